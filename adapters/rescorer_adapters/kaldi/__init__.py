@@ -1,0 +1,1 @@
+"""Kaldi's lattices, N-best lists, confusion networks and data-folder tables."""

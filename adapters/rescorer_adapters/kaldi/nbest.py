@@ -1,0 +1,81 @@
+"""The output of `nbest-to-linear`: parallel files of words, LM costs and acoustic costs, keyed `<utterance>-<rank>`."""
+
+import re
+from collections.abc import Iterator
+
+from rescorer.errors import RescorerError, log, quoted
+from rescorer.files.formats import Format, Item, Reading
+from rescorer.files.source import Source
+from rescorer.records import Hypothesis, Utterance
+from rescorer_adapters import fields
+from rescorer_adapters.kaldi.arcs import LM_WEIGHT
+from rescorer_adapters.kaldi.tables import MissingWords, Tables, table
+
+_KEY = re.compile(r"(\S+)-([1-9]\d{0,5})(?!\S)")
+_COST = re.compile(r"(lm|ac)[._-]?(cost|wt|score)s?|(?<![a-z])(lm|ac)(?![a-z])", re.IGNORECASE)
+_COST_NAMES = ("{}cost", "{}_cost", "{}-cost", "{}wt", "{}_score", "{}")
+
+
+def _keyed(source: Source) -> bool:
+    matches = [_KEY.match(line) for line in source.head]
+    return len(matches) > 1 and all(matches) and any(m and m[2] == "1" for m in matches)
+
+
+def _is_costs(source: Source) -> bool:
+    return bool(_COST.search(source.filename)) and _keyed(source) and all(len(x.split()) == 2 for x in source.head)
+
+
+def _costs(source: Source, kind: str) -> Source | None:
+    """Beside `a.words` lies `a.lmcost`; beside `words`, `lm_cost`; and so on."""
+    name = source.filename
+    places = ["{}", source.stem + ".{}", "{}" + source.suffix, source.stem + "_{}"]
+    places += [re.sub(r"(?i)words_text|transcripts?|trans|words?|text|hyps?", "{}", name, count=1)]
+    names = (place.replace("{}", spelled.format(kind)) for place in places if "{}" in place for spelled in _COST_NAMES)
+    return next((found for name in names if (found := source.find(name)) and _keyed(found)), None)
+
+
+def _detect(source: Source) -> bool:
+    return _keyed(source) and (source.filename != "text" or _costs(source, "lm") is not None)
+
+
+def _read(source: Source, reading: Reading) -> Iterator[Item]:
+    if _is_costs(source):
+        raise source.error(None, "this file holds costs; name the file of words, or the folder")
+    tables, rows = Tables(source, reading).preloaded(), table(source)
+    files = [_costs(source, kind) for kind in ("ac", "lm")]
+    costs = [table(found) for found in files if found] if all(files) else []
+    if not costs:
+        log.warning("%s: found no files of acoustic and LM costs beside it; using the ranks alone", source.name)
+    ids = all(word.isdigit() for _, words in rows.values() for word in words)
+    lm_weight = LM_WEIGHT if reading.options.lm_weight is None else reading.options.lm_weight
+    lists: dict[str, list[tuple[int, str]]] = {}
+    for key, (line, _) in rows.items():
+        if match := _KEY.match(key):
+            lists.setdefault(match[1], []).append((int(match[2]), key))
+        else:
+            yield source.error(line, f"the key {quoted(key)} does not end in a rank")
+
+    def hypothesis(key: str) -> Hypothesis:
+        words = rows[key][1]
+        found = Hypothesis(" ".join(filter(None, (tables.word(int(word)) for word in words)) if ids else words))
+        if costs:
+            if any(len(cost.get(key, (0, ()))[1]) != 1 for cost in costs):
+                raise RescorerError(f"{quoted(key)} does not have one cost in each file of costs")
+            found.acoustic, found.lm = (-fields.number(cost[key][1][0]) for cost in costs)
+            found.score = found.acoustic + lm_weight * found.lm
+        return found
+
+    def utterances(name: str) -> Iterator[Utterance]:
+        hypotheses = [hypothesis(key) for _, key in sorted(lists[name])]
+        if reading.options.lm_weight is not None:
+            hypotheses.sort(key=lambda h: -(h.score or 0))
+        yield tables.placed(Utterance(id=name, hypotheses=hypotheses))
+
+    try:
+        for name, keys in lists.items():
+            yield from fields.guarded(source, rows[keys[0][1]][0], utterances, name)
+    except MissingWords as error:
+        raise source.error(None, error) from None
+
+
+FORMAT = Format("kaldi-nbest", _detect, _read, holds="hypotheses", priority=2, companion=_is_costs)

@@ -1,0 +1,114 @@
+"""Confusion networks from `lattice-mbr-decode`: a Posterior archive, and bin times in frames in a second one."""
+
+import contextlib
+import io
+import math
+import os
+import re
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from rescorer.errors import quoted
+from rescorer.files.formats import Format, Item, Reading
+from rescorer.files.source import Source
+from rescorer.records import Lattice, Utterance
+from rescorer_adapters import fields
+from rescorer_adapters.kaldi.tables import MissingWords, Tables
+
+_KEY = re.compile(rb"([^\s\x00]{1,1000}) (?=\x00B\x04)")
+_TEXT_LINE = re.compile(r"\S+(\s+\[(\s+\d+\s+[\d.e+-]+)+\s+\])+")
+_TIME_NAMES = ("{}.cntime", "{}.times", "{}.time", "{}.times.ark")
+Bins = list[list[tuple[int, float]]]
+
+
+@cache
+def _kaldi_io() -> Any:
+    """Importing it prints a banner and changes the environment, and it passes KALDI_ROOT to a shell."""
+    saved = {name: os.environ.get(name) for name in ("PATH", "KALDI_ROOT")}
+    os.environ["KALDI_ROOT"] = "."
+    try:
+        with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+            import kaldi_io
+    finally:
+        for name, value in saved.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+    return kaldi_io
+
+
+class _Open(io.BytesIO):
+    """kaldi-io gets open files only: it would run a name as a command."""
+
+    mode = "rb"
+
+
+def _entries(source: Source, read: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
+    stream = _Open(source.data)
+    while stream.tell() < len(source.data):
+        if not (match := _KEY.match(source.data, stream.tell())):
+            raise source.error(None, f"byte {stream.tell()}: expected a key and a confusion network")
+        key = match[1].decode(errors="replace")
+        stream.seek(match.end())
+        try:
+            if not 0 <= 10 * int.from_bytes(source.data[match.end() + 3 : match.end() + 7], "little") < len(source.data):
+                raise ValueError
+            entry = read(stream) if source.data[match.end() + 3 : match.end() + 7] != bytes(4) else stream.read(7)[:0]
+        except (AssertionError, ValueError, IndexError, OverflowError):
+            raise source.error(None, f"utterance {quoted(key)}: the confusion network is damaged or truncated") from None
+        yield key, list(entry)
+
+
+def _is_times(source: Source) -> bool:
+    return source.suffix in (".cntime", ".times", ".time") or source.filename.lower().endswith(".times.ark")
+
+
+def _detect(source: Source) -> bool:
+    return bool(_KEY.match(source.data)) or bool(source.head) and all(map(_TEXT_LINE.fullmatch, source.head[:3]))
+
+
+def _text_entries(source: Source) -> Iterator[tuple[str, Bins]]:
+    for _, line in source.lines():
+        if line:
+            groups = [group.split() for group in re.findall(r"\[([^\[\]]*)\]", line)]
+            yield line.split()[0], [list(zip(map(int, g[::2]), map(float, g[1::2]), strict=True)) for g in groups]
+
+
+def _lattice(bins: Bins, spans: list[tuple[float, float]] | None, tables: Tables) -> Lattice:
+    """Bin i lies between nodes 2i and 2i + 1; an epsilon bridges the pause to the next."""
+    arcs = [(2 * i, 2 * i + 1, tables.word(w), math.log(max(p, 1e-30))) for i, words in enumerate(bins) for w, p in words]
+    arcs += [(2 * i + 1, 2 * i + 2, "", 0.0) for i in range(len(bins))]
+    times = None
+    if spans and len(spans) == len(bins):
+        frames = [0.0]
+        for frame in (frame for span in spans for frame in span):
+            frames.append(max(frame, frames[-1]))
+        times = [round(frame * tables.reading.options.frame_shift, 4) for frame in [*frames[1:], frames[-1]]]
+    source, target, words, scores = ([arc[k] for arc in arcs] for k in range(4))
+    return Lattice(source, target, words, scores, 0, 2 * len(bins), times=times)  # type: ignore[arg-type]
+
+
+def _read(source: Source, reading: Reading) -> Iterator[Item]:
+    if _is_times(source):
+        raise source.error(None, "this file holds bin times; name the confusion networks, or the folder")
+    tables = Tables(source, reading).preloaded()
+    beside = next(filter(None, (source.find(name.format(source.stem)) for name in _TIME_NAMES)), None)
+    if beside and beside.binary:
+        times = dict(_entries(beside, _kaldi_io().read_cntime))
+    else:  # key begin end ; begin end ; ...
+        rows = [line.replace(";", " ").split() for _, line in beside.lines() if line] if beside else []
+        times = {row[0]: list(zip(map(float, row[1::2]), map(float, row[2::2]), strict=True)) for row in rows}
+
+    def utterances(key: str, bins: Bins) -> Iterator[Utterance]:
+        yield tables.placed(Utterance(id=key, lattice=_lattice(bins, times.get(key), tables)))
+
+    try:
+        for key, bins in _entries(source, _kaldi_io().read_post) if source.binary else _text_entries(source):
+            yield from fields.guarded(source, None, utterances, key, bins)
+    except MissingWords as error:
+        raise source.error(None, error) from None
+
+
+FORMAT = Format("kaldi-cnet", _detect, _read, holds="hypotheses", suffixes=(".cnet", ".sau"), priority=8, companion=_is_times)

@@ -1,0 +1,141 @@
+"""The topic, by latent semantic analysis of everybody's words (Pucher, Huang and Cetin 2006).
+
+The pseudo-document moves on at each utterance. There is a space for each corpus, and a distribution for each
+space, so that the gate chooses among them by how well each matches the meeting.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from rescorer.compiled import vectorised
+from rescorer.components.protocol import Component, NotEnoughData, Scores, Settings, rescaled
+from rescorer.lm.semantic import Space, decompose, similarities, truncated
+from rescorer.model.corpus import TrainingData
+from rescorer.search.batch import Batch
+from rescorer.text.vocabulary import BOS
+
+# Tried in this order on held-out data, starting from the first of each. A window of 0 is a whole meeting.
+GRID: dict[str, tuple] = {
+    "exponent": (6, 3, 4, 5, 8, 10),
+    "window": (300, 100, 1000, 0),
+    "decay": (0.99, 0.97, 0.98, 0.995),
+    "rank": (96, 48, 144),
+    "weight": (1.0, 0.5, 0.75, 1.5),
+}
+TUNING_UTTERANCES = {"infg": 120, "other": 1500}  # INFG costs a power for each word of the vocabulary and context
+
+
+@dataclass(frozen=True)
+class TopicModel(Component):
+    name = "lsa"
+    defaults = {"combination": "rescale", "offset": 0.0, **dict.fromkeys(GRID)}
+    choices = {"combination": ("rescale", "lin", "simmod", "infg")}
+
+    spaces: list[Space]
+
+    @classmethod
+    def train(cls, data: TrainingData, settings: Settings) -> Self:
+        corpus = data.train
+        meeting = np.repeat(corpus.meetings, corpus.lengths)
+        origin = np.repeat(corpus.origins, corpus.lengths)
+
+        @cache
+        def decompositions(window: int) -> list[tuple[np.ndarray, ...]]:
+            found = []
+            for part in (origin == value for value in np.unique(origin)):
+                place = np.arange(part.sum()) - np.searchsorted(meeting[part], meeting[part])
+                document = np.unique(meeting[part] * (1 << 32) + place // (window or 1 << 31), return_inverse=True)[1]
+                if document.max() > 0 and (np.bincount(corpus.word[part])[3:] > 1).sum() > 1:
+                    found.append(decompose(corpus.word[part], document, data.size, int(settings["rank"] or 144)))
+            return [item for item in found if len(item[2])]
+
+        def build(chosen: Settings) -> Self:
+            return cls(chosen, [truncated(item, int(chosen["rank"])) for item in decompositions(chosen["window"])])
+
+        chosen = {key: GRID[key][0] if value is None else value for key, value in settings.items()}
+        if len(np.unique(corpus.meetings)) < 2 or not decompositions(chosen["window"]):
+            raise NotEnoughData("topics need at least two meetings or documents that differ")
+        free = [key for key in GRID if settings[key] is None]
+        if data.dev is not None and free:
+            sample = data.sample(TUNING_UTTERANCES.get(settings["combination"], TUNING_UTTERANCES["other"]))
+            best = data.likelihood(build(chosen), sample)
+            for key in free:
+                for trial in [{**chosen, key: value} for value in GRID[key][1:]]:
+                    if decompositions(trial["window"]) and (gain := data.likelihood(build(trial), sample)) > best:
+                        best, chosen = gain, trial
+        return build(chosen)
+
+    @property
+    def joint(self) -> bool:
+        return self.settings["combination"] == "infg"
+
+    @property
+    def prior(self) -> list[float]:
+        weight = 0.02 if self.settings["combination"] == "lin" else 1.0
+        return [weight] if self.joint else [weight / len(self.spaces)] * len(self.spaces)
+
+    def score(self, batch: Batch) -> Scores:
+        context, settings = batch.context, self.settings
+        probs = np.empty((len(batch), len(self.spaces)))
+        signals = np.zeros((len(batch), 3 * len(self.spaces)), np.float32)
+        distributions = []
+        for k, (words, vectors, gains, singular, information) in enumerate(self.spaces):
+            cosines, length = similarities(
+                words, vectors, gains, singular, context.history, context.history_values, context.position,
+                context.cut, context.turn.serial, float(settings["decay"]), batch.size,
+            )  # fmt: skip
+            signals[:, 3 * k], signals[:, 3 * k + 1] = np.log1p(length), cosines.std()
+            if settings["combination"] == "rescale":
+                ratios = np.ones(batch.size, np.float32)
+                ratios[words] = np.exp(_tilts(cosines, words, information, settings["exponent"], settings["weight"]))
+                probs[:, k], signals[:, 3 * k + 2] = rescaled(batch, ratios)
+                continue
+            shifted = np.zeros(batch.size)  # a word without a vector is unrelated to everything
+            shifted[words] = cosines
+            shifted += max(settings["offset"], 1e-3) - shifted.min()
+            shifted[BOS] = 0
+            if settings["combination"] == "simmod":
+                probs[:, k] = rescaled(batch, shifted.astype(np.float32))[0]
+                continue
+            shifted **= settings["exponent"]
+            distributions.append(shifted / shifted.sum())
+            probs[:, k] = distributions[-1][batch.word]
+        return Scores(self._geometric(batch, distributions)[:, None] if self.joint else probs, signals)
+
+    def _geometric(self, batch: Batch, distributions: list[np.ndarray]) -> np.ndarray:
+        """INFG with the exact sum over the vocabulary; the n-gram keeps at least 1 - weight / 2 of each exponent."""
+        shares = [space[4] * (self.settings["weight"] / 2 / len(self.spaces)) for space in self.spaces]
+        topic = np.prod([p**share for p, share in zip(distributions, shares, strict=True)], axis=0)
+        topic[BOS] = 0
+        rest = 1 - np.sum(shares, axis=0)
+        rows, index = np.unique(batch.base.rows, axis=0, return_inverse=True)
+        totals = [
+            topic @ np.exp(rest * np.log(_distribution(batch.table.arrays, row, batch.size))) for row in rows
+        ]
+        return topic[batch.word] * batch.base.probs[:, 0] ** rest[batch.word] / np.array(totals)[index.ravel()]
+
+
+@vectorised
+def _tilts(cosines: np.ndarray, words: np.ndarray, information: np.ndarray, exponent: float, weight: float) -> np.ndarray:
+    """Log ratios: informative words move with their similarity, against the average word's."""
+    centre = np.float32(cosines.mean() / weight) if len(cosines) else np.float32(0)
+    tilts = np.empty(len(cosines), np.float32)
+    for i in range(len(cosines)):
+        tilts[i] = np.float32(exponent) * np.sqrt(information[words[i]]) * (cosines[i] - centre)
+    return tilts
+
+
+@vectorised
+def _distribution(arrays: tuple, rows: np.ndarray, size: int) -> np.ndarray:
+    """The n-gram model's whole distribution in one context."""
+    _, _, _, spans, stats, successors, mass = arrays
+    probs = np.full(size, 1 / (size - 1), np.float32)
+    for row in rows[::-1]:
+        if row >= 0:
+            probs *= stats[row, 0]
+            for entry in range(spans[row, 0], spans[row, 1]):
+                probs[successors[entry]] += mass[entry]
+    return np.maximum(probs, np.float32(1e-30))

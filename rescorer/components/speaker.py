@@ -1,0 +1,54 @@
+"""A trigram for each known speaker. It abstains for a new speaker, who gets the other components."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rescorer.components.protocol import ABSTAIN, Component, NotEnoughData, Scores, Settings
+from rescorer.lm.kneser_ney import estimate
+from rescorer.lm.table import Table, path
+from rescorer.model.corpus import TrainingData
+from rescorer.search.batch import Batch
+from rescorer.text.normalise import is_anonymous
+
+W1, W2, SPEAKER = range(3)
+MIN_TOKENS = 20  # for a speaker to be known
+
+
+@dataclass(frozen=True)
+class SpeakerModel(Component):
+    name = "speaker"
+
+    speakers: list[str]
+    table: Table
+
+    @classmethod
+    def train(cls, data: TrainingData, settings: Settings) -> Self:
+        corpus = data.train
+        names, index = np.unique([name or "" for name in corpus.speakers], return_inverse=True)
+        known = (np.bincount(index, corpus.lengths) >= MIN_TOKENS) & [not is_anonymous(name) for name in names]
+        if not known.any():
+            raise NotEnoughData(f"no named speaker has {MIN_TOKENS} words")
+        speaker = np.repeat(np.where(known, known.cumsum() - 1, -1)[index], corpus.lengths).astype(np.int32)
+        factors = np.column_stack([corpus.history[:, :2], speaker])
+        graph = path((SPEAKER, W1, W2), (SPEAKER, W1), (SPEAKER,), ())
+        return cls(settings, names[known].tolist(), estimate(graph, factors, corpus.word, data.size))
+
+    @cached_property
+    def _ids(self) -> dict[str | None, int]:
+        return {name: index for index, name in enumerate(self.speakers)}
+
+    @property
+    def prior(self) -> list[float]:
+        return [0.3, 0.05]
+
+    def score(self, batch: Batch) -> Scores:
+        speaker = self._ids.get(batch.context.turn.utterance.speaker)
+        if speaker is None:
+            return Scores(np.full((len(batch), 2), ABSTAIN), np.zeros((len(batch), 6), np.float32))
+        factors = batch.history[:, :3].copy()
+        factors[:, SPEAKER] = speaker
+        found = self.table.lookup(factors, batch.word)
+        return Scores(found.probs[:, :2], found.signals[:, :6])

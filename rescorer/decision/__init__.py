@@ -1,0 +1,1 @@
+"""The log-linear choice of a hypothesis, and the tuning of its weights."""

@@ -1,0 +1,59 @@
+"""What the decoder's scores have looked like so far in a meeting: their scale, and whether it is the tuned one."""
+
+import math
+
+import numpy as np
+
+from rescorer.compiled import compiled
+
+STATISTICS = 4  # total, acoustic and LM score a word, and the gap between hypotheses; all on a log-like scale
+GAP = 3
+
+
+@compiled
+def statistics(scores: np.ndarray, words: int) -> np.ndarray:
+    """Of one list; NaN for what it cannot show. The gap is per unit of log rank, over the top five."""
+    found = np.full(STATISTICS, np.nan)
+    for k in range(3):
+        found[k] = np.arcsinh(scores[0, k] / (words + 1))
+    if len(scores) > 1 and not np.isnan(scores[0, 0]):
+        top = min(len(scores), 5)
+        spread = scores[:top, 0].max() - scores[:top, 0].min()
+        if spread > 0:
+            found[GAP] = np.log(spread / np.log(top))
+    return found
+
+
+def signature_of(lists: np.ndarray) -> list[list[float | None]]:
+    """The mean and deviation of each statistic over the tuning data, or None where most lists lack it."""
+    columns = [column[np.isfinite(column)] for column in lists.T]
+    return [[float(c.mean()), float(c.std())] if 2 * len(c) > len(lists) else [None, None] for c in columns]
+
+
+class DecoderProfile:
+    def __init__(self) -> None:
+        self._sums, self._counts = [0.0] * STATISTICS, [0] * STATISTICS
+
+    def add(self, found: list[float]) -> None:
+        for k, value in enumerate(found):
+            if not math.isnan(value):
+                self._sums[k] += value
+                self._counts[k] += 1
+
+    @property
+    def gap(self) -> float:
+        """The geometric mean gap, which scales with the scores; 0 before any list has shown one."""
+        return math.exp(self._sums[GAP] / self._counts[GAP]) if self._counts[GAP] else 0.0
+
+    def matches(self, signature: list[list[float | None]], found: list[float]) -> bool:
+        """Whether this list has the scores that the tuned decoder had, and the meeting's are of the same size."""
+        for k, (mean, deviation) in enumerate(signature):
+            if mean is None or deviation is None:
+                continue
+            if k != GAP and math.isnan(found[k]):
+                return False
+            if count := self._counts[k]:
+                allowed = 0.35 + deviation * (1.0 + 3.5 / math.sqrt(count))
+                if abs(self._sums[k] / count - mean) > allowed:
+                    return False
+        return True

@@ -1,0 +1,110 @@
+"""Choosing the decision's weights, with every choice judged on held-out folds."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.decision import mbr
+from rescorer.decision.decoder_profile import signature_of
+from rescorer.decision.lists import FOLDS, Lists
+from rescorer.decision.objective import Problem, expected_errors
+from rescorer.decision.weights import CHANGE_NOTHING, Weights
+from rescorer.evaluation.alignment import scored_words
+from rescorer.progress import track
+
+PENALTIES = (1.0, 0.3)  # of word and bigram weights
+TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
+MBR = 30.0
+CLEAR_GAIN = 1.0  # standard errors by which held-out errors must fall
+
+
+def rough_weights(lists: Lists) -> Weights:
+    """Dense weights without validation, good enough to give the next replay the contexts of a tuned model."""
+    everything = np.ones(len(lists.names), bool)
+    dense, _ = Problem(lists, lists.folds >= 0).fit(lists.vector(CHANGE_NOTHING.dense) / 4, everything, None)
+    return Weights(dict(zip(lists.names, (dense / 2).tolist(), strict=True)), MBR)
+
+
+def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True) -> tuple[Weights, dict[str, Any]]:
+    """The weights, and how they did. An `optional` feature that does not help on held-out folds gets no weight."""
+    whole = Problem(lists, lists.folds >= 0)
+    problems = [Problem(lists, lists.folds != fold) for fold in range(FOLDS)]
+    free = np.ones(len(lists.names), bool)
+    nothing = lists.vector(CHANGE_NOTHING.dense) / 4
+    starts = [problem.fit(nothing, free, None)[0] for problem in problems]
+
+    def held_out(free: np.ndarray, penalty: float | None) -> tuple[float, np.ndarray]:
+        totals = np.zeros(len(lists.errors))
+        for fold, (problem, start) in enumerate(zip(problems, starts, strict=True)):
+            dense, values = problem.fit(start, free, penalty)
+            rows = np.repeat(lists.folds == fold, lists.sizes)
+            totals[rows] = (lists.dense @ dense + lists.sparse @ values)[rows]
+        return float(expected_errors(2 * totals, lists.errors, lists.bounds)[0].sum()), totals
+
+    best, totals = held_out(free, None)
+    for name in track([name for name in lists.names if name in optional], "Choosing components"):
+        fewer = free & (np.array(lists.names) != name)
+        if (trial := held_out(fewer, None))[0] <= best:
+            (best, totals), free = trial, fewer
+    penalty = None
+    for candidate in track(PENALTIES if lexical and len(lists.keys) else (), "Weighing words"):
+        if (trial := held_out(free, candidate))[0] < best:
+            (best, totals), penalty = trial, candidate
+    temperature, risk, rows, posteriors = _decision_rule(lists, totals)
+    saved = lists.errors[lists.bounds[:-1]] - lists.errors[rows]
+    report = {
+        "lists": len(saved),
+        "first-pass errors": int(lists.errors[lists.bounds[:-1]].sum()),
+        "held-out errors": int(lists.errors[rows].sum()),
+        "changes nothing": bool(saved.sum() <= CLEAR_GAIN * np.sqrt((saved**2).sum())),
+    }
+    if report["changes nothing"]:
+        return CHANGE_NOTHING, report
+    dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
+    kept = np.abs(values) > 1e-3
+    return Weights(
+        dict(zip(lists.names, (dense * temperature).tolist(), strict=True)),
+        risk,
+        calibration(lists, rows, posteriors),
+        lists.keys[kept],
+        values[kept] * temperature,
+        signature_of(lists.statistics),
+    ), report
+
+
+def _decision_rule(lists: Lists, totals: np.ndarray) -> tuple[float, float, np.ndarray, list[np.ndarray]]:
+    """Minimising expected errors sharpens the posterior; MBR needs it cooled to where it predicts best."""
+    least = np.repeat(np.minimum.reduceat(lists.errors, lists.bounds[:-1]), lists.sizes)
+    shifted = totals - np.repeat(np.maximum.reduceat(totals, lists.bounds[:-1]), lists.sizes)
+
+    def likelihood(temperature: float) -> float:
+        mass = np.exp(temperature * shifted)
+        right, total = (np.add.reduceat(part, lists.bounds[:-1]) for part in (mass * (lists.errors == least), mass))
+        return float(np.log(right / total + 1e-4).sum())
+
+    temperature = max(TEMPERATURES, key=likelihood)
+    risk, (rows, posteriors) = min(
+        ((risk, lists.decide(temperature * totals, risk)) for risk in (MBR, 0.0)),
+        key=lambda option: lists.errors[option[1][0]].sum(),
+    )
+    return temperature, risk, rows, posteriors
+
+
+def calibration(lists: Lists, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
+    """Logistic regression of "the word is right" on `mbr.confidence_inputs`, drawn towards the default."""
+    inputs, right = [np.zeros((0, 4))], [np.zeros(0)]
+    for entry, winner, sure in zip(lists.entries, rows - lists.bounds[:-1], posteriors, strict=True):
+        words = scored_words(entry.texts[winner])
+        if len(words) == len(sure):
+            inputs.append(mbr.confidence_inputs(sure, entry.probs, entry.parent, entry.leaves[winner]))
+            right.append(np.zeros(len(words)))
+            for block in Levenshtein.opcodes(words, entry.reference):
+                right[-1][block.src_start : block.src_end] = block.tag == "equal"
+    x, y = np.concatenate(inputs), np.concatenate(right)
+    weights = default = CHANGE_NOTHING.calibration_vector
+    for _ in range(40):  # Newton steps under a bound on the curvature, which cannot overshoot
+        slope = x.T @ (1 / (1 + np.exp(-x @ weights)) - y) + 20 * (weights - default)
+        weights = weights - np.linalg.solve(x.T @ x / 4 + 20 * np.eye(4), slope)
+    return weights.tolist()

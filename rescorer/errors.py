@@ -1,0 +1,15 @@
+"""The one exception that bad input raises, and the log that warnings go to."""
+
+import logging
+
+log = logging.getLogger("rescorer")
+
+
+class RescorerError(ValueError):
+    """Bad input or a bad request. The message is one line that names the place and the cause."""
+
+
+def quoted(text: object, width: int = 60) -> str:
+    """A user's text, cut short and escaped, for a one-line message."""
+    text = str(text)
+    return repr(text if len(text) <= width else text[:width] + "...")

@@ -1,0 +1,63 @@
+"""Perplexity as KenLM counts it: </s> is scored, and words outside the base vocabulary are left out and counted."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rescorer import limits
+from rescorer.errors import RescorerError, log
+from rescorer.model.base_model import transcript
+from rescorer.model.corpus import Transcriber
+from rescorer.model.mixing import score_tokens
+from rescorer.model.model import Model
+from rescorer.records import Utterance
+from rescorer.search.batch import Batch
+from rescorer.stream.meeting import Meeting
+from rescorer.text.vocabulary import UNK, Lexicon
+
+if TYPE_CHECKING:
+    from rescorer.memory.adaptation import Adaptation
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    perplexity: float
+    tokens: int  # those scored
+    unknown: int
+
+
+def token_probs(
+    utterances: Iterable[Utterance],
+    model: Model,
+    adaptation: "Adaptation | None" = None,
+    latency: float = limits.LATENCY,
+) -> Iterator[tuple[Batch, np.ndarray]]:
+    """Each utterance of one meeting, with the live probability of each of its tokens."""
+    lexicon = adaptation.lexicon() if adaptation else Lexicon(model.vocabulary)
+    for batch in Meeting(Transcriber(lexicon, model.by_start), latency).replay(utterances):
+        transcript(batch.context.turn.utterance)
+        scores = score_tokens(model, batch)
+        for component in model.components:
+            component.conclude(batch, len(batch) - 1)
+        yield batch, (adaptation.adapt(batch, scores) if adaptation else scores).probs
+
+
+def summarise(scored: Iterable[tuple[Batch, np.ndarray]]) -> Perplexity:
+    total, tokens, unknown, sentences = 0.0, 0, 0, 0
+    for batch, probs in scored:
+        known = probs[batch.word != UNK]
+        total += np.log(known).sum()
+        tokens, unknown, sentences = tokens + len(known), unknown + len(probs) - len(known), sentences + 1
+    if not tokens:
+        raise RescorerError("there is no text to measure")
+    warn_of_unknown(unknown, tokens + unknown - sentences)
+    return Perplexity(math.exp(-total / tokens), tokens, unknown)
+
+
+def warn_of_unknown(unknown: int, words: int) -> bool:
+    if 2 * unknown > words:
+        log.warning("%d of %d words are unknown to the model; is it for another language or spelling?", unknown, words)
+    return 2 * unknown > words

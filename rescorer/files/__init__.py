@@ -1,0 +1,1 @@
+"""Opening, decoding, detecting and writing files."""

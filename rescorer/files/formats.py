@@ -1,0 +1,71 @@
+"""The contract between the engine and a format's adapter, and the registry of adapters."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal
+
+from rescorer.errors import RescorerError
+from rescorer.files.folders import PathLike
+from rescorer.files.source import Source
+from rescorer.records import Utterance
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read input. Kaldi's tables are also found when they lie beside the input."""
+
+    format: str | None = None  # detected when None
+    encoding: str | None = None
+    words: PathLike | None = None
+    segments: PathLike | None = None
+    utt2spk: PathLike | None = None
+    frame_shift: float = 0.01  # seconds
+    lm_weight: float | None = None  # the decoder's; overrides a lattice's own
+    series: str | None = None  # for records that name none
+
+
+@dataclass
+class Reading:
+    """One run of a reader: the options, and tables that its files share."""
+
+    options: ReadOptions = field(default_factory=ReadOptions)
+    shared: dict[Any, Any] = field(default_factory=dict)
+
+
+# A reader yields an error in place of one bad utterance, and raises one when the rest of the file is lost.
+Item = Utterance | RescorerError
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    detect: Callable[[Source], bool]
+    read: Callable[[Source, Reading], Iterator[Item]]
+    write: Callable[[Sequence[Utterance], Reading], Iterable[str]] | None = None
+    holds: Literal["hypotheses", "transcripts"] = "transcripts"
+    suffixes: tuple[str, ...] = ()  # name the format of an output, and of an input too broken to detect
+    priority: int = 0  # higher is tried first
+    companion: Callable[[Source], bool] = lambda _: False  # a file that is only read beside another
+
+
+@cache
+def formats() -> dict[str, Format]:
+    from importlib.metadata import entry_points
+
+    found = [point.load() for point in entry_points(group="rescorer.formats")]
+    return {item.name: item for item in sorted(found, key=lambda item: (-item.priority, item.name))}
+
+
+def named(name: str) -> Format:
+    if name not in formats():
+        raise RescorerError(f"unknown format {name!r}; choose from jsonl, {', '.join(sorted(formats()))}")
+    return formats()[name]
+
+
+def detect(source: Source) -> Format | None:
+    """By content; the suffix only decides between plain text and a broken file of another format."""
+    found = next((item for item in formats().values() if item.detect(source)), None)
+    if found is None or found.priority < -1:
+        return next((item for item in formats().values() if source.suffix in item.suffixes), found)
+    return found

@@ -1,0 +1,191 @@
+"""Whatever a user points at, as meetings of checked records in replay order."""
+
+import os
+import struct
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from msgspec.structs import replace
+
+from rescorer import validation
+from rescorer.errors import RescorerError, log
+from rescorer.files import formats, jsonl
+from rescorer.files.folders import PathLike, archive_files, folder_files, is_archive, open_file
+from rescorer.files.formats import Format, Reading, ReadOptions
+from rescorer.files.jsonl import Packed
+from rescorer.files.source import Source
+from rescorer.progress import track
+from rescorer.records import Utterance
+from rescorer.text.normalise import is_anonymous
+
+Input = PathLike | validation.Event | Source
+Inputs = Input | Iterable[Input]
+OnError = Callable[[RescorerError], None]
+Wanted = Literal["hypotheses", "transcripts"]
+
+# What an adapter trips over when a file has the look of its format and not the shape.
+MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError, struct.error)
+
+
+def fail(error: RescorerError) -> None:
+    raise error from None
+
+
+def listed(inputs: Inputs) -> list[Any]:
+    return [inputs] if isinstance(inputs, str | os.PathLike | Utterance | dict | Source) else list(inputs)  # type: ignore[arg-type]
+
+
+@dataclass
+class Recording:
+    """One meeting's records, still packed."""
+
+    name: str
+    series: str | None = None
+    records: list[Packed | Utterance] = field(default_factory=list)
+
+    def utterances(self, on_error: OnError = fail) -> list[Utterance]:
+        """By end time. One without times stays after the record before it. Stream events are left out."""
+        found, clock = [], float("-inf")
+        for record in self.records:
+            try:
+                utterance = jsonl.unpack(record) if isinstance(record, Packed) else record
+            except RescorerError as error:
+                on_error(error)
+                continue
+            if utterance.event is not None:
+                continue
+            if self.series and not utterance.series:
+                utterance = replace(utterance, series=self.series)
+            if utterance.end is None:
+                found.append(((clock, float("inf"), ""), utterance))
+            else:
+                clock = utterance.end
+                found.append(((clock, utterance.start or 0.0, utterance.speaker or ""), utterance))
+        found.sort(key=lambda pair: pair[0])
+        return [utterance for _, utterance in found]
+
+
+def read_recordings(
+    inputs: Inputs, options: ReadOptions | None = None, wanted: Wanted = "hypotheses", on_error: OnError = fail
+) -> list[Recording]:
+    """Meetings in order of first appearance. A folder that holds both kinds of file gives the `wanted` kind."""
+    reading = Reading(options or ReadOptions())
+    if not 0 < reading.options.frame_shift < 10 or not abs(reading.options.lm_weight or 0) < 1e6:
+        raise RescorerError("the frame shift must be a positive number of seconds, and the LM weight finite")
+    meetings: dict[str, Recording] = {}
+    for number, item in enumerate(listed(inputs), 1):
+        if isinstance(item, str | os.PathLike | Source):
+            records = _read_path(item, reading, wanted, on_error)
+        else:
+            records = _read_record(item, number)
+        for record in records:
+            if isinstance(record, RescorerError):
+                on_error(record)
+                continue
+            name = record.meeting or ""
+            if name not in meetings:
+                meetings[name] = Recording(name, reading.options.series)
+            meetings[name].records.append(record)
+    return list(meetings.values())
+
+
+def _read_record(item: validation.Event, number: int) -> Iterator[Packed | Utterance | RescorerError]:
+    try:
+        record = validation.convert(item)
+        if record.meeting is None or record.id is None:
+            name = record.meeting or "meeting"
+            record = replace(record, meeting=name, id=f"{name}-{number:04d}" if record.id is None else record.id)
+        yield validation.checked(record)
+    except RescorerError as error:
+        yield RescorerError(f"record {number}: {error}")
+
+
+def _read_path(
+    path: PathLike | Source, reading: Reading, wanted: Wanted, on_error: OnError
+) -> Iterator[Packed | Utterance | RescorerError]:
+    for source, found in sources(path, reading.options, wanted, on_error):
+        try:
+            yield from jsonl.read(source) if found is None else _adapted(source, found, reading)
+        except RescorerError as error:
+            yield error
+        except MALFORMED as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+            yield source.error(None, f"not a valid {found.name if found else 'jsonl'} file: {cause}")
+
+
+def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed | Utterance | RescorerError]:
+    for count, item in enumerate(found.read(source, reading), 1):
+        if isinstance(item, RescorerError):
+            yield item
+            continue
+        item.meeting = item.meeting or source.stem
+        item.id = item.id or f"{source.stem}-{count:04d}"
+        if item.speaker and is_anonymous(item.speaker):
+            item.speaker = f"{item.meeting}:{item.speaker}"
+        yield Packed(item.meeting, validation.encode(item), f"{source.name}: utterance {item.id!r}", item.id)
+
+
+def sources(
+    path: PathLike | Source, options: ReadOptions, wanted: Wanted, on_error: OnError = fail
+) -> Iterator[tuple[Source, Format | None]]:
+    """The files to read under one path, each with its format; None is our own."""
+    if not isinstance(path, Source) and path != "-" and os.path.isdir(path):
+        name, members = str(path), folder_files(Path(path), options.encoding)
+    else:
+        source = path if isinstance(path, Source) else open_file(path, options.encoding)
+        if not is_archive(source):
+            yield source, _format_of(source, options)
+            return
+        name, members = source.name, archive_files(source)
+    put_off, any_read = [], False
+    for source in _flattened(track(members, "Reading", len(members)), on_error):
+        try:
+            ours = options.format == "jsonl" or not options.format and source.is_json and jsonl.is_ours(source)
+            if not ours and any(item.companion(source) for item in formats.formats().values()):
+                continue
+            found = _format_of(source, options)
+        except RescorerError as error:
+            if "cannot tell the format" in str(error):
+                log.warning("%s: skipped, its format is not one that we read", source.name)
+            else:
+                on_error(error)
+            continue
+        if found is not None and not options.format and (found.holds != wanted or found.name == "text"):
+            put_off.append((source, found))
+        else:
+            any_read = True
+            yield source, found
+        source.release()
+    any_read = any_read and not (wanted == "transcripts" and all(found.name == "text" for _, found in put_off))
+    for source, found in put_off:
+        if any_read or source.stem.lower() in ("readme", "license", "licence"):
+            log.info("%s: skipped, it holds no %s of meetings", source.name, wanted)
+        else:
+            yield source, found
+    if not members:
+        raise RescorerError(f"{name}: there are no files to read")
+
+
+def _flattened(members: Iterable[Source], on_error: OnError) -> Iterator[Source]:
+    for source in members:
+        try:
+            inner = archive_files(source) if is_archive(source) else [source]
+        except RescorerError as error:
+            on_error(error)
+            continue
+        if inner and inner[0] is not source:
+            source.release()
+        yield from inner
+
+
+def _format_of(source: Source, options: ReadOptions) -> Format | None:
+    if options.format:
+        return None if options.format == "jsonl" else formats.named(options.format)
+    if jsonl.is_ours(source) or not (source.binary or source.head):
+        return None
+    found = formats.detect(source)
+    if found is None:
+        raise source.error(None, "cannot tell the format; name it with --from (docs/formats.md lists them)")
+    return found

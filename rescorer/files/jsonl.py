@@ -1,0 +1,99 @@
+"""Our own format: JSON Lines of utterance records, also as an array or pretty-printed."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from rescorer import limits, validation
+from rescorer.errors import RescorerError
+from rescorer.files.source import Source
+from rescorer.records import Utterance
+
+_OURS = {"text", "hypotheses", "lattice", "event", "id", "meeting", "speaker"}
+_FOREIGN = {"segments", "result", "alternatives", "partial", "results", "session_id", "NBest", "nBest"}
+_LINE_RECORD = re.compile(rb'^\{"[^\n]*\}[ \t]*$', re.MULTILINE)
+
+
+class Packed(NamedTuple):
+    """A record that stays JSON until its meeting is replayed, which takes a tenth of the memory."""
+
+    meeting: str
+    json: bytes
+    where: str  # file and line, for messages
+    default_id: str
+
+
+class _Header(msgspec.Struct):
+    meeting: str | None = None
+
+
+_header = msgspec.json.Decoder(_Header)
+
+
+def is_ours(source: Source) -> bool:
+    head = source.json_head
+    if any("hypotheses" in value or "lattice" in value for value in head):
+        return True
+    if head:
+        return any(_OURS & value.keys() for value in head) and not any(_FOREIGN & value.keys() for value in head)
+    return source.is_json or source.suffix in (".jsonl", ".ndjson", ".json")  # broken: this reader says where
+
+
+def _one_a_line(source: Source) -> bool:
+    first = source.utf8[: 1 << 12].lstrip().split(b"\n", 1)[0].strip()
+    if first.startswith(b"["):
+        return False
+    return first.endswith(b"}") or len(first) > 2000 or _LINE_RECORD.search(source.utf8, 0, 1 << 16) is not None
+
+
+def numbered_records(source: Source) -> Iterator[tuple[int, bytes]]:
+    if _one_a_line(source):
+        return ((n, line) for n, line in enumerate(source.byte_lines(), 1) if not line.isspace())
+    return ((n, json.dumps(value).encode()) for n, value in source.json_values())
+
+
+def read(source: Source) -> Iterator[Packed | RescorerError]:
+    count = 0
+    for number, line in numbered_records(source):
+        if len(line) > limits.MAX_LINE_BYTES:
+            yield source.error(number, f"the line is over the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
+            continue
+        try:
+            records = [(_header.decode(line).meeting, line)]
+        except (ValueError, RecursionError):
+            try:  # NaN, a number for a name, or several records on the line
+                values = Source("", line.__bytes__).json_values()
+                records = [(validation.convert(value).meeting, json.dumps(value).encode()) for _, value in values]
+            except RescorerError as error:
+                yield source.error(number, str(error).removeprefix(":1: "))
+                continue
+        for meeting, text in records:
+            count += 1
+            yield Packed(meeting or source.stem, text, f"{source.name}:{number}", f"{source.stem}-{count:04d}")
+
+
+def unpack(record: Packed) -> Utterance:
+    try:
+        utterance = validation.decode(record.json)
+        utterance.meeting = record.meeting
+        if utterance.id is None and utterance.event is None:
+            utterance.id = record.default_id
+        return validation.checked(utterance)
+    except RescorerError as error:
+        raise RescorerError(f"{record.where}: {error}") from None
+
+
+class _Text(msgspec.Struct, gc=False):
+    text: str
+    event: None = None
+
+
+def texts(source: Source) -> list[str] | None:
+    """The texts of a clean file of transcripts, without the cost of the other fields; None for any other file."""
+    try:
+        return [record.text for record in msgspec.json.Decoder(_Text).decode_lines(source.utf8)]
+    except (ValueError, RecursionError):
+        return None

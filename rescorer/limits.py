@@ -1,0 +1,21 @@
+"""Defaults and stated limits. docs/limits.md lists them for users."""
+
+LATENCY = 2.0  # seconds that a result waits for overlapping speech
+ORDER = 4
+MAX_ORDER = 6
+BEAM = 9.0  # log posterior below the best path that a lattice search keeps
+MAX_STATES = 24  # model states at one lattice node
+
+MAX_LINE_BYTES = 32 << 20
+MAX_HYPOTHESES = 5_000
+MAX_HYPOTHESIS_WORDS = 2_000  # in a list; edit distances cost its square
+MAX_TRANSCRIPT_WORDS = 100_000  # in an utterance without alternatives
+MAX_LIST_WORDS = 500_000
+MAX_OPEN_MEETINGS = 1_000
+MAX_LATTICE_ARCS = 500_000
+MAX_EXPANDED_ARCS = 8_000_000
+MAX_SECONDS = 1e11  # admits Unix time
+
+MAX_FILE_BYTES = 2 << 30  # after decompression
+MAX_COMPRESSION_RATIO = 200  # applies past FREE_BYTES
+FREE_BYTES = 64 << 20

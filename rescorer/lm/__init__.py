@@ -1,0 +1,1 @@
+"""Language-model machinery that the components share."""

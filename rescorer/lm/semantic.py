@@ -1,0 +1,92 @@
+"""A latent semantic space: an entropy-weighted word-document matrix, reduced by a sparse SVD."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.compiled import vectorised
+from rescorer.stream.history import SERIAL, START, TOKEN, WEIGHT
+from rescorer.text.vocabulary import EOS
+
+MAX_WORDS = 30_000  # the most frequent get a vector
+
+
+class Space(NamedTuple):
+    words: np.ndarray  # the vocabulary ids that have a vector
+    vectors: np.ndarray  # rows of U S^1/2, of unit length
+    gains: np.ndarray  # with `singular`, turns a row into what its word adds to a pseudo-document
+    singular: np.ndarray
+    information: np.ndarray  # 1 - normalised entropy, by vocabulary id
+
+
+def decompose(word: np.ndarray, document: np.ndarray, size: int, rank: int) -> tuple[np.ndarray, ...]:
+    """The words, U, S (largest first) and each word's information. Needs two documents."""
+    from scipy import sparse
+    from scipy.sparse.linalg import svds
+
+    keep = word > EOS
+    documents = int(document.max()) + 1
+    counts = sparse.csr_matrix((np.ones(keep.sum()), (word[keep], document[keep])), shape=(size, documents))
+    totals, lengths = (np.asarray(counts.sum(axis=axis)).ravel() for axis in (1, 0))
+    rows = np.repeat(np.arange(size), np.diff(counts.indptr))
+    share = counts.data / totals[rows]
+    entropy = -np.bincount(rows, share * np.log(share), size) / np.log(documents)
+    information = np.where(totals > 0, np.clip(1 - entropy, 0, 1), 0)
+    counts.data *= information[rows] / lengths[counts.indices]
+    words = np.sort(np.argsort(-totals, kind="stable")[: min(int((totals > 1).sum()), MAX_WORDS)])
+    matrix = counts[words]
+    if min(matrix.shape) <= 2 * rank:
+        u, s, _ = np.linalg.svd(matrix.toarray(), full_matrices=False)
+    else:
+        u, s, _ = svds(matrix, rank, v0=np.ones(min(matrix.shape)))
+    order = np.argsort(-s)[: min(rank, int((s > 1e-9).sum()))]
+    return words, u[:, order], s[order], information
+
+
+def truncated(decomposition: tuple[np.ndarray, ...], rank: int) -> Space:
+    words, u, s, information = decomposition
+    scaled = u[:, :rank] * np.sqrt(s[:rank])
+    norms = np.linalg.norm(scaled, axis=1)
+    vectors = np.ascontiguousarray(scaled / np.maximum(norms, 1e-12)[:, None], np.float32)
+    gains = (norms * information[words]).astype(np.float32)
+    return Space(words.astype(np.int32), vectors, gains, s[:rank].astype(np.float32), information.astype(np.float32))
+
+
+@vectorised
+def similarities(
+    words: np.ndarray,
+    vectors: np.ndarray,
+    gains: np.ndarray,
+    singular: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    position: int,
+    cut: float,
+    serial: int,
+    decay: float,
+    size: int,
+) -> tuple[np.ndarray, float]:
+    """Each listed word's cosine with the decaying pseudo-document of the history, and that document's length."""
+    counts = np.zeros(size, np.float32)
+    for direction in (-1, 1):
+        j, weight = position - (direction < 0), 1.0
+        while 0 <= j < len(rows) and weight > 1e-3:
+            if values[j, START] < cut and rows[j, SERIAL] != serial and rows[j, TOKEN] < size:
+                counts[rows[j, TOKEN]] += weight * values[j, WEIGHT]
+            j, weight = j + direction, weight * decay
+    document = np.zeros(len(singular), np.float32)
+    for i in range(len(words)):
+        amount = counts[words[i]] * gains[i]
+        if amount > 0:
+            for r in range(len(document)):
+                document[r] += amount * vectors[i, r]
+    document /= singular
+    length = np.sqrt((document * document).sum())
+    document /= max(length, np.float32(1e-12))
+    cosines = np.empty(len(words), np.float32)
+    for i in range(len(words)):
+        total = np.float32(0)
+        for r in range(len(document)):
+            total += vectors[i, r] * document[r]
+        cosines[i] = total
+    return cosines, length

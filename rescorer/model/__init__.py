@@ -1,0 +1,1 @@
+"""The trained, immutable model: its word model, its file and its training."""

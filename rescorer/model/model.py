@@ -1,0 +1,137 @@
+"""A trained model: immutable, and shared by any number of meetings and threads."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescorer.components import BASE, component_class
+from rescorer.components.protocol import Component
+from rescorer.decision.weights import Weights
+from rescorer.errors import RescorerError
+from rescorer.files.atomic import write_atomically
+from rescorer.files.folders import PathLike, open_file
+from rescorer.lm.table import Level, Table, assemble, ngram_path
+from rescorer.model import container
+from rescorer.model.gate import Gate, fixed_gate
+from rescorer.text.vocabulary import SPECIALS, Vocabulary
+
+FILE_IN_FOLDER = "model.rescorer"  # the file's name when a model's path is a folder
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Made by `train`, `tune` or `Model.load`. Only `load`, `save`, `export_arpa` and `describe` are public."""
+
+    vocabulary: Vocabulary
+    table: Table
+    components: list[Component] = field(default_factory=list)
+    gate: Gate = field(default_factory=lambda: fixed_gate([1.0]))
+    weights: Weights | None = None  # set by tuning
+    unknown_share: float = 1.0  # of P(<unk>), for one unknown word
+    notes: dict[str, Any] = field(default_factory=dict)  # how it was trained and tuned
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Model":
+        """Open a model file, or convert an ARPA file."""
+        file = _file(path)
+        if not container.is_model(file):
+            from rescorer.lm.arpa import is_arpa, read_arpa
+
+            if not is_arpa(source := open_file(file)):
+                raise RescorerError(f"{file}: neither a model nor an ARPA file")
+            return cls(*read_arpa(source))
+        content = container.read(file)
+        words = content["words"].tobytes().decode().split("\n")
+        return cls(
+            Vocabulary(words, content["verbatim"]),
+            content["table"],
+            [component_class(name)(**fields) for name, fields in content["components"]],
+            Gate(*content["gate"]),
+            Weights(**content["weights"]) if content["weights"] else None,
+            content["unknown_share"],
+            content["notes"],
+        )
+
+    def save(self, path: PathLike) -> None:
+        if str(path).lower().endswith(".gz"):
+            raise RescorerError(f"{path}: a model is memory-mapped, so it cannot be compressed")
+        write_atomically(_file(path), self.chunks())
+
+    def export_arpa(self, path: PathLike) -> None:
+        """Write the base n-gram model."""
+        from rescorer.lm.arpa import arpa_chunks
+
+        write_atomically(path, arpa_chunks(self.vocabulary, self.table))
+
+    def describe(self) -> dict[str, Any]:
+        """A JSON-ready summary for people. Its keys may change between releases."""
+        return {
+            "order": self.table.nodes,
+            "vocabulary": len(self.vocabulary),
+            "components": {BASE: {}} | {component.name: component.settings for component in self.components},
+            "weights": self.weights.dense if self.weights else None,
+            **self.notes,
+        }
+
+    def chunks(self) -> Iterator[bytes | memoryview]:
+        return container.chunks(
+            {
+                "words": np.frombuffer("\n".join(self.vocabulary.words).encode(), np.uint8),
+                "verbatim": self.vocabulary.verbatim,
+                "table": self.table,
+                "components": [(component.name, component.pack()) for component in self.components],
+                "gate": self.gate,
+                "weights": vars(self.weights) if self.weights else None,
+                "unknown_share": self.unknown_share,
+                "notes": self.notes,
+            }
+        )
+
+    @cached_property
+    def features(self) -> list[str]:
+        """The names of the columns of `TokenScores.features`."""
+        return [BASE, "mixture", *(component.name for component in self.components)] if self.components else [BASE]
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Component c owns the gate's distributions bounds[c]:bounds[c + 1]."""
+        return np.cumsum([1, *(len(component.prior) for component in self.components)])
+
+    @cached_property
+    def timed(self) -> bool:
+        return any(component.timed for component in self.components)
+
+    @cached_property
+    def by_start(self) -> bool:
+        return any(component.settings.get("alignment") == "start" for component in self.components)
+
+    @property
+    def embedded(self) -> bool:
+        return self.unknown_share != 1
+
+
+def _file(path: PathLike) -> Path:
+    return Path(path) / FILE_IN_FOLDER if Path(path).is_dir() else Path(path)
+
+
+@cache
+def embedded_model() -> Model:
+    """Knows no word of any language: only the meeting's own caches tell words apart."""
+    from rescorer.components.cache import CacheModel
+
+    zero = np.zeros(1)
+    level = Level(np.zeros((1, 0), np.int32), np.array([0, 3]), zero, zero, np.arange(3), np.array([0.88, 0, 0.12]))
+    table = assemble(ngram_path(1), [level], len(SPECIALS), listable=True)
+    gate = fixed_gate([1.0, 0.05, 0.4, 0.05, 0.6, 0.3, 0.4, 0.3, 0.0, 0.0, 0.0])
+    caches = CacheModel({}, np.ones(len(SPECIALS), np.float32))
+    return Model(Vocabulary(SPECIALS), table, [caches], gate, unknown_share=3e-4)
+
+
+def as_model(model: Model | PathLike | None) -> Model:
+    if model is None:
+        return embedded_model()
+    return model if isinstance(model, Model) else Model.load(model)

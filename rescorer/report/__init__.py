@@ -1,0 +1,1 @@
+"""Explanations of what rescoring changed."""

@@ -1,0 +1,153 @@
+"""An N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from rescorer import limits
+from rescorer.compiled import compiled
+from rescorer.errors import log, quoted
+from rescorer.records import Hypothesis, Span, Utterance
+from rescorer.search.batch import Batch
+from rescorer.stream.turn import Context, Turn
+from rescorer.text.vocabulary import EOS, Lexicon
+
+
+def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypothesis]:
+    """Never empty: a transcript is a list of one, and an empty list holds the empty hypothesis."""
+    if utterance.hypotheses and not (prefer_text and utterance.text is not None):
+        return utterance.hypotheses
+    return [Hypothesis(utterance.text or "", utterance.times)]
+
+
+class Candidates:
+    """Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]. `kept` lists the first of each distinct wording."""
+
+    def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, lexicon: Lexicon) -> None:
+        self.hypotheses, self.turn = hypotheses, turn
+        self.tokens, self.offsets, self.word_offsets, self.origin = lexicon.encode([h.text for h in hypotheses])
+        self.kept = _distinct(self.tokens, self.offsets)
+        self._spans: tuple[np.ndarray, np.ndarray] | None = None
+
+    def word_times(self, index: int) -> list[Span] | None:
+        """A hypothesis's own times, if they are usable."""
+        times = self.hypotheses[index].times
+        if not times:
+            return None
+        ordered, last = len(times) == self.word_offsets[index + 1] - self.word_offsets[index], -limits.MAX_SECONDS
+        for start, end in times:
+            ordered, last = ordered and last <= start <= end < limits.MAX_SECONDS, start
+        if not ordered:
+            problem = "word times are not one a word, finite and in order; ignoring them"
+            log.warning("utterance %s: %s", quoted(self.turn.utterance.id), problem)
+        return times if ordered else None
+
+    def spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each token's times, spread over the utterance where they are missing; and which hypotheses have their own."""
+        if self._spans is None:
+            given = [h.times or () for h in self.hypotheses]
+            counts = np.fromiter(map(len, given), np.int64, len(given))
+            flat = np.fromiter(chain.from_iterable(chain.from_iterable(given)), np.float64)
+            spans, timed = _word_spans(flat, counts, self.word_offsets, self.turn.start, self.turn.end)
+            self._spans = spans if self.origin is None else spans[self.origin], timed
+        return self._spans
+
+    def adopt(self, index: int, timed: bool = True) -> None:
+        """Make a hypothesis the turn's words."""
+        part = slice(self.offsets[index], self.offsets[index + 1])
+        self.turn.tokens = self.tokens[part].copy()
+        if timed:
+            self.turn.spans = self.spans()[0][part].copy()
+
+    def tree(self, context: Context, timed: bool, by_start: bool = False) -> tuple[Batch, np.ndarray]:
+        """The batch, and the index of the </s> of each kept hypothesis. Prefixes differ by time too if `timed`."""
+        spans, own = self.spans() if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
+        token, parent, cut, leaves = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
+        return Batch(context, token, parent, cut, by_start), leaves
+
+    def by_word(self, index: int, values: np.ndarray) -> list[float]:
+        """Token values as word values: the least of a word's tokens, and 1 for punctuation."""
+        if self.origin is None:
+            return values.tolist()
+        first, last = self.word_offsets[index : index + 2]
+        result = np.ones(last - first)
+        np.minimum.at(result, self.origin[self.offsets[index] : self.offsets[index + 1]] - first, values)
+        return result.tolist()
+
+
+_NO_SPANS = np.zeros((0, 2))
+
+
+@compiled
+def _distinct(tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    kept = np.empty(len(offsets) - 1, np.int64)
+    keys = np.empty(len(kept), np.uint64)
+    count = 0
+    for h in range(len(kept)):
+        key = np.uint64(1)
+        for i in range(offsets[h], offsets[h + 1]):
+            key = (key + np.uint64(tokens[i])) * np.uint64(0x9E3779B97F4A7C15)
+            key ^= key >> np.uint64(29)
+        new = True
+        for k in range(count):
+            new &= keys[k] != key
+        if new:
+            kept[count], keys[count] = h, key
+            count += 1
+    return kept[:count]
+
+
+@compiled
+def _word_spans(flat: np.ndarray, counts: np.ndarray, offsets: np.ndarray, start: float, end: float) -> tuple:
+    spans = np.empty((offsets[-1], 2))
+    timed = np.zeros(len(counts), np.bool_)
+    at = 0
+    for h in range(len(counts)):
+        first, length = offsets[h], offsets[h + 1] - offsets[h]
+        good, last = counts[h] == length, -limits.MAX_SECONDS
+        for i in range(counts[h]):
+            good &= last <= flat[at + 2 * i] <= flat[at + 2 * i + 1] < limits.MAX_SECONDS
+            last = flat[at + 2 * i]
+        for i in range(length):
+            for side in range(2):
+                spans[first + i, side] = flat[at + 2 * i + side] if good else start + (end - start) * (i + side) / length
+        timed[h] = good
+        at += 2 * counts[h]
+    return spans, timed
+
+
+@compiled
+def _tree(
+    tokens: np.ndarray,
+    offsets: np.ndarray,
+    kept: np.ndarray,
+    spans: np.ndarray,
+    timed: np.ndarray,
+    start: float,
+    by_start: bool,
+) -> tuple:
+    room = len(tokens) + len(kept)
+    token, parent, cut = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    child, sibling = np.full(room + 1, -1, np.int32), np.empty(room, np.int32)  # child[-1] is the root's
+    leaves = np.empty(len(kept), np.int64)
+    count = 0
+    for k in range(len(kept)):
+        first, last = offsets[kept[k]], offsets[kept[k] + 1]
+        at, time = -1, start
+        for i in range(first, last + 1):
+            if timed[kept[k]] and by_start and i < last:
+                time = spans[i, 0]
+            elif timed[kept[k]] and i > first:
+                time = max(time, spans[i - 1, 1])
+            value = tokens[i] if i < last else EOS
+            found = child[at]
+            while found >= 0 and (token[found] != value or cut[found] != time):
+                found = sibling[found]
+            if found < 0:
+                found, count = count, count + 1
+                token[found], parent[found], cut[found], sibling[found] = value, at, time, child[at]
+                child[at] = found
+            at = found
+        leaves[k] = at
+    return token[:count], parent[:count], cut[:count], leaves

@@ -1,0 +1,68 @@
+"""The language model of the first pass: added to lattices that lack its scores, or subtracted when it is given."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from rescorer.errors import RescorerError, quoted
+from rescorer.lm.backoff import ngram_probs
+from rescorer.lm.rows import histories, unique_rows
+from rescorer.model.model import Model, embedded_model
+from rescorer.search.expansion import expand
+from rescorer.search.graph import END, Graph
+from rescorer.text.normalise import pieces
+from rescorer.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Lexicon
+
+
+class DecoderModel(Protocol):
+    order: int
+
+    def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
+        """Natural logs. A row indexes `words`: the predicted word, then its history, latest first; -1 is absent."""
+
+
+class StoredModel:
+    """An ARPA file or one of our models."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.order = model, model.table.nodes
+
+    def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
+        lexicon, size = Lexicon(self.model.vocabulary), len(self.model.vocabulary)
+        ids = np.array([*range(len(SPECIALS)), *map(lexicon.__getitem__, words[len(SPECIALS) :])])
+        ids = np.append(np.where((ids >= 0) & (ids < size), ids, UNK), ABSENT)
+        return np.log(ngram_probs(self.model.table, ids[ngrams]))
+
+
+@cache
+def registered(name: str) -> DecoderModel:
+    from importlib.metadata import entry_points
+
+    for point in entry_points(group="rescorer.decoder_models", name=name):
+        return point.load()()
+    raise RescorerError(f"no decoder model named {quoted(name)} is installed")
+
+
+def sentence_scores(model: DecoderModel, texts: Sequence[str]) -> np.ndarray:
+    ids = {word: index for index, word in enumerate(SPECIALS)}
+    sentences = [[ids.setdefault(word, len(ids)) for word in text.split() if pieces(word)] for text in texts]
+    offsets = np.cumsum([0, *map(len, sentences)])
+    tokens = np.array([token for sentence in sentences for token in sentence], np.int32)
+    history, words = histories(tokens, offsets, model.order - 1)
+    scores = model.log_probs(list(ids), np.column_stack([words, history]))
+    return np.add.reduceat(scores, offsets[:-1] + np.arange(len(texts)))
+
+
+def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
+    """The graph split, without pruning, until each arc has one history; and the arcs' log probabilities."""
+    spoken = np.append([bool(pieces(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
+    token = np.where(graph.piece == END, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
+    found = expand(graph.source, graph.target, token, graph.acoustic, embedded_model().table, depth=model.order - 1)
+    token = token[found.arc]
+    rows = np.column_stack([token, found.history[found.source, : model.order - 1]])[token >= 0]
+    ngrams, index = unique_rows(rows + 1)
+    scores = np.zeros(len(token))
+    scores[token >= 0] = model.log_probs([*SPECIALS, *graph.words], ngrams - 1)[index]
+    return graph.derived(found.arc, found.source, found.target, found.node), scores

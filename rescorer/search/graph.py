@@ -1,0 +1,172 @@
+"""A lattice record as a trimmed graph in topological order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rescorer import limits
+from rescorer.compiled import compiled
+from rescorer.errors import RescorerError
+from rescorer.records import Hypothesis, Lattice
+from rescorer.text.normalise import pieces
+
+NOTHING = -1  # an arc with no written word, or with no token
+CONTINUED = -2  # `label` of the later tokens of a written word
+END = -2  # `piece` of the last arc, which predicts </s>
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Node 0 is the start and the last node the end. Arcs are sorted by target."""
+
+    lattice: Lattice
+    words: list[str]  # as written, by `label`
+    pieces: list[str]  # what the models see, by `piece`
+    source: np.ndarray
+    target: np.ndarray
+    label: np.ndarray
+    piece: np.ndarray
+    arc: np.ndarray  # in the lattice record, or -1
+    acoustic: np.ndarray
+    lm: np.ndarray
+    subtracted: np.ndarray  # the log probability under the first-pass LM that the user gave
+    times: np.ndarray | None
+
+    @property
+    def decoder_scores(self) -> np.ndarray:
+        return self.acoustic + self.lattice.lm_weight * self.lm + self.lattice.word_penalty * (self.label >= 0)
+
+    def derived(self, arcs: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: np.ndarray) -> "Graph":
+        """A graph of copies of these arcs, whose node i is a copy of nodes[i]."""
+        copied = {name: getattr(self, name)[arcs] for name in ("label", "piece", "arc", "acoustic", "lm", "subtracted")}
+        return replace(self, source=source, target=target, times=None if self.times is None else self.times[nodes], **copied)
+
+
+def check_lattice(lattice: Lattice) -> None:
+    arcs = len(lattice.word)
+    if arcs > limits.MAX_LATTICE_ARCS:
+        raise RescorerError(f"{arcs} arcs are over the limit of {limits.MAX_LATTICE_ARCS} for a lattice")
+    columns = (lattice.source, lattice.target, lattice.acoustic, lattice.lm, lattice.posterior, lattice.alignment)
+    if any(column is not None and len(column) != arcs for column in columns):
+        raise RescorerError("the lattice's lists differ in length")
+    nodes = [lattice.start, lattice.end, *lattice.source, *lattice.target]
+    if min(nodes) < 0 or max(nodes) >= (len(lattice.times) if lattice.times else 4 * limits.MAX_LATTICE_ARCS):
+        raise RescorerError("the lattice has an arc to a node that it lacks")
+    numbers = (lattice.acoustic, lattice.lm or [], lattice.times or [], [lattice.lm_weight, lattice.word_penalty])
+    if not math.fsum(sum(map(abs, column)) for column in numbers) < 1e30:
+        raise RescorerError("the lattice has a score or time that is not finite")
+    node_order(np.array(lattice.source, np.int64), np.array(lattice.target, np.int64), lattice.start, lattice.end)
+
+
+def node_order(source: np.ndarray, target: np.ndarray, start: int, end: int) -> np.ndarray:
+    """The nodes on paths from start to end, in topological order."""
+    count = int(max(start, end, source.max(initial=0), target.max(initial=0))) + 1
+    order, acyclic = _node_order(source, target, start, end, count)
+    if not acyclic:
+        raise RescorerError("the lattice has a cycle")
+    if not len(order):
+        raise RescorerError("the lattice has no path from its start to its end; is it truncated?")
+    return order
+
+
+@compiled
+def grouped(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A counting sort: key k owns order[bounds[k]:bounds[k + 1]]."""
+    bounds = np.zeros(count + 2, np.int64)
+    for key in keys:
+        bounds[key + 2] += 1
+    bounds = np.cumsum(bounds)
+    order = np.empty(len(keys), np.int64)
+    for i in range(len(keys)):
+        order[bounds[keys[i] + 1]] = i
+        bounds[keys[i] + 1] += 1
+    return order, bounds[:-1]
+
+
+@compiled
+def _node_order(source: np.ndarray, target: np.ndarray, start: int, end: int, count: int) -> tuple[np.ndarray, bool]:
+    arcs, bounds = grouped(source, count)
+    waiting = np.zeros(count, np.int64)
+    for node in target:
+        waiting[node] += 1
+    order = np.empty(count, np.int64)
+    done = 0
+    for node in range(count):
+        if not waiting[node]:
+            order[done], done = node, done + 1
+    reached, useful = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    reached[start] = useful[end] = True
+    for i in range(count):
+        if i == done:
+            return order[:0], False
+        for arc in arcs[bounds[order[i]] : bounds[order[i] + 1]]:
+            reached[target[arc]] |= reached[order[i]]
+            waiting[target[arc]] -= 1
+            if not waiting[target[arc]]:
+                order[done], done = target[arc], done + 1
+    for node in order[::-1]:
+        for arc in arcs[bounds[node] : bounds[node + 1]]:
+            useful[node] |= useful[target[arc]]
+    return order[reached[order] & useful[order]], True
+
+
+def graph_of(lattice: Lattice) -> Graph:
+    words = [word for word in dict.fromkeys(lattice.word) if word.strip()]
+    index = dict(zip(words, range(len(words)), strict=True))
+    words = ["_".join(word.split()) for word in words]
+    spelled = [(word,) if len(pieces(word)) == 1 else pieces(word) for word in words]
+    firsts = np.cumsum([0, *map(len, spelled)])
+    labels = np.array([index.get(word, NOTHING) for word in lattice.word], np.int64)
+    final = max(lattice.start, lattice.end, *lattice.source, *lattice.target) + 1
+    times = [*lattice.times[:final], lattice.times[lattice.end]] if lattice.times else None
+    first_piece = np.append(np.where(np.diff(firsts) > 0, firsts[:-1], NOTHING), NOTHING)
+    arcs = np.column_stack([lattice.source, lattice.target, labels, first_piece[labels], np.arange(len(labels))])
+    arcs = arcs.astype(np.int64)
+    added, node = [(lattice.end, final, NOTHING, END, -1)], final
+    for i in np.flatnonzero(np.append(np.diff(firsts), 0)[labels] > 1):  # a word of several tokens becomes a chain
+        target, arcs[i, 1] = arcs[i, 1], node + 1
+        for piece in range(firsts[labels[i]] + 1, firsts[labels[i] + 1]):
+            node += 1
+            added.append((node, node + 1 if piece + 1 < firsts[labels[i] + 1] else target, CONTINUED, piece, -1))
+            if times:
+                times.append(times[target])
+    source, target, label, piece, arc = np.concatenate([arcs, added]).T.copy()
+    order = node_order(source, target, lattice.start, final)
+    number = np.full(node + 1, -1)
+    number[order] = np.arange(len(order))
+    kept = np.flatnonzero((number[source] >= 0) & (number[target] >= 0))
+    kept = kept[np.argsort(number[target[kept]], kind="stable")]
+    acoustic, lm = (np.append(column or np.zeros(len(labels)), 0.0)[arc] for column in (lattice.acoustic, lattice.lm))
+    flat = [piece for word in spelled for piece in word]
+    clock = np.array(times, float) if times else None
+    whole = Graph(lattice, words, flat, source, target, label, piece, arc, acoustic, lm, np.zeros(len(arc)), clock)
+    return whole.derived(kept, number[source[kept]], number[target[kept]], order)
+
+
+def prefix_tree(hypotheses: Sequence[Hypothesis]) -> Lattice:
+    """A list as a lattice. Each hypothesis's scores sit on its last arc; `lm` is the total less the acoustic score."""
+    timed = all(len(h.times or ()) == len(h.text.split()) for h in hypotheses) and any(h.times for h in hypotheses)
+    spans = [span for h in hypotheses for span in h.times or ()] if timed else [(0.0, 0.0)]
+    times = [min(start for start, _ in spans), max(end for _, end in spans)]
+    arcs: list[tuple[int, int, str, float, float]] = []
+    children: dict[tuple[int, str, float], int] = {}
+
+    def child(node: int, word: str, time: float) -> int:
+        if (node, word, time) not in children:
+            children[node, word, time] = len(times)
+            arcs.append((node, len(times), word, 0.0, 0.0))
+            times.append(time)
+        return children[node, word, time]
+
+    for rank, h in enumerate(hypotheses):
+        node = 0
+        for i, word in enumerate(h.text.split()):
+            start, end = h.times[i] if timed and h.times else (0.0, 0.0)
+            node = child(child(node, "", start) if start > times[node] else node, word, end)
+        total = -math.log1p(rank) if h.score is None else h.score
+        acoustic = total if h.acoustic is None else h.acoustic
+        arcs.append((node, 1, "", acoustic, total - acoustic))
+    source, target, words, acoustics, lms = map(list, zip(*arcs, strict=True))
+    return Lattice(source, target, words, acoustics, 0, 1, lms, times if timed else None)
