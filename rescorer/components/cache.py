@@ -28,6 +28,7 @@ COLUMNS = (
 @dataclass(frozen=True)
 class CacheModel(Component):
     name = "cache"
+    open_columns = range(len(COLUMNS) - 1)
 
     frequency: np.ndarray  # of each word in training
 

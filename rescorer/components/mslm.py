@@ -47,6 +47,7 @@ ECHO_REACH = 48  # other words
 class MultiSpeakerModel(Component):
     name = "mslm"
     timed = True
+    open_columns = range(4, 7)  # the echoes
     defaults = {"form": "extended", "clustering": "mmi", "classes": None, "alignment": "end"}
     choices = {"form": tuple(FORMS), "clustering": ("none", "brown", "mmi", "mcmi"), "alignment": ("end", "start")}
 

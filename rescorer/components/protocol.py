@@ -39,6 +39,7 @@ class Component(ABC):
     defaults: ClassVar[Settings] = {}  # None is chosen on held-out data
     choices: ClassVar[dict[str, tuple]] = {}
     timed: ClassVar[bool] = False  # whether scores depend on the hypothesis's word times
+    open_columns: ClassVar[range] = range(0)  # distributions that tell words outside the vocabulary apart
 
     settings: Settings  # with every choice made
 

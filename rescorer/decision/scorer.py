@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rescorer.errors import RescorerError
+from rescorer.errors import log
 from rescorer.records import Utterance
 
 
@@ -30,5 +30,19 @@ class Scorer(Protocol):
 def checked_scores(scorer: Scorer, utterance: Utterance, history: Sequence[Utterance]) -> np.ndarray:
     scores = np.asarray(scorer.score(utterance, history), float)
     if scores.shape != (len(utterance.hypotheses or ()),) or not np.isfinite(scores).all():
-        raise RescorerError(f"scorer {scorer.name!r} must give one finite score for each hypothesis of {utterance.id!r}")
+        raise ValueError(f"scorer {scorer.name!r} must give one finite score for each hypothesis of {utterance.id!r}")
     return scores
+
+
+class Forgiven:
+    """In a live meeting, a scorer's failure is logged and costs its say, not the utterance."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer, self.name, self.weight = scorer, scorer.name, scorer.weight
+
+    def score(self, utterance: Utterance, history: Sequence[Utterance]) -> Sequence[float]:
+        try:
+            return checked_scores(self._scorer, utterance, history).tolist()
+        except Exception as error:
+            log.error("scorer %r failed on %r: %s", self.name, utterance.id, error)
+            return [0.0] * len(utterance.hypotheses or ())

@@ -12,7 +12,12 @@ from rescorer.errors import RescorerError, log
 from rescorer.model.base_model import transcript
 from rescorer.model.corpus import Transcriber
 from rescorer.model.mixing import score_tokens
-from rescorer.model.model import Model
+from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.model.model import Model, as_model
+from rescorer.progress import track
+from rescorer.validation import check_latency
 from rescorer.records import Utterance
 from rescorer.search.batch import Batch
 from rescorer.stream.meeting import Meeting
@@ -20,6 +25,7 @@ from rescorer.text.vocabulary import UNK, Lexicon
 
 if TYPE_CHECKING:
     from rescorer.memory.adaptation import Adaptation
+    from rescorer.memory.memory import Memory
 
 
 @dataclass(frozen=True)
@@ -29,14 +35,42 @@ class Perplexity:
     unknown: int
 
 
+def perplexity(
+    corpora: Inputs,
+    model: Model | PathLike,
+    *,
+    memory: "Memory | PathLike | None" = None,
+    latency: float = limits.LATENCY,
+    options: ReadOptions | None = None,
+) -> Perplexity:
+    """With live context only. A memory is read and never changed; a stored meeting sees only those before it."""
+    from rescorer.memory.memory import as_memory, series_of
+
+    loaded, stored = as_model(model), as_memory(memory)
+    entries = stored.store.entries() if stored else []
+    recordings = read_recordings(corpora, options, "transcripts")
+    if loaded.by_start:
+        log.warning("with mslm.alignment=start the context depends on the predicted word, so this is no true perplexity")
+
+    def scored() -> Iterator[tuple[Batch, np.ndarray]]:
+        for recording in track(recordings, "Measuring", len(recordings)):
+            utterances = recording.utterances()
+            adaptation = stored.adaptation(loaded, entries, recording.name, series_of(utterances)) if stored else None
+            yield from token_probs(utterances, loaded, adaptation, check_latency(latency))
+
+    return summarise(scored())
+
+
 def token_probs(
     utterances: Iterable[Utterance],
     model: Model,
     adaptation: "Adaptation | None" = None,
     latency: float = limits.LATENCY,
+    lexicon: Lexicon | None = None,
 ) -> Iterator[tuple[Batch, np.ndarray]]:
     """Each utterance of one meeting, with the live probability of each of its tokens."""
-    lexicon = adaptation.lexicon() if adaptation else Lexicon(model.vocabulary)
+    if lexicon is None:
+        lexicon = adaptation.lexicon() if adaptation else Lexicon(model.vocabulary)
     for batch in Meeting(Transcriber(lexicon, model.by_start), latency).replay(utterances):
         transcript(batch.context.turn.utterance)
         scores = score_tokens(model, batch)

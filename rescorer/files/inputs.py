@@ -189,3 +189,8 @@ def _format_of(source: Source, options: ReadOptions) -> Format | None:
     if found is None:
         raise source.error(None, "cannot tell the format; name it with --from (docs/formats.md lists them)")
     return found
+
+
+def read(inputs: Inputs, options: ReadOptions | None = None) -> list[Utterance]:
+    """Records of any format that we read: meeting by meeting, in order of end time."""
+    return [utterance for recording in read_recordings(inputs, options) for utterance in recording.utterances()]

@@ -37,9 +37,7 @@ def score_tokens(model: "Model", batch: Batch) -> TokenScores:
         probs = batch.base.probs[:, 0]
         return TokenScores(probs, np.log(probs)[:, None])
     probs, signals = gather(batch, model.components)
-    if model.unknown_share != 1:  # the embedded model: its <unk> stands for a whole language
-        probs[np.ix_(batch.word == 0, [0, -1])] *= model.unknown_share
-    return TokenScores(*_mix(probs, signals, batch.history, model.bounds, *model.gate))
+    return TokenScores(*_mix(probs, signals, batch.history, batch.token != batch.word, model.shares, model.bounds, *model.gate))
 
 
 @vectorised
@@ -47,6 +45,8 @@ def _mix(
     probs: np.ndarray,
     signals: np.ndarray,
     history: np.ndarray,
+    unknown: np.ndarray,
+    shares: np.ndarray,
     bounds: np.ndarray,
     first: np.ndarray,
     word_rows: np.ndarray,
@@ -59,8 +59,10 @@ def _mix(
     features = np.empty((len(probs), len(bounds) + 1))
     hidden, logits = np.empty(len(second), np.float32), np.empty(len(bias), np.float32)
     for i in range(len(probs)):
+        features[i, 0] = np.log(probs[i, 0])
         for k in range(len(bias)):
             logits[k] = bias[k]
+            probs[i, k] *= shares[k] if unknown[i] else 1.0
         if len(second):
             row = word_rows[history[i, 0]]
             for h in range(len(hidden)):
@@ -86,5 +88,5 @@ def _mix(
             total, mass = total + part, mass + share
             features[i, 2 + c] = np.log((own + part / base + 0.25 * share) / (own + 1.25 * share))
         mixed[i] = max(total / mass, TINY)
-        features[i, 0], features[i, 1] = np.log(base), np.log(mixed[i] / base)
+        features[i, 1] = np.log(mixed[i] / base)
     return mixed, features

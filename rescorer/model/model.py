@@ -17,9 +17,10 @@ from rescorer.files.folders import PathLike, open_file
 from rescorer.lm.table import Level, Table, assemble, ngram_path
 from rescorer.model import container
 from rescorer.model.gate import Gate, fixed_gate
-from rescorer.text.vocabulary import SPECIALS, Vocabulary
+from rescorer.text.vocabulary import ABSENT, SPECIALS, Vocabulary
 
 FILE_IN_FOLDER = "model.rescorer"  # the file's name when a model's path is a folder
+UNKNOWN, EMBEDDED_UNKNOWN = 2e-5, 2.6e-4  # the most that one unknown word's unigram probability can be
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +32,6 @@ class Model:
     components: list[Component] = field(default_factory=list)
     gate: Gate = field(default_factory=lambda: fixed_gate([1.0]))
     weights: Weights | None = None  # set by tuning
-    unknown_share: float = 1.0  # of P(<unk>), for one unknown word
     notes: dict[str, Any] = field(default_factory=dict)  # how it was trained and tuned
 
     @classmethod
@@ -52,7 +52,6 @@ class Model:
             [component_class(name)(**fields) for name, fields in content["components"]],
             Gate(*content["gate"]),
             Weights(**content["weights"]) if content["weights"] else None,
-            content["unknown_share"],
             content["notes"],
         )
 
@@ -86,7 +85,6 @@ class Model:
                 "components": [(component.name, component.pack()) for component in self.components],
                 "gate": self.gate,
                 "weights": vars(self.weights) if self.weights else None,
-                "unknown_share": self.unknown_share,
                 "notes": self.notes,
             }
         )
@@ -111,7 +109,19 @@ class Model:
 
     @property
     def embedded(self) -> bool:
-        return self.unknown_share != 1
+        return len(self.vocabulary) == len(SPECIALS)
+
+    @cached_property
+    def unknown_share(self) -> float:
+        """One unknown word's part of P(<unk>), which in a small model stands for most of the language."""
+        unknown = self.table.probs(np.full((1, self.table.nodes), ABSENT, np.int32), np.zeros(1, np.int32))[0]
+        return min((EMBEDDED_UNKNOWN if self.embedded else UNKNOWN) / unknown, 1.0)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """`unknown_share` by distribution: 1 for those that know the meeting's own words."""
+        opened = [k in component.open_columns for component in self.components for k in range(len(component.prior))]
+        return np.where([False, *opened], 1.0, self.unknown_share)
 
 
 def _file(path: PathLike) -> Path:
@@ -128,7 +138,7 @@ def embedded_model() -> Model:
     table = assemble(ngram_path(1), [level], len(SPECIALS), listable=True)
     gate = fixed_gate([1.0, 0.05, 0.4, 0.05, 0.6, 0.3, 0.4, 0.3, 0.0, 0.0, 0.0])
     caches = CacheModel({}, np.ones(len(SPECIALS), np.float32))
-    return Model(Vocabulary(SPECIALS), table, [caches], gate, unknown_share=3e-4)
+    return Model(Vocabulary(SPECIALS), table, [caches], gate)
 
 
 def as_model(model: Model | PathLike | None) -> Model:

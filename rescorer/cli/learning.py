@@ -1,0 +1,94 @@
+"""`train` and `tune`."""
+
+import os
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import rescorer
+from rescorer import limits
+from rescorer.cli import options as shared
+from rescorer.errors import RescorerError, log
+
+ModelOutput = Annotated[str, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
+
+
+@shared.reads_files
+def train(
+    output: ModelOutput,
+    corpora: Annotated[list[str] | None, Argument(metavar="CORPUS...", help="Transcripts and ARPA files.")] = None,
+    dev: Annotated[list[str] | None, Option("--dev", metavar="CORPUS", help="Held-out text for the weights.")] = None,
+    order: Annotated[int, Option("--order", metavar="N", help="Of the n-gram, 1 to 6.")] = limits.ORDER,
+    arpa: Annotated[str | None, Option("--arpa", metavar="FILE", help="Also write the n-gram as ARPA.")] = None,
+    components: Annotated[
+        str | None,
+        Option(
+            "--with",
+            metavar="LIST",
+            help="Of ngram,classes,mslm,speaker,cache,lsa,given-new,acts. Default: all that the data supports.",
+        ),
+    ] = None,
+    settings: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as mslm.classes=500.")] = None,
+    as_json: shared.AsJson = False,
+    options: Any = None,
+) -> None:
+    """Train a model on transcripts, or convert and mix ARPA files."""
+    if not corpora and arpa and os.path.isfile(arpa):  # with nothing else to train on, it can only be the input
+        corpora, arpa = [arpa], None
+    if not corpora:
+        raise RescorerError("name at least one corpus or ARPA file to train on")
+    shared.refuse_overwriting(output, [*corpora, *(dev or [])])
+    if arpa:
+        shared.refuse_overwriting(arpa, [*corpora, *(dev or [])])
+        _refuse_foreign_arpa(arpa)
+    chosen = {key: value for key, _, value in (item.partition("=") for item in settings or [])}
+    model = rescorer.train(corpora, dev=dev or None, order=order, components=components, settings=chosen, options=options)
+    if arpa:
+        model.export_arpa(arpa)
+    model.save(output)
+    found = model.describe()
+    if as_json:
+        shared.print_json(found)
+        return
+    for name, weight in found.get("corpus weights", {}).items():
+        log.info("%s", f"{name} has the weight {weight}")
+    log.info("wrote %s: %s; a vocabulary of %d", output, ", ".join(found["components"]), found["vocabulary"])
+
+
+def _refuse_foreign_arpa(path: str) -> None:
+    from rescorer.files.folders import open_file
+    from rescorer.lm.arpa import SIGNATURE, is_arpa
+
+    if os.path.isfile(path) and is_arpa(source := open_file(path)) and source.head[0] != SIGNATURE:
+        raise RescorerError(f"{path}: --arpa would overwrite another tool's model; to mix it in, give it as a CORPUS")
+
+
+@shared.reads_files
+def tune(
+    inputs: shared.Paths,
+    ref: shared.References,
+    output: ModelOutput,
+    model: shared.OptionalModel = None,
+    memory: shared.MemoryPath = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    passes: shared.Passes = 1,
+    latency: shared.Latency = limits.LATENCY,
+    first_pass_lm: shared.FirstPassLm = None,
+    lexical: Annotated[bool, Option("--lexical/--no-lexical", help="Learn weights for words and bigrams.")] = True,
+    as_json: shared.AsJson = False,
+    options: Any = None,
+) -> None:
+    """Tune a model for fewest word errors on a decoder's output."""
+    shared.refuse_overwriting(output, [*inputs, *ref])
+    tuned = rescorer.tune(
+        inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
+        first_pass_lm=first_pass_lm, lexical=lexical, options=options,
+    )  # fmt: skip
+    tuned.save(output)
+    found = tuned.describe()
+    if as_json:
+        shared.print_json(found)
+        return
+    before, after = found["tuning"]["first-pass errors"], found["tuning"]["held-out errors"]
+    log.info("wrote %s: %d errors in the first pass, %d on held-out folds", output, before, after)

@@ -1,0 +1,87 @@
+"""The entry point: the commands, messages on stderr, and exit codes."""
+
+import gc
+import logging
+import os
+import sys
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from rescorer import progress
+from rescorer.cli import learning, measuring, memory, rescoring, streaming
+from rescorer.errors import RescorerError, log
+
+REPEATS = 5  # of one kind of warning or note
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _command in (
+    rescoring.demo, learning.train, learning.tune, rescoring.rescore, streaming.stream, memory.adapt, memory.memory,
+    measuring.perplexity, measuring.score, rescoring.tag, rescoring.report,
+):  # fmt: skip
+    app.command()(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("meeting-rescorer", version("meeting-rescorer"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Make a speech recogniser better at meetings: rescore its N-best lists and lattices, live or from files."""
+
+
+class Messages(logging.Handler):
+    """One printable line a message."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: Counter[object] = Counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno < logging.ERROR and record.msg != "%s":
+            self._seen[record.msg] += 1
+            if self._seen[record.msg] > REPEATS + 1:
+                return
+            text += " (more like this are not shown)" * (self._seen[record.msg] > REPEATS)
+        kind = {logging.INFO: "note", logging.WARNING: "warning"}.get(record.levelno, "error")
+        printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:1000])
+        print(f"rescorer: {kind}: {printable}", file=sys.stderr, flush=True)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and give its exit code."""
+    log.addHandler(messages := Messages())
+    log.setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="rescorer")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except RescorerError as error:
+        log.error("%s", error)
+    except OSError as error:
+        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
+    except MemoryError:
+        log.error("out of memory")
+    finally:
+        log.removeHandler(messages)
+    return 1
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
+    gc.set_threshold(200_000, 20, 100)  # records hold millions of small objects and no cycles
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    progress.enable(sys.stderr.isatty())
+    code = run()
+    gc.freeze()  # spares the interpreter a last walk over everything
+    sys.exit(code)

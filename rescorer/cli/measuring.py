@@ -1,0 +1,68 @@
+"""`perplexity` and `score`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import rescorer
+from rescorer import limits
+from rescorer.cli import options as shared
+
+if TYPE_CHECKING:
+    from rescorer.evaluation.wer import Score
+
+
+@shared.reads_files
+def perplexity(
+    inputs: shared.Paths,
+    model: shared.ModelPath,
+    memory: shared.MemoryPath = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    latency: shared.Latency = limits.LATENCY,
+    as_json: shared.AsJson = False,
+    options: Any = None,
+) -> None:
+    """Measure a model on transcripts, with live context only."""
+    stored = shared.memory_from(memory, scopes, incremental)
+    found = rescorer.perplexity(inputs, model, memory=stored, latency=latency, options=options)
+    if as_json:
+        shared.print_json(asdict(found))
+    else:
+        print(f"perplexity {found.perplexity:.2f} on {found.tokens} tokens; {found.unknown} unknown words left out")
+
+
+@shared.reads_files
+def score(
+    inputs: shared.Paths,
+    ref: shared.References,
+    against: Annotated[
+        list[str] | None, Option("--against", metavar="HYP", help="A second output, for a paired test.")
+    ] = None,
+    cpwer: Annotated[bool, Option("--cpwer", help="Also give cpWER (needs the extra meeteval).")] = False,
+    as_json: shared.AsJson = False,
+    options: Any = None,
+) -> None:
+    """Count word errors against a reference."""
+    found = rescorer.score(inputs, ref, against=against or None, cpwer=cpwer, options=options)
+    if as_json:
+        shared.print_json(asdict(found, dict_factory=lambda items: {k: v for k, v in items if v not in (None, {})}))
+        return
+    print(f"{'':<24}{'WER %':>8}{'errors':>8}{'words':>8}{'sub':>7}{'ins':>7}{'del':>7}")
+    for name, row in [*found.speakers.items(), ("all", found)]:
+        print(_row(name, row))
+    if found.cpwer is not None:
+        print(f"cpWER {100 * found.cpwer:.2f}%")
+    if other := found.comparison:
+        low, high = (100 * value for value in other.interval)
+        print(
+            f"against {100 * other.wer:.2f}%: {100 * other.difference:+.2f} "
+            f"(95% interval {low:+.2f} to {high:+.2f}), p = {other.p_value:.3g}"
+        )
+
+
+def _row(name: str, row: "Score") -> str:
+    name = "".join(c if c.isprintable() else " " for c in name)
+    kinds = f"{row.substitutions:>7}{row.insertions:>7}{row.deletions:>7}"
+    return f"{name:<24}{100 * row.wer:>8.2f}{row.errors:>8}{row.words:>8}{kinds}"

@@ -1,0 +1,64 @@
+"""`adapt` and `memory`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import rescorer
+from rescorer.cli import options as shared
+from rescorer.errors import RescorerError, log
+
+
+@shared.reads_files
+def adapt(
+    inputs: shared.Paths,
+    memory: Annotated[str, Option("--memory", metavar="DIR", help="The memory's folder.")],
+    model: Annotated[str | None, Option("--model", metavar="MODEL", help="Show the weights that this model gets.")] = None,
+    documents: Annotated[
+        bool | None,
+        Option("--documents/--transcripts", help="What the input is. Default: documents have no speakers or times."),
+    ] = None,
+    options: Any = None,
+) -> None:
+    """Teach a memory with corrected transcripts, agendas, notes or a glossary."""
+    loaded = rescorer.Model.load(model) if model else None
+    names = rescorer.adapt(inputs, memory, documents=documents, options=options)
+    log.info("stored %s", ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10))
+    if loaded:
+        log.info("weights: %s", _weights(rescorer.Memory(memory).describe(loaded, options.series)))
+
+
+def memory(
+    folder: Annotated[str | None, Argument(metavar="DIR", help="The memory's folder.")] = None,
+    named: Annotated[str | None, Option("--memory", metavar="DIR", help="The same, as other commands spell it.")] = None,
+    model: shared.OptionalModel = None,
+    series: Annotated[str | None, Option("--series", metavar="NAME", help="The series to weigh or export for.")] = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    forget_meeting: Annotated[str | None, Option("--forget-meeting", metavar="NAME", help="Erase it.")] = None,
+    forget_speaker: Annotated[str | None, Option("--forget-speaker", metavar="NAME", help="Erase what they said.")] = None,
+    arpa: Annotated[str | None, Option("--arpa", metavar="FILE", help="Write the adapted model as ARPA.")] = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """List what a memory holds, forget part of it, or export the adapted model."""
+    stored = shared.memory_from(folder or named, scopes, incremental)
+    if stored is None:
+        raise RescorerError("name the memory's folder")
+    forgets = forget_meeting is not None or forget_speaker is not None
+    if forgets:
+        stored.forget(meeting=forget_meeting, speaker=forget_speaker)
+    if arpa:
+        shared.refuse_overwriting(arpa, [model or ""])
+        stored.export_arpa(arpa, model, series)
+    if as_json:
+        shared.print_json(stored.describe(model, series))
+    elif not forgets and not arpa:
+        found = stored.describe(model, series)
+        for item in found["meetings"]:
+            line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "
+            print("".join(c if c.isprintable() else " " for c in line + ", ".join(item["speakers"])))
+        print("weights:", _weights(found))
+
+
+def _weights(description: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {weight:.3f}" for name, weight in description["weights"].items())

@@ -1,0 +1,83 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+import json
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from rescorer.errors import RescorerError
+
+if TYPE_CHECKING:
+    from rescorer.memory.memory import Memory
+
+
+def _text(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+Paths = Annotated[list[str], Argument(metavar="INPUT...", help="Files, folders, tar archives, or - for stdin.")]
+ModelPath = Annotated[str, _text("--model", "MODEL", "A trained model, or an ARPA file.")]
+OptionalModel = Annotated[str | None, _text("--model", "MODEL", "A trained model or ARPA file. Default: the embedded model.")]
+References = Annotated[list[str], _text("--ref", "REF", "Reference transcripts; may be repeated.")]
+Output = Annotated[str, Option("-o", "--output", metavar="OUT", help="Where results go; - is stdout.")]
+MemoryPath = Annotated[str | None, _text("--memory", "DIR", "A folder of earlier meetings to learn from.")]
+Scopes = Annotated[str, Option("--scopes", metavar="LIST", help="The memory's scopes to mix.")]
+Incremental = Annotated[bool, Option("--incremental", help="Interpolate the memory's meetings in turn; do not pool them.")]
+Series = Annotated[str | None, _text("--series", "NAME", "The series of meetings whose records name none.")]
+Encoding = Annotated[str | None, _text("--encoding", "NAME", "Of text without a byte-order mark. Default: UTF-8, or a guess.")]
+Latency = Annotated[float, Option("--latency", metavar="SECONDS", help="How long a result waits for overlapping speech.")]
+Passes = Annotated[int, Option("--passes", metavar="N", help="2 lets a recording use its whole first pass.")]
+FirstPassLm = Annotated[str | None, _text("--first-pass-lm", "ARPA", "The decoder's own LM, to subtract.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+ALL_SCOPES = "all,series,speaker"
+
+
+def _reading(
+    format: Annotated[str | None, _text("--from", "FORMAT", "The input's format. Default: detected.")] = None,
+    encoding: Encoding = None,
+    series: Series = None,
+    words: Annotated[str | None, _text("--words", "FILE", "Kaldi's words.txt. Default: beside the input.")] = None,
+    segments: Annotated[str | None, _text("--segments", "FILE", "Kaldi's segments. Default: beside the input.")] = None,
+    utt2spk: Annotated[str | None, _text("--utt2spk", "FILE", "Kaldi's utt2spk. Default: beside the input.")] = None,
+    frame_shift: Annotated[float, Option("--frame-shift", metavar="SECONDS", help="0.03 for chain models.")] = 0.01,
+    lm_weight: Annotated[float | None, _text("--lm-weight", "X", "The decoder's LM weight. Default: the lattice's, or 10.")] = None,
+) -> None:
+    """The signature of the options that make a `ReadOptions`."""
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `options` parameter by the flags for reading files."""
+    flags = inspect.signature(_reading).parameters
+    own = [item for item in inspect.signature(command).parameters.values() if item.name != "options"]
+
+    @functools.wraps(command)
+    def wrapped(**arguments: Any) -> None:
+        from rescorer.files.formats import ReadOptions
+
+        options = ReadOptions(**{name: arguments.pop(name) for name in flags})
+        command(options=options, **arguments)
+
+    wrapped.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {item.name: item.annotation for item in (*own, *flags.values())}
+    return wrapped
+
+
+def memory_from(folder: str | None, scopes: str, incremental: bool) -> "Memory | None":
+    if folder is None:
+        return None
+    from rescorer.memory.memory import Memory
+
+    return Memory(folder, scopes=[name.strip() for name in scopes.split(",") if name.strip()], incremental=incremental)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value))
+
+
+def refuse_overwriting(output: str, inputs: list[str]) -> None:
+    if os.path.isfile(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
+        raise RescorerError(f"{output}: this is also an input, and writing it would lose what it holds")

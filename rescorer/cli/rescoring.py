@@ -1,0 +1,97 @@
+"""`rescore`, `tag`, `report` and `demo`."""
+
+import os
+from typing import Annotated, Any
+
+from typer import Option
+
+import rescorer
+from rescorer import limits
+from rescorer.cli import options as shared
+from rescorer.errors import RescorerError, log
+
+FORMATS = "jsonl, nbest, ctm, stm, seglst, vtt, text, kaldi-text; or lattices: kaldi, slf. Default: by OUT's suffix."
+
+
+@shared.reads_files
+def rescore(
+    inputs: shared.Paths,
+    model: shared.OptionalModel = None,
+    output: shared.Output = "-",
+    to: Annotated[str | None, Option("--to", metavar="FORMAT", help=FORMATS)] = None,
+    memory: shared.MemoryPath = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    passes: shared.Passes = 1,
+    latency: shared.Latency = limits.LATENCY,
+    first_pass: Annotated[bool, Option("--first-pass", help="Give the decoder's own choice.")] = False,
+    first_pass_lm: shared.FirstPassLm = None,
+    beam: Annotated[float, Option("--beam", metavar="X", help="Of the lattice search, in log posterior.")] = limits.BEAM,
+    max_states: Annotated[int, Option("--max-states", metavar="N", help="At one lattice node.")] = limits.MAX_STATES,
+    jobs: Annotated[int, Option("--jobs", metavar="N", help="Processes to spread meetings over.")] = 1,
+    scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")] = None,
+    options: Any = None,
+) -> None:
+    """Choose the best hypothesis of each N-best list or lattice."""
+    from rescorer.files.outputs import needs_lattices, output_format
+
+    to = output_format(output, to)
+    shared.refuse_overwriting(output, [*inputs, model or ""])
+    errors: list[RescorerError] = []
+    results = rescorer.rescore(
+        inputs, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
+        first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
+        keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
+        scheduler=scheduler, on_error=errors.append, options=options,
+    )  # fmt: skip
+    if not errors:
+        if not results:
+            log.warning("the input holds no utterances")
+        rescorer.write(results, output, to, options)
+        return
+    *earlier, last = dict.fromkeys(map(str, errors))
+    for message in earlier:
+        log.error("%s", message)
+    if results:  # the rest is not lost, and neither is an earlier, complete output
+        output += ".partial" * os.path.isfile(output)
+        rescorer.write(results, output, to, options)
+        last += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
+    raise RescorerError(last)
+
+
+@shared.reads_files
+def tag(
+    inputs: shared.Paths,
+    model: shared.ModelPath,
+    output: shared.Output = "-",
+    latency: shared.Latency = limits.LATENCY,
+    options: Any = None,
+) -> None:
+    """Set each utterance's dialog act."""
+    shared.refuse_overwriting(output, [*inputs, model])
+    rescorer.write(rescorer.tag(inputs, model, latency=latency, options=options), output, "jsonl")
+
+
+@shared.reads_files
+def report(
+    inputs: shared.Paths,
+    output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
+    model: shared.OptionalModel = None,
+    ref: Annotated[list[str] | None, Option("--ref", metavar="REF", help="References, to show WER.")] = None,
+    memory: shared.MemoryPath = None,
+    passes: shared.Passes = 1,
+    latency: shared.Latency = limits.LATENCY,
+    options: Any = None,
+) -> None:
+    """Write an HTML page of what rescoring changed, and why."""
+    shared.refuse_overwriting(output, [*inputs, *(ref or []), model or ""])
+    rescorer.report(inputs, output, model, references=ref or None, memory=memory, passes=passes, latency=latency, options=options)
+
+
+def demo(
+    output: Annotated[
+        str | None, Option("-o", "--output", metavar="DIR", help="Keep the demo's files and its report here.")
+    ] = None,
+) -> None:
+    """Train on and rescore a small, made-up meeting."""
+    print(rescorer.demo(output))

@@ -1,0 +1,75 @@
+"""Tuning a model's decision for word errors on one decoder's output."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from rescorer import limits
+from rescorer.components import REGISTRY
+from rescorer.decision.fitting import fitted_weights, rough_weights
+from rescorer.decision.judge import Decision, Setup
+from rescorer.decision.lists import Lists
+from rescorer.decision.passes import decisions, make_setup
+from rescorer.decision.scorer import Scorer
+from rescorer.errors import log
+from rescorer.evaluation.references import references_for
+from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, Recording, read_recordings
+from rescorer.memory.lessons import automatic_line
+from rescorer.memory.memory import Memory, as_memory, series_of
+from rescorer.memory.store import Entry
+from rescorer.model.model import Model
+from rescorer.progress import track
+
+
+def tune(
+    inputs: Inputs,
+    references: Inputs,
+    model: Model | PathLike | None = None,
+    *,
+    memory: Memory | PathLike | None = None,
+    scorers: Sequence[Scorer] = (),
+    passes: int = 1,
+    latency: float = limits.LATENCY,
+    first_pass_lm: PathLike | None = None,
+    lexical: bool = True,
+    options: ReadOptions | None = None,
+) -> Model:
+    """A copy of the model with weights that minimise expected word errors, or that change nothing if none help.
+
+    With a memory, the meetings are replayed in order into a scratch copy of it. `lexical` allows weights for
+    single words and bigrams.
+    """
+    setup = make_setup(model, scorers=scorers, passes=passes, latency=latency, first_pass_lm=first_pass_lm)
+    recordings = read_recordings(inputs, options)
+    truth = references_for(recordings, references, options)
+    stored = as_memory(memory)
+
+    def lists(current: Model) -> Lists:
+        found = replayed(recordings, replace(setup, model=current), stored)
+        return Lists((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
+
+    # Contexts, and a lattice's candidates, depend on the decisions; so decide once roughly, and look again.
+    untuned = replace(setup.model, weights=None)
+    found = lists(replace(untuned, weights=rough_weights(lists(untuned))))
+    optional = [name for name in found.names if name in REGISTRY or name.startswith("memory:")]
+    weights, report = fitted_weights(found, optional, lexical)
+    if report["changes nothing"]:
+        log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
+    return replace(untuned, weights=weights, notes={**untuned.notes, "tuning": report})
+
+
+def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | None) -> Iterator[Decision]:
+    """Every decision of every meeting. The memory's folder is only read."""
+    entries = memory.store.entries() if memory else []
+    for recording in track(recordings, "Replaying meetings", len(recordings)):
+        utterances, lines = recording.utterances(), []
+        series = series_of(utterances)
+        adaptation = memory.adaptation(setup.model, entries, recording.name, series) if memory else None
+        for decision in decisions(utterances, setup, adaptation):
+            lines += [automatic_line(decision)] if memory else []
+            yield decision
+        place = next((i for i, entry in enumerate(entries) if entry.name == recording.name), len(entries))
+        if memory and (place == len(entries) or entries[place].kind == "automatic"):
+            old_series = entries[place].series if place < len(entries) else None
+            entries[place : place + 1] = [Entry.of(recording.name, series or old_series, "automatic", lines)]

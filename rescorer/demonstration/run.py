@@ -1,0 +1,82 @@
+"""Training on the demo's earlier meeting, and rescoring its next one."""
+
+import math
+import re
+from importlib.resources import files
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from rescorer.decision.passes import decisions, make_setup
+from rescorer.evaluation.wer import score
+from rescorer.files.atomic import write_atomically
+from rescorer.files.folders import PathLike
+from rescorer.files.outputs import write
+from rescorer.model.training import train
+from rescorer.records import Hypothesis, Utterance, spread
+from rescorer.reporting.page import report
+from rescorer.reporting.summary import Summary, clock, summarise
+
+COMPONENTS = ("ngram", "mslm", "speaker", "cache")
+_CHOICE = re.compile(r"\{(=?)(.*?)\}")
+
+
+def _text(name: str) -> str:
+    return files("rescorer.demonstration").joinpath(name).read_text()
+
+
+def meeting() -> tuple[list[Utterance], list[Utterance]]:
+    """N-best lists and references. In the script, the recogniser ranks `{right|wrong}` wrong first, unless it has `=`."""
+    lists, references, time = [], [], 0.0
+    for number, line in enumerate(_text("script.txt").splitlines(), 1):
+        speaker, _, text = line.partition(": ")
+        choice = _CHOICE.search(text)
+        options = [_CHOICE.sub(words, text) for words in choice[2].split("|")] if choice else [text]
+        said, end = options[0], round(time + 0.3 * len(options[0].split()), 2)
+        if choice and not choice[1]:
+            options[:2] = options[1::-1]
+        hypotheses = [
+            Hypothesis(words, [(round(a, 2), round(b, 2)) for a, b in spread(len(words.split()), time, end)], score=score)
+            for words, score in ((words, -round(50 + 2 * math.log1p(rank), 2)) for rank, words in enumerate(options))
+        ]
+        record = Utterance(id=f"u{number}", meeting="made-up meeting", speaker=speaker, start=time, end=end)
+        lists.append(replace(record, hypotheses=hypotheses))
+        references.append(replace(record, text=said))
+        time = round(end + 0.3, 2)
+    return lists, references
+
+
+def demo(folder: PathLike | None = None) -> str:
+    """Run the demo and give its account. With a folder, its input files, model and report are kept there."""
+    earlier = [line.split(": ") for line in _text("earlier.txt").splitlines()]
+    model = train([Utterance(speaker=who, text=text) for who, text in earlier], order=3, components=COMPONENTS)
+    lists, references = meeting()
+    (summary,) = summarise(decisions(lists, make_setup(model)))
+    before, after = score(lists, references), score([item.after for item in summary.items], references)
+    lines = [
+        "This meeting and its recogniser output are made up, to show how rescoring works; it is no measure of accuracy.",
+        f"Trained {', '.join(COMPONENTS)} on an earlier meeting of {model.notes['training words']} words, with default weights.",
+        "",
+        *_transcript(summary),
+        "",
+        f"Word errors: {before.errors} before and {after.errors} after, of {after.words} words.",
+    ]
+    if folder is not None:
+        out = Path(folder)
+        write_atomically(out / "earlier.txt", [_text("earlier.txt").encode()])
+        write(lists, out / "nbest.jsonl")
+        write(references, out / "reference.jsonl")
+        model.save(out / "demo.model")
+        report(lists, out / "report.html", model, references=references)
+        lines.append(f"Wrote earlier.txt, nbest.jsonl, reference.jsonl, demo.model and report.html in {out}.")
+    return "\n".join(lines)
+
+
+def _transcript(summary: Summary) -> list[str]:
+    lines = []
+    for item in summary.items:
+        lines.append(f"{clock(item.start)} {summary.speakers[item.speaker]:<6}{item.after.text}")
+        for edit in (edit for edit in item.edits if edit.cause):
+            cue = f'; {summary.speakers[edit.cue.speaker]} said "{edit.cue.word}" at {clock(edit.cue.time)}' if edit.cue else ""
+            lines.append(f'{"":11}  "{edit.old}" -> "{edit.new}" ({edit.cause}{cue})')
+    return lines

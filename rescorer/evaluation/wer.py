@@ -1,0 +1,120 @@
+"""Word error rate, and paired tests between two outputs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.errors import RescorerError
+from rescorer.evaluation.alignment import Pair, paired, scored_words
+from rescorer.evaluation.references import read_references, read_transcripts
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs
+from rescorer.records import Utterance, best_text
+
+RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Against a second output. `difference` is our WER less its WER, with a 95% bootstrap interval."""
+
+    wer: float
+    errors: int
+    difference: float
+    interval: tuple[float, float]
+    p_value: float  # two-sided matched-pairs test over the reference's utterances
+
+
+@dataclass(frozen=True)
+class Score:
+    wer: float  # a fraction
+    errors: int
+    words: int
+    substitutions: int
+    insertions: int
+    deletions: int
+    speakers: dict[str, "Score"] = field(default_factory=dict)
+    meetings: dict[str, "Score"] = field(default_factory=dict)
+    comparison: Comparison | None = None
+    cpwer: float | None = None
+
+
+def score(
+    output: Inputs,
+    references: Inputs,
+    *,
+    against: Inputs | None = None,
+    cpwer: bool = False,
+    options: ReadOptions | None = None,
+) -> Score:
+    """Case, punctuation and noise marks are ignored. An N-best list counts as its first hypothesis."""
+    truth, outputs = read_references(references, options), read_transcripts(output, options)
+    pairs = paired(outputs, truth)
+    counts = error_counts(pairs)
+    extra: dict[str, Any] = {}
+    for name, keys in (("speakers", [r.speaker for r, _ in pairs]), ("meetings", [r.meeting for r, _ in pairs])):
+        groups: dict[str, list[int]] = {}
+        for row, key in enumerate(keys):
+            groups.setdefault(key or "unknown", []).append(row)
+        extra[name] = {key: _summed(counts[rows]) for key, rows in sorted(groups.items())}
+    if against is not None:
+        others = paired(read_transcripts(against, options), truth)
+        extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, error_counts(others)))
+    return _summed(counts, **extra, cpwer=_cpwer(outputs, truth) if cpwer else None)
+
+
+def error_counts(pairs: Sequence[Pair]) -> np.ndarray:
+    """A row a pair: reference words, substitutions, insertions, deletions."""
+    counts = np.zeros((len(pairs), 4), np.int64)
+    for row, (reference, heard) in zip(counts, pairs, strict=True):
+        said = scored_words(best_text(reference))
+        tags = [edit.tag for edit in Levenshtein.editops(said, heard)]
+        row[:] = len(said), tags.count("replace"), tags.count("insert"), tags.count("delete")
+    return counts
+
+
+def _summed(counts: np.ndarray, **extra: Any) -> Score:
+    words, *kinds = counts.sum(axis=0).tolist()
+    return Score(sum(kinds) / max(words, 1), sum(kinds), words, kinds[0], kinds[1], kinds[2], **extra)
+
+
+def _on_shared_units(ours: list[Pair], our_counts: np.ndarray, theirs: list[Pair], their_counts: np.ndarray) -> tuple:
+    """Errors and words by reference utterance; by meeting if the two outputs could not be cut alike."""
+    shared = {id(r) for r, _ in ours} & {id(r) for r, _ in theirs}
+    units: dict[object, int] = {}
+    index = [[units.setdefault(id(r) if id(r) in shared else r.meeting, len(units)) for r, _ in side] for side in (ours, theirs)]
+    errors = [np.bincount(i, counts[:, 1:].sum(axis=1), len(units)) for i, counts in zip(index, (our_counts, their_counts), strict=True)]
+    return *errors, np.bincount(index[0], our_counts[:, 0], len(units))
+
+
+def compared(ours: np.ndarray, theirs: np.ndarray, words: np.ndarray) -> Comparison:
+    """From each unit's errors (Gillick and Cox 1989; Bisani and Ney 2004)."""
+    differences, random = ours - theirs, np.random.default_rng(0)
+    draws = (random.integers(len(words), size=len(words)) for _ in range(RESAMPLES))
+    low, high = np.percentile([differences[i].sum() / max(words[i].sum(), 1) for i in draws], [2.5, 97.5]).tolist()
+    spread = math.sqrt((differences**2).sum())  # under the null hypothesis, each difference has a random sign
+    p_value = math.erfc(abs(differences.sum()) / spread / math.sqrt(2)) if spread else 1.0
+    total = float(words.sum())
+    return Comparison(float(theirs.sum()) / total, int(theirs.sum()), float(differences.sum()) / total, (low, high), p_value)
+
+
+def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance]) -> float:
+    try:
+        from meeteval.wer import cp_word_error_rate
+    except ImportError:
+        raise RescorerError("cpWER needs the extra `meeteval`") from None
+    single = len({u.meeting for u in outputs}) == len({u.meeting for u in truth}) == 1
+    meetings: dict[str | None, tuple[dict[str, list[str]], ...]] = {}
+    for side, utterances in enumerate((truth, outputs)):
+        for u in sorted(utterances, key=lambda u: u.start or 0.0):
+            speakers = meetings.setdefault(None if single else u.meeting, ({}, {}))[side]
+            speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u)))
+    errors = words = 0
+    for sides in meetings.values():  # MeetEval gets text, never a path, which it might download
+        found = cp_word_error_rate(*({name: " ".join(said) for name, said in side.items()} or {"": ""} for side in sides))
+        errors, words = errors + found.errors, words + found.length
+    return errors / words

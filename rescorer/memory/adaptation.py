@@ -1,0 +1,141 @@
+"""A model adapted to what the memory held before one meeting."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import msgspec
+import numpy as np
+
+from rescorer import limits
+from rescorer.decision.weights import Weights
+from rescorer.evaluation.perplexity import token_probs
+from rescorer.lm import backoff
+from rescorer.lm.table import Table
+from rescorer.memory import evidence
+from rescorer.memory.scopes import COLUMNS, Scopes
+from rescorer.memory.memory import SCOPES
+from rescorer.memory.store import Entry, Line
+from rescorer.memory.texts import Text
+from rescorer.model.base_model import vocabulary_of
+from rescorer.model.mixing import TokenScores
+from rescorer.model.model import Model
+from rescorer.records import Utterance
+from rescorer.search.batch import DEPTH, Batch
+from rescorer.text.vocabulary import ABSENT, UNK, Lexicon, Vocabulary
+from rescorer.validation import checked
+
+PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # the base model, and then COLUMNS
+PRIOR_TOKENS = 300  # the held-out tokens that the prior is worth
+MAX_DOCUMENT_WEIGHT = 0.05
+HELD_OUT_LINES = 600
+MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modelled
+# Weights of the features when the model was not tuned with a memory, as multiples of the word model's.
+DEFAULT_WEIGHTS = {"memory:corrected": 1.0, "memory:glossary": 1.0, "memory:expected": 0.5}
+
+
+class Adaptation:
+    features = ("memory:automatic", "memory:corrected", *evidence.FEATURES, "memory:glossary")
+
+    def __init__(
+        self,
+        model: Model,
+        entries: Sequence[Entry],
+        series: str | None = None,
+        scopes: Sequence[str] = SCOPES,
+        incremental: bool = False,
+        held_out: Sequence[Line] | None = None,
+    ) -> None:
+        """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
+        self.model, self._lexicon = model, Lexicon(model.vocabulary)
+        texts = self._texts(entries)
+        self.size = self._lexicon.size
+        build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
+        self.weights = self._fitted(texts, series, build, held_out)
+        self.scopes = build(texts)
+        words = np.arange(self.size, dtype=np.int32)
+        unigrams = np.full((self.size, DEPTH), ABSENT, np.int32), np.where(words < len(model.vocabulary), words, UNK)
+        usual = model.table.probs(*unigrams) * np.where(unigrams[1] == UNK, model.unknown_share, 1)
+        self._evidence = np.vstack([evidence.word_evidence(texts, usual), np.zeros(len(evidence.FEATURES))])
+        self._glossary = evidence.Glossary(texts, usual)
+        kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
+        self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
+
+    def _texts(self, entries: Sequence[Entry]) -> list[Text]:
+        texts, words = [], 0
+        for entry in reversed(entries):
+            if entry.kind == "document" or words < MAX_WORDS:
+                texts.append(Text.of(entry, self._lexicon))
+                words += len(texts[-1].word) * (entry.kind != "document")
+        return texts[::-1]
+
+    def _fitted(self, texts: list[Text], series: str | None, build: partial, lines: Sequence[Line] | None) -> np.ndarray:
+        """By EM on the latest meeting, of this series if it has two, under a memory of the others."""
+        meetings = [text for text in texts if text.entry.kind != "document"]
+        prior = PRIOR / PRIOR.sum()
+        if len(meetings) < 2:
+            return prior
+        own = [text for text in meetings if series and text.entry.series == series]
+        held = own[-1] if len(own) > 1 else meetings[-1]
+        scopes = build([text for text in texts if text is not held])
+        stored = (held.entry.lines() if lines is None else lines)[:HELD_OUT_LINES]
+        said = [Utterance(id=str(i), **{k: getattr(x, k) for k in ("text", "speaker", "start", "end", "times")}) for i, x in enumerate(stored)]
+        rows = [np.zeros((0, len(PRIOR)))]
+        for batch, probs in token_probs(map(checked, said), self.model, lexicon=self.lexicon()):
+            rows.append(self._columns(scopes, batch, probs)[(batch.word != UNK) | self.model.embedded])
+        columns = np.concatenate(rows)
+        fitted = backoff.mixture_weights(columns, 30)
+        offered = (columns >= 0).sum(axis=0)
+        trust = offered / (offered + PRIOR_TOKENS)
+        weights = trust * fitted + (1 - trust) * prior
+        weights[-1] = np.clip(weights[-1], prior[-1], MAX_DOCUMENT_WEIGHT)  # a document is about the meeting to come
+        return weights / weights.sum()
+
+    def lexicon(self) -> Lexicon:
+        """A new meeting's lexicon, in which the memory's words keep their ids."""
+        return Lexicon(self.model.vocabulary, self._lexicon.extra)
+
+    def default_weights(self, given: Weights) -> dict[str, float]:
+        unit = max(given.dense.get("ngram", 0.0), given.dense.get("mixture", 0.0), 0.0)
+        return {name: unit * factor for name, factor in DEFAULT_WEIGHTS.items()}
+
+    def _columns(self, scopes: Scopes, batch: Batch, base: np.ndarray) -> np.ndarray:
+        words = np.where(batch.token < self.size, batch.token, UNK).astype(np.int32)
+        before = np.where(batch.parent < 0, batch.history[:, 0], words[batch.parent])
+        history = np.column_stack([before, np.where(batch.parent < 0, ABSENT, before[batch.parent])]).astype(np.int32)
+        return np.column_stack([base, scopes.probs(history, words, batch.context.turn.utterance.speaker)])
+
+    def adapt(self, batch: Batch, scores: TokenScores) -> TokenScores:
+        columns = self._columns(self.scopes, batch, scores.probs)
+        weights = self.weights * (columns[0] >= 0)
+        probs = columns @ (weights / weights.sum())
+        spoken = columns[:, :-1] @ (weights[:-1] / weights[:-1].sum())  # documents count through the bounded glossary
+        gain = np.minimum(np.log(spoken / scores.probs), 2 * evidence.MAX_BOOST)
+        features = [
+            scores.features,
+            gain * self._automatic,
+            gain * (1 - self._automatic),
+            self._evidence[np.minimum(batch.token, self.size)],
+            self._glossary.scores(batch.token, batch.parent, scores.probs),
+        ]
+        return TokenScores(probs, np.column_stack(features))
+
+    def named_weights(self) -> dict[str, float]:
+        used = np.array([True, *(name in self.scopes.columns for name in COLUMNS)])
+        weights = self.weights * used / self.weights[used].sum()
+        return {name: round(float(w), 4) for name, w, use in zip(("base", *COLUMNS), weights, used, strict=True) if use}
+
+    def static(self) -> tuple[Vocabulary, Table]:
+        """One backoff model for all speakers: the base n-gram with the scopes that do not depend on the speaker."""
+        weights = self.named_weights()
+        parts = [
+            (weights[name] * share, table)
+            for name, tables in self.scopes.columns.items()
+            for share, table in tables
+            if name != "speaker"
+        ]
+        base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
+        scorers = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
+        shares = np.array([weights["base"] * (0.01 if self.model.embedded and parts else 1), *(share for share, _ in parts)])
+        tables = [self.model.table, *(table for _, table in parts)]
+        groups = [group for table in tables for group in backoff.all_ngrams(table)]
+        return vocabulary_of(self._lexicon), backoff.static_mixture(scorers, shares / shares.sum(), groups, self.size)

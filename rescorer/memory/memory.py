@@ -1,0 +1,79 @@
+"""A folder of earlier meetings that later ones learn from."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rescorer.errors import RescorerError, log, quoted
+from rescorer.files.atomic import write_atomically
+from rescorer.files.folders import PathLike
+from rescorer.memory.store import Entry, Store
+
+if TYPE_CHECKING:
+    from rescorer.memory.adaptation import Adaptation
+    from rescorer.model.model import Model
+
+SCOPES = ("all", "series", "speaker")
+
+
+class Memory:
+    """The folder is made at the first update. `scopes` and `incremental` choose how it is used, not what is stored.
+
+    Only the constructor, `describe`, `forget` and `export_arpa` are public.
+    """
+
+    def __init__(self, folder: PathLike, *, scopes: Iterable[str] = SCOPES, incremental: bool = False) -> None:
+        self.folder, self.scopes, self.incremental = Path(folder), tuple(scopes), incremental
+        if unknown := set(self.scopes) - set(SCOPES):
+            raise RescorerError(f"unknown scope {min(unknown)!r}; choose from {', '.join(SCOPES)}")
+        self.store = Store(self.folder)
+
+    def describe(self, model: "Model | PathLike | None" = None, series: str | None = None) -> dict[str, Any]:
+        """What is stored, oldest first, and the mixture weights that the next meeting of `series` would get."""
+        from rescorer.model.model import as_model
+
+        entries, stored = self.existing(), []
+        for entry in entries:
+            lines = entry.lines()
+            speakers = sorted({line.speaker for line in lines if line.speaker})
+            words = sum(len(line.text.split()) for line in lines)
+            stored.append({"name": entry.name, "series": entry.series, "kind": entry.kind, "words": words, "speakers": speakers})
+        return {"meetings": stored, "weights": self.adaptation(as_model(model), entries, None, series).named_weights()}
+
+    def forget(self, *, meeting: str | None = None, speaker: str | None = None) -> None:
+        """Erase a meeting or document, all that a speaker said, or with both, what they said in that meeting."""
+        if meeting is None and speaker is None:
+            raise RescorerError("name a meeting or a speaker to forget")
+        if not self.store.forget(meeting, speaker):
+            asked = " in ".join(quoted(name) for name in (speaker, meeting) if name is not None)
+            raise RescorerError(f"{self.folder}: the memory holds nothing of {asked}")
+
+    def export_arpa(self, path: PathLike, model: "Model | PathLike | None" = None, series: str | None = None) -> None:
+        """Write the base n-gram and the memory as one static model, readable by its owner only."""
+        from rescorer.lm.arpa import arpa_chunks
+        from rescorer.model.model import as_model
+
+        adapted = self.adaptation(as_model(model), self.existing(), None, series)
+        write_atomically(path, arpa_chunks(*adapted.static()), mode=0o600)
+
+    def existing(self) -> list[Entry]:
+        if not self.folder.exists():
+            raise RescorerError(f"{self.folder}: there is no memory here")
+        return self.store.entries()
+
+    def adaptation(self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None) -> "Adaptation":
+        """For one meeting: it learns only from what was added before it first was."""
+        from rescorer.memory.adaptation import Adaptation
+
+        place = next((i for i, entry in enumerate(entries) if entry.name == meeting), len(entries))
+        if place < len(entries):
+            series = series or entries[place].series
+        return Adaptation(model, entries[:place], series, self.scopes, self.incremental)
+
+
+def as_memory(memory: Memory | PathLike | None) -> Memory | None:
+    return memory if memory is None or isinstance(memory, Memory) else Memory(memory)
+
+
+def series_of(utterances: Iterable[Any]) -> str | None:
+    return next((utterance.series for utterance in utterances if utterance.series), None)

@@ -1,0 +1,38 @@
+"""Teaching the memory with corrected transcripts and documents."""
+
+from rescorer.errors import RescorerError
+from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.memory.memory import Memory, series_of
+from rescorer.memory.store import Entry, Kind, Line
+from rescorer.records import best_text
+
+
+def adapt(
+    transcripts: Inputs, memory: Memory | PathLike, *, documents: bool | None = None, options: ReadOptions | None = None
+) -> list[str]:
+    """Store text that people wrote, all of it or none, and give the names under which it is stored.
+
+    A transcript replaces the automatic text of the meeting of its name. Text with neither speakers nor times is
+    a document (an agenda, notes, a glossary), unless a meeting has its name or `documents` says otherwise.
+    """
+    store = (memory if isinstance(memory, Memory) else Memory(memory)).store
+    meetings = {entry.name for entry in store.entries() if entry.kind != "document"}
+    entries = []
+    for recording in read_recordings(transcripts, options, "transcripts"):
+        utterances = recording.utterances()
+        if any(u.text is None for u in utterances):
+            raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
+        spoken = recording.name in meetings or any(u.speaker or u.end is not None for u in utterances)
+        kind: Kind = "document" if (not spoken if documents is None else documents) else "corrected"
+        if kind == "document":  # `Term: meaning` is not somebody speaking
+            lines = [Line(f"{u.speaker or ''} {best_text(u)}".strip()) for u in utterances]
+        else:
+            lines = [Line(best_text(u), u.speaker, u.start, u.end, u.times) for u in utterances]
+        if lines := [line for line in lines if line.text.strip()]:
+            entries.append(Entry.of(recording.name, series_of(utterances), kind, lines))
+    if not entries:
+        raise RescorerError("there are no words to learn from")
+    store.put(entries)
+    return [entry.name for entry in entries]

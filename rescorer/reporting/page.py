@@ -1,0 +1,153 @@
+"""The report: one HTML page with no script and no outside resource. All users' text goes through `escape`."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from html import escape
+from importlib.resources import files
+
+from rescorer import limits
+from rescorer.decision.passes import make_setup
+from rescorer.decision.tuning import replayed
+from rescorer.evaluation.references import read_references
+from rescorer.evaluation.wer import Score, score
+from rescorer.files.atomic import write_atomically
+from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.memory.memory import Memory, as_memory
+from rescorer.model.model import Model
+from rescorer.reporting.summary import Item, Summary, clock, summarise
+
+PIXELS_A_SECOND = 12
+MAX_WIDTH = 200_000  # pixels
+CHUNK = 50  # changes; the browser lays out a chunk only when it comes into view
+MAX_INFLUENCE_SPEAKERS = 20
+
+
+def report(
+    inputs: Inputs,
+    path: PathLike,
+    model: Model | PathLike | None = None,
+    *,
+    references: Inputs | None = None,
+    memory: Memory | PathLike | None = None,
+    passes: int = 1,
+    latency: float = limits.LATENCY,
+    options: ReadOptions | None = None,
+) -> None:
+    """Rescore, and write a page of what changed and why. A memory is read and never changed."""
+    setup = make_setup(model, passes=passes, latency=latency)
+    truth = None if references is None else read_references(references, options)
+    meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)))
+    items = [item for meeting in meetings for item in meeting.items]
+    scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
+    write_atomically(path, (text.encode() for text in _page(meetings, items, scores)))
+
+
+def _page(meetings: Sequence[Summary], items: list[Item], scores: list[Score]) -> Iterator[str]:
+    style = files("rescorer.reporting").joinpath("style.css").read_text()
+    yield (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>Rescoring report</title>'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">'
+        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+        f"<style>{style}</style></head><body><h1>Rescoring report</h1>"
+    )
+    causes = Counter(edit.cause for item in items for edit in item.edits if edit.cause)
+    yield f'<p class="lead">{sum(bool(item.edits) for item in items)} of {len(items)} utterances changed'
+    if scores:
+        yield f"; word error rate <b>{scores[0].wer:.1%}</b> before and <b>{scores[1].wer:.1%}</b> after"
+    yield ".</p><p>" + " ".join(f'<span class="cause">{escape(name)} {n}</span>' for name, n in causes.most_common()) + "</p>"
+    if scores:
+        yield '<div class="side">'
+        yield from _rates("Speaker", scores[0].speakers, scores[1].speakers)
+        yield from _rates("Meeting", scores[0].meetings, scores[1].meetings)
+        yield "</div>"
+    for number, meeting in enumerate(meetings):
+        yield f"<section><h2><bdi>{escape(meeting.name)}</bdi></h2>"
+        yield from _timeline(meeting, number)
+        yield from _influence(meeting)
+        yield from _changes(meeting, number)
+        yield "</section>"
+    yield "</body></html>\n"
+
+
+def _rates(title: str, before: dict[str, Score], after: dict[str, Score]) -> Iterator[str]:
+    yield f'<table class="rates"><tr><th>{title}<th>Words<th>WER before<th>WER after'
+    for name in sorted(before.keys() & after.keys()):
+        old, new = before[name], after[name]
+        kind = "better" if new.errors < old.errors else "worse" if new.errors > old.errors else ""
+        yield f'<tr><td><bdi>{escape(name)}</bdi><td>{new.words}<td>{old.wer:.1%}<td class="{kind}">{new.wer:.1%}'
+    yield "</table>"
+
+
+def _timeline(meeting: Summary, number: int) -> Iterator[str]:
+    first = min(item.start for item in meeting.items)
+    length = max(max(item.end for item in meeting.items) - first, 1.0)
+    width = min(length * PIXELS_A_SECOND, MAX_WIDTH)
+    yield (
+        f'<h3>Timeline</h3><input type="checkbox" id="fit{number}" checked><label for="fit{number}">fit the whole '
+        'meeting</label><span class="hint">Orange utterances changed: click one to see why.</span>'
+        '<div class="timeline"><div class="names">'
+    )
+    yield from (f"<div><bdi>{escape(name)}</bdi></div>" for _, name in sorted(meeting.speakers.items()))
+    yield f'</div><div class="scroll"><div class="lanes" style="width:max(100%,{width:.0f}px)">'
+    lanes: dict[int, list[str]] = {speaker: [] for speaker in sorted(meeting.speakers)}
+    for index, item in enumerate(meeting.items):
+        place = f"left:{100 * (item.start - first) / length:.3f}%;width:{100 * (item.end - item.start) / length:.3f}%"
+        link = f' href="#c{number}-{index}"' if item.edits else ""
+        lanes[item.speaker].append(f'<a{link} style="{place}" title="{clock(item.start)} {escape(item.after.text or "")}"></a>')
+    yield from (f'<div class="lane">{"".join(lane)}</div>' for lane in lanes.values())
+    ticks = max(int(width / 120) // 8, 1) * 8
+    yield '<div class="axis">'
+    for i in range(ticks):
+        minor = ' class="minor"' * bool(i % (ticks // 8))
+        yield f'<span{minor} style="left:{100 * i / ticks:.3f}%">{clock(first + length * i / ticks)}</span>'
+    yield "</div></div></div></div>"
+
+
+def _influence(meeting: Summary) -> Iterator[str]:
+    yield "<h3>Who influences whom</h3>"
+    if not meeting.words:
+        yield '<p class="hint">This needs two speakers, and a model with the <code>mslm</code> component.</p>'
+        return
+    active = Counter(item.speaker for item in meeting.items).most_common(MAX_INFLUENCE_SPEAKERS)
+    names = {speaker: f"<bdi>{escape(meeting.speakers[speaker])}</bdi>" for speaker, _ in sorted(active)}
+    means = {pair: bits / meeting.words[pair] for pair, bits in meeting.bits.items()}
+    shades = {pair: bits / (meeting.words[pair] + 30) for pair, bits in meeting.bits.items()}  # few words say little
+    strongest = max(*shades.values(), 1e-9)
+    yield '<p class="hint">Bits a word that the multi-speaker model gains on the column\'s words when the row spoke last.</p>'
+    yield '<table class="influence"><tr><th>' + "".join(f"<th>{name}" for name in names.values())
+    for source, name in names.items():
+        yield f"<tr><th>{name}"
+        for pair in ((source, target) for target in names):
+            if pair in means:
+                shade = f"background:rgba(42,120,214,{0.5 * max(shades[pair], 0) / strongest:.2f})"
+                yield f'<td style="{shade}" title="{meeting.words[pair]} words">{means[pair]:+.2f}'
+            else:
+                yield "<td>"
+    yield "</table>"
+
+
+def _changes(meeting: Summary, number: int) -> Iterator[str]:
+    changed = sorted(((index, item) for index, item in enumerate(meeting.items) if item.edits), key=lambda x: x[1].start)
+    yield "<h3>Changes</h3>" + '<p class="hint">Nothing changed.</p>' * (not changed)
+    for first in range(0, len(changed), CHUNK):
+        yield '<div class="chunk">'
+        for index, item in changed[first : first + CHUNK]:
+            text, reasons = [], []
+            for edit in item.edits:
+                if edit.cause is None:
+                    text.append(escape(edit.new))
+                    continue
+                text += [f"<{tag}>{escape(words)}</{tag}>" for tag, words in (("del", edit.old), ("ins", edit.new)) if words]
+                reason = f'<span class="cause">{escape(edit.cause)}</span> '
+                if cue := edit.cue:
+                    who = escape(meeting.speakers.get(cue.speaker, "unknown"))
+                    reason += f"<bdi>{who}</bdi> said <q><bdi>{escape(cue.word)}</bdi></q> at {clock(cue.time)}"
+                reasons.append(reason)
+            yield (
+                f'<div class="change" id="c{number}-{index}"><time>{clock(item.start)}</time>'
+                f'<b><bdi>{escape(meeting.speakers[item.speaker])}</bdi></b><div dir="auto">{" ".join(text)}</div>'
+                f'<div class="why">{"<br>".join(reasons)}</div></div>'
+            )
+        yield "</div>"
