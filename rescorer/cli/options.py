@@ -40,6 +40,7 @@ def _reading(
     format: Annotated[str | None, _text("--from", "FORMAT", "The input's format. Default: detected.")] = None,
     encoding: Encoding = None,
     series: Series = None,
+    meeting: Annotated[str | None, _text("--meeting", "NAME", "Make all input one meeting, such as a file a speaker.")] = None,
     words: Annotated[str | None, _text("--words", "FILE", "Kaldi's words.txt. Default: beside the input.")] = None,
     segments: Annotated[str | None, _text("--segments", "FILE", "Kaldi's segments. Default: beside the input.")] = None,
     utt2spk: Annotated[str | None, _text("--utt2spk", "FILE", "Kaldi's utt2spk. Default: beside the input.")] = None,

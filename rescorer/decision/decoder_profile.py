@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from rescorer.compiled import compiled
+from rescorer.records import Lattice
 
 STATISTICS = 4  # total, acoustic and LM score a word, and the gap between hypotheses; all on a log-like scale
 GAP = 3
+USUAL_GAP = 1.9  # in units of the LM weight, for both Kaldi and PocketSphinx
+PRIOR_LISTS = 8
 
 
 @compiled
@@ -40,10 +43,15 @@ class DecoderProfile:
                 self._sums[k] += value
                 self._counts[k] += 1
 
-    @property
-    def gap(self) -> float:
-        """The geometric mean gap, which scales with the scores; 0 before any list has shown one."""
-        return math.exp(self._sums[GAP] / self._counts[GAP]) if self._counts[GAP] else 0.0
+    def gap(self, lattice: Lattice | None = None) -> float:
+        """The geometric mean gap, which scales with the scores; 0 before any list has shown one.
+
+        A lattice states its LM weight, and so its scale, which steadies the first few estimates.
+        """
+        total, count = self._sums[GAP], self._counts[GAP]
+        if lattice is not None and lattice.lm_weight > 0:
+            total, count = total + PRIOR_LISTS * math.log(USUAL_GAP * lattice.lm_weight), count + PRIOR_LISTS
+        return math.exp(total / count) if count else 0.0
 
     def matches(self, signature: list[list[float | None]], found: list[float]) -> bool:
         """Whether this list has the scores that the tuned decoder had, and the meeting's are of the same size."""

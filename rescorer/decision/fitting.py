@@ -23,8 +23,14 @@ CLEAR_GAIN = 1.0  # standard errors by which held-out errors must fall
 def rough_weights(lists: Lists) -> Weights:
     """Dense weights without validation, good enough to give the next replay the contexts of a tuned model."""
     everything = np.ones(len(lists.names), bool)
-    dense, _ = Problem(lists, lists.folds >= 0).fit(lists.vector(CHANGE_NOTHING.dense) / 4, everything, None)
-    return Weights(dict(zip(lists.names, (dense / 2).tolist(), strict=True)), MBR)
+    problem = Problem(lists, lists.folds >= 0)
+    dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) / 4, everything, None)
+    return Weights(_named(lists, problem, dense * 0.4), MBR)
+
+
+def _named(lists: Lists, problem: Problem, dense: np.ndarray) -> dict[str, float]:
+    """A feature that never varied is left out, so that it keeps its default if it ever does."""
+    return {name: float(w) for name, w, scale in zip(lists.names, dense, problem.scale, strict=True) if scale}
 
 
 def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True) -> tuple[Weights, dict[str, Any]]:
@@ -44,7 +50,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
         return float(expected_errors(2 * totals, lists.errors, lists.bounds)[0].sum()), totals
 
     best, totals = held_out(free, None)
-    for name in track([name for name in lists.names if name in optional], "Choosing components"):
+    for name in track([name for name in lists.names if name in optional and lists.dense[:, lists.names.index(name)].any()], "Choosing components"):
         fewer = free & (np.array(lists.names) != name)
         if (trial := held_out(fewer, None))[0] <= best:
             (best, totals), free = trial, fewer
@@ -65,7 +71,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
     kept = np.abs(values) > 1e-3
     return Weights(
-        dict(zip(lists.names, (dense * temperature).tolist(), strict=True)),
+        _named(lists, whole, dense * temperature),
         risk,
         calibration(lists, rows, posteriors),
         lists.keys[kept],

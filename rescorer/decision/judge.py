@@ -122,7 +122,8 @@ class Chooser:
         batch, leaves = candidates.tree(context, self.model.timed, self.model.by_start)
         scores, keys = self.score(batch)
         by_token = np.concatenate([scores.features, sparse_scores(keys, chosen.keys, chosen.values)[:, None]], axis=1)
-        features = dense_features(given, self.profile.gap, batch.word, batch.parent, leaves, by_token)
+        gap = self.profile.gap(turn.utterance.lattice)
+        features = dense_features(given, gap, batch.word, batch.parent, leaves, by_token)
         if self.setup.scorers or self.setup.first_pass_lm:
             features = np.column_stack([features, *self._outside_scores(candidates)])
         totals = features @ self._vectors[chosen]

@@ -23,6 +23,7 @@ class ReadOptions:
     frame_shift: float = 0.01  # seconds
     lm_weight: float | None = None  # the decoder's; overrides a lattice's own
     series: str | None = None  # for records that name none
+    meeting: str | None = None  # makes all input one meeting of this name; a file without speakers is one speaker
 
 
 @dataclass

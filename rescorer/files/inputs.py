@@ -84,7 +84,9 @@ def read_recordings(
             if isinstance(record, RescorerError):
                 on_error(record)
                 continue
-            name = record.meeting or ""
+            name = reading.options.meeting or record.meeting or ""
+            if name != record.meeting:
+                record = record._replace(meeting=name) if isinstance(record, Packed) else replace(record, meeting=name)
             if name not in meetings:
                 meetings[name] = Recording(name, reading.options.series)
             meetings[name].records.append(record)
@@ -107,7 +109,9 @@ def _read_path(
 ) -> Iterator[Packed | Utterance | RescorerError]:
     for source, found in sources(path, reading.options, wanted, on_error):
         try:
-            yield from jsonl.read(source) if found is None else _adapted(source, found, reading)
+            for item in jsonl.read(source) if found is None else _adapted(source, found, reading):
+                merged = reading.options.meeting and isinstance(item, Packed) and item.meeting != reading.options.meeting
+                yield item._replace(default_speaker=source.stem) if merged else item  # type: ignore[union-attr]
         except RescorerError as error:
             yield error
         except MALFORMED as error:

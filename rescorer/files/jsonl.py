@@ -24,6 +24,7 @@ class Packed(NamedTuple):
     json: bytes
     where: str  # file and line, for messages
     default_id: str
+    default_speaker: str | None = None
 
 
 class _Header(msgspec.Struct):
@@ -79,6 +80,7 @@ def unpack(record: Packed) -> Utterance:
     try:
         utterance = validation.decode(record.json)
         utterance.meeting = record.meeting
+        utterance.speaker = utterance.speaker or record.default_speaker
         if utterance.id is None and utterance.event is None:
             utterance.id = record.default_id
         return validation.checked(utterance)

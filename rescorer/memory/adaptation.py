@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-import msgspec
 import numpy as np
 
 from rescorer import limits
@@ -30,11 +29,14 @@ MAX_DOCUMENT_WEIGHT = 0.05
 HELD_OUT_LINES = 600
 MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modelled
 # Weights of the features when the model was not tuned with a memory, as multiples of the word model's.
-DEFAULT_WEIGHTS = {"memory:corrected": 1.0, "memory:glossary": 1.0, "memory:expected": 0.5}
+DEFAULT_WEIGHTS = {
+    "memory:automatic": 0.3, "memory:rare": 1.5, "memory:overruled": 1.5, "memory:overruled pairs": 1.0,
+    "memory:corrected": 1.2, "memory:written": 3.0, "memory:glossary": 1.5,
+}  # fmt: skip
 
 
 class Adaptation:
-    features = ("memory:automatic", "memory:corrected", *evidence.FEATURES, "memory:glossary")
+    features = ("memory:automatic", "memory:corrected", *evidence.FEATURES)
 
     def __init__(
         self,
@@ -55,8 +57,9 @@ class Adaptation:
         words = np.arange(self.size, dtype=np.int32)
         unigrams = np.full((self.size, DEPTH), ABSENT, np.int32), np.where(words < len(model.vocabulary), words, UNK)
         usual = model.table.probs(*unigrams) * np.where(unigrams[1] == UNK, model.unknown_share, 1)
-        self._evidence = np.vstack([evidence.word_evidence(texts, usual), np.zeros(len(evidence.FEATURES))])
-        self._glossary = evidence.Glossary(texts, usual)
+        if model.embedded:  # it knows no frequencies, but in any language the frequent words are the short ones
+            usual = np.maximum(0.1 * 0.25 ** np.array([len(self._lexicon.word(w)) for w in words]), 1e-6)
+        self._evidence = evidence.Evidence(texts, self._lexicon, usual)
         kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
         self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
 
@@ -114,8 +117,7 @@ class Adaptation:
             scores.features,
             gain * self._automatic,
             gain * (1 - self._automatic),
-            self._evidence[np.minimum(batch.token, self.size)],
-            self._glossary.scores(batch.token, batch.parent, scores.probs),
+            self._evidence.features(batch.token, batch.parent, scores.probs),
         ]
         return TokenScores(probs, np.column_stack(features))
 

@@ -1,82 +1,97 @@
-"""Per-word evidence from the memory, as bounded features of the decision."""
+"""Evidence from the memory on words and word pairs, as bounded features of the decision.
+
+Counting a recogniser's output alone learns its mistakes. What pays is the contrast: a word that rescoring kept
+putting in against the decoder's will is likely to be right again, and one that it kept taking out, wrong.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.memory.texts import Text
-from rescorer.text.vocabulary import BOS, EOS, SPECIALS
+from rescorer.memory.texts import Text, pair_keys
+from rescorer.text.vocabulary import BOS, EOS, SPECIALS, Lexicon
 
-FEATURES = ("memory:expected", "memory:sure", "memory:recurring", "memory:doubted", "memory:written")
+FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:glossary", "memory:overruled pairs")
+GLOSSARY, PAIRS = 3, 4
 MAX_BOOST = 4.0  # natural log
-SURE = 0.85  # confidence
 RECENCY = 0.95  # a meeting's weight against the next one's
+RECENT_MEETINGS = 24  # whose overruled counts are read
 GLOSSARY_PROBABILITY = 2e-4  # a listed word is raised towards this, and no further
+PHRASE_PROBABILITY = 5e-3  # and a word that continues a listed phrase towards this
 
 
-def word_evidence(texts: Sequence[Text], usual: np.ndarray) -> np.ndarray:
-    """A row a word, in the order of FEATURES. `usual` is each word's probability under the base model."""
-    size = len(usual)
-    won, lost, sure, written, heard, sources = np.zeros((6, size))
-    automatic = [text for text in texts if text.entry.kind == "automatic"]
-    for age, text in enumerate(reversed(automatic)):
-        weight = RECENCY**age
-        won += weight * np.bincount(text.word, text.confidence, size)
-        lost += weight * np.bincount(text.rivals, text.rival_counts, size)
-        sure += weight * np.bincount(text.word, text.confidence > SURE, size)
-        heard += weight * np.bincount(text.word, minlength=size)
-        pairs, index = np.unique(text.speaker.astype(np.int64) * size + text.word, return_inverse=True)
-        sources += weight * np.bincount(pairs % size, np.minimum(np.bincount(index, text.confidence), 1), size)
-    for text in texts:
-        if text.entry.kind == "corrected":
-            written += np.bincount(text.word, minlength=size)
-
-    def surprise(counts: np.ndarray, prior: float) -> np.ndarray:
-        expected = usual * counts.sum()
-        return np.log((counts + prior) / (expected + prior))
-
-    rare = 1 / (1 + usual * heard.sum())
-    mean = won.sum() / max(heard.sum(), 1e-9)
-    evidence = np.column_stack(
-        [
-            rare * surprise(won + lost, 1.0),
-            rare * surprise(sure, 1.0),
-            rare * np.log(np.maximum(sources, 1)),
-            (won + 3 * mean) / (heard + 3) - mean,
-            surprise(written, 1.0),
-        ]
-    )
-    evidence[: len(SPECIALS)] = 0
-    return np.clip(evidence, -MAX_BOOST, MAX_BOOST)
+def _summed(keys: Sequence[np.ndarray], amounts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    distinct, index = np.unique(np.concatenate([np.zeros(0, np.int64), *keys]), return_inverse=True)
+    return distinct, np.bincount(index, np.concatenate([np.zeros(0), *amounts]), len(distinct))
 
 
-class Glossary:
-    """The words of the documents, and their pairs. A word is raised by how far the model underrates it."""
+class Evidence:
+    """Scoring costs the same however many words and phrases there are, but for a binary search."""
 
-    def __init__(self, texts: Sequence[Text], usual: np.ndarray) -> None:
-        documents = [text for text in texts if text.entry.kind == "document"]
-        words = np.concatenate([np.zeros(0, np.int32), *(text.word for text in documents)]).astype(np.int64)
-        before = np.concatenate([np.zeros(0, np.int32), *(text.history[:, 0] for text in documents)]).astype(np.int64)
-        self.boosts = np.zeros(len(usual))
-        self.boosts[words] = np.clip(np.log(GLOSSARY_PROBABILITY / usual[words]), 0, MAX_BOOST)
-        self.boosts[: len(SPECIALS)] = 0
-        self.pairs = np.unique((before << 32 | words)[(before != BOS) & (words != EOS)])
+    def __init__(self, texts: Sequence[Text], lexicon: Lexicon, usual: np.ndarray) -> None:
+        """`usual` is each word's probability under the base model."""
+        size = len(usual)
+        kinds = {kind: [text for text in texts if text.entry.kind == kind] for kind in ("automatic", "corrected", "document")}
+        heard, written, listed = np.zeros((3, size))
+        won_keys, won, lost_keys, lost = [], [], [], []
+        for age, text in enumerate(reversed(kinds["automatic"])):
+            heard += RECENCY**age * np.bincount(text.word, minlength=size)
+            if age < RECENT_MEETINGS:
+                keys, amounts = text.overruled(lexicon)
+                won_keys += [text.word.astype(np.int64), pair_keys(text.history[:, 0], text.word), keys]
+                won += [np.full(2 * len(text.word), RECENCY**age), np.zeros(len(keys))]
+                lost_keys.append(keys)
+                lost.append(RECENCY**age * amounts)
+        for kind, counts in (("corrected", written), ("document", listed)):
+            for text in kinds[kind]:
+                counts += np.bincount(text.word, minlength=size)
+        keys, ours = _summed(won_keys, won)
+        theirs = ours.copy()
+        contested, differences = _summed(lost_keys, lost)
+        theirs[np.searchsorted(keys, contested)] += differences
+        prior = np.where(keys >> 32, 1.0, 2.0)
+        contrast = np.clip(np.log((ours + prior) / (np.maximum(theirs, 0) + prior)), -MAX_BOOST, MAX_BOOST)
 
-    def scores(self, token: np.ndarray, parent: np.ndarray, probs: np.ndarray) -> np.ndarray:
-        return _glossary_scores(self.boosts, self.pairs, token, parent, probs)
+        def surprise(counts: np.ndarray) -> np.ndarray:
+            """For rare words: how much more often they came than the base model expects."""
+            expected = usual * counts.sum()
+            return np.log((counts + 1) / (expected + 1)) / (1 + expected)
+
+        self.words = np.zeros((size, len(FEATURES)))
+        self.words[:, 0], self.words[:, 2] = surprise(heard), surprise(written)
+        self.words[keys[keys < size], 1] = contrast[keys < size]
+        self.words[:, GLOSSARY] = (listed > 0) * np.maximum(np.log(GLOSSARY_PROBABILITY / usual), 0)
+        self.words[: len(SPECIALS)] = 0
+        np.clip(self.words, -MAX_BOOST, MAX_BOOST, out=self.words)
+        paired = (keys >> 32 > 0) & (contrast != 0)
+        self.pairs, self.pair_values = keys[paired], contrast[paired]
+        phrases = [pair_keys(t.history[:, 0], t.word)[(t.history[:, 0] != BOS) & (t.word != EOS)] for t in kinds["document"]]
+        self.phrases = np.unique(np.concatenate([np.zeros(0, np.int64), *phrases]))
+
+    def features(self, token: np.ndarray, parent: np.ndarray, probs: np.ndarray) -> np.ndarray:
+        return _features(self.words, self.pairs, self.pair_values, self.phrases, token, parent, probs)
 
 
 @compiled
-def _glossary_scores(
-    boosts: np.ndarray, pairs: np.ndarray, token: np.ndarray, parent: np.ndarray, probs: np.ndarray
+def _features(
+    words: np.ndarray,
+    pairs: np.ndarray,
+    pair_values: np.ndarray,
+    phrases: np.ndarray,
+    token: np.ndarray,
+    parent: np.ndarray,
+    probs: np.ndarray,
 ) -> np.ndarray:
-    scores = np.zeros(len(token))
+    found = np.zeros((len(token), words.shape[1]))
     for i in range(len(token)):
-        if token[i] < len(boosts):
-            scores[i] = boosts[token[i]]
-        if parent[i] >= 0 and len(pairs):
-            key = np.int64(token[parent[i]]) << 32 | np.int64(token[i])
-            if pairs[min(np.searchsorted(pairs, key), len(pairs) - 1)] == key:  # a phrase goes on as it was written
-                scores[i] = max(scores[i], min(np.log(10 * GLOSSARY_PROBABILITY / probs[i]), MAX_BOOST))
-    return scores
+        for k in range(words.shape[1] if token[i] < len(words) else 0):
+            found[i, k] = words[token[i], k]
+        key = np.int64((token[parent[i]] if parent[i] >= 0 else BOS) + 1) << 32 | token[i]
+        at = np.searchsorted(pairs, key)
+        if at < len(pairs) and pairs[at] == key:
+            found[i, PAIRS] = pair_values[at]
+        at = np.searchsorted(phrases, key)
+        if at < len(phrases) and phrases[at] == key:
+            found[i, GLOSSARY] = max(found[i, GLOSSARY], min(np.log(PHRASE_PROBABILITY / probs[i]), MAX_BOOST))
+    return found

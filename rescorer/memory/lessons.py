@@ -1,39 +1,42 @@
-"""What a meeting leaves in the memory."""
-
-from collections.abc import Sequence
+"""What a rescored utterance leaves in the memory."""
 
 import numpy as np
 
 from rescorer.compiled import compiled
 from rescorer.decision.judge import Decision
 from rescorer.memory.store import Line
-from rescorer.records import Utterance, best_text
-from rescorer.text.vocabulary import EOS
+from rescorer.text.vocabulary import BOS, EOS
 
-MIN_EXPECTED = 0.03
+SHARPNESS = 2.0  # of the decoder's posterior, for each usual gap between its hypotheses
+MIN_DIFFERENCE = 0.05
 
 
 def automatic_line(decision: Decision) -> Line:
-    """The winner with its confidences, and the expected counts of the words that it beat."""
-    result, batch = decision.result, decision.batch
-    tokens, counts = _rivals(decision.totals, decision.winner, batch.token, batch.parent, decision.leaves)
-    words = map(batch.context.lexicon.word, tokens.tolist())
-    rivals = dict(zip(words, counts.round(2).tolist(), strict=True)) or None
-    return Line(result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, rivals)
+    """The winner with its confidences, and how the decoder's expected counts differ from the winner's."""
+    result, batch, word = decision.result, decision.batch, decision.batch.context.lexicon.word
+    keys, amounts = _overruled(SHARPNESS * decision.features[:, 0], decision.winner, batch.token, batch.parent, decision.leaves)
+    names = [f"{word((key >> 32) - 1)} {word(key & 0xFFFFFFFF)}" if key >> 32 else word(key) for key in keys.tolist()]
+    overruled = dict(sorted(zip(names, amounts.round(2).tolist(), strict=True))) or None
+    return Line(result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled)
 
 
 @compiled
-def _rivals(totals: np.ndarray, winner: int, token: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> tuple:
-    posterior = np.exp(totals - totals.max())
+def _overruled(logs: np.ndarray, winner: int, token: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> tuple:
+    """Keys of words (the token) and bigrams (previous token + 1, shifted, and the token), with their differences."""
+    posterior = np.exp(logs - logs.max())
     posterior /= posterior.sum()
-    distinct = np.unique(token)
-    counts, won = np.zeros(len(distinct)), distinct <= EOS
+    posterior[winner] -= 1
+    mass = np.zeros(len(token))
     for h in range(len(leaves)):
-        at = leaves[h]
-        while at >= 0:
-            slot = np.searchsorted(distinct, token[at])
-            counts[slot] += posterior[h]
-            won[slot] |= h == winner
-            at = parent[at]
-    kept = ~won & (counts >= MIN_EXPECTED)
-    return distinct[kept], counts[kept]
+        mass[leaves[h]] += posterior[h]
+    keys = np.empty(2 * len(token), np.int64)
+    for i in range(len(token) - 1, -1, -1):
+        if parent[i] >= 0:
+            mass[parent[i]] += mass[i]
+        keys[2 * i], keys[2 * i + 1] = token[i], np.int64((token[parent[i]] if parent[i] >= 0 else BOS) + 1) << 32 | token[i]
+    distinct = np.unique(keys)
+    totals = np.zeros(len(distinct))
+    for i in range(len(keys)):
+        totals[np.searchsorted(distinct, keys[i])] += mass[i // 2]
+    kept = (np.abs(totals) >= MIN_DIFFERENCE) & (distinct != EOS)
+    return distinct[kept], totals[kept]

@@ -41,7 +41,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     end: float | None = None
     times: list[Span] | None = None
     confidences: list[float] | None = None
-    rivals: dict[str, float] | None = None  # expected counts of words in the hypotheses that lost
+    overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less the text's
 
 
 class Entry(NamedTuple):

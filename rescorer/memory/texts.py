@@ -8,7 +8,7 @@ import numpy as np
 
 from rescorer.lm.rows import histories
 from rescorer.memory.store import Entry
-from rescorer.text.vocabulary import Lexicon
+from rescorer.text.vocabulary import ABSENT, Lexicon
 
 ORDER = 3
 
@@ -19,7 +19,15 @@ class _Said(msgspec.Struct, gc=False):
     text: str
     speaker: str | None = None
     confidences: list[float] | None = None
-    rivals: dict[str, float] | None = None
+
+
+class _Overruled(msgspec.Struct, gc=False):
+    overruled: dict[str, float] | None = None
+
+
+def pair_keys(before: np.ndarray, word: np.ndarray) -> np.ndarray:
+    """With `before` absent, the key is the word."""
+    return (before.astype(np.int64) + 1) << 32 | word
 
 
 @dataclass
@@ -32,9 +40,6 @@ class Text:
     confidence: np.ndarray  # 1 for what people wrote
     speakers: list[str | None]
     speaker: np.ndarray  # index into `speakers`
-    rivals: np.ndarray
-    rival_counts: np.ndarray
-    rival_speaker: np.ndarray
 
     @classmethod
     def of(cls, entry: Entry, lexicon: Lexicon) -> "Text":
@@ -47,11 +52,22 @@ class Text:
         spoken = np.diff(offsets) > 0
         offsets = np.append(0, offsets[1:][spoken])
         history, word = histories(tokens, offsets, ORDER - 1)
-        rivals = [(lexicon.intern(w), c, s) for line, s in zip(lines, who, strict=True) for w, c in (line.rivals or {}).items()]
-        lost, counts, lost_by = np.array(rivals, float).reshape(-1, 3).T
         speaker = np.repeat(who[spoken], np.diff(offsets) + 1)
         confidence = np.insert(sure, offsets[1:], 1.0)
-        return cls(entry, history, word, confidence, list(speakers), speaker, lost.astype(int), counts, lost_by.astype(int))
+        return cls(entry, history, word, confidence, list(speakers), speaker)
+
+    def overruled(self, lexicon: Lexicon) -> tuple[np.ndarray, np.ndarray]:
+        """Keys of words and pairs, and how much more often the decoder expected them. Other words are left out."""
+        totals: dict[str, float] = {}
+        for line in msgspec.json.decode(self.entry.data, type=list[_Overruled]):
+            for name, amount in (line.overruled or {}).items():
+                totals[name] = totals.get(name, 0.0) + amount
+        pairs = [name.rpartition(" ")[::2] for name in totals]
+        ids = {word: lexicon.known(word) for word in {word for pair in pairs for word in pair}} | {"": ABSENT}
+        rows = [(ids[a], ids[b], amount) for (a, b), amount in zip(pairs, totals.values(), strict=True)]
+        before, word, amounts = np.array(rows, float).reshape(-1, 3).T
+        kept = ~np.isnan(before + word)
+        return pair_keys(before[kept], word[kept].astype(np.int64)), amounts[kept]
 
     @property
     def event_weights(self) -> np.ndarray:

@@ -56,7 +56,7 @@ def rescore_graph(
     graph: Graph, top: Hypothesis, chooser: "Chooser", context: Context, weights: Weights
 ) -> tuple[list[Hypothesis], Lattice]:
     """The decoder's choice followed by the best wordings, in the decoder's order; and the rescored lattice if kept."""
-    dense, gap = weights.dense, chooser.profile.gap
+    dense, gap = weights.dense, chooser.profile.gap(graph.lattice)
     on_score = dense.get("score", 0.0) + dense.get("margin", 0.0) / (gap or 1.0)
     on_acoustic = on_score + dense.get("acoustic", 0.0)
     if on_acoustic <= 0:  # "change nothing"

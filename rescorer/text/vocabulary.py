@@ -68,6 +68,11 @@ class Lexicon(dict[str, int]):
         known = len(self.vocabulary)
         return self.vocabulary.words[token] if token < known else self.extra[token - known]
 
+    def known(self, piece: str) -> int | None:
+        if piece in SPECIALS:
+            return SPECIALS.index(piece)
+        return self.vocabulary.ids.get(piece, self._extra_ids.get(piece))
+
     def intern(self, piece: str) -> int:
         token = self.vocabulary.ids.get(piece, self._extra_ids.get(piece))
         if token is None:

@@ -1,0 +1,55 @@
+"""Prints the figures of docs/results.md as Markdown tables.
+
+    python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH]
+
+DATA holds icsi/, ami/, swbd/ and respoken/. Models are kept in the work folder and reused, so empty it after a
+change to training. Run `speed` on an idle machine.
+"""
+
+import argparse
+import logging
+import os
+import shutil
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+SECTIONS = {
+    "wer": "accuracy:word_errors",
+    "lattices": "accuracy:lattices",
+    "ablation": "accuracy:ablation",
+    "perplexity": "word_models:perplexities",
+    "mslm": "word_models:multi_speaker",
+    "lsa": "word_models:topics",
+    "given-new": "word_models:given_new",
+    "acts": "word_models:tagging",
+    "memory": "adaptation:series",
+    "memory-tables": "adaptation:paper_tables",
+    "speed": "speed:against_kenlm",
+    "scale": "speed:scale",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--work", type=Path, help="where to keep models; default: a temporary folder")
+    parser.add_argument("--only", default=",".join(SECTIONS), help="of " + ", ".join(SECTIONS))
+    parser.add_argument("--lmplz", default=shutil.which("lmplz"), help="KenLM's trainer; its rows are skipped without it")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.only.split(",")) - SECTIONS.keys():
+        parser.error(f"unknown section {min(unknown)}")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.getLogger("rescorer").setLevel(logging.ERROR)
+    from bench import Bench
+
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.data, arguments.work or Path(scratch), arguments.lmplz)
+        bench.work.mkdir(parents=True, exist_ok=True)
+        for name in arguments.only.split(","):
+            module, function = SECTIONS[name].split(":")
+            getattr(import_module(module), function)(bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,141 @@
+"""Time and memory of whole processes, start-up included, beside KenLM where it does the same job."""
+
+import gc
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from bench import Bench, row, table
+from msgspec.structs import replace
+
+import rescorer
+from rescorer import Hypothesis, Model, Utterance
+from rescorer.components import REGISTRY
+from rescorer.validation import encode
+
+HERE = Path(__file__).parent
+OURS = (sys.executable, "-m", "rescorer")
+CORPORA = ("icsi/train", "ami/train", "swbd/train")
+
+
+def measure(*command: object, runs: int = 1) -> tuple[float, float]:
+    """Median seconds and peak megabytes."""
+    arguments = [sys.executable, HERE / "measure.py", *map(str, command)]
+    found = [subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout.split() for _ in range(runs)]
+    return median(float(seconds) for seconds, _ in found), max(float(peak) for _, peak in found)
+
+
+def _line(name: str, ours: tuple[float, float], peer: tuple[float, float] | None = None) -> None:
+    row(name, ours[0], round(ours[1]), *((peer[0], ours[0] / peer[0]) if peer else ("", "")))
+
+
+def against_kenlm(bench: Bench) -> None:
+    work, test = bench.work, bench.data / "respoken/test"
+    out, text, icsi = work / "scratch", work / "corpora.txt", bench.data / "icsi/train"
+    corpora = [bench.data / name for name in CORPORA]
+    table("Speed", "Job", "Seconds", "MB", "KenLM, seconds", "Ratio")
+    _line("`rescorer --help`", measure(*OURS, "--help", runs=5))
+    _line("Train the ICSI trigram", measure(*OURS, "train", icsi, "--with", "ngram", "--order", 3, "-o", out, runs=3))
+    text.write_text("".join(u.text + "\n" for corpus in corpora for u in rescorer.read(corpus)))
+    for order in (3, 4):
+        peer = bench.lmplz and measure(bench.lmplz, "-o", order, "-S", "1G", "--text", text, "--arpa", out, runs=5)
+        ours = measure(*OURS, "train", *corpora, "--with", "ngram", "--order", order, "-o", out, runs=5)
+        _line(f"Train a {order}-gram on ICSI, AMI and Switchboard", ours, peer)
+    Model.load(bench.trained("respoken", "ngram")).export_arpa(arpa := work / "icsi.arpa")
+    peer = importlib.util.find_spec("kenlm") and measure(sys.executable, HERE / "kenlm_rescore.py", arpa, test / "nbest", out, runs=5)
+    for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
+        command = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", out)
+        _line(f"Rescore respoken/test, {name}", measure(*command, runs=5), peer)
+        _line("The same with `--jobs 2`", measure(*command, "--jobs", 2, runs=5), peer)
+
+
+def scale(bench: Bench) -> None:
+    work, test, icsi = bench.work, bench.data / "respoken/test", bench.data / "icsi/train"
+    out, model = work / "scratch", bench.tuned("respoken")
+    table("Cost and scale", "Job", "Seconds", "MB", "Note")
+
+    def line(name: str, *arguments: object, note: str = "") -> float:
+        seconds, peak = measure(*OURS, *arguments)
+        row(name, seconds, round(peak), note)
+        return seconds
+
+    for name in ("lsa", "given-new", "acts", ",".join(REGISTRY)):
+        line(f"Train {'all components' if ',' in name else name} on icsi/train", "train", icsi, "--with", name, "-o", out)
+    seconds, peak = measure(*OURS, "rescore", test / "lattices", "--model", bench.tuned("respoken", kind="lattices"), "-o", out)
+    length = sum(meeting[-1].end - meeting[0].start for meeting in bench.meetings("respoken/test/ref"))
+    row("Rescore respoken/test/lattices", seconds, round(peak), f"{length / seconds:.0f} times faster than real time")
+    lists = rescorer.read(test / "nbest")
+    for copies in (1, 10):
+        folder = _emptied(work / "copies")
+        for n in range(copies):
+            rescorer.write([replace(u, meeting=f"{u.meeting}-{n}") for u in lists], folder / f"{n}.jsonl")
+        line(f"Rescore {copies} x respoken/test", "rescore", folder, "--model", model, "-o", out)
+    for words in (700_000, 7_000_000):
+        _zipf_text(text := work / "zipf.txt", words)
+        line(f"Train a trigram on {words / 1e6:.1f}M made-up words", "train", text, "--with", "ngram", "--order", 3, "-o", out)
+    Model.load(out).export_arpa(arpa := work / "large.arpa")
+    count = len(Model.load(out).table.words)
+    line(f"Convert an ARPA file of {count / 1e6:.1f}M n-grams", "train", arpa, "--with", "ngram", "-o", out)
+    seconds, peak = measure(sys.executable, "-c", "import rescorer, sys; rescorer.Model.load(sys.argv[1]).vocabulary.ids", out, runs=3)
+    row("Open the converted model", seconds, round(peak), "")
+    for stored in (10, 100):
+        hour = _memory_of(bench, memory := _emptied(work / "memory"), stored, Model.load(model))
+        seconds, peak = measure(*OURS, "adapt", hour, "--memory", memory, "--model", model)
+        row(f"Update a memory of {stored} meetings, and rebuild its models", seconds, round(peak), "")
+    _live(lists, model)
+
+
+def _emptied(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    return folder
+
+
+def _zipf_text(path: Path, words: int) -> None:
+    ranks = np.random.default_rng(0).choice(50_000, words, p=(p := 1 / np.arange(3, 50_003)) / p.sum())
+    spelled = np.array([f"{rank:x}".translate(str.maketrans("0123456789", "ghijklmnop")) for rank in range(len(p))], object)
+    path.write_text("".join(" ".join(line) + "\n" for line in spelled[ranks].reshape(-1, 10)))
+
+
+def _memory_of(bench: Bench, folder: Path, count: int, model: Model) -> Path:
+    """Real transcripts of about an hour, stored as automatic text with the statistics of real rescoring; and one more."""
+    from rescorer.memory.store import Entry, Line
+
+    memory, meetings = rescorer.Memory(folder), bench.meetings("icsi/train")
+    rescorer.rescore(bench.data / "respoken/dev/nbest/Bro004.jsonl.gz", model, memory=memory)
+    real = memory.store.entries()[0].lines()
+    for n in range(count - 1):
+        lines = [
+            Line(u.text, u.speaker, u.start, u.end, u.times, [0.8] * len(u.text.split()), real[i % len(real)].overruled)
+            for i, u in enumerate(meetings[n % len(meetings)])
+        ]
+        memory.store.put([Entry.of(f"meeting {n}", f"series {n % 3}", "automatic", lines)])
+    return bench.data / "icsi/dev/Bmr005.jsonl.gz"
+
+
+def _live(lists: list[Utterance], model: Path) -> None:
+    """The test meetings end to end, over and over, as one meeting of ten hours; a list's time is its event's."""
+    gc.freeze()
+    stream, offset, hours, peaks = rescorer.Stream(model), 0.0, [[] for _ in range(10)], {}
+    while offset < 36_000:
+        for name in dict.fromkeys(u.meeting for u in lists):
+            for u in (meeting := [u for u in lists if u.meeting == name]):
+                if (hour := int((u.end + offset) // 3600)) >= len(hours):
+                    break
+                moved = [Hypothesis(h.text, [(a + offset, b + offset) for a, b in h.times or []], h.acoustic, h.lm, h.score) for h in u.hypotheses]
+                event = encode(replace(u, id=f"{u.id}@{offset}", meeting="long", start=u.start + offset, end=u.end + offset, hypotheses=moved))
+                began = time.perf_counter()
+                results = stream.push(event)
+                hours[hour] += [1000 * (time.perf_counter() - began) / max(len(results), 1)] * len(results)
+                peaks[hour] = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+            offset += meeting[-1].end
+    table("Live, all components, through a ten-hour meeting", "Hour", "Median, ms a list", "99th percentile, ms", "Memory growth, MB")
+    for hour in (0, 4, 9):
+        row(hour + 1, *np.percentile(hours[hour], [50, 99]).tolist(), round(peaks[hour] - peaks[0]))
+    row("all", *np.percentile(sum(hours, []), [50, 99]).tolist(), "")

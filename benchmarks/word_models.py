@@ -1,0 +1,142 @@
+"""Perplexity and tagging: order 3, trained on icsi/train, weighed on icsi/dev, measured on icsi/test."""
+
+import numpy as np
+from bench import Bench, Workshop, against, row, table
+from msgspec.structs import replace
+
+import rescorer
+from rescorer import Model, Utterance
+from rescorer.components import REGISTRY
+from rescorer.evaluation.perplexity import token_probs
+from rescorer.model.corpus import Corpus
+from rescorer.components.protocol import Component
+from rescorer.model.gate import Gate, fixed_gate
+from rescorer.text.vocabulary import EOS, UNK
+
+_workshops: dict[bool, Workshop] = {}
+
+
+def workshop(bench: Bench, by_start: bool = False) -> Workshop:
+    if by_start not in _workshops:
+        base = rescorer.train(bench.data / "icsi/train", order=3, components=["ngram"])
+        _workshops[by_start] = Workshop([bench.meetings("icsi/train")], bench.meetings("icsi/dev"), base, by_start)
+    return _workshops[by_start]
+
+
+def measured(model: Model, meetings: list[list[Utterance]], alone: bool = False) -> tuple[float, float]:
+    """Perplexity with and without </s>. `alone` takes the one component's own distribution, unmixed."""
+    words, probs = [], []
+    for meeting in meetings:
+        for batch, mixed in token_probs(meeting, model):
+            words.append(batch.word)
+            probs.append(model.components[0].score(batch).probs[:, -1] if alone else mixed)
+    word, logs = np.concatenate(words), np.log(np.concatenate(probs))
+    return float(np.exp(-logs[word != UNK].mean())), float(np.exp(-logs[word > EOS].mean()))
+
+
+def perplexities(bench: Bench) -> None:
+    shop, test = workshop(bench), bench.meetings("icsi/test")
+    ami = bench.meetings("ami/dev")
+    own = Workshop([bench.meetings("ami/train")], ami[::2], rescorer.train(bench.data / "ami/train", order=3, components=["ngram"]))
+    bases = [measured(model, data)[0] for model, data in ((shop.base, test), (shop.base, ami), (own.base, ami[1::2]))]
+    table("Perplexity", "`--with ngram` and", "icsi/test", "ami/dev", "half of ami/dev, trained on AMI")
+    row("nothing", *bases)
+    for names in [*([name] for name in REGISTRY), ["mslm", "speaker", "cache"], list(REGISTRY)]:
+        model, home = shop.model(*names), own.model(*(name for name in names if name != "acts"))
+        found = [measured(m, data)[0] for m, data in ((model, test), (model, ami), (home, ami[1::2]))]
+        row("all" if len(names) > 3 else ",".join(names), *map(against, found, bases))
+    plain = rescorer.perplexity(bench.data / "icsi/test", bench.trained("respoken")).perplexity
+    row("plain `train`: all, order 4, no dev data", against(plain, bases[0]), "", "")
+
+
+def multi_speaker(bench: Bench) -> None:
+    test, shops = bench.meetings("icsi/test"), [workshop(bench), workshop(bench, by_start=True)]
+    base = measured(shops[0].base, test)
+    table("The MSLM as published, unmixed", "Model", "Our cut", "Our cut, `</s>` not scored", "Paper's rule, `</s>` not scored")
+    row("trigram", *base, base[1])
+    four = measured(Model.load(bench.trained("respoken", "ngram")), test)
+    row("4-gram", *four, four[1])
+    forms = {"MSLM": {"clustering": "none"}, "MSLM, parallel backoff": {"clustering": "none", "form": "parallel"}}
+    for method in ("brown", "mmi", "mcmi"):
+        forms |= {f"{method}, {n} classes": {"clustering": method, "classes": n} for n in (100, 500, 1000, 1500, 2000)}
+    for name, settings in forms.items():
+        ours, papers = (
+            measured(Model(shop.base.vocabulary, shop.base.table, [part], _even(part)), test, alone=True)
+            for shop, rule in zip(shops, ("end", "start"), strict=True)
+            for part in [shop.component("mslm", {"form": "single", "alignment": rule, **settings})]
+        )
+        row(name, *ours, papers[1])
+    table("The MSLM mixed with the trigram", "Model", "Perplexity", "`</s>` not scored")
+    for form in ("single", "parallel", "extended"):
+        part = shops[0].component("mslm", {"form": form})
+        row(f"{form}, {part.settings['classes']} classes", *map(against, measured(shops[0].model(part), test), base))
+    # The control shows what the same machinery gains without hearing anybody else.
+    train, dev, test = ([_apart(m) for m in bench.meetings(f"icsi/{part}")] for part in ("train", "dev", "test"))
+    deaf = Workshop([[m for group in train for m in group]], [m for group in dev for m in group], shops[0].base)
+    part = deaf.component("mslm", {"classes": 10})
+    row("control: extended, each speaker heard alone", *map(against, measured(deaf.model(part), sum(test, [])), base))
+
+
+def _even(part: Component) -> Gate:
+    return fixed_gate([1.0, *part.prior])
+
+
+def _apart(meeting: list[Utterance]) -> list[list[Utterance]]:
+    """A meeting for each speaker. Somebody else says one word long before, so that the model can be trained."""
+    opener = Utterance(id="opener", speaker="nobody", start=-100.0, end=-99.0, text="so")
+    return [[opener, *(u for u in meeting if u.speaker == name)] for name in sorted({u.speaker for u in meeting})]
+
+
+def topics(bench: Bench) -> None:
+    shop, test = workshop(bench), bench.meetings("icsi/test")
+    base = measured(shop.base, test)[0]
+    table("LSA", "Combination", "Unmixed", "Mixed with the trigram", "Chosen on dev")
+    for combination in ("lin", "simmod", "infg", "rescale"):
+        model = shop.model(part := shop.component("lsa", {"combination": combination}))
+        chosen = ", ".join(f"{key} {part.settings[key]}" for key in ("rank", "window", "decay", "exponent", "weight"))
+        unmixed = "" if combination == "lin" else against(measured(model, test, alone=True)[0], base)
+        row(combination, unmixed, against(measured(model, test)[0], base), chosen)
+    both = Workshop([bench.meetings("icsi/train"), bench.meetings("ami/train")], bench.meetings("icsi/dev"), shop.base)
+    for combination in ("infg", "rescale"):
+        model = both.model(both.component("lsa", shop.component("lsa", {"combination": combination}).settings))
+        row(f"{combination}, ICSI and AMI as two spaces", "", against(measured(model, test)[0], base), "as above")
+
+
+def given_new(bench: Bench) -> None:
+    shop, test = workshop(bench), bench.meetings("icsi/test")
+    corpus = Corpus([(0, meeting) for meeting in test], shop.base.vocabulary)
+    published = {"histories": "trigram", "backchannel": False, "triggers": False, "cross-validate": False}
+    base = measured(shop.base, test)[0]
+    columns = [f"Iteration {n}" for n in range(4)]
+    table("Given-new, unmixed", "Topology", *columns, "Mixed with the trigram", "Best path, free arcs (no perplexity)")
+    for name, settings in {
+        **{topology: {**published, "topology": topology} for topology in ("four", "six", "unconstrained")},
+        "+ backchannel path": {**published, "backchannel": True},
+        "+ triggers, cross-validated EM": {"histories": "trigram"},
+    }.items():
+        parts = [shop.component("given-new", {**settings, "iterations": n}) for n in range(4)]
+        found = [measured(Model(shop.base.vocabulary, shop.base.table, [p], _even(p)), test, alone=True)[0] for p in parts]
+        best = float(np.exp(-np.log(parts[-1].best_path_scores(corpus))[corpus.word != UNK].mean()))
+        row(name, *found, against(measured(shop.model(parts[-1]), test)[0], base), best)
+
+
+def tagging(bench: Bench) -> None:
+    shop = workshop(bench)
+    truth = {u.id: u.act for meeting in bench.meetings("icsi/test") for u in meeting if u.act}
+    hidden = [replace(u, act=None) for meeting in bench.meetings("icsi/test") for u in meeting]
+    plain, base = {"classifier": False, "triggers": False}, None
+    table("Dialog acts", "Tagger", "Errors, %")
+    for name, settings in {
+        "baseline: a bigram for each act": {**plain, "states": "1"},
+        "hidden backoff, 2 states": {**plain, "states": "2"},
+        "hidden backoff, 3 states": {**plain, "states": "3"},
+        "hidden backoff, the paper's best states": {**plain, "states": "question:3,statement:2,disruption:2"},
+        "the same with triggers": {"classifier": False, "states": "question:3,statement:2,disruption:2"},
+        "hidden backoff, fork with triggers": {"classifier": False},
+        "with the classifier of words, durations and pauses (default)": {},
+    }.items():
+        part = shop.component("acts", settings)
+        tagged = rescorer.tag(hidden, Model(shop.base.vocabulary, shop.base.table, [part], _even(part)))
+        errors = 100 * sum(truth.get(u.id, u.act) != u.act for u in tagged) / len(truth)
+        row(name, against(errors, base) if base else errors)
+        base = base or errors
