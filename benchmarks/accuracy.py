@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from bench import TRAINING, Bench, Workshop, difference, row, table
 from msgspec import structs
 from rapidfuzz.distance import Levenshtein
 
 import rescorer
+from bench import TRAINING, Bench, Workshop, difference, row, table
 from rescorer import Model, Utterance
 from rescorer.components import REGISTRY
 
@@ -31,10 +31,21 @@ def word_errors(bench: Bench) -> None:
     ids, kept = {u.id for u in plain}, {}
     table("Word error rate, %", "System", *TASKS, 'respoken without "mm-hmm"')
     for name, choices in systems.items():
-        found = kept[name] = {task: rescorer.rescore(bench.data / task / "test/nbest", **choices(task)) for task in TASKS}
+        found = kept[name] = {
+            task: rescorer.rescore(bench.data / task / "test/nbest", **choices(task)) for task in TASKS
+        }
         without = rescorer.score([u for u in found["respoken"] if u.id in ids], plain)
         row(name, *(100 * rescorer.score(found[task], truth[task]).wer for task in TASKS), 100 * without.wer)
-    table("Word confidences: share right, by stated confidence", "Set", "0-0.5", "0.5-0.7", "0.7-0.9", "0.9-1", "ECE", "NCE")
+    table(
+        "Word confidences: share right, by stated confidence",
+        "Set",
+        "0-0.5",
+        "0.5-0.7",
+        "0.7-0.9",
+        "0.9-1",
+        "ECE",
+        "NCE",
+    )
     for task in TASKS:
         row(task, *calibration(kept["All components, tuned"][task], truth[task]))
 
@@ -88,7 +99,9 @@ def _ablated(bench: Bench, task: str) -> dict[str, str]:
 
     def tuned(parts: list[str], lexical: bool = True) -> Model:
         name = f"{task}-ablation-{'+'.join(parts)}-{lexical}"
-        return Model.load(bench.cached(name, lambda: rescorer.tune(dev / "nbest", dev / "ref", shop.model(*parts), lexical=lexical)))
+        return Model.load(
+            bench.cached(name, lambda: rescorer.tune(dev / "nbest", dev / "ref", shop.model(*parts), lexical=lexical))
+        )
 
     def cell(model: Model, base: list[Utterance]) -> str:
         found = rescorer.score(rescorer.rescore(test / "nbest", model), test / "ref", against=base)
@@ -100,7 +113,9 @@ def _ablated(bench: Bench, task: str) -> dict[str, str]:
     cells |= {f"ngram + {name}": cell(tuned([name]), plain) if name in names else "no labels" for name in REGISTRY}
     cells["all, against ngram"] = cell(full, plain)
     for name in REGISTRY:
-        cells[f"all - {name}"] = cell(tuned([x for x in names if x != name]), everything) if name in names else "no labels"
+        cells[f"all - {name}"] = (
+            cell(tuned([x for x in names if x != name]), everything) if name in names else "no labels"
+        )
     cells["all - word and bigram weights"] = cell(tuned(names, lexical=False), everything)
     cells["all - MBR"] = cell(replace(full, weights=replace(full.weights, mbr=0.0)), everything)
     return cells

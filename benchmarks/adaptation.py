@@ -3,9 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from bench import Bench, against, difference, row, table
-
 import rescorer
+from bench import Bench, against, difference, row, table
 from rescorer import Memory, Model, ReadOptions, Utterance
 from rescorer.evaluation.perplexity import summarise, token_probs
 from rescorer.memory.adaptation import Adaptation
@@ -18,7 +17,9 @@ SCORED = SERIES[3:]
 
 def _records(bench: Bench, kind: str, names: tuple[str, ...]) -> list[Utterance]:
     paths = [next(bench.data.glob(f"respoken/*/{kind}/{name}.*")) for name in names]
-    return [u for name, path in zip(names, paths, strict=True) for u in rescorer.read(path, ReadOptions(series=name[:3]))]
+    return [
+        u for name, path in zip(names, paths, strict=True) for u in rescorer.read(path, ReadOptions(series=name[:3]))
+    ]
 
 
 def _base(bench: Bench, components: str | None) -> Path:
@@ -34,7 +35,9 @@ def _tuned(bench: Bench, components: str | None, lexical: bool, memory: str | No
             if memory == "corrected":
                 rescorer.adapt(_records(bench, "ref", TUNING), folder)
             lists, truth = _records(bench, "nbest", TUNING), _records(bench, "ref", TUNING)
-            return rescorer.tune(lists, truth, _base(bench, components), memory=folder if memory else None, lexical=lexical)
+            return rescorer.tune(
+                lists, truth, _base(bench, components), memory=folder if memory else None, lexical=lexical
+            )
 
     return Model.load(bench.cached(f"outside-{components}-{lexical}-{memory}", make))
 
@@ -63,7 +66,9 @@ def series(bench: Bench) -> None:
         row(name, "none", base, wer, "")
         for kind in ("automatic", "corrected"):
             with tempfile.TemporaryDirectory() as folder:
-                results, found = _run(bench, _tuned(bench, components, lexical, kind), Memory(folder), kind == "corrected")
+                results, found = _run(
+                    bench, _tuned(bench, components, lexical, kind), Memory(folder), kind == "corrected"
+                )
             scored = rescorer.score(results, truth, against=plain)
             row("", kind, against(found, base), against(100 * scored.wer, wer), difference(scored))
 
@@ -82,7 +87,9 @@ def paper_tables(bench: Bench) -> None:
         cells = []
         for kind in kinds:
             model = _tuned(bench, "ngram", False, kind)
-            with tempfile.TemporaryDirectory() as folder:  # a meeting of another series comes first, so that scopes differ
+            with (
+                tempfile.TemporaryDirectory() as folder
+            ):  # a meeting of another series comes first, so that scopes differ
                 memory = Memory(folder, **choices)
                 rescorer.rescore(_records(bench, "nbest", ("Bed010",)), model, memory=memory)
                 if kind == "corrected":
@@ -100,7 +107,12 @@ def _weights_table(bench: Bench) -> None:
         with tempfile.TemporaryDirectory() as folder:
             _run(bench, model, memory := Memory(folder), kind == "corrected")
             entries[kind] = memory.store.entries()
-    table("Perplexity by the text of the memory and of the weights", "Memory", "Weights on automatic", "Weights on corrected")
+    table(
+        "Perplexity by the text of the memory and of the weights",
+        "Memory",
+        "Weights on automatic",
+        "Weights on corrected",
+    )
     for kind, stored in entries.items():
         cells = []
         for held in entries.values():
@@ -123,7 +135,9 @@ def _ami_table(bench: Bench) -> None:
             for letter in "abcd":
                 plain, adapted = [], []
                 for name in names:
-                    meeting = rescorer.read(next((bench.data / "ami/dev").glob(f"{name}{letter}.*")), ReadOptions(series=name))
+                    meeting = rescorer.read(
+                        next((bench.data / "ami/dev").glob(f"{name}{letter}.*")), ReadOptions(series=name)
+                    )
                     memory = Memory(Path(folder, name))
                     plain += token_probs(meeting, model)
                     adapted += token_probs(meeting, model, memory.adaptation(model, memory.store.entries(), None, name))

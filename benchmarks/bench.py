@@ -29,12 +29,16 @@ class Bench:
 
     def trained(self, task: str, components: str | None = None) -> Path:
         """As plain `train` makes it, or `train --with`."""
-        return self.cached(f"{task}-{components}", lambda: rescorer.train(self.data / TRAINING[task], components=components))
+        return self.cached(
+            f"{task}-{components}", lambda: rescorer.train(self.data / TRAINING[task], components=components)
+        )
 
     def tuned(self, task: str, components: str | None = None, kind: str = "nbest", **choices: object) -> Path:
         dev = self.data / task / "dev"
         name = "-".join(map(str, [task, components, kind, *choices.items()]))
-        return self.cached(name, lambda: rescorer.tune(dev / kind, dev / "ref", self.trained(task, components), **choices))
+        return self.cached(
+            name, lambda: rescorer.tune(dev / kind, dev / "ref", self.trained(task, components), **choices)
+        )
 
     def meetings(self, folder: str) -> list[list[Utterance]]:
         return [recording.utterances() for recording in read_recordings(self.data / folder)]
@@ -43,10 +47,14 @@ class Bench:
 class Workshop:
     """Gives the models of `train CORPUS --dev DEV --with ...`, and trains what they share only once."""
 
-    def __init__(self, train: list[list[list[Utterance]]], dev: list[list[Utterance]], base: Model, by_start: bool = False):
+    def __init__(
+        self, train: list[list[list[Utterance]]], dev: list[list[Utterance]], base: Model, by_start: bool = False
+    ):
         self.base, self._parts = base, {}
         corpus = Corpus([(n, m) for n, meetings in enumerate(train) for m in meetings], base.vocabulary, by_start)
-        self.data = TrainingData(base.vocabulary, base.table, corpus, Corpus([(0, m) for m in dev], base.vocabulary, by_start, True))
+        self.data = TrainingData(
+            base.vocabulary, base.table, corpus, Corpus([(0, m) for m in dev], base.vocabulary, by_start, True)
+        )
 
     def component(self, name: str, settings: dict | None = None) -> Component:
         chosen = chosen_components([name], {f"{name}.{key}": value for key, value in (settings or {}).items()})[name]
@@ -66,7 +74,9 @@ def table(title: str, *columns: str) -> None:
 
 
 def row(*cells: object) -> None:
-    print("| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
 
 
 def against(value: float, base: float) -> str:

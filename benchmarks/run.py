@@ -35,7 +35,9 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--work", type=Path, help="where to keep models; default: a temporary folder")
     parser.add_argument("--only", default=",".join(SECTIONS), help="of " + ", ".join(SECTIONS))
-    parser.add_argument("--lmplz", default=shutil.which("lmplz"), help="KenLM's trainer; its rows are skipped without it")
+    parser.add_argument(
+        "--lmplz", default=shutil.which("lmplz"), help="KenLM's trainer; its rows are skipped without it"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.only.split(",")) - SECTIONS.keys():
         parser.error(f"unknown section {min(unknown)}")

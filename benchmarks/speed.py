@@ -1,5 +1,6 @@
 """Time and memory of whole processes, start-up included, beside KenLM where it does the same job."""
 
+import compileall
 import gc
 import importlib.util
 import os
@@ -11,10 +12,10 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from bench import Bench, row, table
 from msgspec.structs import replace
 
 import rescorer
+from bench import Bench, row, table
 from rescorer import Hypothesis, Model, Utterance
 from rescorer.components import REGISTRY
 from rescorer.validation import encode
@@ -39,6 +40,7 @@ def against_kenlm(bench: Bench) -> None:
     work, test = bench.work, bench.data / "respoken/test"
     out, text, icsi = work / "scratch", work / "corpora.txt", bench.data / "icsi/train"
     corpora = [bench.data / name for name in CORPORA]
+    compileall.compile_dir(Path(rescorer.__file__).parent, quiet=1)  # as pip does, for an editable install too
     table("Speed", "Job", "Seconds", "MB", "KenLM, seconds", "Ratio")
     _line("`rescorer --help`", measure(*OURS, "--help", runs=5))
     _line("Train the ICSI trigram", measure(*OURS, "train", icsi, "--with", "ngram", "--order", 3, "-o", out, runs=3))
@@ -48,11 +50,14 @@ def against_kenlm(bench: Bench) -> None:
         ours = measure(*OURS, "train", *corpora, "--with", "ngram", "--order", order, "-o", out, runs=5)
         _line(f"Train a {order}-gram on ICSI, AMI and Switchboard", ours, peer)
     Model.load(bench.trained("respoken", "ngram")).export_arpa(arpa := work / "icsi.arpa")
-    peer = importlib.util.find_spec("kenlm") and measure(sys.executable, HERE / "kenlm_rescore.py", arpa, test / "nbest", out, runs=5)
+    peer = importlib.util.find_spec("kenlm") and measure(
+        sys.executable, HERE / "kenlm_rescore.py", arpa, test / "nbest", out, runs=5
+    )
     for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
         command = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", out)
+        measure(*command)  # compiles
         _line(f"Rescore respoken/test, {name}", measure(*command, runs=5), peer)
-        _line("The same with `--jobs 2`", measure(*command, "--jobs", 2, runs=5), peer)
+        _line("The same on one core, `--jobs 1`", measure(*command, "--jobs", 1, runs=3), peer)
 
 
 def scale(bench: Bench) -> None:
@@ -66,8 +71,12 @@ def scale(bench: Bench) -> None:
         return seconds
 
     for name in ("lsa", "given-new", "acts", ",".join(REGISTRY)):
-        line(f"Train {'all components' if ',' in name else name} on icsi/train", "train", icsi, "--with", name, "-o", out)
-    seconds, peak = measure(*OURS, "rescore", test / "lattices", "--model", bench.tuned("respoken", kind="lattices"), "-o", out)
+        line(
+            f"Train {'all components' if ',' in name else name} on icsi/train", "train", icsi, "--with", name, "-o", out
+        )
+    seconds, peak = measure(
+        *OURS, "rescore", test / "lattices", "--model", bench.tuned("respoken", kind="lattices"), "-o", out
+    )
     length = sum(meeting[-1].end - meeting[0].start for meeting in bench.meetings("respoken/test/ref"))
     row("Rescore respoken/test/lattices", seconds, round(peak), f"{length / seconds:.0f} times faster than real time")
     lists = rescorer.read(test / "nbest")
@@ -78,11 +87,23 @@ def scale(bench: Bench) -> None:
         line(f"Rescore {copies} x respoken/test", "rescore", folder, "--model", model, "-o", out)
     for words in (700_000, 7_000_000):
         _zipf_text(text := work / "zipf.txt", words)
-        line(f"Train a trigram on {words / 1e6:.1f}M made-up words", "train", text, "--with", "ngram", "--order", 3, "-o", out)
+        line(
+            f"Train a trigram on {words / 1e6:.1f}M made-up words",
+            "train",
+            text,
+            "--with",
+            "ngram",
+            "--order",
+            3,
+            "-o",
+            out,
+        )
     Model.load(out).export_arpa(arpa := work / "large.arpa")
     count = len(Model.load(out).table.words)
     line(f"Convert an ARPA file of {count / 1e6:.1f}M n-grams", "train", arpa, "--with", "ngram", "-o", out)
-    seconds, peak = measure(sys.executable, "-c", "import rescorer, sys; rescorer.Model.load(sys.argv[1]).vocabulary.ids", out, runs=3)
+    seconds, peak = measure(
+        sys.executable, "-c", "import rescorer, sys; rescorer.Model.load(sys.argv[1]).vocabulary.ids", out, runs=3
+    )
     row("Open the converted model", seconds, round(peak), "")
     for stored in (10, 100):
         hour = _memory_of(bench, memory := _emptied(work / "memory"), stored, Model.load(model))
@@ -99,7 +120,9 @@ def _emptied(folder: Path) -> Path:
 
 def _zipf_text(path: Path, words: int) -> None:
     ranks = np.random.default_rng(0).choice(50_000, words, p=(p := 1 / np.arange(3, 50_003)) / p.sum())
-    spelled = np.array([f"{rank:x}".translate(str.maketrans("0123456789", "ghijklmnop")) for rank in range(len(p))], object)
+    spelled = np.array(
+        [f"{rank:x}".translate(str.maketrans("0123456789", "ghijklmnop")) for rank in range(len(p))], object
+    )
     path.write_text("".join(" ".join(line) + "\n" for line in spelled[ranks].reshape(-1, 10)))
 
 
@@ -128,14 +151,32 @@ def _live(lists: list[Utterance], model: Path) -> None:
             for u in (meeting := [u for u in lists if u.meeting == name]):
                 if (hour := int((u.end + offset) // 3600)) >= len(hours):
                     break
-                moved = [Hypothesis(h.text, [(a + offset, b + offset) for a, b in h.times or []], h.acoustic, h.lm, h.score) for h in u.hypotheses]
-                event = encode(replace(u, id=f"{u.id}@{offset}", meeting="long", start=u.start + offset, end=u.end + offset, hypotheses=moved))
+                moved = [
+                    Hypothesis(h.text, [(a + offset, b + offset) for a, b in h.times or []], h.acoustic, h.lm, h.score)
+                    for h in u.hypotheses
+                ]
+                event = encode(
+                    replace(
+                        u,
+                        id=f"{u.id}@{offset}",
+                        meeting="long",
+                        start=u.start + offset,
+                        end=u.end + offset,
+                        hypotheses=moved,
+                    )
+                )
                 began = time.perf_counter()
                 results = stream.push(event)
                 hours[hour] += [1000 * (time.perf_counter() - began) / max(len(results), 1)] * len(results)
                 peaks[hour] = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
             offset += meeting[-1].end
-    table("Live, all components, through a ten-hour meeting", "Hour", "Median, ms a list", "99th percentile, ms", "Memory growth, MB")
+    table(
+        "Live, all components, through a ten-hour meeting",
+        "Hour",
+        "Median, ms a list",
+        "99th percentile, ms",
+        "Memory growth, MB",
+    )
     for hour in (0, 4, 9):
         row(hour + 1, *np.percentile(hours[hour], [50, 99]).tolist(), round(peaks[hour] - peaks[0]))
     row("all", *np.percentile(sum(hours, []), [50, 99]).tolist(), "")

@@ -1,15 +1,15 @@
 """Perplexity and tagging: order 3, trained on icsi/train, weighed on icsi/dev, measured on icsi/test."""
 
 import numpy as np
-from bench import Bench, Workshop, against, row, table
 from msgspec.structs import replace
 
 import rescorer
+from bench import Bench, Workshop, against, row, table
 from rescorer import Model, Utterance
 from rescorer.components import REGISTRY
+from rescorer.components.protocol import Component
 from rescorer.evaluation.perplexity import token_probs
 from rescorer.model.corpus import Corpus
-from rescorer.components.protocol import Component
 from rescorer.model.gate import Gate, fixed_gate
 from rescorer.text.vocabulary import EOS, UNK
 
@@ -37,7 +37,9 @@ def measured(model: Model, meetings: list[list[Utterance]], alone: bool = False)
 def perplexities(bench: Bench) -> None:
     shop, test = workshop(bench), bench.meetings("icsi/test")
     ami = bench.meetings("ami/dev")
-    own = Workshop([bench.meetings("ami/train")], ami[::2], rescorer.train(bench.data / "ami/train", order=3, components=["ngram"]))
+    own = Workshop(
+        [bench.meetings("ami/train")], ami[::2], rescorer.train(bench.data / "ami/train", order=3, components=["ngram"])
+    )
     bases = [measured(model, data)[0] for model, data in ((shop.base, test), (shop.base, ami), (own.base, ami[1::2]))]
     table("Perplexity", "`--with ngram` and", "icsi/test", "ami/dev", "half of ami/dev, trained on AMI")
     row("nothing", *bases)
@@ -52,7 +54,13 @@ def perplexities(bench: Bench) -> None:
 def multi_speaker(bench: Bench) -> None:
     test, shops = bench.meetings("icsi/test"), [workshop(bench), workshop(bench, by_start=True)]
     base = measured(shops[0].base, test)
-    table("The MSLM as published, unmixed", "Model", "Our cut", "Our cut, `</s>` not scored", "Paper's rule, `</s>` not scored")
+    table(
+        "The MSLM as published, unmixed",
+        "Model",
+        "Our cut",
+        "Our cut, `</s>` not scored",
+        "Paper's rule, `</s>` not scored",
+    )
     row("trigram", *base, base[1])
     four = measured(Model.load(bench.trained("respoken", "ngram")), test)
     row("4-gram", *four, four[1])
@@ -115,7 +123,9 @@ def given_new(bench: Bench) -> None:
         "+ triggers, cross-validated EM": {"histories": "trigram"},
     }.items():
         parts = [shop.component("given-new", {**settings, "iterations": n}) for n in range(4)]
-        found = [measured(Model(shop.base.vocabulary, shop.base.table, [p], _even(p)), test, alone=True)[0] for p in parts]
+        found = [
+            measured(Model(shop.base.vocabulary, shop.base.table, [p], _even(p)), test, alone=True)[0] for p in parts
+        ]
         best = float(np.exp(-np.log(parts[-1].best_path_scores(corpus))[corpus.word != UNK].mean()))
         row(name, *found, against(measured(shop.model(parts[-1]), test)[0], base), best)
 

@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rescorer.rescoring import rescore, tag
     from rescorer.decision.scorer import Scorer
     from rescorer.decision.tuning import tune
     from rescorer.demonstration.run import demo
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from rescorer.model.training import train
     from rescorer.records import Hypothesis, Lattice, Utterance
     from rescorer.reporting.page import report
+    from rescorer.rescoring import rescore, tag
     from rescorer.stream.live import Stream
 
 __all__ = [

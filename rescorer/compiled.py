@@ -1,6 +1,8 @@
 """numba compilation with a disk cache, and a note when a run has to compile."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +19,11 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, happened: Any) -> None:
-        if not self.said and happened.data["dispatcher"].py_func.__module__.startswith("rescorer"):
+        if (
+            not self.said
+            and (function := happened.data["dispatcher"].py_func).__module__.startswith("rescorer")
+            and function.__module__ != __name__
+        ):
             self.said = True
             log.info("compiling for this machine; the result is cached, so later runs start quickly")
 
@@ -38,6 +44,22 @@ def _jit(function: F, **options: Any) -> F:
 
 def compiled(function: F) -> F:
     return _jit(function)
+
+
+@compiled
+def _nothing() -> None:
+    pass
+
+
+@contextmanager
+def loading_meanwhile() -> Iterator[None]:
+    """numba takes a third of a second to set itself up; let it do that while files are read and inflated."""
+    thread = threading.Thread(target=_nothing)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 def vectorised(function: F) -> F:

@@ -11,13 +11,15 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 from rescorer import progress
-from rescorer.rescoring import Outcome, rescore_meeting
 from rescorer.decision.judge import Setup
 from rescorer.errors import RescorerError, log
 from rescorer.files.inputs import Recording
+from rescorer.rescoring import Outcome, rescore_meeting
 
 CONNECT_SECONDS = 15
-_setup: Setup  # in a worker process
+# In a worker process:
+_setup: Setup
+_recordings: Sequence[Recording]
 
 
 def spread(recordings: Sequence[Recording], setup: Setup, jobs: int, scheduler: str | None) -> Iterator[Outcome]:
@@ -52,9 +54,13 @@ def _task(recording: Recording, setup: Setup | None = None) -> tuple[Outcome, li
         log.removeHandler(collector)
 
 
-def _start_worker(setup: Setup) -> None:
-    global _setup
-    _setup = setup
+def _inherited_task(index: int) -> tuple:
+    return _task(_recordings[index])
+
+
+def _start_worker(setup: Setup, recordings: Sequence[Recording]) -> None:
+    global _setup, _recordings
+    _setup, _recordings = setup, recordings
     progress.enable(False)
     log.handlers.clear()
     log.propagate = False
@@ -63,12 +69,16 @@ def _start_worker(setup: Setup) -> None:
 def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[tuple]:
     # Forking shares the model and the loaded code, and is safe only while this is the one thread.
     method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
-    pool = ProcessPoolExecutor(min(jobs, len(recordings)), multiprocessing.get_context(method), _start_worker, (setup,))
-    results = pool.map(_task, recordings)  # starts the workers now, before a progress bar's thread does
+    inherited = recordings if method == "fork" else ()
+    context = multiprocessing.get_context(method)
+    pool = ProcessPoolExecutor(min(jobs, len(recordings)), context, _start_worker, (setup, inherited))
+    # The workers start now, before a progress bar's thread does. The longest meetings go first, to even out the end.
+    order = sorted(range(len(recordings)), key=lambda i: -len(recordings[i].records))
+    futures = {i: pool.submit(_inherited_task, i) if inherited else pool.submit(_task, recordings[i]) for i in order}
 
     def collected() -> Iterator[tuple]:
         try:
-            yield from results
+            yield from (futures.pop(i).result() for i in range(len(recordings)))
         except BrokenProcessPool:
             raise RescorerError("a worker process died; was it out of memory?") from None
         finally:

@@ -1,5 +1,6 @@
 """Rescoring recorded meetings: in this process, in several, or on a Dask cluster."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from rescorer import limits
+from rescorer.compiled import loading_meanwhile
 from rescorer.decision.judge import Keep, Setup
 from rescorer.decision.passes import decisions, make_setup
 from rescorer.decision.scorer import Scorer
@@ -14,12 +16,17 @@ from rescorer.errors import RescorerError, log
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, OnError, Recording, fail, read_recordings
+from rescorer.files.jsonl import Packed
 from rescorer.model.model import Model
 from rescorer.progress import track
 from rescorer.records import Utterance
 
 if TYPE_CHECKING:
     from rescorer.memory.memory import Memory
+
+
+MAX_AUTOMATIC_JOBS = 4
+BYTES_A_JOB = 2 << 20  # of JSON; less does not repay a process
 
 
 @dataclass
@@ -31,23 +38,28 @@ class Outcome:
     had_choice: bool = False
 
 
-def rescore_meeting(recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False) -> Outcome:
+def rescore_meeting(
+    recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False
+) -> Outcome:
     outcome = Outcome()
     on_error = fail if strict else outcome.errors.append
-    utterances, adaptation, lines = recording.utterances(on_error), None, []
-    outcome.had_choice = any(u.lattice or len(u.hypotheses or ()) > 1 for u in utterances)
+    adaptation, lines = None, []
     if memory:
         from rescorer.memory.lessons import automatic_line
-        from rescorer.memory.memory import series_of
         from rescorer.memory.store import Entry
 
-        adaptation = memory.adaptation(setup.model, memory.store.entries(), recording.name, series_of(utterances))
-    for decision in decisions(track(utterances, recording.name, len(utterances)), setup, adaptation, on_error):
+        adaptation = memory.adaptation(setup.model, memory.store.entries(), recording.name, recording.named_series)
+    unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
+    utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
+    for decision in decisions(utterances, setup, adaptation, on_error):
+        outcome.had_choice |= (
+            len(decision.candidates.hypotheses) > 1 or decision.candidates.turn.utterance.lattice is not None
+        )
         outcome.results.append(decision.result)
         if memory and decision.result.text:
             lines.append(automatic_line(decision))
     if memory and lines:
-        memory.store.put([Entry.of(recording.name, series_of(utterances), "automatic", lines)])
+        memory.store.put([Entry.of(recording.name, recording.named_series, "automatic", lines)])
     return outcome
 
 
@@ -64,7 +76,7 @@ def rescore(
     keep: Keep = "winner",
     beam: float = limits.BEAM,
     max_states: int = limits.MAX_STATES,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     on_error: OnError | None = None,
     options: ReadOptions | None = None,
@@ -73,19 +85,23 @@ def rescore(
 
     `keep` adds the rescored N-best list or lattice to each result. `on_error` takes the error of each bad
     utterance or file, and the rest go on; without it the first is raised. A memory is updated as each meeting ends.
+    `jobs=None` picks the number of processes by the size of the input.
     """
-    setup = make_setup(
-        model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
-        keep=keep, beam=beam, max_states=max_states,
-    )  # fmt: skip
-    if jobs < 1:
+    if jobs is not None and jobs < 1:
         raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
     stored = None
     if memory is not None:
         from rescorer.memory.memory import as_memory
 
         stored = as_memory(memory)
-    recordings = read_recordings(inputs, options, on_error=on_error or fail)
+    with loading_meanwhile():
+        setup = make_setup(
+            model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
+            keep=keep, beam=beam, max_states=max_states,
+        )  # fmt: skip
+        recordings = read_recordings(inputs, options, on_error=on_error or fail)
+    if jobs is None:
+        jobs = 1 if stored else _useful_jobs(recordings)
     outcomes: Iterator[Outcome]
     if stored is None and (scheduler or jobs > 1 and len(recordings) > 1):
         from rescorer.parallel import spread
@@ -104,6 +120,14 @@ def rescore(
     if results and not had_choice and not first_pass:
         log.warning("each utterance has one hypothesis, so there is nothing to choose from; using it as a transcript")
     return results
+
+
+def _useful_jobs(recordings: Sequence[Recording]) -> int:
+    size = sum(
+        len(record.json) for recording in recordings for record in recording.records if isinstance(record, Packed)
+    )
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(cores, MAX_AUTOMATIC_JOBS, size // BYTES_A_JOB), 1)
 
 
 def tag(

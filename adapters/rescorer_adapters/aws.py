@@ -36,7 +36,10 @@ def _utterances(job: dict[str, Any]) -> Iterator[Utterance]:
     if not results.get("segments"):
         channels = (results.get("channel_labels") or {}).get("channels") or [results]
         for channel in channels:
-            words = [w._replace(speaker=w.speaker or channel.get("channel_label")) for w in _words(channel["items"], speakers)]
+            words = [
+                w._replace(speaker=w.speaker or channel.get("channel_label"))
+                for w in _words(channel["items"], speakers)
+            ]
             yield from (transcript(run, meeting=meeting) for run in by_pause(words))
         return
     for segment in results["segments"]:

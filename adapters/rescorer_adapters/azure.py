@@ -13,7 +13,9 @@ TICKS = 1e7  # a second
 
 
 def _detect(source: Source) -> bool:
-    return any(lowered(value).keys() & {"nbest", "recognizedphrases", "recognitionstatus"} for value in source.json_head)
+    return any(
+        lowered(value).keys() & {"nbest", "recognizedphrases", "recognitionstatus"} for value in source.json_head
+    )
 
 
 def _span(item: dict[str, Any]) -> Span | tuple[None, None]:
@@ -40,4 +42,6 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
             yield fields.listed(hypotheses, id=phrase.get("id"), speaker=speaker, start=start, end=end)
 
 
-FORMAT = Format("azure", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5)
+FORMAT = Format(
+    "azure", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5
+)

@@ -48,7 +48,9 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
                 confidence = fields.number(parts[5]) if len(parts) > 5 and parts[5] not in ("NA", "-") else None
                 speaker = parts[7] if len(parts) > 7 else parts[1]
                 speaker = f"{parts[0]}:{speaker}" if len(speaker) == 1 else speaker  # channel A is nobody's name
-                channels[parts[0], parts[1]].append(Word(untagged(parts[4]), start, start + duration, speaker, confidence))
+                channels[parts[0], parts[1]].append(
+                    Word(untagged(parts[4]), start, start + duration, speaker, confidence)
+                )
         except RescorerError as error:
             yield source.error(number, error)
     for (recording, channel), words in channels.items():

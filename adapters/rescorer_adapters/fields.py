@@ -15,7 +15,9 @@ from rescorer.records import Hypothesis, Seconds, Span, Utterance
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 PAUSE = 1.0  # seconds of silence that end an utterance in a plain run of words
 LONGEST = 60  # words of such an utterance, after which any pause or sentence end ends it
-STRUCTURAL = frozenset({"!null", "!enter", "!exit", "!sent_start", "!sent_end", "<s>", "</s>", "<eps>", "<sil>", "!sil"})
+STRUCTURAL = frozenset(
+    {"!null", "!enter", "!exit", "!sent_start", "!sent_end", "<s>", "</s>", "<eps>", "<sil>", "!sil"}
+)
 
 
 def number(value: Any) -> float:
@@ -119,7 +121,13 @@ def by_pause(words: Sequence[Word]) -> Iterator[list[Word]]:
         first = 0
         for i in range(1, len(run)):
             gap, length = (run[i].start or 0) - (run[i - 1].end or run[i].start or 0), i - first
-            if gap >= PAUSE or run[i - 1].text.endswith((".", "?", "!")) and gap > 0.2 or length >= LONGEST and (gap > 0.1 or length >= 4 * LONGEST):
+            if (
+                gap >= PAUSE
+                or run[i - 1].text.endswith((".", "?", "!"))
+                and gap > 0.2
+                or length >= LONGEST
+                and (gap > 0.1 or length >= 4 * LONGEST)
+            ):
                 yield run[first:i]
                 first = i
         yield run[first:]

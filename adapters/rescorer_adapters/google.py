@@ -30,7 +30,9 @@ def _words(option: dict[str, Any]) -> list[Word]:
         start, end = (_seconds(word.get(side + "time", word.get(side + "offset"))) for side in ("start", "end"))
         tag = word.get("speakerlabel") or int(word.get("speakertag") or 0) or None
         start = 0.0 if start is None and end is not None else start  # JSON leaves out a zero
-        words.append(Word(word["word"], start, end, fields.made_up(tag), fields.optional(word.get("confidence")) or None))
+        words.append(
+            Word(word["word"], start, end, fields.made_up(tag), fields.optional(word.get("confidence")) or None)
+        )
     return words
 
 
@@ -57,9 +59,13 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
             continue
         scores = [fields.log_confidence(fields.optional(option.get("confidence"))) for option in options]  # 0 is unset
         texts = [words, *([Word(option.get("transcript", ""))] for option in options[1:])]
-        hypotheses = [fields.hypothesis(t, score if all(scores) else None) for t, score in zip(texts, scores, strict=True)]
+        hypotheses = [
+            fields.hypothesis(t, score if all(scores) else None) for t, score in zip(texts, scores, strict=True)
+        ]
         heard = [word.speaker for word in words]
         yield fields.listed(hypotheses, speaker=max(heard, key=heard.count) or None, **span)
 
 
-FORMAT = Format("google", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5)
+FORMAT = Format(
+    "google", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5
+)

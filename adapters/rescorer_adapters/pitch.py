@@ -13,7 +13,9 @@ __all__ = ["with_pitch"]
 MIN_FRAMES = 3
 
 
-def with_pitch(utterances: Iterable[Utterance], audio: str | os.PathLike[str], offset: Seconds = 0.0) -> list[Utterance]:
+def with_pitch(
+    utterances: Iterable[Utterance], audio: str | os.PathLike[str], offset: Seconds = 0.0
+) -> list[Utterance]:
     """One speaker's word-timed records with `pitch` set from their audio, which starts at `offset`.
 
     F0 is normalised by the speaker's mean and deviation, and a word's slope is its regression line's.
@@ -33,7 +35,11 @@ def with_pitch(utterances: Iterable[Utterance], audio: str | os.PathLike[str], o
 
     def slope(start: Seconds, end: Seconds) -> float | None:
         inside = slice(*np.searchsorted(clock, [start, end]))
-        return round(float(np.polyfit(clock[inside] - start, values[inside], 1)[0]), 3) if len(clock[inside]) >= MIN_FRAMES else None
+        return (
+            round(float(np.polyfit(clock[inside] - start, values[inside], 1)[0]), 3)
+            if len(clock[inside]) >= MIN_FRAMES
+            else None
+        )
 
     found = []
     for utterance in utterances:

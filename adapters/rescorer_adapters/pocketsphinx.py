@@ -50,7 +50,9 @@ def utterance_from(
     from rescorer.search.lattice import prepared
     from rescorer.search.paths import best_hypotheses
 
-    found = Utterance(id=f"{speaker}-{start:.2f}", meeting=meeting, speaker=speaker, start=start, end=end, hypotheses=[])
+    found = Utterance(
+        id=f"{speaker}-{start:.2f}", meeting=meeting, speaker=speaker, start=start, end=end, hypotheses=[]
+    )
     if (graph := decoder.get_lattice()) is None:
         return found
     with tempfile.TemporaryDirectory() as folder:  # the bindings can only write a lattice to a file

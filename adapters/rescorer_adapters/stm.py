@@ -32,7 +32,9 @@ def _utterances(parts: list[str]) -> Iterator[Utterance]:
     if text.lower() != "ignore_time_segment_in_scoring":
         text = " ".join(w[1:] if w[0] == "\\" and w[1:] in _MARKUP else untagged(w) for w in text.split() if w != "@")
         start, end = fields.number(parts[3]), fields.number(parts[4])
-        yield Utterance(meeting=parts[0], speaker=parts[2], start=start, end=end, text=text, extra={"channel": parts[1]})
+        yield Utterance(
+            meeting=parts[0], speaker=parts[2], start=start, end=end, text=text, extra={"channel": parts[1]}
+        )
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:

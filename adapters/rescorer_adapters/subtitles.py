@@ -68,7 +68,9 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
         log.warning("WebVTT holds one recording, and this output has several meetings")
     yield "WEBVTT\n"
     for result, start, end in sorted(fields.written_spans(results), key=lambda row: row[1]):
-        speaker, text = (html.escape(" ".join((x or "").split()), False) for x in (fields.speaker_label(result), result.text))
+        speaker, text = (
+            html.escape(" ".join((x or "").split()), False) for x in (fields.speaker_label(result), result.text)
+        )
         payload = f"<v {speaker}>{text}</v>" if speaker else text.replace(": ", "&#58; ")
         yield f"\n{_stamp(start)} --> {_stamp(end)}\n{payload}\n"
 

@@ -47,12 +47,16 @@ class VoskChannel:
         name = f"{self._speaker or self._meeting}-{self._count:04d}"
         who = {"id": name, "meeting": self._meeting, "speaker": self._speaker}
         if "partial" in value:
-            found = fields.transcript(self._words(value["partial"], value.get("partial_result")), event="partial", **who)
+            found = fields.transcript(
+                self._words(value["partial"], value.get("partial_result")), event="partial", **who
+            )
             self._spoke |= bool(found.text)
             return found if found.text else None
         if "alternatives" in value:  # `confidence` is minus a total cost
             hypotheses = [
-                fields.hypothesis(self._words(item["text"], item.get("result")), fields.optional(item.get("confidence")))
+                fields.hypothesis(
+                    self._words(item["text"], item.get("result")), fields.optional(item.get("confidence"))
+                )
                 for item in value["alternatives"]
             ]
             found = fields.listed(hypotheses, **who)

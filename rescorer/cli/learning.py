@@ -28,7 +28,9 @@ def train(
             help="Of ngram,classes,mslm,speaker,cache,lsa,given-new,acts. Default: all that the data supports.",
         ),
     ] = None,
-    settings: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as mslm.classes=500.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as mslm.classes=500.")
+    ] = None,
     as_json: shared.AsJson = False,
     options: Any = None,
 ) -> None:
@@ -42,7 +44,9 @@ def train(
         shared.refuse_overwriting(arpa, [*corpora, *(dev or [])])
         _refuse_foreign_arpa(arpa)
     chosen = {key: value for key, _, value in (item.partition("=") for item in settings or [])}
-    model = rescorer.train(corpora, dev=dev or None, order=order, components=components, settings=chosen, options=options)
+    model = rescorer.train(
+        corpora, dev=dev or None, order=order, components=components, settings=chosen, options=options
+    )
     if arpa:
         model.export_arpa(arpa)
     model.save(output)

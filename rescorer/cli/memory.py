@@ -13,7 +13,9 @@ from rescorer.errors import RescorerError, log
 def adapt(
     inputs: shared.Paths,
     memory: Annotated[str, Option("--memory", metavar="DIR", help="The memory's folder.")],
-    model: Annotated[str | None, Option("--model", metavar="MODEL", help="Show the weights that this model gets.")] = None,
+    model: Annotated[
+        str | None, Option("--model", metavar="MODEL", help="Show the weights that this model gets.")
+    ] = None,
     documents: Annotated[
         bool | None,
         Option("--documents/--transcripts", help="What the input is. Default: documents have no speakers or times."),
@@ -30,13 +32,17 @@ def adapt(
 
 def memory(
     folder: Annotated[str | None, Argument(metavar="DIR", help="The memory's folder.")] = None,
-    named: Annotated[str | None, Option("--memory", metavar="DIR", help="The same, as other commands spell it.")] = None,
+    named: Annotated[
+        str | None, Option("--memory", metavar="DIR", help="The same, as other commands spell it.")
+    ] = None,
     model: shared.OptionalModel = None,
     series: Annotated[str | None, Option("--series", metavar="NAME", help="The series to weigh or export for.")] = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
     forget_meeting: Annotated[str | None, Option("--forget-meeting", metavar="NAME", help="Erase it.")] = None,
-    forget_speaker: Annotated[str | None, Option("--forget-speaker", metavar="NAME", help="Erase what they said.")] = None,
+    forget_speaker: Annotated[
+        str | None, Option("--forget-speaker", metavar="NAME", help="Erase what they said.")
+    ] = None,
     arpa: Annotated[str | None, Option("--arpa", metavar="FILE", help="Write the adapted model as ARPA.")] = None,
     as_json: shared.AsJson = False,
 ) -> None:

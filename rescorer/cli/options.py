@@ -21,15 +21,23 @@ def _text(name: str, metavar: str, text: str) -> Any:
 
 Paths = Annotated[list[str], Argument(metavar="INPUT...", help="Files, folders, tar archives, or - for stdin.")]
 ModelPath = Annotated[str, _text("--model", "MODEL", "A trained model, or an ARPA file.")]
-OptionalModel = Annotated[str | None, _text("--model", "MODEL", "A trained model or ARPA file. Default: the embedded model.")]
+OptionalModel = Annotated[
+    str | None, _text("--model", "MODEL", "A trained model or ARPA file. Default: the embedded model.")
+]
 References = Annotated[list[str], _text("--ref", "REF", "Reference transcripts; may be repeated.")]
 Output = Annotated[str, Option("-o", "--output", metavar="OUT", help="Where results go; - is stdout.")]
 MemoryPath = Annotated[str | None, _text("--memory", "DIR", "A folder of earlier meetings to learn from.")]
 Scopes = Annotated[str, Option("--scopes", metavar="LIST", help="The memory's scopes to mix.")]
-Incremental = Annotated[bool, Option("--incremental", help="Interpolate the memory's meetings in turn; do not pool them.")]
+Incremental = Annotated[
+    bool, Option("--incremental", help="Interpolate the memory's meetings in turn; do not pool them.")
+]
 Series = Annotated[str | None, _text("--series", "NAME", "The series of meetings whose records name none.")]
-Encoding = Annotated[str | None, _text("--encoding", "NAME", "Of text without a byte-order mark. Default: UTF-8, or a guess.")]
-Latency = Annotated[float, Option("--latency", metavar="SECONDS", help="How long a result waits for overlapping speech.")]
+Encoding = Annotated[
+    str | None, _text("--encoding", "NAME", "Of text without a byte-order mark. Default: UTF-8, or a guess.")
+]
+Latency = Annotated[
+    float, Option("--latency", metavar="SECONDS", help="How long a result waits for overlapping speech.")
+]
 Passes = Annotated[int, Option("--passes", metavar="N", help="2 lets a recording use its whole first pass.")]
 FirstPassLm = Annotated[str | None, _text("--first-pass-lm", "ARPA", "The decoder's own LM, to subtract.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
@@ -40,12 +48,16 @@ def _reading(
     format: Annotated[str | None, _text("--from", "FORMAT", "The input's format. Default: detected.")] = None,
     encoding: Encoding = None,
     series: Series = None,
-    meeting: Annotated[str | None, _text("--meeting", "NAME", "Make all input one meeting, such as a file a speaker.")] = None,
+    meeting: Annotated[
+        str | None, _text("--meeting", "NAME", "Make all input one meeting, such as a file a speaker.")
+    ] = None,
     words: Annotated[str | None, _text("--words", "FILE", "Kaldi's words.txt. Default: beside the input.")] = None,
     segments: Annotated[str | None, _text("--segments", "FILE", "Kaldi's segments. Default: beside the input.")] = None,
     utt2spk: Annotated[str | None, _text("--utt2spk", "FILE", "Kaldi's utt2spk. Default: beside the input.")] = None,
     frame_shift: Annotated[float, Option("--frame-shift", metavar="SECONDS", help="0.03 for chain models.")] = 0.01,
-    lm_weight: Annotated[float | None, _text("--lm-weight", "X", "The decoder's LM weight. Default: the lattice's, or 10.")] = None,
+    lm_weight: Annotated[
+        float | None, _text("--lm-weight", "X", "The decoder's LM weight. Default: the lattice's, or 10.")
+    ] = None,
 ) -> None:
     """The signature of the options that make a `ReadOptions`."""
 

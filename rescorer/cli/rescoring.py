@@ -1,6 +1,9 @@
 """`rescore`, `tag`, `report` and `demo`."""
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Annotated, Any
 
 from typer import Option
@@ -11,6 +14,18 @@ from rescorer.cli import options as shared
 from rescorer.errors import RescorerError, log
 
 FORMATS = "jsonl, nbest, ctm, stm, seglst, vtt, text, kaldi-text; or lattices: kaldi, slf. Default: by OUT's suffix."
+
+
+@contextmanager
+def _without_blas() -> Iterator[None]:
+    """numba imports scipy.linalg just to see whether BLAS is there: a tenth of a second, for nothing that we use."""
+    name = "scipy.linalg.cython_blas"
+    sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules[name] is None:
+            del sys.modules[name]
 
 
 @shared.reads_files
@@ -26,9 +41,14 @@ def rescore(
     latency: shared.Latency = limits.LATENCY,
     first_pass: Annotated[bool, Option("--first-pass", help="Give the decoder's own choice.")] = False,
     first_pass_lm: shared.FirstPassLm = None,
-    beam: Annotated[float, Option("--beam", metavar="X", help="Of the lattice search, in log posterior.")] = limits.BEAM,
+    beam: Annotated[
+        float, Option("--beam", metavar="X", help="Of the lattice search, in log posterior.")
+    ] = limits.BEAM,
     max_states: Annotated[int, Option("--max-states", metavar="N", help="At one lattice node.")] = limits.MAX_STATES,
-    jobs: Annotated[int, Option("--jobs", metavar="N", help="Processes to spread meetings over.")] = 1,
+    jobs: Annotated[
+        int | None,
+        Option("--jobs", metavar="N", help="Processes to spread meetings over. Default: up to 4, by the work."),
+    ] = None,
     scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")] = None,
     options: Any = None,
 ) -> None:
@@ -38,12 +58,13 @@ def rescore(
     to = output_format(output, to)
     shared.refuse_overwriting(output, [*inputs, model or ""])
     errors: list[RescorerError] = []
-    results = rescorer.rescore(
-        inputs, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
-        first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
-        keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
-        scheduler=scheduler, on_error=errors.append, options=options,
-    )  # fmt: skip
+    with nullcontext() if scheduler else _without_blas():
+        results = rescorer.rescore(
+            inputs, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
+            first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
+            keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
+            scheduler=scheduler, on_error=errors.append, options=options,
+        )  # fmt: skip
     if not errors:
         if not results:
             log.warning("the input holds no utterances")
@@ -85,7 +106,9 @@ def report(
 ) -> None:
     """Write an HTML page of what rescoring changed, and why."""
     shared.refuse_overwriting(output, [*inputs, *(ref or []), model or ""])
-    rescorer.report(inputs, output, model, references=ref or None, memory=memory, passes=passes, latency=latency, options=options)
+    rescorer.report(
+        inputs, output, model, references=ref or None, memory=memory, passes=passes, latency=latency, options=options
+    )
 
 
 def demo(

@@ -9,10 +9,10 @@ import numpy as np
 
 from rescorer.components.act_classifier import classify, train_classifier
 from rescorer.components.act_cues import PITCH_BINS, cues, pitch_bins
+from rescorer.components.hidden_backoff import HiddenBackoff, train_hidden_backoff
 from rescorer.components.protocol import Component, NotEnoughData, Scores, Settings
 from rescorer.errors import RescorerError
 from rescorer.lm import hmm
-from rescorer.components.hidden_backoff import HiddenBackoff, train_hidden_backoff
 from rescorer.model.corpus import Corpus, TrainingData
 from rescorer.search.batch import Batch
 
@@ -88,13 +88,18 @@ class ActModel(Component):
         hidden = self._hidden
         emitted = hidden.emissions(batch.history, batch.word)
         initial = expected[hidden.act] * hidden.initial
-        beliefs, probs = hmm.predict(batch.parent, initial, hidden.transitions, hidden.kinds.take(batch.word), emitted)
+        kinds = hidden.kinds.take(batch.word)
+        beliefs, probs = hmm.predict(batch.parent, initial, hidden.transitions, kinds, emitted, self._arcs)
         batch.notes[self.name] = beliefs * emitted
         return Scores(probs[:, None], beliefs @ self._membership)
 
     @cached_property
     def _hidden(self) -> HiddenBackoff:
         return HiddenBackoff(*self.chains)
+
+    @cached_property
+    def _arcs(self) -> np.ndarray:
+        return hmm.allowed_arcs(self._hidden.transitions)
 
     @cached_property
     def _membership(self) -> np.ndarray:

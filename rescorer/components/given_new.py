@@ -1,6 +1,7 @@
 """Given-new sentence models (Ma, Zavaliagkos and Meteer 2000), with normalised transitions and a sum over paths."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -96,8 +97,12 @@ class GivenNewModel(Component):
     def score(self, batch: Batch) -> Scores:
         emitted = [_emissions(table, batch.history, batch.word, self.parts) for table in self.tables]
         kinds = self.kinds.take(batch.word)
-        found = [hmm.predict(batch.parent, self.initial, self.transitions, kinds, item) for item in emitted]
+        found = [hmm.predict(batch.parent, self.initial, self.transitions, kinds, item, self._arcs) for item in emitted]
         return Scores(np.column_stack([probs for _, probs in found]), found[0][0])
+
+    @cached_property
+    def _arcs(self) -> np.ndarray:
+        return hmm.allowed_arcs(self.transitions)
 
     def best_path_scores(self, corpus: Corpus) -> np.ndarray:
         """The paper's kind of figure: the best path over arcs that cost nothing. These are not probabilities."""

@@ -61,7 +61,11 @@ def train_hidden_backoff(
         graph, (state, starts, arcs) = FORK_PATH, _fork(position, length)
         sizes, tying = np.full(acts, len(starts)), TYING * (np.arange(len(starts)) == MIDDLE)
     else:
-        state, starts, arcs = position * sizes[act] // length, np.eye(sizes.max())[0], np.triu(np.ones((sizes.max(),) * 2))
+        state, starts, arcs = (
+            position * sizes[act] // length,
+            np.eye(sizes.max())[0],
+            np.triu(np.ones((sizes.max(),) * 2)),
+        )
         graph, tying = CHAIN_PATH, np.zeros(len(starts))
     first, width = sizes.cumsum() - sizes, len(starts)
     arcs = arcs * (np.arange(width) < sizes[:, None])[:, None, :]

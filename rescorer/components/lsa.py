@@ -4,6 +4,7 @@ The pseudo-document moves on at each utterance. There is a space for each corpus
 space, so that the gate chooses among them by how well each matches the meeting.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Self
@@ -82,15 +83,14 @@ class TopicModel(Component):
         probs = np.empty((len(batch), len(self.spaces)))
         signals = np.zeros((len(batch), 3 * len(self.spaces)), np.float32)
         distributions = []
-        for k, (words, vectors, gains, singular, information) in enumerate(self.spaces):
+        for k, (words, vectors, scales, gains, singular, information) in enumerate(self.spaces):
             cosines, length = similarities(
-                words, vectors, gains, singular, context.history, context.history_values, context.position,
+                words, vectors, scales, gains, singular, context.history, context.history_values, context.position,
                 context.cut, context.turn.serial, float(settings["decay"]), batch.size,
             )  # fmt: skip
-            signals[:, 3 * k], signals[:, 3 * k + 1] = np.log1p(length), cosines.std()
+            signals[:, 3 * k], signals[:, 3 * k + 1] = math.log1p(length), _root_mean_square(cosines)
             if settings["combination"] == "rescale":
-                ratios = np.ones(batch.size, np.float32)
-                ratios[words] = np.exp(_tilts(cosines, words, information, settings["exponent"], settings["weight"]))
+                ratios = _ratios(cosines, words, information, float(settings["exponent"]), float(settings["weight"]))
                 probs[:, k], signals[:, 3 * k + 2] = rescaled(batch, ratios)
                 continue
             shifted = np.zeros(batch.size)  # a word without a vector is unrelated to everything
@@ -107,25 +107,41 @@ class TopicModel(Component):
 
     def _geometric(self, batch: Batch, distributions: list[np.ndarray]) -> np.ndarray:
         """INFG with the exact sum over the vocabulary; the n-gram keeps at least 1 - weight / 2 of each exponent."""
-        shares = [space[4] * (self.settings["weight"] / 2 / len(self.spaces)) for space in self.spaces]
+        shares = [space[-1] * (self.settings["weight"] / 2 / len(self.spaces)) for space in self.spaces]
         topic = np.prod([p**share for p, share in zip(distributions, shares, strict=True)], axis=0)
         topic[BOS] = 0
         rest = 1 - np.sum(shares, axis=0)
         rows, index = np.unique(batch.base.rows, axis=0, return_inverse=True)
-        totals = [
-            topic @ np.exp(rest * np.log(_distribution(batch.table.arrays, row, batch.size))) for row in rows
-        ]
+        totals = [topic @ np.exp(rest * np.log(_distribution(batch.table.arrays, row, batch.size))) for row in rows]
         return topic[batch.word] * batch.base.probs[:, 0] ** rest[batch.word] / np.array(totals)[index.ravel()]
 
 
 @vectorised
-def _tilts(cosines: np.ndarray, words: np.ndarray, information: np.ndarray, exponent: float, weight: float) -> np.ndarray:
-    """Log ratios: informative words move with their similarity, against the average word's."""
-    centre = np.float32(cosines.mean() / weight) if len(cosines) else np.float32(0)
-    tilts = np.empty(len(cosines), np.float32)
+def _root_mean_square(values: np.ndarray) -> float:
+    total = np.float32(0)
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return math.sqrt(total / len(values))
+
+
+@vectorised
+def _ratios(
+    cosines: np.ndarray, words: np.ndarray, information: np.ndarray, exponent: float, weight: float
+) -> np.ndarray:
+    """About exp(exponent * sqrt(information) * (similarity - mean similarity / weight)); 1 without a vector."""
+    total = np.float32(0)
     for i in range(len(cosines)):
-        tilts[i] = np.float32(exponent) * np.sqrt(information[words[i]]) * (cosines[i] - centre)
-    return tilts
+        total += cosines[i]
+    centre = np.float32(min(max(total / len(cosines) / weight, -1.0), 1.0))
+    ratios = np.zeros(len(information), np.float32)
+    for i in range(len(cosines)):
+        ratios[words[i]] = cosines[i] - centre
+    for w in range(len(ratios)):
+        ratio = np.float32(1) + np.float32(exponent / 128) * np.sqrt(information[w]) * ratios[w]
+        for _ in range(7):  # squaring vectorises, and exp does not
+            ratio *= ratio
+        ratios[w] = ratio
+    return ratios
 
 
 @vectorised

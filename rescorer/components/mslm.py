@@ -99,7 +99,9 @@ def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
     else:
         paired = corpus.heard[:, alignment.PARTNER] >= 0
         given = corpus.history[paired, : 2 if method == "mcmi" else 0]
-        classes = clustering.informative(corpus.heard[paired, alignment.PARTNER], corpus.word[paired], given, size, count)
+        classes = clustering.informative(
+            corpus.heard[paired, alignment.PARTNER], corpus.word[paired], given, size, count
+        )
     return np.append(classes, ABSENT).astype(np.int32)
 
 

@@ -19,7 +19,9 @@ _STRONG_VERBS = frozenset(
     kept knew left lost made met paid ran said sat saw seen sent spent spoke taken thought told took tried tries
     goes understood went wrote written""".split()  # noqa: SIM905
 )
-_NOT_VERBS = frozenset("thing something anything nothing everything during morning evening hundred indeed speed".split())  # noqa: SIM905
+_NOT_VERBS = frozenset(
+    "thing something anything nothing everything during morning evening hundred indeed speed".split()
+)  # noqa: SIM905
 FUNCTION_WORDS = 100  # in any language, about this many of the most frequent words carry little news
 OTHER, WEAK, STRONG = range(3)
 

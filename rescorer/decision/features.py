@@ -1,5 +1,8 @@
 """A hypothesis's dense features, and its words and bigrams as hashed sparse features."""
 
+from itertools import chain
+from operator import attrgetter
+
 import numpy as np
 
 from rescorer.compiled import compiled
@@ -8,13 +11,14 @@ from rescorer.search.candidates import Candidates
 from rescorer.text.vocabulary import BOS, EOS, UNK
 
 WIDTH = len(LIST_FEATURES)
+_SCORES = attrgetter("score", "acoustic", "lm")
 
 
 def decoder_scores(candidates: Candidates) -> np.ndarray:
     """Total, acoustic and LM score of each kept hypothesis. A column that most of them lack is NaN."""
     hypotheses = candidates.hypotheses
-    scores = np.array([(h.score, h.acoustic, h.lm) for h in hypotheses], float)
-    return _completed(scores, candidates.kept)
+    scores = np.array(list(chain.from_iterable(map(_SCORES, hypotheses))), float)
+    return _completed(scores.reshape(-1, 3), candidates.kept)
 
 
 @compiled
@@ -34,14 +38,20 @@ def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 @compiled
 def dense_features(
-    scores: np.ndarray, gap: float, word: np.ndarray, parent: np.ndarray, leaves: np.ndarray, by_token: np.ndarray
+    scores: np.ndarray,
+    ranks: np.ndarray,
+    gap: float,
+    word: np.ndarray,
+    parent: np.ndarray,
+    leaves: np.ndarray,
+    by_token: np.ndarray,
 ) -> np.ndarray:
     """LIST_FEATURES, and then the token features summed along each hypothesis."""
     features = np.zeros((len(leaves), WIDTH + by_token.shape[1]))
     for h in range(len(leaves)):
         for k in range(3):
             features[h, 1 + k] = 0.0 if np.isnan(scores[h, k]) else scores[h, k] - scores[0, k]
-        features[h, 4], features[h, 5] = -np.log(1.0 + h), h == 0
+        features[h, 4], features[h, 5] = -np.log(1.0 + ranks[h]), h == 0
         features[h, 0] = features[h, 1] / gap if gap > 0 and not np.isnan(scores[0, 0]) else features[h, 4]
         at = leaves[h]
         while at >= 0:

@@ -50,7 +50,10 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
         return float(expected_errors(2 * totals, lists.errors, lists.bounds)[0].sum()), totals
 
     best, totals = held_out(free, None)
-    for name in track([name for name in lists.names if name in optional and lists.dense[:, lists.names.index(name)].any()], "Choosing components"):
+    for name in track(
+        [name for name in lists.names if name in optional and lists.dense[:, lists.names.index(name)].any()],
+        "Choosing components",
+    ):
         fewer = free & (np.array(lists.names) != name)
         if (trial := held_out(fewer, None))[0] <= best:
             (best, totals), free = trial, fewer

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from rescorer.search.decoder_model import DecoderModel
 
 Keep = Literal["winner", "nbest", "lattice"]
+SHORTLIST_BEAM = 0.6  # of the lattice beam; on the dev sets it changes about 1 winner in 1,000
+ALWAYS_SCORED = 10  # a list this short is not worth cutting
 HISTORY = 50  # results that a scorer sees
 UNKNOWN_SAMPLE = 200  # words of a meeting after which unknown words are judged
 
@@ -46,6 +48,7 @@ class Setup:
     keep: Keep = "winner"
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
+    shortlist: bool = True  # spare the components the hypotheses that have no chance
 
 
 @dataclass(slots=True, eq=False)
@@ -79,6 +82,10 @@ class Chooser:
         self._untuned = self._completed(weights.EMBEDDED if self.model.embedded else weights.UNTUNED)
         self._tuned = self._completed(self.model.weights) if self.model.weights else None
         self._vectors = {item: item.vector(self.names) for item in (self._untuned, self._tuned) if item}
+        # A scorer or a memory may favour any hypothesis, and lists that are written out must be whole.
+        self._shortlists = (
+            setup.shortlist and self.listens and setup.keep == "winner" and not (setup.scorers or adaptation)
+        )
         self._history: deque[Utterance] = deque(maxlen=HISTORY)
         self._words = self._unknown = self._mismatches = 0
 
@@ -119,11 +126,14 @@ class Chooser:
             hypotheses, lattice = rescore_graph(graph, candidates.hypotheses[0], self, context, chosen)
             candidates = Candidates(hypotheses, turn, self.lexicon)
             given = decoder_scores(candidates)
+        gap, ranks = self.profile.gap(turn.utterance.lattice), np.arange(len(given))
+        if self._shortlists and graph is None and len(given) > ALWAYS_SCORED:
+            ranks = self._shortlist(candidates, context, given, gap, chosen)
+            candidates.kept, given = candidates.kept[ranks], given[ranks]
         batch, leaves = candidates.tree(context, self.model.timed, self.model.by_start)
         scores, keys = self.score(batch)
         by_token = np.concatenate([scores.features, sparse_scores(keys, chosen.keys, chosen.values)[:, None]], axis=1)
-        gap = self.profile.gap(turn.utterance.lattice)
-        features = dense_features(given, gap, batch.word, batch.parent, leaves, by_token)
+        features = dense_features(given, ranks, gap, batch.word, batch.parent, leaves, by_token)
         if self.setup.scorers or self.setup.first_pass_lm:
             features = np.column_stack([features, *self._outside_scores(candidates)])
         totals = features @ self._vectors[chosen]
@@ -132,7 +142,8 @@ class Chooser:
         risk = 0.0 if self.setup.first_pass else chosen.mbr
         winner, posteriors = mbr.choose(totals, risk, candidates.tokens, candidates.offsets, candidates.kept)
         index, leaf = candidates.kept[winner], leaves[winner]
-        candidates.adopt(index, self.listens)
+        if index or graph is not None:
+            candidates.adopt(index, self.listens)
         turn.weights = posteriors
         for component in self.model.components:
             component.conclude(batch, leaf)
@@ -145,6 +156,19 @@ class Chooser:
         self._history.append(result)
         self._count_unknown(turn.tokens)
         return Decision(result, candidates, batch, leaves, scores, features, totals, winner, chosen, found, self.names)
+
+    def _shortlist(
+        self, candidates: Candidates, context: Context, given: np.ndarray, gap: float, chosen: Weights
+    ) -> np.ndarray:
+        """The places of the hypotheses that the cheap features leave in the running, the decoder's choice among them."""
+        batch, leaves = candidates.tree(context, False)
+        keys = sparse_keys(batch.token, batch.parent, self.lexicon.fingerprints)
+        logs = np.log(self.model.table.lookup(batch.history, batch.word).probs[:, :1])
+        by_token = chosen.dense.get("ngram", 0.0) * logs + sparse_scores(keys, chosen.keys, chosen.values)[:, None]
+        features = dense_features(given, np.arange(len(given)), gap, batch.word, batch.parent, leaves, by_token)
+        totals = features[:, :-1] @ self._vectors[chosen][: len(LIST_FEATURES)] + features[:, -1]
+        totals[0] = totals.max()
+        return np.flatnonzero(totals >= totals[0] - SHORTLIST_BEAM * self.setup.beam)
 
     def _weights_for(self, found: list[float], utterance: Utterance, has_choice: bool) -> Weights:
         if has_choice:
@@ -165,7 +189,9 @@ class Chooser:
 
     def _outside_scores(self, candidates: Candidates) -> list[np.ndarray]:
         hypotheses = [candidates.hypotheses[h] for h in candidates.kept]
-        listed = replace(candidates.turn.utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None)
+        listed = replace(
+            candidates.turn.utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None
+        )
         columns = [checked_scores(scorer, listed, list(self._history)) for scorer in self.setup.scorers]
         if self.setup.first_pass_lm:
             from rescorer.search.decoder_model import sentence_scores
@@ -182,7 +208,9 @@ class Chooser:
         act = turn.notes.get("act", given.act)
         pitch = given.pitch if index == 0 else None
         times = candidates.word_times(index)
-        return replace(given, text=text, times=times, confidences=sure, act=act, pitch=pitch, hypotheses=None, lattice=None)
+        return replace(
+            given, text=text, times=times, confidences=sure, act=act, pitch=pitch, hypotheses=None, lattice=None
+        )
 
     def _reranked(self, candidates: Candidates, totals: np.ndarray, winner: int) -> list[Hypothesis]:
         """The winner first. `score` becomes the log posterior."""

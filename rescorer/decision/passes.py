@@ -8,11 +8,11 @@ from rescorer.decision.judge import Chooser, Decision, Setup
 from rescorer.decision.weights import SCORER, SUBTRACTED
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import PathLike
-from rescorer.model.model import Model, as_model
-from rescorer.validation import check_latency
 from rescorer.files.inputs import OnError, fail
+from rescorer.model.model import Model, as_model
 from rescorer.records import Utterance
 from rescorer.stream.meeting import Meeting
+from rescorer.validation import check_latency
 
 if TYPE_CHECKING:
     from rescorer.memory.adaptation import Adaptation

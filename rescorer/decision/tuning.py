@@ -16,7 +16,7 @@ from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, Recording, read_recordings
 from rescorer.memory.lessons import automatic_line
-from rescorer.memory.memory import Memory, as_memory, series_of
+from rescorer.memory.memory import Memory, as_memory
 from rescorer.memory.store import Entry
 from rescorer.model.model import Model
 from rescorer.progress import track
@@ -40,7 +40,9 @@ def tune(
     With a memory, the meetings are replayed in order into a scratch copy of it. `lexical` allows weights for
     single words and bigrams.
     """
-    setup = make_setup(model, scorers=scorers, passes=passes, latency=latency, first_pass_lm=first_pass_lm)
+    setup = make_setup(
+        model, scorers=scorers, passes=passes, latency=latency, first_pass_lm=first_pass_lm, shortlist=False
+    )
     recordings = read_recordings(inputs, options)
     truth = references_for(recordings, references, options)
     stored = as_memory(memory)
@@ -63,10 +65,9 @@ def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | Non
     """Every decision of every meeting. The memory's folder is only read."""
     entries = memory.store.entries() if memory else []
     for recording in track(recordings, "Replaying meetings", len(recordings)):
-        utterances, lines = recording.utterances(), []
-        series = series_of(utterances)
+        series, lines = recording.named_series, []
         adaptation = memory.adaptation(setup.model, entries, recording.name, series) if memory else None
-        for decision in decisions(utterances, setup, adaptation):
+        for decision in decisions(recording.replay(), setup, adaptation):
             lines += [automatic_line(decision)] if memory else []
             yield decision
         place = next((i for i, entry in enumerate(entries) if entry.name == recording.name), len(entries))

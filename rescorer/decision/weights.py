@@ -48,4 +48,6 @@ CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
 
 # One set for every decoder, chosen on the dev sets of docs/results.md.
 EMBEDDED = Weights({"margin": 0.62, "rank": 0.8, "empty": -0.3, "mixture": 0.19}, mbr=30.0)
-UNTUNED = Weights({"margin": 0.92, "rank": 0.6, "words": 0.96, "empty": -0.22, "ngram": 0.18, "mixture": 0.36}, mbr=30.0)
+UNTUNED = Weights(
+    {"margin": 0.92, "rank": 0.6, "words": 0.96, "empty": -0.22, "ngram": 0.18, "mixture": 0.36}, mbr=30.0
+)

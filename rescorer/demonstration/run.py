@@ -36,7 +36,9 @@ def meeting() -> tuple[list[Utterance], list[Utterance]]:
         if choice and not choice[1]:
             options[:2] = options[1::-1]
         hypotheses = [
-            Hypothesis(words, [(round(a, 2), round(b, 2)) for a, b in spread(len(words.split()), time, end)], score=score)
+            Hypothesis(
+                words, [(round(a, 2), round(b, 2)) for a, b in spread(len(words.split()), time, end)], score=score
+            )
             for words, score in ((words, -round(50 + 2 * math.log1p(rank), 2)) for rank, words in enumerate(options))
         ]
         record = Utterance(id=f"u{number}", meeting="made-up meeting", speaker=speaker, start=time, end=end)
@@ -77,6 +79,10 @@ def _transcript(summary: Summary) -> list[str]:
     for item in summary.items:
         lines.append(f"{clock(item.start)} {summary.speakers[item.speaker]:<6}{item.after.text}")
         for edit in (edit for edit in item.edits if edit.cause):
-            cue = f'; {summary.speakers[edit.cue.speaker]} said "{edit.cue.word}" at {clock(edit.cue.time)}' if edit.cue else ""
+            cue = (
+                f'; {summary.speakers[edit.cue.speaker]} said "{edit.cue.word}" at {clock(edit.cue.time)}'
+                if edit.cue
+                else ""
+            )
             lines.append(f'{"":11}  "{edit.old}" -> "{edit.new}" ({edit.cause}{cue})')
     return lines

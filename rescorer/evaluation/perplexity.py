@@ -9,19 +9,19 @@ import numpy as np
 
 from rescorer import limits
 from rescorer.errors import RescorerError, log
-from rescorer.model.base_model import transcript
-from rescorer.model.corpus import Transcriber
-from rescorer.model.mixing import score_tokens
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.model.base_model import transcript
+from rescorer.model.corpus import Transcriber
+from rescorer.model.mixing import score_tokens
 from rescorer.model.model import Model, as_model
 from rescorer.progress import track
-from rescorer.validation import check_latency
 from rescorer.records import Utterance
 from rescorer.search.batch import Batch
 from rescorer.stream.meeting import Meeting
 from rescorer.text.vocabulary import UNK, Lexicon
+from rescorer.validation import check_latency
 
 if TYPE_CHECKING:
     from rescorer.memory.adaptation import Adaptation
@@ -44,19 +44,20 @@ def perplexity(
     options: ReadOptions | None = None,
 ) -> Perplexity:
     """With live context only. A memory is read and never changed; a stored meeting sees only those before it."""
-    from rescorer.memory.memory import as_memory, series_of
+    from rescorer.memory.memory import as_memory
 
     loaded, stored = as_model(model), as_memory(memory)
     entries = stored.store.entries() if stored else []
     recordings = read_recordings(corpora, options, "transcripts")
     if loaded.by_start:
-        log.warning("with mslm.alignment=start the context depends on the predicted word, so this is no true perplexity")
+        log.warning(
+            "with mslm.alignment=start the context depends on the predicted word, so this is no true perplexity"
+        )
 
     def scored() -> Iterator[tuple[Batch, np.ndarray]]:
         for recording in track(recordings, "Measuring", len(recordings)):
-            utterances = recording.utterances()
-            adaptation = stored.adaptation(loaded, entries, recording.name, series_of(utterances)) if stored else None
-            yield from token_probs(utterances, loaded, adaptation, check_latency(latency))
+            adaptation = stored.adaptation(loaded, entries, recording.name, recording.named_series) if stored else None
+            yield from token_probs(recording.replay(), loaded, adaptation, check_latency(latency))
 
     return summarise(scored())
 

@@ -86,8 +86,14 @@ def _on_shared_units(ours: list[Pair], our_counts: np.ndarray, theirs: list[Pair
     """Errors and words by reference utterance; by meeting if the two outputs could not be cut alike."""
     shared = {id(r) for r, _ in ours} & {id(r) for r, _ in theirs}
     units: dict[object, int] = {}
-    index = [[units.setdefault(id(r) if id(r) in shared else r.meeting, len(units)) for r, _ in side] for side in (ours, theirs)]
-    errors = [np.bincount(i, counts[:, 1:].sum(axis=1), len(units)) for i, counts in zip(index, (our_counts, their_counts), strict=True)]
+    index = [
+        [units.setdefault(id(r) if id(r) in shared else r.meeting, len(units)) for r, _ in side]
+        for side in (ours, theirs)
+    ]
+    errors = [
+        np.bincount(i, counts[:, 1:].sum(axis=1), len(units))
+        for i, counts in zip(index, (our_counts, their_counts), strict=True)
+    ]
     return *errors, np.bincount(index[0], our_counts[:, 0], len(units))
 
 
@@ -99,7 +105,9 @@ def compared(ours: np.ndarray, theirs: np.ndarray, words: np.ndarray) -> Compari
     spread = math.sqrt((differences**2).sum())  # under the null hypothesis, each difference has a random sign
     p_value = math.erfc(abs(differences.sum()) / spread / math.sqrt(2)) if spread else 1.0
     total = float(words.sum())
-    return Comparison(float(theirs.sum()) / total, int(theirs.sum()), float(differences.sum()) / total, (low, high), p_value)
+    return Comparison(
+        float(theirs.sum()) / total, int(theirs.sum()), float(differences.sum()) / total, (low, high), p_value
+    )
 
 
 def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance]) -> float:
@@ -115,6 +123,8 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance]) -> float:
             speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u)))
     errors = words = 0
     for sides in meetings.values():  # MeetEval gets text, never a path, which it might download
-        found = cp_word_error_rate(*({name: " ".join(said) for name, said in side.items()} or {"": ""} for side in sides))
+        found = cp_word_error_rate(
+            *({name: " ".join(said) for name, said in side.items()} or {"": ""} for side in sides)
+        )
         errors, words = errors + found.errors, words + found.length
     return errors / words

@@ -1,11 +1,12 @@
 """Whatever a user points at, as meetings of checked records in replay order."""
 
+import math
 import os
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from msgspec.structs import replace
 
@@ -20,6 +21,7 @@ from rescorer.progress import track
 from rescorer.records import Utterance
 from rescorer.text.normalise import is_anonymous
 
+T = TypeVar("T")
 Input = PathLike | validation.Event | Source
 Inputs = Input | Iterable[Input]
 OnError = Callable[[RescorerError], None]
@@ -45,26 +47,46 @@ class Recording:
     series: str | None = None
     records: list[Packed | Utterance] = field(default_factory=list)
 
+    @property
+    def named_series(self) -> str | None:
+        return next((header.series for header in map(_header, self.records) if header.series), self.series)
+
     def utterances(self, on_error: OnError = fail) -> list[Utterance]:
+        return list(self.replay(on_error))
+
+    def replay(self, on_error: OnError = fail, lazy_times: bool = False) -> Iterator[Utterance]:
         """By end time. One without times stays after the record before it. Stream events are left out."""
-        found, clock = [], float("-inf")
-        for record in self.records:
+        headers = list(map(_header, self.records))
+        if all(validation.usable(h.start) and validation.usable(h.end) and h.start <= h.end for h in headers):  # type: ignore[operator]
+            return self._unpacked(
+                _in_order(self.records, headers), on_error, lazy_times
+            )  # each only when its turn comes
+        found = list(self._unpacked(self.records, on_error))
+        return iter(_in_order(found, found))
+
+    def _unpacked(
+        self, records: Iterable[Packed | Utterance], on_error: OnError, lazy_times: bool = False
+    ) -> Iterator[Utterance]:
+        for record in records:
             try:
-                utterance = jsonl.unpack(record) if isinstance(record, Packed) else record
+                utterance = jsonl.unpack(record, lazy_times) if isinstance(record, Packed) else record
             except RescorerError as error:
                 on_error(error)
                 continue
-            if utterance.event is not None:
-                continue
-            if self.series and not utterance.series:
-                utterance = replace(utterance, series=self.series)
-            if utterance.end is None:
-                found.append(((clock, float("inf"), ""), utterance))
-            else:
-                clock = utterance.end
-                found.append(((clock, utterance.start or 0.0, utterance.speaker or ""), utterance))
-        found.sort(key=lambda pair: pair[0])
-        return [utterance for _, utterance in found]
+            if utterance.event is None:
+                yield replace(utterance, series=self.series) if self.series and not utterance.series else utterance
+
+
+def _header(record: Packed | Utterance) -> jsonl.Header | Utterance:
+    return record.header if isinstance(record, Packed) else record
+
+
+def _in_order(records: Sequence[T], headers: Sequence[jsonl.Header | Utterance]) -> list[T]:
+    keys, clock = [], -math.inf
+    for header in headers:
+        clock = clock if header.end is None else header.end
+        keys.append((clock, math.inf, "") if header.start is None else (clock, header.start, header.speaker or ""))
+    return [records[i] for i in sorted(range(len(keys)), key=keys.__getitem__)]
 
 
 def read_recordings(
@@ -110,7 +132,9 @@ def _read_path(
     for source, found in sources(path, reading.options, wanted, on_error):
         try:
             for item in jsonl.read(source) if found is None else _adapted(source, found, reading):
-                merged = reading.options.meeting and isinstance(item, Packed) and item.meeting != reading.options.meeting
+                merged = (
+                    reading.options.meeting and isinstance(item, Packed) and item.meeting != reading.options.meeting
+                )
                 yield item._replace(default_speaker=source.stem) if merged else item  # type: ignore[union-attr]
         except RescorerError as error:
             yield error
@@ -128,7 +152,8 @@ def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed
         item.id = item.id or f"{source.stem}-{count:04d}"
         if item.speaker and is_anonymous(item.speaker):
             item.speaker = f"{item.meeting}:{item.speaker}"
-        yield Packed(item.meeting, validation.encode(item), f"{source.name}: utterance {item.id!r}", item.id)
+        where = f"{source.name}: utterance {item.id!r}"
+        yield Packed(item.meeting, validation.encode(item), where, item.id, header=jsonl.header_of(item))
 
 
 def sources(

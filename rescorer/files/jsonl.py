@@ -10,6 +10,7 @@ import msgspec
 from rescorer import limits, validation
 from rescorer.errors import RescorerError
 from rescorer.files.source import Source
+from rescorer.lazy_times import decode_lazily
 from rescorer.records import Utterance
 
 _OURS = {"text", "hypotheses", "lattice", "event", "id", "meeting", "speaker"}
@@ -24,14 +25,25 @@ class Packed(NamedTuple):
     json: bytes
     where: str  # file and line, for messages
     default_id: str
+    header: "Header"
     default_speaker: str | None = None
 
 
-class _Header(msgspec.Struct):
+class Header(msgspec.Struct, gc=False):
+    """Enough of a record to put it in its meeting and in order."""
+
     meeting: str | None = None
+    series: str | None = None
+    speaker: str | None = None
+    start: float | None = None
+    end: float | None = None
 
 
-_header = msgspec.json.Decoder(_Header)
+_header = msgspec.json.Decoder(Header)
+
+
+def header_of(record: Utterance) -> Header:
+    return Header(record.meeting, record.series, record.speaker, record.start, record.end)
 
 
 def is_ours(source: Source) -> bool:
@@ -63,22 +75,23 @@ def read(source: Source) -> Iterator[Packed | RescorerError]:
             yield source.error(number, f"the line is over the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
             continue
         try:
-            records = [(_header.decode(line).meeting, line)]
+            records = [(_header.decode(line), line)]
         except (ValueError, RecursionError):
             try:  # NaN, a number for a name, or several records on the line
                 values = Source("", line.__bytes__).json_values()
-                records = [(validation.convert(value).meeting, json.dumps(value).encode()) for _, value in values]
+                records = [(header_of(validation.convert(value)), json.dumps(value).encode()) for _, value in values]
             except RescorerError as error:
                 yield source.error(number, str(error).removeprefix(":1: "))
                 continue
-        for meeting, text in records:
+        for header, text in records:
             count += 1
-            yield Packed(meeting or source.stem, text, f"{source.name}:{number}", f"{source.stem}-{count:04d}")
+            where = f"{source.name}:{number}"
+            yield Packed(header.meeting or source.stem, text, where, f"{source.stem}-{count:04d}", header=header)
 
 
-def unpack(record: Packed) -> Utterance:
+def unpack(record: Packed, lazy_times: bool = False) -> Utterance:
     try:
-        utterance = validation.decode(record.json)
+        utterance = lazy_times and decode_lazily(record.json) or validation.decode(record.json)
         utterance.meeting = record.meeting
         utterance.speaker = utterance.speaker or record.default_speaker
         if utterance.id is None and utterance.event is None:

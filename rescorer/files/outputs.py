@@ -21,7 +21,9 @@ def output_format(path: PathLike, name: str | None) -> str:
         suffix = ".seglst" if file.endswith(".seglst.json") else PurePath(file).suffix
         if suffix in ("", ".json", ".jsonl"):
             return "jsonl"
-        return next((item.name for item in formats.formats().values() if item.write and suffix in item.suffixes), "jsonl")
+        return next(
+            (item.name for item in formats.formats().values() if item.write and suffix in item.suffixes), "jsonl"
+        )
     if name not in OURS and (name not in formats.formats() or formats.named(name).write is None):
         writers = sorted(item.name for item in formats.formats().values() if item.write)
         raise RescorerError(f"cannot write {name!r}; choose from {', '.join([*OURS, *writers])}")
@@ -32,7 +34,9 @@ def needs_lattices(name: str) -> bool:
     return name not in OURS and formats.named(name).holds == "hypotheses"
 
 
-def write(results: Sequence[Utterance], path: PathLike, format: str | None = None, options: ReadOptions | None = None) -> None:
+def write(
+    results: Sequence[Utterance], path: PathLike, format: str | None = None, options: ReadOptions | None = None
+) -> None:
     """Write all of it or nothing; `-` is standard output. Lattice formats need results made with keep="lattice"."""
     name = output_format(path, format)
     if needs_lattices(name) and any(result.lattice is None for result in results):

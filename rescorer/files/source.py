@@ -43,6 +43,11 @@ def decompressed(data: bytes, name: str, limit: int | None = None) -> bytes:
     limit = allowance(len(data)) if limit is None else limit
     result = io.BytesIO()
     try:
+        if opener is gzip.open:  # the usual small file in one call, which is quicker and leaves the GIL free
+            inflater = zlib.decompressobj(wbits=31)
+            whole = inflater.decompress(data, min(limit, limits.FREE_BYTES // 2) + 1)
+            if inflater.eof and not inflater.unused_data and len(whole) <= limit:
+                return whole
         with opener(io.BytesIO(data)) as stream:
             while chunk := stream.read(1 << 22):
                 result.write(chunk)

@@ -105,7 +105,9 @@ def _sections(source: Source, ids: dict[bytes, int]) -> list[_Section]:
         raise RescorerError(f"{source.name}: the ARPA file is truncated: it has no \\end\\ line")
     for order, section in enumerate(sections, 1):
         if declared.get(order) != len(section.probs):
-            log.warning("%s: declares %s %d-grams but has %d", source.name, declared.get(order), order, len(section.probs))
+            log.warning(
+                "%s: declares %s %d-grams but has %d", source.name, declared.get(order), order, len(section.probs)
+            )
     return sections
 
 

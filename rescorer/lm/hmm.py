@@ -3,7 +3,7 @@
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.lm.lookup import fill
+from rescorer.lm.lookup import distinct_queries, fill
 from rescorer.lm.table import Table
 
 
@@ -14,6 +14,7 @@ def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: np.n
 
 @compiled
 def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray, states: np.ndarray) -> np.ndarray:
+    history, words, place = distinct_queries(arrays[0], history[:, :2].copy(), words)
     result = np.empty((len(words), len(states)))
     step = min(max(len(words), 1), 4096)
     factors = np.empty((step, 2 + states.shape[1]), np.int32)
@@ -28,27 +29,45 @@ def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray,
             fill(arrays, size, factors, words[first:], count, probs, rows)
             for i in range(count):
                 result[first + i, s] = probs[i, 0]
-    return result
+    every = np.empty((len(place), len(states)))
+    for i in range(len(place)):
+        for s in range(len(states)):
+            every[i, s] = result[place[i], s]
+    return every
+
+
+@compiled
+def allowed_arcs(transitions: np.ndarray) -> np.ndarray:
+    """The pairs of states that some matrix joins."""
+    return np.argwhere(transitions.sum(axis=0) > 0).astype(np.uint32)
 
 
 @compiled
 def predict(
-    parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
+    parent: np.ndarray,
+    initial: np.ndarray,
+    transitions: np.ndarray,
+    kinds: np.ndarray,
+    emitted: np.ndarray,
+    arcs: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The forward algorithm on a forest: each token's P(state | prefix), and its P(word | prefix) over all paths."""
     count, states = emitted.shape
     beliefs, probs = np.zeros((count, states)), np.zeros(count)
     for i in range(count):
-        up = parent[i]
-        for s in range(states):
-            if up < 0:
-                beliefs[i, s] = initial[s]
-                continue
-            posterior = beliefs[up, s] * emitted[up, s] / probs[up]
-            for t in range(states):
-                beliefs[i, t] += posterior * transitions[kinds[up], s, t]
-        for s in range(states):
-            probs[i] += beliefs[i, s] * emitted[i, s]
+        if parent[i] < 0:
+            for k in range(states):
+                beliefs[i, k] = initial[k]
+        else:
+            up = np.uint32(parent[i])
+            kind, scale = np.uint32(kinds[up]), 1 / probs[up]
+            for arc in range(len(arcs)):
+                s, t = arcs[arc, 0], arcs[arc, 1]
+                beliefs[i, t] += beliefs[up, s] * emitted[up, s] * scale * transitions[kind, s, t]
+        total = 0.0
+        for k in range(states):
+            total += beliefs[i, k] * emitted[i, k]
+        probs[i] = total
     return beliefs, probs
 
 
@@ -57,7 +76,7 @@ def forward_backward(
     parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """For sentences laid end to end: state posteriors, expected transition counts and the log likelihood."""
-    beliefs, probs = predict(parent, initial, transitions, kinds, emitted)
+    beliefs, probs = predict(parent, initial, transitions, kinds, emitted, allowed_arcs(transitions))
     count, states = emitted.shape
     after = np.ones((count, states))
     moves = np.zeros_like(transitions)

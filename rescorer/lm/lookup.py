@@ -13,54 +13,98 @@ TINY = 1e-30  # probabilities are floored here, so that their logs are finite
 def fill(
     arrays: tuple, size: int, factors: np.ndarray, words: np.ndarray, count: int, probs: np.ndarray, rows: np.ndarray
 ) -> None:
-    """Write every node's probability and context row for the first `count` tokens."""
+    """Write every node's probability and context row for the first `count` tokens.
+
+    Indices are unsigned where it matters: numba tests each signed one for wrap-around.
+    """
     plan, directory, keys, spans, stats, successors, mass = arrays
-    for node in range(len(plan) - 1, -1, -1):  # a node at a time, so that the tokens' cache misses overlap
+    one = np.uint64(1)
+    for step in range(len(plan)):  # a node at a time, so that the tokens' cache misses overlap
+        node = np.uint64(len(plan) - 1 - step)
+        width, branches = plan[node, N_FACTORS], plan[node, N_LOWER]
+        first_slot, shift = np.uint64(plan[node, DIRECTORY]), np.uint64(plan[node, SHIFT])
         for i in range(count):
-            key = np.uint64(1)
-            present = True
-            for k in range(plan[node, N_FACTORS]):
-                value = factors[i, plan[node, FACTORS + k]]
+            key, present = one, True
+            for k in range(width):
+                value = factors[i, np.uint64(plan[node, FACTORS + k])]
                 present &= value >= 0
                 key = (key * MULTIPLIER + np.uint64(value)) * MULTIPLIER
                 key ^= key >> np.uint64(32)
             key *= MULTIPLIER
             rows[i, node] = -1
             if present:
-                slot = plan[node, DIRECTORY] + np.int64(key >> np.uint64(plan[node, SHIFT]))
-                for row in range(directory[slot], directory[slot + 1]):
-                    if keys[row] == key:
+                slot = first_slot + (key >> shift)
+                for row in range(directory[slot], directory[slot + one]):
+                    if keys[np.uint32(row)] == key:
                         rows[i, node] = row
-        branches = plan[node, N_LOWER]
+        share, floor = 1.0 / max(branches, 1), 0.0 if branches else 1.0 / (size - 1)
         for i in range(count):
-            p = 0.0 if branches else 1.0 / (size - 1)
+            p, word = floor, words[i]
             for k in range(branches):
-                p += probs[i, plan[node, LOWER + k]] / branches
-            row = rows[i, node]
-            if row >= 0:
+                p += probs[i, np.uint64(plan[node, LOWER + k])] * share
+            if rows[i, node] >= 0:
+                row = np.uint32(rows[i, node])
                 p *= stats[row, 0]
-                low, left = np.int64(spans[row, 0]), np.int64(spans[row, 1] - spans[row, 0])
-                while left > 1:
-                    half = left >> 1
-                    low += half if successors[low + half] <= words[i] else 0
+                # Successors are distinct sorted ids, so a word's place is at most its id, and not far below when few
+                # ids are missing.
+                length = spans[row, 1] - spans[row, 0]
+                skipped = max(word - (size - length), 0)
+                low, left = np.uint64(spans[row, 0] + skipped), np.uint64(max(min(length, word + 1) - skipped, 0))
+                while left > one:
+                    half = left >> one
+                    low += half if successors[low + half] <= word else np.uint64(0)
                     left -= half
-                if left and successors[low] == words[i]:
+                if left and successors[low] == word:
                     p += mass[low]
             probs[i, node] = max(p, TINY)
 
 
 @compiled
+def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -> tuple:
+    """The distinct factors and words, and each token's place among them. Hypotheses repeat most of their n-grams."""
+    used = np.zeros(factors.shape[1], np.bool_)
+    for node in range(len(plan)):
+        for k in range(plan[node, N_FACTORS]):
+            if plan[node, FACTORS + k] < len(used):
+                used[plan[node, FACTORS + k]] = True
+    room = 16
+    while room < 2 * len(words):
+        room *= 2
+    mask, seen = np.uint64(room - 1), np.full(room, -1, np.int32)
+    keys, place = np.empty(len(words), np.uint64), np.empty(len(words), np.uint32)
+    kept_factors, kept_words = np.empty_like(factors), np.empty_like(words)
+    count = 0
+    for i in range(len(words)):
+        key = np.uint64(words[i]) * MULTIPLIER
+        for k in range(len(used)):
+            if used[k]:
+                key = ((key ^ key >> np.uint64(32)) + np.uint64(factors[i, k])) * MULTIPLIER
+        slot = key >> np.uint64(32) & mask
+        while seen[slot] >= 0 and keys[np.uint32(seen[slot])] != key:
+            slot = (slot + np.uint64(1)) & mask
+        if seen[slot] < 0:
+            seen[slot], keys[count], kept_words[count] = count, key, words[i]
+            for k in range(len(used)):
+                kept_factors[count, k] = factors[i, k]
+            count += 1
+        place[i] = seen[slot]
+    return kept_factors[:count], kept_words[:count], place
+
+
+@compiled
 def lookup(arrays: tuple, size: int, factors: np.ndarray, words: np.ndarray) -> tuple:
     nodes, stats = len(arrays[0]), arrays[4]
-    probs = np.empty((len(words), nodes))
-    rows = np.empty((len(words), nodes), np.int32)
-    fill(arrays, size, factors, words, len(words), probs, rows)
-    signals = np.empty((len(words), 2 * nodes), np.float32)
-    for i in range(len(words)):
+    factors, words, place = distinct_queries(arrays[0], factors, words)
+    found, found_rows = np.empty((len(words), nodes)), np.empty((len(words), nodes), np.int32)
+    fill(arrays, size, factors, words, len(words), found, found_rows)
+    probs, rows = np.empty((len(place), nodes)), np.empty((len(place), nodes), np.int32)
+    signals = np.empty((len(place), 2 * nodes), np.float32)
+    for i in range(len(place)):
         for node in range(nodes):
-            row = rows[i, node]
-            signals[i, 2 * node] = stats[row, 0] if row >= 0 else 1.0
-            signals[i, 2 * node + 1] = stats[row, 1] if row >= 0 else 0.0
+            probs[i, node] = found[place[i], node]
+            rows[i, node] = row = found_rows[place[i], node]
+            signals[i, 2 * node] = stats[np.uint32(row), 0] if row >= 0 else 1.0
+            signals[i, 2 * node + 1] = stats[np.uint32(row), 1] if row >= 0 else 0.0
     return probs, rows, signals
 
 

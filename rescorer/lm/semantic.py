@@ -13,7 +13,8 @@ MAX_WORDS = 30_000  # the most frequent get a vector
 
 class Space(NamedTuple):
     words: np.ndarray  # the vocabulary ids that have a vector
-    vectors: np.ndarray  # rows of U S^1/2, of unit length
+    vectors: np.ndarray  # rows of U S^1/2 as bytes, since every utterance reads them all
+    scales: np.ndarray  # that give them unit length
     gains: np.ndarray  # with `singular`, turns a row into what its word adds to a pseudo-document
     singular: np.ndarray
     information: np.ndarray  # 1 - normalised entropy, by vocabulary id
@@ -47,15 +48,18 @@ def truncated(decomposition: tuple[np.ndarray, ...], rank: int) -> Space:
     words, u, s, information = decomposition
     scaled = u[:, :rank] * np.sqrt(s[:rank])
     norms = np.linalg.norm(scaled, axis=1)
-    vectors = np.ascontiguousarray(scaled / np.maximum(norms, 1e-12)[:, None], np.float32)
-    gains = (norms * information[words]).astype(np.float32)
-    return Space(words.astype(np.int32), vectors, gains, s[:rank].astype(np.float32), information.astype(np.float32))
+    peaks = np.abs(scaled).max(axis=1, keepdims=True)
+    vectors = np.ascontiguousarray(np.rint(127 * scaled / np.maximum(peaks, 1e-12)), np.int8)
+    scales = 1 / np.maximum(np.linalg.norm(vectors, axis=1), 1)
+    rest = scales, norms * information[words] * scales, s[:rank], information
+    return Space(words.astype(np.uint32), vectors, *(item.astype(np.float32) for item in rest))
 
 
 @vectorised
 def similarities(
     words: np.ndarray,
     vectors: np.ndarray,
+    scales: np.ndarray,
     gains: np.ndarray,
     singular: np.ndarray,
     rows: np.ndarray,
@@ -79,14 +83,14 @@ def similarities(
         amount = counts[words[i]] * gains[i]
         if amount > 0:
             for r in range(len(document)):
-                document[r] += amount * vectors[i, r]
+                document[r] += amount * np.float32(vectors[i, r])
     document /= singular
     length = np.sqrt((document * document).sum())
-    document /= max(length, np.float32(1e-12))
+    unit = np.rint(document * (np.float32(32767) / max(length, np.float32(1e-12)))).astype(np.int16)
     cosines = np.empty(len(words), np.float32)
     for i in range(len(words)):
-        total = np.float32(0)
-        for r in range(len(document)):
-            total += vectors[i, r] * document[r]
-        cosines[i] = total
+        total = np.int32(0)
+        for r in range(len(unit)):
+            total = np.int32(total + np.int32(vectors[i, r]) * np.int32(unit[r]))
+        cosines[i] = np.float32(total) * scales[i] / np.float32(32767)
     return cosines, length

@@ -5,14 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from rescorer import limits
 from rescorer.decision.weights import Weights
 from rescorer.evaluation.perplexity import token_probs
 from rescorer.lm import backoff
 from rescorer.lm.table import Table
 from rescorer.memory import evidence
-from rescorer.memory.scopes import COLUMNS, Scopes
 from rescorer.memory.memory import SCOPES
+from rescorer.memory.scopes import COLUMNS, Scopes
 from rescorer.memory.store import Entry, Line
 from rescorer.memory.texts import Text
 from rescorer.model.base_model import vocabulary_of
@@ -71,7 +70,9 @@ class Adaptation:
                 words += len(texts[-1].word) * (entry.kind != "document")
         return texts[::-1]
 
-    def _fitted(self, texts: list[Text], series: str | None, build: partial, lines: Sequence[Line] | None) -> np.ndarray:
+    def _fitted(
+        self, texts: list[Text], series: str | None, build: partial, lines: Sequence[Line] | None
+    ) -> np.ndarray:
         """By EM on the latest meeting, of this series if it has two, under a memory of the others."""
         meetings = [text for text in texts if text.entry.kind != "document"]
         prior = PRIOR / PRIOR.sum()
@@ -81,7 +82,10 @@ class Adaptation:
         held = own[-1] if len(own) > 1 else meetings[-1]
         scopes = build([text for text in texts if text is not held])
         stored = (held.entry.lines() if lines is None else lines)[:HELD_OUT_LINES]
-        said = [Utterance(id=str(i), **{k: getattr(x, k) for k in ("text", "speaker", "start", "end", "times")}) for i, x in enumerate(stored)]
+        said = [
+            Utterance(id=str(i), **{k: getattr(x, k) for k in ("text", "speaker", "start", "end", "times")})
+            for i, x in enumerate(stored)
+        ]
         rows = [np.zeros((0, len(PRIOR)))]
         for batch, probs in token_probs(map(checked, said), self.model, lexicon=self.lexicon()):
             rows.append(self._columns(scopes, batch, probs)[(batch.word != UNK) | self.model.embedded])
@@ -137,7 +141,9 @@ class Adaptation:
         ]
         base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
         scorers = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
-        shares = np.array([weights["base"] * (0.01 if self.model.embedded and parts else 1), *(share for share, _ in parts)])
+        shares = np.array(
+            [weights["base"] * (0.01 if self.model.embedded and parts else 1), *(share for share, _ in parts)]
+        )
         tables = [self.model.table, *(table for _, table in parts)]
         groups = [group for table in tables for group in backoff.all_ngrams(table)]
         return vocabulary_of(self._lexicon), backoff.static_mixture(scorers, shares / shares.sum(), groups, self.size)

@@ -32,7 +32,9 @@ class Evidence:
     def __init__(self, texts: Sequence[Text], lexicon: Lexicon, usual: np.ndarray) -> None:
         """`usual` is each word's probability under the base model."""
         size = len(usual)
-        kinds = {kind: [text for text in texts if text.entry.kind == kind] for kind in ("automatic", "corrected", "document")}
+        kinds = {
+            kind: [text for text in texts if text.entry.kind == kind] for kind in ("automatic", "corrected", "document")
+        }
         heard, written, listed = np.zeros((3, size))
         won_keys, won, lost_keys, lost = [], [], [], []
         for age, text in enumerate(reversed(kinds["automatic"])):
@@ -66,7 +68,9 @@ class Evidence:
         np.clip(self.words, -MAX_BOOST, MAX_BOOST, out=self.words)
         paired = (keys >> 32 > 0) & (contrast != 0)
         self.pairs, self.pair_values = keys[paired], contrast[paired]
-        phrases = [pair_keys(t.history[:, 0], t.word)[(t.history[:, 0] != BOS) & (t.word != EOS)] for t in kinds["document"]]
+        phrases = [
+            pair_keys(t.history[:, 0], t.word)[(t.history[:, 0] != BOS) & (t.word != EOS)] for t in kinds["document"]
+        ]
         self.phrases = np.unique(np.concatenate([np.zeros(0, np.int64), *phrases]))
 
     def features(self, token: np.ndarray, parent: np.ndarray, probs: np.ndarray) -> np.ndarray:

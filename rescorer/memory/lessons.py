@@ -14,10 +14,14 @@ MIN_DIFFERENCE = 0.05
 def automatic_line(decision: Decision) -> Line:
     """The winner with its confidences, and how the decoder's expected counts differ from the winner's."""
     result, batch, word = decision.result, decision.batch, decision.batch.context.lexicon.word
-    keys, amounts = _overruled(SHARPNESS * decision.features[:, 0], decision.winner, batch.token, batch.parent, decision.leaves)
+    keys, amounts = _overruled(
+        SHARPNESS * decision.features[:, 0], decision.winner, batch.token, batch.parent, decision.leaves
+    )
     names = [f"{word((key >> 32) - 1)} {word(key & 0xFFFFFFFF)}" if key >> 32 else word(key) for key in keys.tolist()]
     overruled = dict(sorted(zip(names, amounts.round(2).tolist(), strict=True))) or None
-    return Line(result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled)
+    return Line(
+        result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled
+    )
 
 
 @compiled
@@ -33,7 +37,10 @@ def _overruled(logs: np.ndarray, winner: int, token: np.ndarray, parent: np.ndar
     for i in range(len(token) - 1, -1, -1):
         if parent[i] >= 0:
             mass[parent[i]] += mass[i]
-        keys[2 * i], keys[2 * i + 1] = token[i], np.int64((token[parent[i]] if parent[i] >= 0 else BOS) + 1) << 32 | token[i]
+        keys[2 * i], keys[2 * i + 1] = (
+            token[i],
+            np.int64((token[parent[i]] if parent[i] >= 0 else BOS) + 1) << 32 | token[i],
+        )
     distinct = np.unique(keys)
     totals = np.zeros(len(distinct))
     for i in range(len(keys)):

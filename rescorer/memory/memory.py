@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rescorer.errors import RescorerError, log, quoted
+from rescorer.errors import RescorerError, quoted
 from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike
 from rescorer.memory.store import Entry, Store
@@ -37,7 +37,9 @@ class Memory:
             lines = entry.lines()
             speakers = sorted({line.speaker for line in lines if line.speaker})
             words = sum(len(line.text.split()) for line in lines)
-            stored.append({"name": entry.name, "series": entry.series, "kind": entry.kind, "words": words, "speakers": speakers})
+            stored.append(
+                {"name": entry.name, "series": entry.series, "kind": entry.kind, "words": words, "speakers": speakers}
+            )
         return {"meetings": stored, "weights": self.adaptation(as_model(model), entries, None, series).named_weights()}
 
     def forget(self, *, meeting: str | None = None, speaker: str | None = None) -> None:
@@ -61,7 +63,9 @@ class Memory:
             raise RescorerError(f"{self.folder}: there is no memory here")
         return self.store.entries()
 
-    def adaptation(self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None) -> "Adaptation":
+    def adaptation(
+        self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None
+    ) -> "Adaptation":
         """For one meeting: it learns only from what was added before it first was."""
         from rescorer.memory.adaptation import Adaptation
 
@@ -73,7 +77,3 @@ class Memory:
 
 def as_memory(memory: Memory | PathLike | None) -> Memory | None:
     return memory if memory is None or isinstance(memory, Memory) else Memory(memory)
-
-
-def series_of(utterances: Iterable[Any]) -> str | None:
-    return next((utterance.series for utterance in utterances if utterance.series), None)

@@ -27,7 +27,9 @@ class Scopes:
     speakers: dict[str | None, int]
 
     @classmethod
-    def of(cls, texts: Sequence[Text], series: str | None, size: int, scopes: Sequence[str], incremental: bool) -> "Scopes":
+    def of(
+        cls, texts: Sequence[Text], series: str | None, size: int, scopes: Sequence[str], incremental: bool
+    ) -> "Scopes":
         meetings = [text for text in texts if text.entry.kind != "document" and len(text.word)]
         names = dict.fromkeys(name for text in meetings for name in text.speakers if not is_anonymous(name))
         speakers = {name: index for index, name in enumerate(names)}
@@ -75,6 +77,11 @@ def _table(texts: list[Text], size: int, speakers: dict[str | None, int] | None)
     weights = np.concatenate([text.event_weights for text in texts])
     graph = ngram_path(ORDER)
     if speakers is not None:
-        ids = [np.array([speakers.get(name, ABSENT) for name in text.speakers], np.int32)[text.speaker] for text in texts]
-        factors, graph = np.column_stack([factors, np.concatenate(ids)]), path((SPEAKER, W1, W2), (SPEAKER, W1), (SPEAKER,))
+        ids = [
+            np.array([speakers.get(name, ABSENT) for name in text.speakers], np.int32)[text.speaker] for text in texts
+        ]
+        factors, graph = (
+            np.column_stack([factors, np.concatenate(ids)]),
+            path((SPEAKER, W1, W2), (SPEAKER, W1), (SPEAKER,)),
+        )
     return estimate(graph, factors, words, size, None if weights.min() == 1 else weights, listable=speakers is None)

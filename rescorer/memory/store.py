@@ -144,20 +144,26 @@ class Store:
         return RescorerError(f"{self.folder}: the memory is damaged and was left untouched: {cause}")
 
     def _is_set_up(self, database: sqlite3.Connection) -> bool:
-        application, version = (database.execute(f"PRAGMA {x}").fetchone()[0] for x in ("application_id", "user_version"))
+        application, version = (
+            database.execute(f"PRAGMA {x}").fetchone()[0] for x in ("application_id", "user_version")
+        )
         if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] and not application:
             return False
         if application != APPLICATION_ID:
             raise self._damaged("the database is not a memory")
         if version > VERSION:
-            raise RescorerError(f"{self.folder}: memory format {version} is newer than this release reads; upgrade meeting-rescorer")
+            raise RescorerError(
+                f"{self.folder}: memory format {version} is newer than this release reads; upgrade meeting-rescorer"
+            )
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise self._damaged(" ".join(verdict.split()))
         return True
 
     def _entries(self, database: sqlite3.Connection) -> list[Entry]:
         entries = []
-        for *fields, checksum in database.execute("SELECT name, series, kind, lines, checksum FROM meetings ORDER BY place"):
+        for *fields, checksum in database.execute(
+            "SELECT name, series, kind, lines, checksum FROM meetings ORDER BY place"
+        ):
             entries.append(Entry(*fields))
             if not isinstance(entries[-1].data, bytes) or zlib.crc32(entries[-1].data) != checksum:
                 raise self._damaged(f"the text of {quoted(fields[0])} fails its checksum")

@@ -4,7 +4,7 @@ from rescorer.errors import RescorerError
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
-from rescorer.memory.memory import Memory, series_of
+from rescorer.memory.memory import Memory
 from rescorer.memory.store import Entry, Kind, Line
 from rescorer.records import best_text
 
@@ -31,7 +31,7 @@ def adapt(
         else:
             lines = [Line(best_text(u), u.speaker, u.start, u.end, u.times) for u in utterances]
         if lines := [line for line in lines if line.text.strip()]:
-            entries.append(Entry.of(recording.name, series_of(utterances), kind, lines))
+            entries.append(Entry.of(recording.name, recording.named_series, kind, lines))
     if not entries:
         raise RescorerError("there are no words to learn from")
     store.put(entries)

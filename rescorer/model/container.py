@@ -61,7 +61,9 @@ def read(path: Path) -> dict[str, Any]:
         raise damaged
     version, length, checksum = _HEADER.unpack_from(data, len(MAGIC))
     if version > VERSION:
-        raise RescorerError(f"{path}: model format {version} is newer than this release reads; upgrade meeting-rescorer")
+        raise RescorerError(
+            f"{path}: model format {version} is newer than this release reads; upgrade meeting-rescorer"
+        )
     manifest, body = data[start : start + length], memoryview(data)[start + length :]
     if zlib.crc32(manifest) != checksum:
         raise damaged

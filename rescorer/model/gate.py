@@ -34,7 +34,9 @@ def fit_gate(probs: np.ndarray, signals: np.ndarray, previous: np.ndarray, size:
     offered = (probs >= 0).any(axis=0)
     fitted = mixture_weights(probs)
     trust = len(probs) / (len(probs) + 300)
-    weights = np.where(offered, trust * fitted + (1 - trust) * np.array(prior) / sum(prior), fitted[0] * np.array(prior))
+    weights = np.where(
+        offered, trust * fitted + (1 - trust) * np.array(prior) / sum(prior), fitted[0] * np.array(prior)
+    )
     if len(probs) < MIN_TOKENS:
         return fixed_gate(weights)
     random = np.random.default_rng(0)

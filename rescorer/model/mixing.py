@@ -27,7 +27,9 @@ def gather(batch: Batch, components: Sequence[Component], found: Sequence[Scores
     place = np.column_stack([batch.position == 0, batch.position == 1, np.log1p(np.minimum(batch.position, 50))])
     return Scores(
         np.concatenate([batch.base.probs[:, :1], *(item.probs for item in found)], axis=1),
-        np.concatenate([batch.base.signals[:, :-2], place, *(item.signals for item in found)], axis=1, dtype=np.float32),
+        np.concatenate(
+            [batch.base.signals[:, :-2], place, *(item.signals for item in found)], axis=1, dtype=np.float32
+        ),
     )
 
 
@@ -37,7 +39,9 @@ def score_tokens(model: "Model", batch: Batch) -> TokenScores:
         probs = batch.base.probs[:, 0]
         return TokenScores(probs, np.log(probs)[:, None])
     probs, signals = gather(batch, model.components)
-    return TokenScores(*_mix(probs, signals, batch.history, batch.token != batch.word, model.shares, model.bounds, *model.gate))
+    return TokenScores(
+        *_mix(probs, signals, batch.history, batch.token != batch.word, model.shares, model.bounds, *model.gate)
+    )
 
 
 @vectorised

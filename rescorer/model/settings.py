@@ -38,7 +38,7 @@ def _parsed(key: str, value: Any, default: Any) -> Any:
             raise RescorerError(f"{key} must be true or false, not {value!r}")
         return str(value).lower() == "true"
     least = 0.01 if option in ("classes", "rank", "decay", "exponent", "weight") else 0
-    most = {"decay": 1, "weight": 2, "exponent": 40, "window": 10**7}.get(option, 4000)
+    most = {"decay": 1, "weight": 2, "exponent": 30, "window": 10**7}.get(option, 4000)
     try:
         number = int(value) if option in _WHOLE else float(value)
         if least <= number <= most:

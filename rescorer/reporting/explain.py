@@ -95,7 +95,9 @@ def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue 
         if decision.scores.features[i, 0] > RARE and cause not in ("cache", "mslm"):
             break
         word = context.lexicon.word(batch.token[i])
-        near = (words[:, TOKEN] == batch.token[i]) & (words[:, SPEAKER] != turn.speaker) & (words[:, START] < batch.cut[i])
+        near = (
+            (words[:, TOKEN] == batch.token[i]) & (words[:, SPEAKER] != turn.speaker) & (words[:, START] < batch.cut[i])
+        )
         if near.any():
             row = words[near][-1]
             return Cue(word, int(row[SPEAKER]), float(row[START]))

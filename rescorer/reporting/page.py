@@ -56,7 +56,11 @@ def _page(meetings: Sequence[Summary], items: list[Item], scores: list[Score]) -
     yield f'<p class="lead">{sum(bool(item.edits) for item in items)} of {len(items)} utterances changed'
     if scores:
         yield f"; word error rate <b>{scores[0].wer:.1%}</b> before and <b>{scores[1].wer:.1%}</b> after"
-    yield ".</p><p>" + " ".join(f'<span class="cause">{escape(name)} {n}</span>' for name, n in causes.most_common()) + "</p>"
+    yield (
+        ".</p><p>"
+        + " ".join(f'<span class="cause">{escape(name)} {n}</span>' for name, n in causes.most_common())
+        + "</p>"
+    )
     if scores:
         yield '<div class="side">'
         yield from _rates("Speaker", scores[0].speakers, scores[1].speakers)
@@ -95,7 +99,9 @@ def _timeline(meeting: Summary, number: int) -> Iterator[str]:
     for index, item in enumerate(meeting.items):
         place = f"left:{100 * (item.start - first) / length:.3f}%;width:{100 * (item.end - item.start) / length:.3f}%"
         link = f' href="#c{number}-{index}"' if item.edits else ""
-        lanes[item.speaker].append(f'<a{link} style="{place}" title="{clock(item.start)} {escape(item.after.text or "")}"></a>')
+        lanes[item.speaker].append(
+            f'<a{link} style="{place}" title="{clock(item.start)} {escape(item.after.text or "")}"></a>'
+        )
     yield from (f'<div class="lane">{"".join(lane)}</div>' for lane in lanes.values())
     ticks = max(int(width / 120) // 8, 1) * 8
     yield '<div class="axis">'
@@ -129,7 +135,9 @@ def _influence(meeting: Summary) -> Iterator[str]:
 
 
 def _changes(meeting: Summary, number: int) -> Iterator[str]:
-    changed = sorted(((index, item) for index, item in enumerate(meeting.items) if item.edits), key=lambda x: x[1].start)
+    changed = sorted(
+        ((index, item) for index, item in enumerate(meeting.items) if item.edits), key=lambda x: x[1].start
+    )
     yield "<h3>Changes</h3>" + '<p class="hint">Nothing changed.</p>' * (not changed)
     for first in range(0, len(changed), CHUNK):
         yield '<div class="chunk">'
@@ -139,7 +147,9 @@ def _changes(meeting: Summary, number: int) -> Iterator[str]:
                 if edit.cause is None:
                     text.append(escape(edit.new))
                     continue
-                text += [f"<{tag}>{escape(words)}</{tag}>" for tag, words in (("del", edit.old), ("ins", edit.new)) if words]
+                text += [
+                    f"<{tag}>{escape(words)}</{tag}>" for tag, words in (("del", edit.old), ("ins", edit.new)) if words
+                ]
                 reason = f'<span class="cause">{escape(edit.cause)}</span> '
                 if cue := edit.cue:
                     who = escape(meeting.speakers.get(cue.speaker, "unknown"))

@@ -8,6 +8,7 @@ import numpy as np
 from rescorer import limits
 from rescorer.compiled import compiled
 from rescorer.errors import log, quoted
+from rescorer.lazy_times import times_of
 from rescorer.records import Hypothesis, Span, Utterance
 from rescorer.search.batch import Batch
 from rescorer.stream.turn import Context, Turn
@@ -28,11 +29,10 @@ class Candidates:
         self.hypotheses, self.turn = hypotheses, turn
         self.tokens, self.offsets, self.word_offsets, self.origin = lexicon.encode([h.text for h in hypotheses])
         self.kept = _distinct(self.tokens, self.offsets)
-        self._spans: tuple[np.ndarray, np.ndarray] | None = None
 
     def word_times(self, index: int) -> list[Span] | None:
         """A hypothesis's own times, if they are usable."""
-        times = self.hypotheses[index].times
+        times = times_of(self.hypotheses[index])
         if not times:
             return None
         ordered, last = len(times) == self.word_offsets[index + 1] - self.word_offsets[index], -limits.MAX_SECONDS
@@ -43,26 +43,24 @@ class Candidates:
             log.warning("utterance %s: %s", quoted(self.turn.utterance.id), problem)
         return times if ordered else None
 
-    def spans(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each token's times, spread over the utterance where they are missing; and which hypotheses have their own."""
-        if self._spans is None:
-            given = [h.times or () for h in self.hypotheses]
-            counts = np.fromiter(map(len, given), np.int64, len(given))
-            flat = np.fromiter(chain.from_iterable(chain.from_iterable(given)), np.float64)
-            spans, timed = _word_spans(flat, counts, self.word_offsets, self.turn.start, self.turn.end)
-            self._spans = spans if self.origin is None else spans[self.origin], timed
-        return self._spans
+    def _spans(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chosen hypotheses' token times, spread over the utterance where missing; and which have their own."""
+        given = [times_of(self.hypotheses[h]) or () for h in chosen.tolist()]
+        counts = np.fromiter(map(len, given), np.int64, len(given))
+        flat = np.fromiter(chain.from_iterable(chain.from_iterable(given)), np.float64)
+        spans, timed = _word_spans(flat, counts, chosen, self.word_offsets, self.turn.start, self.turn.end)
+        return spans if self.origin is None else spans[self.origin], timed
 
     def adopt(self, index: int, timed: bool = True) -> None:
         """Make a hypothesis the turn's words."""
         part = slice(self.offsets[index], self.offsets[index + 1])
         self.turn.tokens = self.tokens[part].copy()
         if timed:
-            self.turn.spans = self.spans()[0][part].copy()
+            self.turn.spans = self._spans(np.array([index]))[0][part].copy()
 
     def tree(self, context: Context, timed: bool, by_start: bool = False) -> tuple[Batch, np.ndarray]:
         """The batch, and the index of the </s> of each kept hypothesis. Prefixes differ by time too if `timed`."""
-        spans, own = self.spans() if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
+        spans, own = self._spans(self.kept) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
         token, parent, cut, leaves = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
         return Batch(context, token, parent, cut, by_start), leaves
 
@@ -99,21 +97,25 @@ def _distinct(tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _word_spans(flat: np.ndarray, counts: np.ndarray, offsets: np.ndarray, start: float, end: float) -> tuple:
+def _word_spans(
+    flat: np.ndarray, counts: np.ndarray, chosen: np.ndarray, offsets: np.ndarray, start: float, end: float
+) -> tuple:
     spans = np.empty((offsets[-1], 2))
-    timed = np.zeros(len(counts), np.bool_)
+    timed = np.zeros(len(offsets) - 1, np.bool_)
     at = 0
-    for h in range(len(counts)):
+    for k, h in enumerate(chosen):
         first, length = offsets[h], offsets[h + 1] - offsets[h]
-        good, last = counts[h] == length, -limits.MAX_SECONDS
-        for i in range(counts[h]):
+        good, last = counts[k] == length, -limits.MAX_SECONDS
+        for i in range(counts[k]):
             good &= last <= flat[at + 2 * i] <= flat[at + 2 * i + 1] < limits.MAX_SECONDS
             last = flat[at + 2 * i]
         for i in range(length):
             for side in range(2):
-                spans[first + i, side] = flat[at + 2 * i + side] if good else start + (end - start) * (i + side) / length
+                spans[first + i, side] = (
+                    flat[at + 2 * i + side] if good else start + (end - start) * (i + side) / length
+                )
         timed[h] = good
-        at += 2 * counts[h]
+        at += 2 * counts[k]
     return spans, timed
 
 

@@ -129,7 +129,12 @@ def _expand(
         for i in np.argsort(number[slots], kind="mergesort"):
             state = number[slots[i]]
             if state >= 0 and values[origin[i], 0] + gain[i] >= floor:
-                arcs[n_arcs, 0], arcs[n_arcs, 1], arcs[n_arcs, 2], arc_scores[n_arcs] = origin[i], state, via[i], gain[i]
+                arcs[n_arcs, 0], arcs[n_arcs, 1], arcs[n_arcs, 2], arc_scores[n_arcs] = (
+                    origin[i],
+                    state,
+                    via[i],
+                    gain[i],
+                )
                 if best[slots[i]] == i:
                     states[state, SURVIVOR] = n_arcs
                 n_arcs += 1

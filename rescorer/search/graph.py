@@ -41,7 +41,9 @@ class Graph:
     def derived(self, arcs: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: np.ndarray) -> "Graph":
         """A graph of copies of these arcs, whose node i is a copy of nodes[i]."""
         copied = {name: getattr(self, name)[arcs] for name in ("label", "piece", "arc", "acoustic", "lm", "subtracted")}
-        return replace(self, source=source, target=target, times=None if self.times is None else self.times[nodes], **copied)
+        return replace(
+            self, source=source, target=target, times=None if self.times is None else self.times[nodes], **copied
+        )
 
 
 def check_lattice(lattice: Lattice) -> None:

@@ -35,7 +35,9 @@ def prepared(lattice: Lattice, first_pass_lm: decoder_model.DecoderModel | None 
     """With the first-pass LM's scores: added where the lattice has none, and otherwise set aside to subtract."""
     graph = graph_of(lattice)
     if lattice.decoder_model is not None and lattice.lm is None:
-        graph, scores = decoder_model.arc_scores(graph, first_pass_lm or decoder_model.registered(lattice.decoder_model))
+        graph, scores = decoder_model.arc_scores(
+            graph, first_pass_lm or decoder_model.registered(lattice.decoder_model)
+        )
         return replace(graph, lm=scores, subtracted=scores if first_pass_lm else graph.subtracted)
     if first_pass_lm is not None:
         graph, scores = decoder_model.arc_scores(graph, first_pass_lm)
@@ -66,7 +68,9 @@ def rescore_graph(
     except RescorerError as error:
         log.warning("utterance %s: %s; rescoring its best paths only", quoted(context.turn.utterance.id), error)
         return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), graph.lattice
-    wanted = min(HYPOTHESES if np.isfinite(chooser.setup.beam) else limits.MAX_HYPOTHESES, 10**5 // (len(top.text) + 1) + 20)
+    wanted = min(
+        HYPOTHESES if np.isfinite(chooser.setup.beam) else limits.MAX_HYPOTHESES, 10**5 // (len(top.text) + 1) + 20
+    )
     found = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
     lattice = _written(graph, scores, on_acoustic) if chooser.setup.keep == "lattice" else graph.lattice
     return [top, *found], lattice
@@ -78,7 +82,9 @@ def rescored(
     """The expanded, pruned graph and each arc's share of a path's log posterior."""
     model, setup, dense = chooser.model, chooser.setup, weights.dense
     token = np.array([*map(context.lexicon.__getitem__, graph.pieces), EOS, -1])[graph.piece]
-    fixed = on_score * graph.decoder_scores + dense.get("acoustic", 0.0) * graph.acoustic + dense.get("lm", 0.0) * graph.lm
+    fixed = (
+        on_score * graph.decoder_scores + dense.get("acoustic", 0.0) * graph.acoustic + dense.get("lm", 0.0) * graph.lm
+    )
     fixed += dense.get(SUBTRACTED, 0.0) * graph.subtracted + dense.get("words", 0.0) * ((token >= 0) & (token != EOS))
     fixed += dense.get("unknown", 0.0) * ((token == 0) | (token >= len(model.vocabulary)))
     long_range = bool(model.components or chooser.adaptation)

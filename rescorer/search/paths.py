@@ -73,16 +73,22 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
 def best_hypotheses(graph: Graph, scores: np.ndarray, wanted: int) -> list[Hypothesis]:
     """The best distinct wordings under `scores`, each with the decoder's own scores and times."""
     arcs, ends = _best_paths(graph.source, graph.target, graph.label, scores, wanted)
-    sums = [np.add.reduceat(x[arcs], ends[:-1]).round(5).tolist() for x in (graph.acoustic, graph.lm, graph.decoder_scores)]
+    sums = [
+        np.add.reduceat(x[arcs], ends[:-1]).round(5).tolist() for x in (graph.acoustic, graph.lm, graph.decoder_scores)
+    ]
     spoken = graph.label[arcs] >= 0
     bounds = np.append(0, spoken.cumsum())[ends].tolist()
     arcs = arcs[spoken]
     words = [graph.words[label] for label in graph.label[arcs].tolist()]
     spans = None
     if graph.times is not None:
-        spans = list(zip(graph.times[graph.source[arcs]].tolist(), graph.times[graph.target[arcs]].tolist(), strict=True))
+        spans = list(
+            zip(graph.times[graph.source[arcs]].tolist(), graph.times[graph.target[arcs]].tolist(), strict=True)
+        )
     has_lm = graph.lattice.lm is not None or graph.lattice.decoder_model is not None
     return [
-        Hypothesis(" ".join(words[a:b][::-1]), spans[a:b][::-1] if spans else None, acoustic, lm if has_lm else None, score)
+        Hypothesis(
+            " ".join(words[a:b][::-1]), spans[a:b][::-1] if spans else None, acoustic, lm if has_lm else None, score
+        )
         for a, b, acoustic, lm, score in zip(bounds, bounds[1:], *sums, strict=False)
     ]

@@ -67,7 +67,9 @@ class Stream:
 
     def push(self, event: validation.Event | str | bytes) -> list[Utterance]:
         """Take a record, a dict or a line of JSON. A bad event raises `RescorerError`, and the stream goes on."""
-        record = validation.checked(validation.decode(event) if isinstance(event, str | bytes) else validation.convert(event))
+        record = validation.checked(
+            validation.decode(event) if isinstance(event, str | bytes) else validation.convert(event)
+        )
         with self._lock:
             if self._closed.is_set():
                 raise RescorerError("the stream is closed")
@@ -152,9 +154,13 @@ class Stream:
 
     def _open(self, name: str, series: str | None) -> _Room:
         if len(self._rooms) >= limits.MAX_OPEN_MEETINGS:
-            raise RescorerError(f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events')
+            raise RescorerError(
+                f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events'
+            )
         memory, model = self._memory, self._setup.model
-        chooser = Chooser(self._setup, memory.adaptation(model, memory.store.entries(), name, series) if memory else None)
+        chooser = Chooser(
+            self._setup, memory.adaptation(model, memory.store.entries(), name, series) if memory else None
+        )
         room = self._rooms[name] = _Room(chooser, Meeting(chooser, self._setup.latency), series, name in self._ended)
         return room
 

@@ -1,7 +1,7 @@
 """A model's fixed vocabulary, and the growing lexicon of one meeting."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import blake2b
 from itertools import chain
 
@@ -15,6 +15,7 @@ ABSENT = -1  # a factor without a value, such as history before <s>
 _IRREGULAR = -1  # a written word that is not exactly one token
 
 
+@lru_cache(maxsize=1 << 16)
 def fingerprint(word: str) -> int:
     """A hash that is the same in every process and for every vocabulary."""
     return int.from_bytes(blake2b(word.encode(errors="replace"), digest_size=8).digest(), "little")

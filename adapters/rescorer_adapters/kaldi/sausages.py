@@ -53,11 +53,17 @@ def _entries(source: Source, read: Callable[[Any], Any]) -> Iterator[tuple[str, 
         key = match[1].decode(errors="replace")
         stream.seek(match.end())
         try:
-            if not 0 <= 10 * int.from_bytes(source.data[match.end() + 3 : match.end() + 7], "little") < len(source.data):
+            if (
+                not 0
+                <= 10 * int.from_bytes(source.data[match.end() + 3 : match.end() + 7], "little")
+                < len(source.data)
+            ):
                 raise ValueError
             entry = read(stream) if source.data[match.end() + 3 : match.end() + 7] != bytes(4) else stream.read(7)[:0]
         except (AssertionError, ValueError, IndexError, OverflowError):
-            raise source.error(None, f"utterance {quoted(key)}: the confusion network is damaged or truncated") from None
+            raise source.error(
+                None, f"utterance {quoted(key)}: the confusion network is damaged or truncated"
+            ) from None
         yield key, list(entry)
 
 
@@ -78,7 +84,9 @@ def _text_entries(source: Source) -> Iterator[tuple[str, Bins]]:
 
 def _lattice(bins: Bins, spans: list[tuple[float, float]] | None, tables: Tables) -> Lattice:
     """Bin i lies between nodes 2i and 2i + 1; an epsilon bridges the pause to the next."""
-    arcs = [(2 * i, 2 * i + 1, tables.word(w), math.log(max(p, 1e-30))) for i, words in enumerate(bins) for w, p in words]
+    arcs = [
+        (2 * i, 2 * i + 1, tables.word(w), math.log(max(p, 1e-30))) for i, words in enumerate(bins) for w, p in words
+    ]
     arcs += [(2 * i + 1, 2 * i + 2, "", 0.0) for i in range(len(bins))]
     times = None
     if spans and len(spans) == len(bins):
@@ -111,4 +119,6 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         raise source.error(None, error) from None
 
 
-FORMAT = Format("kaldi-cnet", _detect, _read, holds="hypotheses", suffixes=(".cnet", ".sau"), priority=8, companion=_is_times)
+FORMAT = Format(
+    "kaldi-cnet", _detect, _read, holds="hypotheses", suffixes=(".cnet", ".sau"), priority=8, companion=_is_times
+)

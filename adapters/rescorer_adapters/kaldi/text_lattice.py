@@ -19,7 +19,11 @@ _IDS = re.compile(r"(\d+(_\d+)*)?")
 def _detect(source: Source) -> bool:
     lines = source.head[1:]
     arcs = sum(bool(_ARC.fullmatch(line)) for line in lines)
-    return arcs > 0 and 2 * (arcs + sum(bool(_FINAL.fullmatch(line)) for line in lines)) > len(lines) and not _ARC.fullmatch(source.head[0])
+    return (
+        arcs > 0
+        and 2 * (arcs + sum(bool(_FINAL.fullmatch(line)) for line in lines)) > len(lines)
+        and not _ARC.fullmatch(source.head[0])
+    )
 
 
 def _weight(text: str) -> tuple[float, float, str]:
@@ -74,7 +78,9 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
             try:
                 arcs.append(_arc(list(parts), ids))
             except ValueError:
-                yield source.error(number, f"utterance {quoted(key)}: not an arc or a final state: {quoted(' '.join(parts))}")
+                yield source.error(
+                    number, f"utterance {quoted(key)}: not an arc or a final state: {quoted(' '.join(parts))}"
+                )
                 break
         else:
             yield utterance(source, first, key, arcs[0].source if arcs else 0, arcs, tables)
@@ -103,7 +109,10 @@ def _write(results: Sequence[Utterance], reading: Reading) -> Iterator[str]:
         lines = [fields.one_field(result.id) + " \n"]
         for j in order:
             word = lattice.word[j]
-            graph = -(lattice.lm_weight * (lattice.lm[j] if lattice.lm else 0) + lattice.word_penalty * bool(word)) / lm_weight
+            graph = (
+                -(lattice.lm_weight * (lattice.lm[j] if lattice.lm else 0) + lattice.word_penalty * bool(word))
+                / lm_weight
+            )
             label = ids.get(word, "0") if ids else word or "<eps>"
             weight = f"{graph + 0:.9g},{-lattice.acoustic[j] + 0:.9g},{alignments[j]}"
             lines.append(f"{lattice.source[j]}\t{lattice.target[j]}\t{label}\t{weight}\n")
