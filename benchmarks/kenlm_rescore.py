@@ -17,7 +17,7 @@ def total(hypothesis):
 
 with open(sys.argv[3], "w") as out:
     for path in sorted(Path(sys.argv[2]).iterdir()):
-        for line in gzip.open(path, "rt"):
+        for line in gzip.decompress(path.read_bytes()).splitlines():
             record = json.loads(line)
             best = max(record.pop("hypotheses"), key=total)
             out.write(json.dumps({**record, "text": best["text"], "times": best.get("times")}) + "\n")

@@ -127,7 +127,7 @@ def _zipf_text(path: Path, words: int) -> None:
 
 
 def _memory_of(bench: Bench, folder: Path, count: int, model: Model) -> Path:
-    """Real transcripts of about an hour, stored as automatic text with the statistics of real rescoring; and one more."""
+    """Real transcripts, stored as automatic text with the statistics of real rescoring; and one more to add."""
     from rescorer.memory.store import Entry, Line
 
     memory, meetings = rescorer.Memory(folder), bench.meetings("icsi/train")

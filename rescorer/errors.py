@@ -1,12 +1,20 @@
 """The one exception that bad input raises, and the log that warnings go to."""
 
 import logging
+from collections.abc import Callable
 
 log = logging.getLogger("rescorer")
 
 
 class RescorerError(ValueError):
     """Bad input or a bad request. The message is one line that names the place and the cause."""
+
+
+OnError = Callable[[RescorerError], None]
+
+
+def fail(error: RescorerError) -> None:
+    raise error from None
 
 
 def quoted(text: object, width: int = 60) -> str:

@@ -13,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from rescorer import progress
 from rescorer.decision.judge import Setup
 from rescorer.errors import RescorerError, log
-from rescorer.files.inputs import Recording
+from rescorer.files.recording import Recording
 from rescorer.rescoring import Outcome, rescore_meeting
 
 CONNECT_SECONDS = 15

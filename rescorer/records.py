@@ -1,9 +1,11 @@
 """The utterance record. Times are seconds on the meeting's clock; scores are natural logs, higher is better."""
 
+import zlib
 from typing import Any, Literal
 
 import msgspec
 
+UNNAMED = "meeting"
 Seconds = float
 Span = tuple[Seconds, Seconds]
 
@@ -65,6 +67,11 @@ def best_text(utterance: Utterance) -> str:
     if utterance.text is not None:
         return utterance.text
     return utterance.hypotheses[0].text if utterance.hypotheses else ""
+
+
+def stored_name(meeting: str, first_record: bytes) -> str:
+    """A meeting's name in a memory. Meetings that nobody named are told apart by how they begin."""
+    return f"{meeting}-{zlib.crc32(first_record):08x}" if meeting in (UNNAMED, "stdin") else meeting
 
 
 def spread(count: int, start: Seconds, end: Seconds) -> list[Span]:

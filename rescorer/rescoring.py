@@ -12,11 +12,12 @@ from rescorer.compiled import loading_meanwhile
 from rescorer.decision.judge import Keep, Setup
 from rescorer.decision.passes import decisions, make_setup
 from rescorer.decision.scorer import Scorer
-from rescorer.errors import RescorerError, log
+from rescorer.errors import OnError, RescorerError, fail, log
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, OnError, Recording, fail, read_recordings
+from rescorer.files.inputs import Inputs, read_recordings
 from rescorer.files.jsonl import Packed
+from rescorer.files.recording import Recording
 from rescorer.model.model import Model
 from rescorer.progress import track
 from rescorer.records import Utterance
@@ -48,7 +49,9 @@ def rescore_meeting(
         from rescorer.memory.lessons import automatic_line
         from rescorer.memory.store import Entry
 
-        adaptation = memory.adaptation(setup.model, memory.store.entries(), recording.name, recording.named_series)
+        adaptation = memory.adaptation(
+            setup.model, memory.store.entries(), recording.stored_name, recording.named_series
+        )
     unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
     utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
     for decision in decisions(utterances, setup, adaptation, on_error):
@@ -59,7 +62,7 @@ def rescore_meeting(
         if memory and decision.result.text:
             lines.append(automatic_line(decision))
     if memory and lines:
-        memory.store.put([Entry.of(recording.name, recording.named_series, "automatic", lines)])
+        memory.store.put([Entry.of(recording.stored_name, recording.named_series, "automatic", lines)])
     return outcome
 
 

@@ -9,13 +9,14 @@ from rescorer.records import Utterance
 from rescorer_adapters import fields
 
 _LABEL = re.compile(r"([^\s:<][^:<]{0,59}?)\s*:(?:\s+|$)(.*)", re.DOTALL)
+NAME_WORDS = 5  # more before a colon is a sentence
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
 
 
 def labelled(line: str) -> tuple[str, str] | None:
     """The speaker and text of `Speaker: text`."""
     match = _LABEL.fullmatch(line)
-    return (match[1], match[2]) if match and len(match[1].split()) <= 5 else None
+    return (match[1], match[2]) if match and len(match[1].split()) <= NAME_WORDS else None
 
 
 def _detect(source: Source) -> bool:
@@ -38,7 +39,8 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     named = any(result.speaker for result in results)
     places = {name: place for place, name in enumerate(dict.fromkeys(result.meeting for result in results))}
     for result, _start, _end in sorted(fields.written_spans(results), key=lambda row: (places[row[0].meeting], row[1])):
-        speaker = " ".join(re.sub("[:<]", " ", fields.speaker_label(result) or "unknown").split()) or "unknown"
+        parts = re.sub("[:<]", " ", fields.speaker_label(result) or "").split() or ["unknown"]
+        speaker = (" " if len(parts) <= NAME_WORDS else "_").join(parts)[:60]
         yield " ".join([*([speaker + ":"] if named else []), *(result.text or "").split()]) + "\n"
 
 

@@ -233,7 +233,8 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
             f"I={i} t={lattice.times[i] - offset:.3f}\n" if lattice.times else f"I={i}\n" for i in range(nodes)
         )
         for j, word in enumerate(lattice.word):
-            line = f"J={j} S={lattice.source[j]} E={lattice.target[j]} W={_quoted(word) or '!NULL'} a={lattice.acoustic[j]!r}"
+            line = f"J={j} S={lattice.source[j]} E={lattice.target[j]} W={_quoted(word) or '!NULL'}"
+            line += f" a={lattice.acoustic[j]!r}"
             line += f" l={lattice.lm[j]!r}" if lattice.lm else ""
             yield line + (f" p={lattice.posterior[j]!r}\n" if lattice.posterior else "\n")
 

@@ -77,7 +77,7 @@ def _detect(source: Source) -> bool:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    channel = VoskChannel(None, source.stem)
+    channel = VoskChannel(None, source.label)
     return fields.each_json(source, lambda value: filter(None, [None if "partial" in value else channel.event(value)]))
 
 

@@ -32,8 +32,8 @@ def stream(
 ) -> None:
     """Rescore live: JSON events on stdin, a result a line on stdout."""
     stopped: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: stopped.append(number))
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, lambda number, _: stopped.append(number))
     from rescorer.files.encoding import to_utf8
     from rescorer.validation import encode
 

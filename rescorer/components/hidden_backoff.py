@@ -18,7 +18,7 @@ W1, W2, STATE = range(3)
 FORK_PATH = path((W1, STATE), (STATE,), ())
 CHAIN_PATH = path((W1, STATE), (W1,), ())  # the paper's drops the state and act first; each is the better on dev
 ONE_WORD, SHORT, OPENING, MIDDLE, CLOSE = range(5)
-TYING = 0.7  # the shared model's part of a middle state's emissions
+TYING = 0.9  # the shared model's part of a middle state's emissions
 TRIGGERS = 300  # frequent words with transition probabilities of their own
 CONVERGED = 0.002  # relative change of the log likelihood
 

@@ -53,7 +53,7 @@ class TopicModel(Component):
                     found.append(decompose(corpus.word[part], document, data.size, int(settings["rank"] or 144)))
             return [item for item in found if len(item[2])]
 
-        def build(chosen: Settings) -> Self:
+        def build(chosen: Settings) -> "TopicModel":
             return cls(chosen, [truncated(item, int(chosen["rank"])) for item in decompositions(chosen["window"])])
 
         chosen = {key: GRID[key][0] if value is None else value for key, value in settings.items()}
@@ -67,7 +67,7 @@ class TopicModel(Component):
                 for trial in [{**chosen, key: value} for value in GRID[key][1:]]:
                     if decompositions(trial["window"]) and (gain := data.likelihood(build(trial), sample)) > best:
                         best, chosen = gain, trial
-        return build(chosen)
+        return cls(chosen, build(chosen).spaces)
 
     @property
     def joint(self) -> bool:
@@ -132,7 +132,7 @@ def _ratios(
     total = np.float32(0)
     for i in range(len(cosines)):
         total += cosines[i]
-    centre = np.float32(min(max(total / len(cosines) / weight, -1.0), 1.0))
+    centre = np.float32(min(max(float(total) / len(cosines) / weight, -1.0), 1.0))
     ratios = np.zeros(len(information), np.float32)
     for i in range(len(cosines)):
         ratios[words[i]] = cosines[i] - centre

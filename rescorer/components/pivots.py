@@ -8,7 +8,7 @@ WEAK_VERBS = frozenset(
     """am is are was were be been being do does did have has had can could will would shall should may might must
     isn't aren't wasn't weren't don't doesn't didn't haven't hasn't hadn't can't couldn't won't wouldn't shouldn't
     i'm you're we're they're it's that's there's he's she's what's here's i've you've we've they've
-    i'll you'll we'll they'll it'll i'd you'd we'd they'd""".split()  # noqa: SIM905
+    i'll you'll we'll they'll it'll i'd you'd we'd they'd""".split()
 )
 _STRONG_VERBS = frozenset(
     """add agree ask become begin believe bring build buy call change check choose come compare decide depend do
@@ -17,11 +17,11 @@ _STRONG_VERBS = frozenset(
     speak spend start stay stop suppose take talk tell think train try turn understand use wait want watch wonder
     work write became began bought brought built came chose done felt forgot found gave given gone got gotten heard
     kept knew left lost made met paid ran said sat saw seen sent spent spoke taken thought told took tried tries
-    goes understood went wrote written""".split()  # noqa: SIM905
+    goes understood went wrote written""".split()
 )
 _NOT_VERBS = frozenset(
     "thing something anything nothing everything during morning evening hundred indeed speed".split()
-)  # noqa: SIM905
+)
 FUNCTION_WORDS = 100  # in any language, about this many of the most frequent words carry little news
 OTHER, WEAK, STRONG = range(3)
 

@@ -12,13 +12,14 @@ from rescorer import limits
 from rescorer.decision import mbr, weights
 from rescorer.decision.decoder_profile import DecoderProfile, statistics
 from rescorer.decision.features import decoder_scores, dense_features, sparse_keys, sparse_scores
+from rescorer.decision.results import reranked, result_of
 from rescorer.decision.scorer import Scorer, checked_scores
 from rescorer.decision.weights import LIST_FEATURES, SCORER, SUBTRACTED, Weights
 from rescorer.errors import log, quoted
 from rescorer.evaluation.perplexity import warn_of_unknown
 from rescorer.model.mixing import TokenScores, score_tokens
 from rescorer.model.model import Model
-from rescorer.records import Hypothesis, Lattice, Utterance
+from rescorer.records import Utterance
 from rescorer.search.batch import Batch
 from rescorer.search.candidates import Candidates, hypotheses_of
 from rescorer.stream.turn import Context, Turn
@@ -148,11 +149,15 @@ class Chooser:
         for component in self.model.components:
             component.conclude(batch, leaf)
         confidences = mbr.confidences(posteriors, scores.probs, batch.parent, leaf, chosen.calibration_vector)
-        result = self._result(candidates, index, confidences)
+        result = result_of(candidates, index, confidences)
+        if self.setup.keep != "winner":
+            listed = list(candidates.hypotheses) if self.setup.first_pass else reranked(candidates, totals, winner)
         if self.setup.keep == "nbest":
-            result.hypotheses = self._reranked(candidates, totals, winner)
+            result.hypotheses = listed
         elif self.setup.keep == "lattice":
-            result.lattice = lattice or self._as_lattice(candidates, totals, winner)
+            from rescorer.search.graph import prefix_tree
+
+            result.lattice = lattice or prefix_tree(listed)
         self._history.append(result)
         self._count_unknown(turn.tokens)
         return Decision(result, candidates, batch, leaves, scores, features, totals, winner, chosen, found, self.names)
@@ -160,7 +165,7 @@ class Chooser:
     def _shortlist(
         self, candidates: Candidates, context: Context, given: np.ndarray, gap: float, chosen: Weights
     ) -> np.ndarray:
-        """The places of the hypotheses that the cheap features leave in the running, the decoder's choice among them."""
+        """The places of the decoder's choice and of the hypotheses that the cheap features leave in the running."""
         batch, leaves = candidates.tree(context, False)
         keys = sparse_keys(batch.token, batch.parent, self.lexicon.fingerprints)
         logs = np.log(self.model.table.lookup(batch.history, batch.word).probs[:, :1])
@@ -198,32 +203,6 @@ class Chooser:
 
             columns.insert(0, sentence_scores(self.setup.first_pass_lm, [h.text for h in hypotheses]))
         return columns
-
-    def _result(self, candidates: Candidates, index: int, confidences: np.ndarray) -> Utterance:
-        turn = candidates.turn
-        given, text = turn.utterance, candidates.hypotheses[index].text
-        sure = candidates.by_word(index, confidences)
-        if given.hypotheses is None and given.lattice is None:  # a transcript is taken at its word
-            sure = given.confidences if len(given.confidences or ()) == len(sure) else [1.0] * len(sure)  # type: ignore[assignment]
-        act = turn.notes.get("act", given.act)
-        pitch = given.pitch if index == 0 else None
-        times = candidates.word_times(index)
-        return replace(
-            given, text=text, times=times, confidences=sure, act=act, pitch=pitch, hypotheses=None, lattice=None
-        )
-
-    def _reranked(self, candidates: Candidates, totals: np.ndarray, winner: int) -> list[Hypothesis]:
-        """The winner first. `score` becomes the log posterior."""
-        if self.setup.first_pass:
-            return list(candidates.hypotheses)
-        logs = (totals - np.logaddexp.reduce(totals)).round(4).tolist()
-        order = sorted(range(len(logs)), key=lambda k: (k != winner, -logs[k]))
-        return [replace(candidates.hypotheses[candidates.kept[k]], score=logs[k]) for k in order]
-
-    def _as_lattice(self, candidates: Candidates, totals: np.ndarray, winner: int) -> Lattice:
-        from rescorer.search.graph import prefix_tree
-
-        return prefix_tree(self._reranked(candidates, totals, winner))
 
     def _count_unknown(self, tokens: np.ndarray) -> None:
         if self._words < UNKNOWN_SAMPLE and not self.model.embedded:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from rescorer.decision.judge import Chooser, Decision, Setup
 from rescorer.decision.weights import SCORER, SUBTRACTED
-from rescorer.errors import RescorerError, log, quoted
+from rescorer.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.files.folders import PathLike
-from rescorer.files.inputs import OnError, fail
 from rescorer.model.model import Model, as_model
 from rescorer.records import Utterance
 from rescorer.stream.meeting import Meeting

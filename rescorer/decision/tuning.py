@@ -14,7 +14,8 @@ from rescorer.errors import log
 from rescorer.evaluation.references import references_for
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, Recording, read_recordings
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.files.recording import Recording
 from rescorer.memory.lessons import automatic_line
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.memory.store import Entry
@@ -66,11 +67,11 @@ def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | Non
     entries = memory.store.entries() if memory else []
     for recording in track(recordings, "Replaying meetings", len(recordings)):
         series, lines = recording.named_series, []
-        adaptation = memory.adaptation(setup.model, entries, recording.name, series) if memory else None
+        adaptation = memory.adaptation(setup.model, entries, recording.stored_name, series) if memory else None
         for decision in decisions(recording.replay(), setup, adaptation):
             lines += [automatic_line(decision)] if memory else []
             yield decision
-        place = next((i for i, entry in enumerate(entries) if entry.name == recording.name), len(entries))
+        place = next((i for i, entry in enumerate(entries) if entry.name == recording.stored_name), len(entries))
         if memory and (place == len(entries) or entries[place].kind == "automatic"):
             old_series = entries[place].series if place < len(entries) else None
-            entries[place : place + 1] = [Entry.of(recording.name, series or old_series, "automatic", lines)]
+            entries[place : place + 1] = [Entry.of(recording.stored_name, series or old_series, "automatic", lines)]

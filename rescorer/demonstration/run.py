@@ -26,7 +26,7 @@ def _text(name: str) -> str:
 
 
 def meeting() -> tuple[list[Utterance], list[Utterance]]:
-    """N-best lists and references. In the script, the recogniser ranks `{right|wrong}` wrong first, unless it has `=`."""
+    """N-best lists and references. Of the script's `{right|wrong}`, wrong is ranked first, unless there is a `=`."""
     lists, references, time = [], [], 0.0
     for number, line in enumerate(_text("script.txt").splitlines(), 1):
         speaker, _, text = line.partition(": ")
@@ -56,8 +56,8 @@ def demo(folder: PathLike | None = None) -> str:
     (summary,) = summarise(decisions(lists, make_setup(model)))
     before, after = score(lists, references), score([item.after for item in summary.items], references)
     lines = [
-        "This meeting and its recogniser output are made up, to show how rescoring works; it is no measure of accuracy.",
-        f"Trained {', '.join(COMPONENTS)} on an earlier meeting of {model.notes['training words']} words, with default weights.",
+        "This meeting and its recogniser output are made up, so they are no measure of accuracy.",
+        f"Trained {', '.join(COMPONENTS)} on an earlier meeting of {model.notes['training words']} words.",
         "",
         *_transcript(summary),
         "",

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,12 +10,28 @@ from rescorer.errors import RescorerError, log, quoted
 from rescorer.records import Utterance, best_text, timed_words
 from rescorer.text.normalise import pieces
 
+Splitter = Callable[[str], tuple[str, ...]]
+PUNCTUATED = 0.005  # share of words with a mark
 Pair = tuple[Utterance, list[str]]  # a reference, and the recognised words that belong to it
 
 
-def scored_words(text: str) -> list[str]:
+def scored_words(text: str, split: Splitter = pieces) -> list[str]:
     """Case, punctuation and noise marks are not errors."""
-    return [piece for word in text.split() for piece in pieces(word)]
+    return [piece for word in text.split() for piece in split(word)]
+
+
+def _as_spelled(word: str) -> tuple[str, ...]:
+    found = pieces(word)
+    return (word.lower(),) if len(found) == 1 and word.isascii() else found
+
+
+def splitter_for(*sides: Sequence[Utterance]) -> Splitter:
+    """Where no side is punctuated prose, a mark is part of a spelling: `k.` is then not `k`, as for sclite."""
+    for side in sides:
+        words = [word for utterance in side for word in best_text(utterance).split()]
+        if sum(_as_spelled(word) != pieces(word) for word in words) > PUNCTUATED * len(words):
+            return pieces
+    return _as_spelled
 
 
 def _keyed(utterances: Sequence[Utterance], with_meeting: bool) -> dict[tuple, Utterance] | None:
@@ -46,19 +62,19 @@ def _apart(a: Utterance, b: Utterance) -> bool:
     return None not in (a.start, b.start) and (a.start > b.end + 1 or b.start > a.end + 1)  # type: ignore[operator]
 
 
-def paired(outputs: Sequence[Utterance], references: Sequence[Utterance]) -> list[Pair]:
+def paired(outputs: Sequence[Utterance], references: Sequence[Utterance], split: Splitter = pieces) -> list[Pair]:
     """Every reference once. Words that belong to none come with an empty reference, and count as insertions."""
     matched = by_id(outputs, references)
     if matched is None:
-        return _by_time(outputs, references)
-    pairs = [(r, scored_words(best_text(o)) if o else []) for r, o in zip(references, matched, strict=True)]
+        return _by_time(outputs, references, split)
+    pairs = [(r, scored_words(best_text(o), split) if o else []) for r, o in zip(references, matched, strict=True)]
     used = {id(output) for output in matched}
     strays = [output for output in outputs if id(output) not in used]
     if missing := sum(output is None for output in matched):
         log.warning("%d reference utterances have no output; their words count as deletions", missing)
     if strays:
         log.warning("%d output utterances have no reference; their words count as insertions", len(strays))
-    return pairs + [_stray(output, scored_words(best_text(output))) for output in strays]
+    return pairs + [_stray(output, scored_words(best_text(output), split)) for output in strays]
 
 
 def _stray(output: Utterance, words: list[str]) -> Pair:
@@ -72,31 +88,33 @@ def _grouped(utterances: Sequence[Utterance]) -> dict[str | None, list[Utterance
     return groups
 
 
-def _by_time(outputs: Sequence[Utterance], references: Sequence[Utterance]) -> list[Pair]:
+def _by_time(outputs: Sequence[Utterance], references: Sequence[Utterance], split: Splitter) -> list[Pair]:
     ours, theirs = _grouped(outputs), _grouped(references)
     if len(ours) == len(theirs) == 1:  # one meeting each, perhaps named after its file
         ours = dict(zip(theirs, ours.values(), strict=True))
     if ours and not ours.keys() & theirs.keys():
         names = quoted(next(iter(ours))), quoted(next(iter(theirs), None))
         raise RescorerError("the output and the reference share no ids and no meetings ({} against {})".format(*names))
-    for names, side in ((theirs.keys() - ours.keys(), "output"), (ours.keys() - theirs.keys(), "reference")):
-        if names:
-            log.warning("%d meetings have no %s; their words count as errors", len(names), side)
-    pairs = [pair for name in theirs for pair in _meeting_by_time(ours.get(name, []), theirs[name])]
-    return pairs + [_stray(u, scored_words(best_text(u))) for name in ours.keys() - theirs.keys() for u in ours[name]]
+    for alone, side in ((theirs.keys() - ours.keys(), "output"), (ours.keys() - theirs.keys(), "reference")):
+        if alone:
+            log.warning("%d meetings have no %s; their words count as errors", len(alone), side)
+    pairs = [pair for name in theirs for pair in _meeting_by_time(ours.get(name, []), theirs[name], split)]
+    return pairs + [
+        _stray(u, scored_words(best_text(u), split)) for name in ours.keys() - theirs.keys() for u in ours[name]
+    ]
 
 
 def _label(utterance: Utterance) -> str:
     return (utterance.speaker or "").removeprefix(f"{utterance.meeting}:").casefold()
 
 
-def _meeting_by_time(outputs: list[Utterance], references: list[Utterance]) -> list[Pair]:
+def _meeting_by_time(outputs: list[Utterance], references: list[Utterance], split: Splitter) -> list[Pair]:
     """A word goes to the nearest segment of its speaker, or of anybody if the reference has no such speaker."""
     if any(u.end is None for u in (*outputs, *references)):
         if len(outputs) == len(references):
-            return [(r, scored_words(best_text(o))) for r, o in zip(references, outputs, strict=True)]
+            return [(r, scored_words(best_text(o), split)) for r, o in zip(references, outputs, strict=True)]
         whole = Utterance(id=references[0].id, meeting=references[0].meeting, text=" ".join(map(best_text, references)))
-        return [(whole, scored_words(" ".join(map(best_text, outputs))))]
+        return [(whole, scored_words(" ".join(map(best_text, outputs)), split))]
     starts, ends = np.array([(r.start, r.end) for r in references], float).T
     labels = np.array([_label(r) for r in references])
     channels = np.array([str((r.extra or {}).get("channel")).casefold() for r in references])
@@ -110,6 +128,6 @@ def _meeting_by_time(outputs: list[Utterance], references: list[Utterance]) -> l
         for word, start, end in timed_words(output):
             middle = (start + end) / 2
             distance = np.maximum(np.maximum(starts[own] - middle, middle - ends[own]), 0)
-            found[own[np.argmin(distance + misfit)]] += [(start, piece) for piece in pieces(word)]
+            found[own[np.argmin(distance + misfit)]] += [(start, piece) for piece in split(word)]
     ordered = ([word for _, word in sorted(words, key=lambda item: item[0])] for words in found)
     return list(zip(references, ordered, strict=True))

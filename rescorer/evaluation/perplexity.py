@@ -56,7 +56,9 @@ def perplexity(
 
     def scored() -> Iterator[tuple[Batch, np.ndarray]]:
         for recording in track(recordings, "Measuring", len(recordings)):
-            adaptation = stored.adaptation(loaded, entries, recording.name, recording.named_series) if stored else None
+            adaptation = (
+                stored.adaptation(loaded, entries, recording.stored_name, recording.named_series) if stored else None
+            )
             yield from token_probs(recording.replay(), loaded, adaptation, check_latency(latency))
 
     return summarise(scored())

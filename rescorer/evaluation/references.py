@@ -8,7 +8,8 @@ import msgspec
 from rescorer.errors import RescorerError
 from rescorer.evaluation.alignment import by_id, paired, scored_words
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, Recording, read_recordings
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.files.recording import Recording
 from rescorer.records import Utterance, best_text
 
 
@@ -33,7 +34,9 @@ def references_for(
     """Reference words by (meeting, id). References that are cut otherwise are shared out by time and speaker."""
     truth = read_references(references, options)
     bare = {"hypotheses": None, "lattice": None, "times": None, "text": ""}
-    segments = [msgspec.structs.replace(u, **bare) for recording in recordings for u in recording.replay()]
+    segments = [
+        msgspec.structs.replace(u, **bare) for recording in recordings for u in recording.replay() if not u.event
+    ]
     if (matched := by_id(segments, truth)) is not None:
         return {(u.meeting, u.id): scored_words(best_text(r)) for u, r in zip(matched, truth, strict=True) if u}
     if any(u.end is None for u in (*segments, *truth)) and len(segments) != len(truth):

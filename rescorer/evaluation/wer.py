@@ -9,7 +9,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.errors import RescorerError
-from rescorer.evaluation.alignment import Pair, paired, scored_words
+from rescorer.evaluation.alignment import Pair, Splitter, paired, scored_words, splitter_for
 from rescorer.evaluation.references import read_references, read_transcripts
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs
@@ -53,25 +53,27 @@ def score(
 ) -> Score:
     """Case, punctuation and noise marks are ignored. An N-best list counts as its first hypothesis."""
     truth, outputs = read_references(references, options), read_transcripts(output, options)
-    pairs = paired(outputs, truth)
-    counts = error_counts(pairs)
+    second = None if against is None else read_transcripts(against, options)
+    split = splitter_for(truth, outputs, second or [])
+    pairs = paired(outputs, truth, split)
+    counts = error_counts(pairs, split)
     extra: dict[str, Any] = {}
     for name, keys in (("speakers", [r.speaker for r, _ in pairs]), ("meetings", [r.meeting for r, _ in pairs])):
         groups: dict[str, list[int]] = {}
         for row, key in enumerate(keys):
             groups.setdefault(key or "unknown", []).append(row)
         extra[name] = {key: _summed(counts[rows]) for key, rows in sorted(groups.items())}
-    if against is not None:
-        others = paired(read_transcripts(against, options), truth)
-        extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, error_counts(others)))
-    return _summed(counts, **extra, cpwer=_cpwer(outputs, truth) if cpwer else None)
+    if second is not None:
+        others = paired(second, truth, split)
+        extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, error_counts(others, split)))
+    return _summed(counts, **extra, cpwer=_cpwer(outputs, truth, split) if cpwer else None)
 
 
-def error_counts(pairs: Sequence[Pair]) -> np.ndarray:
+def error_counts(pairs: Sequence[Pair], split: Splitter) -> np.ndarray:
     """A row a pair: reference words, substitutions, insertions, deletions."""
     counts = np.zeros((len(pairs), 4), np.int64)
     for row, (reference, heard) in zip(counts, pairs, strict=True):
-        said = scored_words(best_text(reference))
+        said = scored_words(best_text(reference), split)
         tags = [edit.tag for edit in Levenshtein.editops(said, heard)]
         row[:] = len(said), tags.count("replace"), tags.count("insert"), tags.count("delete")
     return counts
@@ -110,7 +112,7 @@ def compared(ours: np.ndarray, theirs: np.ndarray, words: np.ndarray) -> Compari
     )
 
 
-def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance]) -> float:
+def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Splitter) -> float:
     try:
         from meeteval.wer import cp_word_error_rate
     except ImportError:
@@ -120,7 +122,7 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance]) -> float:
     for side, utterances in enumerate((truth, outputs)):
         for u in sorted(utterances, key=lambda u: u.start or 0.0):
             speakers = meetings.setdefault(None if single else u.meeting, ({}, {}))[side]
-            speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u)))
+            speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u), split))
     errors = words = 0
     for sides in meetings.values():  # MeetEval gets text, never a path, which it might download
         found = cp_word_error_rate(

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
+_WESTERN = re.compile("[À-ÿœŒ\u2018\u2019\u201c\u201d\u2013\u2014\u2026\u20ac\xa0¡¿«»°£§]+")
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "mac_roman", "cp850"]
 _LEGACY += ["cp932", "gb18030", "big5", "cp949"]
 
@@ -34,8 +35,7 @@ def _guess(data: bytes) -> str | None:
     # Western text has isolated letters outside ASCII; statistical detection is unreliable on so few of them.
     try:
         runs = re.findall(r"[^\x00-\x7f]+", data[: 1 << 20].decode("cp1252"))
-        plain = all(c in "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\u20ac\xa0¡¿«»°£§" or c >= "À" and c <= "ÿ" or c in "œŒ"
-                    for run in runs for c in run)  # fmt: skip
+        plain = all(map(_WESTERN.fullmatch, runs))
         if plain and sum(map(len, runs)) <= 1.5 * len(runs) + 1:
             return "cp1252"
     except UnicodeError:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rescorer import limits
 from rescorer.errors import RescorerError
-from rescorer.files.source import Source, allowance, decompressed, too_large
+from rescorer.files.source import Source, TooLarge, allowance, decompressed, too_large
 
 PathLike = str | os.PathLike[str]
 
@@ -85,10 +85,11 @@ def _members(archive: Source) -> Iterator[tuple[str, bytes]]:
                 data = stream.read() if stream else b""
                 try:
                     data = decompressed(data, f"{archive.name}/{name}", left)
-                except RescorerError as error:
-                    if "expands past" in str(error):
-                        raise too_large(archive.name, limit) from None
-                left -= len(data)  # a damaged member stays compressed, and fails alone when it is read
+                except TooLarge:
+                    raise too_large(archive.name, limit) from None
+                except RescorerError:
+                    pass  # a damaged member stays compressed, and fails alone when it is read
+                left -= len(data)
                 yield name, data
     except (tarfile.TarError, EOFError) as error:
         raise archive.error(None, f"the archive is damaged or truncated ({error})") from None

@@ -1,92 +1,39 @@
 """Whatever a user points at, as meetings of checked records in replay order."""
 
-import math
 import os
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from msgspec.structs import replace
 
 from rescorer import validation
-from rescorer.errors import RescorerError, log
+from rescorer.errors import OnError, RescorerError, fail, log
 from rescorer.files import formats, jsonl
 from rescorer.files.folders import PathLike, archive_files, folder_files, is_archive, open_file
 from rescorer.files.formats import Format, Reading, ReadOptions
 from rescorer.files.jsonl import Packed
+from rescorer.files.recording import Recording
 from rescorer.files.source import Source
 from rescorer.progress import track
-from rescorer.records import Utterance
+from rescorer.records import UNNAMED, Utterance
 from rescorer.text.normalise import is_anonymous
 
-T = TypeVar("T")
 Input = PathLike | validation.Event | Source
 Inputs = Input | Iterable[Input]
-OnError = Callable[[RescorerError], None]
 Wanted = Literal["hypotheses", "transcripts"]
 
 # What an adapter trips over when a file has the look of its format and not the shape.
 MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError, struct.error)
 
 
-def fail(error: RescorerError) -> None:
-    raise error from None
+class _UnknownFormat(RescorerError):
+    """In a folder, such a file is skipped."""
 
 
 def listed(inputs: Inputs) -> list[Any]:
     return [inputs] if isinstance(inputs, str | os.PathLike | Utterance | dict | Source) else list(inputs)  # type: ignore[arg-type]
-
-
-@dataclass
-class Recording:
-    """One meeting's records, still packed."""
-
-    name: str
-    series: str | None = None
-    records: list[Packed | Utterance] = field(default_factory=list)
-
-    @property
-    def named_series(self) -> str | None:
-        return next((header.series for header in map(_header, self.records) if header.series), self.series)
-
-    def utterances(self, on_error: OnError = fail) -> list[Utterance]:
-        return list(self.replay(on_error))
-
-    def replay(self, on_error: OnError = fail, lazy_times: bool = False) -> Iterator[Utterance]:
-        """By end time. One without times stays after the record before it. Stream events are left out."""
-        headers = list(map(_header, self.records))
-        if all(validation.usable(h.start) and validation.usable(h.end) and h.start <= h.end for h in headers):  # type: ignore[operator]
-            return self._unpacked(
-                _in_order(self.records, headers), on_error, lazy_times
-            )  # each only when its turn comes
-        found = list(self._unpacked(self.records, on_error))
-        return iter(_in_order(found, found))
-
-    def _unpacked(
-        self, records: Iterable[Packed | Utterance], on_error: OnError, lazy_times: bool = False
-    ) -> Iterator[Utterance]:
-        for record in records:
-            try:
-                utterance = jsonl.unpack(record, lazy_times) if isinstance(record, Packed) else record
-            except RescorerError as error:
-                on_error(error)
-                continue
-            if utterance.event is None:
-                yield replace(utterance, series=self.series) if self.series and not utterance.series else utterance
-
-
-def _header(record: Packed | Utterance) -> jsonl.Header | Utterance:
-    return record.header if isinstance(record, Packed) else record
-
-
-def _in_order(records: Sequence[T], headers: Sequence[jsonl.Header | Utterance]) -> list[T]:
-    keys, clock = [], -math.inf
-    for header in headers:
-        clock = clock if header.end is None else header.end
-        keys.append((clock, math.inf, "") if header.start is None else (clock, header.start, header.speaker or ""))
-    return [records[i] for i in sorted(range(len(keys)), key=keys.__getitem__)]
 
 
 def read_recordings(
@@ -119,7 +66,7 @@ def _read_record(item: validation.Event, number: int) -> Iterator[Packed | Utter
     try:
         record = validation.convert(item)
         if record.meeting is None or record.id is None:
-            name = record.meeting or "meeting"
+            name = record.meeting or UNNAMED
             record = replace(record, meeting=name, id=f"{name}-{number:04d}" if record.id is None else record.id)
         yield validation.checked(record)
     except RescorerError as error:
@@ -129,13 +76,24 @@ def _read_record(item: validation.Event, number: int) -> Iterator[Packed | Utter
 def _read_path(
     path: PathLike | Source, reading: Reading, wanted: Wanted, on_error: OnError
 ) -> Iterator[Packed | Utterance | RescorerError]:
-    for source, found in sources(path, reading.options, wanted, on_error):
+    try:
+        yield from _read_sources(sources(path, reading.options, wanted, on_error), reading)
+    except RescorerError as error:  # the path itself cannot be read
+        yield error
+
+
+def _read_sources(
+    files: Iterable[tuple[Source, Format | None]], reading: Reading
+) -> Iterator[Packed | Utterance | RescorerError]:
+    for source, found in files:
+        if reading.shared.setdefault(("label", source.label), source.name) != source.name:
+            source.label = str(source.path.parent / source.stem)  # files of one name are not one meeting
         try:
             for item in jsonl.read(source) if found is None else _adapted(source, found, reading):
                 merged = (
                     reading.options.meeting and isinstance(item, Packed) and item.meeting != reading.options.meeting
                 )
-                yield item._replace(default_speaker=source.stem) if merged else item  # type: ignore[union-attr]
+                yield item._replace(default_speaker=source.label) if merged else item  # type: ignore[union-attr]
         except RescorerError as error:
             yield error
         except MALFORMED as error:
@@ -148,8 +106,8 @@ def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed
         if isinstance(item, RescorerError):
             yield item
             continue
-        item.meeting = item.meeting or source.stem
-        item.id = item.id or f"{source.stem}-{count:04d}"
+        item.meeting = item.meeting or source.label
+        item.id = item.id or f"{source.label}-{count:04d}"
         if item.speaker and is_anonymous(item.speaker):
             item.speaker = f"{item.meeting}:{item.speaker}"
         where = f"{source.name}: utterance {item.id!r}"
@@ -176,7 +134,7 @@ def sources(
                 continue
             found = _format_of(source, options)
         except RescorerError as error:
-            if "cannot tell the format" in str(error):
+            if isinstance(error, _UnknownFormat):
                 log.warning("%s: skipped, its format is not one that we read", source.name)
             else:
                 on_error(error)
@@ -216,7 +174,7 @@ def _format_of(source: Source, options: ReadOptions) -> Format | None:
         return None
     found = formats.detect(source)
     if found is None:
-        raise source.error(None, "cannot tell the format; name it with --from (docs/formats.md lists them)")
+        raise _UnknownFormat(f"{source.name}: cannot tell the format; name it with --from")
     return found
 
 

@@ -86,7 +86,7 @@ def read(source: Source) -> Iterator[Packed | RescorerError]:
         for header, text in records:
             count += 1
             where = f"{source.name}:{number}"
-            yield Packed(header.meeting or source.stem, text, where, f"{source.stem}-{count:04d}", header=header)
+            yield Packed(header.meeting or source.label, text, where, f"{source.label}-{count:04d}", header=header)
 
 
 def unpack(record: Packed, lazy_times: bool = False) -> Utterance:

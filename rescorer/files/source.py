@@ -32,8 +32,12 @@ def allowance(stored: int) -> int:
     return min(limits.MAX_FILE_BYTES, max(limits.FREE_BYTES, stored * limits.MAX_COMPRESSION_RATIO))
 
 
-def too_large(name: str, limit: int) -> RescorerError:
-    return RescorerError(f"{name}: expands past the limit of {limit >> 20} MiB for a file of its size")
+class TooLarge(RescorerError):
+    """A decompression bomb, or a file past the limit."""
+
+
+def too_large(name: str, limit: int) -> TooLarge:
+    return TooLarge(f"{name}: expands past the limit of {limit >> 20} MiB for a file of its size")
 
 
 def decompressed(data: bytes, name: str, limit: int | None = None) -> bytes:
@@ -74,6 +78,7 @@ class Source:
         self.filename = _WRAPPERS.sub("", self.path.name)  # without .gz and the like
         self.suffix = PurePath(self.filename).suffix.lower()
         self.stem = PurePath(self.filename).stem
+        self.label = self.stem  # names a meeting and utterances that have no names
 
     @cached_property
     def data(self) -> bytes:

@@ -115,7 +115,7 @@ def viterbi(
         best[i] /= best[i].max()
     chosen, probs = np.empty(count, np.int32), np.empty(count)
     for i in range(count - 1, -1, -1):
-        s = np.argmax(best[i]) if i == count - 1 or parent[i + 1] < 0 else back[i + 1, chosen[i + 1]]
+        s = int(np.argmax(best[i])) if i == count - 1 or parent[i + 1] < 0 else back[i + 1, chosen[i + 1]]
         chosen[i] = s
         probs[i] = emitted[i, s] * (initial[s] if parent[i] < 0 else transitions[kinds[i - 1], back[i, s], s])
     return chosen, probs

@@ -34,9 +34,9 @@ def fill(
             rows[i, node] = -1
             if present:
                 slot = first_slot + (key >> shift)
-                for row in range(directory[slot], directory[slot + one]):
-                    if keys[np.uint32(row)] == key:
-                        rows[i, node] = row
+                for candidate in range(directory[slot], directory[slot + one]):
+                    if keys[np.uint32(candidate)] == key:
+                        rows[i, node] = candidate
         share, floor = 1.0 / max(branches, 1), 0.0 if branches else 1.0 / (size - 1)
         for i in range(count):
             p, word = floor, words[i]

@@ -41,7 +41,7 @@ class Level(NamedTuple):
     contexts: np.ndarray
     bounds: np.ndarray
     backoff: np.ndarray
-    count: np.ndarray
+    totals: np.ndarray
     words: np.ndarray
     mass: np.ndarray
 
@@ -128,7 +128,7 @@ def assemble(graph: Sequence[Node], levels: Sequence[Level], size: int, listable
         directories.append((rows + filled.cumsum()).astype(np.int32))
         span = np.column_stack([level.bounds[:-1], level.bounds[1:]]).astype(np.int32) + np.int32(entries)
         spans.append(span.take(order, axis=0))
-        stats.append(np.column_stack([level.backoff, np.log1p(level.count)]).astype(np.float32).take(order, axis=0))
+        stats.append(np.column_stack([level.backoff, np.log1p(level.totals)]).astype(np.float32).take(order, axis=0))
         if listable:
             contexts.append(np.zeros((len(order), width), np.int32))
             contexts[-1][:, : len(node.factors)] = level.contexts.take(order, axis=0)

@@ -57,7 +57,7 @@ class Adaptation:
         unigrams = np.full((self.size, DEPTH), ABSENT, np.int32), np.where(words < len(model.vocabulary), words, UNK)
         usual = model.table.probs(*unigrams) * np.where(unigrams[1] == UNK, model.unknown_share, 1)
         if model.embedded:  # it knows no frequencies, but in any language the frequent words are the short ones
-            usual = np.maximum(0.1 * 0.25 ** np.array([len(self._lexicon.word(w)) for w in words]), 1e-6)
+            usual = np.maximum(0.1 * 0.25 ** np.array([len(self._lexicon.word(w)) for w in range(self.size)]), 1e-6)
         self._evidence = evidence.Evidence(texts, self._lexicon, usual)
         kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
         self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
@@ -109,7 +109,9 @@ class Adaptation:
         words = np.where(batch.token < self.size, batch.token, UNK).astype(np.int32)
         before = np.where(batch.parent < 0, batch.history[:, 0], words[batch.parent])
         history = np.column_stack([before, np.where(batch.parent < 0, ABSENT, before[batch.parent])]).astype(np.int32)
-        return np.column_stack([base, scopes.probs(history, words, batch.context.turn.utterance.speaker)])
+        probs = scopes.probs(history, words, batch.context.turn.utterance.speaker)
+        probs[batch.token >= self.size] *= self.model.unknown_share  # an abstention stays negative
+        return np.column_stack([base, probs])
 
     def adapt(self, batch: Batch, scores: TokenScores) -> TokenScores:
         columns = self._columns(self.scopes, batch, scores.probs)
@@ -140,7 +142,7 @@ class Adaptation:
             if name != "speaker"
         ]
         base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
-        scorers = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
+        scorers: list[backoff.Scorer] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
         shares = np.array(
             [weights["base"] * (0.01 if self.model.embedded and parts else 1), *(share for share, _ in parts)]
         )

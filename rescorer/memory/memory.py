@@ -66,13 +66,14 @@ class Memory:
     def adaptation(
         self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None
     ) -> "Adaptation":
-        """For one meeting: it learns only from what was added before it first was."""
+        """For one meeting: it learns from documents, and from the meetings that were added before it first was."""
         from rescorer.memory.adaptation import Adaptation
 
         place = next((i for i, entry in enumerate(entries) if entry.name == meeting), len(entries))
         if place < len(entries):
             series = series or entries[place].series
-        return Adaptation(model, entries[:place], series, self.scopes, self.incremental)
+        known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
+        return Adaptation(model, known, series, self.scopes, self.incremental)
 
 
 def as_memory(memory: Memory | PathLike | None) -> Memory | None:

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from rescorer.errors import RescorerError, quoted
+from rescorer.errors import RescorerError, log, quoted
 from rescorer.records import Span
 
 VERSION = 1
@@ -87,6 +87,10 @@ class Store:
                     raise RescorerError(f"{self.folder}: {quoted(entry.name)} would name both a meeting and a document")
                 entry = entry._replace(series=entry.series or (old.series if old else None))
                 if entry != old and not (old and old.kind == "corrected" and entry.kind == "automatic"):
+                    if old and old.kind == entry.kind == "automatic" and len(old.data) > 2 * len(entry.data):
+                        log.warning(
+                            "%s: a much shorter meeting replaces %s; name each apart", self.folder, quoted(old.name)
+                        )
                     self._write(database, entry)
 
     def forget(self, meeting: str | None, speaker: str | None) -> int:
@@ -172,6 +176,7 @@ class Store:
     def _write(self, database: sqlite3.Connection, entry: Entry) -> None:
         database.execute(
             "INSERT INTO meetings (name, series, kind, lines, checksum) VALUES (?, ?, ?, ?, ?) ON CONFLICT (name) DO "
-            "UPDATE SET series = excluded.series, kind = excluded.kind, lines = excluded.lines, checksum = excluded.checksum",
+            "UPDATE SET (series, kind, lines, checksum) = "
+            "(excluded.series, excluded.kind, excluded.lines, excluded.checksum)",
             (*entry, zlib.crc32(entry.data)),
         )

@@ -31,7 +31,7 @@ def adapt(
         else:
             lines = [Line(best_text(u), u.speaker, u.start, u.end, u.times) for u in utterances]
         if lines := [line for line in lines if line.text.strip()]:
-            entries.append(Entry.of(recording.name, recording.named_series, kind, lines))
+            entries.append(Entry.of(recording.stored_name, recording.named_series, kind, lines))
     if not entries:
         raise RescorerError("there are no words to learn from")
     store.put(entries)

@@ -12,7 +12,8 @@ from rescorer.errors import RescorerError, log
 from rescorer.files import jsonl
 from rescorer.files.folders import open_file
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, Recording, listed, read_recordings, sources
+from rescorer.files.inputs import Inputs, listed, read_recordings, sources
+from rescorer.files.recording import Recording
 from rescorer.files.source import Source
 from rescorer.lm import backoff
 from rescorer.lm.arpa import is_arpa, read_arpa

@@ -54,7 +54,8 @@ class Corpus:
         self.speakers: list[str | None] = []
         self.acts: list[str | None] = []
         self.pitch: dict[int, np.ndarray] = {}
-        words, heard, found, rows = bytearray(), bytearray(), bytearray(), []
+        words, heard, found = bytearray(), bytearray(), bytearray()
+        rows: list[tuple[int, ...]] = []
         for number, (origin, utterances) in enumerate(meetings):
             index: dict[int, int] = {}
             for batch in Meeting(Transcriber(Lexicon(vocabulary), by_start)).replay(utterances):

@@ -121,7 +121,7 @@ def _influence(meeting: Summary) -> Iterator[str]:
     means = {pair: bits / meeting.words[pair] for pair, bits in meeting.bits.items()}
     shades = {pair: bits / (meeting.words[pair] + 30) for pair, bits in meeting.bits.items()}  # few words say little
     strongest = max(*shades.values(), 1e-9)
-    yield '<p class="hint">Bits a word that the multi-speaker model gains on the column\'s words when the row spoke last.</p>'
+    yield "<p class=\"hint\">The MSLM's gain on the column's words when the row spoke last, in bits a word.</p>"
     yield '<table class="influence"><tr><th>' + "".join(f"<th>{name}" for name in names.values())
     for source, name in names.items():
         yield f"<tr><th>{name}"

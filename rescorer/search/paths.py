@@ -13,7 +13,7 @@ MAX_DETOURS = 200  # tried for each hypothesis that is asked for
 
 @compiled
 def through(source: np.ndarray, target: np.ndarray, scores: np.ndarray, summed: bool) -> np.ndarray:
-    """For each arc, the log score of the best path through it against the best of all; or if `summed`, its posterior's."""
+    """For each arc, the best path through it against the best of all; or if `summed`, its log posterior."""
     before, after = np.full(target[-1] + 1, -np.inf), np.full(target[-1] + 1, -np.inf)
     before[0] = after[-1] = 0.0
     for i in range(len(scores)):

@@ -20,10 +20,9 @@ from rescorer.memory.lessons import automatic_line
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.memory.store import Entry, Line
 from rescorer.model.model import Model
-from rescorer.records import Hypothesis, Utterance
+from rescorer.records import UNNAMED, Hypothesis, Utterance, stored_name
 from rescorer.stream.meeting import Meeting
 
-DEFAULT_MEETING = "meeting"
 TICK = 0.05  # seconds between looks at the wall clock
 
 
@@ -31,6 +30,7 @@ TICK = 0.05  # seconds between looks at the wall clock
 class _Room:
     chooser: Chooser
     meeting: Meeting[Decision]
+    name: str  # in the memory
     series: str | None
     resumed: bool  # it had ended, and a late event opened it again
     heard_at: float = 0.0
@@ -57,7 +57,7 @@ class Stream:
         self._setup = make_setup(model, scorers=[Forgiven(scorer) for scorer in scorers], latency=latency)
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._rooms: dict[str, _Room] = {}
-        self._ended: dict[str, None] = {}
+        self._ended: set[str] = set()
         self._unsent: list[Utterance] = []
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count, self._busy = 0, 0.0
@@ -78,7 +78,7 @@ class Stream:
                 self._take(record)
             finally:
                 self._busy += time.monotonic() - began
-            if room := self._rooms.get(record.meeting or DEFAULT_MEETING):
+            if room := self._rooms.get(record.meeting or UNNAMED):
                 room.heard_at = self._now()
             return self._sent()
 
@@ -139,29 +139,32 @@ class Stream:
             self.poll()
 
     def _take(self, record: Utterance) -> None:
-        name = record.meeting or DEFAULT_MEETING
+        name = record.meeting or UNNAMED
         if record.event in ("clock", "end") and name not in self._rooms:
             return
         if record.event == "end":
             self._end(name)
             return
-        room = self._rooms.get(name) or self._open(name, record.series or self._series)
-        if record.event is None and (record.id is None or not record.meeting or room.series and not record.series):
+        room = self._rooms.get(name) or self._open(name, record)
+        if record.event is None:
             self._count += record.id is None
             identifier = f"{name}-{self._count:04d}" if record.id is None else record.id
             record = replace(record, id=identifier, meeting=name, series=record.series or self._series)
         self._emit(room, room.meeting.push(record))
 
-    def _open(self, name: str, series: str | None) -> _Room:
+    def _open(self, name: str, first: Utterance) -> _Room:
         if len(self._rooms) >= limits.MAX_OPEN_MEETINGS:
             raise RescorerError(
                 f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events'
             )
-        memory, model = self._memory, self._setup.model
+        memory, model, series = self._memory, self._setup.model, first.series or self._series
+        stored = stored_name(name, validation.encode(first))
         chooser = Chooser(
-            self._setup, memory.adaptation(model, memory.store.entries(), name, series) if memory else None
+            self._setup, memory.adaptation(model, memory.store.entries(), stored, series) if memory else None
         )
-        room = self._rooms[name] = _Room(chooser, Meeting(chooser, self._setup.latency), series, name in self._ended)
+        room = self._rooms[name] = _Room(
+            chooser, Meeting(chooser, self._setup.latency), stored, series, stored in self._ended
+        )
         return room
 
     def _emit(self, room: _Room, decisions: list[Decision]) -> None:
@@ -180,10 +183,10 @@ class Stream:
         self._emit(room, room.meeting.flush())
         room.chooser.finish()
         if self._memory and room.lines:
-            earlier = [e for e in self._memory.store.entries() if e.name == name] if room.resumed else []
+            earlier = [e for e in self._memory.store.entries() if e.name == room.name] if room.resumed else []
             lines = [line for entry in earlier for line in entry.lines()] + room.lines
-            self._memory.store.put([Entry.of(name, room.series, "automatic", lines)])
-            self._ended[name] = None
+            self._memory.store.put([Entry.of(room.name, room.series, "automatic", lines)])
+            self._ended.add(room.name)
         del self._rooms[name]  # only now: if the update failed, a later end can try it again
 
     def _warm_up(self) -> None:

@@ -28,7 +28,7 @@ def table(source: Source) -> dict[str, tuple[int, list[str]]]:
 
 
 def _parsed(source: Source, shape: str, entry: Callable[..., tuple[Any, Any]]) -> dict[Any, Any]:
-    found = {}
+    found: dict[Any, Any] = {}
     for number, line in source.lines():
         try:
             found.update([entry(*line.split())] if line else [])

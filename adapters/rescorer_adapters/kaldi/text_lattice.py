@@ -49,7 +49,8 @@ def _arc(parts: list[str], ids: bool) -> Arc:
 
 def _blocks(source: Source) -> Iterator[tuple[int, str, list[tuple[int, list[str]]]]]:
     """A key starts the file, follows a blank line, or is any line that cannot be an arc or a final state."""
-    first, key, rows, blank = 0, "", [], True
+    first, key, blank = 0, "", True
+    rows: list[tuple[int, list[str]]] = []
     for number, line in source.lines():
         numeric = line.split(maxsplit=1)[0].isdigit() if line else False
         after_final = not rows or len(rows[-1][1]) <= 2 and len(line.split()) == 1

@@ -1,0 +1,80 @@
+"""The README's code, the manual's and the examples run as written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rescorer
+from support import ROOT
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_the_demo_says_what_it_is_and_what_it_changed(cli):
+    out = cli("demo").out
+    before, after = map(int, re.search(r"(\d+) before and (\d+) after", out).groups())
+    assert "made up" in out and after < before and re.search(r'"coal ski" -> "kowalski" \((mslm|cache); Ben said', out)
+
+
+def test_the_readmes_commands(tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    script = "\n".join(block for block in blocks if "pip install" not in block)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    assert (
+        "rescorer tune" in script
+        and "WER" in run("bash", "-ec", script, cwd=tmp_path, env={**os.environ, "PATH": path}).stdout
+    )
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_python_blocks(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rescorer.demo("demo")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)), {"__name__": "__main__"})
+    assert "barometer" in capsys.readouterr().out
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_nbest_example():
+    assert (
+        run(sys.executable, ROOT / "examples/attach_nbest.py").stdout.splitlines()[-1]
+        == "Carla: no the barometer is in the lab"
+    )
+
+
+def test_the_series_example(tmp_path):
+    lines = run(sys.executable, ROOT / "examples/adapt_series.py", tmp_path).stdout.splitlines()
+    assert lines[1:] == ["week 2 without the memory: coal ski is late", "week 2: kowalski is late"]
+
+
+def test_with_nowhere_to_cache_it_compiles_and_says_so(tmp_path):
+    """A file in place of each cache folder stops root too, which permissions do not."""
+    shutil.copytree(ROOT / "rescorer", tmp_path / "rescorer", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in list(tmp_path.rglob("__init__.py")):
+        (package.parent / "__pycache__").touch()
+    (blocked := tmp_path / "home").touch()
+    (tmp_path / "a.jsonl").write_text('{"text": "a b"}')
+    environment = {**os.environ, "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "NUMBA_CACHE_DIR": ""}
+    done = run(
+        sys.executable,
+        "-m",
+        "rescorer",
+        *"train a.jsonl --with ngram -o m --arpa -".split(),
+        cwd=tmp_path,
+        env=environment,
+    )
+    assert "compiling" in done.stderr and "\\end\\" in done.stdout

@@ -1,0 +1,123 @@
+"""Honest probabilities: sums of 1, and contexts that do not depend on the token or on the future."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+import rescorer
+from rescorer import Utterance
+from rescorer.components import REGISTRY
+from rescorer.evaluation.perplexity import token_probs
+from rescorer.model.mixing import gather, score_tokens
+from rescorer.model.model import embedded_model
+from rescorer.records import spread
+from rescorer.text.vocabulary import UNK
+from support import batches, corpus, every_continuation, transcript
+
+WORDS = ["the", "rain", "tax", "is", "yes", "we", "mhm"]
+
+
+@st.composite
+def meetings(draw, words=WORDS):
+    records = []
+    for number in range(draw(st.integers(1, 6))):
+        text = draw(st.lists(st.sampled_from(words), min_size=1, max_size=5))
+        start = draw(st.integers(0, 12)) / 2
+        end = start + len(text) / 2
+        speaker = draw(st.sampled_from(["ann", "bob", "stranger"]))
+        records.append(
+            Utterance(
+                id=str(number),
+                speaker=speaker,
+                start=start,
+                end=end,
+                text=" ".join(text),
+                times=spread(len(text), start, end),
+            )
+        )
+    return sorted(records, key=lambda u: u.end)
+
+
+def check_sums(model, records):
+    for batch in batches(records, model):
+        for position in {0, len(batch) // 2, len(batch) - 1}:
+            everything = every_continuation(batch, position)
+            assert score_tokens(model, everything).probs[position:].sum() == pytest.approx(1, abs=1e-4)
+            probs, signals = (part[position:] for part in gather(everything, model.components))
+            assert np.all((probs < 0).all(axis=0) | (np.abs(probs.sum(axis=0) - 1) < 1e-4))
+            assert np.allclose(signals, signals[0], atol=1e-6)
+        score_tokens(model, batch)
+        for component in model.components:
+            component.conclude(batch, len(batch) - 1)
+
+
+@given(records=meetings())
+def test_every_distribution_and_their_mixture_sum_to_one(model, records):
+    assert [component.name for component in model.components] == list(REGISTRY)
+    check_sums(model, records)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"mslm.form": "single", "mslm.clustering": "none"},
+        {"mslm.form": "parallel", "mslm.clustering": "mcmi", "mslm.classes": 4},
+        {"mslm.form": "single", "mslm.clustering": "brown", "mslm.alignment": "start"},
+        {"lsa.combination": "lin"},
+        {"lsa.combination": "simmod"},
+        {"lsa.combination": "infg", "lsa.offset": 0.2},
+        {"given-new.topology": "four", "given-new.histories": "trigram", "given-new.cross-validate": False},
+        {"given-new.topology": "six", "given-new.backchannel": False, "given-new.triggers": False},
+        {"acts.states": "1"},
+        {"acts.states": "question:3,statement:2", "acts.triggers": False},
+    ],
+    ids=str,
+)
+def test_published_variants_sum_to_one(settings):
+    name = next(iter(settings)).partition(".")[0]
+    check_sums(rescorer.train(corpus(range(6)), components=[name], settings=settings), transcript(50, 8))
+
+
+@given(records=meetings([*WORDS, "zork", "blip"]), embedded=st.booleans())
+def test_words_outside_the_vocabulary_share_the_mass_of_unk(model, records, embedded):
+    model = embedded_model() if embedded else model
+    batch = batches(records, model)[-1]
+    lexicon, position = batch.context.lexicon, len(batch) - 1
+    seen = range(batch.size, lexicon.size)
+    probs = score_tokens(model, every_continuation(batch, position, [*seen, lexicon.intern("never-said")])).probs[
+        position:
+    ]
+    known, said, fresh = probs[: batch.size - 1], probs[batch.size - 1 : -1], probs[-1]
+    assert known.sum() + (said - fresh).sum() == pytest.approx(1, abs=1e-4) and fresh <= known[UNK] * 1.0001
+
+
+@given(records=meetings(), data=st.data())
+def test_a_word_is_predicted_only_from_words_that_started_before_it(model, records, data):
+    target = data.draw(st.sampled_from(records))
+    position = data.draw(st.integers(0, len(target.times) - 1))
+    cut = target.times[position][0]
+
+    def rewritten(u):
+        words = zip(u.text.split(), u.times, strict=True)
+        return replace(u, text=" ".join("budget" if start >= cut else word for word, (start, _) in words))
+
+    def probs(meeting):
+        return next(p for batch, p in token_probs(meeting, model) if batch.context.turn.utterance.id == target.id)
+
+    changed = [u if u is target else rewritten(u) for u in records]
+    assert probs(changed)[: position + 1] == pytest.approx(probs(records)[: position + 1], rel=1e-6)
+
+
+@given(records=meetings(), data=st.data())
+def test_the_end_of_a_sentence_and_a_word_in_its_place_see_the_same_context(model, records, data):
+    target = data.draw(st.sampled_from(records))
+    pause = data.draw(st.sampled_from([0.0, 0.3, 1.5]))
+    longer = replace(target, text=target.text + " rain", times=[*target.times, (target.end + pause, target.end + 2)])
+    found = []
+    for version in (target, longer):
+        meeting = [version if u is target else u for u in records]
+        batch = next(b for b, _ in token_probs(meeting, model) if b.context.turn.utterance.id == target.id)
+        found.append(score_tokens(model, every_continuation(batch, len(target.times))).probs)
+    assert found[0] == pytest.approx(found[1], rel=1e-9)
