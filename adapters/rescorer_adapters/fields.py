@@ -39,6 +39,8 @@ def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utter
     try:
         return list(read(*arguments))
     except MALFORMED as error:
+        if isinstance(error, TypeError | AttributeError):
+            return [source.error(line, f"a field is null or of the wrong type ({error})")]
         return [source.error(line, f"a record lacks {error}" if isinstance(error, KeyError) else error)]
 
 
@@ -135,7 +137,8 @@ def by_pause(words: Sequence[Word]) -> Iterator[list[Word]]:
 
 def made_up(label: Any) -> str | None:
     """A diariser's number as a label."""
-    return None if label is None else f"spk_{label}" if str(label).isdigit() else str(label)
+    number = str(label).removesuffix(".0")
+    return None if label is None else f"spk_{number}" if number.isdigit() else str(label)
 
 
 def written_spans(results: Sequence[Utterance]) -> Iterator[tuple[Utterance, Seconds, Seconds]]:

@@ -41,14 +41,16 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
     # With diarisation, a later result repeats all the words from the start, with their speakers.
     speakers = {(w.start, w.text): w.speaker for r in results for w in _words(r["alternatives"][0]) if w.speaker}
     clocks: dict[Any, Seconds] = {}
+    seen: set[tuple] = set()
     for result in results:
         options, channel = result["alternatives"], result.get("channeltag")
-        text = options[0].get("transcript", "").strip()
+        text = (options[0].get("transcript") or "").strip()
         words = _words(options[0])
         if not text and clocks:
             continue
-        if text and speakers:
-            words = words[-len(text.split()) :]
+        if speakers:
+            words = [word for word in words if (channel, word.start, word.text) not in seen]
+            seen.update((channel, word.start, word.text) for word in words)
         words = [w._replace(speaker=speakers.get((w.start, w.text), channel and f"channel_{channel}")) for w in words]
         end = _seconds(result.get("resultendtime", result.get("resultendoffset")))
         start, clocks[channel] = clocks.get(channel, 0.0), end or words and words[-1].end or 0.0  # type: ignore[assignment]

@@ -47,6 +47,12 @@ def _guess(data: bytes) -> str | None:
     return best.encoding if best else None
 
 
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken >= 2 * broken
+
+
 def _decoded(data: bytes, name: str, encoding: str | None) -> str:
     encoding = marked_encoding(data) or encoding
     if encoding is None:
@@ -56,6 +62,8 @@ def _decoded(data: bytes, name: str, encoding: str | None) -> str:
             line = data.count(b"\n", 0, error.start) + 1
         if declared := _DECLARED.match(data):
             encoding = declared[1].decode()
+        elif _mostly_utf8(data):
+            raise RescorerError(f"{name}:{line}: a byte is not UTF-8, though the rest of the file is; mend this line")
         elif encoding := _guess(data):
             log.warning("%s:%d: not UTF-8; guessing %s (--encoding overrides this)", name, line, encoding)
         else:

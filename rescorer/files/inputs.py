@@ -170,7 +170,10 @@ def _flattened(members: Iterable[Source], on_error: OnError) -> Iterator[Source]
 def _format_of(source: Source, options: ReadOptions) -> Format | None:
     if options.format:
         return None if options.format == "jsonl" else formats.named(options.format)
-    if jsonl.is_ours(source) or not (source.binary or source.head):
+    if not (source.binary or source.head or source.utf8.strip()):
+        log.warning("%s: the file is empty", source.name)
+        return None
+    if jsonl.is_ours(source):
         return None
     found = formats.detect(source)
     if found is None:

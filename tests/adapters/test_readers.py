@@ -112,6 +112,12 @@ def test_a_guessed_encoding_is_warned_of_and_can_be_named(tmp_path, caplog):
         rescorer.read(path, ReadOptions(encoding="utf-8"))
 
 
+def test_one_stray_byte_in_utf8_is_an_error_and_no_reason_to_guess(tmp_path):
+    (path := tmp_path / "a.txt").write_bytes("naïve café\nbad ".encode() + b"\xff")
+    with pytest.raises(RescorerError, match="a.txt:2: a byte is not UTF-8"):
+        rescorer.read(path)
+
+
 def test_kaldis_tables_put_lattices_on_the_meetings_clock(tmp_path, caplog):
     path = lay_out("kaldi", tmp_path / "exp")
     (segments := tmp_path / "s").write_text("u1 call 10 10.09\n")
