@@ -88,7 +88,7 @@ def every_continuation(batch, position, extra=()):
 
 
 def process(*arguments, **options):
-    command = [sys.executable, "-m", "rescorer", *map(str, arguments)]
+    command = [sys.executable, "-P", "-m", "rescorer", *map(str, arguments)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
 
 

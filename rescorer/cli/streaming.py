@@ -28,6 +28,7 @@ def stream(
     incremental: shared.Incremental = False,
     series: shared.Series = None,
     latency: shared.Latency = limits.LATENCY,
+    first_pass_lm: shared.FirstPassLm = None,
     encoding: shared.Encoding = None,
 ) -> None:
     """Rescore live: JSON events on stdin, a result a line on stdout."""
@@ -49,7 +50,9 @@ def stream(
     lines: queue.Queue[tuple[int, bytes | None] | None] = queue.Queue(BACKLOG)
     threading.Thread(target=_read, args=(lines, encoding), daemon=True).start()
     stored, failed, grace = shared.memory_from(memory, scopes, incremental), False, GRACE_LINES
-    with rescorer.Stream(model, memory=stored, latency=latency, series=series, on_result=send) as live:
+    with rescorer.Stream(
+        model, memory=stored, latency=latency, series=series, first_pass_lm=first_pass_lm, on_result=send
+    ) as live:
         gc.freeze()  # the model's objects need never be walked again
         while grace := grace - bool(stopped):
             try:

@@ -53,7 +53,7 @@ def demo(folder: PathLike | None = None) -> str:
     earlier = [line.split(": ") for line in _text("earlier.txt").splitlines()]
     model = train([Utterance(speaker=who, text=text) for who, text in earlier], order=3, components=COMPONENTS)
     lists, references = meeting()
-    (summary,) = summarise(decisions(lists, make_setup(model)))
+    (summary,) = summarise(decisions(lists, make_setup(model)), model)
     before, after = score(lists, references), score([item.after for item in summary.items], references)
     lines = [
         "This meeting and its recogniser output are made up, so they are no measure of accuracy.",

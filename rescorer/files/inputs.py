@@ -1,6 +1,7 @@
 """Whatever a user points at, as meetings of checked records in replay order."""
 
 import os
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from rescorer.files.formats import Format, Reading, ReadOptions
 from rescorer.files.jsonl import Packed
 from rescorer.files.recording import Recording
 from rescorer.files.source import Source
+from rescorer.lm.arpa import is_arpa
 from rescorer.progress import track
 from rescorer.records import UNNAMED, Utterance
 from rescorer.text.normalise import is_anonymous
@@ -26,6 +28,9 @@ Wanted = Literal["hypotheses", "transcripts"]
 
 # What an adapter trips over when a file has the look of its format and not the shape.
 MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError, struct.error)
+
+
+_ABOUT = re.compile("readme|licen[cs]e|manifest", re.IGNORECASE)
 
 
 class _UnknownFormat(RescorerError):
@@ -147,7 +152,7 @@ def sources(
         source.release()
     any_read = any_read and not (wanted == "transcripts" and all(found.name == "text" for _, found in put_off))
     for source, found in put_off:
-        if any_read or source.stem.lower() in ("readme", "license", "licence"):
+        if any_read or _ABOUT.search(source.stem):
             log.info("%s: skipped, it holds no %s of meetings", source.name, wanted)
         else:
             yield source, found
@@ -175,6 +180,8 @@ def _format_of(source: Source, options: ReadOptions) -> Format | None:
         return None
     if jsonl.is_ours(source):
         return None
+    if is_arpa(source):
+        raise _UnknownFormat(f"{source.name}: an ARPA file; name it itself to train, or as --model")
     found = formats.detect(source)
     if found is None:
         raise _UnknownFormat(f"{source.name}: cannot tell the format; name it with --from")

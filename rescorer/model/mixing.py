@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rescorer.compiled import vectorised
-from rescorer.components.protocol import Component, Scores
+from rescorer.components.protocol import ABSTAIN, Component, Scores
 from rescorer.lm.lookup import TINY
 from rescorer.search.batch import Batch
 
@@ -33,12 +33,16 @@ def gather(batch: Batch, components: Sequence[Component], found: Sequence[Scores
     )
 
 
-def score_tokens(model: "Model", batch: Batch) -> TokenScores:
+def score_tokens(model: "Model", batch: Batch, without: str | None = None) -> TokenScores:
+    """The component named by `without` abstains, and the others share its weight."""
     batch.table, batch.base = model.table, model.table.lookup(batch.history, batch.word)
     if not model.components:
         probs = batch.base.probs[:, 0]
         return TokenScores(probs, np.log(probs)[:, None])
     probs, signals = gather(batch, model.components)
+    if without is not None:
+        index = [component.name for component in model.components].index(without)
+        probs[:, model.bounds[index] : model.bounds[index + 1]] = ABSTAIN
     return TokenScores(
         *_mix(probs, signals, batch.history, batch.token != batch.word, model.shares, model.bounds, *model.gate)
     )

@@ -9,10 +9,14 @@ from rapidfuzz.distance import Levenshtein
 from rescorer.decision.features import sparse_keys, sparse_scores
 from rescorer.decision.judge import Decision
 from rescorer.decision.weights import LIST_FEATURES, SCORER
+from rescorer.model.mixing import score_tokens
+from rescorer.model.model import Model
+from rescorer.search.batch import Batch
 from rescorer.stream import alignment, history
 from rescorer.stream.turn import SPEAKER, START, TOKEN
 
 RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
+ECHO_SECONDS = 8.0  # a common word is traced no further back
 CONSENSUS = "consensus"  # MBR: the other likely hypotheses agree with the new words
 
 
@@ -92,17 +96,19 @@ def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue 
     context, turn = batch.context, batch.context.turn
     words, rows, values = context.words, context.history, context.history_values
     for i in tokens[np.argsort(decision.scores.features[tokens, 0])]:
-        if decision.scores.features[i, 0] > RARE and cause not in ("cache", "mslm"):
+        common = decision.scores.features[i, 0] > RARE
+        if common and cause not in ("cache", "mslm"):
             break
         word = context.lexicon.word(batch.token[i])
         near = (
             (words[:, TOKEN] == batch.token[i]) & (words[:, SPEAKER] != turn.speaker) & (words[:, START] < batch.cut[i])
         )
+        near &= words[:, START] > batch.cut[i] - (ECHO_SECONDS if common else np.inf)
         if near.any():
             row = words[near][-1]
             return Cue(word, int(row[SPEAKER]), float(row[START]))
         far = (rows[:, history.TOKEN] == batch.token[i]) & (rows[:, history.SPEAKER] != turn.speaker)
-        if (places := np.flatnonzero(far & (values[:, history.START] < context.cut))).size:
+        if not common and (places := np.flatnonzero(far & (values[:, history.START] < context.cut))).size:
             at = places[np.argmin(np.abs(places - context.position))]
             return Cue(word, int(rows[at, history.SPEAKER]), float(values[at, history.START]))
     if cause == "mslm" and (count := batch.heard[first, alignment.COUNT]):
@@ -111,13 +117,16 @@ def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue 
     return None
 
 
-def influences(decision: Decision) -> Iterator[tuple[int, float]]:
-    """For each word of the winner: who else spoke last, and the bits by which the MSLM raised the word."""
+def influences(decision: Decision, model: Model) -> Iterator[tuple[int, float]]:
+    """For each word of the winner: who else spoke last, and the bits that the mixture would lose without the MSLM."""
     if "mslm" not in decision.names:
         return
-    batch, words = decision.batch, decision.batch.context.words
+    whole, path = decision.batch, decision.batch.path(decision.leaves[decision.winner])
+    chain = np.arange(-1, len(path) - 1, dtype=np.int32)
+    batch = Batch(whole.context, whole.token[path], chain, whole.cut[path], whole.by_start)
+    gains = (decision.scores.features[path, 1] - score_tokens(model, batch, without="mslm").features[:, 1]) / np.log(2)
+    words = batch.context.words
     others = alignment.others(words, batch.context.turn.speaker)
-    gains = decision.scores.features[:, decision.names.index("mslm") - len(LIST_FEATURES)] / np.log(2)
-    for i in batch.path(decision.leaves[decision.winner])[:-1]:
-        if count := batch.heard[i, alignment.COUNT]:
-            yield int(words[others[count - 1], SPEAKER]), float(gains[i])
+    for count, gain in zip(batch.heard[:-1, alignment.COUNT], gains, strict=False):
+        if count:
+            yield int(words[others[count - 1], SPEAKER]), float(gain)

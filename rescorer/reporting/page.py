@@ -38,7 +38,7 @@ def report(
     """Rescore, and write a page of what changed and why. A memory is read and never changed."""
     setup = make_setup(model, passes=passes, latency=latency)
     truth = None if references is None else read_references(references, options)
-    meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)))
+    meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)), setup.model)
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     write_atomically(path, (text.encode() for text in _page(meetings, items, scores)))

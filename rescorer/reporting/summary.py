@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from rescorer.decision.judge import Decision
+from rescorer.model.model import Model
 from rescorer.records import Seconds, Utterance
 from rescorer.reporting.explain import Edit, edits, influences
 
@@ -30,7 +31,7 @@ class Summary:
     words: Counter[tuple[int, int]] = field(default_factory=Counter)
 
 
-def summarise(decisions: Iterable[Decision]) -> list[Summary]:
+def summarise(decisions: Iterable[Decision], model: Model) -> list[Summary]:
     meetings: dict[str, Summary] = {}
     for decision in decisions:
         result, turn, top = decision.result, decision.candidates.turn, decision.candidates.hypotheses[0]
@@ -40,7 +41,7 @@ def summarise(decisions: Iterable[Decision]) -> list[Summary]:
         meeting.items.append(
             Item(before, result, turn.speaker, turn.start, turn.end, edits(decision) if decision.winner else [])
         )
-        for other, bits in influences(decision):
+        for other, bits in influences(decision, model):
             pair = other, turn.speaker
             meeting.bits[pair] = meeting.bits.get(pair, 0.0) + bits
             meeting.words[pair] += 1

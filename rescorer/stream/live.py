@@ -52,9 +52,12 @@ class Stream:
         scorers: Sequence[Scorer] = (),
         latency: float = limits.LATENCY,
         series: str | None = None,
+        first_pass_lm: PathLike | None = None,
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
-        self._setup = make_setup(model, scorers=[Forgiven(scorer) for scorer in scorers], latency=latency)
+        self._setup = make_setup(
+            model, first_pass_lm, scorers=[Forgiven(scorer) for scorer in scorers], latency=latency
+        )
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._rooms: dict[str, _Room] = {}
         self._ended: set[str] = set()
@@ -136,7 +139,10 @@ class Stream:
 
     def _watch(self) -> None:
         while not self._closed.wait(TICK):
-            self.poll()
+            try:
+                self.poll()
+            except Exception as error:  # the caller's `on_result`; the other results must still go out
+                log.error("a result could not be delivered: %s", error)
 
     def _take(self, record: Utterance) -> None:
         name = record.meeting or UNNAMED
@@ -171,10 +177,14 @@ class Stream:
         self._unsent += [decision.result for decision in decisions]
         if self._memory:
             room.lines += [automatic_line(decision) for decision in decisions if decision.result.text]
+        self._deliver()
+
+    def _deliver(self) -> None:
         while self._on_result and self._unsent:
             self._on_result(self._unsent.pop(0))
 
     def _sent(self) -> list[Utterance]:
+        self._deliver()
         results, self._unsent = self._unsent, []
         return results
 
