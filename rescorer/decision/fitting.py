@@ -5,39 +5,69 @@ from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
+from scipy import optimize
 
 from rescorer.decision import mbr
 from rescorer.decision.decoder_profile import signature_of
 from rescorer.decision.lists import FOLDS, Lists
 from rescorer.decision.objective import Problem, expected_errors
-from rescorer.decision.weights import CHANGE_NOTHING, Weights
+from rescorer.decision.weights import CHANGE_NOTHING, MEMORY, Weights, memory_defaults
 from rescorer.evaluation.alignment import scored_words
 from rescorer.progress import track
 
 PENALTIES = (1.0, 0.3)  # of word and bigram weights
 TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
 MBR = 30.0
+MEMORY_PENALTY = 10.0  # twice the errors that doubling a default weight must save
 CLEAR_GAIN = 1.0  # standard errors by which held-out errors must fall
 
 
 def rough_weights(lists: Lists) -> Weights:
     """Dense weights without validation, good enough to give the next replay the contexts of a tuned model."""
-    everything = np.ones(len(lists.names), bool)
     problem = Problem(lists, lists.folds >= 0)
-    dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) / 4, everything, None)
+    dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) / 4, ~_of_memory(lists), None)
     return Weights(_named(lists, problem, dense * 0.4), MBR)
 
 
 def _named(lists: Lists, problem: Problem, dense: np.ndarray) -> dict[str, float]:
     """A feature that never varied is left out, so that it keeps its default if it ever does."""
-    return {name: float(w) for name, w, scale in zip(lists.names, dense, problem.scale, strict=True) if scale}
+    return {
+        name: float(w)
+        for name, w, scale in zip(lists.names, dense, problem.scale * ~_of_memory(lists), strict=True)
+        if scale
+    }
+
+
+def _of_memory(lists: Lists) -> np.ndarray:
+    return np.char.startswith(lists.names, MEMORY)
+
+
+def _memory_weights(lists: Lists, totals: np.ndarray, temperature: float, dense: dict[str, float]) -> dict[str, float]:
+    """Fitted last, on held-out totals, and drawn towards their defaults.
+
+    A few meetings say little about them, and fitted together with the word weights they displace those.
+    """
+    defaults = memory_defaults(dense)
+    names = [name for name in defaults if name in lists.names and lists.dense[:, lists.names.index(name)].any()]
+    if not names:
+        return {}
+    columns = np.column_stack([lists.dense @ lists.vector({name: defaults[name] / temperature}) for name in names])
+
+    def loss(factors: np.ndarray) -> tuple[float, np.ndarray]:
+        expected, slope = expected_errors(totals + columns @ factors, lists.errors, lists.bounds)
+        return expected.sum() + MEMORY_PENALTY / 2 * ((factors - 1) ** 2).sum(), slope @ columns + MEMORY_PENALTY * (
+            factors - 1
+        )
+
+    found = optimize.minimize(loss, np.ones(len(names)), jac=True, method="L-BFGS-B", bounds=[(0, None)] * len(names))
+    return {name: float(factor * defaults[name]) for name, factor in zip(names, found.x, strict=True)}
 
 
 def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True) -> tuple[Weights, dict[str, Any]]:
     """The weights, and how they did. An `optional` feature that does not help on held-out folds gets no weight."""
     whole = Problem(lists, lists.folds >= 0)
     problems = [Problem(lists, lists.folds != fold) for fold in range(FOLDS)]
-    free = np.ones(len(lists.names), bool)
+    free = ~_of_memory(lists)
     nothing = lists.vector(CHANGE_NOTHING.dense) / 4
     starts = [problem.fit(nothing, free, None)[0] for problem in problems]
 
@@ -61,7 +91,13 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     for candidate in track(PENALTIES if lexical and len(lists.keys) else (), "Weighing words"):
         if (trial := held_out(free, candidate))[0] < best:
             (best, totals), penalty = trial, candidate
-    temperature, risk, rows, posteriors = _decision_rule(lists, totals)
+    dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
+    temperature = _temperature(lists, totals)
+    named = _named(lists, whole, dense * temperature)
+    remembered = _memory_weights(lists, totals, temperature, named)
+    totals = temperature * totals + lists.dense @ lists.vector(remembered)
+    options = [(risk, *lists.decide(totals, risk)) for risk in (MBR, 0.0)]
+    risk, rows, posteriors = min(options, key=lambda option: lists.errors[option[1]].sum())
     saved = lists.errors[lists.bounds[:-1]] - lists.errors[rows]
     report = {
         "lists": len(saved),
@@ -71,10 +107,9 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     }
     if report["changes nothing"]:
         return CHANGE_NOTHING, report
-    dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
     kept = np.abs(values) > 1e-3
     return Weights(
-        _named(lists, whole, dense * temperature),
+        named | remembered,
         risk,
         calibration(lists, rows, posteriors),
         lists.keys[kept],
@@ -83,7 +118,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     ), report
 
 
-def _decision_rule(lists: Lists, totals: np.ndarray) -> tuple[float, float, np.ndarray, list[np.ndarray]]:
+def _temperature(lists: Lists, totals: np.ndarray) -> float:
     """Minimising expected errors sharpens the posterior; MBR needs it cooled to where it predicts best."""
     least = np.repeat(np.minimum.reduceat(lists.errors, lists.bounds[:-1]), lists.sizes)
     shifted = totals - np.repeat(np.maximum.reduceat(totals, lists.bounds[:-1]), lists.sizes)
@@ -93,12 +128,7 @@ def _decision_rule(lists: Lists, totals: np.ndarray) -> tuple[float, float, np.n
         right, total = (np.add.reduceat(part, lists.bounds[:-1]) for part in (mass * (lists.errors == least), mass))
         return float(np.log(right / total + 1e-4).sum())
 
-    temperature = max(TEMPERATURES, key=likelihood)
-    risk, (rows, posteriors) = min(
-        ((risk, lists.decide(temperature * totals, risk)) for risk in (MBR, 0.0)),
-        key=lambda option: lists.errors[option[1][0]].sum(),
-    )
-    return temperature, risk, rows, posteriors
+    return max(TEMPERATURES, key=likelihood)
 
 
 def calibration(lists: Lists, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:

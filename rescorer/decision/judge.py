@@ -95,7 +95,7 @@ class Chooser:
         added = {SCORER + scorer.name: scorer.weight for scorer in self.setup.scorers}
         added[SUBTRACTED] = -given.dense.get("ngram", 0.0)
         if self.adaptation:
-            added |= self.adaptation.default_weights(given)
+            added |= weights.memory_defaults(given.dense)
         return given.updated({**added, **given.dense, "lexical": 1.0})
 
     def hear(self, turn: Turn) -> None:

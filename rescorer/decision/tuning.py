@@ -55,8 +55,7 @@ def tune(
     # Contexts, and a lattice's candidates, depend on the decisions; so decide once roughly, and look again.
     untuned = replace(setup.model, weights=None)
     found = lists(replace(untuned, weights=rough_weights(lists(untuned))))
-    optional = [name for name in found.names if name in REGISTRY or name.startswith("memory:")]
-    weights, report = fitted_weights(found, optional, lexical)
+    weights, report = fitted_weights(found, REGISTRY, lexical)
     if report["changes nothing"]:
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
     return replace(untuned, weights=weights, notes={**untuned.notes, "tuning": report})

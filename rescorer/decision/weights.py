@@ -51,3 +51,15 @@ EMBEDDED = Weights({"margin": 0.62, "rank": 0.8, "empty": -0.3, "mixture": 0.19}
 UNTUNED = Weights(
     {"margin": 0.92, "rank": 0.6, "words": 0.96, "empty": -0.22, "ngram": 0.18, "mixture": 0.36}, mbr=30.0
 )
+
+MEMORY = "memory:"  # prefix of the memory's features
+_MEMORY_FACTORS = {
+    "automatic": 0.3, "rare": 1.5, "overruled": 1.5, "overruled pairs": 1.0,
+    "corrected": 1.2, "written": 3.0, "glossary": 1.5,
+}  # fmt: skip
+
+
+def memory_defaults(dense: dict[str, float]) -> dict[str, float]:
+    """Multiples of the word model's weight, so that "change nothing" still changes nothing."""
+    unit = max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), 0.0)
+    return {MEMORY + name: unit * factor for name, factor in _MEMORY_FACTORS.items()}

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from rescorer.decision.weights import Weights
 from rescorer.evaluation.perplexity import token_probs
 from rescorer.lm import backoff
 from rescorer.lm.table import Table
@@ -27,11 +26,6 @@ PRIOR_TOKENS = 300  # the held-out tokens that the prior is worth
 MAX_DOCUMENT_WEIGHT = 0.05
 HELD_OUT_LINES = 600
 MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modelled
-# Weights of the features when the model was not tuned with a memory, as multiples of the word model's.
-DEFAULT_WEIGHTS = {
-    "memory:automatic": 0.3, "memory:rare": 1.5, "memory:overruled": 1.5, "memory:overruled pairs": 1.0,
-    "memory:corrected": 1.2, "memory:written": 3.0, "memory:glossary": 1.5,
-}  # fmt: skip
 
 
 class Adaptation:
@@ -100,10 +94,6 @@ class Adaptation:
     def lexicon(self) -> Lexicon:
         """A new meeting's lexicon, in which the memory's words keep their ids."""
         return Lexicon(self.model.vocabulary, self._lexicon.extra)
-
-    def default_weights(self, given: Weights) -> dict[str, float]:
-        unit = max(given.dense.get("ngram", 0.0), given.dense.get("mixture", 0.0), 0.0)
-        return {name: unit * factor for name, factor in DEFAULT_WEIGHTS.items()}
 
     def _columns(self, scopes: Scopes, batch: Batch, base: np.ndarray) -> np.ndarray:
         words = np.where(batch.token < self.size, batch.token, UNK).astype(np.int32)

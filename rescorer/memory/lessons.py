@@ -4,6 +4,7 @@ import numpy as np
 
 from rescorer.compiled import compiled
 from rescorer.decision.judge import Decision
+from rescorer.decision.weights import MEMORY
 from rescorer.memory.store import Line
 from rescorer.text.vocabulary import BOS, EOS
 
@@ -12,11 +13,14 @@ MIN_DIFFERENCE = 0.05
 
 
 def automatic_line(decision: Decision) -> Line:
-    """The winner with its confidences, and how the decoder's expected counts differ from the winner's."""
+    """The winner with its confidences, and how the decoder's expected counts differ from the word model's choice.
+
+    That choice leaves out the word weights and the memory, which would otherwise hear their own echo.
+    """
+    counted = [name != "lexical" and not name.startswith(MEMORY) for name in decision.names]
+    choice = int(np.argmax(decision.features @ (decision.weights.vector(decision.names) * counted)))
     result, batch, word = decision.result, decision.batch, decision.batch.context.lexicon.word
-    keys, amounts = _overruled(
-        SHARPNESS * decision.features[:, 0], decision.winner, batch.token, batch.parent, decision.leaves
-    )
+    keys, amounts = _overruled(SHARPNESS * decision.features[:, 0], choice, batch.token, batch.parent, decision.leaves)
     names = [f"{word((key >> 32) - 1)} {word(key & 0xFFFFFFFF)}" if key >> 32 else word(key) for key in keys.tolist()]
     overruled = dict(sorted(zip(names, amounts.round(2).tolist(), strict=True))) or None
     return Line(

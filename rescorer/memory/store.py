@@ -41,7 +41,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     end: float | None = None
     times: list[Span] | None = None
     confidences: list[float] | None = None
-    overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less the text's
+    overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less ours
 
 
 class Entry(NamedTuple):

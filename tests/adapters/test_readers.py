@@ -32,10 +32,20 @@ SAVED_AS = {
 UNTIMED = ("kaldi with words", "kaldi-nbest", "srilm", "srilm 1.0", "espnet", "text", "text with speakers")
 IN_FRAMES = ("kaldi", "kaldi plain", "kaldi-binary", "kaldi-binary plain")
 SPEAKERS = {
-    "kaldi-text": "ann", "azure batch": "a:spk_1", "google": "a:spk_2", "deepgram": "a:spk_0", "whisper": "a:SPEAKER_00",
-    "seglst": "ann", "ctm": "m:A", "stm": "ann", "vtt teams": "Ann Lee", "vtt zoom": "Ann Lee",
-    "text with speakers": "Ann Lee", "dadb": "me001", "nxt": "FEE005",
-}  # fmt: skip
+    "kaldi-text": "ann",
+    "azure batch": "a:spk_1",
+    "google": "a:spk_2",
+    "deepgram": "a:spk_0",
+    "whisper": "a:SPEAKER_00",
+    "seglst": "ann",
+    "ctm": "m:A",
+    "stm": "ann",
+    "vtt teams": "Ann Lee",
+    "vtt zoom": "Ann Lee",
+    "text with speakers": "Ann Lee",
+    "dadb": "me001",
+    "nxt": "FEE005",
+}
 
 
 @pytest.mark.parametrize("name", DOCUMENTS)
@@ -228,9 +238,10 @@ def test_vosk_partials_and_results_stream():
 @pytest.mark.parametrize(
     ("name", "count"),
     [
-        ("ami-nxt", 215), ("aws-json", 6), ("azure-json", 16), ("ctm", 475), ("deepgram-json", 31), ("espnet-nbest", 338),
-        ("google-json", 79), ("htk-slf", 4), ("icsi-mrda", 247), ("kaldi-lattice-binary", 333), ("kaldi-lattice-text", 2),
-        ("kaldi-nbest-linear", 83), ("kaldi-sausages", 20), ("pocketsphinx-slf", 1), ("seglst", 12), ("stm", 81),
+        ("ami-nxt", 215), ("aws-json", 6), ("azure-json", 16), ("ctm", 475),
+        ("deepgram-json", 31), ("espnet-nbest", 338), ("google-json", 79), ("htk-slf", 4),
+        ("icsi-mrda", 247), ("kaldi-lattice-binary", 333), ("kaldi-lattice-text", 2), ("kaldi-nbest-linear", 83),
+        ("kaldi-sausages", 20), ("pocketsphinx-slf", 1), ("seglst", 12), ("stm", 81),
         ("whisper-json", 93), ("whisperx-json", 30),
     ],
 )  # fmt: skip

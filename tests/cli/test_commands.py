@@ -117,7 +117,8 @@ def test_standard_input(files):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys; from rescorer.cli.main import run; run(['--help']); print({'numpy', 'numba', 'scipy'} & sys.modules.keys())"
+    code = "import sys; from rescorer.cli.main import run; run(['--help'])"
+    code += "; print({'numpy', 'numba', 'scipy'} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
 
 

@@ -9,7 +9,10 @@ from rescorer import Model, RescorerError, Utterance
 from rescorer.model.mixing import score_tokens
 from support import SHARED, batches, corpus, every_continuation, needs_shared
 
-TINY = "\\data\\\nngram 1=4\nngram 2=1\n\n\\1-grams:\n-99 <s> -0.3\n-0.5 </s>\n-0.4 HELLO -0.2\n-0.6 WORLD\n\n\\2-grams:\n-0.1 HELLO WORLD\n\\end\\\n"
+TINY = (
+    "\\data\\\nngram 1=4\nngram 2=1\n\n\\1-grams:\n-99 <s> -0.3\n-0.5 </s>\n-0.4 HELLO -0.2\n-0.6 WORLD\n"
+    "\n\\2-grams:\n-0.1 HELLO WORLD\n\\end\\\n"
+)
 
 
 def logs(model, text):
