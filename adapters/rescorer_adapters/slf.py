@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from rescorer import limits
@@ -13,6 +13,7 @@ from rescorer.records import Lattice, Utterance
 from rescorer_adapters import fields
 from rescorer_adapters.fields import STRUCTURAL
 from rescorer_adapters.kaldi.tables import Tables
+from rescorer_adapters.slf_writer import write
 
 # PocketSphinx's best path is acoustic + 9.5 * ln P(trigram) - 0.63 * words.
 SPHINX_LM_WEIGHT, SPHINX_WORD_PENALTY = 9.5, -0.63
@@ -213,30 +214,4 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         yield from [parts.error] if parts.error else fields.guarded(source, parts.line, utterances, parts, place)
 
 
-def _quoted(text: str) -> str:
-    return re.sub(r"""[\\\s\x00-\x1f]|^["']""", lambda m: "".join(f"\\{byte:03o}" for byte in m[0].encode()), text)
-
-
-def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
-    for result in results:
-        lattice, offset = result.lattice, result.start or 0.0
-        assert lattice is not None
-        yield f"VERSION=1.0\nUTTERANCE={_quoted(result.id or '')}\nmeeting={_quoted(result.meeting or '')}\n"
-        if result.speaker:
-            yield f"speaker={_quoted(fields.speaker_label(result) or '')}\n"
-        if result.start is not None:
-            yield f"from={result.start} to={result.end}\n"
-        nodes = max(lattice.start, lattice.end, *lattice.source, *lattice.target) + 1
-        yield f"lmscale={lattice.lm_weight} wdpenalty={lattice.word_penalty}\nstart={lattice.start} end={lattice.end}\n"
-        yield f"N={nodes} L={len(lattice.word)}\n"
-        yield "".join(
-            f"I={i} t={lattice.times[i] - offset:.3f}\n" if lattice.times else f"I={i}\n" for i in range(nodes)
-        )
-        for j, word in enumerate(lattice.word):
-            line = f"J={j} S={lattice.source[j]} E={lattice.target[j]} W={_quoted(word) or '!NULL'}"
-            line += f" a={lattice.acoustic[j]!r}"
-            line += f" l={lattice.lm[j]!r}" if lattice.lm else ""
-            yield line + (f" p={lattice.posterior[j]!r}\n" if lattice.posterior else "\n")
-
-
-FORMAT = Format("slf", _detect, _read, _write, "hypotheses", (".slf", ".htk"), priority=3)
+FORMAT = Format("slf", _detect, _read, write, "hypotheses", (".slf", ".htk"), priority=3)

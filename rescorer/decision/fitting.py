@@ -11,7 +11,7 @@ from rescorer.decision import mbr
 from rescorer.decision.decoder_profile import signature_of
 from rescorer.decision.lists import FOLDS, Lists
 from rescorer.decision.objective import Problem, expected_errors
-from rescorer.decision.weights import CHANGE_NOTHING, MEMORY, Weights, memory_defaults
+from rescorer.decision.weights import CHANGE_NOTHING, MEMORY, SCORER, Weights, memory_defaults
 from rescorer.evaluation.alignment import scored_words
 from rescorer.progress import track
 
@@ -106,7 +106,8 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
         "changes nothing": bool(saved.sum() <= CLEAR_GAIN * np.sqrt((saved**2).sum())),
     }
     if report["changes nothing"]:
-        return CHANGE_NOTHING, report
+        silenced = {name: 0.0 for name in lists.names if name.startswith(SCORER)}
+        return CHANGE_NOTHING.updated(CHANGE_NOTHING.dense | silenced), report
     kept = np.abs(values) > 1e-3
     return Weights(
         named | remembered,

@@ -150,6 +150,10 @@ class Chooser:
             component.conclude(batch, leaf)
         confidences = mbr.confidences(posteriors, scores.probs, batch.parent, leaf, chosen.calibration_vector)
         result = result_of(candidates, index, confidences)
+        if self.setup.keep == "lattice" and self.setup.first_pass and graph is not None:
+            from rescorer.search.lattice import as_decoded
+
+            lattice = as_decoded(graph)
         if self.setup.keep != "winner":
             listed = list(candidates.hypotheses) if self.setup.first_pass else reranked(candidates, totals, winner)
         if self.setup.keep == "nbest":

@@ -32,7 +32,7 @@ def make_setup(model: Model | PathLike | None, first_pass_lm: PathLike | None = 
         raise RescorerError("two scorers have the same name")
     tuned = setup.model.weights.dense if setup.model.weights and not setup.first_pass else {}
     for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
-        if name.startswith(SCORER) or name == SUBTRACTED:
+        if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
             log.warning("the model was tuned with %s, which this run lacks", name)
     if first_pass_lm is None:
         return setup

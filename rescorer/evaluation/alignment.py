@@ -111,6 +111,7 @@ def _label(utterance: Utterance) -> str:
 def _meeting_by_time(outputs: list[Utterance], references: list[Utterance], split: Splitter) -> list[Pair]:
     """A word goes to the nearest segment of its speaker, or of anybody if the reference has no such speaker."""
     if any(u.end is None for u in (*outputs, *references)):
+        outputs, references = (sorted(side, key=lambda u: u.start or 0.0) for side in (outputs, references))
         if len(outputs) == len(references):
             return [(r, scored_words(best_text(o), split)) for r, o in zip(references, outputs, strict=True)]
         whole = Utterance(id=references[0].id, meeting=references[0].meeting, text=" ".join(map(best_text, references)))

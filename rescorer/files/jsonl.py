@@ -52,7 +52,8 @@ def is_ours(source: Source) -> bool:
         return True
     if head:
         return any(_OURS & value.keys() for value in head) and not any(_FOREIGN & value.keys() for value in head)
-    return source.is_json or source.suffix in (".jsonl", ".ndjson", ".json")  # broken: this reader says where
+    records = sum(line.startswith('{"') for line in source.head)  # a broken file: this reader says where
+    return source.is_json or source.suffix in (".jsonl", ".ndjson", ".json") or 0 < len(source.head) <= 2 * records
 
 
 def _one_a_line(source: Source) -> bool:

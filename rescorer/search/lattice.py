@@ -62,12 +62,12 @@ def rescore_graph(
     on_score = dense.get("score", 0.0) + dense.get("margin", 0.0) / (gap or 1.0)
     on_acoustic = on_score + dense.get("acoustic", 0.0)
     if on_acoustic <= 0:  # "change nothing"
-        return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), graph.lattice
+        return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), as_decoded(graph)
     try:
         graph, scores = rescored(graph, chooser, context, weights, on_score)
     except RescorerError as error:
         log.warning("utterance %s: %s; rescoring its best paths only", quoted(context.turn.utterance.id), error)
-        return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), graph.lattice
+        return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), as_decoded(graph)
     wanted = min(
         HYPOTHESES if np.isfinite(chooser.setup.beam) else limits.MAX_HYPOTHESES, 10**5 // (len(top.text) + 1) + 20
     )
@@ -139,6 +139,14 @@ def _last_tokens(index: np.ndarray, source: np.ndarray, survivor: np.ndarray, to
         arc = survivor[state]
         last[state] = index[arc] if token[arc] >= 0 else last[source[arc]]
     return last
+
+
+def as_decoded(graph: Graph) -> Lattice:
+    """The decoder's own lattice, with its LM's scores if it came without them."""
+    given = graph.lattice
+    if given.lm is not None or given.decoder_model is None:
+        return given
+    return _written(graph, graph.decoder_scores / (given.lm_weight or 1.0), 1 / (given.lm_weight or 1.0))
 
 
 def _written(graph: Graph, scores: np.ndarray, on_acoustic: float) -> Lattice:

@@ -189,6 +189,13 @@ def test_a_binary_archive_goes_on_after_a_huge_count(tmp_path):
     assert "more than the file holds" in str(errors[0]) and "truncated" in str(errors[1])
 
 
+def test_confusion_networks_go_on_after_a_damaged_one(tmp_path):
+    path, errors = lay_out("kaldi-cnet", tmp_path), []
+    good = path.read_bytes()
+    path.write_bytes(good + good.replace(b"u1 \0B\x04\2\0", b"u2 \0B\x04\2\7") + b"\n" + good.replace(b"u1", b"u3"))
+    assert [u.id for u in rescorer.rescore(path, on_error=errors.append)] == ["u1", "u3"] and "'u2'" in str(errors[0])
+
+
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
 def test_a_decompression_bomb_is_refused(compress, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FREE_BYTES", 1 << 20)

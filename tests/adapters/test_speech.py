@@ -53,6 +53,8 @@ def test_a_lattices_first_pass_is_the_decoders_own(tmp_path):
     decoder.get_lattice().write_htk(str(tmp_path / "a.slf"))
     listed = utterance_from(decoder, start=10.0, end=14.0, speaker="ann")
     assert rescorer.rescore(tmp_path / "a.slf", first_pass=True)[0].text == own == listed.hypotheses[0].text
+    rescorer.write(rescorer.rescore(tmp_path / "a.slf", first_pass=True, keep="lattice"), tmp_path / "b.slf")
+    assert rescorer.rescore(tmp_path / "b.slf", first_pass=True)[0].text == own  # now with the LM's scores
     assert len({h.text for h in listed.hypotheses}) == len(listed.hypotheses) > 5
     assert all(10 <= start < end <= 14 for start, end in listed.hypotheses[0].times)
 

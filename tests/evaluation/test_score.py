@@ -80,6 +80,15 @@ def test_other_segments_are_matched_by_time_and_speaker():
         rescorer.score([replace(u, meeting="x" + u.meeting) for u in words], TRUTH)
 
 
+def test_text_output_is_scored_line_by_line_in_order_of_start(tmp_path):
+    truth = [
+        {"speaker": "a", "start": 0, "end": 9, "text": "a long one"},
+        {"speaker": "b", "start": 1, "end": 2, "text": "mhm"},
+    ]
+    rescorer.write(rescorer.read(truth), tmp_path / "out.txt")
+    assert rescorer.score(tmp_path / "out.txt", truth).errors == 0
+
+
 def test_cpwer_finds_the_best_naming_of_speakers():
     pytest.importorskip("meeteval")
     renamed = [replace(u, speaker=u.speaker[::-1] + "x") for u in TRUTH]

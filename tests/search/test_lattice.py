@@ -129,7 +129,8 @@ def sausage(bins, **fields):
 def test_the_search_finds_a_path_that_no_short_list_holds(trigram):
     said = "well we check the rain and the gauge".split()
     record = Utterance(lattice=sausage([{f"x{k}": -0.01 * k for k in range(8)} | {word: -0.2} for word in said]))
-    assert texts(rescorer.rescore([record], trigram)) == [" ".join(said)]
+    fixed = with_fields(trigram, weights=Weights({"score": 1.0, "ngram": 0.5}))
+    assert texts(rescorer.rescore([record], fixed)) == [" ".join(said)]
     drawn = rescorer.rescore([record], first_pass=True, keep="nbest")[0].hypotheses
     assert len(drawn) == 100 and " ".join(said) not in [h.text for h in drawn]
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
-from rescorer.errors import quoted
+from rescorer.errors import RescorerError, quoted
 from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Lattice, Utterance
@@ -46,25 +46,28 @@ class _Open(io.BytesIO):
 
 
 def _entries(source: Source, read: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
-    stream = _Open(source.data)
-    while stream.tell() < len(source.data):
-        if not (match := _KEY.match(source.data, stream.tell())):
-            raise source.error(None, f"byte {stream.tell()}: expected a key and a confusion network")
-        key = match[1].decode(errors="replace")
-        stream.seek(match.end())
+    """Each key with its entry, or with the error that it has; reading goes on from the next key."""
+    data, stream, at = source.data, _Open(source.data), 0
+    while match := _KEY.match(data, at):
+        key, count = (
+            match[1].decode(errors="replace"),
+            int.from_bytes(data[match.end() + 3 : match.end() + 7], "little"),
+        )
+        stream.seek(at := match.end())
         try:
-            if (
-                not 0
-                <= 10 * int.from_bytes(source.data[match.end() + 3 : match.end() + 7], "little")
-                < len(source.data)
-            ):
+            if 10 * count > len(data) - at:
                 raise ValueError
-            entry = read(stream) if source.data[match.end() + 3 : match.end() + 7] != bytes(4) else stream.read(7)[:0]
+            entry = list(read(stream)) if count else []
+            at = stream.tell() if count else at + 7
         except (AssertionError, ValueError, IndexError, OverflowError):
-            raise source.error(
-                None, f"utterance {quoted(key)}: the confusion network is damaged or truncated"
-            ) from None
-        yield key, list(entry)
+            yield key, source.error(None, f"utterance {quoted(key)}: the confusion network is damaged or truncated")
+            following = data.find(b" \0B\x04", at)
+            name = re.search(rb"[!-~]*\Z", data[max(following - 1000, at) : following])
+            at = following - len(name[0]) if following >= 0 and name else len(data)
+        else:
+            yield key, entry
+    if data[at:].strip():
+        yield "", source.error(None, f"byte {at}: expected a key and a confusion network; is the file truncated?")
 
 
 def _is_times(source: Source) -> bool:
@@ -75,7 +78,7 @@ def _detect(source: Source) -> bool:
     return bool(_KEY.match(source.data)) or bool(source.head) and all(map(_TEXT_LINE.fullmatch, source.head[:3]))
 
 
-def _text_entries(source: Source) -> Iterator[tuple[str, Bins]]:
+def _text_entries(source: Source) -> Iterator[tuple[str, Any]]:
     for _, line in source.lines():
         if line:
             groups = [group.split() for group in re.findall(r"\[([^\[\]]*)\]", line)]
@@ -110,11 +113,15 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         times = {row[0]: list(zip(map(float, row[1::2]), map(float, row[2::2]), strict=True)) for row in rows}
 
     def utterances(key: str, bins: Bins) -> Iterator[Utterance]:
-        yield tables.placed(Utterance(id=key, lattice=_lattice(bins, times.get(key), tables)))
+        if isinstance(spans := times.get(key), RescorerError):
+            raise spans
+        yield tables.placed(Utterance(id=key, lattice=_lattice(bins, spans, tables)))
 
     try:
         for key, bins in _entries(source, _kaldi_io().read_post) if source.binary else _text_entries(source):
-            yield from fields.guarded(source, None, utterances, key, bins)
+            yield from (
+                [bins] if isinstance(bins, RescorerError) else fields.guarded(source, None, utterances, key, bins)
+            )
     except MissingWords as error:
         raise source.error(None, error) from None
 
