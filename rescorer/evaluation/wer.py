@@ -126,7 +126,9 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Spli
     errors = words = 0
     for sides in meetings.values():  # MeetEval gets text, never a path, which it might download
         found = cp_word_error_rate(
-            *({name: " ".join(said) for name, said in side.items()} or {"": ""} for side in sides)
+            *({name: " ".join(said) for name, said in side.items()} or {"": ""} for side in sides),
+            reference_sort=False,
+            hypothesis_sort=False,
         )
         errors, words = errors + found.errors, words + found.length
     return errors / words
