@@ -1,5 +1,6 @@
 """Training on the demo's earlier meeting, and rescoring its next one."""
 
+import logging
 import math
 import re
 from importlib.resources import files
@@ -8,6 +9,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from rescorer.decision.passes import decisions, make_setup
+from rescorer.errors import log
 from rescorer.evaluation.wer import score
 from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike
@@ -48,10 +50,19 @@ def meeting() -> tuple[list[Utterance], list[Utterance]]:
     return lists, references
 
 
+def _not_about_discounts(record: logging.LogRecord) -> bool:
+    """So little text makes Kneser-Ney fall back, which is no news to somebody trying the demo."""
+    return "Kneser-Ney" not in str(record.msg)
+
+
 def demo(folder: PathLike | None = None) -> str:
     """Run the demo and give its account. With a folder, its input files, model and report are kept there."""
     earlier = [line.split(": ") for line in _text("earlier.txt").splitlines()]
-    model = train([Utterance(speaker=who, text=text) for who, text in earlier], order=3, components=COMPONENTS)
+    log.addFilter(_not_about_discounts)
+    try:
+        model = train([Utterance(speaker=who, text=text) for who, text in earlier], order=3, components=COMPONENTS)
+    finally:
+        log.removeFilter(_not_about_discounts)
     lists, references = meeting()
     (summary,) = summarise(decisions(lists, make_setup(model)), model)
     before, after = score(lists, references), score([item.after for item in summary.items], references)
