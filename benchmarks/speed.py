@@ -32,6 +32,12 @@ def measure(*command: object, runs: int = 1) -> tuple[float, float]:
     return median(float(seconds) for seconds, _ in found), max(float(peak) for _, peak in found)
 
 
+def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7) -> tuple:
+    """Runs alternate, so that both meet the same load."""
+    rounds = [[measure(*command) for command in (ours, peer) if command] for _ in range(runs)]
+    return tuple(tuple(np.median(side, axis=0).tolist()) for side in zip(*rounds, strict=True))
+
+
 def _line(name: str, ours: tuple[float, float], peer: tuple[float, float] | None = None) -> None:
     row(name, ours[0], round(ours[1]), *((peer[0], ours[0] / peer[0]) if peer else ("", "")))
 
@@ -46,18 +52,16 @@ def against_kenlm(bench: Bench) -> None:
     _line("Train the ICSI trigram", measure(*OURS, "train", icsi, "--with", "ngram", "--order", 3, "-o", out, runs=3))
     text.write_text("".join(u.text + "\n" for corpus in corpora for u in rescorer.read(corpus)))
     for order in (3, 4):
-        peer = bench.lmplz and measure(bench.lmplz, "-o", order, "-S", "1G", "--text", text, "--arpa", out, runs=5)
-        ours = measure(*OURS, "train", *corpora, "--with", "ngram", "--order", order, "-o", out, runs=5)
-        _line(f"Train a {order}-gram on ICSI, AMI and Switchboard", ours, peer)
+        peer = bench.lmplz and (bench.lmplz, "-o", order, "-S", "1G", "--text", text, "--arpa", out)
+        ours = (*OURS, "train", *corpora, "--with", "ngram", "--order", order, "-o", out)
+        _line(f"Train a {order}-gram on ICSI, AMI and Switchboard", *side_by_side(ours, peer))
     Model.load(bench.trained("respoken", "ngram")).export_arpa(arpa := work / "icsi.arpa")
-    peer = importlib.util.find_spec("kenlm") and measure(
-        sys.executable, HERE / "kenlm_rescore.py", arpa, test / "nbest", out, runs=5
-    )
+    peer = importlib.util.find_spec("kenlm") and (sys.executable, HERE / "kenlm_rescore.py", arpa, test / "nbest", out)
     for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
-        command = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", out)
-        measure(*command)  # compiles
-        _line(f"Rescore respoken/test, {name}", measure(*command, runs=5), peer)
-        _line("The same on one core, `--jobs 1`", measure(*command, "--jobs", 1, runs=3), peer)
+        ours = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", out)
+        measure(*ours)  # compiles
+        _line(f"Rescore respoken/test, {name}", *side_by_side(ours, peer))
+        _line("The same on one core, `--jobs 1`", *side_by_side((*ours, "--jobs", 1), peer, runs=3))
 
 
 def scale(bench: Bench) -> None:

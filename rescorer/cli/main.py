@@ -80,7 +80,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
-    gc.set_threshold(200_000, 20, 100)  # records hold millions of small objects and no cycles
+    gc.set_threshold(1_000_000, 20, 100)  # records hold millions of small objects and no cycles
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     progress.enable(sys.stderr.isatty())

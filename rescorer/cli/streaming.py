@@ -53,7 +53,8 @@ def stream(
     with rescorer.Stream(
         model, memory=stored, latency=latency, series=series, first_pass_lm=first_pass_lm, on_result=send
     ) as live:
-        gc.freeze()  # the model's objects need never be walked again
+        gc.freeze()  # the model's objects need never be walked again, so collections can be short and frequent
+        gc.set_threshold(10_000)
         while grace := grace - bool(stopped):
             try:
                 if (item := lines.get(timeout=TICK)) is None:

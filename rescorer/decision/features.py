@@ -17,7 +17,7 @@ _SCORES = attrgetter("score", "acoustic", "lm")
 def decoder_scores(candidates: Candidates) -> np.ndarray:
     """Total, acoustic and LM score of each kept hypothesis. A column that most of them lack is NaN."""
     hypotheses = candidates.hypotheses
-    scores = np.array(list(chain.from_iterable(map(_SCORES, hypotheses))), float)
+    scores = np.fromiter(chain.from_iterable(map(_SCORES, hypotheses)), float, 3 * len(hypotheses))
     return _completed(scores.reshape(-1, 3), candidates.kept)
 
 
@@ -78,15 +78,18 @@ def sparse_keys(token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray)
 @compiled
 def sparse_scores(found: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each token's word weight plus its bigram weight."""
-    scores = np.zeros(len(found))
+    scores, step = np.zeros(len(found)), len(keys) / 2.0**64
     for i in range(len(found) if len(keys) else 0):
         for k in range(2):
             key = found[i, k]
-            low, left = 0, len(keys)
-            while left > 1:
-                half = left >> 1
-                low += half if keys[low + half] <= key else 0
-                left -= half
+            # Hashes are uniform: guess the place, correct the guess by how far off its key is, and walk the rest.
+            low = min(int(key * step), len(keys) - 1)
+            for _ in range(2):
+                low = min(max(low + int((float(key) - float(keys[low])) * step), 0), len(keys) - 1)
+            while low > 0 and keys[low] > key:
+                low -= 1
+            while low < len(keys) - 1 and keys[low] < key:
+                low += 1
             if keys[low] == key:
                 scores[i] += values[low]
     return scores

@@ -23,6 +23,7 @@ from rescorer.records import Utterance
 from rescorer.search.batch import Batch
 from rescorer.search.candidates import Candidates, hypotheses_of
 from rescorer.stream.turn import Context, Turn
+from rescorer.text.quick_encoder import QuickEncoder
 from rescorer.text.vocabulary import Lexicon
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ class Chooser:
     def __init__(self, setup: Setup, adaptation: "Adaptation | None" = None) -> None:
         self.setup, self.model, self.adaptation = setup, setup.model, adaptation
         self.lexicon = adaptation.lexicon() if adaptation else Lexicon(self.model.vocabulary)
+        self.encoder = QuickEncoder(self.lexicon)
         self.listens = bool(self.model.components)
         self.token_names = [*self.model.features, *(adaptation.features if adaptation else ())]
         self.names = [*LIST_FEATURES, *self.token_names, "lexical"]
@@ -104,7 +106,7 @@ class Chooser:
             from rescorer.search.lattice import first_pass
 
             graph, hypotheses = first_pass(turn.utterance.lattice, self.setup)
-        candidates = Candidates(hypotheses, turn, self.lexicon)
+        candidates = Candidates(hypotheses, turn, self.encoder)
         candidates.adopt(0, self.listens)
         turn.heard = candidates, graph
 
@@ -125,7 +127,7 @@ class Chooser:
             from rescorer.search.lattice import rescore_graph
 
             hypotheses, lattice = rescore_graph(graph, candidates.hypotheses[0], self, context, chosen)
-            candidates = Candidates(hypotheses, turn, self.lexicon)
+            candidates = Candidates(hypotheses, turn, self.encoder)
             given = decoder_scores(candidates)
         gap, ranks = self.profile.gap(turn.utterance.lattice), np.arange(len(given))
         if self._shortlists and graph is None and len(given) > ALWAYS_SCORED:

@@ -48,7 +48,7 @@ def decisions(
     if setup.passes == 2 and chooser.listens and not setup.first_pass:
         first, utterances = Chooser(replace(setup, keep="winner"), adaptation), list(utterances)
         hindsight = [item.candidates.turn for item in _replayed(utterances, Meeting(first, setup.latency), _ignore)]
-        chooser.lexicon, chooser.profile = first.lexicon, first.profile
+        chooser.lexicon, chooser.encoder, chooser.profile = first.lexicon, first.encoder, first.profile
     yield from _replayed(utterances, Meeting(chooser, setup.latency, hindsight), on_error)
     chooser.finish()
 

@@ -1,6 +1,7 @@
 """A model adapted to what the memory held before one meeting."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -45,8 +46,9 @@ class Adaptation:
         texts = self._texts(entries)
         self.size = self._lexicon.size
         build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
-        self.weights = self._fitted(texts, series, build, held_out)
-        self.scopes = build(texts)
+        with ThreadPoolExecutor(1) as pool:  # both spend their time sorting, outside the GIL
+            building = pool.submit(build, texts)
+            self.weights, self.scopes = self._fitted(texts, series, build, held_out), building.result()
         words = np.arange(self.size, dtype=np.int32)
         unigrams = np.full((self.size, DEPTH), ABSENT, np.int32), np.where(words < len(model.vocabulary), words, UNK)
         usual = model.table.probs(*unigrams) * np.where(unigrams[1] == UNK, model.unknown_share, 1)

@@ -12,6 +12,7 @@ from rescorer.lazy_times import times_of
 from rescorer.records import Hypothesis, Span, Utterance
 from rescorer.search.batch import Batch
 from rescorer.stream.turn import Context, Turn
+from rescorer.text.quick_encoder import QuickEncoder
 from rescorer.text.vocabulary import EOS, Lexicon
 
 
@@ -25,9 +26,9 @@ def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypot
 class Candidates:
     """Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]. `kept` lists the first of each distinct wording."""
 
-    def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, lexicon: Lexicon) -> None:
+    def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, encoder: Lexicon | QuickEncoder) -> None:
         self.hypotheses, self.turn = hypotheses, turn
-        self.tokens, self.offsets, self.word_offsets, self.origin = lexicon.encode([h.text for h in hypotheses])
+        self.tokens, self.offsets, self.word_offsets, self.origin = encoder.encode([h.text for h in hypotheses])
         self.kept = _distinct(self.tokens, self.offsets)
 
     def word_times(self, index: int) -> list[Span] | None:

@@ -1,0 +1,71 @@
+"""`Lexicon.encode` for the usual list, without making a Python string of each word."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rescorer.compiled import compiled
+from rescorer.text.vocabulary import Lexicon
+
+SLOTS = 1 << 15  # of a cache from a word's hash to its token; a word may take either of two
+_BREAK = "\0"  # between texts
+
+
+class QuickEncoder:
+    def __init__(self, lexicon: Lexicon) -> None:
+        self.lexicon = lexicon
+        self._keys, self._tokens = np.zeros(SLOTS, np.uint64), np.zeros(SLOTS, np.int32)
+
+    def encode(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+        text = _BREAK.join(texts)
+        if not text.isascii() or text.count(_BREAK) >= len(texts):
+            return self.lexicon.encode(texts)
+        tokens, offsets, missed = _scan(text.encode(), len(texts), self._keys, self._tokens)
+        if len(missed):
+            found = np.array([self.lexicon[text[first:last]] for _, first, last, _ in missed.tolist()], np.int32)
+            if found.min() < 0:  # a word that is not exactly one token
+                return self.lexicon.encode(texts)
+            _learn(tokens, missed, found, self._keys, self._tokens)
+        return tokens, offsets, offsets, None
+
+
+@compiled
+def _scan(data: bytes, count: int, keys: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Tokens, offsets, and a row (place, first byte, last byte, hash) for each word that the cache lacks."""
+    tokens, missed = np.empty(len(data) // 2 + 1, np.int32), np.empty((len(data) // 2 + 1, 4), np.int64)
+    offsets = np.zeros(count + 1, np.int64)
+    words = misses = texts = first = 0
+    key = np.uint64(0)
+    for i in range(len(data) + 1):
+        byte = data[i] if i < len(data) else 0
+        if byte > 32 or 0 < byte < 9 or 13 < byte < 28:  # not white space to `str.split`
+            key = ((key ^ key >> np.uint64(32)) + np.uint64(byte)) * np.uint64(0x9E3779B97F4A7C15)
+            continue
+        if i > first:
+            slot = key >> np.uint64(49)
+            slot ^= np.uint64(keys[slot] != key)
+            tokens[words] = known[slot]
+            if keys[slot] != key:
+                missed[misses, 0], missed[misses, 1], missed[misses, 2], missed[misses, 3] = (
+                    words,
+                    first,
+                    i,
+                    np.int64(key),
+                )
+                misses += 1
+            words += 1
+        key, first = np.uint64(0), i + 1
+        if not byte:
+            texts += 1
+            offsets[texts] = words
+    return tokens[:words], offsets, missed[:misses]
+
+
+@compiled
+def _learn(tokens: np.ndarray, missed: np.ndarray, found: np.ndarray, keys: np.ndarray, known: np.ndarray) -> None:
+    for i in range(len(missed)):
+        key = np.uint64(missed[i, 3])
+        slot = key >> np.uint64(49)
+        slot ^= np.uint64(keys[slot] != 0 and keys[slot] != key)
+        tokens[missed[i, 0]] = known[slot] = found[i]
+        keys[slot] = key
