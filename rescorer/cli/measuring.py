@@ -63,6 +63,5 @@ def score(
 
 
 def _row(name: str, row: "Score") -> str:
-    name = "".join(c if c.isprintable() else " " for c in name)
     kinds = f"{row.substitutions:>7}{row.insertions:>7}{row.deletions:>7}"
-    return f"{name:<24}{100 * row.wer:>8.2f}{row.errors:>8}{row.words:>8}{kinds}"
+    return f"{shared.printable(name):<24}{100 * row.wer:>8.2f}{row.errors:>8}{row.words:>8}{kinds}"

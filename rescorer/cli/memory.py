@@ -62,7 +62,7 @@ def memory(
         found = stored.describe(model, series)
         for item in found["meetings"]:
             line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "
-            print("".join(c if c.isprintable() else " " for c in line + ", ".join(item["speakers"])))
+            print(shared.printable(line + ", ".join(item["speakers"])))
         print("weights:", _weights(found))
 
 

@@ -87,6 +87,11 @@ def memory_from(folder: str | None, scopes: str, incremental: bool) -> "Memory |
     return Memory(folder, scopes=[name.strip() for name in scopes.split(",") if name.strip()], incremental=incremental)
 
 
+def printable(text: str) -> str:
+    """Users' names and words must not move the terminal's cursor."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def print_json(value: object) -> None:
     print(json.dumps(value))
 

@@ -122,7 +122,7 @@ class Chooser:
         given = decoder_scores(candidates)
         found = statistics(given, candidates.offsets[1])
         chosen = self._weights_for(found.tolist(), turn.utterance, len(given) > 1)
-        lattice = turn.utterance.lattice
+        lattice = None
         if graph is not None and not self.setup.first_pass:
             from rescorer.search.lattice import rescore_graph
 
@@ -152,7 +152,7 @@ class Chooser:
             component.conclude(batch, leaf)
         confidences = mbr.confidences(posteriors, scores.probs, batch.parent, leaf, chosen.calibration_vector)
         result = result_of(candidates, index, confidences)
-        if self.setup.keep == "lattice" and self.setup.first_pass and graph is not None:
+        if self.setup.keep == "lattice" and graph is not None and lattice is None:
             from rescorer.search.lattice import as_decoded
 
             lattice = as_decoded(graph)

@@ -1,26 +1,22 @@
 """Tuning a model's decision for word errors on one decoder's output."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rescorer import limits
 from rescorer.components import REGISTRY
 from rescorer.decision.fitting import fitted_weights, rough_weights
-from rescorer.decision.judge import Decision, Setup
 from rescorer.decision.lists import Lists
-from rescorer.decision.passes import decisions, make_setup
+from rescorer.decision.passes import make_setup
 from rescorer.decision.scorer import Scorer
 from rescorer.errors import log
 from rescorer.evaluation.references import references_for
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
-from rescorer.files.recording import Recording
-from rescorer.memory.lessons import automatic_line
 from rescorer.memory.memory import Memory, as_memory
-from rescorer.memory.store import Entry
+from rescorer.memory.replay import replayed
 from rescorer.model.model import Model
-from rescorer.progress import track
 
 
 def tune(
@@ -59,18 +55,3 @@ def tune(
     if report["changes nothing"]:
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
     return replace(untuned, weights=weights, notes={**untuned.notes, "tuning": report})
-
-
-def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | None) -> Iterator[Decision]:
-    """Every decision of every meeting. The memory's folder is only read."""
-    entries = memory.store.entries() if memory else []
-    for recording in track(recordings, "Replaying meetings", len(recordings)):
-        series, lines = recording.named_series, []
-        adaptation = memory.adaptation(setup.model, entries, recording.stored_name, series) if memory else None
-        for decision in decisions(recording.replay(), setup, adaptation):
-            lines += [automatic_line(decision)] if memory else []
-            yield decision
-        place = next((i for i, entry in enumerate(entries) if entry.name == recording.stored_name), len(entries))
-        if memory and (place == len(entries) or entries[place].kind == "automatic"):
-            old_series = entries[place].series if place < len(entries) else None
-            entries[place : place + 1] = [Entry.of(recording.stored_name, series or old_series, "automatic", lines)]

@@ -69,11 +69,16 @@ class Memory:
         """For one meeting: it learns from documents, and from the meetings that were added before it first was."""
         from rescorer.memory.adaptation import Adaptation
 
-        place = next((i for i, entry in enumerate(entries) if entry.name == meeting), len(entries))
+        place = place_of(entries, meeting)
         if place < len(entries):
             series = series or entries[place].series
         known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
         return Adaptation(model, known, series, self.scopes, self.incremental)
+
+
+def place_of(entries: Sequence[Entry], meeting: str | None) -> int:
+    """Where a meeting stands among the entries; a new one comes last."""
+    return next((i for i, entry in enumerate(entries) if entry.name == meeting), len(entries))
 
 
 def as_memory(memory: Memory | PathLike | None) -> Memory | None:

@@ -54,7 +54,9 @@ class Scopes:
         factors = np.column_stack([history[:, :2], np.full(len(words), self.speakers.get(speaker, ABSENT), np.int32)])
         probs = np.full((len(words), len(COLUMNS)), ABSTAIN)
         for k, name in enumerate(COLUMNS):
-            if name in self.columns and (name != "speaker" or speaker in self.speakers):
+            if name == "series" and name in self.columns and self.columns[name] is self.columns.get("all"):
+                probs[:, k] = probs[:, COLUMNS.index("all")]
+            elif name in self.columns and (name != "speaker" or speaker in self.speakers):
                 probs[:, k] = sum(share * table.probs(factors, words) for share, table in self.columns[name])
         return probs
 

@@ -21,9 +21,9 @@ class TokenScores(NamedTuple):
     features: np.ndarray
 
 
-def gather(batch: Batch, components: Sequence[Component], found: Sequence[Scores] | None = None) -> Scores:
+def gather(batch: Batch, components: Sequence[Component]) -> Scores:
     """Every distribution and signal side by side, the base model's first."""
-    found = [component.score(batch) for component in components] if found is None else found
+    found = [component.score(batch) for component in components]
     place = np.column_stack([batch.position == 0, batch.position == 1, np.log1p(np.minimum(batch.position, 50))])
     return Scores(
         np.concatenate([batch.base.probs[:, :1], *(item.probs for item in found)], axis=1),

@@ -7,7 +7,6 @@ from importlib.resources import files
 
 from rescorer import limits
 from rescorer.decision.passes import make_setup
-from rescorer.decision.tuning import replayed
 from rescorer.evaluation.references import read_references
 from rescorer.evaluation.wer import Score, score
 from rescorer.files.atomic import write_atomically
@@ -15,6 +14,7 @@ from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
 from rescorer.memory.memory import Memory, as_memory
+from rescorer.memory.replay import replayed
 from rescorer.model.model import Model
 from rescorer.reporting.summary import Item, Summary, clock, summarise
 

@@ -56,23 +56,23 @@ def first_pass(lattice: Lattice, setup: "Setup") -> tuple[Graph, list[Hypothesis
 
 def rescore_graph(
     graph: Graph, top: Hypothesis, chooser: "Chooser", context: Context, weights: Weights
-) -> tuple[list[Hypothesis], Lattice]:
-    """The decoder's choice followed by the best wordings, in the decoder's order; and the rescored lattice if kept."""
+) -> tuple[list[Hypothesis], Lattice | None]:
+    """The decoder's choice and then the best wordings in its order; and the lattice, if rescored and kept."""
     dense, gap = weights.dense, chooser.profile.gap(graph.lattice)
     on_score = dense.get("score", 0.0) + dense.get("margin", 0.0) / (gap or 1.0)
     on_acoustic = on_score + dense.get("acoustic", 0.0)
     if on_acoustic <= 0:  # "change nothing"
-        return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), as_decoded(graph)
+        return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), None
     try:
         graph, scores = rescored(graph, chooser, context, weights, on_score)
     except RescorerError as error:
         log.warning("utterance %s: %s; rescoring its best paths only", quoted(context.turn.utterance.id), error)
-        return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), as_decoded(graph)
+        return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), None
     wanted = min(
         HYPOTHESES if np.isfinite(chooser.setup.beam) else limits.MAX_HYPOTHESES, 10**5 // (len(top.text) + 1) + 20
     )
     found = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
-    lattice = _written(graph, scores, on_acoustic) if chooser.setup.keep == "lattice" else graph.lattice
+    lattice = _written(graph, scores, on_acoustic) if chooser.setup.keep == "lattice" else None
     return [top, *found], lattice
 
 

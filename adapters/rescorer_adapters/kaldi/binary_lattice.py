@@ -8,7 +8,7 @@ from rescorer.errors import RescorerError, quoted
 from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer_adapters.kaldi.arcs import FINAL, Arc, utterance
-from rescorer_adapters.kaldi.tables import Tables
+from rescorer_adapters.kaldi.tables import Tables, next_key
 
 MAGIC = struct.pack("<i", 2125659606)
 _KEY = re.compile(rb"\s*([^\s\x00]{1,1000}) (?:\x00B)?" + re.escape(MAGIC))
@@ -74,11 +74,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
                 yield utterance(source, None, key, start, arcs, tables)
                 at = cursor.at
                 continue
-        following = data.find(b" " + MAGIC, match.end() if match else at + 1)  # go on from the next lattice's key
-        if following < 0:
-            return
-        name = re.search(rb"[!-~]*\Z", data[max(following - 1000, at + 1) : following])
-        at = following - len(name[0] if name else b"")
+        at = next_key(data, b" " + MAGIC, match.end() if match else at + 1)
 
 
 FORMAT = Format("kaldi-binary", lambda source: bool(_KEY.match(source.data)), _read, holds="hypotheses", priority=9)

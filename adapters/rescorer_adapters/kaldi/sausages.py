@@ -14,7 +14,7 @@ from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Lattice, Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.kaldi.tables import MissingWords, Tables
+from rescorer_adapters.kaldi.tables import MissingWords, Tables, next_key
 
 _KEY = re.compile(rb"([^\s\x00]{1,1000}) (?=\x00B\x04)")
 _TEXT_LINE = re.compile(r"\S+(\s+\[(\s+\d+\s+[\d.e+-]+)+\s+\])+")
@@ -61,9 +61,7 @@ def _entries(source: Source, read: Callable[[Any], Any]) -> Iterator[tuple[str, 
             at = stream.tell() if count else at + 7
         except (AssertionError, ValueError, IndexError, OverflowError):
             yield key, source.error(None, f"utterance {quoted(key)}: the confusion network is damaged or truncated")
-            following = data.find(b" \0B\x04", at)
-            name = re.search(rb"[!-~]*\Z", data[max(following - 1000, at) : following])
-            at = following - len(name[0]) if following >= 0 and name else len(data)
+            at = next_key(data, b" \0B\x04", at)
         else:
             yield key, entry
     if data[at:].strip():

@@ -1,5 +1,6 @@
 """Kaldi's tables: `words.txt`, `segments` and `utt2spk`, as named in the options or found beside the input."""
 
+import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,13 @@ def is_table(source: Source) -> bool:
 def table(source: Source) -> dict[str, tuple[int, list[str]]]:
     """Each key's line number and remaining fields."""
     return {parts[0]: (number, parts[1:]) for number, line in source.lines() if (parts := line.split())}
+
+
+def next_key(data: bytes, marker: bytes, after: int) -> int:
+    """Where the key before a binary archive's next `marker` starts, to read on past a damaged entry; or the end."""
+    following = data.find(marker, after)
+    name = re.search(rb"[!-~]*\Z", data[max(following - 1000, after) : following]) if following >= 0 else None
+    return following - len(name[0]) if name else len(data)
 
 
 def _parsed(source: Source, shape: str, entry: Callable[..., tuple[Any, Any]]) -> dict[Any, Any]:
