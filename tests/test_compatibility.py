@@ -1,0 +1,47 @@
+"""Programs written against a release keep working. Each release's surface is stored once, by `surface.py`."""
+
+import json
+
+import pytest
+
+from support import ROOT
+from surface import surface
+
+RELEASES = sorted((ROOT / "tests/fixtures").glob("surface-*.json"))
+
+
+@pytest.fixture(scope="module")
+def today():
+    return json.loads(json.dumps(surface()))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+def test_the_first_release_is_pinned():
+    assert RELEASES[0].name == "surface-0.1.0.json"
+
+
+@pytest.mark.parametrize("part", ["names", "comparison", "entry points"])
+def test_names_stay(part, released, today):
+    assert set(released[part]) <= set(today[part])
+
+
+def test_arguments_keep_their_names_places_and_defaults(released, today):
+    for path, before in released["callables"].items():
+        now = today["callables"][path]
+        positional = [argument for argument in before if argument["kind"] != "KEYWORD_ONLY"]
+        assert now[: len(positional)] == positional, path
+        assert all(argument in now for argument in before), path
+        assert all(argument["default"] != "<required>" for argument in now if argument not in before), path
+
+
+def test_commands_keep_their_flags(released, today):
+    for command, before in released["commands"].items():
+        now = today["commands"][command]
+        for flag, was in before.items():
+            assert (now[flag]["takes a value"], now[flag]["default"]) == (was["takes a value"], was["default"]), flag
+            assert now[flag]["repeats"] >= was["repeats"] and now[flag]["required"] <= was["required"], flag
+        assert not any(now[flag]["required"] for flag in now.keys() - before.keys()), command
