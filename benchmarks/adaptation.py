@@ -6,9 +6,10 @@ from pathlib import Path
 import rescorer
 from bench import Bench, against, difference, row, table
 from rescorer import Memory, Model, ReadOptions, Utterance
-from rescorer.evaluation.perplexity import summarise, token_probs
 from rescorer.memory.adaptation import Adaptation
 from rescorer.memory.store import Line
+from rescorer.model.word_model import token_probs
+from rescorer.verbs.perplexity import summarise
 
 TUNING = ("Bro004", "Bro008", "Bro011", "Bed010")
 SERIES = ("Bro004", "Bro008", "Bro011", "Bro014", "Bro018", "Bro021")

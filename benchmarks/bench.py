@@ -8,10 +8,10 @@ import rescorer
 from rescorer import Model, Utterance
 from rescorer.components import component_class
 from rescorer.components.protocol import Component
+from rescorer.components.training_data import Corpus, TrainingData
 from rescorer.files.inputs import read_recordings
-from rescorer.model.assembly import gate_for
-from rescorer.model.corpus import Corpus, TrainingData
-from rescorer.model.settings import chosen_components
+from rescorer.training.assembly import gate_for
+from rescorer.training.settings import chosen_components
 
 TRAINING = {"swbd": "swbd/train", "respoken": "icsi/train"}
 

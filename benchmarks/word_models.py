@@ -8,9 +8,9 @@ from bench import Bench, Workshop, against, row, table
 from rescorer import Model, Utterance
 from rescorer.components import REGISTRY
 from rescorer.components.protocol import Component
-from rescorer.evaluation.perplexity import token_probs
-from rescorer.model.corpus import Corpus
+from rescorer.components.training_data import Corpus
 from rescorer.model.gate import Gate, fixed_gate
+from rescorer.model.word_model import token_probs
 from rescorer.text.vocabulary import EOS, UNK
 
 _workshops: dict[bool, Workshop] = {}
@@ -29,7 +29,7 @@ def measured(model: Model, meetings: list[list[Utterance]], alone: bool = False)
     for meeting in meetings:
         for batch, mixed in token_probs(meeting, model):
             words.append(batch.word)
-            probs.append(model.components[0].score(batch).probs[:, -1] if alone else mixed)
+            probs.append(model.components[0].predict(batch, None).probs[:, -1] if alone else mixed)
     word, logs = np.concatenate(words), np.log(np.concatenate(probs))
     return float(np.exp(-logs[word != UNK].mean())), float(np.exp(-logs[word > EOS].mean()))
 

@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rescorer.decision.scorer import Scorer
-    from rescorer.decision.tuning import tune
     from rescorer.demonstration.run import demo
     from rescorer.errors import RescorerError
-    from rescorer.evaluation.perplexity import Perplexity, perplexity
     from rescorer.evaluation.wer import Score, score
     from rescorer.files.formats import ReadOptions
     from rescorer.files.inputs import read
     from rescorer.files.outputs import write
     from rescorer.memory.memory import Memory
-    from rescorer.memory.supervised import adapt
     from rescorer.model.model import Model
-    from rescorer.model.training import train
     from rescorer.records import Hypothesis, Lattice, Utterance
     from rescorer.reporting.page import report
-    from rescorer.rescoring import rescore, tag
-    from rescorer.stream.live import Stream
+    from rescorer.verbs.adapt import adapt
+    from rescorer.verbs.perplexity import Perplexity, perplexity
+    from rescorer.verbs.rescore import rescore, tag
+    from rescorer.verbs.stream import Stream
+    from rescorer.verbs.train import train
+    from rescorer.verbs.tune import tune
 
 __all__ = [
     "Hypothesis", "Lattice", "Memory", "Model", "Perplexity", "ReadOptions", "RescorerError", "Score", "Scorer",
@@ -32,23 +32,23 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "rescoring": "rescore tag",
+    "verbs.rescore": "rescore tag",
     "decision.scorer": "Scorer",
-    "decision.tuning": "tune",
+    "verbs.tune": "tune",
     "demonstration.run": "demo",
     "errors": "RescorerError",
-    "evaluation.perplexity": "Perplexity perplexity",
+    "verbs.perplexity": "Perplexity perplexity",
     "evaluation.wer": "Score score",
     "files.formats": "ReadOptions",
     "files.inputs": "read",
     "files.outputs": "write",
     "memory.memory": "Memory",
-    "memory.supervised": "adapt",
+    "verbs.adapt": "adapt",
     "model.model": "Model",
-    "model.training": "train",
+    "verbs.train": "train",
     "records": "Hypothesis Lattice Utterance",
     "reporting.page": "report",
-    "stream.live": "Stream",
+    "verbs.stream": "Stream",
 }
 
 

@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from rescorer.errors import RescorerError
+
 UNNAMED = "meeting"
 Seconds = float
 Span = tuple[Seconds, Seconds]
@@ -67,6 +69,13 @@ def best_text(utterance: Utterance) -> str:
     if utterance.text is not None:
         return utterance.text
     return utterance.hypotheses[0].text if utterance.hypotheses else ""
+
+
+def transcript(utterance: Utterance) -> str:
+    """`best_text`, where a lattice would silently count as empty."""
+    if utterance.text is None and utterance.lattice is not None:
+        raise RescorerError(f"utterance {utterance.id!r} is a lattice, not a transcript; rescore it first")
+    return best_text(utterance)
 
 
 def stored_name(meeting: str, first_record: bytes) -> str:

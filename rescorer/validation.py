@@ -77,7 +77,7 @@ def checked(record: Utterance) -> Utterance:
         raise RescorerError('a record needs "text", "hypotheses" or "lattice"')
     _check_size(record)
     if record.lattice is not None:
-        from rescorer.search.graph import check_lattice
+        from rescorer.topology import check_lattice
 
         check_lattice(record.lattice)
     if record.speaker and not unicodedata.is_normalized("NFC", record.speaker):

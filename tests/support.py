@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from rescorer import Hypothesis, Utterance
-from rescorer.model.corpus import Transcriber
+from rescorer.meeting.meeting import Meeting
 from rescorer.records import spread
 from rescorer.search.batch import Batch
-from rescorer.stream.meeting import Meeting
+from rescorer.search.transcriber import Transcriber
 from rescorer.text.vocabulary import BOS, Lexicon
 
 ROOT = Path(__file__).parent.parent

@@ -61,7 +61,8 @@ def train(
 
 def _refuse_foreign_arpa(path: str) -> None:
     from rescorer.files.folders import open_file
-    from rescorer.lm.arpa import SIGNATURE, is_arpa
+    from rescorer.files.signatures import is_arpa
+    from rescorer.lm.arpa import SIGNATURE
 
     if os.path.isfile(path) and is_arpa(source := open_file(path)) and source.head[0] != SIGNATURE:
         raise RescorerError(f"{path}: --arpa would overwrite another tool's model; to mix it in, give it as a CORPUS")

@@ -10,15 +10,15 @@ from typing import Annotated
 import typer
 
 from rescorer import progress
-from rescorer.cli import learning, measuring, memory, rescoring, streaming
+from rescorer.cli import learning, measuring, recordings, remembering, streaming
 from rescorer.errors import RescorerError, log
 
 REPEATS = 5  # of one kind of warning or note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
-    rescoring.demo, learning.train, learning.tune, rescoring.rescore, streaming.stream, memory.adapt, memory.memory,
-    measuring.perplexity, measuring.score, rescoring.tag, rescoring.report,
+    recordings.demo, learning.train, learning.tune, recordings.rescore, streaming.stream, remembering.adapt,
+    remembering.memory, measuring.perplexity, measuring.score, recordings.tag, recordings.report,
 ):  # fmt: skip
     app.command()(_command)
 

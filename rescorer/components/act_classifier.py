@@ -4,7 +4,7 @@ import numpy as np
 
 from rescorer.compiled import compiled
 from rescorer.components.act_cues import feature_keys
-from rescorer.model.corpus import Corpus
+from rescorer.components.training_data import Corpus
 
 PENALTY = 5.0
 MIN_COUNT = 2

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.stream.turn import END, SERIAL, SPEAKER, START, TOKEN, Context
+from rescorer.hashing import MULTIPLIER
+from rescorer.meeting.turn import END, SERIAL, SPEAKER, START, TOKEN, Context
 
 PITCH_BINS = 20
 PITCH_RANGE = 10.0  # slopes beyond this many standard deviations a second fall in the outer bins
@@ -74,7 +75,7 @@ def _cues(
 def _key(kind: int, a: int, b: int, c: int) -> np.int64:
     key = np.uint64(kind + 1)
     for value in (np.int64(a), np.int64(b), np.int64(c)):
-        key = (key * np.uint64(0x9E3779B97F4A7C15)) ^ np.uint64(value + 2)
+        key = (key * MULTIPLIER) ^ np.uint64(value + 2)
         key ^= key >> np.uint64(31)
     return np.int64(key)
 

@@ -4,20 +4,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from rescorer.components.act_classifier import classify, train_classifier
 from rescorer.components.act_cues import PITCH_BINS, cues, pitch_bins
 from rescorer.components.hidden_backoff import HiddenBackoff, train_hidden_backoff
-from rescorer.components.protocol import Component, NotEnoughData, Scores, Settings
+from rescorer.components.protocol import Component, Distributions, NotEnoughData, Settings
+from rescorer.components.training_data import Corpus, TrainingData
 from rescorer.errors import RescorerError
 from rescorer.lm import hmm
-from rescorer.model.corpus import Corpus, TrainingData
+from rescorer.meeting.turn import Turn
 from rescorer.search.batch import Batch
 
 MAX_ACTS = 64
 MIN_LABELLED = 20
+BLENDS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # tried on held-out data; the first serves without any
+NEW_SPEAKER = 1  # the matrix of `succession` for a change of speaker
+NO_ACT = -1  # the row of `succession` for a turn that follows none
+Beliefs = WeakKeyDictionary[Turn, np.ndarray]  # P(act) of the turns that the meeting still holds
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class ActModel(Component):
         succession = np.full((2, len(acts) + 1, len(acts)), 0.5)
         before = np.where(corpus.previous >= 0, labels[corpus.previous], -1)
         np.add.at(succession, (corpus.changed[known].astype(int), before[known], labels[known]), 1)
-        succession[:, -1] += np.bincount(labels[known], minlength=len(acts))
+        succession[:, NO_ACT] += np.bincount(labels[known], minlength=len(acts))
         pitch = np.zeros((len(acts), PITCH_BINS))
         for u, bins in corpus.pitch.items():
             pitch[labels[u]] += np.bincount(bins, minlength=PITCH_BINS) * known[u]
@@ -65,33 +71,33 @@ class ActModel(Component):
     def _best_blend(self, data: TrainingData) -> float:
         """The weight of the generative model beside the classifier."""
         if data.dev is None or not np.any((labels := _labels(data.dev, self.acts)) >= 0):
-            return 0.2
-        evidence = []
+            return BLENDS[0]
+        evidence, state = [], self.new_state()
         for batch in data.dev.batches:
-            self.score(batch)
-            evidence.append(self._evidence(batch, len(batch) - 1))
+            evidence.append(self._evidence(batch, state, self.predict(batch, state).trace, len(batch) - 1))
         generative, classified = np.array(evidence)[labels >= 0].transpose(1, 0, 2)
-        blends = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)
-        right = [((blend * generative + classified).argmax(axis=1) == labels[labels >= 0]).sum() for blend in blends]
-        return blends[int(np.argmax(right))]
+        right = [((blend * generative + classified).argmax(axis=1) == labels[labels >= 0]).sum() for blend in BLENDS]
+        return BLENDS[int(np.argmax(right))]
 
     @property
     def prior(self) -> list[float]:
         return [0.2]
 
-    def score(self, batch: Batch) -> Scores:
+    def new_state(self) -> Beliefs:
+        return WeakKeyDictionary()
+
+    def predict(self, batch: Batch, state: Beliefs) -> Distributions:
         turn, previous = batch.context.turn, batch.context.previous
-        if previous is None or "act belief" not in previous.notes:
-            expected = self.succession[1, -1]
+        if previous is None or previous not in state:
+            expected = self.succession[NEW_SPEAKER, NO_ACT]
         else:
-            expected = previous.notes["act belief"] @ self.succession[int(previous.speaker != turn.speaker), :-1]
+            expected = state[previous] @ self.succession[int(previous.speaker != turn.speaker), :NO_ACT]
         hidden = self._hidden
         emitted = hidden.emissions(batch.history, batch.word)
         initial = expected[hidden.act] * hidden.initial
         kinds = hidden.kinds.take(batch.word)
         beliefs, probs = hmm.predict(batch.parent, initial, hidden.transitions, kinds, emitted, self._arcs)
-        batch.notes[self.name] = beliefs * emitted
-        return Scores(probs[:, None], beliefs @ self._membership)
+        return Distributions(probs[:, None], beliefs @ self._membership, trace=beliefs * emitted)
 
     @cached_property
     def _hidden(self) -> HiddenBackoff:
@@ -105,17 +111,17 @@ class ActModel(Component):
     def _membership(self) -> np.ndarray:
         return np.eye(len(self.acts))[self._hidden.act]
 
-    def _evidence(self, batch: Batch, leaf: int) -> tuple[np.ndarray, np.ndarray]:
+    def _evidence(self, batch: Batch, state: Beliefs, trace: np.ndarray, leaf: int) -> tuple[np.ndarray, np.ndarray]:
         """Log scores of the acts from both models. Later turns inherit a belief that rests on words alone."""
         turn = batch.context.turn
-        belief = batch.notes[self.name][leaf] @ self._membership
-        turn.notes["act belief"] = belief = belief / belief.sum()
+        belief = trace[leaf] @ self._membership
+        state[turn] = belief = belief / belief.sum()
         generative = np.log(belief + 1e-30) + self.pitch[:, pitch_bins(turn.utterance.pitch)].sum(axis=1)
         return generative, classify(self.keys, self.weights, batch.word[batch.path(leaf)], cues(batch.context))
 
-    def conclude(self, batch: Batch, leaf: int) -> None:
-        generative, classified = self._evidence(batch, leaf)
-        batch.context.turn.notes["act"] = self.acts[int(np.argmax(self.settings["blend"] * generative + classified))]
+    def conclude(self, batch: Batch, state: Beliefs, trace: np.ndarray, leaf: int) -> dict[str, str]:
+        generative, classified = self._evidence(batch, state, trace, leaf)
+        return {"act": self.acts[int(np.argmax(self.settings["blend"] * generative + classified))]}
 
 
 def _labels(corpus: Corpus, acts: list[str]) -> np.ndarray:

@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from rescorer.compiled import compiled, vectorised
-from rescorer.components.protocol import ABSTAIN, Component, Scores, Settings, rescaled
-from rescorer.model.corpus import TrainingData
+from rescorer.components.protocol import ABSTAIN, Component, Distributions, Settings, rescaled
+from rescorer.components.training_data import TrainingData
+from rescorer.hashing import MULTIPLIER, SECOND_MULTIPLIER, THIRD_MULTIPLIER
+from rescorer.meeting.history import BEFORE, BEFORE_THAT, REACH, SERIAL, SPEAKER, START, TOKEN, WEIGHT
 from rescorer.search.batch import Batch
-from rescorer.stream.history import BEFORE, BEFORE_THAT, REACH, SERIAL, SPEAKER, START, TOKEN, WEIGHT
 from rescorer.text.vocabulary import ABSENT, BOS, UNK
 
 _AGES = np.arange(REACH + 1)
@@ -40,14 +41,14 @@ class CacheModel(Component):
     def prior(self) -> list[float]:
         return [0.01, 0.01, 0.01, 0.01, 0.08, 0.06, 0.1, 0.02, 0.03, 0.8]
 
-    def score(self, batch: Batch) -> Scores:
+    def predict(self, batch: Batch, state: None) -> Distributions:
         context, turn = batch.context, batch.context.turn
         probs, signals, unigrams = _caches(
             context.history, context.history_values, context.position, context.cut, turn.speaker, turn.serial,
             batch.token, batch.parent, context.lexicon.size,
         )  # fmt: skip
         probs[:, -1], signals[:, -1] = rescaled(batch, _ratios(unigrams, self.frequency))
-        return Scores(probs, signals)
+        return Distributions(probs, signals)
 
 
 @vectorised
@@ -63,8 +64,8 @@ def _ratios(unigrams: np.ndarray, frequency: np.ndarray) -> np.ndarray:
 @compiled
 def _slot(keys: np.ndarray, a: int, b: int, c: int) -> tuple[int, np.uint64]:
     """Where the triple is, or would go, in an open-addressed table."""
-    key = np.uint64(a + 2) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(b + 2) * np.uint64(0xC2B2AE3D27D4EB4F)
-    key = (key + np.uint64(c + 2) * np.uint64(0x165667B19E3779F9)) | np.uint64(1)
+    key = np.uint64(a + 2) * MULTIPLIER + np.uint64(b + 2) * SECOND_MULTIPLIER
+    key = (key + np.uint64(c + 2) * THIRD_MULTIPLIER) | np.uint64(1)
     slot = np.int64(key >> np.uint64(36)) & (len(keys) - 1)
     while keys[slot] and keys[slot] != key:
         slot = (slot + 1) & (len(keys) - 1)

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from rescorer.components.protocol import Component, NotEnoughData, Scores, Settings
+from rescorer.components.protocol import Component, Distributions, NotEnoughData, Settings
+from rescorer.components.training_data import TrainingData
 from rescorer.lm.clustering import brown
 from rescorer.lm.kneser_ney import estimate
 from rescorer.lm.table import Table, ngram_path
-from rescorer.model.corpus import TrainingData
 from rescorer.search.batch import Batch
 from rescorer.text.vocabulary import ABSENT, BOS
 
@@ -47,11 +47,11 @@ class ClassModel(Component):
     def prior(self) -> list[float]:
         return [0.15] * len(self.tables)
 
-    def score(self, batch: Batch) -> Scores:
+    def predict(self, batch: Batch, state: None) -> Distributions:
         probs = np.empty((len(batch), len(self.tables)))
         signals = []
         for k, (classes, table) in enumerate(zip(self.classes, self.tables, strict=True)):
             found = table.lookup(classes.take(batch.history), classes.take(batch.word))
-            probs[:, k] = found.probs[:, 0] * self.membership[k].take(batch.word)
-            signals.append(found.signals[:, :4])
-        return Scores(probs, np.concatenate(signals, axis=1))
+            probs[:, k] = found.whole * self.membership[k].take(batch.word)
+            signals.append(found.top_signals())
+        return Distributions(probs, np.concatenate(signals, axis=1))

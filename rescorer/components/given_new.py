@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from rescorer.components.pivots import after_pivot, pivot_kinds
-from rescorer.components.protocol import Component, NotEnoughData, Scores, Settings
+from rescorer.components.protocol import Component, Distributions, NotEnoughData, Settings
+from rescorer.components.training_data import Corpus, TrainingData
 from rescorer.lm import hmm
 from rescorer.lm.kneser_ney import estimate
 from rescorer.lm.table import Node, Table, path
-from rescorer.model.corpus import Corpus, TrainingData
 from rescorer.search.batch import Batch
 
 W1, W2, PART = range(3)
@@ -94,11 +94,11 @@ class GivenNewModel(Component):
     def prior(self) -> list[float]:
         return [0.4] * len(self.tables)
 
-    def score(self, batch: Batch) -> Scores:
+    def predict(self, batch: Batch, state: None) -> Distributions:
         emitted = [_emissions(table, batch.history, batch.word, self.parts) for table in self.tables]
         kinds = self.kinds.take(batch.word)
         found = [hmm.predict(batch.parent, self.initial, self.transitions, kinds, item, self._arcs) for item in emitted]
-        return Scores(np.column_stack([probs for _, probs in found]), found[0][0])
+        return Distributions(np.column_stack([probs for _, probs in found]), found[0][0])
 
     @cached_property
     def _arcs(self) -> np.ndarray:

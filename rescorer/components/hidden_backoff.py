@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescorer.components.training_data import Corpus
 from rescorer.lm import hmm
 from rescorer.lm.kneser_ney import estimate
 from rescorer.lm.table import Table, path
-from rescorer.model.corpus import Corpus
 
 W1, W2, STATE = range(3)
 FORK_PATH = path((W1, STATE), (STATE,), ())

@@ -12,9 +12,10 @@ from typing import Self
 import numpy as np
 
 from rescorer.compiled import vectorised
-from rescorer.components.protocol import Component, NotEnoughData, Scores, Settings, rescaled
-from rescorer.lm.semantic import Space, decompose, similarities, truncated
-from rescorer.model.corpus import TrainingData
+from rescorer.components.protocol import Component, Distributions, NotEnoughData, Settings, rescaled
+from rescorer.components.pseudo_document import similarities
+from rescorer.components.training_data import TrainingData
+from rescorer.lm.semantic import Space, decompose, truncated
 from rescorer.search.batch import Batch
 from rescorer.text.vocabulary import BOS
 
@@ -78,7 +79,7 @@ class TopicModel(Component):
         weight = 0.02 if self.settings["combination"] == "lin" else 1.0
         return [weight] if self.joint else [weight / len(self.spaces)] * len(self.spaces)
 
-    def score(self, batch: Batch) -> Scores:
+    def predict(self, batch: Batch, state: None) -> Distributions:
         context, settings = batch.context, self.settings
         probs = np.empty((len(batch), len(self.spaces)))
         signals = np.zeros((len(batch), 3 * len(self.spaces)), np.float32)
@@ -103,7 +104,7 @@ class TopicModel(Component):
             shifted **= settings["exponent"]
             distributions.append(shifted / shifted.sum())
             probs[:, k] = distributions[-1][batch.word]
-        return Scores(self._geometric(batch, distributions)[:, None] if self.joint else probs, signals)
+        return Distributions(self._geometric(batch, distributions)[:, None] if self.joint else probs, signals)
 
     def _geometric(self, batch: Batch, distributions: list[np.ndarray]) -> np.ndarray:
         """INFG with the exact sum over the vocabulary; the n-gram keeps at least 1 - weight / 2 of each exponent."""
@@ -113,7 +114,7 @@ class TopicModel(Component):
         rest = 1 - np.sum(shares, axis=0)
         rows, index = np.unique(batch.base.rows, axis=0, return_inverse=True)
         totals = [topic @ np.exp(rest * np.log(_distribution(batch.table.arrays, row, batch.size))) for row in rows]
-        return topic[batch.word] * batch.base.probs[:, 0] ** rest[batch.word] / np.array(totals)[index.ravel()]
+        return topic[batch.word] * batch.base.whole ** rest[batch.word] / np.array(totals)[index.ravel()]
 
 
 @vectorised

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.components.protocol import ABSTAIN, Component, NotEnoughData, Scores, Settings, table_scores
+from rescorer.components.protocol import ABSTAIN, Component, Distributions, NotEnoughData, Settings, table_distributions
+from rescorer.components.training_data import Corpus, TrainingData
 from rescorer.lm import clustering
 from rescorer.lm.kneser_ney import estimate
 from rescorer.lm.table import Node, Table, path
-from rescorer.model.corpus import Corpus, TrainingData
+from rescorer.meeting import partners
+from rescorer.meeting.turn import END, SERIAL, SPEAKER, TOKEN
 from rescorer.search.batch import Batch
-from rescorer.stream import alignment
-from rescorer.stream.turn import END, SERIAL, SPEAKER, TOKEN
 from rescorer.text.vocabulary import ABSENT
 
 # Factors. The first five after the own words are the alignment's, in its order.
@@ -57,7 +57,7 @@ class MultiSpeakerModel(Component):
     @classmethod
     def train(cls, data: TrainingData, settings: Settings) -> Self:
         corpus = data.train
-        if not np.any(corpus.heard[:, alignment.PARTNER] >= 0):
+        if not np.any(corpus.partners[:, partners.PARTNER] >= 0):
             raise NotEnoughData("no meeting has two speakers")
         graphs = FORMS[settings["form"]]
         counts = [settings["classes"]] if settings["classes"] else CLASS_COUNTS
@@ -79,16 +79,18 @@ class MultiSpeakerModel(Component):
     def prior(self) -> list[float]:
         return [0.4, 0.05, 0.1, 0.2, 0.01, 0.02, 0.05] if self.settings["form"] == "extended" else [0.5]
 
-    def score(self, batch: Batch) -> Scores:
-        found = table_scores(self.tables, _factors(batch, self.classes), batch.word)
+    def predict(self, batch: Batch, state: None) -> Distributions:
+        found = table_distributions(self.tables, _factors(batch, self.classes), batch.word)
         if self.settings["form"] != "extended":
             return found
         turn = batch.context.turn
         words = batch.context.words
-        own = alignment.own_previous(words, turn.speaker, turn.serial, turn.start)
+        own = partners.own_previous(words, turn.speaker, turn.serial, turn.start)
         pause = turn.start - words[own, END] if own >= 0 else 60.0
-        probs, signals = _echo(words, turn.speaker, pause, batch.token, batch.parent, batch.cut, batch.heard)
-        return Scores(np.concatenate([found.probs, probs], axis=1), np.concatenate([found.signals, signals], axis=1))
+        probs, signals = _echo(words, turn.speaker, pause, batch.token, batch.parent, batch.cut, batch.partners)
+        return Distributions(
+            np.concatenate([found.probs, probs], axis=1), np.concatenate([found.signals, signals], axis=1)
+        )
 
 
 def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
@@ -97,16 +99,16 @@ def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
     elif method == "brown":
         classes = clustering.brown(corpus.history[:, 0], corpus.word, size, count)
     else:
-        paired = corpus.heard[:, alignment.PARTNER] >= 0
+        paired = corpus.partners[:, partners.PARTNER] >= 0
         given = corpus.history[paired, : 2 if method == "mcmi" else 0]
         classes = clustering.informative(
-            corpus.heard[paired, alignment.PARTNER], corpus.word[paired], given, size, count
+            corpus.partners[paired, partners.PARTNER], corpus.word[paired], given, size, count
         )
     return np.append(classes, ABSENT).astype(np.int32)
 
 
 def _factors(tokens: Batch | Corpus, classes: np.ndarray) -> np.ndarray:
-    heard = tokens.heard
+    heard = tokens.partners
     return np.concatenate([tokens.history[:, :2], heard[:, :5], classes.take(heard[:, :2])], axis=1)
 
 
@@ -124,7 +126,7 @@ def _echo(
 
     A speaker's influence is their share of those words.
     """
-    rows = alignment.others(words, speaker)
+    rows = partners.others(words, speaker)
     said = words[rows, TOKEN].astype(np.int32)
     before = np.full(len(rows), ABSENT, np.int32)
     for k in range(1, len(rows)):
@@ -136,7 +138,7 @@ def _echo(
     signals = np.zeros((len(token), 10), np.float32)
     own_pause = np.log(min(max(pause, 0.0), 60.0) + 0.1)
     for i in range(len(token)):
-        count, floor = heard[i, alignment.COUNT], heard[i, alignment.FLOOR]
+        count, floor = heard[i, partners.COUNT], heard[i, partners.FLOOR]
         signals[i, 0], signals[i, 1] = own_pause, own_pause * (parent[i] < 0)
         signals[i, 2] = np.log(60.1)
         if not count:

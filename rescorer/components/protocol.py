@@ -10,7 +10,7 @@ from rescorer.errors import RescorerError
 from rescorer.lm.table import Table
 
 if TYPE_CHECKING:
-    from rescorer.model.corpus import TrainingData
+    from rescorer.components.training_data import TrainingData
     from rescorer.search.batch import Batch
 
 ABSTAIN = -1.0
@@ -21,16 +21,17 @@ class NotEnoughData(RescorerError):
     """Training skips the component with a note, unless it was asked for by name."""
 
 
-class Scores(NamedTuple):
+class Distributions(NamedTuple):
     """A row a token. Neither the signals nor an abstention may depend on the token that is predicted."""
 
     probs: np.ndarray  # a column for each of the component's distributions, or ABSTAIN
     signals: np.ndarray  # facts about the context, from which the gate weighs the distributions
+    trace: Any = None  # what the component wants back in `conclude`
 
 
 @dataclass(frozen=True)
 class Component(ABC):
-    """Immutable. All state of the meeting comes in with the batch, and goes out through `conclude`.
+    """Immutable. What it keeps of one meeting is the state that `new_state` makes and `conclude` updates.
 
     Fields are stored in the model file: JSON values, arrays, tables, and lists or dicts of those.
     """
@@ -52,22 +53,28 @@ class Component(ABC):
     def prior(self) -> list[float]:
         """Each distribution's weight against the base model's 1, used when there is no held-out data."""
 
-    @abstractmethod
-    def score(self, batch: "Batch") -> Scores: ...
+    def new_state(self) -> Any:
+        """For one meeting. The batch's context already holds the timeline and the history."""
+        return None
 
-    def conclude(self, batch: "Batch", leaf: int) -> None:  # noqa: B027
-        """Called with the winner's </s>. What later turns need goes into `batch.context.turn.notes`."""
+    @abstractmethod
+    def predict(self, batch: "Batch", state: Any) -> Distributions:
+        """May be called several times for one utterance, so it leaves the state as it is."""
+
+    def conclude(self, batch: "Batch", state: Any, trace: Any, leaf: int) -> dict[str, Any]:
+        """Called once an utterance, with the winner's </s>. Gives the fields to set on the result."""
+        return {}
 
     def pack(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
-def table_scores(tables: list[Table], factors: np.ndarray, words: np.ndarray) -> Scores:
+def table_distributions(tables: list[Table], factors: np.ndarray, words: np.ndarray) -> Distributions:
     """Each table's probability, and how well it knows the context."""
     found = [table.lookup(factors, words) for table in tables]
-    return Scores(
-        np.concatenate([item.probs[:, :1] for item in found], axis=1),
-        np.concatenate([item.signals[:, :4] for item in found], axis=1),
+    return Distributions(
+        np.column_stack([item.whole for item in found]),
+        np.concatenate([item.top_signals() for item in found], axis=1),
     )
 
 
@@ -79,4 +86,4 @@ def rescaled(batch: "Batch", ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray
     from rescorer.lm.lookup import expectations
 
     total = np.maximum(expectations(batch.table.arrays, batch.base.rows, ratios), 1e-20)
-    return batch.base.probs[:, 0] * ratios[batch.word] / total, np.log(total)
+    return batch.base.whole * ratios[batch.word] / total, np.log(total)

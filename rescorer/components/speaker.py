@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from rescorer.components.protocol import ABSTAIN, Component, NotEnoughData, Scores, Settings
+from rescorer.components.protocol import ABSTAIN, Component, Distributions, NotEnoughData, Settings
+from rescorer.components.training_data import TrainingData
 from rescorer.lm.kneser_ney import estimate
 from rescorer.lm.table import Table, path
-from rescorer.model.corpus import TrainingData
 from rescorer.search.batch import Batch
 from rescorer.text.normalise import is_anonymous
 
@@ -44,11 +44,11 @@ class SpeakerModel(Component):
     def prior(self) -> list[float]:
         return [0.3, 0.05]
 
-    def score(self, batch: Batch) -> Scores:
+    def predict(self, batch: Batch, state: None) -> Distributions:
         speaker = self._ids.get(batch.context.turn.utterance.speaker)
         if speaker is None:
-            return Scores(np.full((len(batch), 2), ABSTAIN), np.zeros((len(batch), 6), np.float32))
+            return Distributions(np.full((len(batch), 2), ABSTAIN), np.zeros((len(batch), 6), np.float32))
         factors = batch.history[:, :3].copy()
         factors[:, SPEAKER] = speaker
         found = self.table.lookup(factors, batch.word)
-        return Scores(found.probs[:, :2], found.signals[:, :6])
+        return Distributions(found.probs[:, :2], found.signals[:, :6])

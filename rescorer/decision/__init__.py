@@ -1,1 +1,1 @@
-"""The log-linear choice of a hypothesis, and the tuning of its weights."""
+"""One meeting's decisions: each utterance is heard, candidates are proposed and scored, and one is chosen."""

@@ -5,23 +5,28 @@ import math
 import numpy as np
 
 from rescorer.compiled import compiled
+from rescorer.decision.features import SCORES, TOTAL
 from rescorer.records import Lattice
 
-STATISTICS = 4  # total, acoustic and LM score a word, and the gap between hypotheses; all on a log-like scale
-GAP = 3
+# A list's statistics, all on a log-like scale: each of the decoder's scores a word, and the gap between hypotheses.
+GAP, STATISTICS = SCORES, SCORES + 1
+GAP_HYPOTHESES = 5  # the gap is measured over this many
 USUAL_GAP = 1.9  # in units of the LM weight, for both Kaldi and PocketSphinx
 PRIOR_LISTS = 8
+# A meeting's mean statistic may differ from the tuned one by a margin, one deviation, and some standard errors.
+MISMATCH_MARGIN = 0.35
+MISMATCH_ERRORS = 3.5
 
 
 @compiled
 def statistics(scores: np.ndarray, words: int) -> np.ndarray:
-    """Of one list; NaN for what it cannot show. The gap is per unit of log rank, over the top five."""
+    """Of one list; NaN for what it cannot show. The gap is per unit of log rank."""
     found = np.full(STATISTICS, np.nan)
-    for k in range(3):
+    for k in range(SCORES):
         found[k] = np.arcsinh(scores[0, k] / (words + 1))
-    if len(scores) > 1 and not np.isnan(scores[0, 0]):
-        top = min(len(scores), 5)
-        spread = scores[:top, 0].max() - scores[:top, 0].min()
+    if len(scores) > 1 and not np.isnan(scores[0, TOTAL]):
+        top = min(len(scores), GAP_HYPOTHESES)
+        spread = scores[:top, TOTAL].max() - scores[:top, TOTAL].min()
         if spread > 0:
             found[GAP] = np.log(spread / np.log(top))
     return found
@@ -61,7 +66,7 @@ class DecoderProfile:
             if k != GAP and math.isnan(found[k]):
                 return False
             if count := self._counts[k]:
-                allowed = 0.35 + deviation * (1.0 + 3.5 / math.sqrt(count))
+                allowed = MISMATCH_MARGIN + deviation * (1.0 + MISMATCH_ERRORS / math.sqrt(count))
                 if abs(self._sums[k] / count - mean) > allowed:
                     return False
         return True

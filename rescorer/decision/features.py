@@ -6,33 +6,41 @@ from operator import attrgetter
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.decision.weights import LIST_FEATURES
+from rescorer.hashing import MULTIPLIER
+from rescorer.model.weights import LIST_FEATURES, Weights
+from rescorer.search.batch import Batch
 from rescorer.search.candidates import Candidates
 from rescorer.text.vocabulary import BOS, EOS, UNK
 
 WIDTH = len(LIST_FEATURES)
-_SCORES = attrgetter("score", "acoustic", "lm")
+MARGIN, SCORE, ACOUSTIC, LM, RANK, FIRST, WORDS, UNKNOWN, EMPTY = range(WIDTH)  # its columns
+_SCORE_FIELDS = attrgetter("score", "acoustic", "lm")
+SCORES = 3  # columns of `decoder_scores`, in the order of their features
+TOTAL = 0
+MAX_SCORE = 1e20  # a larger magnitude stands for infinity
+WORD_KEY, BIGRAM_KEY = range(2)  # columns of `sparse_keys`, and the lowest bit of such a key
+_KEY_RANGE = 2.0**64
 
 
 def decoder_scores(candidates: Candidates) -> np.ndarray:
     """Total, acoustic and LM score of each kept hypothesis. A column that most of them lack is NaN."""
     hypotheses = candidates.hypotheses
-    scores = np.fromiter(chain.from_iterable(map(_SCORES, hypotheses)), float, 3 * len(hypotheses))
-    return _completed(scores.reshape(-1, 3), candidates.kept)
+    scores = np.fromiter(chain.from_iterable(map(_SCORE_FIELDS, hypotheses)), float, SCORES * len(hypotheses))
+    return _completed(scores.reshape(-1, SCORES), candidates.kept)
 
 
 @compiled
 def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    result = np.empty((len(kept), 3))
-    for column in range(3):
+    result = np.empty((len(kept), SCORES))
+    for column in range(SCORES):
         worst, usable = np.inf, 0
         for h in kept:
-            if abs(scores[h, column]) < 1e20:
+            if abs(scores[h, column]) < MAX_SCORE:
                 worst, usable = min(worst, scores[h, column]), usable + 1
-        whole = 2 * usable > len(kept) and abs(scores[0, column]) < 1e20
+        whole = 2 * usable > len(kept) and abs(scores[0, column]) < MAX_SCORE
         for k in range(len(kept)):
             value = scores[kept[k], column]
-            result[k, column] = np.nan if not whole else value if abs(value) < 1e20 else worst
+            result[k, column] = np.nan if not whole else value if abs(value) < MAX_SCORE else worst
     return result
 
 
@@ -48,20 +56,33 @@ def dense_features(
 ) -> np.ndarray:
     """LIST_FEATURES, and then the token features summed along each hypothesis."""
     features = np.zeros((len(leaves), WIDTH + by_token.shape[1]))
+    has_margin = gap > 0 and not np.isnan(scores[0, TOTAL])
     for h in range(len(leaves)):
-        for k in range(3):
-            features[h, 1 + k] = 0.0 if np.isnan(scores[h, k]) else scores[h, k] - scores[0, k]
-        features[h, 4], features[h, 5] = -np.log(1.0 + ranks[h]), h == 0
-        features[h, 0] = features[h, 1] / gap if gap > 0 and not np.isnan(scores[0, 0]) else features[h, 4]
+        for k in range(SCORES):
+            features[h, SCORE + k] = 0.0 if np.isnan(scores[h, k]) else scores[h, k] - scores[0, k]
+        features[h, RANK] = -np.log(1.0 + ranks[h])
+        features[h, FIRST] = h == 0
+        features[h, MARGIN] = features[h, SCORE] / gap if has_margin else features[h, RANK]
         at = leaves[h]
         while at >= 0:
-            features[h, 6] += word[at] != EOS
-            features[h, 7] += word[at] == UNK
+            features[h, WORDS] += word[at] != EOS
+            features[h, UNKNOWN] += word[at] == UNK
             for k in range(by_token.shape[1]):
                 features[h, WIDTH + k] += by_token[at, k]
             at = parent[at]
-        features[h, 8] = features[h, 6] == 0
+        features[h, EMPTY] = features[h, WORDS] == 0
     return features
+
+
+def lexical_keys(batch: Batch) -> np.ndarray:
+    return sparse_keys(batch.token, batch.parent, batch.context.lexicon.fingerprints)
+
+
+def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:
+    """Each token's word weight plus its bigram weight."""
+    if not len(weights.keys):
+        return np.zeros(len(batch))
+    return sparse_scores(lexical_keys(batch), weights.keys, weights.values)
 
 
 @compiled
@@ -70,17 +91,17 @@ def sparse_keys(token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray)
     keys = np.empty((len(token), 2), np.uint64)
     for i in range(len(token)):
         before = fingerprints[token[parent[i]] if parent[i] >= 0 else BOS]
-        keys[i, 0] = fingerprints[token[i]] << np.uint64(1)
-        keys[i, 1] = (before * np.uint64(0x9E3779B97F4A7C15) + fingerprints[token[i]]) << np.uint64(1) | np.uint64(1)
+        keys[i, WORD_KEY] = fingerprints[token[i]] << np.uint64(1)
+        keys[i, BIGRAM_KEY] = (before * MULTIPLIER + fingerprints[token[i]]) << np.uint64(1) | np.uint64(BIGRAM_KEY)
     return keys
 
 
 @compiled
 def sparse_scores(found: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each token's word weight plus its bigram weight."""
-    scores, step = np.zeros(len(found)), len(keys) / 2.0**64
+    """The summed values of each row of keys in `found`. `keys` is sorted, and a key that it lacks counts 0."""
+    scores, step = np.zeros(len(found)), len(keys) / _KEY_RANGE
     for i in range(len(found) if len(keys) else 0):
-        for k in range(2):
+        for k in range(found.shape[1]):
             key = found[i, k]
             # Hashes are uniform: guess the place, correct the guess by how far off its key is, and walk the rest.
             low = min(int(key * step), len(keys) - 1)

@@ -1,13 +1,21 @@
 """A decision as the record that the user gets."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from msgspec.structs import replace
 
+from rescorer.decision.choosing import Choice
+from rescorer.decision.listing import Listed
+from rescorer.decision.setup import Setup
 from rescorer.records import Hypothesis, Utterance
 from rescorer.search.candidates import Candidates
 
+if TYPE_CHECKING:
+    from rescorer.search.graph import Graph
 
-def result_of(candidates: Candidates, index: int, confidences: np.ndarray) -> Utterance:
+
+def result_of(candidates: Candidates, index: int, confidences: np.ndarray, fields: dict[str, Any]) -> Utterance:
     """The input record with hypothesis `index` in place of its alternatives. `confidences` has an entry a token."""
     given = candidates.turn.utterance
     sure = candidates.by_word(index, confidences)
@@ -19,14 +27,28 @@ def result_of(candidates: Candidates, index: int, confidences: np.ndarray) -> Ut
         text=candidates.hypotheses[index].text,
         times=candidates.word_times(index),
         confidences=sure,
-        act=candidates.turn.notes.get("act", given.act),
         pitch=None if index else given.pitch,  # it belongs to the first hypothesis's words
         hypotheses=None,
         lattice=None,
+        **fields,
     )
 
 
-def reranked(candidates: Candidates, totals: np.ndarray, winner: int) -> list[Hypothesis]:
+def with_alternatives(
+    result: Utterance, listed: Listed, choice: Choice, graph: "Graph | None", setup: Setup
+) -> Utterance:
+    """The result with the list or the lattice that `setup.keep` asks for."""
+    candidates = listed.candidates
+    ranked = list(candidates.hypotheses) if setup.first_pass else _reranked(candidates, choice.totals, choice.winner)
+    if setup.keep == "nbest":
+        return replace(result, hypotheses=ranked)
+    from rescorer.search.graph import prefix_tree
+    from rescorer.search.lattice import as_decoded
+
+    return replace(result, lattice=listed.lattice or (prefix_tree(ranked) if graph is None else as_decoded(graph)))
+
+
+def _reranked(candidates: Candidates, totals: np.ndarray, winner: int) -> list[Hypothesis]:
     """The winner first. `score` becomes the log posterior."""
     logs = (totals - np.logaddexp.reduce(totals)).round(4).tolist()
     order = sorted(range(len(logs)), key=lambda k: (k != winner, -logs[k]))

@@ -1,16 +1,35 @@
-"""The public protocol for a user's own hypothesis scorer."""
+"""The public protocol for a user's own hypothesis scorer, and the calling of such scorers."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from rescorer.errors import log
-from rescorer.records import Utterance
+from rescorer.records import Hypothesis, Utterance
+
+HISTORY = 50  # results that a scorer sees
 
 
 class Scorer(Protocol):
-    """A feature of whole hypotheses, such as a neural language model's log probability."""
+    """A feature of whole hypotheses, such as a neural language model's log probability.
+
+    One scorer serves all meetings. To keep state for a meeting, also give it a method `for_meeting(name)`, which is
+    called once a meeting and pass. What it returns does that meeting's scoring: it has `score`, and may have
+    `conclude(result)`, which gets each result as it is decided.
+
+    Example:
+        >>> class Short:
+        ...     name, weight = "short", 5.0
+        ...
+        ...     def score(self, utterance, history):
+        ...         return [-len(hypothesis.text) for hypothesis in utterance.hypotheses]
+        >>> rescorer.rescore([{"hypotheses": ["well yes", "yes"]}], scorers=[Short()])[0].text
+        'yes'
+    """
 
     @property
     def name(self) -> str:
@@ -23,26 +42,49 @@ class Scorer(Protocol):
     def score(self, utterance: Utterance, history: Sequence[Utterance]) -> Sequence[float]:
         """A finite score, higher is better, for each of `utterance.hypotheses`.
 
-        `history` is the meeting's latest results, oldest first.
+        Args:
+            utterance: The input record, with the candidates as its `hypotheses`.
+            history: The meeting's latest results, oldest first.
         """
 
 
-def checked_scores(scorer: Scorer, utterance: Utterance, history: Sequence[Utterance]) -> np.ndarray:
-    scores = np.asarray(scorer.score(utterance, history), float)
-    if scores.shape != (len(utterance.hypotheses or ()),) or not np.isfinite(scores).all():
-        raise ValueError(f"scorer {scorer.name!r} must give one finite score for each hypothesis of {utterance.id!r}")
-    return scores
+class Panel:
+    """The users' scorers in one meeting, with their states."""
 
+    def __init__(self, scorers: Sequence[Scorer], forgiving: bool) -> None:
+        self._scorers, self._forgiving = scorers, forgiving
+        self._states: dict[str, Any] = {}  # by name: what `for_meeting` gave
+        self._history: deque[Utterance] = deque(maxlen=HISTORY)
 
-class Forgiven:
-    """In a live meeting, a scorer's failure is logged and costs its say, not the utterance."""
+    def scores(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> list[np.ndarray]:
+        """A column a scorer."""
+        listed = replace(utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None)
+        columns = np.zeros((len(self._scorers), len(hypotheses)))
+        for column, scorer in zip(columns, self._scorers, strict=True):
+            with self._guard(scorer.name, utterance):
+                column[:] = self._checked(scorer, listed)
+        return list(columns)
 
-    def __init__(self, scorer: Scorer) -> None:
-        self._scorer, self.name, self.weight = scorer, scorer.name, scorer.weight
+    def conclude(self, result: Utterance) -> None:
+        self._history.append(result)
+        for name, state in self._states.items():
+            if hasattr(state, "conclude"):
+                with self._guard(name, result):
+                    state.conclude(result)
 
-    def score(self, utterance: Utterance, history: Sequence[Utterance]) -> Sequence[float]:
+    def _checked(self, scorer: Scorer, listed: Utterance) -> np.ndarray:
+        if scorer.name not in self._states and hasattr(scorer, "for_meeting"):
+            self._states[scorer.name] = scorer.for_meeting(listed.meeting)
+        scores = np.asarray(self._states.get(scorer.name, scorer).score(listed, list(self._history)), float)
+        if scores.shape != (len(listed.hypotheses or ()),) or not np.isfinite(scores).all():
+            raise ValueError(f"scorer {scorer.name!r} must give one finite score for each hypothesis of {listed.id!r}")
+        return scores
+
+    @contextmanager
+    def _guard(self, name: str, utterance: Utterance) -> Iterator[None]:
         try:
-            return checked_scores(self._scorer, utterance, history).tolist()
+            yield
         except Exception as error:
-            log.error("scorer %r failed on %r: %s", self.name, utterance.id, error)
-            return [0.0] * len(utterance.hypotheses or ())
+            if not self._forgiving:
+                raise
+            log.error("scorer %r failed on %r: %s", name, utterance.id, error)

@@ -8,16 +8,17 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from rescorer.decision.passes import decisions, make_setup
+from rescorer.decision.passes import decisions
+from rescorer.decision.setup import make_setup
 from rescorer.errors import log
 from rescorer.evaluation.wer import score
 from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike
 from rescorer.files.outputs import write
-from rescorer.model.training import train
 from rescorer.records import Hypothesis, Utterance, spread
 from rescorer.reporting.page import report
 from rescorer.reporting.summary import Summary, clock, summarise
+from rescorer.verbs.train import train
 
 COMPONENTS = ("ngram", "mslm", "speaker", "cache")
 _CHOICE = re.compile(r"\{(=?)(.*?)\}")
@@ -64,7 +65,7 @@ def demo(folder: PathLike | None = None) -> str:
     finally:
         log.removeFilter(_not_about_discounts)
     lists, references = meeting()
-    (summary,) = summarise(decisions(lists, make_setup(model)), model)
+    (summary,) = summarise(decisions(lists, make_setup(model)))
     before, after = score(lists, references), score([item.after for item in summary.items], references)
     lines = [
         "This meeting and its recogniser output are made up, so they are no measure of accuracy.",

@@ -1,1 +1,1 @@
-"""Word errors and perplexity."""
+"""Word errors against references."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import msgspec
 
 from rescorer.errors import RescorerError
-from rescorer.evaluation.alignment import by_id, paired, scored_words
+from rescorer.evaluation.pairing import by_id, paired, scored_words
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
 from rescorer.files.recording import Recording

@@ -9,7 +9,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.errors import RescorerError
-from rescorer.evaluation.alignment import Pair, Splitter, paired, scored_words, splitter_for
+from rescorer.evaluation.pairing import Pair, Splitter, paired, scored_words, splitter_for
 from rescorer.evaluation.references import read_references, read_transcripts
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs

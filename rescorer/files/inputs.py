@@ -16,8 +16,8 @@ from rescorer.files.folders import PathLike, archive_files, folder_files, is_arc
 from rescorer.files.formats import Format, Reading, ReadOptions
 from rescorer.files.jsonl import Packed
 from rescorer.files.recording import Recording
+from rescorer.files.signatures import is_arpa
 from rescorer.files.source import Source
-from rescorer.lm.arpa import is_arpa
 from rescorer.progress import track
 from rescorer.records import UNNAMED, Utterance
 from rescorer.text.normalise import is_anonymous

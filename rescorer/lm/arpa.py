@@ -8,19 +8,15 @@ import numpy as np
 
 from rescorer import limits
 from rescorer.errors import RescorerError, log, quoted
+from rescorer.files.signatures import is_arpa
 from rescorer.files.source import Source
 from rescorer.lm.backoff import Listing, all_ngrams, closure, from_listings, ngram_probs
 from rescorer.lm.table import FIRST_ROW, Table
 from rescorer.text.vocabulary import BOS, EOS, SPECIALS, UNK, Vocabulary
 
 SIGNATURE = "# Written by meeting-rescorer"
-_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*\n\s*ngram\s", re.MULTILINE)
 _COUNT = re.compile(rb"ngram\s+(\d{1,3})\s*=\s*(\d{1,18})")
 _SECTION = re.compile(rb"\\(\d{1,3})-grams:")
-
-
-def is_arpa(source: Source) -> bool:
-    return not source.binary and _DATA.search(source.utf8, 0, 1 << 16) is not None
 
 
 class _Section:

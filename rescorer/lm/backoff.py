@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.lm.rows import row_keys, unique_rows
-from rescorer.lm.table import Level, Table, assemble, ngram_path
+from rescorer.lm.table import Level, Table, assemble, ngram_path, unigram_level, unigram_table
 from rescorer.text.vocabulary import ABSENT, BOS, UNK
 
-Scorer = Callable[[np.ndarray], np.ndarray]  # n-grams to probabilities
+NgramProbs = Callable[[np.ndarray], np.ndarray]  # n-grams to probabilities
 
 
 class Listing(NamedTuple):
@@ -34,9 +34,7 @@ def from_listings(listings: Sequence[Listing], size: int) -> Table:
     unigrams = np.zeros(size)
     unigrams[listings[0].ngrams[:, 0]] = listings[0].probs
     unigrams[BOS] = 0.0
-    zero = np.zeros(1)
-    levels = [Level(np.zeros((1, 0), np.int32), np.array([0, size]), zero, zero, np.arange(size), unigrams)]
-    table = assemble(ngram_path(1), levels, size, listable=True)
+    levels, table = [unigram_level(unigrams)], unigram_table(unigrams)
     for below, listing in zip(listings, listings[1:], strict=False):
         levels.insert(0, _level(table, below, listing))
         table = assemble(ngram_path(len(levels)), levels, size, listable=True)
@@ -78,7 +76,7 @@ def all_ngrams(table: Table) -> list[np.ndarray]:
     return [table.entries(node) for node in range(table.nodes)]
 
 
-def widened(table: Table, ids: np.ndarray, size: int) -> Scorer:
+def widened(table: Table, ids: np.ndarray, size: int) -> NgramProbs:
     """Score `table`, whose word i is ids[i], over a larger vocabulary. The new words share its <unk>."""
     back = np.full(size, UNK, np.int32)
     back[ids] = np.arange(len(ids))
@@ -91,10 +89,10 @@ def widened(table: Table, ids: np.ndarray, size: int) -> Scorer:
     return probs
 
 
-def static_mixture(scorers: Sequence[Scorer], weights: np.ndarray, groups: Sequence[np.ndarray], size: int) -> Table:
+def static_mixture(models: Sequence[NgramProbs], weights: np.ndarray, groups: Sequence[np.ndarray], size: int) -> Table:
     """One backoff model that equals the linear mixture on all the listed n-grams."""
     listings = [
-        Listing(ngrams, np.sum([w * score(ngrams) for w, score in zip(weights, scorers, strict=True)], axis=0))
+        Listing(ngrams, np.sum([w * score(ngrams) for w, score in zip(weights, models, strict=True)], axis=0))
         for ngrams in closure(groups, size)
     ]
     return from_listings(listings, size)

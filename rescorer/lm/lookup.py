@@ -3,7 +3,8 @@
 import numpy as np
 
 from rescorer.compiled import compiled, vectorised
-from rescorer.lm.table import DIRECTORY, FACTORS, LOWER, MULTIPLIER, N_FACTORS, N_LOWER, SHIFT
+from rescorer.hashing import MULTIPLIER
+from rescorer.lm.table import DIRECTORY, FACTORS, LOWER, N_FACTORS, N_LOWER, SHIFT
 from rescorer.text.vocabulary import BOS
 
 TINY = 1e-30  # probabilities are floored here, so that their logs are finite

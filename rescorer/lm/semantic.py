@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.compiled import vectorised
-from rescorer.stream.history import SERIAL, START, TOKEN, WEIGHT
 from rescorer.text.vocabulary import EOS
 
 MAX_WORDS = 30_000  # the most frequent get a vector
@@ -53,44 +51,3 @@ def truncated(decomposition: tuple[np.ndarray, ...], rank: int) -> Space:
     scales = 1 / np.maximum(np.linalg.norm(vectors, axis=1), 1)
     rest = scales, norms * information[words] * scales, s[:rank], information
     return Space(words.astype(np.uint32), vectors, *(item.astype(np.float32) for item in rest))
-
-
-@vectorised
-def similarities(
-    words: np.ndarray,
-    vectors: np.ndarray,
-    scales: np.ndarray,
-    gains: np.ndarray,
-    singular: np.ndarray,
-    rows: np.ndarray,
-    values: np.ndarray,
-    position: int,
-    cut: float,
-    serial: int,
-    decay: float,
-    size: int,
-) -> tuple[np.ndarray, float]:
-    """Each listed word's cosine with the decaying pseudo-document of the history, and that document's length."""
-    counts = np.zeros(size, np.float32)
-    for direction in (-1, 1):
-        j, weight = position - (direction < 0), 1.0
-        while 0 <= j < len(rows) and weight > 1e-3:
-            if values[j, START] < cut and rows[j, SERIAL] != serial and rows[j, TOKEN] < size:
-                counts[rows[j, TOKEN]] += weight * values[j, WEIGHT]
-            j, weight = j + direction, weight * decay
-    document = np.zeros(len(singular), np.float32)
-    for i in range(len(words)):
-        amount = counts[words[i]] * gains[i]
-        if amount > 0:
-            for r in range(len(document)):
-                document[r] += amount * np.float32(vectors[i, r])
-    document /= singular
-    length = np.sqrt((document * document).sum())
-    unit = np.rint(document * (np.float32(32767) / max(length, np.float32(1e-12)))).astype(np.int16)
-    cosines = np.empty(len(words), np.float32)
-    for i in range(len(words)):
-        total = np.int32(0)
-        for r in range(len(unit)):
-            total = np.int32(total + np.int32(vectors[i, r]) * np.int32(unit[r]))
-        cosines[i] = np.float32(total) * scales[i] / np.float32(32767)
-    return cosines, length

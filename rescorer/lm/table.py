@@ -12,12 +12,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rescorer.hashing import MULTIPLIER
+
 MAX_FACTORS = 8
 MAX_PARALLEL = 4
 # Columns of `Table.plan`, a row a node.
 N_FACTORS, N_LOWER, DIRECTORY, SHIFT, FIRST_ROW, FACTORS = range(6)
 LOWER = FACTORS + MAX_FACTORS
-MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+# Columns of `Table.spans` and `Table.stats`, a row a context. The second two are also a node's signals.
+FIRST_ENTRY, END_ENTRY = range(2)
+BACKOFF, LOG_COUNT = range(2)
+SIGNALS_A_NODE = 2
+TOP = 0  # the node that stands for the whole model
+CHUNK = 1 << 16  # tokens that are looked up at once where memory must stay bounded
 
 
 class Node(NamedTuple):
@@ -46,12 +53,27 @@ class Level(NamedTuple):
     mass: np.ndarray
 
 
+def unigram_level(probs: np.ndarray) -> Level:
+    """The lowest node of a model whose unigram probabilities, by word, are given outright."""
+    no_context, zero = np.zeros((1, 0), np.int32), np.zeros(1)
+    return Level(no_context, np.array([0, len(probs)]), zero, zero, np.arange(len(probs)), probs)
+
+
 class Lookup(NamedTuple):
     """A row a token and a column a node; node 0 is the whole model."""
 
     probs: np.ndarray
     rows: np.ndarray  # the context's row in the table, or -1
     signals: np.ndarray  # two columns a node: the context's backoff mass and log count
+
+    @property
+    def whole(self) -> np.ndarray:
+        """The whole model's probabilities."""
+        return self.probs[:, TOP]
+
+    def top_signals(self, nodes: int = 2) -> np.ndarray:
+        """How well the highest nodes know each token's context."""
+        return self.signals[:, : SIGNALS_A_NODE * nodes]
 
 
 @dataclass(frozen=True)
@@ -79,9 +101,9 @@ class Table:
     def probs(self, factors: np.ndarray, words: np.ndarray) -> np.ndarray:
         """The whole model's probabilities alone, in bounded memory."""
         result = np.empty(len(words))
-        for i in range(0, len(words), 1 << 16):
-            part = slice(i, i + (1 << 16))
-            result[part] = self.lookup(factors[part], np.ascontiguousarray(words[part])).probs[:, 0]
+        for i in range(0, len(words), CHUNK):
+            part = slice(i, i + CHUNK)
+            result[part] = self.lookup(factors[part], np.ascontiguousarray(words[part])).whole
         return result
 
     @property
@@ -144,3 +166,7 @@ def assemble(graph: Sequence[Node], levels: Sequence[Level], size: int, listable
         np.concatenate([level.mass for level in levels], dtype=np.float32),
         np.concatenate(contexts) if listable else np.zeros((0, 0), np.int32),
     )
+
+
+def unigram_table(probs: np.ndarray) -> Table:
+    return assemble(ngram_path(1), [unigram_level(probs)], len(probs), listable=True)

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from rescorer.evaluation.perplexity import token_probs
 from rescorer.lm import backoff
 from rescorer.lm.table import Table
 from rescorer.memory import evidence
@@ -14,9 +13,8 @@ from rescorer.memory.memory import SCOPES
 from rescorer.memory.scopes import COLUMNS, Scopes
 from rescorer.memory.store import Entry, Line
 from rescorer.memory.texts import Text
-from rescorer.model.base_model import vocabulary_of
-from rescorer.model.mixing import TokenScores
 from rescorer.model.model import Model
+from rescorer.model.word_model import Prediction, token_probs
 from rescorer.records import Utterance
 from rescorer.search.batch import DEPTH, Batch
 from rescorer.text.vocabulary import ABSENT, UNK, Lexicon, Vocabulary
@@ -30,7 +28,7 @@ MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modell
 
 
 class Adaptation:
-    features = ("memory:automatic", "memory:corrected", *evidence.FEATURES)
+    features: tuple[str, ...] = ("memory:automatic", "memory:corrected", *evidence.FEATURES)
 
     def __init__(
         self,
@@ -105,19 +103,19 @@ class Adaptation:
         probs[batch.token >= self.size] *= self.model.unknown_share  # an abstention stays negative
         return np.column_stack([base, probs])
 
-    def adapt(self, batch: Batch, scores: TokenScores) -> TokenScores:
-        columns = self._columns(self.scopes, batch, scores.probs)
+    def adapt(self, batch: Batch, prediction: Prediction) -> Prediction:
+        columns = self._columns(self.scopes, batch, prediction.probs)
         weights = self.weights * (columns[0] >= 0)
         probs = columns @ (weights / weights.sum())
         spoken = columns[:, :-1] @ (weights[:-1] / weights[:-1].sum())  # documents count through the bounded glossary
-        gain = np.minimum(np.log(spoken / scores.probs), 2 * evidence.MAX_BOOST)
+        gain = np.minimum(np.log(spoken / prediction.probs), 2 * evidence.MAX_BOOST)
         features = [
-            scores.features,
+            prediction.features,
             gain * self._automatic,
             gain * (1 - self._automatic),
-            self._evidence.features(batch.token, batch.parent, scores.probs),
+            self._evidence.features(batch.token, batch.parent, prediction.probs),
         ]
-        return TokenScores(probs, np.column_stack(features))
+        return Prediction(probs, np.column_stack(features), prediction.traces)
 
     def named_weights(self) -> dict[str, float]:
         used = np.array([True, *(name in self.scopes.columns for name in COLUMNS)])
@@ -134,10 +132,10 @@ class Adaptation:
             if name != "speaker"
         ]
         base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
-        scorers: list[backoff.Scorer] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
+        models: list[backoff.NgramProbs] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
         shares = np.array(
             [weights["base"] * (0.01 if self.model.embedded and parts else 1), *(share for share, _ in parts)]
         )
         tables = [self.model.table, *(table for _, table in parts)]
         groups = [group for table in tables for group in backoff.all_ngrams(table)]
-        return vocabulary_of(self._lexicon), backoff.static_mixture(scorers, shares / shares.sum(), groups, self.size)
+        return self._lexicon.frozen(), backoff.static_mixture(models, shares / shares.sum(), groups, self.size)

@@ -1,1 +1,1 @@
-"""The trained, immutable model: its word model, its file and its training."""
+"""The trained, immutable model: its word model, its weights and its file."""

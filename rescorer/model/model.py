@@ -10,17 +10,22 @@ import numpy as np
 
 from rescorer.components import BASE, component_class
 from rescorer.components.protocol import Component
-from rescorer.decision.weights import Weights
 from rescorer.errors import RescorerError
 from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike, open_file
-from rescorer.lm.table import Level, Table, assemble, ngram_path
+from rescorer.lm.table import Table, unigram_table
 from rescorer.model import container
 from rescorer.model.gate import Gate, fixed_gate
-from rescorer.text.vocabulary import ABSENT, SPECIALS, Vocabulary
+from rescorer.model.weights import Weights
+from rescorer.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Vocabulary
 
 FILE_IN_FOLDER = "model.rescorer"  # the file's name when a model's path is a folder
 UNKNOWN, EMBEDDED_UNKNOWN = 2e-5, 2.6e-4  # the most that one unknown word's unigram probability can be
+EMBEDDED_END = 0.12  # the embedded model's P(</s>)
+EMBEDDED_CACHES = {  # their weights, against 1 for a base that knows no words
+    "own recent words": 0.05, "own words": 0.4, "others' recent words": 0.05, "others' words": 0.6,
+    "own bigrams": 0.3, "others' bigrams": 0.4, "trigrams": 0.3,
+}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +44,8 @@ class Model:
         """Open a model file, or convert an ARPA file."""
         file = _file(path)
         if not container.is_model(file):
-            from rescorer.lm.arpa import is_arpa, read_arpa
+            from rescorer.files.signatures import is_arpa
+            from rescorer.lm.arpa import read_arpa
 
             if not is_arpa(source := open_file(file)):
                 raise RescorerError(f"{file}: neither a model nor an ARPA file")
@@ -84,14 +90,14 @@ class Model:
                 "table": self.table,
                 "components": [(component.name, component.pack()) for component in self.components],
                 "gate": self.gate,
-                "weights": vars(self.weights) if self.weights else None,
+                "weights": self.weights.pack() if self.weights else None,
                 "notes": self.notes,
             }
         )
 
     @cached_property
     def features(self) -> list[str]:
-        """The names of the columns of `TokenScores.features`."""
+        """The names of the columns of `Prediction.features`."""
         return [BASE, "mixture", *(component.name for component in self.components)] if self.components else [BASE]
 
     @cached_property
@@ -131,14 +137,13 @@ def _file(path: PathLike) -> Path:
 @cache
 def embedded_model() -> Model:
     """Knows no word of any language: only the meeting's own caches tell words apart."""
-    from rescorer.components.cache import CacheModel
+    from rescorer.components.cache import COLUMNS, CacheModel
 
-    zero = np.zeros(1)
-    level = Level(np.zeros((1, 0), np.int32), np.array([0, 3]), zero, zero, np.arange(3), np.array([0.88, 0, 0.12]))
-    table = assemble(ngram_path(1), [level], len(SPECIALS), listable=True)
-    gate = fixed_gate([1.0, 0.05, 0.4, 0.05, 0.6, 0.3, 0.4, 0.3, 0.0, 0.0, 0.0])
+    unigrams = np.zeros(len(SPECIALS))
+    unigrams[[UNK, EOS]] = 1 - EMBEDDED_END, EMBEDDED_END
+    gate = fixed_gate([1.0, *(EMBEDDED_CACHES.get(name, 0.0) for name in COLUMNS)])
     caches = CacheModel({}, np.ones(len(SPECIALS), np.float32))
-    return Model(Vocabulary(SPECIALS), table, [caches], gate)
+    return Model(Vocabulary(SPECIALS), unigram_table(unigrams), [caches], gate)
 
 
 def as_model(model: Model | PathLike | None) -> Model:

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.decision.features import sparse_keys, sparse_scores
-from rescorer.decision.judge import Decision
-from rescorer.decision.weights import LIST_FEATURES, SCORER
-from rescorer.model.mixing import score_tokens
-from rescorer.model.model import Model
+from rescorer.decision.features import lexical_scores
+from rescorer.decision.pipeline import Decision
+from rescorer.meeting import history, partners
+from rescorer.meeting.turn import SPEAKER, START, TOKEN
+from rescorer.model.mixing import BASE_FEATURE, MIXTURE_FEATURE
+from rescorer.model.weights import LIST_FEATURES, SCORER
 from rescorer.search.batch import Batch
-from rescorer.stream import alignment, history
-from rescorer.stream.turn import SPEAKER, START, TOKEN
 
 RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
 ECHO_SECONDS = 8.0  # a common word is traced no further back
@@ -40,10 +39,10 @@ class Edit:
 
 
 def edits(decision: Decision) -> list[Edit]:
-    candidates = decision.candidates
-    chosen = (0, int(candidates.kept[decision.winner]))
+    candidates = decision.listed.candidates
+    chosen = (0, int(candidates.kept[decision.choice.winner]))
     old, new = (candidates.hypotheses[h].text.split() for h in chosen)
-    paths = [decision.batch.path(decision.leaves[k]) for k in (0, decision.winner)]
+    paths = [decision.scored.batch.path(decision.scored.leaves[k]) for k in (0, decision.choice.winner)]
     stretches: list[list[int]] = []
     for block in Levenshtein.opcodes(old, new):
         if stretches and stretches[-1][0] and block.tag != "equal":
@@ -63,7 +62,7 @@ def edits(decision: Decision) -> list[Edit]:
 
 
 def _tokens(decision: Decision, hypothesis: int, first: int, last: int) -> slice:
-    candidates = decision.candidates
+    candidates = decision.listed.candidates
     if candidates.origin is None:
         return slice(first, last)
     words = candidates.origin[candidates.offsets[hypothesis] : candidates.offsets[hypothesis + 1]]
@@ -72,31 +71,40 @@ def _tokens(decision: Decision, hypothesis: int, first: int, last: int) -> slice
 
 def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
     """The component that gains most by the change. Each shares in the weight of the mixture."""
-    weights, batch = decision.weights, decision.batch
-    dense, by_token = weights.dense, decision.scores.features
-    changes = dict(zip(decision.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False))
+    weights, batch = decision.listed.weights, decision.scored.batch
+    dense, by_token = weights.dense, decision.scored.prediction.features
+    changes = dict(
+        zip(decision.scored.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False)
+    )
     gains = {"ngram": dense.get("ngram", 0) * changes.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
     changes.pop("mixture", None)
     for name, change in changes.items():
         group, shared = name.partition(":")[0], 0 if ":" in name else dense.get("mixture", 0)
         gains[group] = gains.get(group, 0) + (dense.get(name, 0) + shared) * change
-    keys = sparse_keys(batch.token, batch.parent, batch.context.lexicon.fingerprints)
-    lexical = sparse_scores(keys, weights.keys, weights.values)
+    lexical = lexical_scores(batch, weights)
     gains["word weights"] = lexical[new].sum() - lexical[old].sum()
-    for name, change in zip(decision.names, decision.features[decision.winner] - decision.features[0], strict=True):
+    for name, change in zip(
+        decision.scored.names,
+        decision.scored.features[decision.choice.winner] - decision.scored.features[0],
+        strict=True,
+    ):
         if name.startswith(SCORER):
             gains[name] = dense.get(name, 0) * change
     best = max(gains, key=gains.__getitem__)
-    return best if gains[best] > 1e-9 and decision.totals[decision.winner] >= decision.totals[0] else CONSENSUS
+    return (
+        best
+        if gains[best] > 1e-9 and decision.choice.totals[decision.choice.winner] >= decision.choice.totals[0]
+        else CONSENSUS
+    )
 
 
 def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue | None:
     """The latest use of a new word by another speaker, or failing that, the word that the MSLM conditioned on."""
-    batch = decision.batch
+    batch = decision.scored.batch
     context, turn = batch.context, batch.context.turn
     words, rows, values = context.words, context.history, context.history_values
-    for i in tokens[np.argsort(decision.scores.features[tokens, 0])]:
-        common = decision.scores.features[i, 0] > RARE
+    for i in tokens[np.argsort(decision.scored.prediction.features[tokens, BASE_FEATURE])]:
+        common = decision.scored.prediction.features[i, BASE_FEATURE] > RARE
         if common and cause not in ("cache", "mslm"):
             break
         word = context.lexicon.word(batch.token[i])
@@ -111,22 +119,23 @@ def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue 
         if not common and (places := np.flatnonzero(far & (values[:, history.START] < context.cut))).size:
             at = places[np.argmin(np.abs(places - context.position))]
             return Cue(word, int(rows[at, history.SPEAKER]), float(values[at, history.START]))
-    if cause == "mslm" and (count := batch.heard[first, alignment.COUNT]):
-        row = words[alignment.others(words, turn.speaker)[count - 1]]
+    if cause == "mslm" and (count := batch.partners[first, partners.COUNT]):
+        row = words[partners.others(words, turn.speaker)[count - 1]]
         return Cue(context.lexicon.word(int(row[TOKEN])), int(row[SPEAKER]), float(row[START]))
     return None
 
 
-def influences(decision: Decision, model: Model) -> Iterator[tuple[int, float]]:
+def influences(decision: Decision) -> Iterator[tuple[int, float]]:
     """For each word of the winner: who else spoke last, and the bits that the mixture would lose without the MSLM."""
-    if "mslm" not in decision.names:
+    if "mslm" not in decision.scored.names:
         return
-    whole, path = decision.batch, decision.batch.path(decision.leaves[decision.winner])
+    whole, path = decision.scored.batch, decision.scored.batch.path(decision.scored.leaves[decision.choice.winner])
     chain = np.arange(-1, len(path) - 1, dtype=np.int32)
     batch = Batch(whole.context, whole.token[path], chain, whole.cut[path], whole.by_start)
-    gains = (decision.scores.features[path, 1] - score_tokens(model, batch, without="mslm").features[:, 1]) / np.log(2)
+    without = decision.word_model.predict(batch, without="mslm").features[:, MIXTURE_FEATURE]
+    gains = (decision.scored.prediction.features[path, MIXTURE_FEATURE] - without) / np.log(2)
     words = batch.context.words
-    others = alignment.others(words, batch.context.turn.speaker)
-    for count, gain in zip(batch.heard[:-1, alignment.COUNT], gains, strict=False):
+    others = partners.others(words, batch.context.turn.speaker)
+    for count, gain in zip(batch.partners[:-1, partners.COUNT], gains, strict=False):
         if count:
             yield int(words[others[count - 1], SPEAKER]), float(gain)

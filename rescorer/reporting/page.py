@@ -6,7 +6,7 @@ from html import escape
 from importlib.resources import files
 
 from rescorer import limits
-from rescorer.decision.passes import make_setup
+from rescorer.decision.setup import make_setup
 from rescorer.evaluation.references import read_references
 from rescorer.evaluation.wer import Score, score
 from rescorer.files.atomic import write_atomically
@@ -14,9 +14,9 @@ from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
 from rescorer.memory.memory import Memory, as_memory
-from rescorer.memory.replay import replayed
 from rescorer.model.model import Model
-from rescorer.reporting.summary import Item, Summary, clock, summarise
+from rescorer.reporting.summary import ShownTurn, Summary, clock, summarise
+from rescorer.verbs.replay import replayed
 
 PIXELS_A_SECOND = 12
 MAX_WIDTH = 200_000  # pixels
@@ -38,13 +38,13 @@ def report(
     """Rescore, and write a page of what changed and why. A memory is read and never changed."""
     setup = make_setup(model, passes=passes, latency=latency)
     truth = None if references is None else read_references(references, options)
-    meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)), setup.model)
+    meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     write_atomically(path, (text.encode() for text in _page(meetings, items, scores)))
 
 
-def _page(meetings: Sequence[Summary], items: list[Item], scores: list[Score]) -> Iterator[str]:
+def _page(meetings: Sequence[Summary], items: list[ShownTurn], scores: list[Score]) -> Iterator[str]:
     style = files("rescorer.reporting").joinpath("style.css").read_text()
     yield (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>Rescoring report</title>'

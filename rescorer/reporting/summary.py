@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from rescorer.decision.judge import Decision
-from rescorer.model.model import Model
+from rescorer.decision.pipeline import Decision
 from rescorer.records import Seconds, Utterance
 from rescorer.reporting.explain import Edit, edits, influences
 
 
 @dataclass
-class Item:
+class ShownTurn:
     before: Utterance
     after: Utterance
     speaker: int
@@ -26,22 +25,24 @@ class Item:
 class Summary:
     name: str
     speakers: dict[int, str] = field(default_factory=dict)
-    items: list[Item] = field(default_factory=list)
+    items: list[ShownTurn] = field(default_factory=list)
     bits: dict[tuple[int, int], float] = field(default_factory=dict)  # by (who spoke last, who speaks)
     words: Counter[tuple[int, int]] = field(default_factory=Counter)
 
 
-def summarise(decisions: Iterable[Decision], model: Model) -> list[Summary]:
+def summarise(decisions: Iterable[Decision]) -> list[Summary]:
     meetings: dict[str, Summary] = {}
     for decision in decisions:
-        result, turn, top = decision.result, decision.candidates.turn, decision.candidates.hypotheses[0]
+        result, turn, top = decision.result, decision.turn, decision.listed.candidates.hypotheses[0]
         meeting = meetings.setdefault(str(result.meeting), Summary(str(result.meeting)))
         meeting.speakers[turn.speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
         before = replace(result, text=top.text, times=top.times, confidences=None)
         meeting.items.append(
-            Item(before, result, turn.speaker, turn.start, turn.end, edits(decision) if decision.winner else [])
+            ShownTurn(
+                before, result, turn.speaker, turn.start, turn.end, edits(decision) if decision.choice.winner else []
+            )
         )
-        for other, bits in influences(decision, model):
+        for other, bits in influences(decision):
             pair = other, turn.speaker
             meeting.bits[pair] = meeting.bits.get(pair, 0.0) + bits
             meeting.words[pair] += 1

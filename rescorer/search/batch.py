@@ -7,8 +7,8 @@ import numpy as np
 from rescorer import limits
 from rescorer.compiled import compiled
 from rescorer.lm.table import Lookup, Table
-from rescorer.stream.alignment import align
-from rescorer.stream.turn import Context
+from rescorer.meeting.partners import align
+from rescorer.meeting.turn import Context
 from rescorer.text.vocabulary import ABSENT, BOS, UNK
 
 DEPTH = limits.MAX_ORDER - 1
@@ -45,14 +45,18 @@ class Batch:
         self.context, self.token, self.parent, self.cut, self.by_start = context, token, parent, cut, by_start
         self.size = len(context.lexicon.vocabulary)
         self.word, self.history, self.position = _prefixes(token, parent, self.size)
-        self.notes: dict[str, np.ndarray] = {}  # what a component keeps from `score` for `conclude`
 
     def __len__(self) -> int:
         return len(self.token)
 
+    @property
+    def previous(self) -> np.ndarray:
+        """The word before each token."""
+        return self.history[:, 0].copy()
+
     @cached_property
-    def heard(self) -> np.ndarray:
-        """The other speakers' side of each token's context; see `alignment` for the columns."""
+    def partners(self) -> np.ndarray:
+        """The other speakers' side of each token's context; see `meeting.partners` for the columns."""
         turn = self.context.turn
         words = self.context.words
         return align(words, turn.speaker, turn.serial, turn.start, self.parent, self.cut, self.by_start, self.size)

@@ -8,10 +8,11 @@ import numpy as np
 from rescorer import limits
 from rescorer.compiled import compiled
 from rescorer.errors import log, quoted
+from rescorer.hashing import MULTIPLIER
 from rescorer.lazy_times import times_of
+from rescorer.meeting.turn import Context, Turn
 from rescorer.records import Hypothesis, Span, Utterance
 from rescorer.search.batch import Batch
-from rescorer.stream.turn import Context, Turn
 from rescorer.text.quick_encoder import QuickEncoder
 from rescorer.text.vocabulary import EOS, Lexicon
 
@@ -27,9 +28,12 @@ class Candidates:
     """Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]. `kept` lists the first of each distinct wording."""
 
     def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, encoder: Lexicon | QuickEncoder) -> None:
-        self.hypotheses, self.turn = hypotheses, turn
+        self.hypotheses, self.turn, self.encoder = hypotheses, turn, encoder
         self.tokens, self.offsets, self.word_offsets, self.origin = encoder.encode([h.text for h in hypotheses])
         self.kept = _distinct(self.tokens, self.offsets)
+
+    def kept_hypotheses(self) -> list[Hypothesis]:
+        return [self.hypotheses[h] for h in self.kept]
 
     def word_times(self, index: int) -> list[Span] | None:
         """A hypothesis's own times, if they are usable."""
@@ -86,7 +90,7 @@ def _distinct(tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     for h in range(len(kept)):
         key = np.uint64(1)
         for i in range(offsets[h], offsets[h + 1]):
-            key = (key + np.uint64(tokens[i])) * np.uint64(0x9E3779B97F4A7C15)
+            key = (key + np.uint64(tokens[i])) * MULTIPLIER
             key ^= key >> np.uint64(29)
         new = True
         for k in range(count):

@@ -9,11 +9,11 @@ import numpy as np
 from rescorer.errors import RescorerError, quoted
 from rescorer.lm.backoff import ngram_probs
 from rescorer.lm.rows import histories, unique_rows
-from rescorer.model.model import Model, embedded_model
+from rescorer.lm.table import Table, unigram_table
 from rescorer.search.expansion import expand
 from rescorer.search.graph import END, Graph
 from rescorer.text.normalise import pieces
-from rescorer.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Lexicon
+from rescorer.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Lexicon, Vocabulary
 
 
 class DecoderModel(Protocol):
@@ -26,14 +26,14 @@ class DecoderModel(Protocol):
 class StoredModel:
     """An ARPA file or one of our models."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.order = model, model.table.nodes
+    def __init__(self, vocabulary: Vocabulary, table: Table) -> None:
+        self.vocabulary, self.table, self.order = vocabulary, table, table.nodes
 
     def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
-        lexicon, size = Lexicon(self.model.vocabulary), len(self.model.vocabulary)
+        lexicon, size = Lexicon(self.vocabulary), len(self.vocabulary)
         ids = np.array([*range(len(SPECIALS)), *map(lexicon.__getitem__, words[len(SPECIALS) :])])
         ids = np.append(np.where((ids >= 0) & (ids < size), ids, UNK), ABSENT)
-        return np.log(ngram_probs(self.model.table, ids[ngrams]))
+        return np.log(ngram_probs(self.table, ids[ngrams]))
 
 
 @cache
@@ -59,7 +59,8 @@ def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
     """The graph split, without pruning, until each arc has one history; and the arcs' log probabilities."""
     spoken = np.append([bool(pieces(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
     token = np.where(graph.piece == END, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
-    found = expand(graph.source, graph.target, token, graph.acoustic, embedded_model().table, depth=model.order - 1)
+    unweighted = unigram_table(np.ones(len(SPECIALS)))  # the expansion gives it no weight
+    found = expand(graph.source, graph.target, token, graph.acoustic, unweighted, depth=model.order - 1)
     token = token[found.arc]
     rows = np.column_stack([token, found.history[found.source, : model.order - 1]])[token >= 0]
     ngrams, index = unique_rows(rows + 1)

@@ -7,8 +7,9 @@ import numpy as np
 from rescorer import limits
 from rescorer.compiled import compiled
 from rescorer.errors import RescorerError
+from rescorer.hashing import MULTIPLIER
 from rescorer.lm.lookup import fill
-from rescorer.lm.table import MULTIPLIER, Table
+from rescorer.lm.table import Table
 from rescorer.search.batch import DEPTH
 from rescorer.text.vocabulary import ABSENT, BOS, EOS, UNK
 

@@ -5,8 +5,10 @@ import heapq
 import numpy as np
 
 from rescorer.compiled import compiled
+from rescorer.hashing import MULTIPLIER, SECOND_MULTIPLIER
 from rescorer.records import Hypothesis
-from rescorer.search.graph import Graph, grouped
+from rescorer.search.graph import Graph
+from rescorer.topology import grouped
 
 MAX_DETOURS = 200  # tried for each hypothesis that is asked for
 
@@ -49,9 +51,9 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
         while cost < np.inf:
             node, key = target[arc], steps[step][2]
             if label[arc] >= 0:
-                key = (key + np.uint64(label[arc])) * np.uint64(0x9E3779B97F4A7C15)
+                key = (key + np.uint64(label[arc])) * MULTIPLIER
                 key ^= key >> np.uint64(31)
-            place = key + np.uint64(node) * np.uint64(0xC2B2AE3D27D4EB4F)
+            place = key + np.uint64(node) * SECOND_MULTIPLIER
             if place in seen:  # the same words reached this node by a better path
                 break
             seen.add(place)

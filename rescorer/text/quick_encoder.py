@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rescorer.compiled import compiled
+from rescorer.hashing import MULTIPLIER
 from rescorer.text.vocabulary import Lexicon
 
 SLOTS = 1 << 15  # of a cache from a word's hash to its token; a word may take either of two
@@ -39,7 +40,7 @@ def _scan(data: bytes, count: int, keys: np.ndarray, known: np.ndarray) -> tuple
     for i in range(len(data) + 1):
         byte = data[i] if i < len(data) else 0
         if byte > 32 or 0 < byte < 9 or 13 < byte < 28:  # not white space to `str.split`
-            key = ((key ^ key >> np.uint64(32)) + np.uint64(byte)) * np.uint64(0x9E3779B97F4A7C15)
+            key = ((key ^ key >> np.uint64(32)) + np.uint64(byte)) * MULTIPLIER
             continue
         if i > first:
             slot = key >> np.uint64(49)

@@ -65,6 +65,12 @@ class Lexicon(dict[str, int]):
         """By token id; filled in for every token that this lexicon has handed out."""
         return self._prints
 
+    def frozen(self) -> Vocabulary:
+        """A vocabulary of all the words so far, with the same ids."""
+        if not self.extra:
+            return self.vocabulary
+        return Vocabulary(self.vocabulary.words + self.extra, self.vocabulary.verbatim)
+
     def word(self, token: int) -> str:
         known = len(self.vocabulary)
         return self.vocabulary.words[token] if token < known else self.extra[token - known]

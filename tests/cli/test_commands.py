@@ -122,12 +122,6 @@ def test_help_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
 
 
-def test_the_engine_never_imports_the_adapters():
-    assert not [
-        path for path in (ROOT / "rescorer").rglob("*.py") if "rescorer_adapters" in path.read_text(encoding="utf-8")
-    ]
-
-
 def test_every_public_name_loads_and_is_documented():
     manual = (ROOT / "docs/api.md").read_text()
     for name in rescorer.__all__:

@@ -9,9 +9,8 @@ from msgspec.structs import replace
 import rescorer
 from rescorer import Utterance
 from rescorer.components import REGISTRY
-from rescorer.evaluation.perplexity import token_probs
-from rescorer.model.mixing import gather, score_tokens
 from rescorer.model.model import embedded_model
+from rescorer.model.word_model import WordModel, token_probs
 from rescorer.records import spread
 from rescorer.text.vocabulary import UNK
 from support import batches, corpus, every_continuation, transcript
@@ -41,16 +40,15 @@ def meetings(draw, words=WORDS):
 
 
 def check_sums(model, records):
+    word_model = WordModel(model)
     for batch in batches(records, model):
         for position in {0, len(batch) // 2, len(batch) - 1}:
             everything = every_continuation(batch, position)
-            assert score_tokens(model, everything).probs[position:].sum() == pytest.approx(1, abs=1e-4)
-            probs, signals = (part[position:] for part in gather(everything, model.components))
+            assert word_model.predict(everything).probs[position:].sum() == pytest.approx(1, abs=1e-4)
+            probs, signals = (part[position:] for part in word_model.ensemble.predict(everything)[:2])
             assert np.all((probs < 0).all(axis=0) | (np.abs(probs.sum(axis=0) - 1) < 1e-4))
             assert np.allclose(signals, signals[0], atol=1e-6)
-        score_tokens(model, batch)
-        for component in model.components:
-            component.conclude(batch, len(batch) - 1)
+        word_model.ensemble.conclude(batch, word_model.predict(batch).traces, len(batch) - 1)
 
 
 @given(records=meetings())
@@ -86,9 +84,11 @@ def test_words_outside_the_vocabulary_share_the_mass_of_unk(model, records, embe
     batch = batches(records, model)[-1]
     lexicon, position = batch.context.lexicon, len(batch) - 1
     seen = range(batch.size, lexicon.size)
-    probs = score_tokens(model, every_continuation(batch, position, [*seen, lexicon.intern("never-said")])).probs[
-        position:
-    ]
+    probs = (
+        WordModel(model)
+        .predict(every_continuation(batch, position, [*seen, lexicon.intern("never-said")]))
+        .probs[position:]
+    )
     known, said, fresh = probs[: batch.size - 1], probs[batch.size - 1 : -1], probs[-1]
     assert known.sum() + (said - fresh).sum() == pytest.approx(1, abs=1e-4) and fresh <= known[UNK] * 1.0001
 
@@ -119,5 +119,5 @@ def test_the_end_of_a_sentence_and_a_word_in_its_place_see_the_same_context(mode
     for version in (target, longer):
         meeting = [version if u is target else u for u in records]
         batch = next(b for b, _ in token_probs(meeting, model) if b.context.turn.utterance.id == target.id)
-        found.append(score_tokens(model, every_continuation(batch, len(target.times))).probs)
+        found.append(WordModel(model).predict(every_continuation(batch, len(target.times))).probs)
     assert found[0] == pytest.approx(found[1], rel=1e-9)

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 import rescorer
 from rescorer import RescorerError, Utterance
 from rescorer.components.pivots import STRONG, after_pivot, pivot_kinds
-from rescorer.model.mixing import score_tokens
+from rescorer.model.word_model import WordModel
 from support import TOPICS, batches, corpus, decoded, every_continuation, transcript
 
 TEST = corpus([50, 51])
@@ -25,7 +25,7 @@ def test_lsa_raises_unsaid_words_of_the_planted_topic(combination):
         corpus(range(8)), components=["lsa"], settings={"lsa.combination": combination, "lsa.rank": 2, "lsa.window": 0}
     )
     meeting = [Utterance(id="a", speaker="ann", text="rain gauge cable"), Utterance(id="b", speaker="bob", text="the")]
-    probs = score_tokens(model, every_continuation(batches(meeting, model)[1], 1)).probs
+    probs = WordModel(model).predict(every_continuation(batches(meeting, model)[1], 1)).probs
     ours, theirs = (sum(probs[model.vocabulary.ids[word]] for word in topic[3:]) for topic in TOPICS)
     assert ours > 1.03 * theirs
 
@@ -51,7 +51,7 @@ def test_given_new_recovers_a_hidden_state_that_the_ngram_cannot_see():
     plain, model = (rescorer.train(train, order=3, components=[name]) for name in ("ngram", "given-new"))
     assert rescorer.perplexity(test, model).perplexity < 0.95 * rescorer.perplexity(test, plain).perplexity
     (batch,) = batches([Utterance(text="it is a b c a think a b c a")], model)
-    beliefs = model.components[0].score(batch).signals
+    beliefs = model.components[0].predict(batch, None).signals
     assert beliefs[5].argmax() != beliefs[10].argmax() and min(beliefs[5].max(), beliefs[10].max()) > 0.8
 
 

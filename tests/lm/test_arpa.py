@@ -6,7 +6,7 @@ import pytest
 
 import rescorer
 from rescorer import Model, RescorerError, Utterance
-from rescorer.model.mixing import score_tokens
+from rescorer.model.word_model import WordModel
 from support import SHARED, batches, corpus, every_continuation, needs_shared
 
 TINY = (
@@ -17,7 +17,7 @@ TINY = (
 
 def logs(model, text):
     (batch,) = batches([Utterance(text=text)], model)
-    return np.log10(score_tokens(model, batch).probs)
+    return np.log10(WordModel(model).predict(batch).probs)
 
 
 @pytest.mark.parametrize("order", range(1, 7))
@@ -74,7 +74,7 @@ def test_sources_mix_with_weights_found_on_dev(as_arpa, tmp_path):
     model = rescorer.train(paths, dev=corpus([10, 12, 14, 11]), order=3, components=["ngram"])
     assert 0.6 < model.describe()["corpus weights"][str(paths[0])] < 0.9
     for batch in batches(corpus([9], 5), model):
-        assert score_tokens(model, every_continuation(batch, 1)).probs[1:].sum() == pytest.approx(1, abs=1e-4)
+        assert WordModel(model).predict(every_continuation(batch, 1)).probs[1:].sum() == pytest.approx(1, abs=1e-4)
 
 
 @needs_shared

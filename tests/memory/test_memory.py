@@ -13,7 +13,7 @@ import rescorer
 from rescorer import Memory, ReadOptions, RescorerError
 from rescorer.memory import evidence
 from rescorer.memory.store import Entry, Line
-from rescorer.model.mixing import score_tokens
+from rescorer.model.word_model import WordModel
 from support import batches, corpus, decoded, every_continuation, texts, transcript
 
 WEATHER = ReadOptions(series="weather")
@@ -47,7 +47,7 @@ def test_earlier_output_lowers_perplexity_and_still_sums_to_one(choices, trigram
     adaptation = memory.adaptation(trigram, memory.store.entries(), None, "weather")
     for batch in batches(next_one[:5], trigram, lexicon := adaptation.lexicon()):
         wide = every_continuation(batch, 1, [*range(batch.size, adaptation.size)])
-        base = score_tokens(trigram, wide)
+        base = WordModel(trigram).predict(wide)
         base.probs[batch.size :] = 0  # the base model holds these words in its <unk>
         assert adaptation.adapt(wide, base._replace(probs=base.probs + 1e-30)).probs[1:].sum() == pytest.approx(
             1, abs=1e-4

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 import rescorer
 from rescorer import Hypothesis, Lattice, ReadOptions, RescorerError, Utterance
-from rescorer.decision.judge import Setup
 from rescorer.decision.passes import decisions
-from rescorer.decision.weights import Weights
+from rescorer.decision.setup import Setup
+from rescorer.model.weights import Weights
 from rescorer.search.graph import prefix_tree
 from support import SHARED, corpus, decoded, needs_shared, texts, transcript
 
@@ -88,7 +88,7 @@ def decide(model, keep="winner", **fields):
 def total(model, hypothesis):
     """A path's log-linear score, by scoring it as a list of one."""
     found = decide(model, hypotheses=[hypothesis])
-    return found.totals[0] + sum(DENSE[name] * getattr(hypothesis, name) for name in ("score", "acoustic", "lm"))
+    return found.choice.totals[0] + sum(DENSE[name] * getattr(hypothesis, name) for name in ("score", "acoustic", "lm"))
 
 
 @given(lattice=lattices(("the", "rain", "tax", "is", "zork", "")), everything=st.booleans())

@@ -97,7 +97,7 @@ def _alignments(lattice: Lattice, offset: float, shift: float) -> list[str]:
 
 
 def _write(results: Sequence[Utterance], reading: Reading) -> Iterator[str]:
-    """Words are ids when `--words` names a table, and text otherwise. Scores assume the LM weight in use."""
+    """Words are ids when `--words` names a table, and text otherwise. Distributions assume the LM weight in use."""
     ids = {word: str(index) for index, word in Tables(None, reading).words.items()}
     lm_weight = reading.options.lm_weight or LM_WEIGHT
     for result in results:

@@ -1,0 +1,33 @@
+"""Choose: weigh the features into log posteriors, and take the candidate with the fewest expected errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.decision import mbr
+from rescorer.decision.features import MARGIN, RANK
+from rescorer.decision.listing import Listed
+from rescorer.decision.scoring import Scored
+
+TIE_BREAK = 1e-3  # the rank's weight in the first pass
+
+
+class Choice(NamedTuple):
+    winner: int  # the row
+    totals: np.ndarray  # each row's log posterior, up to a constant
+    posteriors: np.ndarray  # of the winner's tokens
+    confidences: np.ndarray  # the same, calibrated
+
+
+def choose_from_list(listed: Listed, scored: Scored, first_pass: bool) -> Choice:
+    """The first pass takes the decoder's own posterior, with its first choice on top."""
+    weights, candidates, features = listed.weights, listed.candidates, scored.features
+    if first_pass:
+        totals, risk = np.minimum(features[:, MARGIN], 0) + TIE_BREAK * features[:, RANK], 0.0
+    else:
+        totals, risk = features @ weights.vector(scored.names), weights.mbr
+    winner, posteriors = mbr.choose(totals, risk, candidates.tokens, candidates.offsets, candidates.kept)
+    confidences = mbr.confidences(
+        posteriors, scored.prediction.probs, scored.batch.parent, scored.leaves[winner], weights.calibration_vector
+    )
+    return Choice(winner, totals, posteriors, confidences)

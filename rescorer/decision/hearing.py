@@ -1,0 +1,27 @@
+"""Hear: an utterance arrives, and the decoder's own choice goes on the meeting's clock."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from rescorer.decision.setup import Setup
+from rescorer.meeting.turn import Turn
+from rescorer.search.candidates import Candidates, hypotheses_of
+from rescorer.text.quick_encoder import QuickEncoder
+
+if TYPE_CHECKING:
+    from rescorer.search.graph import Graph
+
+
+class Heard(NamedTuple):
+    candidates: Candidates  # the decoder's list, or its lattice's best few paths
+    graph: "Graph | None"
+
+
+def hear(turn: Turn, encoder: QuickEncoder, setup: Setup, timed: bool) -> Heard:
+    graph, hypotheses = None, hypotheses_of(turn.utterance)
+    if turn.utterance.lattice is not None:
+        from rescorer.decision.lattice_search import first_pass
+
+        graph, hypotheses = first_pass(turn.utterance.lattice, setup)
+    candidates = Candidates(hypotheses, turn, encoder)
+    candidates.adopt(0, timed)
+    return Heard(candidates, graph)

@@ -1,0 +1,43 @@
+"""Score: the word model and the users' scorers add their features to the candidates' own evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.decision.features import dense_features, lexical_scores
+from rescorer.decision.listing import Listed
+from rescorer.decision.scorer import Panel
+from rescorer.decision.setup import Setup
+from rescorer.meeting.turn import Context
+from rescorer.model.weights import LEXICAL, LIST_FEATURES, SCORER, SUBTRACTED
+from rescorer.model.word_model import Prediction, WordModel
+from rescorer.search.batch import Batch
+
+
+class Scored(NamedTuple):
+    """A row of `features` a candidate, and a row of `prediction` a token of the batch."""
+
+    batch: Batch
+    leaves: np.ndarray  # each candidate's last token
+    prediction: Prediction
+    features: np.ndarray
+    names: tuple[str, ...]  # of the features
+
+
+def score_list(listed: Listed, context: Context, word_model: WordModel, panel: Panel, setup: Setup) -> Scored:
+    candidates = listed.candidates
+    batch, leaves = candidates.tree(context, setup.model.timed, setup.model.by_start)
+    prediction = word_model.predict(batch)
+    by_token = np.concatenate([prediction.features, lexical_scores(batch, listed.weights)[:, None]], axis=1)
+    features = dense_features(listed.scores, listed.ranks, listed.gap, batch.word, batch.parent, leaves, by_token)
+    names = (*LIST_FEATURES, *word_model.features, LEXICAL)
+    if setup.first_pass_lm:
+        from rescorer.search.decoder_model import sentence_scores
+
+        texts = [hypothesis.text for hypothesis in candidates.kept_hypotheses()]
+        features = np.column_stack([features, sentence_scores(setup.first_pass_lm, texts)])
+        names += (SUBTRACTED,)
+    if setup.scorers:
+        features = np.column_stack([features, *panel.scores(context.turn.utterance, candidates.kept_hypotheses())])
+        names += tuple(SCORER + scorer.name for scorer in setup.scorers)
+    return Scored(batch, leaves, prediction, features, names)

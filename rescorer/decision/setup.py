@@ -1,0 +1,59 @@
+"""What stays the same for all the meetings of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from rescorer import limits
+from rescorer.decision.scorer import Scorer
+from rescorer.errors import RescorerError, log
+from rescorer.files.folders import PathLike
+from rescorer.model.model import Model, as_model
+from rescorer.model.weights import SCORER, SUBTRACTED
+from rescorer.validation import check_latency
+
+if TYPE_CHECKING:
+    from rescorer.search.decoder_model import DecoderModel
+
+Keep = Literal["winner", "nbest", "lattice"]
+MOST_STATES = 1 << 62  # fits the search's integers
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    scorers: Sequence[Scorer] = ()
+    latency: float = limits.LATENCY
+    passes: int = 1
+    first_pass: bool = False
+    first_pass_lm: "DecoderModel | None" = None
+    keep: Keep = "winner"
+    beam: float = limits.BEAM
+    max_states: int = limits.MAX_STATES
+    shortlist: bool = True  # spare the components the hypotheses that have no chance
+    forgiving: bool = False  # a scorer's failure is logged and costs its say, not the utterance
+
+
+def make_setup(model: Model | PathLike | None, first_pass_lm: PathLike | None = None, **choices: Any) -> Setup:
+    """A checked `Setup` from a caller's arguments."""
+    setup = Setup(as_model(model), **choices)
+    check_latency(setup.latency)
+    if setup.passes not in (1, 2):
+        raise RescorerError(f"the number of passes must be 1 or 2, not {setup.passes}")
+    if setup.keep not in get_args(Keep):
+        raise RescorerError(f"keep must be winner, nbest or lattice, not {setup.keep!r}")
+    if not (setup.beam > 0 and 0 < setup.max_states < MOST_STATES):
+        raise RescorerError("the beam and the limit on states must be positive")
+    names = [SCORER + scorer.name for scorer in setup.scorers]
+    if len(set(names)) < len(names):
+        raise RescorerError("two scorers have the same name")
+    tuned = setup.model.weights.dense if setup.model.weights and not setup.first_pass else {}
+    for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
+        if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
+            log.warning("the model was tuned with %s, which this run lacks", name)
+    if first_pass_lm is None:
+        return setup
+    from rescorer.search.decoder_model import StoredModel
+
+    subtracted = Model.load(first_pass_lm)
+    return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))

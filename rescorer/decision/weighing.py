@@ -1,0 +1,47 @@
+"""Which weights a list gets: the tuned ones while the decoder looks like the one that they were tuned for."""
+
+import numpy as np
+
+from rescorer.decision.decoder_profile import DecoderProfile
+from rescorer.decision.setup import Setup
+from rescorer.errors import log, quoted
+from rescorer.model.weights import EMBEDDED, LEXICAL, SCORER, SUBTRACTED, UNTUNED, Weights, memory_defaults
+from rescorer.records import Utterance
+
+
+class Weighing:
+    """Of one meeting."""
+
+    def __init__(self, setup: Setup, remembers: bool, profile: DecoderProfile) -> None:
+        self.profile = profile
+        self._setup, self._remembers = setup, remembers
+        self._default = self._completed(EMBEDDED if setup.model.embedded else UNTUNED)
+        self._tuned = self._completed(setup.model.weights) if setup.model.weights else None
+        self._warned = setup.first_pass
+
+    def _completed(self, given: Weights) -> Weights:
+        """Fill in the weights of what was absent when they were chosen."""
+        added = {SCORER + scorer.name: scorer.weight for scorer in self._setup.scorers}
+        added[SUBTRACTED] = -given.dense.get("ngram", 0.0)
+        if self._remembers:
+            added |= memory_defaults(given.dense)
+        return given.updated({**added, **given.dense, LEXICAL: 1.0})
+
+    def weights_for(self, utterance: Utterance, statistics: np.ndarray, has_choice: bool) -> Weights:
+        """Also adds the list's statistics to the profile."""
+        found = statistics.tolist()
+        if has_choice:
+            self.profile.add(found)
+        tuned = self._tuned
+        if tuned is None:
+            return self._default
+        if not has_choice or tuned.signature is None or self.profile.matches(tuned.signature, found):
+            return tuned
+        if not self._warned:
+            self._warned = True
+            log.warning(
+                "meeting %s: the scores are unlike those that the model was tuned on; "
+                "using the default weights where they differ (tune again for this decoder)",
+                quoted(utterance.meeting),
+            )
+        return self._default

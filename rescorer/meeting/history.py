@@ -1,0 +1,58 @@
+"""The log of decided tokens from which the decaying caches and the topic are computed.
+
+Keeping the log, and not running counts, lets each utterance leave out the words that started after it did.
+"""
+
+import numpy as np
+
+from rescorer.compiled import compiled
+from rescorer.meeting.turn import Turn
+from rescorer.text.vocabulary import ABSENT, BOS, EOS
+
+REACH = 8192  # tokens that a context can see, each way
+# Columns of the integer rows, and of the values beside them.
+TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(5)
+START, WEIGHT = range(2)
+
+
+@compiled
+def _write(
+    rows: np.ndarray, values: np.ndarray, tokens: np.ndarray, spans: np.ndarray, speaker: int, serial: int
+) -> None:
+    before, before_that = BOS, ABSENT
+    for i in range(len(tokens) + 1):
+        token = tokens[i] if i < len(tokens) else EOS
+        rows[i, TOKEN], rows[i, BEFORE], rows[i, BEFORE_THAT] = token, before, before_that
+        rows[i, SPEAKER], rows[i, SERIAL] = speaker, serial
+        values[i, START] = spans[i, 0] if i < len(tokens) else max(spans[i - 1, 0], spans[i - 1, 1] - 1e-6)
+        values[i, WEIGHT] = 1.0
+        before, before_that = token, before
+
+
+class History:
+    """Append-only, so that a slice of it is a snapshot."""
+
+    def __init__(self, bounded: bool = True) -> None:
+        self._rows, self._values = np.empty((1024, 5), np.int32), np.empty((1024, 2))
+        self.length = 0
+        self._bounded = bounded
+
+    def append(self, turn: Turn) -> None:
+        count = len(turn.tokens)
+        if not count:
+            return
+        if self.length + count + 1 > len(self._rows):
+            kept = slice(max(self.length - REACH, 0) if self._bounded else 0, self.length)
+            self.length -= kept.start
+            room = self.length + count + 1
+            self._rows = np.concatenate([self._rows[kept], np.empty((room, 5), np.int32)])
+            self._values = np.concatenate([self._values[kept], np.empty((room, 2))])
+        at = self.length
+        _write(self._rows[at:], self._values[at:], turn.tokens, turn.spans, turn.speaker, turn.serial)
+        if turn.weights is not None:
+            self._values[at : at + count, WEIGHT] = turn.weights
+        self.length += count + 1
+
+    def around(self, position: int) -> tuple[np.ndarray, np.ndarray, int]:
+        window = slice(max(position - REACH, 0), min(position + REACH, self.length))
+        return self._rows[window], self._values[window], position - window.start

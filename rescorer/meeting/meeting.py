@@ -1,0 +1,154 @@
+"""One meeting's state. Files, streams, training, tuning and perplexity all replay their events through it."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+from sortedcontainers import SortedKeyList
+
+from rescorer import limits
+from rescorer.errors import log, quoted
+from rescorer.meeting.history import History
+from rescorer.meeting.timeline import Timeline
+from rescorer.meeting.turn import Context, Turn
+from rescorer.records import Seconds, Utterance, best_text
+from rescorer.text.vocabulary import Lexicon
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+SECONDS_A_WORD = 0.3  # the pace given to utterances without times
+MAX_PENDING = 1_000  # past this, the earliest goes out without waiting
+MAX_PARTIALS = 256
+REMEMBERED_IDS = 10_000
+_NO_WORDS = np.zeros((0, 6))
+
+
+class Listener(Protocol[T_co]):
+    """What is done with each utterance: rescoring it, measuring it or collecting it for training."""
+
+    lexicon: Lexicon
+    uses_context: bool  # False when no model looks at the meeting, which then keeps no words
+
+    def hear(self, turn: Turn) -> None:
+        """On arrival: give the turn the decoder's own words."""
+
+    def decide(self, context: Context) -> T_co:
+        """When the wait is over: give the turn its final words."""
+
+
+class Meeting(Generic[T]):
+    """Takes checked records in any order, and gives exactly one result for each utterance.
+
+    `hindsight` makes this a second pass: it is the first pass's turns, for the same events in the same order.
+    """
+
+    def __init__(
+        self, listener: Listener[T], latency: Seconds = limits.LATENCY, hindsight: Sequence[Turn] | None = None
+    ):
+        self.listener, self.latency = listener, latency
+        self.clock = -math.inf
+        self._live = hindsight is None
+        self._timeline, self._history = Timeline(self._live), History(self._live)
+        self._pending: SortedKeyList = SortedKeyList(key=lambda turn: (turn.end, turn.serial))
+        self._partials: dict[tuple[str | None, str | None], Turn] = {}
+        self._recent: deque[Turn] = deque(maxlen=16)
+        self._speakers: dict[str | None, int] = {}
+        self._ids: set[str | None] = set()
+        self._id_order: deque[str | None] = deque()
+        self._serial = 0
+        self._positions: dict[int, int] = {}
+        for turn in hindsight or ():
+            self._positions[turn.serial] = self._history.length
+            self._settle(turn)
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._pending)
+
+    def push(self, record: Utterance) -> list[T]:
+        """The results that this event makes due. If it raises, the event is dropped and nothing else is lost."""
+        if record.event == "end":
+            return self.flush()
+        if record.event == "clock":
+            self.clock = max(self.clock, record.time or 0.0)
+            return self._release(self.clock)
+        if record.event == "partial" and record.id is not None and record.id in self._ids:
+            return []  # overtaken by its own final record
+        turn = self._turn(record)
+        self.listener.hear(turn)
+        timed = record.end is not None
+        if timed:  # what was due before this event ended must not see it
+            results = self._release(math.nextafter(max(self.clock, turn.end), -math.inf))
+        else:
+            results = [] if record.event else self.flush()
+        if timed or record.event is None:
+            self.clock = max(self.clock, turn.end)
+        self._place(turn)
+        return results + (self._release(self.clock) if timed else self.flush())
+
+    def flush(self) -> list[T]:
+        return self._release(math.inf)
+
+    def replay(self, records: Iterable[Utterance]) -> Iterator[T]:
+        for record in records:
+            yield from self.push(record)
+        yield from self.flush()
+
+    def _turn(self, record: Utterance) -> Turn:
+        start, end = record.start, record.end
+        if start is None or end is None:
+            start = self.clock if self.clock > -math.inf else 0.0
+            end = start + SECONDS_A_WORD * (best_text(record).count(" ") + 1)
+        self._serial += 1
+        return Turn(record, self._serial, self._speakers.setdefault(record.speaker, len(self._speakers)), start, end)
+
+    def _place(self, turn: Turn) -> None:
+        record = turn.utterance
+        if self._partials:
+            for key in [k for k in self._partials if k == (None, record.speaker) or k[0] and k[0] == record.id]:
+                self._timeline.remove(self._partials.pop(key))
+        if record.event == "partial":
+            self._partials[record.id, record.speaker] = turn
+            if len(self._partials) > MAX_PARTIALS:
+                self._timeline.remove(self._partials.pop(next(iter(self._partials))))
+        else:
+            self._note_id(record)
+            self._pending.add(turn)
+        if self._live and self.listener.uses_context:
+            self._timeline.put(turn)
+
+    def _note_id(self, record: Utterance) -> None:
+        if record.id in self._ids:
+            log.warning("meeting %s: id %s is repeated; each gets a result", quoted(record.meeting), quoted(record.id))
+            return
+        self._ids.add(record.id)
+        self._id_order.append(record.id)
+        if len(self._id_order) > REMEMBERED_IDS:
+            self._ids.discard(self._id_order.popleft())
+
+    def _release(self, time: Seconds) -> list[T]:
+        results = []
+        while self._pending and (self._pending[0].end + self.latency <= time or len(self._pending) > MAX_PENDING):
+            turn = self._pending.pop(0)
+            results.append(self.listener.decide(self._context(turn)))
+            turn.heard = None
+            self._recent.appendleft(turn)
+            if self._live:
+                self._settle(turn)
+        return results
+
+    def _settle(self, turn: Turn) -> None:
+        if self.listener.uses_context:
+            self._timeline.put(turn, final=True)
+            self._history.append(turn)
+
+    def _context(self, turn: Turn) -> Context:
+        words, previous = _NO_WORDS, None
+        if self.listener.uses_context:
+            words = self._timeline.around(turn)
+            previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, 0] < turn.start), None)
+        history = self._history.around(self._positions.get(turn.serial, self._history.length))
+        return Context(turn, self.listener.lexicon, words, *history, turn.start if self._live else math.inf, previous)

@@ -1,0 +1,82 @@
+"""What the other speakers, collapsed into one stream, had said at each token's cut (Ji and Bilmes 2004)."""
+
+import numpy as np
+
+from rescorer.compiled import compiled
+from rescorer.meeting.turn import END, FINAL, SERIAL, SPEAKER, START, TOKEN
+from rescorer.text.vocabulary import ABSENT, BOS, UNK
+
+# Columns of the result of `align`.
+PARTNER = 0  # the closest other word that started between the previous token's cut and this one's
+LATEST = 1  # the closest other word of any age
+BEFORE_LATEST = 2  # the word before it in its own utterance, or <s>
+FLOOR = 3  # see `floor_state`
+OWN_LAST = 4  # the last word of this speaker's previous utterance, for the first token
+COUNT = 5  # how many other words started before the cut
+WIDTH = 6
+
+AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # seconds from the other word's end; below 0 is overlap
+
+
+@compiled
+def floor_state(age: float, finished: bool, changed: bool, first: bool) -> int:
+    """The gap or overlap, whether the other's utterance is over, and whether the floor changed, as one factor."""
+    return np.int32((age >= AGE_BOUNDS).sum() + 5 * finished + 10 * changed + 20 * first)  # type: ignore[return-value]
+
+
+@compiled
+def others(words: np.ndarray, speaker: int) -> np.ndarray:
+    return np.flatnonzero(words[:, SPEAKER] != speaker)
+
+
+@compiled
+def own_previous(words: np.ndarray, speaker: int, serial: int, start: float) -> int:
+    """The row of the speaker's last word before this utterance, or -1."""
+    for i in range(len(words) - 1, -1, -1):
+        if words[i, SPEAKER] == speaker and words[i, SERIAL] != serial and words[i, START] < start:
+            return i
+    return -1
+
+
+@compiled
+def align(
+    words: np.ndarray,
+    speaker: int,
+    serial: int,
+    start: float,
+    parent: np.ndarray,
+    cut: np.ndarray,
+    by_start: bool,
+    size: int,
+) -> np.ndarray:
+    """A row of factors a token. Words outside the vocabulary of `size` become <unk>.
+
+    `by_start` says that the cuts are word starts (the paper's rule), not the ends of previous words.
+    """
+    rows = others(words, speaker)
+    starts = words[rows, START]
+    own = own_previous(words, speaker, serial, start)
+    opened = -np.inf if own < 0 else words[own, START if by_start else END]
+    ids = np.where(words[:, TOKEN] < size, words[:, TOKEN], UNK).astype(np.int32)
+    result = np.full((len(parent), WIDTH), ABSENT, np.int32)
+    for i in range(len(parent)):
+        first = parent[i] < 0
+        count = np.searchsorted(starts, cut[i])
+        result[i, COUNT] = count
+        if first and own >= 0:
+            result[i, OWN_LAST] = ids[own]
+        if not count:
+            result[i, FLOOR] = 4 + 20 * first
+            continue
+        row = rows[count - 1]
+        fresh = words[row, START] >= (opened if first else cut[parent[i]])
+        age = cut[i] - words[row, END] + 1e-6
+        result[i, LATEST] = ids[row]
+        result[i, PARTNER] = ids[row] if fresh else ABSENT
+        result[i, FLOOR] = floor_state(age, age >= 0 and words[row, FINAL] > 0, fresh, first)
+        result[i, BEFORE_LATEST] = BOS
+        for k in range(count - 2, max(count - 8, -1), -1):
+            if words[rows[k], SERIAL] == words[row, SERIAL]:
+                result[i, BEFORE_LATEST] = ids[rows[k]]
+                break
+    return result

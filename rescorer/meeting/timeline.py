@@ -1,0 +1,50 @@
+"""Every speaker's timed words on one clock."""
+
+import struct
+from operator import itemgetter
+
+import numpy as np
+from sortedcontainers import SortedList
+
+from rescorer.meeting.turn import Turn
+
+LOOK_BACK = 96  # words before a turn that its context can see
+LOOK_AHEAD = 5.0  # seconds past a turn's end; word times may overrun it
+KEPT = 8192  # words; older ones are forgotten, so that memory stays flat
+
+_row = struct.Struct("6d").pack
+_payload = itemgetter(3)
+
+
+class Timeline:
+    def __init__(self, bounded: bool = True) -> None:
+        self._words: SortedList = SortedList()
+        self._open: dict[int, list[tuple]] = {}  # the entries of turns that may still change
+        self._bounded = bounded
+
+    def put(self, turn: Turn, final: bool = False) -> None:
+        """Place a turn's words, replacing those placed for it before."""
+        last = len(turn.tokens) - 1
+        ends = turn.utterance.event is None  # a partial has no last word yet
+        entries = [
+            (start, turn.serial, i, _row(start, end, token, turn.speaker, ends and i == last, turn.serial))
+            for i, (token, (start, end)) in enumerate(zip(turn.tokens.tolist(), turn.spans.tolist(), strict=True))
+        ]
+        if entries != self._open.get(turn.serial):
+            self.remove(turn)
+            self._words.update(entries)
+        if final:
+            self._open.pop(turn.serial, None)
+        else:
+            self._open[turn.serial] = entries
+        if self._bounded and len(self._words) > 2 * KEPT:
+            del self._words[:-KEPT]
+
+    def remove(self, turn: Turn) -> None:
+        for entry in self._open.pop(turn.serial, ()):
+            self._words.discard(entry)
+
+    def around(self, turn: Turn) -> np.ndarray:
+        first = max(self._words.bisect_left((turn.start,)) - LOOK_BACK, 0)
+        last = self._words.bisect_left((turn.end + LOOK_AHEAD,))
+        return np.frombuffer(b"".join(map(_payload, self._words.islice(first, last)))).reshape(-1, 6)

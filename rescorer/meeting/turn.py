@@ -1,0 +1,41 @@
+"""An utterance inside a meeting, and the context that its words are predicted from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rescorer.records import Seconds, Utterance
+from rescorer.text.vocabulary import Lexicon
+
+# Columns of `Context.words`, a row for each word on the timeline.
+START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(6)
+
+
+@dataclass(slots=True, weakref_slot=True, eq=False)
+class Turn:
+    """`tokens`, `spans` and `weights` hold the decoder's choice until the turn is decided, and then ours."""
+
+    utterance: Utterance
+    serial: int
+    speaker: int  # numbered within the meeting
+    start: Seconds  # made up from the order of turns when the utterance has no times
+    end: Seconds
+    tokens: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    spans: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    weights: np.ndarray | None = None  # how sure each token is
+    heard: Any = None  # the listener's own reading of the utterance
+
+
+@dataclass(slots=True, eq=False)
+class Context:
+    """A snapshot: later events do not change it. Readers must still cut `words` and `history` by time."""
+
+    turn: Turn
+    lexicon: Lexicon
+    words: np.ndarray  # every speaker's words around the turn, by start time
+    history: np.ndarray  # decided tokens; see `History`
+    history_values: np.ndarray
+    position: int  # of this turn in the history
+    cut: Seconds  # history from this time on is out of bounds
+    previous: Turn | None  # the latest decided turn whose words all started before this one

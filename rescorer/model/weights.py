@@ -1,0 +1,77 @@
+"""The decision's weights. Dense features are named; a feature without a weight has none."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+# The features of a hypothesis that do not come from the word model. The decoder's are relative to its first choice.
+LIST_FEATURES = (
+    "margin",  # the decoder's total, in units of its usual gap between hypotheses, so free of its scale
+    "score",
+    "acoustic",
+    "lm",
+    "rank",  # minus the log of the place in the list
+    "first",
+    "words",
+    "unknown",
+    "empty",
+)
+LEXICAL = "lexical"  # the summed weights of a hypothesis's words and bigrams
+SUBTRACTED = "first-pass-lm"
+SCORER = "scorer:"  # prefix of the name of a user's scorer
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A hypothesis's log posterior is its weighted features, up to a constant."""
+
+    dense: dict[str, float]
+    mbr: float = 0.0  # log posterior given up to save one expected word error
+    # Confidence = sigmoid of these times (1, logit of the word's posterior, its log probability, log words).
+    calibration: list[float] = field(default_factory=lambda: [0.7, 0.6, 0.1, -0.25])
+    keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))  # sorted hashes of words and bigrams
+    values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    signature: list[list[float | None]] | None = None  # of the decoder that they were tuned for
+
+    @property
+    def calibration_vector(self) -> np.ndarray:
+        return np.array(self.calibration)
+
+    def updated(self, dense: dict[str, float]) -> "Weights":
+        return replace(self, dense=dense)
+
+    def vector(self, names: tuple[str, ...]) -> np.ndarray:
+        """The weights of these features, kept for the next call: do not change the array."""
+        if names not in self._vectors:
+            self._vectors[names] = np.array([self.dense.get(name, 0.0) for name in names])
+        return self._vectors[names]
+
+    @cached_property
+    def _vectors(self) -> dict[tuple[str, ...], np.ndarray]:
+        return {}
+
+    def pack(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+
+CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
+
+# One set for every decoder, chosen on the dev sets of docs/results.md.
+EMBEDDED = Weights({"margin": 0.62, "rank": 0.8, "empty": -0.3, "mixture": 0.19}, mbr=30.0)
+UNTUNED = Weights(
+    {"margin": 0.92, "rank": 0.6, "words": 0.96, "empty": -0.22, "ngram": 0.18, "mixture": 0.36}, mbr=30.0
+)
+
+MEMORY = "memory:"  # prefix of the memory's features
+_MEMORY_FACTORS = {
+    "automatic": 0.3, "rare": 1.5, "overruled": 1.5, "overruled pairs": 1.0,
+    "corrected": 1.2, "written": 3.0, "glossary": 1.5,
+}  # fmt: skip
+
+
+def memory_defaults(dense: dict[str, float]) -> dict[str, float]:
+    """Multiples of the word model's weight, so that "change nothing" still changes nothing."""
+    unit = max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), 0.0)
+    return {MEMORY + name: unit * factor for name, factor in _MEMORY_FACTORS.items()}

@@ -1,0 +1,116 @@
+"""The word model in one meeting: the base n-gram and the components with their states, mixed by the gate."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rescorer import limits
+from rescorer.components.protocol import ABSTAIN, Component, Distributions
+from rescorer.errors import log
+from rescorer.lm.table import SIGNALS_A_NODE
+from rescorer.meeting.meeting import Meeting
+from rescorer.model.mixing import mix
+from rescorer.model.model import Model
+from rescorer.records import Utterance, transcript
+from rescorer.search.batch import Batch
+from rescorer.search.transcriber import Transcriber
+from rescorer.text.vocabulary import Lexicon
+
+FAR_POSITION = 50  # the gate tells no later places in an utterance apart
+
+
+class Prediction(NamedTuple):
+    """A row a token."""
+
+    probs: np.ndarray
+    features: np.ndarray  # for the decision, in the order of `WordModel.features`
+    traces: Sequence[Any] = ()  # by component, for `conclude`
+
+
+class Adapting(Protocol):
+    """What a memory adds to the word model."""
+
+    features: tuple[str, ...]
+
+    def lexicon(self) -> Lexicon: ...
+
+    def adapt(self, batch: Batch, prediction: Prediction) -> Prediction: ...
+
+
+class Ensemble:
+    """Components with their states for one meeting."""
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        self._members = [(component, component.new_state()) for component in components]
+
+    def predict(self, batch: Batch) -> Distributions:
+        """Every distribution and signal side by side, the base model's first. The trace has an entry a component."""
+        found = [component.predict(batch, state) for component, state in self._members]
+        position = batch.position
+        place = np.column_stack([position == 0, position == 1, np.log1p(np.minimum(position, FAR_POSITION))])
+        above_unigrams = batch.base.signals[:, :-SIGNALS_A_NODE]
+        return Distributions(
+            np.concatenate([batch.base.whole[:, None], *(item.probs for item in found)], axis=1),
+            np.concatenate([above_unigrams, place, *(item.signals for item in found)], axis=1, dtype=np.float32),
+            [item.trace for item in found],
+        )
+
+    def conclude(self, batch: Batch, traces: Sequence[Any], leaf: int) -> dict[str, Any]:
+        """Tell the components which </s> won. Gives the fields that they set on the result."""
+        fields: dict[str, Any] = {}
+        for (component, state), trace in zip(self._members, traces, strict=True):
+            fields |= component.conclude(batch, state, trace, leaf)
+        return fields
+
+
+class WordModel:
+    """A shared `Model`, with what changes during one meeting."""
+
+    def __init__(self, model: Model, adaptation: Adapting | None = None) -> None:
+        self.model, self.adaptation = model, adaptation
+        self.features = (*model.features, *(adaptation.features if adaptation else ()))
+        self.ensemble = Ensemble(model.components)
+
+    def new_lexicon(self) -> Lexicon:
+        return self.adaptation.lexicon() if self.adaptation else Lexicon(self.model.vocabulary)
+
+    def predict(self, batch: Batch, without: str | None = None) -> Prediction:
+        """The component named by `without` abstains, and the others share its weight."""
+        prediction = self._mixed(batch, without)
+        return self.adaptation.adapt(batch, prediction) if self.adaptation else prediction
+
+    def _mixed(self, batch: Batch, without: str | None) -> Prediction:
+        model = self.model
+        batch.table, batch.base = model.table, model.table.lookup(batch.history, batch.word)
+        if not model.components:
+            return Prediction(batch.base.whole, np.log(batch.base.whole)[:, None])
+        probs, signals, traces = self.ensemble.predict(batch)
+        if without is not None:
+            index = [component.name for component in model.components].index(without)
+            probs[:, model.bounds[index] : model.bounds[index + 1]] = ABSTAIN
+        unknown = batch.token != batch.word
+        mixed, features = mix(probs, signals, batch.previous, unknown, model.shares, model.bounds, *model.gate)
+        return Prediction(mixed, features, traces)
+
+
+def token_probs(
+    utterances: Iterable[Utterance],
+    model: Model,
+    adaptation: Adapting | None = None,
+    latency: float = limits.LATENCY,
+    lexicon: Lexicon | None = None,
+) -> Iterator[tuple[Batch, np.ndarray]]:
+    """Each utterance of one meeting's transcript, with the live probability of each of its tokens."""
+    word_model = WordModel(model, adaptation)
+    listener = Transcriber(word_model.new_lexicon() if lexicon is None else lexicon, model.by_start)
+    for batch in Meeting(listener, latency).replay(utterances):
+        transcript(batch.context.turn.utterance)
+        prediction = word_model.predict(batch)
+        word_model.ensemble.conclude(batch, prediction.traces, len(batch) - 1)
+        yield batch, prediction.probs
+
+
+def warn_of_unknown(unknown: int, words: int) -> None:
+    if 2 * unknown > words:
+        log.warning("%d of %d words are unknown to the model; is it for another language or spelling?", unknown, words)

@@ -1,0 +1,1 @@
+"""Making a model from transcripts and ARPA files."""

@@ -1,0 +1,147 @@
+"""The base n-gram model of several corpora and ARPA files: their counts pooled, or their models mixed."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rescorer.errors import log
+from rescorer.files import jsonl
+from rescorer.files.folders import open_file
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, listed, read_recordings, sources
+from rescorer.files.recording import Recording
+from rescorer.files.signatures import is_arpa
+from rescorer.files.source import Source
+from rescorer.lm import backoff
+from rescorer.lm.arpa import read_arpa
+from rescorer.lm.kneser_ney import estimate
+from rescorer.lm.rows import histories
+from rescorer.lm.table import Table, ngram_path
+from rescorer.records import Utterance, transcript
+from rescorer.text.vocabulary import EOS, SPECIALS, UNK, Lexicon, Vocabulary
+
+MAX_CORPORA = 8  # past this many paths, the files of one folder count as one corpus
+Sentences = tuple[np.ndarray, np.ndarray]  # tokens, and each sentence's length
+
+
+@dataclass
+class Material:
+    """What `train` was given."""
+
+    options: ReadOptions
+    corpora: dict[str, list] = field(default_factory=dict)
+    arpas: dict[str, tuple[Vocabulary, Table]] = field(default_factory=dict)
+
+    @classmethod
+    def sort(cls, inputs: Inputs, options: ReadOptions) -> "Material":
+        material, items = cls(options), listed(inputs)
+        for item in items:
+            name = "records"
+            if isinstance(item, str | os.PathLike):
+                name = str(Path(item).parent) if len(items) > MAX_CORPORA and os.path.isfile(item) else str(item)
+                if not os.path.isdir(item):
+                    item = open_file(item, options.encoding)
+                    if is_arpa(item):
+                        material.arpas[item.name] = read_arpa(item)
+                        item.release()
+                        continue
+            material.corpora.setdefault(name, []).append(item)
+        return material
+
+    def recordings(self) -> list[list[Recording]]:
+        return [read_recordings(items, self.options, "transcripts") for items in self.corpora.values()]
+
+    def sentences(self, items: list, lexicon: Lexicon) -> Sentences:
+        """A corpus's text alone, which is much quicker to read than its meetings."""
+        parts, records = [], [item for item in items if not isinstance(item, str | os.PathLike | Source)]
+        for path in (item for item in items if isinstance(item, str | os.PathLike | Source)):
+            for source, found in sources(path, self.options, "transcripts"):
+                texts = None if found else jsonl.texts(source)
+                if texts is None:
+                    texts = _texts(read_recordings(source, self.options, "transcripts"))
+                parts.append(encode(texts, lexicon))
+        parts.append(encode(_texts(read_recordings(records, self.options)), lexicon))
+        return joined(parts)
+
+
+def _texts(recordings: Sequence[Recording]) -> list[str]:
+    return [transcript(utterance) for recording in recordings for utterance in recording.utterances()]
+
+
+def encode(texts: Sequence[str], lexicon: Lexicon) -> Sentences:
+    parts = []
+    for i in range(0, len(texts), 2000):  # small pieces stay in the processor's cache
+        tokens, offsets, _, _ = lexicon.encode(texts[i : i + 2000])
+        lengths = np.diff(offsets)
+        parts.append((tokens, lengths[lengths > 0]))
+    return joined(parts)
+
+
+def joined(parts: Sequence[Sentences]) -> Sentences:
+    empty = np.zeros(0, np.int32)
+    return np.concatenate([empty, *(p[0] for p in parts)]), np.concatenate([empty, *(p[1] for p in parts)])
+
+
+def events(sentences: Sentences, order: int) -> tuple[np.ndarray, np.ndarray]:
+    return histories(sentences[0], np.append(0, sentences[1].cumsum()), order - 1)
+
+
+def starting_lexicon(material: Material) -> Lexicon:
+    """The ARPA files' words keep their spelling, and text joins them by its normalised form."""
+    known = [vocabulary for vocabulary, _ in material.arpas.values()]
+    lexicon = Lexicon(known[0] if known else Vocabulary(SPECIALS))
+    for vocabulary in known[1:]:
+        _ids_in(lexicon, vocabulary)
+    return lexicon
+
+
+def _ids_in(lexicon: Lexicon, vocabulary: Vocabulary) -> np.ndarray:
+    ids, taken = list(range(len(SPECIALS))), set()
+    for word in vocabulary.words[len(SPECIALS) :]:
+        token = lexicon[word]
+        if token <= EOS or token in taken:  # punctuation, or a second spelling of a word
+            token = lexicon.intern(word)
+        taken.add(token)
+        ids.append(token)
+    return np.array(ids, np.int32)
+
+
+def base_table(
+    material: Material, lexicon: Lexicon, texts: Sequence[Sentences], dev: Sentences | None, order: int
+) -> tuple[Table, dict[str, float]]:
+    """The model over the lexicon's words, and each source's weight if there are several."""
+    named = {name: text for name, text in zip(material.corpora, texts, strict=True) if len(text[1])}
+    if dev is None and len(named) > 1:
+        log.info("pooling the counts of %d corpora; with --dev they are weighed instead", len(named))
+        named = {"text": joined(list(named.values()))}
+    ids = {name: _ids_in(lexicon, words) for name, (words, _) in material.arpas.items()} if material.arpas else {}
+    size = lexicon.size
+    tables = {
+        name: estimate(ngram_path(order), *events(text, order), size, listable=True, name=name)
+        for name, text in named.items()
+    }
+    if len(tables) + len(material.arpas) == 1:
+        return next(iter(tables.values())) if tables else next(iter(material.arpas.values()))[1], {}
+    models: list[backoff.NgramProbs] = [partial(backoff.ngram_probs, table) for table in tables.values()]
+    groups = [group for table in tables.values() for group in backoff.all_ngrams(table)]
+    for name, (_, table) in material.arpas.items():
+        models.append(backoff.widened(table, ids[name], size))
+        groups += [ids[name][group] for group in backoff.all_ngrams(table)]
+    weights = np.full(len(models), 1 / len(models))
+    if dev is None:
+        log.warning("mixing %d models with equal weights; give --dev to fit them", len(models))
+    else:
+        history, words = events(dev, max(group.shape[1] for group in groups))
+        ngrams = np.column_stack([words, history])[words != UNK]
+        weights = backoff.mixture_weights(np.column_stack([score(ngrams) for score in models]))
+    found = dict(zip([*tables, *material.arpas], weights.round(4).tolist(), strict=True))
+    return backoff.static_mixture(models, weights, groups, size), found
+
+
+def known_sentences(utterances: Sequence[Utterance], vocabulary: Vocabulary) -> Sentences:
+    tokens, lengths = encode([transcript(utterance) for utterance in utterances], Lexicon(vocabulary))
+    return np.where(tokens < len(vocabulary), tokens, UNK).astype(np.int32), lengths

@@ -1,0 +1,1 @@
+"""Fitting the decision's weights to references."""

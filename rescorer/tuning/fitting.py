@@ -1,0 +1,150 @@
+"""Choosing the decision's weights, with every choice judged on held-out folds."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+from scipy import optimize
+
+from rescorer.decision import mbr
+from rescorer.decision.decoder_profile import signature_of
+from rescorer.evaluation.pairing import scored_words
+from rescorer.model.weights import CHANGE_NOTHING, MEMORY, SCORER, Weights, memory_defaults
+from rescorer.progress import track
+from rescorer.tuning.lists import FOLDS, Lists
+from rescorer.tuning.objective import Problem, expected_errors
+
+PENALTIES = (1.0, 0.3)  # of word and bigram weights
+TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
+MBR = 30.0
+MEMORY_PENALTY = 10.0  # twice the errors that doubling a default weight must save
+CLEAR_GAIN = 1.0  # standard errors by which held-out errors must fall
+
+
+def rough_weights(lists: Lists) -> Weights:
+    """Dense weights without validation, good enough to give the next replay the contexts of a tuned model."""
+    problem = Problem(lists, lists.folds >= 0)
+    dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) / 4, ~_of_memory(lists), None)
+    return Weights(_named(lists, problem, dense * 0.4), MBR)
+
+
+def _named(lists: Lists, problem: Problem, dense: np.ndarray) -> dict[str, float]:
+    """A feature that never varied is left out, so that it keeps its default if it ever does."""
+    return {
+        name: float(w)
+        for name, w, scale in zip(lists.names, dense, problem.scale * ~_of_memory(lists), strict=True)
+        if scale
+    }
+
+
+def _of_memory(lists: Lists) -> np.ndarray:
+    return np.char.startswith(lists.names, MEMORY)
+
+
+def _memory_weights(lists: Lists, totals: np.ndarray, temperature: float, dense: dict[str, float]) -> dict[str, float]:
+    """Fitted last, on held-out totals, and drawn towards their defaults.
+
+    A few meetings say little about them, and fitted together with the word weights they displace those.
+    """
+    defaults = memory_defaults(dense)
+    names = [name for name in defaults if name in lists.names and lists.dense[:, lists.names.index(name)].any()]
+    if not names:
+        return {}
+    columns = np.column_stack([lists.dense @ lists.vector({name: defaults[name] / temperature}) for name in names])
+
+    def loss(factors: np.ndarray) -> tuple[float, np.ndarray]:
+        expected, slope = expected_errors(totals + columns @ factors, lists.errors, lists.bounds)
+        return expected.sum() + MEMORY_PENALTY / 2 * ((factors - 1) ** 2).sum(), slope @ columns + MEMORY_PENALTY * (
+            factors - 1
+        )
+
+    found = optimize.minimize(loss, np.ones(len(names)), jac=True, method="L-BFGS-B", bounds=[(0, None)] * len(names))
+    return {name: float(factor * defaults[name]) for name, factor in zip(names, found.x, strict=True)}
+
+
+def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True) -> tuple[Weights, dict[str, Any]]:
+    """The weights, and how they did. An `optional` feature that does not help on held-out folds gets no weight."""
+    whole = Problem(lists, lists.folds >= 0)
+    problems = [Problem(lists, lists.folds != fold) for fold in range(FOLDS)]
+    free = ~_of_memory(lists)
+    nothing = lists.vector(CHANGE_NOTHING.dense) / 4
+    starts = [problem.fit(nothing, free, None)[0] for problem in problems]
+
+    def held_out(free: np.ndarray, penalty: float | None) -> tuple[float, np.ndarray]:
+        totals = np.zeros(len(lists.errors))
+        for fold, (problem, start) in enumerate(zip(problems, starts, strict=True)):
+            dense, values = problem.fit(start, free, penalty)
+            rows = np.repeat(lists.folds == fold, lists.sizes)
+            totals[rows] = (lists.dense @ dense + lists.sparse @ values)[rows]
+        return float(expected_errors(2 * totals, lists.errors, lists.bounds)[0].sum()), totals
+
+    best, totals = held_out(free, None)
+    for name in track(
+        [name for name in lists.names if name in optional and lists.dense[:, lists.names.index(name)].any()],
+        "Choosing components",
+    ):
+        fewer = free & (np.array(lists.names) != name)
+        if (trial := held_out(fewer, None))[0] <= best:
+            (best, totals), free = trial, fewer
+    penalty = None
+    for candidate in track(PENALTIES if lexical and len(lists.keys) else (), "Weighing words"):
+        if (trial := held_out(free, candidate))[0] < best:
+            (best, totals), penalty = trial, candidate
+    dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
+    temperature = _temperature(lists, totals)
+    named = _named(lists, whole, dense * temperature)
+    remembered = _memory_weights(lists, totals, temperature, named)
+    totals = temperature * totals + lists.dense @ lists.vector(remembered)
+    options = [(risk, *lists.decide(totals, risk)) for risk in (MBR, 0.0)]
+    risk, rows, posteriors = min(options, key=lambda option: lists.errors[option[1]].sum())
+    saved = lists.errors[lists.bounds[:-1]] - lists.errors[rows]
+    report = {
+        "lists": len(saved),
+        "first-pass errors": int(lists.errors[lists.bounds[:-1]].sum()),
+        "held-out errors": int(lists.errors[rows].sum()),
+        "changes nothing": bool(saved.sum() <= CLEAR_GAIN * np.sqrt((saved**2).sum())),
+    }
+    if report["changes nothing"]:
+        silenced = {name: 0.0 for name in lists.names if name.startswith(SCORER)}
+        return CHANGE_NOTHING.updated(CHANGE_NOTHING.dense | silenced), report
+    kept = np.abs(values) > 1e-3
+    return Weights(
+        named | remembered,
+        risk,
+        calibration(lists, rows, posteriors),
+        lists.keys[kept],
+        values[kept] * temperature,
+        signature_of(lists.statistics),
+    ), report
+
+
+def _temperature(lists: Lists, totals: np.ndarray) -> float:
+    """Minimising expected errors sharpens the posterior; MBR needs it cooled to where it predicts best."""
+    least = np.repeat(np.minimum.reduceat(lists.errors, lists.bounds[:-1]), lists.sizes)
+    shifted = totals - np.repeat(np.maximum.reduceat(totals, lists.bounds[:-1]), lists.sizes)
+
+    def likelihood(temperature: float) -> float:
+        mass = np.exp(temperature * shifted)
+        right, total = (np.add.reduceat(part, lists.bounds[:-1]) for part in (mass * (lists.errors == least), mass))
+        return float(np.log(right / total + 1e-4).sum())
+
+    return max(TEMPERATURES, key=likelihood)
+
+
+def calibration(lists: Lists, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
+    """Logistic regression of "the word is right" on `mbr.confidence_inputs`, drawn towards the default."""
+    inputs, right = [np.zeros((0, 4))], [np.zeros(0)]
+    for entry, winner, sure in zip(lists.entries, rows - lists.bounds[:-1], posteriors, strict=True):
+        words = scored_words(entry.texts[winner])
+        if len(words) == len(sure):
+            inputs.append(mbr.confidence_inputs(sure, entry.probs, entry.parent, entry.leaves[winner]))
+            right.append(np.zeros(len(words)))
+            for block in Levenshtein.opcodes(words, entry.reference):
+                right[-1][block.src_start : block.src_end] = block.tag == "equal"
+    x, y = np.concatenate(inputs), np.concatenate(right)
+    weights = default = CHANGE_NOTHING.calibration_vector
+    for _ in range(40):  # Newton steps under a bound on the curvature, which cannot overshoot
+        slope = x.T @ (1 / (1 + np.exp(-x @ weights)) - y) + 20 * (weights - default)
+        weights = weights - np.linalg.solve(x.T @ x / 4 + 20 * np.eye(4), slope)
+    return weights.tolist()

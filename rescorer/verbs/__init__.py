@@ -1,0 +1,1 @@
+"""The public verbs: each checks its arguments, reads its input and replays it."""

@@ -1,0 +1,66 @@
+"""Perplexity as KenLM counts it: </s> is scored, and words outside the base vocabulary are left out and counted."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rescorer import limits
+from rescorer.errors import RescorerError, log
+from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.memory.memory import Memory, as_memory
+from rescorer.model.model import Model, as_model
+from rescorer.model.word_model import token_probs, warn_of_unknown
+from rescorer.progress import track
+from rescorer.search.batch import Batch
+from rescorer.text.vocabulary import UNK
+from rescorer.validation import check_latency
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    perplexity: float
+    tokens: int  # those scored
+    unknown: int
+
+
+def perplexity(
+    corpora: Inputs,
+    model: Model | PathLike,
+    *,
+    memory: Memory | PathLike | None = None,
+    latency: float = limits.LATENCY,
+    options: ReadOptions | None = None,
+) -> Perplexity:
+    """With live context only. A memory is read and never changed; a stored meeting sees only those before it."""
+    loaded, stored = as_model(model), as_memory(memory)
+    entries = stored.store.entries() if stored else []
+    recordings = read_recordings(corpora, options, "transcripts")
+    if loaded.by_start:
+        log.warning(
+            "with mslm.alignment=start the context depends on the predicted word, so this is no true perplexity"
+        )
+
+    def scored() -> Iterator[tuple[Batch, np.ndarray]]:
+        for recording in track(recordings, "Measuring", len(recordings)):
+            adaptation = (
+                stored.adaptation(loaded, entries, recording.stored_name, recording.named_series) if stored else None
+            )
+            yield from token_probs(recording.replay(), loaded, adaptation, check_latency(latency))
+
+    return summarise(scored())
+
+
+def summarise(scored: Iterable[tuple[Batch, np.ndarray]]) -> Perplexity:
+    total, tokens, unknown, sentences = 0.0, 0, 0, 0
+    for batch, probs in scored:
+        known = probs[batch.word != UNK]
+        total += np.log(known).sum()
+        tokens, unknown, sentences = tokens + len(known), unknown + len(probs) - len(known), sentences + 1
+    if not tokens:
+        raise RescorerError("there is no text to measure")
+    warn_of_unknown(unknown, tokens + unknown - sentences)
+    return Perplexity(math.exp(-total / tokens), tokens, unknown)

@@ -1,0 +1,149 @@
+"""Rescoring recorded meetings: in this process, in several, or on a Dask cluster."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from rescorer import limits
+from rescorer.compiled import loading_meanwhile
+from rescorer.decision.passes import decisions
+from rescorer.decision.scorer import Scorer
+from rescorer.decision.setup import Keep, Setup, make_setup
+from rescorer.errors import OnError, RescorerError, fail, log
+from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.files.jsonl import Packed
+from rescorer.files.recording import Recording
+from rescorer.model.model import Model
+from rescorer.progress import track
+from rescorer.records import Utterance
+
+if TYPE_CHECKING:
+    from rescorer.memory.memory import Memory
+
+
+MAX_AUTOMATIC_JOBS = 4
+BYTES_A_JOB = 2 << 20  # of JSON; less does not repay a process
+
+
+@dataclass
+class Outcome:
+    """Of one meeting."""
+
+    results: list[Utterance] = field(default_factory=list)
+    errors: list[RescorerError] = field(default_factory=list)
+    had_choice: bool = False
+
+
+def rescore_meeting(
+    recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False
+) -> Outcome:
+    outcome = Outcome()
+    on_error = fail if strict else outcome.errors.append
+    adaptation, lines = None, []
+    if memory:
+        from rescorer.decision.lessons import automatic_line
+        from rescorer.memory.store import Entry
+
+        adaptation = memory.adaptation(
+            setup.model, memory.store.entries(), recording.stored_name, recording.named_series
+        )
+    unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
+    utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
+    for decision in decisions(utterances, setup, adaptation, on_error):
+        outcome.had_choice |= (
+            len(decision.listed.candidates.hypotheses) > 1 or decision.turn.utterance.lattice is not None
+        )
+        outcome.results.append(decision.result)
+        if memory and decision.result.text:
+            lines.append(automatic_line(decision))
+    if memory and lines:
+        memory.store.put([Entry.of(recording.stored_name, recording.named_series, "automatic", lines)])
+    return outcome
+
+
+def rescore(
+    inputs: Inputs,
+    model: Model | PathLike | None = None,
+    *,
+    memory: "Memory | PathLike | None" = None,
+    scorers: Sequence[Scorer] = (),
+    passes: int = 1,
+    latency: float = limits.LATENCY,
+    first_pass: bool = False,
+    first_pass_lm: PathLike | None = None,
+    keep: Keep = "winner",
+    beam: float = limits.BEAM,
+    max_states: int = limits.MAX_STATES,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    on_error: OnError | None = None,
+    options: ReadOptions | None = None,
+) -> list[Utterance]:
+    """One result for each utterance: meeting by meeting, in order of end time. No model means the embedded one.
+
+    `keep` adds the rescored N-best list or lattice to each result. `on_error` takes the error of each bad
+    utterance or file, and the rest go on; without it the first is raised. A memory is updated as each meeting ends.
+    `jobs=None` picks the number of processes by the size of the input.
+    """
+    if jobs is not None and jobs < 1:
+        raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
+    stored = None
+    if memory is not None:
+        from rescorer.memory.memory import as_memory
+
+        stored = as_memory(memory)
+    with loading_meanwhile():
+        setup = make_setup(
+            model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
+            keep=keep, beam=beam, max_states=max_states,
+        )  # fmt: skip
+        recordings = read_recordings(inputs, options, on_error=on_error or fail)
+    if jobs is None:
+        jobs = 1 if stored else _useful_jobs(recordings)
+    outcomes: Iterator[Outcome]
+    if stored is None and (scheduler or jobs > 1 and len(recordings) > 1):
+        from rescorer.verbs.parallel import distributed_outcomes
+
+        outcomes = distributed_outcomes(recordings, setup, jobs, scheduler)
+    else:
+        if scheduler or jobs > 1 and stored:
+            log.info("meetings that share a memory run in order, in this process")
+        outcomes = (rescore_meeting(recording, setup, stored, on_error is None) for recording in recordings)
+    results, had_choice = [], False
+    for outcome in track(outcomes, "Rescoring", len(recordings)) if len(recordings) > 1 else outcomes:
+        for error in outcome.errors:
+            (on_error or fail)(error)
+        results += outcome.results
+        had_choice |= outcome.had_choice
+    if results and not had_choice and not first_pass:
+        log.warning("each utterance has one hypothesis, so there is nothing to choose from; using it as a transcript")
+    return results
+
+
+def _useful_jobs(recordings: Sequence[Recording]) -> int:
+    size = sum(
+        len(record.json) for recording in recordings for record in recording.records if isinstance(record, Packed)
+    )
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(cores, MAX_AUTOMATIC_JOBS, size // BYTES_A_JOB), 1)
+
+
+def tag(
+    inputs: Inputs, model: Model | PathLike, *, latency: float = limits.LATENCY, options: ReadOptions | None = None
+) -> list[Utterance]:
+    """The records as they are, with `act` set. A list or lattice is tagged by its winner."""
+    setup = make_setup(model, latency=latency)
+    taggers = [component for component in setup.model.components if component.name == "acts"]
+    if not taggers:
+        raise RescorerError('the model has no `acts` component; train it on transcripts with "act" labels')
+    recordings = read_recordings(inputs, options, "transcripts")
+    return [
+        replace(decision.turn.utterance, act=decision.result.act)
+        for recording in track(recordings, "Tagging", len(recordings))
+        for decision in decisions(recording.utterances(), setup)
+    ]

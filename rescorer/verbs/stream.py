@@ -1,0 +1,207 @@
+"""Rescoring live: push events of any number of meetings, and get results."""
+
+import asyncio
+import dataclasses
+import threading
+import time
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from msgspec.structs import replace
+
+from rescorer import limits, validation
+from rescorer.decision.lessons import automatic_line
+from rescorer.decision.pipeline import Decision, Pipeline
+from rescorer.decision.scorer import Scorer
+from rescorer.decision.setup import make_setup
+from rescorer.errors import RescorerError, log, quoted
+from rescorer.files.folders import PathLike
+from rescorer.meeting.meeting import Meeting
+from rescorer.memory.memory import Memory, as_memory
+from rescorer.memory.store import Entry, Line
+from rescorer.model.model import Model
+from rescorer.records import UNNAMED, Hypothesis, Utterance, stored_name
+
+TICK = 0.05  # seconds between looks at the wall clock
+
+
+@dataclass
+class _Room:
+    pipeline: Pipeline
+    meeting: Meeting[Decision]
+    name: str  # in the memory
+    series: str | None
+    resumed: bool  # it had ended, and a late event opened it again
+    heard_at: float = 0.0
+    lines: list[Line] = field(default_factory=list)
+
+
+class Stream:
+    """Safe to call from several threads. Each result is given once: to `on_result` if there is one, else returned.
+
+    With `on_result`, a background thread sends a meeting's pending results after `latency` wall-clock seconds
+    without input; otherwise `poll` does. `close`, or leaving a `with` block, ends every meeting.
+    """
+
+    def __init__(
+        self,
+        model: Model | PathLike | None = None,
+        *,
+        memory: Memory | PathLike | None = None,
+        scorers: Sequence[Scorer] = (),
+        latency: float = limits.LATENCY,
+        series: str | None = None,
+        first_pass_lm: PathLike | None = None,
+        on_result: Callable[[Utterance], object] | None = None,
+    ) -> None:
+        self._setup = make_setup(model, first_pass_lm, scorers=scorers, forgiving=True, latency=latency)
+        self._memory, self._series, self._on_result = as_memory(memory), series, on_result
+        self._rooms: dict[str, _Room] = {}
+        self._ended: set[str] = set()
+        self._unsent: list[Utterance] = []
+        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._count, self._busy = 0, 0.0
+        self._warm_up()
+        if on_result:
+            threading.Thread(target=self._watch, name="rescorer-idle", daemon=True).start()
+
+    def push(self, event: validation.Event | str | bytes) -> list[Utterance]:
+        """Take a record, a dict or a line of JSON. A bad event raises `RescorerError`, and the stream goes on."""
+        record = validation.checked(
+            validation.decode(event) if isinstance(event, str | bytes) else validation.convert(event)
+        )
+        with self._lock:
+            if self._closed.is_set():
+                raise RescorerError("the stream is closed")
+            began = time.monotonic()
+            try:
+                self._take(record)
+            finally:
+                self._busy += time.monotonic() - began
+            if room := self._rooms.get(record.meeting or UNNAMED):
+                room.heard_at = self._now()
+            return self._sent()
+
+    def poll(self) -> list[Utterance]:
+        """Release the pending results of meetings that have had no input for `latency` wall-clock seconds."""
+        with self._lock:
+            for room in self._rooms.values():
+                if room.meeting.waiting and self._now() - room.heard_at >= self._setup.latency:
+                    self._emit(room, room.meeting.flush())
+            return self._sent()
+
+    def close(self) -> list[Utterance]:
+        with self._lock:
+            self._closed.set()
+            for room in self._rooms.values():  # all results go out before any slow or failing update of the memory
+                self._emit(room, room.meeting.flush())
+            for name in list(self._rooms):
+                self._end(name)
+            return self._sent()
+
+    async def results(self, events: AsyncIterable[validation.Event | str | bytes]) -> AsyncIterator[Utterance]:
+        """Rescore in a worker thread until `events` ends, and then close. A bad event is logged and skipped."""
+        source = aiter(events)
+        waiting = asyncio.ensure_future(anext(source, None))
+        try:
+            while True:
+                await asyncio.wait([waiting], timeout=TICK)
+                due = []
+                if waiting.done():
+                    if waiting.exception() or (event := waiting.result()) is None:
+                        break
+                    try:
+                        due = await asyncio.to_thread(self.push, event)
+                    except RescorerError as error:
+                        log.error("%s", error)
+                    waiting = asyncio.ensure_future(anext(source, None))
+                for result in due + await asyncio.to_thread(self.poll):
+                    yield result
+            for result in await asyncio.to_thread(self.close):
+                yield result
+            waiting.result()  # the source's own failure, now that nothing is pending
+        finally:
+            waiting.cancel()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if lost := self.close():
+            log.warning("%d results were still pending; call close() for them, or give on_result", len(lost))
+
+    def _now(self) -> float:
+        """The wall clock without our own work, during which input may have been waiting."""
+        return time.monotonic() - self._busy
+
+    def _watch(self) -> None:
+        while not self._closed.wait(TICK):
+            try:
+                self.poll()
+            except Exception as error:  # the caller's `on_result`; the other results must still go out
+                log.error("a result could not be delivered: %s", error)
+
+    def _take(self, record: Utterance) -> None:
+        name = record.meeting or UNNAMED
+        if record.event in ("clock", "end") and name not in self._rooms:
+            return
+        if record.event == "end":
+            self._end(name)
+            return
+        room = self._rooms.get(name) or self._open(name, record)
+        if record.event is None:
+            self._count += record.id is None
+            identifier = f"{name}-{self._count:04d}" if record.id is None else record.id
+            record = replace(record, id=identifier, meeting=name, series=record.series or self._series)
+        self._emit(room, room.meeting.push(record))
+
+    def _open(self, name: str, first: Utterance) -> _Room:
+        if len(self._rooms) >= limits.MAX_OPEN_MEETINGS:
+            raise RescorerError(
+                f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events'
+            )
+        memory, model, series = self._memory, self._setup.model, first.series or self._series
+        stored = stored_name(name, validation.encode(first))
+        pipeline = Pipeline(
+            self._setup, memory.adaptation(model, memory.store.entries(), stored, series) if memory else None
+        )
+        room = self._rooms[name] = _Room(
+            pipeline, Meeting(pipeline, self._setup.latency), stored, series, stored in self._ended
+        )
+        return room
+
+    def _emit(self, room: _Room, decisions: list[Decision]) -> None:
+        self._unsent += [decision.result for decision in decisions]
+        if self._memory:
+            room.lines += [automatic_line(decision) for decision in decisions if decision.result.text]
+        self._deliver()
+
+    def _deliver(self) -> None:
+        while self._on_result and self._unsent:
+            self._on_result(self._unsent.pop(0))
+
+    def _sent(self) -> list[Utterance]:
+        self._deliver()
+        results, self._unsent = self._unsent, []
+        return results
+
+    def _end(self, name: str) -> None:
+        room = self._rooms[name]
+        self._emit(room, room.meeting.flush())
+        room.pipeline.finish()
+        if self._memory and room.lines:
+            earlier = [e for e in self._memory.store.entries() if e.name == room.name] if room.resumed else []
+            lines = [line for entry in earlier for line in entry.lines()] + room.lines
+            self._memory.store.put([Entry.of(room.name, room.series, "automatic", lines)])
+            self._ended.add(room.name)
+        del self._rooms[name]  # only now: if the update failed, a later end can try it again
+
+    def _warm_up(self) -> None:
+        """Load the compiled code, and check the memory, before anybody is waiting."""
+        if self._memory:
+            self._memory.store.entries()
+        untuned = dataclasses.replace(self._setup.model, weights=None)
+        meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=())), 0.0)
+        hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in "ab"]
+        meeting.push(Utterance(start=0.0, end=1.0, hypotheses=hypotheses))

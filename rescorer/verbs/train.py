@@ -1,0 +1,52 @@
+"""Training: the base n-gram model first, and then whatever components were chosen."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rescorer import limits
+from rescorer.errors import RescorerError
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.model.model import Model
+from rescorer.training import base_model
+from rescorer.training.base_model import Material
+from rescorer.training.settings import chosen_components
+
+
+def train(
+    corpora: Inputs,
+    *,
+    dev: Inputs | None = None,
+    order: int = limits.ORDER,
+    components: Iterable[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    options: ReadOptions | None = None,
+) -> Model:
+    """Train on transcripts and ARPA files. Each path is a corpus; `dev` weighs the corpora and the components.
+
+    Without `components`, every one that the data supports is built. Without `dev`, their weights are fitted on
+    a held-out part of the corpora, and they are then trained again on all of it.
+    """
+    if not 1 <= order <= limits.MAX_ORDER:
+        raise RescorerError(f"the order must be from 1 to {limits.MAX_ORDER}, not {order}")
+    wanted = chosen_components(components, settings or {})
+    material = Material.sort(corpora, options or ReadOptions())
+    lexicon = base_model.starting_lexicon(material)
+    texts = [material.sentences(items, lexicon) for items in material.corpora.values()]
+    if not material.arpas and not any(len(tokens) for tokens, _ in texts):
+        raise RescorerError(f"{', '.join(material.corpora) or 'the input'}: there are no words to train on")
+    vocabulary = lexicon.frozen()
+    held = dev_text = None
+    if dev is not None:
+        held = [recording.utterances() for recording in read_recordings(dev, material.options, "transcripts")]
+        dev_text = base_model.known_sentences([utterance for meeting in held for utterance in meeting], vocabulary)
+        if not dev_text[0].any():
+            raise RescorerError("the dev data has no words that the training data has")
+    table, weights = base_model.base_table(material, lexicon, texts, dev_text, order)
+    notes = {"training words": sum(len(tokens) for tokens, _ in texts)}
+    model = Model(vocabulary, table, notes={**notes, "corpus weights": weights} if weights else notes)
+    if not wanted:
+        return model
+    from rescorer.training.assembly import with_components
+
+    return with_components(model, material, held, wanted, strict=components is not None)
