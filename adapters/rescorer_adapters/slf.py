@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from rescorer import limits
 from rescorer.errors import RescorerError, quoted
@@ -61,26 +62,39 @@ def _fields(line: str) -> dict[str, str]:
     )
 
 
+class _Node(NamedTuple):
+    time: float | None
+    word: str | None
+
+
+class _Link(NamedTuple):
+    source: int
+    target: int
+    word: str | None
+    acoustic: float | None
+    lm: float | None
+    pronunciation: float | None
+    posterior: float | None
+
+
 @dataclass
 class _Parts:
     line: int
     sphinx: bool = False
     header: dict[str, str] = field(default_factory=dict)
-    nodes: dict[int, tuple[float | None, str | None]] = field(default_factory=dict)
-    links: list[tuple[int, int, str | None, float | None, float | None, float | None, float | None]] = field(
-        default_factory=list
-    )
+    nodes: dict[int, _Node] = field(default_factory=dict)
+    links: list[_Link] = field(default_factory=list)
     error: RescorerError | None = None
 
     def add(self, found: dict[str, str]) -> None:
         get, value = found.get, fields.optional
         if "J" in found:
             scores = value(get("a")), value(get("l") or get("n")), value(get("r")), value(get("p"))
-            self.links.append((int(found["S"]), int(found["E"]), get("W"), *scores))
+            self.links.append(_Link(int(found["S"]), int(found["E"]), get("W"), *scores))
         elif "I" in found:
             if "L" in found:
                 raise RescorerError("sub-lattices are not supported; expand them first")
-            self.nodes[int(found["I"])] = value(get("t")), get("W")
+            self.nodes[int(found["I"])] = _Node(value(get("t")), get("W"))
         else:
             self.header |= found
             if max(int(get("N", 0)), int(get("L", 0))) > limits.MAX_LATTICE_ARCS:
@@ -117,7 +131,7 @@ def _endpoints(parts: _Parts) -> tuple[list[int], list[int]]:
             raise RescorerError(
                 f"the header declares {header[key]} {kind} but there are {found}; is the file truncated?"
             )
-    sources, targets = {link[0] for link in links}, {link[1] for link in links}
+    sources, targets = {link.source for link in links}, {link.target for link in links}
     if parts.nodes and (unknown := (sources | targets) - parts.nodes.keys()):
         raise RescorerError(f"a link names node {min(unknown)}, which is not defined")
     if not links and len(parts.nodes) != 1:
@@ -134,40 +148,46 @@ def _lattice(parts: _Parts, lm_weight: float | None) -> Lattice:
     starts, ends = _endpoints(parts)
     base = fields.number(header.get("base", math.e))
     unit, tick = math.log(base) if base else 1.0, fields.number(header.get("tscale", 1))
-    scales = [fields.number(header.get(name, 1)) for name in ("acscale", "prscale")]
+    on_acoustic, on_pronunciation = [fields.number(header.get(name, 1)) for name in ("acscale", "prscale")]
 
     def logs(value: float | None) -> float:
         return 0.0 if value is None else value * unit if base else math.log(max(value, 1e-300))
 
     def word(node: int) -> str | None:
-        return nodes[node][1] if node in nodes else None
+        return nodes[node].word if node in nodes else None
 
     ids = {
         node: i
         for i, node in enumerate(
-            dict.fromkeys([*nodes, *(n for link in parts.links for n in link[:2]), *starts, *ends])
+            dict.fromkeys([*nodes, *(n for link in parts.links for n in (link.source, link.target)), *starts, *ends])
         )
     }
     first, last = len(ids), len(ids) + 1
     # A node's word belongs to the links that enter it, except in PocketSphinx, where it belongs to those that leave.
     arcs = [
-        (ids[s], ids[e], own or word(s if parts.sphinx else e), scales[0] * logs(a) + scales[1] * logs(r), logs(lm))
+        (
+            ids[s],
+            ids[e],
+            own or word(s if parts.sphinx else e),
+            on_acoustic * logs(a) + on_pronunciation * logs(r),
+            logs(lm),
+        )
         for s, e, own, a, lm, r, _ in parts.links
     ]
     arcs += [(first, ids[node], None if parts.sphinx else word(node), 0.0, 0.0) for node in starts]
     arcs += [(ids[node], last, word(node) if parts.sphinx else None, 0.0, 0.0) for node in ends]
     source, target, words, acoustic, lm = map(list, zip(*arcs, strict=True))
     words = ["" if not w or w.lower() in STRUCTURAL else w for w in words]
-    given = [nodes[node][0] if node in nodes else None for node in ids]
+    given = [nodes[node].time if node in nodes else None for node in ids]
     times = None if None in given else [time * tick for time in given if time is not None]
     if times:
         times += [min(times), max(times)]
     found = Lattice(source, target, words, acoustic, first, last, None, times)
-    if any(link[4] is not None for link in parts.links):
+    if any(link.lm is not None for link in parts.links):
         found.lm = lm
     elif parts.sphinx:
         found.decoder_model = "pocketsphinx"
-    elif parts.links and all(link[3] is None and link[6] is not None for link in parts.links):
+    elif parts.links and all(link.acoustic is None and link.posterior is not None for link in parts.links):
         found.acoustic = _from_posteriors(parts) + [0.0] * (len(arcs) - len(parts.links))
     own_weight = fields.number(header.get("lmscale", SPHINX_LM_WEIGHT if parts.sphinx else 1))
     found.lm_weight = own_weight if lm_weight is None else lm_weight
@@ -179,8 +199,8 @@ def _from_posteriors(parts: _Parts) -> list[float]:
     """Links with posteriors alone, as log probabilities given their source node."""
     leaving: dict[int, float] = {}
     for link in parts.links:
-        leaving[link[0]] = leaving.get(link[0], 0.0) + max(link[6] or 0, 1e-30)
-    return [math.log(max(link[6] or 0, 1e-30) / leaving[link[0]]) for link in parts.links]
+        leaving[link.source] = leaving.get(link.source, 0.0) + max(link.posterior or 0, 1e-30)
+    return [math.log(max(link.posterior or 0, 1e-30) / leaving[link.source]) for link in parts.links]
 
 
 def read_lattice(text: bytes) -> Lattice:

@@ -25,15 +25,19 @@ def _utterances(parts: list[str]) -> Iterator[Utterance]:
     """Of `{ um / uh }`, the first alternative is kept."""
     if len(parts) < 5:
         raise RescorerError("an STM line needs recording, channel, speaker, start and end")
-    words = parts[5:]
+    meeting, channel, speaker, start, end, *words = parts
     if words and words[0].startswith("<") and words[0].endswith(">"):
         words = words[1:]
     text = _ALTERNATION.sub(r"\1", " ".join(words))
     if text.lower() != "ignore_time_segment_in_scoring":
         text = " ".join(w[1:] if w[0] == "\\" and w[1:] in _MARKUP else untagged(w) for w in text.split() if w != "@")
-        start, end = fields.number(parts[3]), fields.number(parts[4])
         yield Utterance(
-            meeting=parts[0], speaker=parts[2], start=start, end=end, text=text, extra={"channel": parts[1]}
+            meeting=meeting,
+            speaker=speaker,
+            start=fields.number(start),
+            end=fields.number(end),
+            text=text,
+            extra={"channel": channel},
         )
 
 

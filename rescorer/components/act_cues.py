@@ -5,12 +5,31 @@ import numpy as np
 from rescorer.compiled import compiled
 from rescorer.hashing import MULTIPLIER
 from rescorer.meeting.turn import END, SERIAL, SPEAKER, START, TOKEN, Context
+from rescorer.text.vocabulary import UNK
 
 PITCH_BINS = 20
 PITCH_RANGE = 10.0  # slopes beyond this many standard deviations a second fall in the outer bins
-TIMING_CUES = 10  # further cues are words and pitch
+
+# The cues, and how each becomes a small integer. Stored classifiers depend on these numbers.
 CUES = 14
-_GAPS = np.array([-0.5, 0.0, 0.05, 0.15, 0.3, 0.6, 1.0, 2.0, 5.0])
+(
+    DURATION, LAST_WORD_DURATION, OWN_BEFORE, OTHER_BEFORE, OWN_AFTER, OTHER_AFTER, OVERLAP, OTHERS_LATELY, PAUSES,
+    SPEAKER_CHANGED, OWN_WORD, OTHER_WORD, NEXT_WORD, LAST_PITCH,
+) = range(CUES)  # fmt: skip
+UNKNOWN = -1
+_GAPS = np.array([-0.5, 0.0, 0.05, 0.15, 0.3, 0.6, 1.0, 2.0, 5.0])  # seconds
+GAPS_A_COARSE_BIN, COARSE_BINS = 3, 4  # PAUSES joins three gaps, each in a coarse bin
+FRAMES_A_SECOND, DURATION_STEPS = 100, 3  # a duration counts in thirds of the log of its frames
+OVERLAP_BINS = 3
+LATELY, WORDS_A_BIN, MOST_BINS = 4.0, 3, 5  # the others' words in the last seconds
+
+# The kinds of hashed feature. Eight describe the whole sentence, and three go with each cue.
+(
+    WORD, BIGRAM, BIAS, SIZE, FIRST, FIRST_TWO, FIRST_THREE, LAST_BY_SIZE, LAST_TWO, FIRST_BY_SIZE,
+    CUE, CUE_BY_SIZE, CUE_BY_LAST,
+) = range(13)  # fmt: skip
+SENTENCE_KEYS, KEYS_A_CUE = 8, 3
+LARGEST_CUE_SIZE = 3
 
 
 def pitch_bins(slopes: list[float | None] | None) -> np.ndarray:
@@ -23,14 +42,14 @@ def pitch_bins(slopes: list[float | None] | None) -> np.ndarray:
 
 
 def cues(context: Context) -> np.ndarray:
-    """Durations, pauses, overlap and speaker changes, as small integers; -1 where unknown."""
+    """Durations, pauses, overlap and speaker changes, as small integers, or UNKNOWN."""
     turn = context.turn
     size = len(context.lexicon.vocabulary)
     found = _cues(context.words, turn.speaker, turn.serial, turn.start, turn.end, turn.spans, size)
     if turn.utterance.end is None:
-        found[: TIMING_CUES - 1] = -1
+        found[:SPEAKER_CHANGED] = UNKNOWN
     if len(bins := pitch_bins(turn.utterance.pitch)):
-        found[-1] = bins[-1]
+        found[LAST_PITCH] = bins[-1]
     return found
 
 
@@ -39,16 +58,16 @@ def _cues(
     words: np.ndarray, speaker: int, serial: int, start: float, end: float, spans: np.ndarray, size: int
 ) -> np.ndarray:
     own_before = other_before = own_after = other_after = np.inf
-    own_word = other_word = next_word = -1
+    own_word = other_word = next_word = UNKNOWN
     overlap, lately, changed = 0.0, 0, 0
     for i in range(len(words)):
         if words[i, SERIAL] == serial:
             continue
         own, begins, ends = words[i, SPEAKER] == speaker, words[i, START], words[i, END]
-        word = int(words[i, TOKEN]) if words[i, TOKEN] < size else 0
+        word = int(words[i, TOKEN]) if words[i, TOKEN] < size else UNK
         if begins < start:
             changed = int(not own)
-            lately += not own and ends > start - 4
+            lately += not own and ends > start - LATELY
             if own:
                 own_before, own_word = start - ends, word
             else:
@@ -59,15 +78,24 @@ def _cues(
             other_after = min(other_after, begins - end)
         if not own:
             overlap += max(min(ends, end) - max(begins, start), 0.0)
-    length = max(end - start, 0.01)
-    last = max(spans[-1, 1] - spans[-1, 0], 0.01) if len(spans) else 0.01
-    found = np.full(CUES, -1, np.int32)
-    found[0], found[1] = 3 * np.log(length * 100), 3 * np.log(last * 100)
-    found[2], found[3] = (own_before >= _GAPS).sum(), (other_before >= _GAPS).sum()
-    found[4], found[5] = (own_after >= _GAPS).sum(), (other_after >= _GAPS).sum()
-    found[6], found[7] = np.ceil(min(overlap / length, 1.0) * 3), min(lately // 3, 5)
-    found[8], found[9] = found[4] // 3 * 16 + found[2] // 3 * 4 + found[5] // 3, changed
-    found[10], found[11], found[12] = own_word if not changed else -1, other_word if changed else -1, next_word
+    length = max(end - start, 1 / FRAMES_A_SECOND)
+    last = max(spans[-1, END] - spans[-1, START] if len(spans) else 0.0, 1 / FRAMES_A_SECOND)
+    found = np.full(CUES, UNKNOWN, np.int32)
+    found[DURATION] = DURATION_STEPS * np.log(length * FRAMES_A_SECOND)
+    found[LAST_WORD_DURATION] = DURATION_STEPS * np.log(last * FRAMES_A_SECOND)
+    found[OWN_BEFORE] = (own_before >= _GAPS).sum()
+    found[OTHER_BEFORE] = (other_before >= _GAPS).sum()
+    found[OWN_AFTER] = (own_after >= _GAPS).sum()
+    found[OTHER_AFTER] = (other_after >= _GAPS).sum()
+    found[OVERLAP] = np.ceil(min(overlap / length, 1.0) * OVERLAP_BINS)
+    found[OTHERS_LATELY] = min(lately // WORDS_A_BIN, MOST_BINS)
+    found[PAUSES] = 0
+    for gap in (OWN_AFTER, OWN_BEFORE, OTHER_AFTER):
+        found[PAUSES] = found[PAUSES] * COARSE_BINS + found[gap] // GAPS_A_COARSE_BIN
+    found[SPEAKER_CHANGED] = changed
+    found[OWN_WORD] = UNKNOWN if changed else own_word
+    found[OTHER_WORD] = other_word if changed else UNKNOWN
+    found[NEXT_WORD] = next_word
     return found
 
 
@@ -83,28 +111,39 @@ def _key(kind: int, a: int, b: int, c: int) -> np.int64:
 @compiled
 def feature_keys(words: np.ndarray, offsets: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Hashed features of sentences (each ends in </s>) and their cues; and each sentence's offset among them."""
-    keys = np.empty(2 * len(words) + (8 + 3 * CUES) * len(found), np.int64)
+    keys = np.empty(2 * len(words) + (SENTENCE_KEYS + KEYS_A_CUE * CUES) * len(found), np.int64)
     bounds = np.zeros(len(offsets), np.int64)
     at = 0
     for u in range(len(found)):
         said = words[offsets[u] : offsets[u + 1]]
         n = len(said) - 1
         for i in range(n):
-            keys[at], keys[at + 1] = _key(0, said[i], 0, 0), _key(1, said[i], said[i + 1], 0)
+            keys[at], keys[at + 1] = _key(WORD, said[i], 0, 0), _key(BIGRAM, said[i], said[i + 1], 0)
             at += 2
         first, last, size = said[0], said[max(n - 1, 0)], int(2 * np.log(n + 1.0))
-        keys[at], keys[at + 1] = _key(2, 0, 0, 0), _key(3, size, 0, 0)
-        keys[at + 2], keys[at + 3] = _key(4, first, 0, 0), _key(5, first, said[min(1, n)], 0)
-        keys[at + 4], keys[at + 5] = _key(6, first, said[min(1, n)], said[min(2, n)]), _key(7, last, size, 0)
-        keys[at + 6], keys[at + 7] = _key(8, last, said[max(n - 2, 0)], 0), _key(9, first, size, 0)
-        at += 8
+        second, third, before_last = said[min(1, n)], said[min(2, n)], said[max(n - 2, 0)]
+        for key in (
+            _key(BIAS, 0, 0, 0),
+            _key(SIZE, size, 0, 0),
+            _key(FIRST, first, 0, 0),
+            _key(FIRST_TWO, first, second, 0),
+            _key(FIRST_THREE, first, second, third),
+            _key(LAST_BY_SIZE, last, size, 0),
+            _key(LAST_TWO, last, before_last, 0),
+            _key(FIRST_BY_SIZE, first, size, 0),
+        ):
+            keys[at] = key
+            at += 1
         for k in range(CUES):
             if found[u, k] < 0:
                 continue
-            keys[at], keys[at + 1] = _key(10, k, found[u, k], 0), _key(11, k, found[u, k], min(size, 3))
+            keys[at], keys[at + 1] = (
+                _key(CUE, k, found[u, k], 0),
+                _key(CUE_BY_SIZE, k, found[u, k], min(size, LARGEST_CUE_SIZE)),
+            )
             at += 2
-            if k < TIMING_CUES:
-                keys[at] = _key(12, k, found[u, k], last)
+            if k <= SPEAKER_CHANGED:
+                keys[at] = _key(CUE_BY_LAST, k, found[u, k], last)
                 at += 1
         bounds[u + 1] = at
     return keys[:at], bounds

@@ -15,6 +15,7 @@ from rescorer.text.vocabulary import ABSENT, BOS
 
 SIZES = ((60, 5), (200, 4), (600, 3))  # classes and order: coarse classes afford longer contexts
 MIN_TOKENS = 5_000
+DISCOUNT, LEAST_COUNT = 0.6, 0.2  # of a word's count within its class
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,9 @@ class ClassModel(Component):
             raise NotEnoughData(f"word classes need {MIN_TOKENS} words")
         model = cls(settings, [], [], [])
         counts = np.bincount(corpus.word, minlength=data.size).astype(float)
-        counts = np.maximum(counts - 0.6, 0.2)
+        counts = np.maximum(counts - DISCOUNT, LEAST_COUNT)
         for count, order in SIZES:
-            found = np.unique(brown(corpus.history[:, 0], corpus.word, data.size, count), return_inverse=True)[1]
+            found = np.unique(brown(corpus.previous_word, corpus.word, data.size, count), return_inverse=True)[1]
             classes = np.append(found, ABSENT).astype(np.int32)
             assert classes[BOS] == BOS  # the table's uniform floor leaves this one out
             factors = classes[corpus.history[:, : order - 1]]

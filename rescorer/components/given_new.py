@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rescorer.components.pivots import after_pivot, pivot_kinds
+from rescorer.components.pivots import PIVOT_KINDS, after_pivot, pivot_kinds
 from rescorer.components.protocol import Component, Distributions, NotEnoughData, Settings
 from rescorer.components.training_data import Corpus, TrainingData
 from rescorer.lm import hmm
@@ -15,7 +15,8 @@ from rescorer.lm.table import Node, Table, path
 from rescorer.search.batch import Batch
 
 W1, W2, PART = range(3)
-BEFORE, AFTER, BACKCHANNEL = range(3)
+PARTS = 3
+BEFORE, AFTER, BACKCHANNEL = range(PARTS)
 BIGRAM, TRIGRAM = path((PART, W1), (PART,), ()), path((PART, W1, W2), (PART, W1), (PART,), ())
 # EM runs on the first. With bigrams the states learn what lies further back, which adds more to the base model.
 GRAPHS = {"trigram": [TRIGRAM], "bigram": [BIGRAM], "both": [BIGRAM, TRIGRAM]}
@@ -27,6 +28,9 @@ TOPOLOGIES = {
 }
 TRIGGERS = 300  # frequent words with transition probabilities of their own
 MIN_TOKENS = 200
+STAYING = 3  # at first, a state's loop gets this much more weight than its other arcs
+ALONE = 0.2  # a word opens a backchannel if this share of its uses are whole sentences
+BACKCHANNEL_TOKENS = 3  # at most, with </s>
 MIN_WEIGHT = 0.02  # smaller fractional counts are dropped
 
 
@@ -37,7 +41,7 @@ def topology(name: str, backchannel: bool) -> tuple[np.ndarray, np.ndarray, np.n
     starts = np.concatenate([np.arange(len(chain)) == 0 for chain in chains]).astype(float)
     arcs = np.eye(len(parts)) + np.eye(len(parts), k=1) * (1 - starts)
     if name == "unconstrained":
-        starts[1] = arcs[1, 0] = 1
+        starts[AFTER] = arcs[AFTER, BEFORE] = 1
     return parts, starts, arcs
 
 
@@ -68,11 +72,11 @@ class GivenNewModel(Component):
         shares = _bootstrap(corpus, kinds, counts, settings["backchannel"])
         if settings["triggers"]:
             frequent = np.argsort(-counts, kind="stable")[:TRIGGERS]
-            kinds[frequent] = 3 + np.arange(len(frequent))
+            kinds[frequent] = PIVOT_KINDS + np.arange(len(frequent))
         else:
             kinds[:] = 0
         initial = hmm.normalised(starts)
-        transitions = np.repeat(hmm.normalised(arcs + 3 * np.eye(len(arcs)))[None], kinds.max() + 1, axis=0)
+        transitions = np.repeat(hmm.normalised(arcs + STAYING * np.eye(len(arcs)))[None], kinds.max() + 1, axis=0)
         halves = hmm.halves(np.cumsum(corpus.parent < 0), settings["cross-validate"])
         graph = GRAPHS[settings["histories"]]
         for _ in range(int(settings["iterations"])):
@@ -80,13 +84,13 @@ class GivenNewModel(Component):
             for seen, unseen in halves:
                 table = _estimate(graph[0], corpus, shares * seen[:, None], data.size)
                 emitted[unseen] = _emissions(table, corpus.history[unseen], corpus.word[unseen], parts)
-            for _ in range(3):
+            for _ in range(hmm.TRANSITION_STEPS):
                 posterior, moves, _ = hmm.forward_backward(
                     corpus.parent, initial, transitions, kinds[corpus.word], emitted
                 )
                 initial = hmm.normalised(posterior[corpus.offsets[:-1]].sum(axis=0) + starts)
-                transitions = hmm.normalised(moves + 3 * hmm.normalised(moves.sum(axis=0) + arcs))
-            shares = posterior @ np.eye(3)[parts]
+                transitions = hmm.normalised(moves + hmm.USUAL_MOVES * hmm.normalised(moves.sum(axis=0) + arcs))
+            shares = posterior @ np.eye(PARTS)[parts]
         tables = [_estimate(nodes, corpus, shares, data.size) for nodes in graph]
         return cls(settings, tables, parts, initial, transitions, kinds)
 
@@ -98,7 +102,8 @@ class GivenNewModel(Component):
         emitted = [_emissions(table, batch.history, batch.word, self.parts) for table in self.tables]
         kinds = self.kinds.take(batch.word)
         found = [hmm.predict(batch.parent, self.initial, self.transitions, kinds, item, self._arcs) for item in emitted]
-        return Distributions(np.column_stack([probs for _, probs in found]), found[0][0])
+        beliefs, probs = zip(*found, strict=True)
+        return Distributions(np.column_stack(probs), signals=beliefs[0])
 
     @cached_property
     def _arcs(self) -> np.ndarray:
@@ -115,16 +120,16 @@ def _bootstrap(corpus: Corpus, kinds: np.ndarray, counts: np.ndarray, backchanne
     part = after_pivot(kinds[corpus.word], corpus.offsets).astype(int)
     if backchannel:  # short sentences of words that often stand alone
         alone = np.bincount(corpus.word[corpus.offsets[:-1][corpus.lengths == 2]], minlength=len(counts))
-        opens = (alone > 0.2 * counts)[corpus.word[corpus.offsets[:-1]]]
-        part[np.repeat(opens & (corpus.lengths <= 3), corpus.lengths)] = BACKCHANNEL
-    return np.eye(3)[part]
+        opens = (alone > ALONE * counts)[corpus.word[corpus.offsets[:-1]]]
+        part[np.repeat(opens & (corpus.lengths <= BACKCHANNEL_TOKENS), corpus.lengths)] = BACKCHANNEL
+    return np.eye(PARTS)[part]
 
 
 def _estimate(graph: list[Node], corpus: Corpus, shares: np.ndarray, size: int) -> Table:
     token, part = np.nonzero(shares > MIN_WEIGHT)
-    factors = np.column_stack([corpus.history[token, :2], part.astype(np.int32)])
+    factors = np.column_stack([corpus.history[token, :PART], part.astype(np.int32)])
     return estimate(graph, factors, corpus.word[token], size, shares[token, part])
 
 
 def _emissions(table: Table, history: np.ndarray, words: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    return hmm.emissions(table, history, words, np.arange(parts.max() + 1)[:, None]).take(parts, axis=1)
+    return hmm.emissions(table, history, words, int(parts.max()) + 1).take(parts, axis=1)

@@ -17,9 +17,13 @@ from rescorer.lm.table import Table, path
 W1, W2, STATE = range(3)
 FORK_PATH = path((W1, STATE), (STATE,), ())
 CHAIN_PATH = path((W1, STATE), (W1,), ())  # the paper's drops the state and act first; each is the better on dev
-ONE_WORD, SHORT, OPENING, MIDDLE, CLOSE = range(5)
+FORK_STATES = 5
+ONE_WORD, SHORT, OPENING, MIDDLE, CLOSE = range(FORK_STATES)
+# The fork's first alignment, in tokens with </s>.
+ONE_WORD_TOKENS, SHORT_TOKENS, OPENING_TOKENS, CLOSING_TOKENS = 2, 5, 3, 2
 TYING = 0.9  # the shared model's part of a middle state's emissions
 TRIGGERS = 300  # frequent words with transition probabilities of their own
+PSEUDO_COUNT = 0.1  # of each allowed start and arc
 CONVERGED = 0.002  # relative change of the log likelihood
 
 
@@ -34,16 +38,18 @@ class HiddenBackoff(NamedTuple):
     kinds: np.ndarray  # by word: the transition matrix that follows it
 
     def emissions(self, history: np.ndarray, words: np.ndarray) -> np.ndarray:
-        found = hmm.emissions(self.table, history, words, np.arange(len(self.act) + 1)[:, None])
-        return found[:, :-1] * (1 - self.tying) + found[:, -1:] * self.tying
+        found = hmm.emissions(self.table, history, words, len(self.act) + 1)
+        own, shared = found[:, :-1], found[:, -1:]
+        return own * (1 - self.tying) + shared * self.tying
 
 
 def _fork(position: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The first alignment, the states that may start, and the arcs. Lengths count </s>."""
-    long = np.where(position < 3, OPENING, np.where(position >= length - 2, CLOSE, MIDDLE))
-    arcs = np.eye(5)
+    long = np.where(position < OPENING_TOKENS, OPENING, np.where(position >= length - CLOSING_TOKENS, CLOSE, MIDDLE))
+    arcs = np.eye(FORK_STATES)
     arcs[OPENING, MIDDLE] = arcs[MIDDLE, CLOSE] = 1
-    return np.where(length <= 2, ONE_WORD, np.where(length <= 5, SHORT, long)), np.array([1.0, 1, 1, 0, 0]), arcs
+    starts = np.isin(np.arange(FORK_STATES), (ONE_WORD, SHORT, OPENING)).astype(float)
+    return np.where(length <= ONE_WORD_TOKENS, ONE_WORD, np.where(length <= SHORT_TOKENS, SHORT, long)), starts, arcs
 
 
 def train_hidden_backoff(
@@ -52,10 +58,10 @@ def train_hidden_backoff(
     """EM on the transitions, then a backoff model on the Viterbi states, until they settle. No `sizes` is a fork."""
     acts = int(labels.max()) + 1
     act = np.repeat(labels, corpus.lengths)
-    keep = act >= 0
-    length = np.repeat(corpus.lengths, corpus.lengths)[keep]
-    position = (np.arange(len(act)) - np.repeat(corpus.offsets[:-1], corpus.lengths))[keep]
-    act, word, history = act[keep], corpus.word[keep], corpus.history[keep, :2]
+    labelled = act >= 0
+    length = np.repeat(corpus.lengths, corpus.lengths)[labelled]
+    position = (np.arange(len(act)) - np.repeat(corpus.offsets[:-1], corpus.lengths))[labelled]
+    act, word, history = act[labelled], corpus.word[labelled], corpus.history[labelled, :STATE]
     parent = np.where(position > 0, np.arange(len(act)) - 1, -1).astype(np.int32)
     if sizes is None:
         graph, (state, starts, arcs) = FORK_PATH, _fork(position, length)
@@ -77,18 +83,18 @@ def train_hidden_backoff(
     def factors(states: np.ndarray) -> np.ndarray:
         return np.column_stack([history, states.astype(np.int32)])
 
-    def word_model(seen: np.ndarray) -> Table:
+    def table_of(seen: np.ndarray) -> Table:
         tied = seen & (tying[state] > 0)
         rows = np.concatenate([factors(first[act] + state)[seen], factors(np.full(len(act), sizes.sum()))[tied]])
         return estimate(graph, rows, np.concatenate([word[seen], word[tied]]), size)
 
     def smoothed(moves: np.ndarray) -> np.ndarray:
-        usual = hmm.normalised(moves.reshape(acts, -1, width, width).sum(axis=1) + 0.1 * arcs)
-        return hmm.normalised(moves + 3 * np.repeat(usual, len(frequent) + 1, axis=0))
+        usual = hmm.normalised(moves.reshape(acts, -1, width, width).sum(axis=1) + PSEUDO_COUNT * arcs)
+        return hmm.normalised(moves + hmm.USUAL_MOVES * np.repeat(usual, len(frequent) + 1, axis=0))
 
     def openings() -> np.ndarray:
         counts = np.bincount((act * width + state)[position == 0], minlength=acts * width).reshape(acts, width)
-        return hmm.normalised((counts + 0.1) * starts)
+        return hmm.normalised((counts + PSEUDO_COUNT) * starts)
 
     moves, inner = np.zeros((acts * (len(frequent) + 1), width, width)), np.flatnonzero(position > 0)
     np.add.at(moves, (kind[inner - 1], state[inner - 1], state[inner]), 1)
@@ -96,13 +102,13 @@ def train_hidden_backoff(
     for _ in range(iterations if width > 1 else 0):
         emitted = np.empty((len(word), width))
         for seen, unseen in hmm.halves(np.cumsum(position == 0), True):
-            table = word_model(seen)
+            table = table_of(seen)
             shared = table.probs(factors(np.full(len(act), sizes.sum()))[unseen], word[unseen]) if tying.any() else 0
             for s in range(width):
                 own = table.probs(factors(first[act] + np.minimum(s, sizes[act] - 1))[unseen], word[unseen])
                 emitted[unseen, s] = (1 - tying[s]) * own + tying[s] * shared
         emitted[position == 0] *= openings()[act[position == 0]] + 1e-30
-        for _ in range(3):
+        for _ in range(hmm.TRANSITION_STEPS):
             _, moves, improved = hmm.forward_backward(parent, starts, transitions, kind, emitted)
             transitions = smoothed(moves)
         state = hmm.viterbi(parent, starts, transitions, kind, emitted)[0]
@@ -113,4 +119,5 @@ def train_hidden_backoff(
     for at, n, own in zip(first, sizes, transitions.reshape(acts, -1, width, width), strict=True):
         joined[:, at : at + n, at : at + n] = own[:, :n, :n]
     owner, inside = np.nonzero(np.arange(width) < sizes[:, None])
-    return HiddenBackoff(word_model(keep[keep]), owner, tying[inside], openings()[owner, inside], joined, kinds)
+    every_token = np.ones(len(word), bool)
+    return HiddenBackoff(table_of(every_token), owner, tying[inside], openings()[owner, inside], joined, kinds)

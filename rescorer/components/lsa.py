@@ -15,9 +15,12 @@ from rescorer.compiled import vectorised
 from rescorer.components.protocol import Component, Distributions, NotEnoughData, Settings, rescaled
 from rescorer.components.pseudo_document import similarities
 from rescorer.components.training_data import TrainingData
-from rescorer.lm.semantic import Space, decompose, truncated
+from rescorer.lm.lookup import TINY
+from rescorer.lm.rows import unique_rows
+from rescorer.lm.semantic import Decomposition, Space, decompose, truncated
+from rescorer.lm.table import BACKOFF, END_ENTRY, FIRST_ENTRY
 from rescorer.search.batch import Batch
-from rescorer.text.vocabulary import BOS
+from rescorer.text.vocabulary import BOS, SPECIALS
 
 # Tried in this order on held-out data, starting from the first of each. A window of 0 is a whole meeting.
 GRID: dict[str, tuple] = {
@@ -27,6 +30,10 @@ GRID: dict[str, tuple] = {
     "rank": (96, 48, 144),
     "weight": (1.0, 0.5, 0.75, 1.5),
 }
+SIGNALS = 3  # for each space: the pseudo-document's length, the spread of the cosines, and the log normaliser
+LENGTH, SPREAD, NORMALISER = range(SIGNALS)
+SQUARINGS = 7  # exp(x) is about (1 + x / 2^n) squared n times
+LEAST_OFFSET = 1e-3
 TUNING_UTTERANCES = {"infg": 120, "other": 1500}  # INFG costs a power for each word of the vocabulary and context
 
 
@@ -45,14 +52,17 @@ class TopicModel(Component):
         origin = np.repeat(corpus.origins, corpus.lengths)
 
         @cache
-        def decompositions(window: int) -> list[tuple[np.ndarray, ...]]:
+        def decompositions(window: int) -> list[Decomposition]:
             found = []
             for part in (origin == value for value in np.unique(origin)):
                 place = np.arange(part.sum()) - np.searchsorted(meeting[part], meeting[part])
-                document = np.unique(meeting[part] * (1 << 32) + place // (window or 1 << 31), return_inverse=True)[1]
-                if document.max() > 0 and (np.bincount(corpus.word[part])[3:] > 1).sum() > 1:
-                    found.append(decompose(corpus.word[part], document, data.size, int(settings["rank"] or 144)))
-            return [item for item in found if len(item[2])]
+                stretch = place // (window or len(place))
+                _, document = unique_rows(np.column_stack([meeting[part], stretch]))
+                if document.max() > 0 and (np.bincount(corpus.word[part])[len(SPECIALS) :] > 1).sum() > 1:
+                    found.append(
+                        decompose(corpus.word[part], document, data.size, int(settings["rank"] or max(GRID["rank"])))
+                    )
+            return [item for item in found if len(item.singular)]
 
         def build(chosen: Settings) -> "TopicModel":
             return cls(chosen, [truncated(item, int(chosen["rank"])) for item in decompositions(chosen["window"])])
@@ -82,21 +92,21 @@ class TopicModel(Component):
     def predict(self, batch: Batch, state: None) -> Distributions:
         context, settings = batch.context, self.settings
         probs = np.empty((len(batch), len(self.spaces)))
-        signals = np.zeros((len(batch), 3 * len(self.spaces)), np.float32)
+        signals = np.zeros((len(batch), len(self.spaces), SIGNALS), np.float32)
         distributions = []
         for k, (words, vectors, scales, gains, singular, information) in enumerate(self.spaces):
             cosines, length = similarities(
                 words, vectors, scales, gains, singular, context.history, context.history_values, context.position,
                 context.cut, context.turn.serial, float(settings["decay"]), batch.size,
             )  # fmt: skip
-            signals[:, 3 * k], signals[:, 3 * k + 1] = math.log1p(length), _root_mean_square(cosines)
+            signals[:, k, LENGTH], signals[:, k, SPREAD] = math.log1p(length), _root_mean_square(cosines)
             if settings["combination"] == "rescale":
                 ratios = _ratios(cosines, words, information, float(settings["exponent"]), float(settings["weight"]))
-                probs[:, k], signals[:, 3 * k + 2] = rescaled(batch, ratios)
+                probs[:, k], signals[:, k, NORMALISER] = rescaled(batch, ratios)
                 continue
             shifted = np.zeros(batch.size)  # a word without a vector is unrelated to everything
             shifted[words] = cosines
-            shifted += max(settings["offset"], 1e-3) - shifted.min()
+            shifted += max(settings["offset"], LEAST_OFFSET) - shifted.min()
             shifted[BOS] = 0
             if settings["combination"] == "simmod":
                 probs[:, k] = rescaled(batch, shifted.astype(np.float32))[0]
@@ -104,11 +114,13 @@ class TopicModel(Component):
             shifted **= settings["exponent"]
             distributions.append(shifted / shifted.sum())
             probs[:, k] = distributions[-1][batch.word]
-        return Distributions(self._geometric(batch, distributions)[:, None] if self.joint else probs, signals)
+        return Distributions(
+            self._geometric(batch, distributions)[:, None] if self.joint else probs, signals.reshape(len(batch), -1)
+        )
 
     def _geometric(self, batch: Batch, distributions: list[np.ndarray]) -> np.ndarray:
         """INFG with the exact sum over the vocabulary; the n-gram keeps at least 1 - weight / 2 of each exponent."""
-        shares = [space[-1] * (self.settings["weight"] / 2 / len(self.spaces)) for space in self.spaces]
+        shares = [Space(*space).information * (self.settings["weight"] / 2 / len(self.spaces)) for space in self.spaces]
         topic = np.prod([p**share for p, share in zip(distributions, shares, strict=True)], axis=0)
         topic[BOS] = 0
         rest = 1 - np.sum(shares, axis=0)
@@ -138,8 +150,8 @@ def _ratios(
     for i in range(len(cosines)):
         ratios[words[i]] = cosines[i] - centre
     for w in range(len(ratios)):
-        ratio = np.float32(1) + np.float32(exponent / 128) * np.sqrt(information[w]) * ratios[w]
-        for _ in range(7):  # squaring vectorises, and exp does not
+        ratio = np.float32(1) + np.float32(exponent / 2**SQUARINGS) * np.sqrt(information[w]) * ratios[w]
+        for _ in range(SQUARINGS):  # squaring vectorises, and exp does not
             ratio *= ratio
         ratios[w] = ratio
     return ratios
@@ -152,7 +164,7 @@ def _distribution(arrays: tuple, rows: np.ndarray, size: int) -> np.ndarray:
     probs = np.full(size, 1 / (size - 1), np.float32)
     for row in rows[::-1]:
         if row >= 0:
-            probs *= stats[row, 0]
-            for entry in range(spans[row, 0], spans[row, 1]):
+            probs *= stats[row, BACKOFF]
+            for entry in range(spans[row, FIRST_ENTRY], spans[row, END_ENTRY]):
                 probs[successors[entry]] += mass[entry]
-    return np.maximum(probs, np.float32(1e-30))
+    return np.maximum(probs, np.float32(TINY))

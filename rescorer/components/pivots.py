@@ -23,7 +23,9 @@ _NOT_VERBS = frozenset(
     "thing something anything nothing everything during morning evening hundred indeed speed".split()
 )
 FUNCTION_WORDS = 100  # in any language, about this many of the most frequent words carry little news
-OTHER, WEAK, STRONG = range(3)
+ENGLISH_SHARE = 0.03  # English has at least this share of weak verbs
+PIVOT_KINDS = 3
+OTHER, WEAK, STRONG = range(PIVOT_KINDS)
 
 
 def _is_strong(word: str) -> bool:
@@ -34,7 +36,7 @@ def _is_strong(word: str) -> bool:
 def pivot_kinds(words: list[str], counts: np.ndarray) -> np.ndarray:
     """OTHER, WEAK or STRONG by word. In text that is not English, the words outside the most frequent are strong."""
     kinds = np.array([WEAK if word in WEAK_VERBS else STRONG * _is_strong(word) for word in words], np.int32)
-    if counts[kinds == WEAK].sum() < 0.03 * counts.sum():
+    if counts[kinds == WEAK].sum() < ENGLISH_SHARE * counts.sum():
         kinds[:] = STRONG
         kinds[np.argsort(-counts, kind="stable")[: min(FUNCTION_WORDS, int((counts > 0).sum()) // 3)]] = OTHER
         kinds[: EOS + 1] = OTHER

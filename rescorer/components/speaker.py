@@ -9,11 +9,13 @@ import numpy as np
 from rescorer.components.protocol import ABSTAIN, Component, Distributions, NotEnoughData, Settings
 from rescorer.components.training_data import TrainingData
 from rescorer.lm.kneser_ney import estimate
-from rescorer.lm.table import Table, path
+from rescorer.lm.table import SIGNALS_A_NODE, Table, path
 from rescorer.search.batch import Batch
 from rescorer.text.normalise import is_anonymous
 
 W1, W2, SPEAKER = range(3)
+PRIOR = (0.3, 0.05)  # the speaker's trigram and bigram
+NODES = 3  # that depend on the speaker
 MIN_TOKENS = 20  # for a speaker to be known
 
 
@@ -32,7 +34,7 @@ class SpeakerModel(Component):
         if not known.any():
             raise NotEnoughData(f"no named speaker has {MIN_TOKENS} words")
         speaker = np.repeat(np.where(known, known.cumsum() - 1, -1)[index], corpus.lengths).astype(np.int32)
-        factors = np.column_stack([corpus.history[:, :2], speaker])
+        factors = np.column_stack([corpus.history[:, :SPEAKER], speaker])
         graph = path((SPEAKER, W1, W2), (SPEAKER, W1), (SPEAKER,), ())
         return cls(settings, names[known].tolist(), estimate(graph, factors, corpus.word, data.size))
 
@@ -42,13 +44,15 @@ class SpeakerModel(Component):
 
     @property
     def prior(self) -> list[float]:
-        return [0.3, 0.05]
+        return list(PRIOR)
 
     def predict(self, batch: Batch, state: None) -> Distributions:
         speaker = self._ids.get(batch.context.turn.utterance.speaker)
         if speaker is None:
-            return Distributions(np.full((len(batch), 2), ABSTAIN), np.zeros((len(batch), 6), np.float32))
-        factors = batch.history[:, :3].copy()
+            return Distributions(
+                np.full((len(batch), len(PRIOR)), ABSTAIN), np.zeros((len(batch), SIGNALS_A_NODE * NODES), np.float32)
+            )
+        factors = batch.history[:, : SPEAKER + 1].copy()
         factors[:, SPEAKER] = speaker
         found = self.table.lookup(factors, batch.word)
-        return Distributions(found.probs[:, :2], found.signals[:, :6])
+        return Distributions(found.probs[:, : len(PRIOR)], found.top_signals(NODES))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,17 @@ if TYPE_CHECKING:
     from rescorer.components.protocol import Component
 
 
+UNIGRAM_WORDS = 2000  # the words of text that the base model's unigrams are worth
+
+
+class _Sentence(NamedTuple):
+    length: int  # with </s>
+    meeting: int
+    origin: int  # the corpus
+    previous: int  # the sentence before, or -1
+    changed: int  # whether that was another speaker's
+
+
 class Corpus:
     """Sentences end to end, each with its </s>. `word`, `history`, `partners` and `parent` are as in a batch."""
 
@@ -38,7 +49,7 @@ class Corpus:
         self.acts: list[str | None] = []
         self.pitch: dict[int, np.ndarray] = {}
         words, partners, found = bytearray(), bytearray(), bytearray()
-        rows: list[tuple[int, ...]] = []
+        rows: list[_Sentence] = []
         for number, (origin, utterances) in enumerate(meetings):
             index: dict[int, int] = {}
             for batch in Meeting(Transcriber(Lexicon(vocabulary), by_start)).replay(utterances):
@@ -49,7 +60,7 @@ class Corpus:
                 if turn.utterance.pitch:
                     self.pitch[len(rows)] = pitch_bins(turn.utterance.pitch)
                 link = (-1, 1) if previous is None else (index[previous.serial], previous.speaker != turn.speaker)
-                rows.append((len(batch), number, origin, *link))
+                rows.append(_Sentence(len(batch), number, origin, *link))
                 words += batch.word.data
                 partners += batch.partners.tobytes()
                 found += cues(batch.context).data
@@ -60,12 +71,17 @@ class Corpus:
         self.word = np.frombuffer(words, np.int32)
         self.partners = np.frombuffer(partners, np.int32).reshape(-1, WIDTH)
         self.cues = np.frombuffer(found, np.int32).reshape(-1, CUES)
-        self.lengths, self.meetings, self.origins, self.previous, self.changed = np.array(rows, int).reshape(-1, 5).T
+        columns = np.array(rows, int).reshape(-1, len(_Sentence._fields)).T
+        self.lengths, self.meetings, self.origins, self.previous, self.changed = columns
         self.offsets = np.append(0, self.lengths.cumsum())
         self.parent = np.arange(-1, len(self.word) - 1, dtype=np.int32)
         self.parent[self.offsets[:-1]] = -1
         inner = self.offsets - np.arange(len(self.offsets))
         self.history = np.ascontiguousarray(histories(self.word[self.word != EOS], inner, DEPTH)[0])
+
+    @property
+    def previous_word(self) -> np.ndarray:
+        return self.history[:, 0]
 
 
 @dataclass
@@ -88,7 +104,7 @@ class TrainingData:
         """Of each word in the text, smoothed by the base model's unigrams, which alone serve when there is no text."""
         words = np.arange(self.size, dtype=np.int32)
         unigrams = self.base.probs(np.full((self.size, DEPTH), -1, np.int32), words)
-        counts = np.bincount(self.train.word, minlength=self.size) + 2000 * np.maximum(unigrams, 1e-9)
+        counts = np.bincount(self.train.word, minlength=self.size) + UNIGRAM_WORDS * np.maximum(unigrams, 1e-9)
         counts[[UNK, BOS]] = counts.max()  # nothing is gained by boosting these
         return (counts / counts.sum()).astype(np.float32)
 

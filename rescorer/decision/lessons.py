@@ -7,6 +7,7 @@ from rescorer.decision.features import MARGIN
 from rescorer.decision.pipeline import Decision
 from rescorer.memory.store import Line
 from rescorer.model.weights import LEXICAL, MEMORY
+from rescorer.text.pairs import pair_key, unpacked
 from rescorer.text.vocabulary import BOS, EOS
 
 SHARPNESS = 2.0  # of the decoder's posterior, for each usual gap between its hypotheses
@@ -26,7 +27,7 @@ def automatic_line(decision: Decision) -> Line:
     keys, amounts = _overruled(
         SHARPNESS * decision.scored.features[:, MARGIN], choice, batch.token, batch.parent, decision.scored.leaves
     )
-    names = [f"{word((key >> 32) - 1)} {word(key & 0xFFFFFFFF)}" if key >> 32 else word(key) for key in keys.tolist()]
+    names = [" ".join(map(word, unpacked(key))) for key in keys.tolist()]
     overruled = dict(sorted(zip(names, amounts.round(2).tolist(), strict=True))) or None
     return Line(
         result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled
@@ -35,7 +36,7 @@ def automatic_line(decision: Decision) -> Line:
 
 @compiled
 def _overruled(logs: np.ndarray, winner: int, token: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> tuple:
-    """Keys of words (the token) and bigrams (previous token + 1, shifted, and the token), with their differences."""
+    """The keys of words and bigrams, with their differences."""
     posterior = np.exp(logs - logs.max())
     posterior /= posterior.sum()
     posterior[winner] -= 1
@@ -46,10 +47,8 @@ def _overruled(logs: np.ndarray, winner: int, token: np.ndarray, parent: np.ndar
     for i in range(len(token) - 1, -1, -1):
         if parent[i] >= 0:
             mass[parent[i]] += mass[i]
-        keys[2 * i], keys[2 * i + 1] = (
-            token[i],
-            np.int64((token[parent[i]] if parent[i] >= 0 else BOS) + 1) << 32 | token[i],
-        )
+        keys[2 * i] = token[i]
+        keys[2 * i + 1] = pair_key(token[parent[i]] if parent[i] >= 0 else BOS, token[i])
     distinct = np.unique(keys)
     totals = np.zeros(len(distinct))
     for i in range(len(keys)):

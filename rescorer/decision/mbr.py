@@ -6,6 +6,12 @@ from rescorer.compiled import compiled
 
 TOP = 20  # hypotheses that take part
 NEGLIGIBLE = 7.0  # log posterior below the best
+# Columns of `confidence_inputs`.
+INPUTS = 4
+BIAS, LOGIT, LOG_PROB, LOG_WORDS = range(INPUTS)
+SMOOTHING = 0.005  # keeps a posterior's logit finite
+LEAST_LOG_PROB = -15.0
+STEPS = 1000  # confidences are rounded to thousandths
 
 
 @compiled
@@ -67,11 +73,12 @@ def choose(
 @compiled
 def confidence_inputs(posteriors: np.ndarray, probs: np.ndarray, parent: np.ndarray, leaf: int) -> np.ndarray:
     """A row for each word of the hypothesis that ends at `leaf`, in the order of `Weights.calibration`."""
-    inputs = np.ones((len(posteriors), 4))
+    inputs = np.ones((len(posteriors), INPUTS))
     for i in range(len(posteriors) - 1, -1, -1):
         leaf = parent[leaf]
-        inputs[i, 1] = np.log((posteriors[i] + 0.005) / (1.005 - posteriors[i]))
-        inputs[i, 2], inputs[i, 3] = max(np.log(probs[leaf]), -15.0), np.log(len(posteriors))
+        inputs[i, LOGIT] = np.log((posteriors[i] + SMOOTHING) / (1 + SMOOTHING - posteriors[i]))
+        inputs[i, LOG_PROB] = max(np.log(probs[leaf]), LEAST_LOG_PROB)
+        inputs[i, LOG_WORDS] = np.log(len(posteriors))
     return inputs
 
 
@@ -85,5 +92,5 @@ def confidences(
         logit = 0.0
         for k in range(len(calibration)):
             logit += inputs[i, k] * calibration[k]
-        result[i] = np.rint(1000 / (1 + np.exp(-logit))) / 1000
+        result[i] = np.rint(STEPS / (1 + np.exp(-logit))) / STEPS
     return result

@@ -90,11 +90,11 @@ def _transcript(summary: Summary) -> list[str]:
     lines = []
     for item in summary.items:
         lines.append(f"{clock(item.start)} {summary.speakers[item.speaker]:<6}{item.after.text}")
-        for edit in (edit for edit in item.edits if edit.cause):
+        for change in (change for change in item.changes if change.cause):
             cue = (
-                f'; {summary.speakers[edit.cue.speaker]} said "{edit.cue.word}" at {clock(edit.cue.time)}'
-                if edit.cue
+                f'; {summary.speakers[change.cue.speaker]} said "{change.cue.word}" at {clock(change.cue.time)}'
+                if change.cue
                 else ""
             )
-            lines.append(f'{"":11}  "{edit.old}" -> "{edit.new}" ({edit.cause}{cue})')
+            lines.append(f'{"":11}  "{change.old}" -> "{change.new}" ({change.cause}{cue})')
     return lines

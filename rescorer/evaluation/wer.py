@@ -16,6 +16,8 @@ from rescorer.files.inputs import Inputs
 from rescorer.records import Utterance, best_text
 
 RESAMPLES = 2000
+COUNTS = 4
+WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)  # columns of `error_counts`
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,8 @@ def score(
 
 
 def error_counts(pairs: Sequence[Pair], split: Splitter) -> np.ndarray:
-    """A row a pair: reference words, substitutions, insertions, deletions."""
-    counts = np.zeros((len(pairs), 4), np.int64)
+    """A row a pair."""
+    counts = np.zeros((len(pairs), COUNTS), np.int64)
     for row, (reference, heard) in zip(counts, pairs, strict=True):
         said = scored_words(best_text(reference), split)
         tags = [edit.tag for edit in Levenshtein.editops(said, heard)]
@@ -80,8 +82,9 @@ def error_counts(pairs: Sequence[Pair], split: Splitter) -> np.ndarray:
 
 
 def _summed(counts: np.ndarray, **extra: Any) -> Score:
-    words, *kinds = counts.sum(axis=0).tolist()
-    return Score(sum(kinds) / max(words, 1), sum(kinds), words, kinds[0], kinds[1], kinds[2], **extra)
+    words, substitutions, insertions, deletions = counts.sum(axis=0).tolist()
+    errors = substitutions + insertions + deletions
+    return Score(errors / max(words, 1), errors, words, substitutions, insertions, deletions, **extra)
 
 
 def _on_shared_units(ours: list[Pair], our_counts: np.ndarray, theirs: list[Pair], their_counts: np.ndarray) -> tuple:
@@ -93,10 +96,10 @@ def _on_shared_units(ours: list[Pair], our_counts: np.ndarray, theirs: list[Pair
         for side in (ours, theirs)
     ]
     errors = [
-        np.bincount(i, counts[:, 1:].sum(axis=1), len(units))
+        np.bincount(i, counts[:, SUBSTITUTIONS:].sum(axis=1), len(units))
         for i, counts in zip(index, (our_counts, their_counts), strict=True)
     ]
-    return *errors, np.bincount(index[0], our_counts[:, 0], len(units))
+    return *errors, np.bincount(index[0], our_counts[:, WORDS], len(units))
 
 
 def compared(ours: np.ndarray, theirs: np.ndarray, words: np.ndarray) -> Comparison:

@@ -13,6 +13,7 @@ from rescorer.errors import RescorerError
 from rescorer.files.source import Source, TooLarge, allowance, decompressed, too_large
 
 PathLike = str | os.PathLike[str]
+TAR_MAGIC_AT = 257  # bytes into the first header
 
 
 def natural(name: object) -> list[object]:
@@ -52,7 +53,7 @@ def folder_files(folder: Path, encoding: str | None) -> list[Source]:
 
 
 def is_archive(source: Source) -> bool:
-    return source.data[257:262] == b"ustar" and b"\0" in source.data[:257]
+    return source.data.startswith(b"ustar", TAR_MAGIC_AT) and b"\0" in source.data[:TAR_MAGIC_AT]
 
 
 def archive_files(archive: Source) -> list[Source]:

@@ -10,11 +10,13 @@ from rescorer import limits
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.signatures import is_arpa
 from rescorer.files.source import Source
-from rescorer.lm.backoff import Listing, all_ngrams, closure, from_listings, ngram_probs
-from rescorer.lm.table import FIRST_ROW, Table
+from rescorer.lm.backoff import WORD, Listing, all_ngrams, closure, from_listings, ngram_probs
+from rescorer.lm.table import BACKOFF, CHUNK, FIRST_ROW, SIGNALS_A_NODE, Table
 from rescorer.text.vocabulary import BOS, EOS, SPECIALS, UNK, Vocabulary
 
 SIGNATURE = "# Written by meeting-rescorer"
+LOG_ZERO = -99.0  # how ARPA files write a probability of 0
+NEGLIGIBLE = 1e-20
 _COUNT = re.compile(rb"ngram\s+(\d{1,3})\s*=\s*(\d{1,18})")
 _SECTION = re.compile(rb"\\(\d{1,3})-grams:")
 
@@ -43,14 +45,14 @@ def read_arpa(source: Source) -> tuple[Vocabulary, Table]:
         raise RescorerError(f"{source.name}: {error}") from None
     while listings and not len(listings[-1].probs):
         listings.pop()
-    if not listings or not np.any(listings[0].probs > 1e-20):
+    if not listings or not np.any(listings[0].probs > NEGLIGIBLE):
         raise RescorerError(f"{source.name}: the ARPA file has no words")
     ngrams, probs, backoffs = listings[0]
     assert backoffs is not None
     for token in (UNK, EOS):
         if token not in ngrams:
             ngrams, backoffs = np.append(ngrams, np.array([[token]], np.int32), axis=0), np.append(backoffs, 1.0)
-            probs = np.append(probs, probs[probs > 1e-20].min())
+            probs = np.append(probs, probs[probs > NEGLIGIBLE].min())
     listings[0] = Listing(ngrams, probs, backoffs)
     words = [b""] * (max(ids.values()) + 1)
     for word, index in reversed(ids.items()):
@@ -119,9 +121,9 @@ def arpa_chunks(vocabulary: Vocabulary, table: Table) -> Iterator[bytes]:
     yield f"{SIGNATURE}\n\\data\\\n{counts}".encode()
     for n, ngrams in enumerate(orders, 1):
         yield f"\n\\{n}-grams:\n".encode()
-        for i in range(0, len(ngrams), 1 << 16):
-            part = ngrams[i : i + (1 << 16)]
-            logs = np.where(part[:, 0] == BOS, -99.0, np.minimum(np.log10(ngram_probs(table, part)), 0))
+        for i in range(0, len(ngrams), CHUNK):
+            part = ngrams[i : i + CHUNK]
+            logs = np.where(part[:, WORD] == BOS, LOG_ZERO, np.minimum(np.log10(ngram_probs(table, part)), 0))
             columns = [logs.tolist(), *(words[column] for column in part.T[::-1])]
             pattern = "%.7g\t" + " ".join(["%s"] * n)
             if n < len(orders):
@@ -137,5 +139,5 @@ def _log_backoffs(table: Table, ngrams: np.ndarray) -> np.ndarray:
         return np.zeros(len(ngrams))
     history = np.full((len(ngrams), table.nodes - 1), -1, np.int32)
     history[:, : ngrams.shape[1]] = ngrams
-    backoff = table.lookup(history, np.zeros(len(ngrams), np.int32)).signals[:, 2 * node]
-    return np.log10(np.maximum(backoff.astype(np.float64), 1e-99))
+    backoff = table.lookup(history, np.zeros(len(ngrams), np.int32)).signals[:, SIGNALS_A_NODE * node + BACKOFF]
+    return np.log10(np.maximum(backoff.astype(np.float64), 10.0**LOG_ZERO))

@@ -12,6 +12,7 @@ from rescorer.lm.rows import row_keys, unique_rows
 from rescorer.lm.table import Level, Table, assemble, ngram_path, unigram_level, unigram_table
 from rescorer.text.vocabulary import ABSENT, BOS, UNK
 
+WORD = 0  # an n-gram's predicted word; its context follows
 NgramProbs = Callable[[np.ndarray], np.ndarray]  # n-grams to probabilities
 
 
@@ -26,13 +27,13 @@ class Listing(NamedTuple):
 def ngram_probs(table: Table, ngrams: np.ndarray) -> np.ndarray:
     history = np.full((len(ngrams), max(table.nodes, ngrams.shape[1]) - 1), ABSENT, np.int32)
     history[:, : ngrams.shape[1] - 1] = ngrams[:, 1:]
-    return table.probs(history, ngrams[:, 0].astype(np.int32))
+    return table.probs(history, ngrams[:, WORD].astype(np.int32))
 
 
 def from_listings(listings: Sequence[Listing], size: int) -> Table:
     """The table of a backoff model, given lowest order first. Explicit probabilities are reproduced."""
     unigrams = np.zeros(size)
-    unigrams[listings[0].ngrams[:, 0]] = listings[0].probs
+    unigrams[listings[0].ngrams[:, WORD]] = listings[0].probs
     unigrams[BOS] = 0.0
     levels, table = [unigram_level(unigrams)], unigram_table(unigrams)
     for below, listing in zip(listings, listings[1:], strict=False):
@@ -55,10 +56,10 @@ def _level(lower: Table, below: Listing, listing: Listing) -> Level:
         backoff = np.ones(len(contexts))
         backoff[weighted_owner] = below.backoffs[weighted]
     backoff = backoff.astype(np.float32)
-    order = np.argsort(row_keys([owner, ngrams[:, 0]], len(ngrams)))
+    order = np.argsort(row_keys([owner, ngrams[:, WORD]], len(ngrams)))
     sizes = np.bincount(owner, minlength=len(contexts))
     mass = probs - backoff[owner] * shorter  # may be negative
-    return Level(contexts, np.append(0, sizes.cumsum()), backoff, sizes, ngrams[order, 0], mass[order])
+    return Level(contexts, np.append(0, sizes.cumsum()), backoff, sizes, ngrams[order, WORD], mass[order])
 
 
 def closure(groups: Sequence[np.ndarray], size: int) -> list[np.ndarray]:
@@ -84,7 +85,7 @@ def widened(table: Table, ids: np.ndarray, size: int) -> NgramProbs:
 
     def probs(ngrams: np.ndarray) -> np.ndarray:
         own = np.where(ngrams < 0, ABSENT, back[ngrams])
-        return ngram_probs(table, own) / np.where(own[:, 0] == UNK, sharers, 1)
+        return ngram_probs(table, own) / np.where(own[:, WORD] == UNK, sharers, 1)
 
     return probs
 

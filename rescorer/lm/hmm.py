@@ -4,34 +4,40 @@ import numpy as np
 
 from rescorer.compiled import compiled
 from rescorer.lm.lookup import distinct_queries, fill
-from rescorer.lm.table import Table
+from rescorer.lm.table import PLAN, TOP, Table
+
+W1, W2, STATE = range(3)  # the factors of a table of emissions
+FROM, TO = range(2)  # columns of `allowed_arcs`
+USUAL_MOVES = 3  # the counts that draw a trigger word's transitions towards the usual ones
+TRANSITION_STEPS = 3  # of EM on the transitions, for each estimate of the emissions
+BLOCK = 4096  # tokens that are looked up at once
+FOLD_SENTENCES = 50  # in a row go to the same half
 
 
-def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """P(word | two previous words, state), a column for each row of `states`, which holds the further factors."""
+def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
+    """P(word | two previous words, state), a column a state."""
     return _emissions(table.arrays, table.size, history, words, states)
 
 
 @compiled
-def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray, states: np.ndarray) -> np.ndarray:
-    history, words, place = distinct_queries(arrays[0], history[:, :2].copy(), words)
-    result = np.empty((len(words), len(states)))
-    step = min(max(len(words), 1), 4096)
-    factors = np.empty((step, 2 + states.shape[1]), np.int32)
-    probs, rows = np.empty((step, len(arrays[0]))), np.empty((step, len(arrays[0])), np.int32)
+def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
+    plan = arrays[PLAN]
+    history, words, place = distinct_queries(plan, history[:, :STATE].copy(), words)
+    result = np.empty((len(words), states))
+    step = min(max(len(words), 1), BLOCK)
+    factors = np.empty((step, STATE + 1), np.int32)
+    probs, rows = np.empty((step, len(plan))), np.empty((step, len(plan)), np.int32)
     for first in range(0, len(words), step):
         count = min(step, len(words) - first)
-        for s in range(len(states)):
+        for s in range(states):
             for i in range(count):
-                factors[i, 0], factors[i, 1] = history[first + i, 0], history[first + i, 1]
-                for k in range(states.shape[1]):
-                    factors[i, 2 + k] = states[s, k]
+                factors[i, W1], factors[i, W2], factors[i, STATE] = history[first + i, W1], history[first + i, W2], s
             fill(arrays, size, factors, words[first:], count, probs, rows)
             for i in range(count):
-                result[first + i, s] = probs[i, 0]
-    every = np.empty((len(place), len(states)))
+                result[first + i, s] = probs[i, TOP]
+    every = np.empty((len(place), states))
     for i in range(len(place)):
-        for s in range(len(states)):
+        for s in range(states):
             every[i, s] = result[place[i], s]
     return every
 
@@ -62,7 +68,7 @@ def predict(
             up = np.uint32(parent[i])
             kind, scale = np.uint32(kinds[up]), 1 / probs[up]
             for arc in range(len(arcs)):
-                s, t = arcs[arc, 0], arcs[arc, 1]
+                s, t = arcs[arc, FROM], arcs[arc, TO]
                 beliefs[i, t] += beliefs[up, s] * emitted[up, s] * scale * transitions[kind, s, t]
         total = 0.0
         for k in range(states):
@@ -126,7 +132,7 @@ def halves(sentence: np.ndarray, cross_validate: bool) -> list[tuple[np.ndarray,
 
     A sentence's own n-grams pull it back to the states that it had; the other half of the data does not.
     """
-    odd = sentence // min(50, max(int(sentence.max()) // 4, 1)) % 2 == 1
+    odd = sentence // min(FOLD_SENTENCES, max(int(sentence.max()) // 4, 1)) % 2 == 1
     return [(odd, ~odd), (~odd, odd)] if cross_validate else [(odd | ~odd, odd | ~odd)]
 
 

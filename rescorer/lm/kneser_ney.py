@@ -5,6 +5,7 @@ ordinary ones when the weights are whole numbers.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from rescorer.lm.rows import row_keys, run_starts
 from rescorer.lm.table import Level, Node, Table, assemble
 
 FALLBACK_DISCOUNTS = np.array([0.5, 1.0, 1.5])
+
+
+class _Passed(NamedTuple):
+    """What a node hands to those below it."""
+
+    examples: np.ndarray  # an event for each of its entries
+    occurs: np.ndarray | None  # the chance of each entry, if events are weighted
+    present: np.ndarray  # by event: whether the node had all its factors
 
 
 def discounts(counts_of_counts: np.ndarray) -> np.ndarray | None:
@@ -42,23 +51,23 @@ def estimate(
     """
     columns = [np.ascontiguousarray(column) for column in factors.T]
     levels: list[Level] = []
-    passed: list[tuple[np.ndarray, np.ndarray | None, np.ndarray]] = []
+    passed: list[_Passed] = []
     fallbacks = []
     for index, node in enumerate(graph):
         present = np.ones(len(words), bool) if weights is None else weights > 0
         for factor in node.factors:
             present &= columns[factor] >= 0
         upper = next((passed[i] for i in range(index) if index in graph[i].lower), None)
-        events = np.flatnonzero(present if upper is None else present & ~upper[2])
+        events = np.flatnonzero(present if upper is None else present & ~upper.present)
         amounts = None if weights is None else weights[events]
         if upper is not None:
-            kept = present[upper[0]]
-            events = np.concatenate([upper[0][kept], events])
-            if amounts is not None and upper[1] is not None:
-                amounts = np.concatenate([upper[1][kept], amounts])
+            kept = present[upper.examples]
+            events = np.concatenate([upper.examples[kept], events])
+            if amounts is not None and upper.occurs is not None:
+                amounts = np.concatenate([upper.occurs[kept], amounts])
         level, examples, occurs, estimated = _level([columns[f] for f in node.factors], words, events, amounts)
         levels.append(level)
-        passed.append((examples, occurs, present))
+        passed.append(_Passed(examples, occurs, present))
         if not estimated and len(events):
             fallbacks.append(str(len(node.factors) + 1))
     if fallbacks and name:

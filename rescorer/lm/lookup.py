@@ -4,9 +4,24 @@ import numpy as np
 
 from rescorer.compiled import compiled, vectorised
 from rescorer.hashing import MULTIPLIER
-from rescorer.lm.table import DIRECTORY, FACTORS, LOWER, N_FACTORS, N_LOWER, SHIFT
+from rescorer.lm.table import (
+    BACKOFF,
+    DIRECTORY,
+    END_ENTRY,
+    FACTORS,
+    FIRST_ENTRY,
+    LOG_COUNT,
+    LOWER,
+    N_FACTORS,
+    N_LOWER,
+    PLAN,
+    SHIFT,
+    SIGNALS_A_NODE,
+    STATS,
+)
 from rescorer.text.vocabulary import BOS
 
+REMEMBERED_CONTEXTS = 1023  # by `expectations`, besides the empty one
 TINY = 1e-30  # probabilities are floored here, so that their logs are finite
 
 
@@ -45,12 +60,15 @@ def fill(
                 p += probs[i, np.uint64(plan[node, LOWER + k])] * share
             if rows[i, node] >= 0:
                 row = np.uint32(rows[i, node])
-                p *= stats[row, 0]
+                p *= stats[row, BACKOFF]
                 # Successors are distinct sorted ids, so a word's place is at most its id, and not far below when few
                 # ids are missing.
-                length = spans[row, 1] - spans[row, 0]
+                length = spans[row, END_ENTRY] - spans[row, FIRST_ENTRY]
                 skipped = max(word - (size - length), 0)
-                low, left = np.uint64(spans[row, 0] + skipped), np.uint64(max(min(length, word + 1) - skipped, 0))
+                low, left = (
+                    np.uint64(spans[row, FIRST_ENTRY] + skipped),
+                    np.uint64(max(min(length, word + 1) - skipped, 0)),
+                )
                 while left > one:
                     half = left >> one
                     low += half if successors[low + half] <= word else np.uint64(0)
@@ -94,18 +112,18 @@ def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -
 
 @compiled
 def lookup(arrays: tuple, size: int, factors: np.ndarray, words: np.ndarray) -> tuple:
-    nodes, stats = len(arrays[0]), arrays[4]
-    factors, words, place = distinct_queries(arrays[0], factors, words)
+    nodes, stats = len(arrays[PLAN]), arrays[STATS]
+    factors, words, place = distinct_queries(arrays[PLAN], factors, words)
     found, found_rows = np.empty((len(words), nodes)), np.empty((len(words), nodes), np.int32)
     fill(arrays, size, factors, words, len(words), found, found_rows)
     probs, rows = np.empty((len(place), nodes)), np.empty((len(place), nodes), np.int32)
-    signals = np.empty((len(place), 2 * nodes), np.float32)
+    signals = np.empty((len(place), SIGNALS_A_NODE * nodes), np.float32)
     for i in range(len(place)):
         for node in range(nodes):
             probs[i, node] = found[place[i], node]
             rows[i, node] = row = found_rows[place[i], node]
-            signals[i, 2 * node] = stats[np.uint32(row), 0] if row >= 0 else 1.0
-            signals[i, 2 * node + 1] = stats[np.uint32(row), 1] if row >= 0 else 0.0
+            signals[i, SIGNALS_A_NODE * node + BACKOFF] = stats[np.uint32(row), BACKOFF] if row >= 0 else 1.0
+            signals[i, SIGNALS_A_NODE * node + LOG_COUNT] = stats[np.uint32(row), LOG_COUNT] if row >= 0 else 0.0
     return probs, rows, signals
 
 
@@ -117,7 +135,7 @@ def expectations(arrays: tuple, rows: np.ndarray, values: np.ndarray) -> np.ndar
     """
     _, _, _, spans, stats, successors, mass = arrays
     uniform = (np.float64(values.sum()) - values[BOS]) / (len(values) - 1)
-    mask = 1023
+    mask = REMEMBERED_CONTEXTS
     seen = np.full(mask + 1, -1, np.int32)
     sums = np.empty(mask + 1)
     result = np.empty(len(rows))
@@ -130,9 +148,9 @@ def expectations(arrays: tuple, rows: np.ndarray, values: np.ndarray) -> np.ndar
             slot = mask if node == rows.shape[1] - 1 else row % mask
             if seen[slot] != row:
                 direct = 0.0
-                for entry in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):
+                for entry in range(np.uint64(spans[row, FIRST_ENTRY]), np.uint64(spans[row, END_ENTRY])):
                     direct += mass[entry] * values[np.uint32(successors[entry])]
                 seen[slot], sums[slot] = row, direct
-            total = sums[slot] + stats[row, 0] * total
+            total = sums[slot] + stats[row, BACKOFF] * total
         result[i] = total
     return result

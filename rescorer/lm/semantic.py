@@ -18,8 +18,15 @@ class Space(NamedTuple):
     information: np.ndarray  # 1 - normalised entropy, by vocabulary id
 
 
-def decompose(word: np.ndarray, document: np.ndarray, size: int, rank: int) -> tuple[np.ndarray, ...]:
-    """The words, U, S (largest first) and each word's information. Needs two documents."""
+class Decomposition(NamedTuple):
+    words: np.ndarray
+    left: np.ndarray  # U
+    singular: np.ndarray  # S, largest first
+    information: np.ndarray
+
+
+def decompose(word: np.ndarray, document: np.ndarray, size: int, rank: int) -> Decomposition:
+    """Needs two documents."""
     from scipy import sparse
     from scipy.sparse.linalg import svds
 
@@ -39,15 +46,15 @@ def decompose(word: np.ndarray, document: np.ndarray, size: int, rank: int) -> t
     else:
         u, s, _ = svds(matrix, rank, v0=np.ones(min(matrix.shape)))
     order = np.argsort(-s)[: min(rank, int((s > 1e-9).sum()))]
-    return words, u[:, order], s[order], information
+    return Decomposition(words, u[:, order], s[order], information)
 
 
-def truncated(decomposition: tuple[np.ndarray, ...], rank: int) -> Space:
+def truncated(decomposition: Decomposition, rank: int) -> Space:
     words, u, s, information = decomposition
     scaled = u[:, :rank] * np.sqrt(s[:rank])
     norms = np.linalg.norm(scaled, axis=1)
     peaks = np.abs(scaled).max(axis=1, keepdims=True)
-    vectors = np.ascontiguousarray(np.rint(127 * scaled / np.maximum(peaks, 1e-12)), np.int8)
+    vectors = np.ascontiguousarray(np.rint(np.iinfo(np.int8).max * scaled / np.maximum(peaks, 1e-12)), np.int8)
     scales = 1 / np.maximum(np.linalg.norm(vectors, axis=1), 1)
     rest = scales, norms * information[words] * scales, s[:rank], information
     return Space(words.astype(np.uint32), vectors, *(item.astype(np.float32) for item in rest))

@@ -23,6 +23,7 @@ LOWER = FACTORS + MAX_FACTORS
 FIRST_ENTRY, END_ENTRY = range(2)
 BACKOFF, LOG_COUNT = range(2)
 SIGNALS_A_NODE = 2
+PLAN, STATS = 0, 4  # places in `Table.arrays`
 TOP = 0  # the node that stands for the whole model
 CHUNK = 1 << 16  # tokens that are looked up at once where memory must stay bounded
 

@@ -6,13 +6,16 @@ Keeping the log, and not running counts, lets each utterance leave out the words
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.meeting.turn import Turn
+from rescorer.meeting.turn import END, Turn
 from rescorer.text.vocabulary import ABSENT, BOS, EOS
 
 REACH = 8192  # tokens that a context can see, each way
 # Columns of the integer rows, and of the values beside them.
-TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(5)
-START, WEIGHT = range(2)
+ROW_WIDTH, VALUE_WIDTH = 5, 2
+TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(ROW_WIDTH)
+START, WEIGHT = range(VALUE_WIDTH)
+FIRST_ROOM = 1024  # rows
+INSTANT = 1e-6  # seconds; </s> starts just before the last word ends
 
 
 @compiled
@@ -24,7 +27,7 @@ def _write(
         token = tokens[i] if i < len(tokens) else EOS
         rows[i, TOKEN], rows[i, BEFORE], rows[i, BEFORE_THAT] = token, before, before_that
         rows[i, SPEAKER], rows[i, SERIAL] = speaker, serial
-        values[i, START] = spans[i, 0] if i < len(tokens) else max(spans[i - 1, 0], spans[i - 1, 1] - 1e-6)
+        values[i, START] = spans[i, START] if i < len(tokens) else max(spans[i - 1, START], spans[i - 1, END] - INSTANT)
         values[i, WEIGHT] = 1.0
         before, before_that = token, before
 
@@ -33,7 +36,7 @@ class History:
     """Append-only, so that a slice of it is a snapshot."""
 
     def __init__(self, bounded: bool = True) -> None:
-        self._rows, self._values = np.empty((1024, 5), np.int32), np.empty((1024, 2))
+        self._rows, self._values = np.empty((FIRST_ROOM, ROW_WIDTH), np.int32), np.empty((FIRST_ROOM, VALUE_WIDTH))
         self.length = 0
         self._bounded = bounded
 
@@ -45,8 +48,8 @@ class History:
             kept = slice(max(self.length - REACH, 0) if self._bounded else 0, self.length)
             self.length -= kept.start
             room = self.length + count + 1
-            self._rows = np.concatenate([self._rows[kept], np.empty((room, 5), np.int32)])
-            self._values = np.concatenate([self._values[kept], np.empty((room, 2))])
+            self._rows = np.concatenate([self._rows[kept], np.empty((room, ROW_WIDTH), np.int32)])
+            self._values = np.concatenate([self._values[kept], np.empty((room, VALUE_WIDTH))])
         at = self.length
         _write(self._rows[at:], self._values[at:], turn.tokens, turn.spans, turn.speaker, turn.serial)
         if turn.weights is not None:

@@ -12,7 +12,7 @@ from rescorer import limits
 from rescorer.errors import log, quoted
 from rescorer.meeting.history import History
 from rescorer.meeting.timeline import Timeline
-from rescorer.meeting.turn import Context, Turn
+from rescorer.meeting.turn import START, WIDTH, Context, Turn
 from rescorer.records import Seconds, Utterance, best_text
 from rescorer.text.vocabulary import Lexicon
 
@@ -23,7 +23,8 @@ SECONDS_A_WORD = 0.3  # the pace given to utterances without times
 MAX_PENDING = 1_000  # past this, the earliest goes out without waiting
 MAX_PARTIALS = 256
 REMEMBERED_IDS = 10_000
-_NO_WORDS = np.zeros((0, 6))
+RECENT_TURNS = 16  # among which a turn's previous one is sought
+_NO_WORDS = np.zeros((0, WIDTH))
 
 
 class Listener(Protocol[T_co]):
@@ -54,7 +55,7 @@ class Meeting(Generic[T]):
         self._timeline, self._history = Timeline(self._live), History(self._live)
         self._pending: SortedKeyList = SortedKeyList(key=lambda turn: (turn.end, turn.serial))
         self._partials: dict[tuple[str | None, str | None], Turn] = {}
-        self._recent: deque[Turn] = deque(maxlen=16)
+        self._recent: deque[Turn] = deque(maxlen=RECENT_TURNS)
         self._speakers: dict[str | None, int] = {}
         self._ids: set[str | None] = set()
         self._id_order: deque[str | None] = deque()
@@ -108,10 +109,11 @@ class Meeting(Generic[T]):
     def _place(self, turn: Turn) -> None:
         record = turn.utterance
         if self._partials:
-            for key in [k for k in self._partials if k == (None, record.speaker) or k[0] and k[0] == record.id]:
-                self._timeline.remove(self._partials.pop(key))
+            for identifier, speaker in list(self._partials):
+                if identifier == record.id if identifier else speaker == record.speaker:
+                    self._timeline.remove(self._partials.pop((identifier, speaker)))
         if record.event == "partial":
-            self._partials[record.id, record.speaker] = turn
+            self._partials[record.id or None, record.speaker] = turn
             if len(self._partials) > MAX_PARTIALS:
                 self._timeline.remove(self._partials.pop(next(iter(self._partials))))
         else:
@@ -149,6 +151,6 @@ class Meeting(Generic[T]):
         words, previous = _NO_WORDS, None
         if self.listener.uses_context:
             words = self._timeline.around(turn)
-            previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, 0] < turn.start), None)
+            previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, START] < turn.start), None)
         history = self._history.around(self._positions.get(turn.serial, self._history.length))
         return Context(turn, self.listener.lexicon, words, *history, turn.start if self._live else math.inf, previous)

@@ -15,13 +15,28 @@ OWN_LAST = 4  # the last word of this speaker's previous utterance, for the firs
 COUNT = 5  # how many other words started before the cut
 WIDTH = 6
 
-AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # seconds from the other word's end; below 0 is overlap
+UTTERANCE_REACH = 6  # other words that are searched for BEFORE_LATEST
+ROUNDING = 1e-6  # seconds; words that touch do not overlap
+
+# A floor state is the age's bin, plus a step for each of three facts. Stored models depend on these numbers.
+AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # seconds from the other word's end
+OVERLAP, LONG_AGO = 0, len(AGE_BOUNDS)  # the first and the last bin
+FINISHED = LONG_AGO + 1  # the other's utterance is over
+CHANGED = 2 * FINISHED  # the other spoke since our previous word
+OPENING = 2 * CHANGED  # the token is our utterance's first
 
 
 @compiled
-def floor_state(age: float, finished: bool, changed: bool, first: bool) -> int:
+def floor_state(age: float, finished: bool, changed: bool, opening: bool) -> int:
     """The gap or overlap, whether the other's utterance is over, and whether the floor changed, as one factor."""
-    return np.int32((age >= AGE_BOUNDS).sum() + 5 * finished + 10 * changed + 20 * first)  # type: ignore[return-value]
+    age_bin = (age >= AGE_BOUNDS).sum()
+    return np.int32(age_bin + FINISHED * finished + CHANGED * changed + OPENING * opening)  # type: ignore[return-value]
+
+
+@compiled
+def floor_facts(state: int) -> tuple[bool, bool, bool, bool]:
+    """Whether a floor state is overlapping, finished, changed and opening."""
+    return state % FINISHED == OVERLAP, state % CHANGED >= FINISHED, state % OPENING >= CHANGED, state >= OPENING
 
 
 @compiled
@@ -66,16 +81,16 @@ def align(
         if first and own >= 0:
             result[i, OWN_LAST] = ids[own]
         if not count:
-            result[i, FLOOR] = 4 + 20 * first
+            result[i, FLOOR] = LONG_AGO + OPENING * first
             continue
         row = rows[count - 1]
         fresh = words[row, START] >= (opened if first else cut[parent[i]])
-        age = cut[i] - words[row, END] + 1e-6
+        age = cut[i] - words[row, END] + ROUNDING
         result[i, LATEST] = ids[row]
         result[i, PARTNER] = ids[row] if fresh else ABSENT
         result[i, FLOOR] = floor_state(age, age >= 0 and words[row, FINAL] > 0, fresh, first)
         result[i, BEFORE_LATEST] = BOS
-        for k in range(count - 2, max(count - 8, -1), -1):
+        for k in range(count - 2, max(count - 2 - UTTERANCE_REACH, -1), -1):
             if words[rows[k], SERIAL] == words[row, SERIAL]:
                 result[i, BEFORE_LATEST] = ids[rows[k]]
                 break

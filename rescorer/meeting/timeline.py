@@ -6,14 +6,15 @@ from operator import itemgetter
 import numpy as np
 from sortedcontainers import SortedList
 
-from rescorer.meeting.turn import Turn
+from rescorer.meeting.turn import WIDTH, Turn
 
 LOOK_BACK = 96  # words before a turn that its context can see
 LOOK_AHEAD = 5.0  # seconds past a turn's end; word times may overrun it
 KEPT = 8192  # words; older ones are forgotten, so that memory stays flat
 
-_row = struct.Struct("6d").pack
-_payload = itemgetter(3)
+# An entry is its sort key (start, serial, place in the turn), and then its row of `Context.words` as bytes.
+_row = struct.Struct(f"{WIDTH}d").pack
+_payload = itemgetter(-1)
 
 
 class Timeline:
@@ -47,4 +48,4 @@ class Timeline:
     def around(self, turn: Turn) -> np.ndarray:
         first = max(self._words.bisect_left((turn.start,)) - LOOK_BACK, 0)
         last = self._words.bisect_left((turn.end + LOOK_AHEAD,))
-        return np.frombuffer(b"".join(map(_payload, self._words.islice(first, last)))).reshape(-1, 6)
+        return np.frombuffer(b"".join(map(_payload, self._words.islice(first, last)))).reshape(-1, WIDTH)

@@ -8,8 +8,9 @@ import numpy as np
 from rescorer.records import Seconds, Utterance
 from rescorer.text.vocabulary import Lexicon
 
-# Columns of `Context.words`, a row for each word on the timeline.
-START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(6)
+# Columns of `Context.words`, a row for each word on the timeline. The first two are also those of any array of spans.
+WIDTH = 6
+START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(WIDTH)
 
 
 @dataclass(slots=True, weakref_slot=True, eq=False)

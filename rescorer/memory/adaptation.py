@@ -17,13 +17,16 @@ from rescorer.model.model import Model
 from rescorer.model.word_model import Prediction, token_probs
 from rescorer.records import Utterance
 from rescorer.search.batch import DEPTH, Batch
-from rescorer.text.vocabulary import ABSENT, UNK, Lexicon, Vocabulary
+from rescorer.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
 from rescorer.validation import checked
 
 PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # the base model, and then COLUMNS
+DOCUMENTS = 1 + COLUMNS.index("documents")
 PRIOR_TOKENS = 300  # the held-out tokens that the prior is worth
 MAX_DOCUMENT_WEIGHT = 0.05
 HELD_OUT_LINES = 600
+EMPTY_WORD, A_LETTER, RAREST = 0.1, 0.25, 1e-6  # a word's probability by its length alone
+EMBEDDED_SHARE = 0.01  # of its weight stays with a base that knows no words, in an exported model
 MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modelled
 
 
@@ -48,10 +51,13 @@ class Adaptation:
             building = pool.submit(build, texts)
             self.weights, self.scopes = self._fitted(texts, series, build, held_out), building.result()
         words = np.arange(self.size, dtype=np.int32)
-        unigrams = np.full((self.size, DEPTH), ABSENT, np.int32), np.where(words < len(model.vocabulary), words, UNK)
-        usual = model.table.probs(*unigrams) * np.where(unigrams[1] == UNK, model.unknown_share, 1)
+        words = np.where(words < len(model.vocabulary), words, UNK)
+        usual = model.table.probs(np.full((self.size, DEPTH), ABSENT, np.int32), words)
+        usual *= np.where(words == UNK, model.unknown_share, 1)
         if model.embedded:  # it knows no frequencies, but in any language the frequent words are the short ones
-            usual = np.maximum(0.1 * 0.25 ** np.array([len(self._lexicon.word(w)) for w in range(self.size)]), 1e-6)
+            usual = np.maximum(
+                EMPTY_WORD * A_LETTER ** np.array([len(self._lexicon.word(w)) for w in range(self.size)]), RAREST
+            )
         self._evidence = evidence.Evidence(texts, self._lexicon, usual)
         kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
         self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
@@ -88,7 +94,8 @@ class Adaptation:
         offered = (columns >= 0).sum(axis=0)
         trust = offered / (offered + PRIOR_TOKENS)
         weights = trust * fitted + (1 - trust) * prior
-        weights[-1] = np.clip(weights[-1], prior[-1], MAX_DOCUMENT_WEIGHT)  # a document is about the meeting to come
+        # A document is about the meeting to come, so the last one says little of its worth.
+        weights[DOCUMENTS] = np.clip(weights[DOCUMENTS], prior[DOCUMENTS], MAX_DOCUMENT_WEIGHT)
         return weights / weights.sum()
 
     def lexicon(self) -> Lexicon:
@@ -97,7 +104,7 @@ class Adaptation:
 
     def _columns(self, scopes: Scopes, batch: Batch, base: np.ndarray) -> np.ndarray:
         words = np.where(batch.token < self.size, batch.token, UNK).astype(np.int32)
-        before = np.where(batch.parent < 0, batch.history[:, 0], words[batch.parent])
+        before = np.where(batch.parent < 0, BOS, words[batch.parent])
         history = np.column_stack([before, np.where(batch.parent < 0, ABSENT, before[batch.parent])]).astype(np.int32)
         probs = scopes.probs(history, words, batch.context.turn.utterance.speaker)
         probs[batch.token >= self.size] *= self.model.unknown_share  # an abstention stays negative
@@ -107,7 +114,8 @@ class Adaptation:
         columns = self._columns(self.scopes, batch, prediction.probs)
         weights = self.weights * (columns[0] >= 0)
         probs = columns @ (weights / weights.sum())
-        spoken = columns[:, :-1] @ (weights[:-1] / weights[:-1].sum())  # documents count through the bounded glossary
+        of_speech = weights[:DOCUMENTS]  # documents count through the bounded glossary
+        spoken = columns[:, :DOCUMENTS] @ (of_speech / of_speech.sum())
         gain = np.minimum(np.log(spoken / prediction.probs), 2 * evidence.MAX_BOOST)
         features = [
             prediction.features,
@@ -134,7 +142,7 @@ class Adaptation:
         base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
         models: list[backoff.NgramProbs] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
         shares = np.array(
-            [weights["base"] * (0.01 if self.model.embedded and parts else 1), *(share for share, _ in parts)]
+            [weights["base"] * (EMBEDDED_SHARE if self.model.embedded and parts else 1), *(share for share, _ in parts)]
         )
         tables = [self.model.table, *(table for _, table in parts)]
         groups = [group for table in tables for group in backoff.all_ngrams(table)]

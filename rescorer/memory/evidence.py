@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from rescorer.compiled import compiled
-from rescorer.memory.texts import Text, pair_keys
+from rescorer.memory.texts import Text
+from rescorer.text.pairs import is_pair, pair_key
 from rescorer.text.vocabulary import BOS, EOS, SPECIALS, Lexicon
 
 FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:glossary", "memory:overruled pairs")
-GLOSSARY, PAIRS = 3, 4
+RARE, OVERRULED, WRITTEN, GLOSSARY, PAIRS = range(len(FEATURES))
+WORD_PRIOR, PAIR_PRIOR = 2.0, 1.0  # counts added to both sides of a contrast
 MAX_BOOST = 4.0  # natural log
 RECENCY = 0.95  # a meeting's weight against the next one's
 RECENT_MEETINGS = 24  # whose overruled counts are read
@@ -41,7 +43,7 @@ class Evidence:
             heard += RECENCY**age * np.bincount(text.word, minlength=size)
             if age < RECENT_MEETINGS:
                 keys, amounts = text.overruled(lexicon)
-                won_keys += [text.word.astype(np.int64), pair_keys(text.history[:, 0], text.word), keys]
+                won_keys += [text.word.astype(np.int64), pair_key(text.before, text.word), keys]
                 won += [np.full(2 * len(text.word), RECENCY**age), np.zeros(len(keys))]
                 lost_keys.append(keys)
                 lost.append(RECENCY**age * amounts)
@@ -52,7 +54,7 @@ class Evidence:
         theirs = ours.copy()
         contested, differences = _summed(lost_keys, lost)
         theirs[np.searchsorted(keys, contested)] += differences
-        prior = np.where(keys >> 32, 1.0, 2.0)
+        prior = np.where(is_pair(keys), PAIR_PRIOR, WORD_PRIOR)
         contrast = np.clip(np.log((ours + prior) / (np.maximum(theirs, 0) + prior)), -MAX_BOOST, MAX_BOOST)
 
         def surprise(counts: np.ndarray) -> np.ndarray:
@@ -61,16 +63,14 @@ class Evidence:
             return np.log((counts + 1) / (expected + 1)) / (1 + expected)
 
         self.words = np.zeros((size, len(FEATURES)))
-        self.words[:, 0], self.words[:, 2] = surprise(heard), surprise(written)
-        self.words[keys[keys < size], 1] = contrast[keys < size]
+        self.words[:, RARE], self.words[:, WRITTEN] = surprise(heard), surprise(written)
+        self.words[keys[keys < size], OVERRULED] = contrast[keys < size]
         self.words[:, GLOSSARY] = (listed > 0) * np.maximum(np.log(GLOSSARY_PROBABILITY / usual), 0)
         self.words[: len(SPECIALS)] = 0
         np.clip(self.words, -MAX_BOOST, MAX_BOOST, out=self.words)
-        paired = (keys >> 32 > 0) & (contrast != 0)
+        paired = is_pair(keys) & (contrast != 0)
         self.pairs, self.pair_values = keys[paired], contrast[paired]
-        phrases = [
-            pair_keys(t.history[:, 0], t.word)[(t.history[:, 0] != BOS) & (t.word != EOS)] for t in kinds["document"]
-        ]
+        phrases = [pair_key(t.before, t.word)[(t.before != BOS) & (t.word != EOS)] for t in kinds["document"]]
         self.phrases = np.unique(np.concatenate([np.zeros(0, np.int64), *phrases]))
 
     def features(self, token: np.ndarray, parent: np.ndarray, probs: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ def _features(
     for i in range(len(token)):
         for k in range(words.shape[1] if token[i] < len(words) else 0):
             found[i, k] = words[token[i], k]
-        key = np.int64((token[parent[i]] if parent[i] >= 0 else BOS) + 1) << 32 | token[i]
+        key = pair_key(token[parent[i]] if parent[i] >= 0 else BOS, token[i])
         at = np.searchsorted(pairs, key)
         if at < len(pairs) and pairs[at] == key:
             found[i, PAIRS] = pair_values[at]

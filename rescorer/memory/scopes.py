@@ -51,7 +51,9 @@ class Scopes:
 
     def probs(self, history: np.ndarray, words: np.ndarray, speaker: str | None) -> np.ndarray:
         """A column for each of COLUMNS."""
-        factors = np.column_stack([history[:, :2], np.full(len(words), self.speakers.get(speaker, ABSENT), np.int32)])
+        factors = np.column_stack(
+            [history[:, :SPEAKER], np.full(len(words), self.speakers.get(speaker, ABSENT), np.int32)]
+        )
         probs = np.full((len(words), len(COLUMNS)), ABSTAIN)
         for k, name in enumerate(COLUMNS):
             if name == "series" and name in self.columns and self.columns[name] is self.columns.get("all"):

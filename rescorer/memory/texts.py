@@ -8,6 +8,7 @@ import numpy as np
 
 from rescorer.lm.rows import histories
 from rescorer.memory.store import Entry
+from rescorer.text.pairs import pair_key
 from rescorer.text.vocabulary import ABSENT, Lexicon
 
 ORDER = 3
@@ -23,11 +24,6 @@ class _Said(msgspec.Struct, gc=False):
 
 class _Overruled(msgspec.Struct, gc=False):
     overruled: dict[str, float] | None = None
-
-
-def pair_keys(before: np.ndarray, word: np.ndarray) -> np.ndarray:
-    """With `before` absent, the key is the word."""
-    return (before.astype(np.int64) + 1) << 32 | word
 
 
 @dataclass
@@ -67,7 +63,12 @@ class Text:
         rows = [(ids[a], ids[b], amount) for (a, b), amount in zip(pairs, totals.values(), strict=True)]
         before, word, amounts = np.array(rows, float).reshape(-1, 3).T
         kept = ~np.isnan(before + word)
-        return pair_keys(before[kept], word[kept].astype(np.int64)), amounts[kept]
+        return pair_key(before[kept].astype(np.int64), word[kept].astype(np.int64)), amounts[kept]
+
+    @property
+    def before(self) -> np.ndarray:
+        """The word before each token."""
+        return self.history[:, 0]
 
     @property
     def event_weights(self) -> np.ndarray:

@@ -11,6 +11,12 @@ EPOCHS = 16
 BATCH = 256
 RATE = 0.006
 DECAY = 0.05
+WARM_UP_STEPS = 50
+MOMENTUM_RATE, VARIANCE_RATE = 0.1, 0.01
+BLOCK, BLOCKS = 200, 10  # one block of tokens in ten decides when to stop
+PRIOR_TOKENS = 300  # the held-out tokens that the components' prior weights are worth
+MIN_WORD_COUNT = 30  # for a bias of its own
+LEAST_SPREAD = 0.05  # of a signal, when it is standardised
 
 
 class Gate(NamedTuple):
@@ -33,7 +39,7 @@ def fit_gate(probs: np.ndarray, signals: np.ndarray, previous: np.ndarray, size:
 
     offered = (probs >= 0).any(axis=0)
     fitted = mixture_weights(probs)
-    trust = len(probs) / (len(probs) + 300)
+    trust = len(probs) / (len(probs) + PRIOR_TOKENS)
     weights = np.where(
         offered, trust * fitted + (1 - trust) * np.array(prior) / sum(prior), fitted[0] * np.array(prior)
     )
@@ -41,10 +47,10 @@ def fit_gate(probs: np.ndarray, signals: np.ndarray, previous: np.ndarray, size:
         return fixed_gate(weights)
     random = np.random.default_rng(0)
     mean, spread = signals.mean(axis=0, dtype=float), signals.std(axis=0, dtype=float)
-    scale = np.where(spread > 1e-4, 1 / np.maximum(spread, 0.05), 0)  # a signal that never varied stays ignored
+    scale = np.where(spread > 1e-4, 1 / np.maximum(spread, LEAST_SPREAD), 0)  # a signal that never varied stays ignored
     inputs = ((signals - mean) * scale).astype(np.float32)
     counts = np.bincount(previous, minlength=size)
-    frequent = np.argsort(-counts, kind="stable")[: min(EMBEDDED_WORDS, int((counts >= 30).sum()))]
+    frequent = np.argsort(-counts, kind="stable")[: min(EMBEDDED_WORDS, int((counts >= MIN_WORD_COUNT).sum()))]
     word_rows = np.zeros(size, np.int32)
     word_rows[frequent] = 1 + np.arange(len(frequent))
     rows = word_rows[previous]
@@ -76,14 +82,20 @@ def _forward(parameters: list[np.ndarray], data: tuple[np.ndarray, ...]) -> tupl
     return hidden, weights, (weights * relative).sum(axis=1, keepdims=True) + 1e-20
 
 
+def _likelihood(parameters: list[np.ndarray], data: tuple[np.ndarray, ...]) -> float:
+    _, _, mixed = _forward(parameters, data)
+    return np.log(mixed).mean()
+
+
 def _descend(
     parameters: list[np.ndarray], data: tuple[np.ndarray, ...], random: np.random.Generator
 ) -> list[np.ndarray]:
-    held = np.arange(len(data[0])) // 200 % 10 == 9
+    held = np.arange(len(data[0])) // BLOCK % BLOCKS == BLOCKS - 1
     check = tuple(item[held] for item in data)
-    best, best_score = [item.copy() for item in parameters], np.log(_forward(parameters, check)[2]).mean()
+    best, best_score = [item.copy() for item in parameters], _likelihood(parameters, check)
     momentum = [np.zeros_like(item) for item in parameters]
     variance = [np.zeros_like(item) for item in parameters]
+    _, _, word_bias, second, _ = parameters  # updated in place
     steps, total = 0, EPOCHS * ((~held).sum() // BATCH)
     for _ in range(EPOCHS):
         order = random.permutation(np.flatnonzero(~held))
@@ -91,16 +103,16 @@ def _descend(
             inputs, rows, _, relative = part = tuple(item[chosen] for item in data)
             hidden, weights, mixed = _forward(parameters, part)
             outer = (weights - weights * relative / mixed) / BATCH
-            inner = (outer @ parameters[3].T) * (hidden > 0)
-            by_word = np.zeros((len(parameters[2]), BATCH), np.float32)
+            inner = (outer @ second.T) * (hidden > 0)
+            by_word = np.zeros((len(word_bias), BATCH), np.float32)
             by_word[rows, np.arange(BATCH)] = 1
             gradients = [inputs.T @ inner, inner.sum(axis=0), by_word @ inner, hidden.T @ outer, outer.sum(axis=0)]
             steps += 1
-            rate = float(RATE * min(steps / 50, 1) * (1 - steps / (total + 1)))
+            rate = float(RATE * min(steps / WARM_UP_STEPS, 1) * (1 - steps / (total + 1)))
             for value, gradient, m, v in zip(parameters, gradients, momentum, variance, strict=True):
-                m += 0.1 * (gradient - m) + 1e-20
-                v += 0.01 * (gradient * gradient - v) + 1e-20
+                m += MOMENTUM_RATE * (gradient - m) + 1e-20
+                v += VARIANCE_RATE * (gradient * gradient - v) + 1e-20
                 value -= rate * (m / (np.sqrt(v) + 1e-6) + (DECAY * value if value.ndim > 1 else 0))
-        if (score := np.log(_forward(parameters, check)[2]).mean()) > best_score:
+        if (score := _likelihood(parameters, check)) > best_score:
             best, best_score = [item.copy() for item in parameters], score
     return best

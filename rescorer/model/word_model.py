@@ -90,7 +90,7 @@ class WordModel:
             index = [component.name for component in model.components].index(without)
             probs[:, model.bounds[index] : model.bounds[index + 1]] = ABSTAIN
         unknown = batch.token != batch.word
-        mixed, features = mix(probs, signals, batch.previous, unknown, model.shares, model.bounds, *model.gate)
+        mixed, features = mix(probs, signals, batch.previous_word, unknown, model.shares, model.bounds, *model.gate)
         return Prediction(mixed, features, traces)
 
 

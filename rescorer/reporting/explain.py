@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -29,7 +30,7 @@ class Cue:
 
 
 @dataclass(frozen=True)
-class Edit:
+class Change:
     """A stretch of the winner, and what the decoder had there. `cause` is None where they agree."""
 
     old: str
@@ -38,26 +39,22 @@ class Edit:
     cue: Cue | None = None
 
 
-def edits(decision: Decision) -> list[Edit]:
+def changes(decision: Decision) -> list[Change]:
     candidates = decision.listed.candidates
     chosen = (0, int(candidates.kept[decision.choice.winner]))
     old, new = (candidates.hypotheses[h].text.split() for h in chosen)
     paths = [decision.scored.batch.path(decision.scored.leaves[k]) for k in (0, decision.choice.winner)]
-    stretches: list[list[int]] = []
-    for block in Levenshtein.opcodes(old, new):
-        if stretches and stretches[-1][0] and block.tag != "equal":
-            stretches[-1][2], stretches[-1][4] = block.src_end, block.dest_end
-        else:
-            stretches.append([block.tag != "equal", block.src_start, block.src_end, block.dest_start, block.dest_end])
     found = []
-    for changed, a, b, c, d in stretches:
+    for changed, group in groupby(Levenshtein.opcodes(old, new), lambda block: block.tag != "equal"):
+        blocks = list(group)
+        a, b, c, d = blocks[0].src_start, blocks[-1].src_end, blocks[0].dest_start, blocks[-1].dest_end
         cause = cue = None
         if changed:
             before, after = _tokens(decision, chosen[0], a, b), _tokens(decision, chosen[1], c, d)
             # The token after a change is predicted from it, so it belongs to the change.
             cause = _cause(decision, paths[0][before.start : before.stop + 1], paths[1][after.start : after.stop + 1])
             cue = _cue(decision, paths[1][after], paths[1][after.start], cause)
-        found.append(Edit(" ".join(old[a:b]), " ".join(new[c:d]), cause, cue))
+        found.append(Change(" ".join(old[a:b]), " ".join(new[c:d]), cause, cue))
     return found
 
 
@@ -73,12 +70,12 @@ def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
     """The component that gains most by the change. Each shares in the weight of the mixture."""
     weights, batch = decision.listed.weights, decision.scored.batch
     dense, by_token = weights.dense, decision.scored.prediction.features
-    changes = dict(
+    shifts = dict(
         zip(decision.scored.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False)
     )
-    gains = {"ngram": dense.get("ngram", 0) * changes.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
-    changes.pop("mixture", None)
-    for name, change in changes.items():
+    gains = {"ngram": dense.get("ngram", 0) * shifts.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
+    shifts.pop("mixture", None)
+    for name, change in shifts.items():
         group, shared = name.partition(":")[0], 0 if ":" in name else dense.get("mixture", 0)
         gains[group] = gains.get(group, 0) + (dense.get(name, 0) + shared) * change
     lexical = lexical_scores(batch, weights)

@@ -52,8 +52,8 @@ def _page(meetings: Sequence[Summary], items: list[ShownTurn], scores: list[Scor
         """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
         f"<style>{style}</style></head><body><h1>Rescoring report</h1>"
     )
-    causes = Counter(edit.cause for item in items for edit in item.edits if edit.cause)
-    yield f'<p class="lead">{sum(bool(item.edits) for item in items)} of {len(items)} utterances changed'
+    causes = Counter(change.cause for item in items for change in item.changes if change.cause)
+    yield f'<p class="lead">{sum(bool(item.changes) for item in items)} of {len(items)} utterances changed'
     if scores:
         yield f"; word error rate <b>{scores[0].wer:.1%}</b> before and <b>{scores[1].wer:.1%}</b> after"
     yield (
@@ -98,7 +98,7 @@ def _timeline(meeting: Summary, number: int) -> Iterator[str]:
     lanes: dict[int, list[str]] = {speaker: [] for speaker in sorted(meeting.speakers)}
     for index, item in enumerate(meeting.items):
         place = f"left:{100 * (item.start - first) / length:.3f}%;width:{100 * (item.end - item.start) / length:.3f}%"
-        link = f' href="#c{number}-{index}"' if item.edits else ""
+        link = f' href="#c{number}-{index}"' if item.changes else ""
         lanes[item.speaker].append(
             f'<a{link} style="{place}" title="{clock(item.start)} {escape(item.after.text or "")}"></a>'
         )
@@ -136,22 +136,24 @@ def _influence(meeting: Summary) -> Iterator[str]:
 
 def _changes(meeting: Summary, number: int) -> Iterator[str]:
     changed = sorted(
-        ((index, item) for index, item in enumerate(meeting.items) if item.edits), key=lambda x: x[1].start
+        ((index, item) for index, item in enumerate(meeting.items) if item.changes), key=lambda x: x[1].start
     )
     yield "<h3>Changes</h3>" + '<p class="hint">Nothing changed.</p>' * (not changed)
     for first in range(0, len(changed), CHUNK):
         yield '<div class="chunk">'
         for index, item in changed[first : first + CHUNK]:
             text, reasons = [], []
-            for edit in item.edits:
-                if edit.cause is None:
-                    text.append(escape(edit.new))
+            for change in item.changes:
+                if change.cause is None:
+                    text.append(escape(change.new))
                     continue
                 text += [
-                    f"<{tag}>{escape(words)}</{tag}>" for tag, words in (("del", edit.old), ("ins", edit.new)) if words
+                    f"<{tag}>{escape(words)}</{tag}>"
+                    for tag, words in (("del", change.old), ("ins", change.new))
+                    if words
                 ]
-                reason = f'<span class="cause">{escape(edit.cause)}</span> '
-                if cue := edit.cue:
+                reason = f'<span class="cause">{escape(change.cause)}</span> '
+                if cue := change.cue:
                     who = escape(meeting.speakers.get(cue.speaker, "unknown"))
                     reason += f"<bdi>{who}</bdi> said <q><bdi>{escape(cue.word)}</bdi></q> at {clock(cue.time)}"
                 reasons.append(reason)

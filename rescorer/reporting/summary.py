@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from rescorer.decision.pipeline import Decision
 from rescorer.records import Seconds, Utterance
-from rescorer.reporting.explain import Edit, edits, influences
+from rescorer.reporting.explain import Change, changes, influences
 
 
 @dataclass
@@ -18,7 +18,7 @@ class ShownTurn:
     speaker: int
     start: Seconds
     end: Seconds
-    edits: list[Edit]  # empty if nothing changed
+    changes: list[Change]  # empty if nothing changed
 
 
 @dataclass
@@ -39,7 +39,7 @@ def summarise(decisions: Iterable[Decision]) -> list[Summary]:
         before = replace(result, text=top.text, times=top.times, confidences=None)
         meeting.items.append(
             ShownTurn(
-                before, result, turn.speaker, turn.start, turn.end, edits(decision) if decision.choice.winner else []
+                before, result, turn.speaker, turn.start, turn.end, changes(decision) if decision.choice.winner else []
             )
         )
         for other, bits in influences(decision):

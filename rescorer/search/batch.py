@@ -50,8 +50,7 @@ class Batch:
         return len(self.token)
 
     @property
-    def previous(self) -> np.ndarray:
-        """The word before each token."""
+    def previous_word(self) -> np.ndarray:
         return self.history[:, 0].copy()
 
     @cached_property

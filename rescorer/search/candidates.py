@@ -10,7 +10,7 @@ from rescorer.compiled import compiled
 from rescorer.errors import log, quoted
 from rescorer.hashing import MULTIPLIER
 from rescorer.lazy_times import times_of
-from rescorer.meeting.turn import Context, Turn
+from rescorer.meeting.turn import END, START, Context, Turn
 from rescorer.records import Hypothesis, Span, Utterance
 from rescorer.search.batch import Batch
 from rescorer.text.quick_encoder import QuickEncoder
@@ -115,7 +115,7 @@ def _word_spans(
             good &= last <= flat[at + 2 * i] <= flat[at + 2 * i + 1] < limits.MAX_SECONDS
             last = flat[at + 2 * i]
         for i in range(length):
-            for side in range(2):
+            for side in (START, END):
                 spans[first + i, side] = (
                     flat[at + 2 * i + side] if good else start + (end - start) * (i + side) / length
                 )
@@ -144,9 +144,9 @@ def _tree(
         at, time = -1, start
         for i in range(first, last + 1):
             if timed[kept[k]] and by_start and i < last:
-                time = spans[i, 0]
+                time = spans[i, START]
             elif timed[kept[k]] and i > first:
-                time = max(time, spans[i - 1, 1])
+                time = max(time, spans[i - 1, END])
             value = tokens[i] if i < last else EOS
             found = child[at]
             while found >= 0 and (token[found] != value or cut[found] != time):

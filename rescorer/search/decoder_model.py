@@ -11,7 +11,7 @@ from rescorer.lm.backoff import ngram_probs
 from rescorer.lm.rows import histories, unique_rows
 from rescorer.lm.table import Table, unigram_table
 from rescorer.search.expansion import expand
-from rescorer.search.graph import END, Graph
+from rescorer.search.graph import CLOSING, Graph
 from rescorer.text.normalise import pieces
 from rescorer.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Lexicon, Vocabulary
 
@@ -58,7 +58,7 @@ def sentence_scores(model: DecoderModel, texts: Sequence[str]) -> np.ndarray:
 def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
     """The graph split, without pruning, until each arc has one history; and the arcs' log probabilities."""
     spoken = np.append([bool(pieces(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
-    token = np.where(graph.piece == END, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
+    token = np.where(graph.piece == CLOSING, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
     unweighted = unigram_table(np.ones(len(SPECIALS)))  # the expansion gives it no weight
     found = expand(graph.source, graph.target, token, graph.acoustic, unweighted, depth=model.order - 1)
     token = token[found.arc]

@@ -9,13 +9,17 @@ from rescorer.compiled import compiled
 from rescorer.errors import RescorerError
 from rescorer.hashing import MULTIPLIER
 from rescorer.lm.lookup import fill
-from rescorer.lm.table import Table
+from rescorer.lm.table import PLAN, TOP, Table
 from rescorer.search.batch import DEPTH
 from rescorer.text.vocabulary import ABSENT, BOS, EOS, UNK
 
 WHOLE_PREFIX = -1  # as a depth: paths never merge unless all their words and cuts agree
 # Columns of the state array after the history.
 NODE, SURVIVOR = DEPTH, DEPTH + 1
+TOTAL, CUT = range(2)  # of the values beside the states: the best path's score, and when its last word ended
+SOURCE, TARGET, ARC = range(3)  # of the expanded arcs
+FIRST_ROOM = 1024  # states and arcs
+TICKS_A_SECOND = 1e4  # cuts merge when they fall in the same tick
 
 
 class Expansion(NamedTuple):
@@ -56,7 +60,7 @@ def expand(
     if not complete:
         raise RescorerError(f"the lattice expands past the limit of {limits.MAX_EXPANDED_ARCS} arcs; prune it first")
     columns = arcs.T.astype(np.int64, order="C")
-    return Expansion(*columns, arc_scores, states[:, :DEPTH], states[:, NODE], states[:, SURVIVOR], values[:, 1])  # type: ignore[call-arg]
+    return Expansion(*columns, arc_scores, states[:, :DEPTH], states[:, NODE], states[:, SURVIVOR], values[:, CUT])  # type: ignore[call-arg]
 
 
 @compiled
@@ -88,10 +92,14 @@ def _expand(
     max_states: int,
 ) -> tuple:
     nodes = target[-1] + 1
-    arcs, arc_scores = np.empty((1024, 3), np.int32), np.empty(1024)
-    states, values, keys = np.empty((1024, DEPTH + 2), np.int32), np.empty((1024, 2)), np.empty(1024, np.uint64)
+    arcs, arc_scores = np.empty((FIRST_ROOM, 3), np.int32), np.empty(FIRST_ROOM)
+    states, values, keys = (
+        np.empty((FIRST_ROOM, DEPTH + 2), np.int32),
+        np.empty((FIRST_ROOM, 2)),
+        np.empty(FIRST_ROOM, np.uint64),
+    )
     states[0] = ABSENT
-    states[0, 0], states[0, NODE], values[0, 0], values[0, 1], keys[0] = BOS, 0, 0.0, start, 1
+    states[0, 0], states[0, NODE], values[0, TOTAL], values[0, CUT], keys[0] = BOS, 0, 0.0, start, 1
     first = np.zeros(nodes + 1, np.int64)  # of each node's states
     first[1] = n_states = 1
     n_arcs = low = 0
@@ -112,7 +120,7 @@ def _expand(
         if weight:
             _add_ngram(gain, origin, via, token, states, arrays, size, weight)
         slots, best, key_of, cuts = _merged(origin, via, gain, token, states, values, keys, depth, times, node)
-        totals = values[origin[best], 0] + gain[best]
+        totals = values[origin[best], TOTAL] + gain[best]
         order = np.argsort(-totals, kind="mergesort")[:max_states]
         floor = totals[order[0]] - beam
         states, values = _grown(states, n_states + len(order)), _grown(values, n_states + len(order))
@@ -124,18 +132,14 @@ def _expand(
                 for k in range(DEPTH):
                     states[n_states, k] = states[origin[winner], k - (word >= 0)] if k or word < 0 else word
                 states[n_states, NODE], keys[n_states] = node, key_of[winner]
-                values[n_states, 0], values[n_states, 1] = totals[slot], cuts[winner]
+                values[n_states, TOTAL], values[n_states, CUT] = totals[slot], cuts[winner]
                 number[slot], n_states = n_states, n_states + 1
         arcs, arc_scores = _grown(arcs, n_arcs + count), _grown(arc_scores, n_arcs + count)
         for i in np.argsort(number[slots], kind="mergesort"):
             state = number[slots[i]]
-            if state >= 0 and values[origin[i], 0] + gain[i] >= floor:
-                arcs[n_arcs, 0], arcs[n_arcs, 1], arcs[n_arcs, 2], arc_scores[n_arcs] = (
-                    origin[i],
-                    state,
-                    via[i],
-                    gain[i],
-                )
+            if state >= 0 and values[origin[i], TOTAL] + gain[i] >= floor:
+                arcs[n_arcs, SOURCE], arcs[n_arcs, TARGET], arcs[n_arcs, ARC] = origin[i], state, via[i]
+                arc_scores[n_arcs] = gain[i]
                 if best[slots[i]] == i:
                     states[state, SURVIVOR] = n_arcs
                 n_arcs += 1
@@ -162,12 +166,12 @@ def _add_ngram(
             for k in range(DEPTH):
                 factors[count, k] = states[origin[i], k] if states[origin[i], k] < size else UNK
             count += 1
-    probs, rows = np.empty((count, len(arrays[0]))), np.empty((count, len(arrays[0])), np.int32)
+    probs, rows = np.empty((count, len(arrays[PLAN]))), np.empty((count, len(arrays[PLAN])), np.int32)
     fill(arrays, size, factors, words, count, probs, rows)
     count = 0
     for i in range(len(gain)):
         if token[via[i]] >= 0:
-            gain[i] += weight * np.log(probs[count, 0])
+            gain[i] += weight * np.log(probs[count, TOP])
             count += 1
 
 
@@ -194,7 +198,7 @@ def _merged(
     count = 0
     for i in range(len(gain)):
         word, state = token[via[i]], origin[i]
-        key, cuts[i] = keys[state], values[state, 1]
+        key, cuts[i] = keys[state], values[state, CUT]
         if word == EOS:
             key = np.uint64(0)
         elif word >= 0:
@@ -203,7 +207,7 @@ def _merged(
                 key = _mixed(key, states[state, k])
             if len(times):
                 cuts[i] = max(cuts[i], times[node])
-                key = _mixed(key, int(cuts[i] * 1e4))
+                key = _mixed(key, int(cuts[i] * TICKS_A_SECOND))
         at = np.int64(key >> np.uint64(20)) & (room - 1)
         while table[at] >= 0 and key_of[best[table[at]]] != key:
             at = (at + 1) & (room - 1)
@@ -212,6 +216,6 @@ def _merged(
             table[at], best[count], count = count, i, count + 1
         slots[i] = table[at]
         held = best[slots[i]]
-        if values[state, 0] + gain[i] > values[origin[held], 0] + gain[held]:
+        if values[state, TOTAL] + gain[i] > values[origin[held], TOTAL] + gain[held]:
             best[slots[i]] = i
     return slots, best[:count], key_of, cuts

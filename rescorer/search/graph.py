@@ -12,7 +12,8 @@ from rescorer.topology import node_order
 
 NOTHING = -1  # an arc with no written word, or with no token
 CONTINUED = -2  # `label` of the later tokens of a written word
-END = -2  # `piece` of the last arc, which predicts </s>
+CLOSING = -2  # `piece` of the last arc, which predicts </s>
+_TARGET = 1  # of the rows (source, target, label, piece, arc) from which a graph is built
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ def graph_of(lattice: Lattice) -> Graph:
     first_piece = np.append(np.where(np.diff(firsts) > 0, firsts[:-1], NOTHING), NOTHING)
     arcs = np.column_stack([lattice.source, lattice.target, labels, first_piece[labels], np.arange(len(labels))])
     arcs = arcs.astype(np.int64)
-    added, node = [(lattice.end, final, NOTHING, END, -1)], final
+    added, node = [(lattice.end, final, NOTHING, CLOSING, -1)], final
     for i in np.flatnonzero(np.append(np.diff(firsts), 0)[labels] > 1):  # a word of several tokens becomes a chain
-        target, arcs[i, 1] = arcs[i, 1], node + 1
+        target, arcs[i, _TARGET] = arcs[i, _TARGET], node + 1
         for piece in range(firsts[labels[i]] + 1, firsts[labels[i] + 1]):
             node += 1
             added.append((node, node + 1 if piece + 1 < firsts[labels[i] + 1] else target, CONTINUED, piece, -1))

@@ -43,13 +43,14 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
         if arc != onward[0]:
             heapq.heappush(queue, (-scores[arc] - future[target[arc]] + 1e-12, arc, 0))
     seen = {np.uint64(0)}
-    found, ends = [0][:0], [0]
+    found, ends = [0][:0], [0]  # numba needs the empty list's type
     for _ in range(wanted * MAX_DETOURS):
         if not queue or len(ends) > wanted:
             break
         cost, arc, step = heapq.heappop(queue)
         while cost < np.inf:
-            node, key = target[arc], steps[step][2]
+            node = target[arc]
+            _, _, key = steps[step]
             if label[arc] >= 0:
                 key = (key + np.uint64(label[arc])) * MULTIPLIER
                 key ^= key >> np.uint64(31)
@@ -61,8 +62,8 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
             step = len(steps) - 1
             if node == nodes - 1:
                 while step:
-                    found.append(steps[step][0])
-                    step = steps[step][1]
+                    taken, step, _ = steps[step]
+                    found.append(taken)
                 ends.append(len(found))
                 break
             arc = onward[node]

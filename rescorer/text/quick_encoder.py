@@ -8,8 +8,12 @@ from rescorer.compiled import compiled
 from rescorer.hashing import MULTIPLIER
 from rescorer.text.vocabulary import Lexicon
 
-SLOTS = 1 << 15  # of a cache from a word's hash to its token; a word may take either of two
+SLOT_BITS = 15
+SLOTS = 1 << SLOT_BITS  # of a cache from a word's hash to its token; a word may take either of two
 _BREAK = "\0"  # between texts
+MISS_WIDTH = 4
+PLACE, FIRST_BYTE, END_BYTE, HASH = range(MISS_WIDTH)  # of a word that the cache lacks
+_IN_WORD = np.array([byte != 0 and not chr(byte).isspace() for byte in range(256)])
 
 
 class QuickEncoder:
@@ -32,27 +36,23 @@ class QuickEncoder:
 
 @compiled
 def _scan(data: bytes, count: int, keys: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Tokens, offsets, and a row (place, first byte, last byte, hash) for each word that the cache lacks."""
-    tokens, missed = np.empty(len(data) // 2 + 1, np.int32), np.empty((len(data) // 2 + 1, 4), np.int64)
+    """Tokens, offsets, and a row for each word that the cache lacks."""
+    tokens, missed = np.empty(len(data) // 2 + 1, np.int32), np.empty((len(data) // 2 + 1, MISS_WIDTH), np.int64)
     offsets = np.zeros(count + 1, np.int64)
     words = misses = texts = first = 0
     key = np.uint64(0)
     for i in range(len(data) + 1):
         byte = data[i] if i < len(data) else 0
-        if byte > 32 or 0 < byte < 9 or 13 < byte < 28:  # not white space to `str.split`
+        if _IN_WORD[byte]:
             key = ((key ^ key >> np.uint64(32)) + np.uint64(byte)) * MULTIPLIER
             continue
         if i > first:
-            slot = key >> np.uint64(49)
+            slot = key >> np.uint64(64 - SLOT_BITS)
             slot ^= np.uint64(keys[slot] != key)
             tokens[words] = known[slot]
             if keys[slot] != key:
-                missed[misses, 0], missed[misses, 1], missed[misses, 2], missed[misses, 3] = (
-                    words,
-                    first,
-                    i,
-                    np.int64(key),
-                )
+                missed[misses, PLACE], missed[misses, HASH] = words, np.int64(key)
+                missed[misses, FIRST_BYTE], missed[misses, END_BYTE] = first, i
                 misses += 1
             words += 1
         key, first = np.uint64(0), i + 1
@@ -65,8 +65,8 @@ def _scan(data: bytes, count: int, keys: np.ndarray, known: np.ndarray) -> tuple
 @compiled
 def _learn(tokens: np.ndarray, missed: np.ndarray, found: np.ndarray, keys: np.ndarray, known: np.ndarray) -> None:
     for i in range(len(missed)):
-        key = np.uint64(missed[i, 3])
-        slot = key >> np.uint64(49)
+        key = np.uint64(missed[i, HASH])
+        slot = key >> np.uint64(64 - SLOT_BITS)
         slot ^= np.uint64(keys[slot] != 0 and keys[slot] != key)
-        tokens[missed[i, 0]] = known[slot] = found[i]
+        tokens[missed[i, PLACE]] = known[slot] = found[i]
         keys[slot] = key

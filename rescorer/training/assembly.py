@@ -86,7 +86,7 @@ def gate_for(data: TrainingData, components: Sequence[Component]) -> Gate:
             found.append((probs, signals))
     known = data.known[data.dev.word]
     probs, signals = (np.concatenate(part)[known] for part in zip(*found, strict=True))
-    return fit_gate(probs, signals, data.dev.history[known, 0], data.size, prior)
+    return fit_gate(probs, signals, data.dev.previous_word[known], data.size, prior)
 
 
 def _words(meetings: Meetings) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,12 @@ from rescorer.records import Utterance, transcript
 from rescorer.text.vocabulary import EOS, SPECIALS, UNK, Lexicon, Vocabulary
 
 MAX_CORPORA = 8  # past this many paths, the files of one folder count as one corpus
-Sentences = tuple[np.ndarray, np.ndarray]  # tokens, and each sentence's length
+TEXTS_AT_ONCE = 2000  # small pieces stay in the processor's cache
+
+
+class Sentences(NamedTuple):
+    tokens: np.ndarray
+    lengths: np.ndarray
 
 
 @dataclass
@@ -74,20 +80,22 @@ def _texts(recordings: Sequence[Recording]) -> list[str]:
 
 def encode(texts: Sequence[str], lexicon: Lexicon) -> Sentences:
     parts = []
-    for i in range(0, len(texts), 2000):  # small pieces stay in the processor's cache
-        tokens, offsets, _, _ = lexicon.encode(texts[i : i + 2000])
+    for i in range(0, len(texts), TEXTS_AT_ONCE):
+        tokens, offsets, _, _ = lexicon.encode(texts[i : i + TEXTS_AT_ONCE])
         lengths = np.diff(offsets)
-        parts.append((tokens, lengths[lengths > 0]))
+        parts.append(Sentences(tokens, lengths[lengths > 0]))
     return joined(parts)
 
 
 def joined(parts: Sequence[Sentences]) -> Sentences:
     empty = np.zeros(0, np.int32)
-    return np.concatenate([empty, *(p[0] for p in parts)]), np.concatenate([empty, *(p[1] for p in parts)])
+    return Sentences(
+        np.concatenate([empty, *(p.tokens for p in parts)]), np.concatenate([empty, *(p.lengths for p in parts)])
+    )
 
 
 def events(sentences: Sentences, order: int) -> tuple[np.ndarray, np.ndarray]:
-    return histories(sentences[0], np.append(0, sentences[1].cumsum()), order - 1)
+    return histories(sentences.tokens, np.append(0, sentences.lengths.cumsum()), order - 1)
 
 
 def starting_lexicon(material: Material) -> Lexicon:
@@ -114,7 +122,7 @@ def base_table(
     material: Material, lexicon: Lexicon, texts: Sequence[Sentences], dev: Sentences | None, order: int
 ) -> tuple[Table, dict[str, float]]:
     """The model over the lexicon's words, and each source's weight if there are several."""
-    named = {name: text for name, text in zip(material.corpora, texts, strict=True) if len(text[1])}
+    named = {name: text for name, text in zip(material.corpora, texts, strict=True) if len(text.lengths)}
     if dev is None and len(named) > 1:
         log.info("pooling the counts of %d corpora; with --dev they are weighed instead", len(named))
         named = {"text": joined(list(named.values()))}
@@ -144,4 +152,4 @@ def base_table(
 
 def known_sentences(utterances: Sequence[Utterance], vocabulary: Vocabulary) -> Sentences:
     tokens, lengths = encode([transcript(utterance) for utterance in utterances], Lexicon(vocabulary))
-    return np.where(tokens < len(vocabulary), tokens, UNK).astype(np.int32), lengths
+    return Sentences(np.where(tokens < len(vocabulary), tokens, UNK).astype(np.int32), lengths)

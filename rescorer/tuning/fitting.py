@@ -19,14 +19,20 @@ PENALTIES = (1.0, 0.3)  # of word and bigram weights
 TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
 MBR = 30.0
 MEMORY_PENALTY = 10.0  # twice the errors that doubling a default weight must save
+SOFT_START = 0.25  # fitting starts from this much of "change nothing", so that every hypothesis has a gradient
+ROUGH_TEMPERATURE = 0.4
+SHARPENING = 2  # held-out expected errors are counted nearer to the errors of a hard choice
+NEGLIGIBLE_WEIGHT = 1e-3
+LEAST_LIKELIHOOD = 1e-4  # of one list
+CALIBRATION_PENALTY, NEWTON_STEPS = 20, 40
 CLEAR_GAIN = 1.0  # standard errors by which held-out errors must fall
 
 
 def rough_weights(lists: Lists) -> Weights:
     """Dense weights without validation, good enough to give the next replay the contexts of a tuned model."""
     problem = Problem(lists, lists.folds >= 0)
-    dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) / 4, ~_of_memory(lists), None)
-    return Weights(_named(lists, problem, dense * 0.4), MBR)
+    dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) * SOFT_START, ~_of_memory(lists), None)
+    return Weights(_named(lists, problem, dense * ROUGH_TEMPERATURE), MBR)
 
 
 def _named(lists: Lists, problem: Problem, dense: np.ndarray) -> dict[str, float]:
@@ -68,7 +74,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     whole = Problem(lists, lists.folds >= 0)
     problems = [Problem(lists, lists.folds != fold) for fold in range(FOLDS)]
     free = ~_of_memory(lists)
-    nothing = lists.vector(CHANGE_NOTHING.dense) / 4
+    nothing = lists.vector(CHANGE_NOTHING.dense) * SOFT_START
     starts = [problem.fit(nothing, free, None)[0] for problem in problems]
 
     def held_out(free: np.ndarray, penalty: float | None) -> tuple[float, np.ndarray]:
@@ -77,7 +83,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
             dense, values = problem.fit(start, free, penalty)
             rows = np.repeat(lists.folds == fold, lists.sizes)
             totals[rows] = (lists.dense @ dense + lists.sparse @ values)[rows]
-        return float(expected_errors(2 * totals, lists.errors, lists.bounds)[0].sum()), totals
+        return float(expected_errors(SHARPENING * totals, lists.errors, lists.bounds)[0].sum()), totals
 
     best, totals = held_out(free, None)
     for name in track(
@@ -85,19 +91,21 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
         "Choosing components",
     ):
         fewer = free & (np.array(lists.names) != name)
-        if (trial := held_out(fewer, None))[0] <= best:
-            (best, totals), free = trial, fewer
+        errors, trial = held_out(fewer, None)
+        if errors <= best:
+            best, totals, free = errors, trial, fewer
     penalty = None
     for candidate in track(PENALTIES if lexical and len(lists.keys) else (), "Weighing words"):
-        if (trial := held_out(free, candidate))[0] < best:
-            (best, totals), penalty = trial, candidate
+        errors, trial = held_out(free, candidate)
+        if errors < best:
+            best, totals, penalty = errors, trial, candidate
     dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
     temperature = _temperature(lists, totals)
     named = _named(lists, whole, dense * temperature)
     remembered = _memory_weights(lists, totals, temperature, named)
     totals = temperature * totals + lists.dense @ lists.vector(remembered)
     options = [(risk, *lists.decide(totals, risk)) for risk in (MBR, 0.0)]
-    risk, rows, posteriors = min(options, key=lambda option: lists.errors[option[1]].sum())
+    risk, rows, posteriors = options[np.argmin([lists.errors[rows].sum() for _, rows, _ in options])]
     saved = lists.errors[lists.bounds[:-1]] - lists.errors[rows]
     report = {
         "lists": len(saved),
@@ -108,7 +116,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     if report["changes nothing"]:
         silenced = {name: 0.0 for name in lists.names if name.startswith(SCORER)}
         return CHANGE_NOTHING.updated(CHANGE_NOTHING.dense | silenced), report
-    kept = np.abs(values) > 1e-3
+    kept = np.abs(values) > NEGLIGIBLE_WEIGHT
     return Weights(
         named | remembered,
         risk,
@@ -127,14 +135,14 @@ def _temperature(lists: Lists, totals: np.ndarray) -> float:
     def likelihood(temperature: float) -> float:
         mass = np.exp(temperature * shifted)
         right, total = (np.add.reduceat(part, lists.bounds[:-1]) for part in (mass * (lists.errors == least), mass))
-        return float(np.log(right / total + 1e-4).sum())
+        return float(np.log(right / total + LEAST_LIKELIHOOD).sum())
 
     return max(TEMPERATURES, key=likelihood)
 
 
 def calibration(lists: Lists, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
     """Logistic regression of "the word is right" on `mbr.confidence_inputs`, drawn towards the default."""
-    inputs, right = [np.zeros((0, 4))], [np.zeros(0)]
+    inputs, right = [np.zeros((0, mbr.INPUTS))], [np.zeros(0)]
     for entry, winner, sure in zip(lists.entries, rows - lists.bounds[:-1], posteriors, strict=True):
         words = scored_words(entry.texts[winner])
         if len(words) == len(sure):
@@ -144,7 +152,7 @@ def calibration(lists: Lists, rows: np.ndarray, posteriors: list[np.ndarray]) ->
                 right[-1][block.src_start : block.src_end] = block.tag == "equal"
     x, y = np.concatenate(inputs), np.concatenate(right)
     weights = default = CHANGE_NOTHING.calibration_vector
-    for _ in range(40):  # Newton steps under a bound on the curvature, which cannot overshoot
-        slope = x.T @ (1 / (1 + np.exp(-x @ weights)) - y) + 20 * (weights - default)
-        weights = weights - np.linalg.solve(x.T @ x / 4 + 20 * np.eye(4), slope)
+    for _ in range(NEWTON_STEPS):  # Newton steps under a bound on the curvature, which cannot overshoot
+        slope = x.T @ (1 / (1 + np.exp(-x @ weights)) - y) + CALIBRATION_PENALTY * (weights - default)
+        weights = weights - np.linalg.solve(x.T @ x / 4 + CALIBRATION_PENALTY * np.eye(mbr.INPUTS), slope)
     return weights.tolist()

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rescorer.compiled import compiled
 from rescorer.decision import mbr
-from rescorer.decision.features import lexical_keys
+from rescorer.decision.features import BIGRAM_KEY, WORD_KEY, lexical_keys
 from rescorer.decision.pipeline import Decision
 from rescorer.errors import RescorerError
 from rescorer.evaluation.pairing import scored_words
@@ -94,8 +94,8 @@ def _differences(hashes: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> 
     for h in range(len(leaves)):
         at = leaves[h]
         while at >= 0:
-            counts[h, local[2 * at]] += 1
-            counts[h, local[2 * at + 1]] += 1
+            counts[h, local[2 * at + WORD_KEY]] += 1
+            counts[h, local[2 * at + BIGRAM_KEY]] += 1
             at = parent[at]
     counts -= counts[0].copy()
     rows, columns = np.nonzero(counts)
@@ -104,9 +104,9 @@ def _differences(hashes: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> 
 
 
 def _matrix(found: list[tuple], bounds: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
-    keys, lists = np.unique(np.concatenate([item[0] for item in found]), return_counts=True)
-    rows = np.concatenate([item[1] + first for item, first in zip(found, bounds, strict=False)])
-    columns = np.searchsorted(keys, np.concatenate([item[2] for item in found]))
-    amounts = np.concatenate([item[3] for item in found])
-    matrix = sparse.csr_matrix((amounts, (rows, columns)), shape=(bounds[-1], len(keys)))
+    by_list, rows, by_row, amounts = zip(*found, strict=True)
+    keys, lists = np.unique(np.concatenate(by_list), return_counts=True)
+    row = np.concatenate([own + first for own, first in zip(rows, bounds, strict=False)])
+    column = np.searchsorted(keys, np.concatenate(by_row))
+    matrix = sparse.csr_matrix((np.concatenate(amounts), (row, column)), shape=(bounds[-1], len(keys)))
     return keys[lists >= MIN_LISTS], matrix[:, lists >= MIN_LISTS]

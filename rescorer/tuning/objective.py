@@ -4,10 +4,15 @@ import numpy as np
 from scipy import optimize
 
 from rescorer.compiled import compiled
+from rescorer.decision.features import BIGRAM_KEY
 from rescorer.tuning.lists import Lists
 
 DENSE_PENALTY = 1.0  # errors for a weight that moves a typical hypothesis by one unit of log posterior
 BIGRAM_PENALTY = 1.0  # relative to a word's
+NEGLIGIBLE = 15  # log posterior below the best
+# These only shape the search's steps.
+RIDGE = 0.02
+LISTS_A_CURVATURE, ROWS_A_CURVATURE = 30, 300
 
 
 @compiled
@@ -18,7 +23,7 @@ def expected_errors(totals: np.ndarray, errors: np.ndarray, bounds: np.ndarray) 
         top = totals[bounds[i] : bounds[i + 1]].max()
         mass = risk = 0.0
         for h in range(bounds[i], bounds[i + 1]):
-            gradient[h] = np.exp(totals[h] - top) if totals[h] > top - 15 else 0.0
+            gradient[h] = np.exp(totals[h] - top) if totals[h] > top - NEGLIGIBLE else 0.0
             mass, risk = mass + gradient[h], risk + gradient[h] * errors[h]
         expected[i] = risk / mass
         for h in range(bounds[i], bounds[i + 1]):
@@ -37,17 +42,17 @@ class Problem:
         self.dense, self.errors = lists.dense[rows] * self.scale, lists.errors[rows]
         self.sparse = lists.sparse[rows]
         self.bounds = np.append(0, lists.sizes[chosen].cumsum())
-        self.bigram = (lists.keys & np.uint64(1)).astype(bool)
+        self.bigram = (lists.keys & np.uint64(BIGRAM_KEY)).astype(bool)
 
     def fit(self, start: np.ndarray, free: np.ndarray, penalty: float | None) -> tuple[np.ndarray, np.ndarray]:
         """Dense and sparse weights. Dense ones that are not `free` are zero; without a penalty, all sparse ones are."""
         dense = np.ascontiguousarray(self.dense[:, free])
         width = dense.shape[1]
         # Whitening: the features are strongly correlated, and the search would crawl along their ridge.
-        covariance = dense.T @ dense / max(len(dense), 1) + 0.02 * np.eye(width)
-        basis = np.linalg.inv(np.linalg.cholesky(covariance)).T / np.sqrt(len(self.bounds) / 30 + 1)
+        covariance = dense.T @ dense / max(len(dense), 1) + RIDGE * np.eye(width)
+        basis = np.linalg.inv(np.linalg.cholesky(covariance)).T / np.sqrt(len(self.bounds) / LISTS_A_CURVATURE + 1)
         penalties = (penalty or 1.0) * np.where(self.bigram, BIGRAM_PENALTY, 1.0)
-        steps = (self.sparse.getnnz(axis=0) / 300 + penalties) ** -0.5
+        steps = (self.sparse.getnnz(axis=0) / ROWS_A_CURVATURE + penalties) ** -0.5
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             weights = basis @ x[:width]

@@ -40,7 +40,7 @@ def train(
     if dev is not None:
         held = [recording.utterances() for recording in read_recordings(dev, material.options, "transcripts")]
         dev_text = base_model.known_sentences([utterance for meeting in held for utterance in meeting], vocabulary)
-        if not dev_text[0].any():
+        if not dev_text.tokens.any():
             raise RescorerError("the dev data has no words that the training data has")
     table, weights = base_model.base_table(material, lexicon, texts, dev_text, order)
     notes = {"training words": sum(len(tokens) for tokens, _ in texts)}

@@ -49,7 +49,10 @@ def _lattice(start: int, arcs: list[Arc], tables: Tables) -> Lattice:
     arcs = [arc for arc in arcs if arc.graph + arc.acoustic != math.inf]  # an infinite cost is no arc
     if not any(arc.target == FINAL for arc in arcs):
         raise RescorerError("the lattice has no final state; is it truncated?")
-    ids = {state: i for i, state in enumerate(dict.fromkeys([start, FINAL, *(s for arc in arcs for s in arc[:2])]))}
+    ids = {
+        state: i
+        for i, state in enumerate(dict.fromkeys([start, FINAL, *(s for arc in arcs for s in (arc.source, arc.target))]))
+    }
     options = tables.reading.options
     frames = dict(_frames(start, arcs))
     timed = any(frames.values())

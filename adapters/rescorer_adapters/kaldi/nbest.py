@@ -11,14 +11,14 @@ from rescorer_adapters import fields
 from rescorer_adapters.kaldi.arcs import LM_WEIGHT
 from rescorer_adapters.kaldi.tables import MissingWords, Tables, table
 
-_KEY = re.compile(r"(\S+)-([1-9]\d{0,5})(?!\S)")
+_KEY = re.compile(r"(?P<utterance>\S+)-(?P<rank>[1-9]\d{0,5})(?!\S)")
 _COST = re.compile(r"(lm|ac)[._-]?(cost|wt|score)s?|(?<![a-z])(lm|ac)(?![a-z])", re.IGNORECASE)
 _COST_NAMES = ("{}cost", "{}_cost", "{}-cost", "{}wt", "{}_score", "{}")
 
 
 def _keyed(source: Source) -> bool:
     matches = [_KEY.match(line) for line in source.head]
-    return len(matches) > 1 and all(matches) and any(m and m[2] == "1" for m in matches)
+    return len(matches) > 1 and all(matches) and any(m and m["rank"] == "1" for m in matches)
 
 
 def _is_costs(source: Source) -> bool:
@@ -51,17 +51,17 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     lists: dict[str, list[tuple[int, str]]] = {}
     for key, (line, _) in rows.items():
         if match := _KEY.match(key):
-            lists.setdefault(match[1], []).append((int(match[2]), key))
+            lists.setdefault(match["utterance"], []).append((int(match["rank"]), key))
         else:
             yield source.error(line, f"the key {quoted(key)} does not end in a rank")
 
     def hypothesis(key: str) -> Hypothesis:
-        words = rows[key][1]
+        words = rows[key].values
         found = Hypothesis(" ".join(filter(None, (tables.word(int(word)) for word in words)) if ids else words))
         if costs:
-            if any(len(cost.get(key, (0, ()))[1]) != 1 for cost in costs):
+            if any(key not in cost or len(cost[key].values) != 1 for cost in costs):
                 raise RescorerError(f"{quoted(key)} does not have one cost in each file of costs")
-            found.acoustic, found.lm = (-fields.number(cost[key][1][0]) for cost in costs)
+            found.acoustic, found.lm = (-fields.number(cost[key].values[0]) for cost in costs)
             found.score = found.acoustic + lm_weight * found.lm
         return found
 
@@ -73,7 +73,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
 
     try:
         for name, keys in lists.items():
-            yield from fields.guarded(source, rows[keys[0][1]][0], utterances, name)
+            _, first_key = keys[0]
+            yield from fields.guarded(source, rows[first_key].line, utterances, name)
     except MissingWords as error:
         raise source.error(None, error) from None
 

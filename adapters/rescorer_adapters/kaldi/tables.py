@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import open_file
@@ -23,9 +23,13 @@ def is_table(source: Source) -> bool:
     return source.filename.lower() in _COMPANIONS or source.suffix in (".tra", ".log", ".scp", ".wav", ".flac")
 
 
-def table(source: Source) -> dict[str, tuple[int, list[str]]]:
-    """Each key's line number and remaining fields."""
-    return {parts[0]: (number, parts[1:]) for number, line in source.lines() if (parts := line.split())}
+class Row(NamedTuple):
+    line: int
+    values: list[str]  # the fields after the key
+
+
+def table(source: Source) -> dict[str, Row]:
+    return {parts[0]: Row(number, parts[1:]) for number, line in source.lines() if (parts := line.split())}
 
 
 def next_key(data: bytes, marker: bytes, after: int) -> int:
