@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rescorer.verbs.train import train
     from rescorer.verbs.tune import tune
 
+__version__ = "0.2.0"
 __all__ = [
     "Hypothesis", "Lattice", "Memory", "Model", "Perplexity", "ReadOptions", "RescorerError", "Score", "Scorer",
     "Stream", "Utterance", "adapt", "demo", "perplexity", "read", "report", "rescore", "score", "tag", "train",

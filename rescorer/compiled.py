@@ -8,22 +8,25 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from rescorer import compile_cache
 from rescorer.errors import log
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Announcer(event.Listener):
-    """numba fires this event only when its cache misses."""
+class _OnCacheMiss(event.Listener):
+    """numba fires this event only when it has to compile."""
 
     said = False
 
     def on_start(self, happened: Any) -> None:
-        if (
-            not self.said
-            and (function := happened.data["dispatcher"].py_func).__module__.startswith("rescorer")
-            and function.__module__ != __name__
-        ):
+        dispatcher = happened.data["dispatcher"]
+        module = dispatcher.py_func.__module__ or ""
+        if not module.startswith("rescorer."):
+            return
+        if folder := dispatcher.stats.cache_path:
+            compile_cache.remove_stale(folder)
+        if not self.said and module != __name__:
             self.said = True
             log.info("compiling for this machine; the result is cached, so later runs start quickly")
 
@@ -31,10 +34,11 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _OnCacheMiss())
 
 
 def _jit(function: F, **options: Any) -> F:
+    function.__qualname__ += f"_{compile_cache.package_digest()}"  # numba names the cache files after it
     options.update(nogil=True, error_model="numpy")
     try:  # numba falls back to the user's cache folder when the install is read-only
         return cast(F, numba.njit(cache=True, **options)(function))

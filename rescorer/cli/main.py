@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from rescorer import progress
+from rescorer import __version__, progress
 from rescorer.cli import learning, measuring, recordings, remembering, streaming
 from rescorer.errors import RescorerError, log
 
@@ -25,9 +25,7 @@ for _command in (
 
 def _version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print("meeting-rescorer", version("meeting-rescorer"))
+        print("meeting-rescorer", __version__)
         raise typer.Exit
 
 
