@@ -29,6 +29,7 @@ PARALLEL = [
     Node((PARTNER_CLASS,), (5,)),
     Node(()),
 ]
+TRIGRAM_NODE = 1  # of both published forms
 FORMS = {
     "single": [SINGLE],
     "parallel": [PARALLEL],
@@ -61,7 +62,7 @@ class MultiSpeakerModel(Component):
         corpus = data.train
         if not np.any(corpus.partners[:, partners.PARTNER] >= 0):
             raise NotEnoughData("no meeting has two speakers")
-        graphs = FORMS[settings["form"]]
+        graphs, extended = FORMS[settings["form"]], settings["form"] == "extended"
         counts = [settings["classes"]] if settings["classes"] else CLASS_COUNTS
         if data.dev is None or settings["clustering"] == "none":
             counts = [settings["classes"] or DEFAULT_CLASSES]
@@ -69,13 +70,12 @@ class MultiSpeakerModel(Component):
 
         def gain(classes: np.ndarray) -> float:
             assert data.dev is not None
-            table = estimate(
-                graphs[min(CLASS_PATH, len(graphs) - 1)], _factors(corpus, classes), corpus.word, data.size
-            )
-            return data.mixed_likelihood(table.probs(_factors(data.dev, classes), data.dev.word))
+            table = estimate(graphs[CLASS_PATH if extended else 0], factors_of(corpus, classes), corpus.word, data.size)
+            held = factors_of(data.dev, classes), data.dev.word
+            return data.mixed_likelihood(table.probs(*held) if extended else published(table, *held).probs)
 
         best = int(np.argmax([gain(classes) for classes in options])) if len(options) > 1 else 0
-        factors = _factors(corpus, options[best])
+        factors = factors_of(corpus, options[best])
         tables = [estimate(graph, factors, corpus.word, data.size) for graph in graphs]
         return cls({**settings, "classes": counts[best]}, options[best], tables)
 
@@ -84,9 +84,10 @@ class MultiSpeakerModel(Component):
         return [*EXTENDED_PRIOR, *echoes.PRIOR] if self.settings["form"] == "extended" else [0.5]
 
     def predict(self, batch: Batch, state: None) -> Distributions:
-        found = table_distributions(self.tables, _factors(batch, self.classes), batch.word)
+        factors = factors_of(batch, self.classes)
         if self.settings["form"] != "extended":
-            return found
+            return published(self.tables[0], factors, batch.word)
+        found = table_distributions(self.tables, factors, batch.word)
         turn = batch.context.turn
         words = batch.context.words
         own = partners.own_previous(words, turn.speaker, turn.serial, turn.start)
@@ -97,6 +98,13 @@ class MultiSpeakerModel(Component):
         return Distributions(
             np.concatenate([found.probs, probs], axis=1), np.concatenate([found.signals, signals], axis=1)
         )
+
+
+def published(table: Table, factors: np.ndarray, words: np.ndarray) -> Distributions:
+    """A token without a partner gets the trigram. Parallel backoff would average that with a bigram and a unigram."""
+    found = table.lookup(factors, words)
+    probs = np.where(factors[:, PARTNER_CLASS] == ABSENT, found.probs[:, TRIGRAM_NODE], found.whole)
+    return Distributions(probs[:, None], found.top_signals())
 
 
 def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
@@ -113,6 +121,6 @@ def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
     return np.append(classes, ABSENT).astype(np.int32)
 
 
-def _factors(tokens: Batch | Corpus, classes: np.ndarray) -> np.ndarray:
+def factors_of(tokens: Batch | Corpus, classes: np.ndarray) -> np.ndarray:
     own, others = tokens.history[:, : W2 + 1], tokens.partners[:, : partners.OWN_LAST + 1]
     return np.concatenate([own, others, classes.take(others[:, : partners.LATEST + 1])], axis=1)

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 import rescorer
 from rescorer import RescorerError, Utterance
 from rescorer.components.pivots import STRONG, after_pivot, pivot_kinds
+from rescorer.meeting.partners import PARTNER
 from rescorer.model.word_model import WordModel
 from support import TOPICS, batches, corpus, decoded, every_continuation, transcript
 
@@ -100,3 +101,16 @@ def test_turn_order_alone_is_enough_for_the_mslm(trigram):
 
     model = rescorer.train(untimed(corpus(range(20))), order=3, components=["mslm"])
     assert rescorer.perplexity(untimed(TEST), model).perplexity < 0.93 * rescorer.perplexity(TEST, trigram).perplexity
+
+
+def test_both_published_mslms_give_a_token_without_a_partner_the_same_trigram():
+    found = []
+    for form in ("single", "parallel"):
+        model = rescorer.train(corpus(range(6)), components=["mslm"], settings={"mslm.form": form, "mslm.classes": 5})
+        said = batches(transcript(50), model)
+        found.append(np.concatenate([model.components[0].predict(batch, None).probs for batch in said]))
+    alone = np.concatenate([batch.partners[:, PARTNER] < 0 for batch in said])
+    single, parallel = found
+    assert 0.5 < alone.mean() < 1
+    assert parallel[alone] == pytest.approx(single[alone], rel=0.05)
+    assert parallel[~alone] != pytest.approx(single[~alone], rel=0.05)
