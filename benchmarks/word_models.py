@@ -6,12 +6,19 @@ from msgspec.structs import replace
 import rescorer
 from bench import Bench, Workshop, against, row, table
 from rescorer import Model, Utterance
-from rescorer.components import REGISTRY
+from rescorer.components import REGISTRY, mslm
 from rescorer.components.protocol import Component
 from rescorer.components.training_data import Corpus
+from rescorer.limits import LATENCY
+from rescorer.lm.kneser_ney import estimate
+from rescorer.meeting import history
+from rescorer.meeting.meeting import Meeting
+from rescorer.meeting.turn import SERIAL, Context, Turn
 from rescorer.model.gate import Gate, fixed_gate
-from rescorer.model.word_model import token_probs
-from rescorer.text.vocabulary import EOS, UNK
+from rescorer.model.word_model import WordModel, token_probs
+from rescorer.search.batch import Batch
+from rescorer.search.transcriber import Transcriber
+from rescorer.text.vocabulary import ABSENT, EOS, UNK, Lexicon
 
 _workshops: dict[bool, Workshop] = {}
 
@@ -49,6 +56,40 @@ def perplexities(bench: Bench) -> None:
         row("all" if len(names) > 3 else ",".join(names), *map(against, found, bases))
     plain = rescorer.perplexity(bench.data / "icsi/test", bench.trained("respoken")).perplexity
     row("plain `train`: all, order 4, no dev data", against(plain, bases[0]), "", "")
+    row("the same, deaf to what a later end lets it hear", against(_guarded(bench, test), bases[0]), "", "")
+
+
+class _Guarded(Transcriber):
+    """Hides all that an utterance hears only because it lasts as long as it does."""
+
+    def __init__(self, lexicon: Lexicon) -> None:
+        super().__init__(lexicon)
+        self.ends = [0.0]  # by serial
+
+    def hear(self, turn: Turn) -> None:
+        super().hear(turn)
+        self.ends.append(turn.end)
+
+    def decide(self, context: Context) -> Batch:
+        ends, start = np.array(self.ends), context.turn.start
+        decided = ends[context.history[:, history.SERIAL]] <= start
+        context.history, context.history_values = context.history[decided], context.history_values[decided]
+        context.position = len(context.history)
+        context.words = context.words[ends[context.words[:, SERIAL].astype(int)] <= start + LATENCY]
+        if context.previous and context.previous.end > start:
+            context.previous = None
+        return super().decide(context)
+
+
+def _guarded(bench: Bench, meetings: list[list[Utterance]]) -> float:
+    model, found = Model.load(bench.trained("respoken")), []
+    for meeting in meetings:
+        word_model = WordModel(model)
+        for batch in Meeting(_Guarded(word_model.new_lexicon())).replay(meeting):
+            prediction = word_model.predict(batch)
+            word_model.ensemble.conclude(batch, prediction.traces, len(batch) - 1)
+            found.append(np.log(prediction.probs[batch.word != UNK]))
+    return float(np.exp(-np.concatenate(found).mean()))
 
 
 def multi_speaker(bench: Bench) -> None:
@@ -74,6 +115,7 @@ def multi_speaker(bench: Bench) -> None:
             for part in [shop.component("mslm", {"form": "single", "alignment": rule, **settings})]
         )
         row(name, *ours, papers[1])
+    _footnote(shops[1], test, base[1])
     table("The MSLM mixed with the trigram", "Model", "Perplexity", "`</s>` not scored")
     for form in ("single", "parallel", "extended"):
         part = shops[0].component("mslm", {"form": form})
@@ -83,6 +125,30 @@ def multi_speaker(bench: Bench) -> None:
     deaf = Workshop([[m for group in train for m in group]], [m for group in dev for m in group], shops[0].base)
     part = deaf.component("mslm", {"classes": 10})
     row("control: extended, each speaker heard alone", *map(against, measured(deaf.model(part), sum(test, [])), base))
+
+
+def _footnote(shop: Workshop, test: list[list[Utterance]], trigram: float) -> None:
+    """The paper's footnote implies that the partner is </s> whenever the word is, which tells the model of the word."""
+    train, size = shop.data.train, shop.data.size
+    held = Corpus([(0, meeting) for meeting in test], shop.base.vocabulary, by_start=True)
+    own_class = np.append(np.arange(size), ABSENT).astype(np.int32)
+
+    def factors(corpus: Corpus, deaf: bool) -> np.ndarray:
+        found = mslm.factors_of(corpus, own_class)
+        if deaf:
+            found[:, mslm.PARTNER_CLASS] = ABSENT
+        found[corpus.word == EOS, mslm.PARTNER_CLASS] = EOS
+        return found
+
+    table("The partner is `</s>` whenever the word is: no true perplexity", "Model", "Paper's rule, `</s>` not scored")
+    for name, graph, deaf in (
+        ("MSLM", mslm.SINGLE, False),
+        ("MSLM, parallel backoff", mslm.PARALLEL, False),
+        ("control: no other speaker's words", mslm.SINGLE, True),
+    ):
+        model = estimate(graph, factors(train, deaf), train.word, size)
+        probs = mslm.published(model, factors(held, deaf), held.word).probs
+        row(name, against(float(np.exp(-np.log(probs[held.word > EOS]).mean())), trigram))
 
 
 def _even(part: Component) -> Gate:

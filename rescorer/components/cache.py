@@ -9,7 +9,7 @@ from rescorer.compiled import compiled, vectorised
 from rescorer.components.protocol import ABSTAIN, Component, Distributions, Settings, rescaled
 from rescorer.components.training_data import TrainingData
 from rescorer.hashing import MULTIPLIER, SECOND_MULTIPLIER, THIRD_MULTIPLIER
-from rescorer.meeting.history import BEFORE, BEFORE_THAT, REACH, SERIAL, SPEAKER, START, TOKEN, WEIGHT
+from rescorer.meeting.history import BEFORE, BEFORE_THAT, REACH, SERIAL, SPEAKER, TOKEN, WEIGHT
 from rescorer.search.batch import Batch
 from rescorer.text.vocabulary import ABSENT, BOS, UNK
 
@@ -64,7 +64,7 @@ class CacheModel(Component):
     def predict(self, batch: Batch, state: None) -> Distributions:
         context, turn = batch.context, batch.context.turn
         probs, signals, unigrams = _caches(
-            context.history, context.history_values, context.position, context.cut, turn.speaker, turn.serial,
+            context.history, context.history_values, context.position, turn.speaker, turn.serial,
             batch.token, batch.parent, context.lexicon.size,
         )  # fmt: skip
         probs[:, RESCALED], signals[:, RESCALED] = rescaled(batch, _ratios(unigrams, self.frequency))
@@ -121,7 +121,6 @@ def _caches(
     rows: np.ndarray,
     values: np.ndarray,
     position: int,
-    cut: float,
     speaker: int,
     serial: int,
     token: np.ndarray,
@@ -133,7 +132,7 @@ def _caches(
     unigrams = np.zeros(size, np.float32)
     words, followed, ngrams = np.zeros((count, WORD_CACHES)), np.zeros((count, SIDES)), np.zeros((len(keys), SIDES))
     for j in range(len(rows)):
-        if values[j, START] >= cut or rows[j, SERIAL] == serial or rows[j, TOKEN] == UNK:
+        if rows[j, SERIAL] == serial or rows[j, TOKEN] == UNK:
             continue
         age, side = abs(position - j), int(rows[j, SPEAKER] != speaker)
         word, before = rows[j, TOKEN], rows[j, BEFORE]

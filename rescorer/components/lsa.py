@@ -97,7 +97,7 @@ class TopicModel(Component):
         for k, (words, vectors, scales, gains, singular, information) in enumerate(self.spaces):
             cosines, length = similarities(
                 words, vectors, scales, gains, singular, context.history, context.history_values, context.position,
-                context.cut, context.turn.serial, float(settings["decay"]), batch.size,
+                context.turn.serial, float(settings["decay"]), batch.size,
             )  # fmt: skip
             signals[:, k, LENGTH], signals[:, k, SPREAD] = math.log1p(length), _root_mean_square(cosines)
             if settings["combination"] == "rescale":

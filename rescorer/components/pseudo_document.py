@@ -3,7 +3,7 @@
 import numpy as np
 
 from rescorer.compiled import vectorised
-from rescorer.meeting.history import SERIAL, START, TOKEN, WEIGHT
+from rescorer.meeting.history import SERIAL, TOKEN, WEIGHT
 
 FADED = 1e-3  # a word of less weight than this no longer counts
 UNIT = 32767  # the document's direction is held in 16 bits
@@ -19,7 +19,6 @@ def similarities(
     rows: np.ndarray,
     values: np.ndarray,
     position: int,
-    cut: float,
     serial: int,
     decay: float,
     size: int,
@@ -29,7 +28,7 @@ def similarities(
     for direction in (-1, 1):
         j, weight = position - (direction < 0), 1.0
         while 0 <= j < len(rows) and weight > FADED:
-            if values[j, START] < cut and rows[j, SERIAL] != serial and rows[j, TOKEN] < size:
+            if rows[j, SERIAL] != serial and rows[j, TOKEN] < size:
                 counts[rows[j, TOKEN]] += weight * values[j, WEIGHT]
             j, weight = j + direction, weight * decay
     document = np.zeros(len(singular), np.float32)

@@ -56,6 +56,34 @@ class History:
             self._values[at : at + count, WEIGHT] = turn.weights
         self.length += count + 1
 
-    def around(self, position: int) -> tuple[np.ndarray, np.ndarray, int]:
+    def around(self, position: int, cut: float) -> tuple[np.ndarray, np.ndarray, int]:
+        """The rows and values within reach that started before `cut`, and where `position` falls among them.
+
+        Later tokens are taken out, not just skipped: they would age the others by how long the utterance lasts.
+        """
         window = slice(max(position - REACH, 0), min(position + REACH, self.length))
-        return self._rows[window], self._values[window], position - window.start
+        rows, values = _started_before(self._rows[window], self._values[window], cut)
+        return rows, values, min(position - window.start, len(rows))
+
+
+@compiled
+def _started_before(rows: np.ndarray, values: np.ndarray, cut: float) -> tuple[np.ndarray, np.ndarray]:
+    """Copies only if a token that stays follows one that goes."""
+    end = len(rows)
+    while end and values[end - 1, START] >= cut:
+        end -= 1
+    count = 0
+    for j in range(end):
+        count += values[j, START] < cut
+    if count == end:
+        return rows[:end], values[:end]
+    kept_rows, kept_values = np.empty((count, ROW_WIDTH), np.int32), np.empty((count, VALUE_WIDTH))
+    count = 0
+    for j in range(end):
+        if values[j, START] < cut:
+            for k in range(ROW_WIDTH):
+                kept_rows[count, k] = rows[j, k]
+            for k in range(VALUE_WIDTH):
+                kept_values[count, k] = values[j, k]
+            count += 1
+    return kept_rows, kept_values

@@ -152,5 +152,6 @@ class Meeting(Generic[T]):
         if self.listener.uses_context:
             words = self._timeline.around(turn)
             previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, START] < turn.start), None)
-        history = self._history.around(self._positions.get(turn.serial, self._history.length))
-        return Context(turn, self.listener.lexicon, words, *history, turn.start if self._live else math.inf, previous)
+        position = self._positions.get(turn.serial, self._history.length)
+        history = self._history.around(position, turn.start if self._live else math.inf)
+        return Context(turn, self.listener.lexicon, words, *history, previous)

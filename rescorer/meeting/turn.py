@@ -30,13 +30,12 @@ class Turn:
 
 @dataclass(slots=True, eq=False)
 class Context:
-    """A snapshot: later events do not change it. Readers must still cut `words` and `history` by time."""
+    """A snapshot: later events do not change it. Readers must still cut `words` by time."""
 
     turn: Turn
     lexicon: Lexicon
     words: np.ndarray  # every speaker's words around the turn, by start time
-    history: np.ndarray  # decided tokens; see `History`
+    history: np.ndarray  # decided tokens that started before the turn, or in a second pass all; see `History`
     history_values: np.ndarray
     position: int  # of this turn in the history
-    cut: Seconds  # history from this time on is out of bounds
     previous: Turn | None  # the latest decided turn whose words all started before this one

@@ -113,7 +113,7 @@ def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue 
             row = words[near][-1]
             return Cue(word, int(row[SPEAKER]), float(row[START]))
         far = (rows[:, history.TOKEN] == batch.token[i]) & (rows[:, history.SPEAKER] != turn.speaker)
-        if not common and (places := np.flatnonzero(far & (values[:, history.START] < context.cut))).size:
+        if not common and (places := np.flatnonzero(far)).size:
             at = places[np.argmin(np.abs(places - context.position))]
             return Cue(word, int(rows[at, history.SPEAKER]), float(values[at, history.START]))
     if cause == "mslm" and (count := batch.partners[first, partners.COUNT]):

@@ -112,12 +112,19 @@ def test_a_word_is_predicted_only_from_words_that_started_before_it(model, recor
 
 @given(records=meetings(), data=st.data())
 def test_the_end_of_a_sentence_and_a_word_in_its_place_see_the_same_context(model, records, data):
+    """The word makes the utterance end later, so it is decided after speech that would otherwise have followed it."""
     target = data.draw(st.sampled_from(records))
     pause = data.draw(st.sampled_from([0.0, 0.3, 1.5]))
-    longer = replace(target, text=target.text + " rain", times=[*target.times, (target.end + pause, target.end + 2)])
+    end = target.end + 2
+    longer = replace(target, end=end, text=target.text + " rain", times=[*target.times, (target.end + pause, end)])
+    reply = Utterance(id="reply", speaker="cy", start=target.end, end=target.end + 1, text="yes the tax")
+    # What remains: an utterance that is still going on at the end is heard only if the wait outlasts it.
+    others = [u for u in records if u is not target and not u.start < target.end <= u.end]
     found = []
     for version in (target, longer):
-        meeting = [version if u is target else u for u in records]
-        batch = next(b for b, _ in token_probs(meeting, model) if b.context.turn.utterance.id == target.id)
-        found.append(WordModel(model).predict(every_continuation(batch, len(target.times))).probs)
+        word_model = WordModel(model)
+        for batch in batches(sorted([*others, reply, version], key=lambda u: u.end), model):
+            if batch.context.turn.utterance is version:
+                found.append(word_model.predict(every_continuation(batch, len(target.times))).probs)
+            word_model.ensemble.conclude(batch, word_model.predict(batch).traces, len(batch) - 1)
     assert found[0] == pytest.approx(found[1], rel=1e-9)

@@ -112,22 +112,28 @@ def test_a_failing_scorer_does_not_cost_a_live_utterance(caplog):
 
 
 @pytest.mark.parametrize(
-    ("hypotheses", "winner"),
+    ("hypotheses", "winner", "with_model"),
     [
-        ([], ""),
-        (["", "xyzzy plugh"], ""),
-        (["The Rain."] * 3, "The Rain."),
-        ([{"text": "the rain", "score": -1}, {"text": "the rain is", "score": float("-inf")}], "the rain"),
-        (["今天 开会", "今天开灰"], "今天 开会"),
-        (["Привет, мир", "Привет, мор"], "Привет, мир"),
-        (["[noise] the <unk>", "<s> </s>"], "[noise] the <unk>"),
+        ([], "", ""),
+        (["", "xyzzy plugh"], "", ""),
+        (["The Rain."] * 3, "The Rain.", "The Rain."),
+        ([{"text": "the rain", "score": -1}, {"text": "the rain is", "score": float("-inf")}], "the rain", "the rain"),
+        (["今天 开会", "今天开灰"], "今天 开会", "今天 开会"),
+        (["Привет, мир", "Привет, мор"], "Привет, мир", "Привет, мир"),
+        (["[noise] the <unk>", "<s> </s>"], "[noise] the <unk>", "[noise] the <unk>"),
+        # The model sees through noise marks, case and punctuation, and the winner keeps them.
+        (
+            ["[noise] IS THE REIGN READY ?", "[noise] IS THE RAIN READY ?"],
+            "[noise] IS THE REIGN READY ?",
+            "[noise] IS THE RAIN READY ?",
+        ),
     ],
 )
-def test_odd_lists_are_ordinary_input(hypotheses, winner, model):
-    for used in (None, model):
+def test_odd_lists_are_ordinary_input(hypotheses, winner, with_model, model):
+    for used, expected in ((None, winner), (model, with_model)):
         (result,) = rescorer.rescore([{"hypotheses": hypotheses, "room": 7}], used)
         assert len(result.confidences) == len(result.text.split()) and json.loads(encode(result))["room"] == 7
-        assert result.text == winner or used is model
+        assert result.text == expected
 
 
 def test_repeated_hypotheses_change_nothing(tuned):
