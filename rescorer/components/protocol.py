@@ -62,7 +62,7 @@ class Component(ABC):
         """May be called several times for one utterance, so it leaves the state as it is."""
 
     def conclude(self, batch: "Batch", state: Any, trace: Any, leaf: int) -> dict[str, Any]:
-        """Called once an utterance, with the winner's </s>. Gives the fields to set on the result."""
+        """With state only: takes the winner's </s>, once an utterance. Gives the fields to set on the result."""
         return {}
 
     def pack(self) -> dict[str, Any]:

@@ -23,7 +23,10 @@ _KEY_RANGE = 2.0**64
 
 
 def decoder_scores(candidates: Candidates) -> np.ndarray:
-    """Total, acoustic and LM score of each kept hypothesis. A column that most of them lack is NaN."""
+    """Total, acoustic and LM score of each kept hypothesis.
+
+    A column is NaN unless the first hypothesis and another have it. Any that lack it then rank with the worst.
+    """
     hypotheses = candidates.hypotheses
     scores = np.fromiter(chain.from_iterable(map(_SCORE_FIELDS, hypotheses)), float, SCORES * len(hypotheses))
     return _completed(scores.reshape(-1, SCORES), candidates.kept)
@@ -37,10 +40,10 @@ def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
         for h in kept:
             if abs(scores[h, column]) < MAX_SCORE:
                 worst, usable = min(worst, scores[h, column]), usable + 1
-        whole = 2 * usable > len(kept) and abs(scores[0, column]) < MAX_SCORE
+        comparable = usable >= min(len(kept), 2) and abs(scores[0, column]) < MAX_SCORE
         for k in range(len(kept)):
             value = scores[kept[k], column]
-            result[k, column] = np.nan if not whole else value if abs(value) < MAX_SCORE else worst
+            result[k, column] = np.nan if not comparable else value if abs(value) < MAX_SCORE else worst
     return result
 
 

@@ -19,14 +19,11 @@ def automatic_line(decision: Decision) -> Line:
 
     That choice leaves out the word weights and the memory, which would otherwise hear their own echo.
     """
-    counted = [name != LEXICAL and not name.startswith(MEMORY) for name in decision.scored.names]
-    choice = int(
-        np.argmax(decision.scored.features @ (decision.listed.weights.vector(decision.scored.names) * counted))
-    )
-    result, batch, word = decision.result, decision.scored.batch, decision.scored.batch.context.lexicon.word
-    keys, amounts = _overruled(
-        SHARPNESS * decision.scored.features[:, MARGIN], choice, batch.token, batch.parent, decision.scored.leaves
-    )
+    scored, result = decision.scored, decision.result
+    counted = [name != LEXICAL and not name.startswith(MEMORY) for name in scored.names]
+    choice = int(np.argmax(scored.features @ (decision.listed.weights.vector(scored.names) * counted)))
+    batch, word = scored.batch, scored.batch.context.lexicon.word
+    keys, amounts = _overruled(SHARPNESS * scored.features[:, MARGIN], choice, batch.token, batch.parent, scored.leaves)
     names = [" ".join(map(word, unpacked(key))) for key in keys.tolist()]
     overruled = dict(sorted(zip(names, amounts.round(2).tolist(), strict=True))) or None
     return Line(

@@ -1,21 +1,26 @@
 """An utterance's way to its result: hear, propose, score, choose."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from rescorer.decision.choosing import Choice, choose_from_list
 from rescorer.decision.decoder_profile import DecoderProfile
 from rescorer.decision.hearing import hear
 from rescorer.decision.listing import Listed, propose_listed
-from rescorer.decision.results import result_of, with_alternatives
+from rescorer.decision.results import result_of, with_alternatives, with_draft
+from rescorer.decision.revising import Reviser, Revision
 from rescorer.decision.scorer import Panel
 from rescorer.decision.scoring import Scored, score_list
 from rescorer.decision.setup import Setup
 from rescorer.decision.weighing import Weighing
 from rescorer.meeting.turn import Context, Turn
 from rescorer.model.word_model import Adapting, WordModel, warn_of_unknown
-from rescorer.records import Utterance
+from rescorer.proposers.protocol import Draft
+from rescorer.records import Hypothesis, Utterance
+from rescorer.search.candidates import Candidates
 from rescorer.text.quick_encoder import QuickEncoder
 
 UNKNOWN_SAMPLE = 200  # words of a meeting after which its unknown words are judged
@@ -30,6 +35,7 @@ class Decision:
     listed: Listed
     scored: Scored
     choice: Choice
+    revisions: list[Revision]  # of the proposers that had candidates
     word_model: WordModel
 
 
@@ -45,37 +51,70 @@ class Pipeline:
         profile = first.weighing.profile if first else DecoderProfile()
         self.weighing: Weighing = Weighing(setup, adaptation is not None, profile)
         self.panel = Panel(setup.scorers, setup.forgiving)
+        self.proposers = [] if setup.first_pass else [proposer() for proposer in setup.proposers]
+        self._reviser = Reviser(self.word_model, self.panel, self.encoder)
         self._words = self._unknown = 0
 
     def hear(self, turn: Turn) -> None:
         turn.heard = hear(turn, self.encoder, self.setup, self.uses_context)
 
     def decide(self, context: Context) -> Decision:
-        listed = propose_listed(context.turn.heard, context, self.word_model, self.weighing, self.setup)
+        """The decoder's own candidates go first. Each proposer then widens what has been chosen so far."""
+        turn = context.turn
+        listed = propose_listed(turn.heard, context, self.word_model, self.weighing, self.setup)
         scored = score_list(listed, context, self.word_model, self.panel, self.setup)
         choice = choose_from_list(listed, scored, self.setup.first_pass)
-        result = self._conclude(context.turn, listed, scored, choice)
-        return Decision(result, context.turn, listed, scored, choice, self.word_model)
+        result = result_of(listed.candidates, choice)
+        revisions = self._revisions(result, context) if self.proposers else []
+        if revisions:
+            result = with_draft(result, revisions[-1].after)
+        decision = Decision(result, turn, listed, scored, choice, revisions, self.word_model)
+        self._conclude(decision)
+        return decision
 
     def finish(self) -> None:
         """At the end of the meeting."""
         if 0 < self._words < UNKNOWN_SAMPLE:
             warn_of_unknown(self._unknown, self._words)
 
-    def _conclude(self, turn: Turn, listed: Listed, scored: Scored, choice: Choice) -> Utterance:
-        """Make the winner the turn's words, and tell all that keep state."""
-        candidates, graph = listed.candidates, turn.heard.graph
-        index = candidates.kept[choice.winner]
-        if index or graph is not None:
-            candidates.adopt(index, self.uses_context)
-        turn.weights = choice.posteriors
-        fields = self.word_model.ensemble.conclude(scored.batch, scored.prediction.traces, scored.leaves[choice.winner])
-        result = result_of(candidates, index, choice.confidences, fields)
+    def _revisions(self, result: Utterance, context: Context) -> list[Revision]:
+        draft = Draft((result.text or "").split(), result.times, result.confidences or [], context)
+        revisions = []
+        for proposer in self.proposers:
+            if stretches := proposer.propose(draft):
+                weights = self.weighing.proposer_weights(proposer)
+                revisions.append(self._reviser.revise(draft, proposer, stretches, weights))
+                draft = revisions[-1].after
+        return revisions
+
+    def _conclude(self, decision: Decision) -> None:
+        """Make the result the turn's words, and tell all that keep state."""
+        fields = self._adopt_revised(decision) if decision.revisions else self._adopt_winner(decision)
+        if fields:
+            decision.result = replace(decision.result, **fields)
         if self.setup.keep != "winner":
-            result = with_alternatives(result, listed, choice, graph, self.setup)
-        self.panel.conclude(result)
-        self._count_unknown(turn.tokens)
-        return result
+            graph = decision.turn.heard.graph
+            decision.result = with_alternatives(decision.result, decision.listed, decision.choice, graph, self.setup)
+        self.panel.conclude(decision.result)
+        self._count_unknown(decision.turn.tokens)
+
+    def _adopt_winner(self, decision: Decision) -> dict[str, Any]:
+        candidates, scored, winner = decision.listed.candidates, decision.scored, decision.choice.winner
+        if winner or decision.turn.heard.graph is not None:
+            candidates.adopt(candidates.kept[winner], self.uses_context)
+        decision.turn.weights = decision.choice.posteriors
+        return self.word_model.ensemble.conclude(scored.batch, scored.prediction.traces, scored.leaves[winner])
+
+    def _adopt_revised(self, decision: Decision) -> dict[str, Any]:
+        draft, model = decision.revisions[-1].after, self.setup.model
+        revised = Candidates([Hypothesis(" ".join(draft.words), draft.times)], decision.turn, self.encoder)
+        revised.adopt(0, self.uses_context)
+        sure = np.array(draft.confidences)
+        decision.turn.weights = sure if revised.origin is None else sure[revised.origin]
+        if not self.word_model.ensemble.keeps_state:
+            return {}
+        batch, (leaf,) = revised.tree(draft.context, model.timed, model.by_start)
+        return self.word_model.ensemble.conclude(batch, self.word_model.predict(batch).traces, leaf)
 
     def _count_unknown(self, tokens: np.ndarray) -> None:
         if self._words < UNKNOWN_SAMPLE and not self.setup.model.embedded:

@@ -1,6 +1,6 @@
 """A decision as the record that the user gets."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from rescorer.decision.choosing import Choice
 from rescorer.decision.listing import Listed
 from rescorer.decision.setup import Setup
+from rescorer.proposers.protocol import Draft
 from rescorer.records import Hypothesis, Utterance
 from rescorer.search.candidates import Candidates
 
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
     from rescorer.search.graph import Graph
 
 
-def result_of(candidates: Candidates, index: int, confidences: np.ndarray, fields: dict[str, Any]) -> Utterance:
-    """The input record with hypothesis `index` in place of its alternatives. `confidences` has an entry a token."""
-    given = candidates.turn.utterance
-    sure = candidates.by_word(index, confidences)
+def result_of(candidates: Candidates, choice: Choice) -> Utterance:
+    """The input record with the winner in place of its alternatives."""
+    given, index = candidates.turn.utterance, candidates.kept[choice.winner]
+    sure = candidates.by_word(index, choice.confidences)
     if given.hypotheses is None and given.lattice is None:  # a transcript is taken at its word
         own = given.confidences or []
         sure = own if len(own) == len(sure) and all(0 <= value <= 1 for value in own) else [1.0] * len(sure)
@@ -30,8 +31,13 @@ def result_of(candidates: Candidates, index: int, confidences: np.ndarray, field
         pitch=None if index else given.pitch,  # it belongs to the first hypothesis's words
         hypotheses=None,
         lattice=None,
-        **fields,
     )
+
+
+def with_draft(result: Utterance, draft: Draft) -> Utterance:
+    if draft.words == (result.text or "").split():
+        return replace(result, confidences=draft.confidences)
+    return replace(result, text=" ".join(draft.words), times=draft.times, confidences=draft.confidences, pitch=None)
 
 
 def with_alternatives(
@@ -40,6 +46,9 @@ def with_alternatives(
     """The result with the list or the lattice that `setup.keep` asks for."""
     candidates = listed.candidates
     ranked = list(candidates.hypotheses) if setup.first_pass else _reranked(candidates, choice.totals, choice.winner)
+    if result.text != ranked[0].text:  # a proposer changed the winner, which hands on its score
+        others = [hypothesis for hypothesis in ranked if hypothesis.text != result.text]
+        ranked = [Hypothesis(result.text or "", result.times, score=ranked[0].score), *others]
     if setup.keep == "nbest":
         return replace(result, hypotheses=ranked)
     from rescorer.search.graph import prefix_tree

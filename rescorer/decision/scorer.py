@@ -9,6 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from rescorer.errors import log
+from rescorer.model.weights import SCORER
 from rescorer.records import Hypothesis, Utterance
 
 HISTORY = 50  # results that a scorer sees
@@ -53,17 +54,18 @@ class Panel:
 
     def __init__(self, scorers: Sequence[Scorer], forgiving: bool) -> None:
         self._scorers, self._forgiving = scorers, forgiving
+        self.names = tuple(SCORER + scorer.name for scorer in scorers)
         self._states: dict[str, Any] = {}  # by name: what `for_meeting` gave
         self._history: deque[Utterance] = deque(maxlen=HISTORY)
 
-    def scores(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> list[np.ndarray]:
-        """A column a scorer."""
+    def scores(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> np.ndarray:
+        """A row a hypothesis, and a column a scorer."""
         listed = replace(utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None)
         columns = np.zeros((len(self._scorers), len(hypotheses)))
         for column, scorer in zip(columns, self._scorers, strict=True):
             with self._guard(scorer.name, utterance):
                 column[:] = self._checked(scorer, listed)
-        return list(columns)
+        return columns.T
 
     def conclude(self, result: Utterance) -> None:
         self._history.append(result)

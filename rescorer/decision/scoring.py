@@ -9,7 +9,7 @@ from rescorer.decision.listing import Listed
 from rescorer.decision.scorer import Panel
 from rescorer.decision.setup import Setup
 from rescorer.meeting.turn import Context
-from rescorer.model.weights import LEXICAL, LIST_FEATURES, SCORER, SUBTRACTED
+from rescorer.model.weights import LEXICAL, LIST_FEATURES, SUBTRACTED
 from rescorer.model.word_model import Prediction, WordModel
 from rescorer.search.batch import Batch
 
@@ -38,6 +38,6 @@ def score_list(listed: Listed, context: Context, word_model: WordModel, panel: P
         features = np.column_stack([features, sentence_scores(setup.first_pass_lm, texts)])
         names += (SUBTRACTED,)
     if setup.scorers:
-        features = np.column_stack([features, *panel.scores(context.turn.utterance, candidates.kept_hypotheses())])
-        names += tuple(SCORER + scorer.name for scorer in setup.scorers)
+        features = np.column_stack([features, panel.scores(context.turn.utterance, candidates.kept_hypotheses())])
+        names += panel.names
     return Scored(batch, leaves, prediction, features, names)

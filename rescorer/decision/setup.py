@@ -10,6 +10,7 @@ from rescorer.errors import RescorerError, log
 from rescorer.files.folders import PathLike
 from rescorer.model.model import Model, as_model
 from rescorer.model.weights import SCORER, SUBTRACTED
+from rescorer.proposers.protocol import Proposer
 from rescorer.validation import check_latency
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Setup:
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
     shortlist: bool = True  # spare the components the hypotheses that have no chance
+    proposers: Sequence[type[Proposer]] = ()
     forgiving: bool = False  # a scorer's failure is logged and costs its say, not the utterance
 
 

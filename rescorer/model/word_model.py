@@ -43,6 +43,7 @@ class Ensemble:
 
     def __init__(self, components: Sequence[Component]) -> None:
         self._members = [(component, component.new_state()) for component in components]
+        self.keeps_state = any(state is not None for _, state in self._members)
 
     def predict(self, batch: Batch) -> Distributions:
         """Every distribution and signal side by side, the base model's first. The trace has an entry a component."""

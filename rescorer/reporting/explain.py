@@ -59,40 +59,26 @@ def changes(decision: Decision) -> list[Change]:
 
 
 def _tokens(decision: Decision, hypothesis: int, first: int, last: int) -> slice:
-    candidates = decision.listed.candidates
-    if candidates.origin is None:
-        return slice(first, last)
-    words = candidates.origin[candidates.offsets[hypothesis] : candidates.offsets[hypothesis + 1]]
-    return slice(*np.searchsorted(words - candidates.word_offsets[hypothesis], [first, last]).tolist())
+    return slice(*decision.listed.candidates.token_places(hypothesis, np.array([first, last])).tolist())
 
 
 def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
     """The component that gains most by the change. Each shares in the weight of the mixture."""
-    weights, batch = decision.listed.weights, decision.scored.batch
-    dense, by_token = weights.dense, decision.scored.prediction.features
-    shifts = dict(
-        zip(decision.scored.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False)
-    )
+    scored, choice, weights = decision.scored, decision.choice, decision.listed.weights
+    dense, by_token = weights.dense, scored.prediction.features
+    shifts = dict(zip(scored.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False))
     gains = {"ngram": dense.get("ngram", 0) * shifts.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
     shifts.pop("mixture", None)
     for name, change in shifts.items():
         group, shared = name.partition(":")[0], 0 if ":" in name else dense.get("mixture", 0)
         gains[group] = gains.get(group, 0) + (dense.get(name, 0) + shared) * change
-    lexical = lexical_scores(batch, weights)
+    lexical = lexical_scores(scored.batch, weights)
     gains["word weights"] = lexical[new].sum() - lexical[old].sum()
-    for name, change in zip(
-        decision.scored.names,
-        decision.scored.features[decision.choice.winner] - decision.scored.features[0],
-        strict=True,
-    ):
+    for name, change in zip(scored.names, scored.features[choice.winner] - scored.features[0], strict=True):
         if name.startswith(SCORER):
             gains[name] = dense.get(name, 0) * change
     best = max(gains, key=gains.__getitem__)
-    return (
-        best
-        if gains[best] > 1e-9 and decision.choice.totals[decision.choice.winner] >= decision.choice.totals[0]
-        else CONSENSUS
-    )
+    return best if gains[best] > 1e-9 and choice.totals[choice.winner] >= choice.totals[0] else CONSENSUS
 
 
 def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue | None:

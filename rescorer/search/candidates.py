@@ -69,6 +69,13 @@ class Candidates:
         token, parent, cut, leaves = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
         return Batch(context, token, parent, cut, by_start), leaves
 
+    def token_places(self, index: int, words: np.ndarray) -> np.ndarray:
+        """For places between a hypothesis's words, the same places between its tokens."""
+        if self.origin is None:
+            return words
+        origin = self.origin[self.offsets[index] : self.offsets[index + 1]]
+        return np.searchsorted(origin - self.word_offsets[index], words)
+
     def by_word(self, index: int, values: np.ndarray) -> list[float]:
         """Token values as word values: the least of a word's tokens, and 1 for punctuation."""
         if self.origin is None:

@@ -1,0 +1,110 @@
+"""A proposer's round: its candidates are scored, and one is chosen for each stretch of the draft."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.decision import mbr
+from rescorer.decision.features import lexical_scores, sparse_scores
+from rescorer.decision.scorer import Panel
+from rescorer.decision.splicing import Replacement, spliced
+from rescorer.model.weights import LEXICAL, Weights
+from rescorer.model.word_model import WordModel
+from rescorer.proposers.protocol import Draft, Proposal, Proposer, Stretch
+from rescorer.records import Hypothesis
+from rescorer.search.batch import Batch
+from rescorer.search.branches import with_branches
+from rescorer.search.candidates import Candidates
+from rescorer.text.quick_encoder import QuickEncoder
+from rescorer.text.vocabulary import UNK, fingerprint
+
+EXCERPT = 100  # words on each side of a stretch that a user's scorer sees
+
+
+class ScoredProposals(NamedTuple):
+    """A row of `features` a proposal, stretch after stretch."""
+
+    proposals: list[Proposal]
+    rows: np.ndarray  # stretch s owns rows[s]:rows[s + 1]
+    candidates: Candidates  # the proposals' own words
+    batch: Batch
+    bounds: np.ndarray  # proposal p owns the batch's bounds[p]:bounds[p + 1]
+    features: np.ndarray
+    names: tuple[str, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Revision:
+    """What one proposer did to an utterance."""
+
+    proposer: Proposer
+    before: Draft
+    after: Draft
+    stretches: list[Stretch]
+    scored: ScoredProposals
+    winners: list[int]  # each stretch's, among its proposals
+
+
+class Reviser:
+    """The steps score and choose, for the proposers of one meeting."""
+
+    def __init__(self, word_model: WordModel, panel: Panel, encoder: QuickEncoder) -> None:
+        self._word_model, self._panel, self._encoder = word_model, panel, encoder
+
+    def revise(self, draft: Draft, proposer: Proposer, stretches: list[Stretch], weights: Weights) -> Revision:
+        scored = self._score(draft, proposer, stretches, weights)
+        totals = scored.features @ weights.vector(scored.names)
+        candidates, winners, replacements = scored.candidates, [], []
+        for stretch, first, last in zip(stretches, scored.rows, scored.rows[1:], strict=False):
+            rows = np.arange(first, last)
+            winner, posteriors = mbr.choose(totals[rows], weights.mbr, candidates.tokens, candidates.offsets, rows)
+            sure = candidates.by_word(first + winner, posteriors)
+            replacements.append(Replacement(stretch.first, stretch.last, stretch.proposals[winner], sure))
+            winners.append(winner)
+        return Revision(proposer, draft, spliced(draft, replacements), stretches, scored, winners)
+
+    def _score(self, draft: Draft, proposer: Proposer, stretches: list[Stretch], weights: Weights) -> ScoredProposals:
+        proposals = [proposal for stretch in stretches for proposal in stretch.proposals]
+        sizes = [len(stretch.proposals) for stretch in stretches]
+        candidates = Candidates([Hypothesis(" ".join(p.words)) for p in proposals], draft.context.turn, self._encoder)
+        batch, bounds = self._batch(draft, stretches, sizes, candidates)
+        prediction = self._word_model.predict(batch)
+        by_token = np.column_stack([batch.word == UNK, prediction.features, lexical_scores(batch, weights)])
+        summed = np.add.reduceat(by_token, bounds[:-1])
+        if len(weights.keys):
+            summed[:, -1] += habit_scores(proposals, weights)
+        columns = [np.array([p.evidence for p in proposals], float), np.diff(candidates.offsets), summed]
+        if self._panel.names:
+            columns.append(np.concatenate([self._opinions(draft, stretch) for stretch in stretches]))
+        names = (*proposer.evidence, "words", "unknown", *self._word_model.features, LEXICAL, *self._panel.names)
+        rows = np.cumsum([0, *sizes])
+        return ScoredProposals(proposals, rows, candidates, batch, bounds, np.column_stack(columns), names)
+
+    def _batch(
+        self, draft: Draft, stretches: list[Stretch], sizes: list[int], candidates: Candidates
+    ) -> tuple[Batch, np.ndarray]:
+        model = self._word_model.model
+        whole = Candidates([Hypothesis(" ".join(draft.words), draft.times)], draft.context.turn, self._encoder)
+        trunk, _ = whole.tree(draft.context, model.timed, model.by_start)
+        firsts = whole.token_places(0, np.repeat([stretch.first for stretch in stretches], sizes))
+        lasts = whole.token_places(0, np.repeat([stretch.last for stretch in stretches], sizes))
+        return with_branches(trunk, candidates.tokens, candidates.offsets, firsts, lasts)
+
+    def _opinions(self, draft: Draft, stretch: Stretch) -> np.ndarray:
+        """The users' scorers see a stretch as a list: the draft with each proposal in it."""
+        before = draft.words[max(stretch.first - EXCERPT, 0) : stretch.first]
+        after = draft.words[stretch.last : stretch.last + EXCERPT]
+        hypotheses = [Hypothesis(" ".join([*before, *proposal.words, *after])) for proposal in stretch.proposals]
+        return self._panel.scores(draft.context.turn.utterance, hypotheses)
+
+
+def habit_keys(proposals: list[Proposal]) -> tuple[np.ndarray, np.ndarray]:
+    """The hash of each habit, and the row of the proposal that has it."""
+    keys = np.array([fingerprint(habit) for proposal in proposals for habit in proposal.habits], np.uint64)
+    return keys, np.repeat(np.arange(len(proposals)), [len(proposal.habits) for proposal in proposals])
+
+
+def habit_scores(proposals: list[Proposal], weights: Weights) -> np.ndarray:
+    keys, rows = habit_keys(proposals)
+    return np.bincount(rows, sparse_scores(keys[:, None], weights.keys, weights.values), len(proposals))
