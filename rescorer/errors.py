@@ -7,7 +7,13 @@ log = logging.getLogger("rescorer")
 
 
 class RescorerError(ValueError):
-    """Bad input or a bad request. The message is one line that names the place and the cause."""
+    """Bad input or a bad request. The message is one line that names the place and the cause.
+
+    Example:
+        >>> rescorer.read("absent.jsonl")
+        Traceback (most recent call last):
+        rescorer.errors.RescorerError: absent.jsonl: No such file or directory
+    """
 
 
 OnError = Callable[[RescorerError], None]

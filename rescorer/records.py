@@ -13,7 +13,18 @@ Span = tuple[Seconds, Seconds]
 
 
 class Hypothesis(msgspec.Struct, omit_defaults=True, gc=False):
-    """One entry of an N-best list. `times` has a span for each white-space-separated word of `text`."""
+    """One entry of an N-best list.
+
+    Args:
+        text: As the decoder wrote it.
+        times: A (start, end) for each white-space-separated word.
+        acoustic: The acoustic model's score.
+        lm: The decoder's language model's score.
+        score: The decoder's total.
+
+    Example:
+        >>> hypothesis = rescorer.Hypothesis("on sunday", [(3.1, 3.3), (3.3, 4.0)], score=-401.2)
+    """
 
     text: str
     times: list[Span] | None = None
@@ -23,9 +34,29 @@ class Hypothesis(msgspec.Struct, omit_defaults=True, gc=False):
 
 
 class Lattice(msgspec.Struct, omit_defaults=True):
-    """An acyclic word graph as parallel lists, an entry an arc. The empty word is epsilon.
+    """An acyclic word graph as parallel lists, an entry an arc.
 
     A path's decoder score is `acoustic + lm_weight * lm + word_penalty * words`.
+
+    Args:
+        source: The node that each arc leaves.
+        target: The node that it enters.
+        word: Its word. The empty word is epsilon.
+        acoustic: Its acoustic score.
+        start: The first node.
+        end: The last node.
+        lm: Each arc's language model score.
+        times: An entry a node.
+        lm_weight: The decoder's.
+        word_penalty: The decoder's.
+        decoder_model: The registered model that supplies `lm` when the lattice has none.
+        posterior: Of each arc, in results.
+        alignment: Kaldi's transition ids, kept for writing.
+
+    Example:
+        >>> lattice = rescorer.Lattice([0, 0], [1, 1], ["yes", "guess"], [-1.0, -9.0], start=0, end=1)
+        >>> rescorer.rescore([rescorer.Utterance(lattice=lattice)])[0].text
+        'yes'
     """
 
     source: list[int]
@@ -35,16 +66,38 @@ class Lattice(msgspec.Struct, omit_defaults=True):
     start: int
     end: int
     lm: list[float] | None = None
-    times: list[Seconds] | None = None  # an entry a node
+    times: list[Seconds] | None = None
     lm_weight: float = 1.0
     word_penalty: float = 0.0
-    decoder_model: str | None = None  # the registered model that supplies `lm` when the lattice has none
+    decoder_model: str | None = None
     posterior: list[float] | None = None
-    alignment: list[str] | None = None  # Kaldi's transition ids, kept for writing
+    alignment: list[str] | None = None
 
 
 class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown_fields=True):
-    """An input record, a stream event or a result. Input needs `text`, `hypotheses` or `lattice`."""
+    """An input record, a stream event or a result. Input needs `text`, `hypotheses` or `lattice`.
+
+    Args:
+        event: None for a finished utterance.
+        id: Names the result.
+        meeting: Context comes from the utterances of one meeting.
+        series: Of meetings, for the memory.
+        speaker: A name, or a diariser's label.
+        start: Of the utterance.
+        end: Of the utterance.
+        time: Of a clock event.
+        text: A transcript, or a result's winner.
+        times: A (start, end) for each white-space-separated word of `text`.
+        confidences: The chance that each word is right.
+        pitch: Each word's F0 slope, in the speaker's standard deviations a second.
+        act: A dialog act.
+        hypotheses: An N-best list, best first.
+        lattice: A word graph.
+        extra: Your own fields, which are carried to the result.
+
+    Example:
+        >>> utterance = rescorer.Utterance(speaker="Asha", start=3.1, end=4.0, text="on sunday")
+    """
 
     event: Literal["partial", "clock", "end"] | None = None
     id: str | None = None
@@ -53,15 +106,15 @@ class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown
     speaker: str | None = None
     start: Seconds | None = None
     end: Seconds | None = None
-    time: Seconds | None = None  # of a clock event
+    time: Seconds | None = None
     text: str | None = None
     times: list[Span] | None = None
-    confidences: list[float] | None = None  # an entry a word
-    pitch: list[float | None] | None = None  # an entry a word: F0 slope, speaker's standard deviations a second
+    confidences: list[float] | None = None
+    pitch: list[float | None] | None = None
     act: str | None = None
     hypotheses: list[Hypothesis] | None = None
     lattice: Lattice | None = None
-    extra: dict[str, Any] | None = None  # the user's own fields, carried to the result
+    extra: dict[str, Any] | None = None
 
 
 def best_text(utterance: Utterance) -> str:

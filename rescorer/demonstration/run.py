@@ -57,7 +57,15 @@ def _not_about_discounts(record: logging.LogRecord) -> bool:
 
 
 def demo(folder: PathLike | None = None) -> str:
-    """Run the demo and give its account. With a folder, its input files, model and report are kept there."""
+    """Train on and rescore a small, made-up meeting, and give an account of it.
+
+    Args:
+        folder: Where to keep its input files, model and report.
+
+    Example:
+        >>> "Word errors" in rescorer.demo("demo")
+        True
+    """
     earlier = [line.split(": ") for line in _text("earlier.txt").splitlines()]
     log.addFilter(_not_about_discounts)
     try:

@@ -33,7 +33,26 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Score:
-    wer: float  # a fraction
+    """What `score` gives.
+
+    Args:
+        wer: Errors a reference word, as a fraction.
+        errors: The sum of the three kinds.
+        words: Of the reference.
+        substitutions: Words that were heard as another.
+        insertions: Words that were not said.
+        deletions: Words that were missed.
+        speakers: The same for each speaker of the reference.
+        meetings: The same for each meeting.
+        comparison: With `against`.
+        cpwer: With `cpwer`, as a fraction.
+
+    Example:
+        >>> rescorer.score([{"text": "yes"}], [{"speaker": "Ben", "text": "yes please"}]).speakers["Ben"].deletions
+        1
+    """
+
+    wer: float
     errors: int
     words: int
     substitutions: int
@@ -53,7 +72,19 @@ def score(
     cpwer: bool = False,
     options: ReadOptions | None = None,
 ) -> Score:
-    """Case, punctuation and noise marks are ignored. An N-best list counts as its first hypothesis."""
+    """Count word errors. Case, punctuation and noise marks are ignored.
+
+    Args:
+        output: Results or transcripts. An N-best list counts as its first hypothesis.
+        references: What was really said.
+        against: A second output, for a paired test.
+        cpwer: Also give cpWER, which needs the extra `meeteval`.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.score([{"text": "See who soon."}], [{"text": "see you soon then"}]).wer
+        0.5
+    """
     truth, outputs = read_references(references, options), read_transcripts(output, options)
     second = None if against is None else read_transcripts(against, options)
     split = splitter_for(truth, outputs, second or [])

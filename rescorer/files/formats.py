@@ -13,17 +13,33 @@ from rescorer.records import Utterance
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read input. Kaldi's tables are also found when they lie beside the input."""
+    """How to read input. Kaldi's tables are also found when they lie beside it.
 
-    format: str | None = None  # detected when None
+    Args:
+        format: Its name. None detects it.
+        encoding: Of text without a byte-order mark. None is UTF-8, or a guess.
+        words: Kaldi's `words.txt`.
+        segments: Kaldi's `segments`.
+        utt2spk: Kaldi's `utt2spk`.
+        frame_shift: Of Kaldi's lattices, in seconds.
+        lm_weight: The decoder's. It overrides a lattice's own.
+        series: For records that name none.
+        meeting: Makes all input one meeting of this name. A file without speakers is then one speaker.
+
+    Example:
+        >>> rescorer.read("demo/nbest.jsonl", rescorer.ReadOptions(meeting="monday"))[0].meeting
+        'monday'
+    """
+
+    format: str | None = None
     encoding: str | None = None
     words: PathLike | None = None
     segments: PathLike | None = None
     utt2spk: PathLike | None = None
-    frame_shift: float = 0.01  # seconds
-    lm_weight: float | None = None  # the decoder's; overrides a lattice's own
-    series: str | None = None  # for records that name none
-    meeting: str | None = None  # makes all input one meeting of this name; a file without speakers is one speaker
+    frame_shift: float = 0.01
+    lm_weight: float | None = None
+    series: str | None = None
+    meeting: str | None = None
 
 
 @dataclass

@@ -189,5 +189,14 @@ def _format_of(source: Source, options: ReadOptions) -> Format | None:
 
 
 def read(inputs: Inputs, options: ReadOptions | None = None) -> list[Utterance]:
-    """Records of any format that we read: meeting by meeting, in order of end time."""
+    """Give the records of any format that we read: meeting by meeting, in order of end time.
+
+    Args:
+        inputs: Files, folders, archives, records or dicts, or a list of them.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.read("demo/nbest.jsonl")[0].id
+        'u1'
+    """
     return [utterance for recording in read_recordings(inputs, options) for utterance in recording.utterances()]

@@ -37,7 +37,17 @@ def needs_lattices(name: str) -> bool:
 def write(
     results: Sequence[Utterance], path: PathLike, format: str | None = None, options: ReadOptions | None = None
 ) -> None:
-    """Write all of it or nothing; `-` is standard output. Lattice formats need results made with keep="lattice"."""
+    """Write all of the results or nothing.
+
+    Args:
+        results: Records. Lattice formats need those that were made with keep="lattice".
+        path: `-` is standard output, and a name that ends in .gz is compressed.
+        format: Its name. None goes by the path's suffix.
+        options: Kaldi's `words`, `frame_shift` and `lm_weight`, for its lattices.
+
+    Example:
+        >>> rescorer.write(rescorer.rescore("demo/nbest.jsonl"), "meeting.vtt")
+    """
     name = output_format(path, format)
     if needs_lattices(name) and any(result.lattice is None for result in results):
         raise RescorerError(f'the format {name} needs lattices; rescore with keep="lattice"')

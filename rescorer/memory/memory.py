@@ -17,9 +17,17 @@ SCOPES = ("all", "series", "speaker")
 
 
 class Memory:
-    """The folder is made at the first update. `scopes` and `incremental` choose how it is used, not what is stored.
+    """Earlier meetings that later ones learn from. Only `describe`, `forget` and `export_arpa` are public.
 
-    Only the constructor, `describe`, `forget` and `export_arpa` are public.
+    Args:
+        folder: Where they are stored. It is made at the first update.
+        scopes: The n-grams to mix, of "all", "series" and "speaker". This does not change what is stored.
+        incremental: Interpolate the meetings in turn, and do not pool them.
+
+    Example:
+        >>> memory = rescorer.Memory("lab-memory")
+        >>> results = rescorer.rescore("demo/nbest.jsonl", memory=memory)
+        >>> memory.forget(speaker="Ben")
     """
 
     def __init__(self, folder: PathLike, *, scopes: Iterable[str] = SCOPES, incremental: bool = False) -> None:
@@ -29,7 +37,12 @@ class Memory:
         self.store = Store(self.folder)
 
     def describe(self, model: "Model | PathLike | None" = None, series: str | None = None) -> dict[str, Any]:
-        """What is stored, oldest first, and the mixture weights that the next meeting of `series` would get."""
+        """Give what is stored, oldest first, and the mixture weights that the next meeting would get.
+
+        Args:
+            model: A `Model` or its path. None is the embedded model.
+            series: Of that next meeting.
+        """
         from rescorer.model.model import as_model
 
         entries, stored = self.existing(), []
@@ -43,7 +56,12 @@ class Memory:
         return {"meetings": stored, "weights": self.adaptation(as_model(model), entries, None, series).named_weights()}
 
     def forget(self, *, meeting: str | None = None, speaker: str | None = None) -> None:
-        """Erase a meeting or document, all that a speaker said, or with both, what they said in that meeting."""
+        """Erase text. With both arguments, what that speaker said in that meeting.
+
+        Args:
+            meeting: The name of a meeting or a document.
+            speaker: The name of a speaker.
+        """
         if meeting is None and speaker is None:
             raise RescorerError("name a meeting or a speaker to forget")
         if not self.store.forget(meeting, speaker):
@@ -51,7 +69,13 @@ class Memory:
             raise RescorerError(f"{self.folder}: the memory holds nothing of {asked}")
 
     def export_arpa(self, path: PathLike, model: "Model | PathLike | None" = None, series: str | None = None) -> None:
-        """Write the base n-gram and the memory as one static model, readable by its owner only."""
+        """Write the base n-gram and the memory as one static model, readable by its owner only.
+
+        Args:
+            path: Of the ARPA file.
+            model: A `Model` or its path. None is the embedded model.
+            series: Whose meetings get their own weight.
+        """
         from rescorer.lm.arpa import arpa_chunks
         from rescorer.model.model import as_model
 

@@ -30,7 +30,11 @@ EMBEDDED_CACHES = {  # their weights, against 1 for a base that knows no words
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Made by `train`, `tune` or `Model.load`. Only `load`, `save`, `export_arpa` and `describe` are public."""
+    """Made by `train`, `tune` or `Model.load`. Only `load`, `save`, `export_arpa` and `describe` are public.
+
+    Example:
+        >>> rescorer.Model.load("demo/demo.model").export_arpa("demo.arpa")
+    """
 
     vocabulary: Vocabulary
     table: Table
@@ -41,7 +45,11 @@ class Model:
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
-        """Open a model file, or convert an ARPA file."""
+        """Open a model.
+
+        Args:
+            path: A model file, a folder that holds one, or an ARPA file, which is converted.
+        """
         file = _file(path)
         if not container.is_model(file):
             from rescorer.files.signatures import is_arpa
@@ -62,12 +70,21 @@ class Model:
         )
 
     def save(self, path: PathLike) -> None:
+        """Write all of the model or nothing.
+
+        Args:
+            path: A file, or an existing folder to put it in.
+        """
         if str(path).lower().endswith(".gz"):
             raise RescorerError(f"{path}: a model is memory-mapped, so it cannot be compressed")
         write_atomically(_file(path), self.chunks())
 
     def export_arpa(self, path: PathLike) -> None:
-        """Write the base n-gram model."""
+        """Write the base n-gram model.
+
+        Args:
+            path: Of the ARPA file. A name that ends in .gz is compressed.
+        """
         from rescorer.lm.arpa import arpa_chunks
 
         write_atomically(path, arpa_chunks(self.vocabulary, self.table))

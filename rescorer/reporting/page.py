@@ -35,7 +35,21 @@ def report(
     latency: float = limits.LATENCY,
     options: ReadOptions | None = None,
 ) -> None:
-    """Rescore, and write a page of what changed and why. A memory is read and never changed."""
+    """Rescore, and write a page of what changed and why.
+
+    Args:
+        inputs: A recogniser's output: paths, records or dicts, or a list of them.
+        path: Of the HTML file.
+        model: A `Model` or its path. None is the embedded model.
+        references: What was really said, to show error rates.
+        memory: A `Memory` or its folder, which is only read.
+        passes: 2 lets each utterance know the whole first pass.
+        latency: Seconds that a result waits for overlapping speech.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.report("demo/nbest.jsonl", "report.html", "demo/demo.model")
+    """
     setup = make_setup(model, passes=passes, latency=latency)
     truth = None if references is None else read_references(references, options)
     meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)))

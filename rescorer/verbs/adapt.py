@@ -14,8 +14,16 @@ def adapt(
 ) -> list[str]:
     """Store text that people wrote, all of it or none, and give the names under which it is stored.
 
-    A transcript replaces the automatic text of the meeting of its name. Text with neither speakers nor times is
-    a document (an agenda, notes, a glossary), unless a meeting has its name or `documents` says otherwise.
+    Args:
+        transcripts: Paths, records or dicts. A transcript replaces the automatic text of the meeting of its name.
+        memory: A `Memory` or its folder.
+        documents: Whether the text is an agenda, notes or a glossary. None takes it for one if it has neither
+            speakers nor times, and no meeting has its name.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.adapt([{"meeting": "monday", "speaker": "Asha", "text": "ask Kowalski"}], "team-memory")
+        ['monday']
     """
     store = (memory if isinstance(memory, Memory) else Memory(memory)).store
     meetings = {entry.name for entry in store.entries() if entry.kind != "document"}

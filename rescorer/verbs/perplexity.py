@@ -22,8 +22,20 @@ from rescorer.validation import check_latency
 
 @dataclass(frozen=True)
 class Perplexity:
+    """What `perplexity` gives.
+
+    Args:
+        perplexity: Over the scored tokens.
+        tokens: Those scored, with each </s>.
+        unknown: Words outside the base vocabulary, which are left out.
+
+    Example:
+        >>> rescorer.perplexity([{"text": "the roof"}], "demo/demo.model").tokens
+        3
+    """
+
     perplexity: float
-    tokens: int  # those scored
+    tokens: int
     unknown: int
 
 
@@ -35,7 +47,19 @@ def perplexity(
     latency: float = limits.LATENCY,
     options: ReadOptions | None = None,
 ) -> Perplexity:
-    """With live context only. A memory is read and never changed; a stored meeting sees only those before it."""
+    """Measure a model on transcripts, with live context only.
+
+    Args:
+        corpora: Transcripts: paths, records or dicts.
+        model: A `Model` or its path.
+        memory: A `Memory` or its folder, which is only read. A stored meeting sees only those before it.
+        latency: Seconds that a result waits for overlapping speech.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.perplexity([{"text": "the zork"}], "demo/demo.model").unknown
+        1
+    """
     loaded, stored = as_model(model), as_memory(memory)
     entries = stored.store.entries() if stored else []
     recordings = read_recordings(corpora, options, "transcripts")

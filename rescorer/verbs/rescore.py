@@ -84,11 +84,28 @@ def rescore(
     on_error: OnError | None = None,
     options: ReadOptions | None = None,
 ) -> list[Utterance]:
-    """One result for each utterance: meeting by meeting, in order of end time. No model means the embedded one.
+    """Give one result for each utterance: meeting by meeting, in order of end time.
 
-    `keep` adds the rescored N-best list or lattice to each result. `on_error` takes the error of each bad
-    utterance or file, and the rest go on; without it the first is raised. A memory is updated as each meeting ends.
-    `jobs=None` picks the number of processes by the size of the input.
+    Args:
+        inputs: A recogniser's output: paths, records or dicts, or a list of them.
+        model: A `Model` or its path. None is the embedded model.
+        memory: A `Memory` or its folder. It is updated as each meeting ends.
+        scorers: Your own features of whole hypotheses; see `Scorer`.
+        passes: 2 lets each utterance know the whole first pass.
+        latency: Seconds that a result waits for overlapping speech.
+        first_pass: Give the decoder's own choice.
+        first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        keep: "nbest" or "lattice" adds the rescored list or lattice to each result.
+        beam: Of the lattice search, in log posterior.
+        max_states: At one lattice node.
+        jobs: Processes to spread meetings over. None picks by the size of the input.
+        scheduler: The address of a Dask cluster to use instead.
+        on_error: Takes the error of each bad utterance or file, and the rest go on. Without it the first is raised.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.rescore([{"hypotheses": ["see you", "see who"]}])[0].text
+        'see you'
     """
     if jobs is not None and jobs < 1:
         raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
@@ -136,7 +153,19 @@ def _useful_jobs(recordings: Sequence[Recording]) -> int:
 def tag(
     inputs: Inputs, model: Model | PathLike, *, latency: float = limits.LATENCY, options: ReadOptions | None = None
 ) -> list[Utterance]:
-    """The records as they are, with `act` set. A list or lattice is tagged by its winner."""
+    """Give the records as they are, with `act` set. A list or lattice is tagged by its winner.
+
+    Args:
+        inputs: Transcripts or a recogniser's output.
+        model: A `Model` that was trained on labelled acts, or its path.
+        latency: Seconds that a result waits for overlapping speech.
+        options: How to read files.
+
+    Example:
+        >>> labelled = [{"text": "is it done", "act": "question"}, {"text": "it is done", "act": "statement"}] * 20
+        >>> rescorer.tag([{"text": "is it done"}], rescorer.train(labelled, components=["acts"]))[0].act
+        'question'
+    """
     setup = make_setup(model, latency=latency)
     taggers = [component for component in setup.model.components if component.name == "acts"]
     if not taggers:

@@ -38,10 +38,26 @@ class _Room:
 
 
 class Stream:
-    """Safe to call from several threads. Each result is given once: to `on_result` if there is one, else returned.
+    """Rescoring live, for any number of meetings. Safe to call from several threads.
 
-    With `on_result`, a background thread sends a meeting's pending results after `latency` wall-clock seconds
-    without input; otherwise `poll` does. `close`, or leaving a `with` block, ends every meeting.
+    Each result is given once. `close`, or leaving a `with` block, ends every meeting.
+
+    Args:
+        model: A `Model` or its path. None is the embedded model.
+        memory: A `Memory` or its folder. It is updated as each meeting ends.
+        scorers: Your own features of whole hypotheses; see `Scorer`.
+        latency: Seconds that a result waits for overlapping speech.
+        series: For meetings whose events name none.
+        first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        on_result: Gets each result, also from a background thread when a meeting has had no input for `latency`
+            wall-clock seconds. Without it, `push`, `poll` and `close` return the results.
+
+    Example:
+        >>> stream = rescorer.Stream()
+        >>> stream.push({"speaker": "Asha", "start": 0, "end": 1, "hypotheses": ["good morning", "could mourning"]})
+        []
+        >>> stream.close()[0].text
+        'good morning'
     """
 
     def __init__(
@@ -67,7 +83,11 @@ class Stream:
             threading.Thread(target=self._watch, name="rescorer-idle", daemon=True).start()
 
     def push(self, event: validation.Event | str | bytes) -> list[Utterance]:
-        """Take a record, a dict or a line of JSON. A bad event raises `RescorerError`, and the stream goes on."""
+        """Take one event, and give the results that are due.
+
+        Args:
+            event: A record, a dict or a line of JSON. A bad one raises `RescorerError`, and the stream goes on.
+        """
         record = validation.checked(
             validation.decode(event) if isinstance(event, str | bytes) else validation.convert(event)
         )
@@ -92,6 +112,7 @@ class Stream:
             return self._sent()
 
     def close(self) -> list[Utterance]:
+        """End every meeting, and give the results that were still pending."""
         with self._lock:
             self._closed.set()
             for room in self._rooms.values():  # all results go out before any slow or failing update of the memory
@@ -101,7 +122,11 @@ class Stream:
             return self._sent()
 
     async def results(self, events: AsyncIterable[validation.Event | str | bytes]) -> AsyncIterator[Utterance]:
-        """Rescore in a worker thread until `events` ends, and then close. A bad event is logged and skipped."""
+        """Rescore in a worker thread until the events end, and then close.
+
+        Args:
+            events: Each as `push` takes it. A bad one is logged and skipped.
+        """
         source = aiter(events)
         waiting = asyncio.ensure_future(anext(source, None))
         try:

@@ -22,10 +22,20 @@ def train(
     settings: Mapping[str, Any] | None = None,
     options: ReadOptions | None = None,
 ) -> Model:
-    """Train on transcripts and ARPA files. Each path is a corpus; `dev` weighs the corpora and the components.
+    """Train a model on transcripts and ARPA files.
 
-    Without `components`, every one that the data supports is built. Without `dev`, their weights are fitted on
-    a held-out part of the corpora, and they are then trained again on all of it.
+    Args:
+        corpora: Paths, each of which is a corpus, or records.
+        dev: Held-out text that weighs the corpora and the components. Without it, a part of the corpora is held out,
+            and the components are then trained again on all of it.
+        order: Of the base n-gram, 1 to 6.
+        components: The names of those to build. None builds every one that the data supports.
+        settings: Of the components, such as `{"mslm.classes": 500}`.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.train("demo/earlier.txt", order=3, components=["cache"]).describe()["order"]
+        3
     """
     if not 1 <= order <= limits.MAX_ORDER:
         raise RescorerError(f"the order must be from 1 to {limits.MAX_ORDER}, not {order}")

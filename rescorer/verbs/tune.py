@@ -32,10 +32,22 @@ def tune(
     lexical: bool = True,
     options: ReadOptions | None = None,
 ) -> Model:
-    """A copy of the model with weights that minimise expected word errors, or that change nothing if none help.
+    """Give a copy of the model with weights that minimise expected word errors, or that change nothing if none help.
 
-    With a memory, the meetings are replayed in order into a scratch copy of it. `lexical` allows weights for
-    single words and bigrams.
+    Args:
+        inputs: A recogniser's output: paths, records or dicts, or a list of them.
+        references: What was really said in them.
+        model: A `Model` or its path. None is the embedded model.
+        memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
+        scorers: Your own features of whole hypotheses; see `Scorer`.
+        passes: 2 lets each utterance know the whole first pass.
+        latency: Seconds that a result waits for overlapping speech.
+        first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        lexical: Allow weights for single words and bigrams.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.tune("demo/nbest.jsonl", "demo/reference.jsonl", "demo/demo.model").save("tuned.model")
     """
     setup = make_setup(
         model, scorers=scorers, passes=passes, latency=latency, first_pass_lm=first_pass_lm, shortlist=False

@@ -1,4 +1,3 @@
-import inspect
 import json
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import pytest
 
 import rescorer
 from rescorer.files import atomic
-from support import ROOT, corpus, decoded, process
+from support import corpus, decoded, process
 
 
 @pytest.fixture
@@ -120,9 +119,3 @@ def test_help_loads_nothing_heavy():
     code = "import sys; from rescorer.cli.main import run; run(['--help'])"
     code += "; print({'numpy', 'numba', 'scipy'} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
-
-
-def test_every_public_name_loads_and_is_documented():
-    manual = (ROOT / "docs/api.md").read_text()
-    for name in rescorer.__all__:
-        assert inspect.getdoc(getattr(rescorer, name)) and f"`{name}" in manual, name

@@ -1,16 +1,20 @@
 """The README's code, the manual's and the examples run as written."""
 
+import doctest
+import inspect
 import os
 import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import rescorer
 from support import ROOT
+from surface import callables, resolved
 
 
 def run(*command, **options):
@@ -78,3 +82,31 @@ def test_with_nowhere_to_cache_it_compiles_and_says_so(tmp_path):
         env=environment,
     )
     assert "compiling" in done.stderr and "\\end\\" in done.stdout
+
+
+@pytest.mark.parametrize("name", rescorer.__all__)
+def test_a_public_name_is_in_the_manual_and_explains_its_arguments(name):
+    assert f"`{name}" in (ROOT / "docs/api.md").read_text()
+    for path, arguments in callables().items():
+        if path.partition(".")[0] == f"rescorer:{name}" and "__" not in path:
+            text = inspect.getdoc(resolved(path))
+            assert text and [a["name"] for a in arguments if f"    {a['name']}: " not in text] in ([], ["self"]), path
+
+
+def test_each_public_name_has_an_example_that_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rescorer.demo("demo")
+    for name in rescorer.__all__:
+        text = inspect.getdoc(getattr(rescorer, name))
+        outcome = doctest.DocTestRunner().run(
+            doctest.DocTestParser().get_doctest(text, {"rescorer": rescorer}, name, None, 0)
+        )
+        assert outcome.attempted and not outcome.failed, name
+
+
+def test_one_word_a_concept():
+    files = [path for path in (ROOT / "rescorer").rglob("*.py") if path.stem not in ("__init__", "protocol")]
+    classes = [
+        name for path in files for name in re.findall(r"^class ([A-Z]\w+)", path.read_text("utf-8"), re.MULTILINE)
+    ]
+    assert [name for name, count in Counter([*classes, *(path.name for path in files)]).items() if count > 1] == []
