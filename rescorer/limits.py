@@ -12,6 +12,7 @@ MAX_HYPOTHESIS_WORDS = 2_000  # in a list; edit distances cost its square
 MAX_TRANSCRIPT_WORDS = 100_000  # in an utterance without alternatives
 MAX_LIST_WORDS = 500_000
 MAX_OPEN_MEETINGS = 1_000
+MAX_RECOGNISERS = 16  # besides the main one; lining them up costs the square
 MAX_LATTICE_ARCS = 500_000
 MAX_EXPANDED_ARCS = 8_000_000
 MAX_SECONDS = 1e11  # admits Unix time

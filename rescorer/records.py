@@ -131,6 +131,12 @@ def transcript(utterance: Utterance) -> str:
     return best_text(utterance)
 
 
+def source_of(utterance: Utterance) -> str | None:
+    """The name of its recogniser. It stays among the user's own fields, and so reaches the result."""
+    source = (utterance.extra or {}).get("source")
+    return source if isinstance(source, str) and source else None
+
+
 def stored_name(meeting: str, first_record: bytes) -> str:
     """A meeting's name in a memory. Meetings that nobody named are told apart by how they begin."""
     return f"{meeting}-{zlib.crc32(first_record):08x}" if meeting in (UNNAMED, "stdin") else meeting

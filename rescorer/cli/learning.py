@@ -74,6 +74,7 @@ def tune(
     ref: shared.References,
     output: ModelOutput,
     model: shared.OptionalModel = None,
+    also: shared.Also = None,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -85,15 +86,18 @@ def tune(
     options: Any = None,
 ) -> None:
     """Tune a model for fewest word errors on a decoder's output."""
-    shared.refuse_overwriting(output, [*inputs, *ref])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), *ref])
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
-        first_pass_lm=first_pass_lm, lexical=lexical, options=options,
+        also=also, first_pass_lm=first_pass_lm, lexical=lexical, options=options,
     )  # fmt: skip
     tuned.save(output)
     found = tuned.describe()
     if as_json:
         shared.print_json(found)
         return
-    before, after = found["tuning"]["first-pass errors"], found["tuning"]["held-out errors"]
-    log.info("wrote %s: %d errors in the first pass, %d on held-out folds", output, before, after)
+    log.info("wrote %s", output)
+    for name, account in found.items():
+        if name.endswith("tuning"):
+            fewer = account["first-pass errors"] - account["held-out errors"]
+            log.info("%s", f"{name}: {fewer} fewer errors on held-out folds, in {account['lists']} choices")

@@ -25,6 +25,9 @@ OptionalModel = Annotated[
     str | None, _text("--model", "MODEL", "A trained model or ARPA file. Default: the embedded model.")
 ]
 References = Annotated[list[str], _text("--ref", "REF", "Reference transcripts; may be repeated.")]
+Also = Annotated[
+    list[str] | None, _text("--also", "PATH", "Another recogniser's output for the same audio; may be repeated.")
+]
 Output = Annotated[str, Option("-o", "--output", metavar="OUT", help="Where results go; - is stdout.")]
 MemoryPath = Annotated[str | None, _text("--memory", "DIR", "A folder of earlier meetings to learn from.")]
 Scopes = Annotated[str, Option("--scopes", metavar="LIST", help="The memory's scopes to mix.")]

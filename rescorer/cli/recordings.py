@@ -32,6 +32,7 @@ def _without_blas() -> Iterator[None]:
 def rescore(
     inputs: shared.Paths,
     model: shared.OptionalModel = None,
+    also: shared.Also = None,
     output: shared.Output = "-",
     to: Annotated[str | None, Option("--to", metavar="FORMAT", help=FORMATS)] = None,
     memory: shared.MemoryPath = None,
@@ -52,15 +53,16 @@ def rescore(
     scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")] = None,
     options: Any = None,
 ) -> None:
-    """Choose the best hypothesis of each N-best list or lattice."""
+    """Choose the best words from N-best lists, lattices or several recognisers."""
     from rescorer.files.outputs import needs_lattices, output_format
 
     to = output_format(output, to)
-    shared.refuse_overwriting(output, [*inputs, model or ""])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), model or ""])
     errors: list[RescorerError] = []
     with nullcontext() if scheduler else _without_blas():
         results = rescorer.rescore(
-            inputs, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
+            inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
+            passes=passes, latency=latency,
             first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
             keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
             scheduler=scheduler, on_error=errors.append, options=options,
@@ -98,6 +100,7 @@ def report(
     inputs: shared.Paths,
     output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
     model: shared.OptionalModel = None,
+    also: shared.Also = None,
     ref: Annotated[list[str] | None, Option("--ref", metavar="REF", help="References, to show WER.")] = None,
     memory: shared.MemoryPath = None,
     passes: shared.Passes = 1,
@@ -105,9 +108,17 @@ def report(
     options: Any = None,
 ) -> None:
     """Write an HTML page of what rescoring changed, and why."""
-    shared.refuse_overwriting(output, [*inputs, *(ref or []), model or ""])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), *(ref or []), model or ""])
     rescorer.report(
-        inputs, output, model, references=ref or None, memory=memory, passes=passes, latency=latency, options=options
+        inputs,
+        output,
+        model,
+        also=also,
+        references=ref or None,
+        memory=memory,
+        passes=passes,
+        latency=latency,
+        options=options,
     )
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rescorer.decision.setup import Setup
 from rescorer.meeting.turn import Turn
+from rescorer.records import Hypothesis, Utterance
 from rescorer.search.candidates import Candidates, hypotheses_of
 from rescorer.text.quick_encoder import QuickEncoder
 
@@ -25,3 +26,13 @@ def hear(turn: Turn, encoder: QuickEncoder, setup: Setup, timed: bool) -> Heard:
     candidates = Candidates(hypotheses, turn, encoder)
     candidates.adopt(0, timed)
     return Heard(candidates, graph)
+
+
+def own_choice(utterance: Utterance, setup: Setup) -> Hypothesis:
+    """Of another recogniser, to which the main decoder's language model does not apply."""
+    if utterance.lattice is None:
+        return hypotheses_of(utterance)[0]
+    from rescorer.decision.lattice_search import first_pass
+
+    _, hypotheses = first_pass(utterance.lattice, Setup(setup.model))
+    return hypotheses[0]

@@ -94,3 +94,12 @@ def confidences(
             logit += inputs[i, k] * calibration[k]
         result[i] = np.rint(STEPS / (1 + np.exp(-logit))) / STEPS
     return result
+
+
+def calibrated(posteriors: np.ndarray, calibration: list[float]) -> np.ndarray:
+    """From the posteriors alone, as a proposer's words are."""
+    return 1 / (1 + np.exp(-calibration[BIAS] - calibration[LOGIT] * logits(posteriors)))
+
+
+def logits(posteriors: np.ndarray) -> np.ndarray:
+    return np.log((posteriors + SMOOTHING) / (1 + SMOOTHING - posteriors))

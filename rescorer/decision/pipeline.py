@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from rescorer.decision.choosing import Choice, choose_from_list
 from rescorer.decision.decoder_profile import DecoderProfile
-from rescorer.decision.hearing import hear
+from rescorer.decision.hearing import hear, own_choice
 from rescorer.decision.listing import Listed, propose_listed
 from rescorer.decision.results import result_of, with_alternatives, with_draft
 from rescorer.decision.revising import Reviser, Revision
@@ -19,8 +19,9 @@ from rescorer.decision.weighing import Weighing
 from rescorer.meeting.turn import Context, Turn
 from rescorer.model.word_model import Adapting, WordModel, warn_of_unknown
 from rescorer.proposers.protocol import Draft
+from rescorer.recognisers.others import OtherRecognisers
 from rescorer.records import Hypothesis, Utterance
-from rescorer.search.candidates import Candidates
+from rescorer.search.candidates import Candidates, usable_times
 from rescorer.text.quick_encoder import QuickEncoder
 
 UNKNOWN_SAMPLE = 200  # words of a meeting after which its unknown words are judged
@@ -52,11 +53,20 @@ class Pipeline:
         self.weighing: Weighing = Weighing(setup, adaptation is not None, profile)
         self.panel = Panel(setup.scorers, setup.forgiving)
         self.proposers = [] if setup.first_pass else [proposer() for proposer in setup.proposers]
+        self.others = OtherRecognisers()
         self._reviser = Reviser(self.word_model, self.panel, self.encoder)
         self._words = self._unknown = 0
 
     def hear(self, turn: Turn) -> None:
         turn.heard = hear(turn, self.encoder, self.setup, self.uses_context)
+        if self.others.names and turn.utterance.event is None:
+            self.others.note_arrival(turn.utterance)
+
+    def overhear(self, source: str, utterance: Utterance) -> None:
+        """Another recogniser's utterance, which gets no result. Of a list or a lattice, its own choice counts."""
+        if utterance.event is None and self.proposers:
+            best = own_choice(utterance, self.setup)
+            self.others.add(source, utterance, best.text, usable_times(best, utterance))
 
     def decide(self, context: Context) -> Decision:
         """The decoder's own candidates go first. Each proposer then widens what has been chosen so far."""
@@ -78,11 +88,13 @@ class Pipeline:
             warn_of_unknown(self._unknown, self._words)
 
     def _revisions(self, result: Utterance, context: Context) -> list[Revision]:
-        draft = Draft((result.text or "").split(), result.times, result.confidences or [], context)
+        words, others = (result.text or "").split(), self.others
+        passages = others.passages(result, words, result.times) if others.names else []
+        draft = Draft(words, result.times, result.confidences or [], context, [others.main, *others.names], passages)
         revisions = []
         for proposer in self.proposers:
             if stretches := proposer.propose(draft):
-                weights = self.weighing.proposer_weights(proposer)
+                weights = self.weighing.proposer_weights(proposer, draft)
                 revisions.append(self._reviser.revise(draft, proposer, stretches, weights))
                 draft = revisions[-1].after
         return revisions

@@ -10,7 +10,7 @@ from rescorer.decision.listing import Listed
 from rescorer.decision.setup import Setup
 from rescorer.proposers.protocol import Draft
 from rescorer.records import Hypothesis, Utterance
-from rescorer.search.candidates import Candidates
+from rescorer.search.candidates import Candidates, usable_times
 
 if TYPE_CHECKING:
     from rescorer.search.graph import Graph
@@ -26,7 +26,7 @@ def result_of(candidates: Candidates, choice: Choice) -> Utterance:
     return replace(
         given,
         text=candidates.hypotheses[index].text,
-        times=candidates.word_times(index),
+        times=usable_times(candidates.hypotheses[index], given),
         confidences=sure,
         pitch=None if index else given.pitch,  # it belongs to the first hypothesis's words
         hypotheses=None,

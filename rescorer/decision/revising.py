@@ -8,7 +8,7 @@ import numpy as np
 from rescorer.decision import mbr
 from rescorer.decision.features import lexical_scores, sparse_scores
 from rescorer.decision.scorer import Panel
-from rescorer.decision.splicing import Replacement, spliced
+from rescorer.decision.splicing import Replacement, excerpt, spliced
 from rescorer.model.weights import LEXICAL, Weights
 from rescorer.model.word_model import WordModel
 from rescorer.proposers.protocol import Draft, Proposal, Proposer, Stretch
@@ -59,7 +59,7 @@ class Reviser:
         for stretch, first, last in zip(stretches, scored.rows, scored.rows[1:], strict=False):
             rows = np.arange(first, last)
             winner, posteriors = mbr.choose(totals[rows], weights.mbr, candidates.tokens, candidates.offsets, rows)
-            sure = candidates.by_word(first + winner, posteriors)
+            sure = candidates.by_word(first + winner, mbr.calibrated(posteriors, weights.calibration))
             replacements.append(Replacement(stretch.first, stretch.last, stretch.proposals[winner], sure))
             winners.append(winner)
         return Revision(proposer, draft, spliced(draft, replacements), stretches, scored, winners)
@@ -74,11 +74,20 @@ class Reviser:
         summed = np.add.reduceat(by_token, bounds[:-1])
         if len(weights.keys):
             summed[:, -1] += habit_scores(proposals, weights)
-        columns = [np.array([p.evidence for p in proposals], float), np.diff(candidates.offsets), summed]
+        rows = np.cumsum([0, *sizes])
+        is_first = np.isin(np.arange(len(proposals)), rows)
+        columns = [np.array([p.evidence for p in proposals], float), is_first, np.diff(candidates.offsets), summed]
         if self._panel.names:
             columns.append(np.concatenate([self._opinions(draft, stretch) for stretch in stretches]))
-        names = (*proposer.evidence, "words", "unknown", *self._word_model.features, LEXICAL, *self._panel.names)
-        rows = np.cumsum([0, *sizes])
+        names = (
+            *proposer.evidence,
+            "first",
+            "words",
+            "unknown",
+            *self._word_model.features,
+            LEXICAL,
+            *self._panel.names,
+        )
         return ScoredProposals(proposals, rows, candidates, batch, bounds, np.column_stack(columns), names)
 
     def _batch(
@@ -93,9 +102,9 @@ class Reviser:
 
     def _opinions(self, draft: Draft, stretch: Stretch) -> np.ndarray:
         """The users' scorers see a stretch as a list: the draft with each proposal in it."""
-        before = draft.words[max(stretch.first - EXCERPT, 0) : stretch.first]
-        after = draft.words[stretch.last : stretch.last + EXCERPT]
-        hypotheses = [Hypothesis(" ".join([*before, *proposal.words, *after])) for proposal in stretch.proposals]
+        hypotheses = [
+            Hypothesis(" ".join(excerpt(draft, stretch, proposal, EXCERPT))) for proposal in stretch.proposals
+        ]
         return self._panel.scores(draft.context.turn.utterance, hypotheses)
 
 

@@ -10,6 +10,7 @@ from rescorer.errors import RescorerError, log
 from rescorer.files.folders import PathLike
 from rescorer.model.model import Model, as_model
 from rescorer.model.weights import SCORER, SUBTRACTED
+from rescorer.proposers import REGISTRY, proposer_class
 from rescorer.proposers.protocol import Proposer
 from rescorer.validation import check_latency
 
@@ -38,7 +39,7 @@ class Setup:
 
 def make_setup(model: Model | PathLike | None, first_pass_lm: PathLike | None = None, **choices: Any) -> Setup:
     """A checked `Setup` from a caller's arguments."""
-    setup = Setup(as_model(model), **choices)
+    setup = Setup(as_model(model), proposers=[proposer_class(name) for name in REGISTRY], **choices)
     check_latency(setup.latency)
     if setup.passes not in (1, 2):
         raise RescorerError(f"the number of passes must be 1 or 2, not {setup.passes}")

@@ -6,7 +6,7 @@ from rescorer.decision.decoder_profile import DecoderProfile
 from rescorer.decision.setup import Setup
 from rescorer.errors import log, quoted
 from rescorer.model.weights import EMBEDDED, LEXICAL, SCORER, SUBTRACTED, UNTUNED, Weights, memory_defaults
-from rescorer.proposers.protocol import Proposer
+from rescorer.proposers.protocol import Draft, Proposer
 from rescorer.records import Utterance
 
 
@@ -18,7 +18,7 @@ class Weighing:
         self._setup, self._remembers = setup, remembers
         self._default = self._completed(EMBEDDED if setup.model.embedded else UNTUNED)
         self._tuned = self._completed(setup.model.weights) if setup.model.weights else None
-        self._by_proposer: dict[str, Weights] = {}
+        self._for_proposers: dict[Weights, Weights] = {}  # as given, and completed
         self._warned = setup.first_pass
 
     def _completed(self, given: Weights) -> Weights:
@@ -29,11 +29,21 @@ class Weighing:
             added |= memory_defaults(given.dense)
         return given.updated({**added, **given.dense, LEXICAL: 1.0})
 
-    def proposer_weights(self, proposer: Proposer) -> Weights:
+    def proposer_weights(self, proposer: Proposer, draft: Draft) -> Weights:
         """They are the proposer's own, so its candidates never touch the list's scores or the choice of its weights."""
-        if proposer.name not in self._by_proposer:
-            self._by_proposer[proposer.name] = self._completed(proposer.defaults)
-        return self._by_proposer[proposer.name]
+        tuned = self._setup.model.proposer_weights.get(proposer.name)
+        given = tuned if tuned and proposer.suits(tuned, draft) else proposer.defaults
+        if given not in self._for_proposers:
+            self._for_proposers[given] = self._completed(given)
+            if tuned and given is not tuned:
+                log.warning(
+                    "meeting %s: the model was tuned for the recognisers %s, not %s; using the default weights",
+                    *map(
+                        quoted,
+                        (draft.context.turn.utterance.meeting, ", ".join(tuned.sources), ", ".join(draft.sources)),
+                    ),
+                )
+        return self._for_proposers[given]
 
     def weights_for(self, utterance: Utterance, statistics: np.ndarray, has_choice: bool) -> Weights:
         """Also adds the list's statistics to the profile."""

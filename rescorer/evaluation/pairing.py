@@ -12,6 +12,7 @@ from rescorer.text.normalise import pieces
 
 Splitter = Callable[[str], tuple[str, ...]]
 PUNCTUATED = 0.005  # share of words with a mark
+Meetings = dict[str | None, list[Utterance]]
 Pair = tuple[Utterance, list[str]]  # a reference, and the recognised words that belong to it
 
 
@@ -81,20 +82,29 @@ def _stray(output: Utterance, words: list[str]) -> Pair:
     return Utterance(id=output.id, meeting=output.meeting, speaker=output.speaker, text=""), words
 
 
-def _grouped(utterances: Sequence[Utterance]) -> dict[str | None, list[Utterance]]:
+def _grouped(utterances: Sequence[Utterance]) -> Meetings:
     groups = defaultdict(list)
     for utterance in utterances:
         groups[utterance.meeting].append(utterance)
     return groups
 
 
-def _by_time(outputs: Sequence[Utterance], references: Sequence[Utterance], split: Splitter) -> list[Pair]:
+def in_spoken_order(utterances: Sequence[Utterance]) -> list[Utterance]:
+    return sorted(utterances, key=lambda u: u.start or 0.0)
+
+
+def meetings_paired(outputs: Sequence[Utterance], references: Sequence[Utterance]) -> tuple[Meetings, Meetings]:
     ours, theirs = _grouped(outputs), _grouped(references)
     if len(ours) == len(theirs) == 1:  # one meeting each, perhaps named after its file
         ours = dict(zip(theirs, ours.values(), strict=True))
     if ours and not ours.keys() & theirs.keys():
         names = quoted(next(iter(ours))), quoted(next(iter(theirs), None))
         raise RescorerError("the output and the reference share no ids and no meetings ({} against {})".format(*names))
+    return ours, theirs
+
+
+def _by_time(outputs: Sequence[Utterance], references: Sequence[Utterance], split: Splitter) -> list[Pair]:
+    ours, theirs = meetings_paired(outputs, references)
     for alone, side in ((theirs.keys() - ours.keys(), "output"), (ours.keys() - theirs.keys(), "reference")):
         if alone:
             log.warning("%d meetings have no %s; their words count as errors", len(alone), side)
@@ -111,7 +121,7 @@ def _label(utterance: Utterance) -> str:
 def _meeting_by_time(outputs: list[Utterance], references: list[Utterance], split: Splitter) -> list[Pair]:
     """A word goes to the nearest segment of its speaker, or of anybody if the reference has no such speaker."""
     if any(u.end is None for u in (*outputs, *references)):
-        outputs, references = (sorted(side, key=lambda u: u.start or 0.0) for side in (outputs, references))
+        outputs, references = in_spoken_order(outputs), in_spoken_order(references)
         if len(outputs) == len(references):
             return [(r, scored_words(best_text(o), split)) for r, o in zip(references, outputs, strict=True)]
         whole = Utterance(id=references[0].id, meeting=references[0].meeting, text=" ".join(map(best_text, references)))

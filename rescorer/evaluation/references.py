@@ -1,16 +1,22 @@
 """Reading references, and finding the reference words of each recognised utterance."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import msgspec
+from rapidfuzz.distance import Levenshtein
 
-from rescorer.errors import RescorerError
-from rescorer.evaluation.pairing import by_id, paired, scored_words
+from rescorer.errors import RescorerError, quoted
+from rescorer.evaluation.pairing import by_id, in_spoken_order, meetings_paired, paired, scored_words
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
 from rescorer.files.recording import Recording
 from rescorer.records import Utterance, best_text
+from rescorer.text.wording import keys_in, wording
+
+LEAST_MATCHED = 0.3  # of the recognised words, for a reference that is matched by its text alone
 
 
 def read_transcripts(inputs: Inputs, options: ReadOptions | None) -> list[Utterance]:
@@ -31,16 +37,48 @@ def read_references(references: Inputs, options: ReadOptions | None) -> list[Utt
 def references_for(
     recordings: Sequence[Recording], references: Inputs, options: ReadOptions | None
 ) -> dict[tuple[str | None, str | None], list[str]]:
-    """Reference words by (meeting, id). References that are cut otherwise are shared out by time and speaker."""
+    """Reference words by (meeting, id). References that are cut otherwise are shared out by time, or by text."""
     truth = read_references(references, options)
-    bare = {"hypotheses": None, "lattice": None, "times": None, "text": ""}
-    segments = [
-        msgspec.structs.replace(u, **bare) for recording in recordings for u in recording.replay() if not u.event
-    ]
+    segments = [_as_transcript(u) for recording in recordings for u in recording.replay() if not u.event]
+    untimed = any(u.end is None for u in (*segments, *truth))
     if (matched := by_id(segments, truth)) is not None:
         return {(u.meeting, u.id): scored_words(best_text(r)) for u, r in zip(matched, truth, strict=True) if u}
-    if any(u.end is None for u in (*segments, *truth)) and len(segments) != len(truth):
-        raise RescorerError("the references share no ids with the input, and there are no times to match them by")
+    if untimed and len(segments) != len(truth):
+        return _by_text(segments, truth)
     covered = {r.meeting for r in truth} & {u.meeting for u in segments}
     segments = [u for u in segments if u.meeting in covered or not covered]
     return {(u.meeting, u.id): words for u, words in paired(truth, segments)[: len(segments)]}
+
+
+def _as_transcript(utterance: Utterance) -> Utterance:
+    return msgspec.structs.replace(utterance, text=best_text(utterance), times=None, hypotheses=None, lattice=None)
+
+
+def _by_text(segments: list[Utterance], truth: list[Utterance]) -> dict[tuple[str | None, str | None], list[str]]:
+    found: dict[tuple[str | None, str | None], list[str]] = {}
+    ours, theirs = meetings_paired(segments, truth)
+    for name in ours.keys() & theirs.keys():
+        said = scored_words(" ".join(map(best_text, in_spoken_order(theirs[name]))))
+        own = in_spoken_order(ours[name])
+        parts = _shared_out([best_text(u).split() for u in own], said, name)
+        found |= {(u.meeting, u.id): words for u, words in zip(own, parts, strict=True)}
+    return found
+
+
+def _shared_out(texts: list[list[str]], reference: list[str], meeting: str | None) -> list[list[str]]:
+    """Each text's part of the reference. Words that fall between two texts go to both, since either may gain them."""
+    heard, tokens = [keys_in(words) for words in texts], wording(reference)
+    keys = [key for own in heard for key in own]
+    blocks = Levenshtein.opcodes(keys, [token.key for token in tokens]).as_matching_blocks()
+    ours = [block.a + step for block in blocks for step in range(block.size)]
+    theirs = [tokens[block.b + step] for block in blocks for step in range(block.size)]
+    if len(ours) < LEAST_MATCHED * len(keys) or not keys:
+        raise RescorerError(
+            f"meeting {quoted(meeting)}: the reference shares no ids, no times and too few words with it"
+        )
+    parts = []
+    for first, last in pairwise(accumulate(map(len, heard), initial=0)):
+        before, after = bisect_left(ours, first) - 1, bisect_left(ours, last)
+        start = theirs[before].last if before >= 0 else 0
+        parts.append(reference[start : theirs[after].first if after < len(ours) else len(reference)])
+    return parts

@@ -9,7 +9,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.errors import RescorerError
-from rescorer.evaluation.pairing import Pair, Splitter, paired, scored_words, splitter_for
+from rescorer.evaluation.pairing import Pair, Splitter, in_spoken_order, paired, scored_words, splitter_for
 from rescorer.evaluation.references import read_references, read_transcripts
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs
@@ -154,7 +154,7 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Spli
     single = len({u.meeting for u in outputs}) == len({u.meeting for u in truth}) == 1
     meetings: dict[str | None, tuple[dict[str, list[str]], ...]] = {}
     for side, utterances in enumerate((truth, outputs)):
-        for u in sorted(utterances, key=lambda u: u.start or 0.0):
+        for u in in_spoken_order(utterances):
             speakers = meetings.setdefault(None if single else u.meeting, ({}, {}))[side]
             speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u), split))
     errors = words = 0

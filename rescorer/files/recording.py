@@ -23,6 +23,8 @@ class Recording:
     name: str
     series: str | None = None
     records: list[Packed | Utterance] = field(default_factory=list)
+    source: str = ""  # the name of its recogniser, where there are others
+    others: "dict[str, Recording]" = field(default_factory=dict)  # the same meeting, by the name of theirs
 
     @property
     def named_series(self) -> str | None:

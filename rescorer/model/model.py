@@ -42,6 +42,7 @@ class Model:
     gate: Gate = field(default_factory=lambda: fixed_gate([1.0]))
     weights: Weights | None = None  # set by tuning
     notes: dict[str, Any] = field(default_factory=dict)  # how it was trained and tuned
+    proposer_weights: dict[str, Weights] = field(default_factory=dict)  # set by tuning
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
@@ -67,6 +68,7 @@ class Model:
             Gate(*content["gate"]),
             Weights(**content["weights"]) if content["weights"] else None,
             content["notes"],
+            {name: Weights(**fields) for name, fields in content.get("proposer weights", {}).items()},  # since format 2
         )
 
     def save(self, path: PathLike) -> None:
@@ -96,6 +98,7 @@ class Model:
             "vocabulary": len(self.vocabulary),
             "components": {BASE: {}} | {component.name: component.settings for component in self.components},
             "weights": self.weights.dense if self.weights else None,
+            **{f"{name} weights": weights.dense for name, weights in self.proposer_weights.items()},
             **self.notes,
         }
 
@@ -109,6 +112,7 @@ class Model:
                 "gate": self.gate,
                 "weights": self.weights.pack() if self.weights else None,
                 "notes": self.notes,
+                "proposer weights": {name: weights.pack() for name, weights in self.proposer_weights.items()},
             }
         )
 

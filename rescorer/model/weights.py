@@ -30,10 +30,12 @@ class Weights:
     dense: dict[str, float]
     mbr: float = 0.0  # log posterior given up to save one expected word error
     # Confidence = sigmoid of these times (1, logit of the word's posterior, its log probability, log words).
+    # A proposer's weights have only the first two.
     calibration: list[float] = field(default_factory=lambda: [0.7, 0.6, 0.1, -0.25])
     keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))  # sorted hashes of words and bigrams
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     signature: list[list[float | None]] | None = None  # of the decoder that they were tuned for
+    sources: list[str] = field(default_factory=list)  # the recognisers that they were tuned for, the main one first
 
     @property
     def calibration_vector(self) -> np.ndarray:

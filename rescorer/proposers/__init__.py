@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from rescorer.proposers.protocol import Proposer
 
 # In the order in which they get the draft.
-REGISTRY: dict[str, str] = {}
+REGISTRY = {
+    "combination": "rescorer.proposers.combination:Combination",
+}
 
 
 def proposer_class(name: str) -> "type[Proposer]":

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from rescorer.meeting.turn import Context
 from rescorer.model.weights import Weights
+from rescorer.recognisers.others import Passage
 from rescorer.records import Span
 
 
@@ -18,6 +19,8 @@ class Draft:
     times: list[Span] | None
     confidences: list[float]
     context: Context
+    sources: Sequence[str] = ()  # the recognisers' names, the main input's first
+    passages: Sequence[Passage] = ()  # of the list's winner, with what the other recognisers heard
 
 
 class Proposal(NamedTuple):
@@ -44,6 +47,10 @@ class Proposer(ABC):
     name: ClassVar[str]
     evidence: ClassVar[tuple[str, ...]]  # the names of its features
     defaults: ClassVar[Weights]  # of those and of the word model's features, until `tune` finds better
+
+    def suits(self, weights: Weights, draft: Draft) -> bool:
+        """Whether tuned weights hold for this draft."""
+        return True
 
     @abstractmethod
     def propose(self, draft: Draft) -> list[Stretch]:

@@ -12,10 +12,11 @@ from rescorer.evaluation.wer import Score, score
 from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.files.inputs import Inputs
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.model.model import Model
 from rescorer.reporting.summary import ShownTurn, Summary, clock, summarise
+from rescorer.verbs.also import Also, read_with_others
 from rescorer.verbs.replay import replayed
 
 PIXELS_A_SECOND = 12
@@ -29,6 +30,7 @@ def report(
     path: PathLike,
     model: Model | PathLike | None = None,
     *,
+    also: Also = None,
     references: Inputs | None = None,
     memory: Memory | PathLike | None = None,
     passes: int = 1,
@@ -42,6 +44,8 @@ def report(
         path: Of the HTML file.
         model: A `Model` or its path. None is the embedded model.
         references: What was really said, to show error rates.
+        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+            dict of those by name.
         memory: A `Memory` or its folder, which is only read.
         passes: 2 lets each utterance know the whole first pass.
         latency: Seconds that a result waits for overlapping speech.
@@ -52,7 +56,7 @@ def report(
     """
     setup = make_setup(model, passes=passes, latency=latency)
     truth = None if references is None else read_references(references, options)
-    meetings = summarise(replayed(read_recordings(inputs, options), setup, as_memory(memory)))
+    meetings = summarise(replayed(read_with_others(inputs, also, options), setup, as_memory(memory)))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     write_atomically(path, (text.encode() for text in _page(meetings, items, scores)))

@@ -24,6 +24,21 @@ def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypot
     return [Hypothesis(utterance.text or "", utterance.times)]
 
 
+def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[Span] | None:
+    """Its own word times, unless they are impossible."""
+    times = times_of(hypothesis)
+    if not times:
+        return None
+    ordered, last = len(times) == len(hypothesis.text.split()), -limits.MAX_SECONDS
+    for start, end in times:
+        ordered, last = ordered and last <= start <= end < limits.MAX_SECONDS, start
+    if not ordered:
+        log.warning(
+            "utterance %s: word times are not one a word, finite and in order; ignoring them", quoted(utterance.id)
+        )
+    return times if ordered else None
+
+
 class Candidates:
     """Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]. `kept` lists the first of each distinct wording."""
 
@@ -34,19 +49,6 @@ class Candidates:
 
     def kept_hypotheses(self) -> list[Hypothesis]:
         return [self.hypotheses[h] for h in self.kept]
-
-    def word_times(self, index: int) -> list[Span] | None:
-        """A hypothesis's own times, if they are usable."""
-        times = times_of(self.hypotheses[index])
-        if not times:
-            return None
-        ordered, last = len(times) == self.word_offsets[index + 1] - self.word_offsets[index], -limits.MAX_SECONDS
-        for start, end in times:
-            ordered, last = ordered and last <= start <= end < limits.MAX_SECONDS, start
-        if not ordered:
-            problem = "word times are not one a word, finite and in order; ignoring them"
-            log.warning("utterance %s: %s", quoted(self.turn.utterance.id), problem)
-        return times if ordered else None
 
     def _spans(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The chosen hypotheses' token times, spread over the utterance where missing; and which have their own."""

@@ -1,21 +1,17 @@
 """Choosing the decision's weights, with every choice judged on held-out folds."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 from scipy import optimize
 
-from rescorer.decision import mbr
-from rescorer.decision.decoder_profile import signature_of
-from rescorer.evaluation.pairing import scored_words
 from rescorer.model.weights import CHANGE_NOTHING, MEMORY, SCORER, Weights, memory_defaults
 from rescorer.progress import track
 from rescorer.tuning.lists import FOLDS, Lists
 from rescorer.tuning.objective import Problem, expected_errors
 
-PENALTIES = (1.0, 0.3)  # of word and bigram weights
 TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
 MBR = 30.0
 MEMORY_PENALTY = 10.0  # twice the errors that doubling a default weight must save
@@ -26,6 +22,12 @@ NEGLIGIBLE_WEIGHT = 1e-3
 LEAST_LIKELIHOOD = 1e-4  # of one list
 CALIBRATION_PENALTY, NEWTON_STEPS = 20, 40
 CLEAR_GAIN = 1.0  # standard errors by which held-out errors must fall
+
+
+class Fit(NamedTuple):
+    weights: Weights
+    rows: np.ndarray  # that each list picks on held-out folds
+    posteriors: list[np.ndarray]  # of the words of those
 
 
 def rough_weights(lists: Lists) -> Weights:
@@ -69,8 +71,11 @@ def _memory_weights(lists: Lists, totals: np.ndarray, temperature: float, dense:
     return {name: float(factor * defaults[name]) for name, factor in zip(names, found.x, strict=True)}
 
 
-def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True) -> tuple[Weights, dict[str, Any]]:
-    """The weights, and how they did. An `optional` feature that does not help on held-out folds gets no weight."""
+def fitted_weights(lists: Lists, optional: Collection[str], penalties: Sequence[float]) -> Fit:
+    """An `optional` feature that does not help on held-out folds gets no weight.
+
+    The `penalties` are tried for the sparse features; without any, those get no weights.
+    """
     whole = Problem(lists, lists.folds >= 0)
     problems = [Problem(lists, lists.folds != fold) for fold in range(FOLDS)]
     free = ~_of_memory(lists)
@@ -95,7 +100,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
         if errors <= best:
             best, totals, free = errors, trial, fewer
     penalty = None
-    for candidate in track(PENALTIES if lexical and len(lists.keys) else (), "Weighing words"):
+    for candidate in track(penalties if len(lists.keys) else (), "Weighing words"):
         errors, trial = held_out(free, candidate)
         if errors < best:
             best, totals, penalty = errors, trial, candidate
@@ -106,53 +111,57 @@ def fitted_weights(lists: Lists, optional: Collection[str], lexical: bool = True
     totals = temperature * totals + lists.dense @ lists.vector(remembered)
     options = [(risk, *lists.decide(totals, risk)) for risk in (MBR, 0.0)]
     risk, rows, posteriors = options[np.argmin([lists.errors[rows].sum() for _, rows, _ in options])]
-    saved = lists.errors[lists.bounds[:-1]] - lists.errors[rows]
-    report = {
-        "lists": len(saved),
-        "first-pass errors": int(lists.errors[lists.bounds[:-1]].sum()),
-        "held-out errors": int(lists.errors[rows].sum()),
-        "changes nothing": bool(saved.sum() <= CLEAR_GAIN * np.sqrt((saved**2).sum())),
-    }
-    if report["changes nothing"]:
-        silenced = {name: 0.0 for name in lists.names if name.startswith(SCORER)}
-        return CHANGE_NOTHING.updated(CHANGE_NOTHING.dense | silenced), report
     kept = np.abs(values) > NEGLIGIBLE_WEIGHT
-    return Weights(
-        named | remembered,
-        risk,
-        calibration(lists, rows, posteriors),
-        lists.keys[kept],
-        values[kept] * temperature,
-        signature_of(lists.statistics),
-    ), report
+    return Fit(
+        Weights(named | remembered, risk, keys=lists.keys[kept], values=values[kept] * temperature), rows, posteriors
+    )
+
+
+def clearly_better(lists: Lists, rows: np.ndarray, others: np.ndarray) -> bool:
+    """Whether one choice of a row a list has fewer errors than another, by more than chance."""
+    saved = lists.errors[others] - lists.errors[rows]
+    return bool(saved.sum() > CLEAR_GAIN * np.sqrt((saved**2).sum()))
+
+
+def account(lists: Lists, rows: np.ndarray) -> dict[str, Any]:
+    return {
+        "lists": len(rows),
+        "first-pass errors": int(lists.errors[lists.firsts].sum()),
+        "held-out errors": int(lists.errors[rows].sum()),
+        "changes nothing": not clearly_better(lists, rows, lists.firsts),
+    }
+
+
+def changing_nothing(lists: Lists) -> Weights:
+    silenced = {name: 0.0 for name in lists.names if name.startswith(SCORER)}
+    return CHANGE_NOTHING.updated(CHANGE_NOTHING.dense | silenced)
 
 
 def _temperature(lists: Lists, totals: np.ndarray) -> float:
     """Minimising expected errors sharpens the posterior; MBR needs it cooled to where it predicts best."""
-    least = np.repeat(np.minimum.reduceat(lists.errors, lists.bounds[:-1]), lists.sizes)
-    shifted = totals - np.repeat(np.maximum.reduceat(totals, lists.bounds[:-1]), lists.sizes)
+    least = np.repeat(np.minimum.reduceat(lists.errors, lists.firsts), lists.sizes)
+    shifted = totals - np.repeat(np.maximum.reduceat(totals, lists.firsts), lists.sizes)
 
     def likelihood(temperature: float) -> float:
         mass = np.exp(temperature * shifted)
-        right, total = (np.add.reduceat(part, lists.bounds[:-1]) for part in (mass * (lists.errors == least), mass))
+        right, total = (np.add.reduceat(part, lists.firsts) for part in (mass * (lists.errors == least), mass))
         return float(np.log(right / total + LEAST_LIKELIHOOD).sum())
 
     return max(TEMPERATURES, key=likelihood)
 
 
-def calibration(lists: Lists, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
-    """Logistic regression of "the word is right" on `mbr.confidence_inputs`, drawn towards the default."""
-    inputs, right = [np.zeros((0, mbr.INPUTS))], [np.zeros(0)]
-    for entry, winner, sure in zip(lists.entries, rows - lists.bounds[:-1], posteriors, strict=True):
-        words = scored_words(entry.texts[winner])
-        if len(words) == len(sure):
-            inputs.append(mbr.confidence_inputs(sure, entry.probs, entry.parent, entry.leaves[winner]))
-            right.append(np.zeros(len(words)))
-            for block in Levenshtein.opcodes(words, entry.reference):
-                right[-1][block.src_start : block.src_end] = block.tag == "equal"
-    x, y = np.concatenate(inputs), np.concatenate(right)
-    weights = default = CHANGE_NOTHING.calibration_vector
-    for _ in range(NEWTON_STEPS):  # Newton steps under a bound on the curvature, which cannot overshoot
-        slope = x.T @ (1 / (1 + np.exp(-x @ weights)) - y) + CALIBRATION_PENALTY * (weights - default)
-        weights = weights - np.linalg.solve(x.T @ x / 4 + CALIBRATION_PENALTY * np.eye(mbr.INPUTS), slope)
+def calibration(inputs: np.ndarray, right: np.ndarray, default: np.ndarray) -> list[float]:
+    """Logistic regression of "the word is right" on a row of inputs a word, drawn towards the default."""
+    weights = default
+    curvature = inputs.T @ inputs / 4 + CALIBRATION_PENALTY * np.eye(len(default))
+    for _ in range(NEWTON_STEPS):  # under a bound on the curvature, so they cannot overshoot
+        slope = inputs.T @ (1 / (1 + np.exp(-inputs @ weights)) - right) + CALIBRATION_PENALTY * (weights - default)
+        weights = weights - np.linalg.solve(curvature, slope)
     return weights.tolist()
+
+
+def right_words(words: Sequence[str], reference: Sequence[str]) -> np.ndarray:
+    right = np.zeros(len(words))
+    for block in Levenshtein.opcodes(words, reference):
+        right[block.src_start : block.src_end] = block.tag == "equal"
+    return right

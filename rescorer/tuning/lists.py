@@ -1,71 +1,48 @@
-"""Dev lists with their word errors, as the arrays that tuning works on."""
+"""Lists of candidates with their word errors, as the arrays that tuning works on."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 from scipy import sparse
 
 from rescorer.compiled import compiled
 from rescorer.decision import mbr
-from rescorer.decision.features import BIGRAM_KEY, WORD_KEY, lexical_keys
-from rescorer.decision.pipeline import Decision
-from rescorer.errors import RescorerError
-from rescorer.evaluation.pairing import scored_words
 from rescorer.model.weights import LEXICAL
 
 FOLDS = 4
-MIN_LISTS = 2  # a word or bigram gets a weight if it tells hypotheses apart in this many lists
+MIN_LISTS = 2  # a word, bigram or habit gets a weight if it tells candidates apart in this many lists
 
 
-@dataclass
-class DevList:
-    tokens: np.ndarray
+class DevList(NamedTuple):
+    """The candidates for an utterance or for a stretch. The first is the one that changes nothing."""
+
+    meeting: str
+    features: np.ndarray
+    errors: Sequence[int]
+    differences: tuple  # of the sparse features, from `sparse_differences`
+    tokens: np.ndarray  # these three as in `Candidates`
     offsets: np.ndarray
     kept: np.ndarray
-    probs: np.ndarray
-    parent: np.ndarray
-    leaves: np.ndarray
-    texts: list[str]
-    reference: list[str]
 
 
 class Lists:
-    """List i owns rows bounds[i]:bounds[i + 1]; its first row is the decoder's choice."""
+    """List i owns rows bounds[i]:bounds[i + 1]. Features are relative to a list's first row."""
 
-    def __init__(self, found: Iterable[tuple[Decision, list[str]]]) -> None:
-        self.entries: list[DevList] = []
-        dense, errors, keys, statistics, meetings = [], [], [], [], []
-        names: tuple[str, ...] = ()
-        for decision, reference in found:
-            candidates, batch, names = decision.listed.candidates, decision.scored.batch, decision.scored.names
-            if len(candidates.kept) < 2:
-                continue
-            texts = [candidates.hypotheses[h].text for h in candidates.kept]
-            errors += [Levenshtein.distance(scored_words(text), reference) for text in texts]
-            dense.append(decision.scored.features - decision.scored.features[0])
-            hashes = lexical_keys(batch)
-            keys.append(_differences(hashes, batch.parent, decision.scored.leaves))
-            statistics.append(decision.listed.statistics)
-            meetings.append(str(decision.result.meeting))
-            arrays = (
-                candidates.tokens,
-                candidates.offsets,
-                candidates.kept,
-                decision.scored.prediction.probs,
-                batch.parent,
-            )
-            self.entries.append(DevList(*arrays, decision.scored.leaves, texts, reference))
-        if not dense:
-            raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
+    def __init__(self, entries: Sequence[DevList], names: Sequence[str]) -> None:
+        self.entries = entries
         self.names = [name for name in names if name != LEXICAL]
-        self.dense = np.concatenate(dense)[:, [name != LEXICAL for name in names]]
-        self.errors, self.statistics = np.array(errors, float), np.array(statistics)
-        self.sizes = np.array([len(item) for item in dense])
+        dense = np.concatenate([entry.features - entry.features[0] for entry in entries])
+        self.dense = dense[:, [name != LEXICAL for name in names]]
+        self.errors = np.concatenate([entry.errors for entry in entries]).astype(float)
+        self.sizes = np.array([len(entry.errors) for entry in entries])
         self.bounds = np.append(0, self.sizes.cumsum())
-        self.folds = _folds(meetings)
-        self.keys, self.sparse = _matrix(keys, self.bounds)
+        self.folds = _folds([entry.meeting for entry in entries])
+        self.keys, self.sparse = _matrix([entry.differences for entry in entries], self.bounds)
+
+    @property
+    def firsts(self) -> np.ndarray:
+        return self.bounds[:-1]
 
     def decide(self, totals: np.ndarray, risk: float) -> tuple[np.ndarray, list[np.ndarray]]:
         """The row that each list's decision picks, and its words' posteriors."""
@@ -73,7 +50,7 @@ class Lists:
             mbr.choose(totals[first:last], risk, entry.tokens, entry.offsets, entry.kept)
             for entry, first, last in zip(self.entries, self.bounds, self.bounds[1:], strict=False)
         ]
-        return self.bounds[:-1] + [winner for winner, _ in found], [posteriors for _, posteriors in found]
+        return self.firsts + [winner for winner, _ in found], [posteriors for _, posteriors in found]
 
     def vector(self, weights: Mapping[str, float]) -> np.ndarray:
         return np.array([weights.get(name, 0.0) for name in self.names])
@@ -86,17 +63,16 @@ def _folds(meetings: list[str]) -> np.ndarray:
 
 
 @compiled
-def _differences(hashes: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> tuple:
-    """The list's distinct features, and (hypothesis, feature, count less the first hypothesis's) where not zero."""
-    distinct = np.unique(hashes.ravel())
-    local = np.searchsorted(distinct, hashes.ravel())
-    counts = np.zeros((len(leaves), len(distinct)), np.int16)
-    for h in range(len(leaves)):
-        at = leaves[h]
-        while at >= 0:
-            counts[h, local[2 * at + WORD_KEY]] += 1
-            counts[h, local[2 * at + BIGRAM_KEY]] += 1
-            at = parent[at]
+def sparse_differences(keys: np.ndarray, owners: np.ndarray, candidates: int) -> tuple:
+    """Candidate owners[i] has the feature keys[i].
+
+    Gives the features that differ, and (candidate, feature, count less the first candidate's) where that is not 0.
+    """
+    distinct = np.unique(keys)
+    local = np.searchsorted(distinct, keys)
+    counts = np.zeros((candidates, len(distinct)), np.int16)
+    for i in range(len(keys)):
+        counts[owners[i], local[i]] += 1
     counts -= counts[0].copy()
     rows, columns = np.nonzero(counts)
     amounts = np.array([counts[rows[i], columns[i]] for i in range(len(rows))], np.float64)

@@ -10,6 +10,7 @@ from rescorer.files.recording import Recording
 from rescorer.memory.memory import Memory, place_of
 from rescorer.memory.store import Entry
 from rescorer.progress import track
+from rescorer.verbs.also import overheard_in
 
 
 def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | None) -> Iterator[Decision]:
@@ -18,7 +19,7 @@ def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | Non
     for recording in track(recordings, "Replaying meetings", len(recordings)):
         series, lines = recording.named_series, []
         adaptation = memory.adaptation(setup.model, entries, recording.stored_name, series) if memory else None
-        for decision in decisions(recording.replay(), setup, adaptation):
+        for decision in decisions(recording.replay(), setup, adaptation, overheard=overheard_in(recording, setup)):
             lines += [automatic_line(decision)] if memory else []
             yield decision
         place = place_of(entries, recording.stored_name)

@@ -21,6 +21,7 @@ from rescorer.files.recording import Recording
 from rescorer.model.model import Model
 from rescorer.progress import track
 from rescorer.records import Utterance
+from rescorer.verbs.also import Also, overheard_in, read_with_others
 
 if TYPE_CHECKING:
     from rescorer.memory.memory import Memory
@@ -53,8 +54,10 @@ def rescore_meeting(
             setup.model, memory.store.entries(), recording.stored_name, recording.named_series
         )
     unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
+    overheard = overheard_in(recording, setup, on_error)
+    outcome.had_choice = bool(recording.others)
     utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
-    for decision in decisions(utterances, setup, adaptation, on_error):
+    for decision in decisions(utterances, setup, adaptation, on_error, overheard):
         outcome.had_choice |= (
             len(decision.listed.candidates.hypotheses) > 1 or decision.turn.utterance.lattice is not None
         )
@@ -70,6 +73,7 @@ def rescore(
     inputs: Inputs,
     model: Model | PathLike | None = None,
     *,
+    also: Also = None,
     memory: "Memory | PathLike | None" = None,
     scorers: Sequence[Scorer] = (),
     passes: int = 1,
@@ -89,6 +93,8 @@ def rescore(
     Args:
         inputs: A recogniser's output: paths, records or dicts, or a list of them.
         model: A `Model` or its path. None is the embedded model.
+        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+            dict of those by name.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         passes: 2 lets each utterance know the whole first pass.
@@ -119,7 +125,7 @@ def rescore(
             model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
             keep=keep, beam=beam, max_states=max_states,
         )  # fmt: skip
-        recordings = read_recordings(inputs, options, on_error=on_error or fail)
+        recordings = read_with_others(inputs, also, options, on_error or fail)
     if jobs is None:
         jobs = 1 if stored else _useful_jobs(recordings)
     outcomes: Iterator[Outcome]
@@ -138,7 +144,9 @@ def rescore(
         results += outcome.results
         had_choice |= outcome.had_choice
     if results and not had_choice and not first_pass:
-        log.warning("each utterance has one hypothesis, so there is nothing to choose from; using it as a transcript")
+        log.warning(
+            "each utterance has one hypothesis, so there is nothing to choose from; add a recogniser with --also"
+        )
     return results
 
 

@@ -1,21 +1,24 @@
 """Tuning a model's decision for word errors on one decoder's output."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rescorer import limits
-from rescorer.components import REGISTRY
+from rescorer.decision.pipeline import Decision
 from rescorer.decision.scorer import Scorer
 from rescorer.decision.setup import make_setup
-from rescorer.errors import log
+from rescorer.errors import RescorerError, log
 from rescorer.evaluation.references import references_for
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.files.inputs import Inputs
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.model.model import Model
-from rescorer.tuning.fitting import fitted_weights, rough_weights
-from rescorer.tuning.lists import Lists
+from rescorer.proposers.protocol import Proposer
+from rescorer.tuning.decoder_lists import DecoderLists
+from rescorer.tuning.fitting import rough_weights
+from rescorer.tuning.stretch_lists import StretchLists
+from rescorer.verbs.also import Also, read_with_others
 from rescorer.verbs.replay import replayed
 
 
@@ -24,6 +27,7 @@ def tune(
     references: Inputs,
     model: Model | PathLike | None = None,
     *,
+    also: Also = None,
     memory: Memory | PathLike | None = None,
     scorers: Sequence[Scorer] = (),
     passes: int = 1,
@@ -38,6 +42,8 @@ def tune(
         inputs: A recogniser's output: paths, records or dicts, or a list of them.
         references: What was really said in them.
         model: A `Model` or its path. None is the embedded model.
+        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+            dict of those by name.
         memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         passes: 2 lets each utterance know the whole first pass.
@@ -52,18 +58,28 @@ def tune(
     setup = make_setup(
         model, scorers=scorers, passes=passes, latency=latency, first_pass_lm=first_pass_lm, shortlist=False
     )
-    recordings = read_recordings(inputs, options)
+    recordings = read_with_others(inputs, also, options)
     truth = references_for(recordings, references, options)
     stored = as_memory(memory)
 
-    def lists(current: Model) -> Lists:
-        found = replayed(recordings, replace(setup, model=current), stored)
-        return Lists((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
+    def decided(current: Model, proposers: Sequence[type[Proposer]] = ()) -> Iterator[tuple[Decision, list[str]]]:
+        found = replayed(recordings, replace(setup, model=current, proposers=proposers), stored)
+        return ((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
 
-    # Contexts, and a lattice's candidates, depend on the decisions; so decide once roughly, and look again.
-    untuned = replace(setup.model, weights=None)
-    found = lists(replace(untuned, weights=rough_weights(lists(untuned))))
-    weights, report = fitted_weights(found, REGISTRY, lexical)
-    if report["changes nothing"]:
+    tuned = replace(setup.model, weights=None, proposer_weights={})
+    accounts = {}
+    if (lists := DecoderLists(decided(tuned)).lists) is not None:
+        # Contexts, and a lattice's candidates, depend on the decisions; so decide once roughly, and look again.
+        weights, accounts["tuning"] = DecoderLists(decided(replace(tuned, weights=rough_weights(lists)))).tuned(lexical)
+        tuned = replace(tuned, weights=weights)
+    for place, proposer in enumerate(setup.proposers, 1):  # each works on what those before it have decided
+        stretches = StretchLists(decided(tuned, setup.proposers[:place]), proposer)
+        if stretches.lists is not None:
+            weights, accounts[f"{proposer.name} tuning"] = stretches.tuned(lexical)
+            tuned = replace(tuned, proposer_weights={**tuned.proposer_weights, proposer.name: weights})
+    if not accounts:
+        raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
+    if all(account["changes nothing"] for account in accounts.values()):
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
-    return replace(untuned, weights=weights, notes={**untuned.notes, "tuning": report})
+    notes = {key: value for key, value in tuned.notes.items() if not key.endswith("tuning")}
+    return replace(tuned, notes=notes | accounts)

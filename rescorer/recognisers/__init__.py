@@ -1,0 +1,1 @@
+"""What other recognisers heard in the same stretch of a meeting."""

@@ -1,0 +1,186 @@
+"""Following the main input through another recogniser's track: by id, by time, or by text alone.
+
+Segments need not agree, so a passage's core is found by its words. Its edges are then extended as far as segments,
+times and the previous passage show that the words belong to it. Where they show nothing, the recogniser abstains.
+"""
+
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import LCSseq
+
+from rescorer.recognisers.matching import Core, best_core
+from rescorer.recognisers.track import Segment, Track, Use, Word, coincidence, overlap, same_length
+from rescorer.records import Span
+
+SLACK = 1.0  # seconds by which two recognisers' times for a word may differ
+GUESSED_SLACK = 3.0  # and more where a word's time is only spread over its segment
+INSIDE = 0.1  # seconds around a passage in which a word still counts as spoken during it
+TOGETHER = 0.3  # seconds of overlap after which two segments are two speakers'
+SAME_SEGMENT = 0.9  # coincidence
+LIKE_SEGMENT = 0.5
+COINCIDENCE_WORDS = 2.0  # the matching words that equal times are worth
+
+BEHIND, AHEAD = 60, 120  # words around the cursor that are searched by text
+WIDENING, WIDEST = 8, 15_000  # more on each side for each word that has gone unmatched
+SKIP_COST = 0.6  # in matches, times the log of the distance from the cursor
+FAR = 30  # words from the cursor, from where a core must hold half of the passage
+LONGEST_LEAD, LEAD_SECONDS = 60, 25.0  # words since the previous passage that are taken to open this one
+LONGEST_TAIL = 3  # more words that are taken because their segment ends with them
+LONGEST_OMISSION = 3  # at an edge; where more of the passage has no counterpart, the recogniser abstains
+
+
+class Query(NamedTuple):
+    """A passage of the main input."""
+
+    keys: list[str]
+    id: str | None  # if it is a whole utterance
+    span: Span | None
+    in_turn: bool  # the main input's utterances follow one another and do not overlap
+
+
+class Found(NamedTuple):
+    """The recogniser's words for the passage's tokens first:last. It abstains on the rest."""
+
+    words: list[Word]
+    first: int
+    last: int
+
+
+class Follower:
+    def __init__(self) -> None:
+        self.track = Track()
+        self._cursor = 0  # the place after the last word that a passage got
+        self._in_step = True  # the previous passage was found, up to its end
+        self._unmatched = 0  # tokens of the main input since a passage was last found
+        self._id_lead = 0  # passages that were found by id, less those that were not
+
+    def find(self, query: Query) -> Found | None:
+        segment = self._same_segment(query)
+        shares_ids = self._id_lead > 0 and query.id is not None
+        self._id_lead += 1 if segment and segment.id == query.id else -1
+        if segment is not None:
+            found: Found | None = Found(segment.words, 0, len(query.keys))
+            _mark(segment.words, Use.TAKEN)
+        else:
+            found = None if shares_ids else self._search(query)
+        self._in_step = found is not None and found.last == len(query.keys)
+        self._unmatched = 0 if found else self._unmatched + len(query.keys)
+        if found and found.words:
+            self._cursor = found.words[-1].place + 1
+            self.track.forget_before(self._cursor)
+        return found
+
+    def _same_segment(self, query: Query) -> Segment | None:
+        """Ids that were counted from 1 can coincide, so times must not contradict them."""
+        segment = self.track.by_id.get(query.id)
+        if segment is None or not (query.span and segment.span):
+            return segment
+        alike = same_length(query.span, segment.span) or coincidence(query.span, segment.span) > SAME_SEGMENT
+        return segment if alike else None
+
+    def _search(self, query: Query) -> Found | None:
+        by_time = query.span is not None and self.track.timed
+        window = self._by_time(query) if by_time else self._by_text(query)
+        distances = np.zeros(len(window)) if by_time else np.array([abs(word.place - self._cursor) for word in window])
+        core = best_core(_hashes(query.keys), _hashes([word.key for word in window]), SKIP_COST * np.log1p(distances))
+        if core is None:
+            return self._unlike(query, window)
+        if distances[core.begin] > FAR and 2 * (core.last - core.first) < len(query.keys):
+            return None
+        return self._extended(query, window, core)
+
+    def _extended(self, query: Query, window: list[Word], core: Core) -> Found:
+        middle, lead, tail = (
+            window[core.begin : core.end],
+            self._lead(query, window, core),
+            self._tail(query, window, core),
+        )
+        _mark([*lead, *middle], Use.TAKEN)
+        _mark(tail, Use.LENT)
+        first, last = 0, len(query.keys)
+        heard_before = self._in_step or core.begin > 0
+        if core.first - len(lead) > (LONGEST_OMISSION if heard_before else 0):
+            first, lead = core.first, []
+        heard_after = self.track.between(middle[-1].place + 1, middle[-1].place + 2)
+        if last - core.last - len(tail) > (LONGEST_OMISSION if heard_after else 0):
+            last, tail = core.last, []
+        return Found([*lead, *middle, *tail], first, last)
+
+    def _by_text(self, query: Query) -> list[Word]:
+        more = min(WIDENING * self._unmatched, WIDEST)
+        near = self.track.between(self._cursor - BEHIND - more, self._cursor + len(query.keys) + AHEAD + more)
+        return [word for word in near if word.use is not Use.TAKEN]
+
+    def _by_time(self, query: Query) -> list[Word]:
+        """Of segments that overlap each other, and so are different speakers', the one most like the passage."""
+        assert query.span is not None
+        start, end = query.span
+        before = LEAD_SECONDS if query.in_turn else 0.0
+        options = []
+        for segment in self.track.during(start - SLACK - before, end + SLACK):
+            slack = SLACK if segment.exact else GUESSED_SLACK
+            words = [
+                w
+                for w in segment.words
+                if w.use is not Use.TAKEN and start - slack - before <= (w.middle or 0.0) <= end + slack
+            ]
+            if words and segment.span:
+                likeness = LCSseq.similarity(query.keys, [word.key for word in words])
+                options.append(
+                    (likeness + COINCIDENCE_WORDS * coincidence(query.span, segment.span), segment.span, words)
+                )
+        chosen: list[tuple[Span, list[Word]]] = []
+        for _, span, words in sorted(options, key=lambda option: option[:2], reverse=True):
+            if query.in_turn or all(overlap(span, other) < TOGETHER for other, _ in chosen):
+                chosen.append((span, words))
+        return [word for _, words in sorted(chosen, key=lambda item: item[:1]) for word in words]
+
+    def _unlike(self, query: Query, window: list[Word]) -> Found | None:
+        """A short passage may share no word with its counterpart, which its times then show."""
+        for segment in dict.fromkeys(word.segment for word in window):
+            if query.span and segment.span and coincidence(query.span, segment.span) > LIKE_SEGMENT:
+                words = [word for word in segment.words if word.use is Use.FREE]
+                _mark(words, Use.LENT)
+                return Found(words, 0, len(query.keys)) if words else None
+        return None
+
+    def _lead(self, query: Query, window: list[Word], core: Core) -> list[Word]:
+        """The words before the core that belong to the passage."""
+        free = list(takewhile(lambda word: word.use is Use.FREE, reversed(window[: core.begin])))
+        if query.in_turn and self._in_step:
+            since = [word for word in free if word.place >= self._cursor]
+            if len(since) <= LONGEST_LEAD:
+                return since[::-1]
+        return _belonging(free, window[core.begin], core.first, query, 0)[::-1]
+
+    def _tail(self, query: Query, window: list[Word], core: Core) -> list[Word]:
+        """The words after the core that belong to the passage. Others are left to open the next one."""
+        free = list(takewhile(lambda word: word.use is Use.FREE, window[core.end :]))
+        return _belonging(free, window[core.end - 1], len(query.keys) - core.last, query, LONGEST_TAIL)
+
+
+def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, spare: int) -> list[Word]:
+    """Of the words that lead away from a core's `edge`, those that stand for the passage's `unmatched` tokens."""
+    own = list(takewhile(lambda word: word.segment is edge.segment, outward))
+    segment = edge.segment
+    if query.span and segment.span and coincidence(query.span, segment.span) > SAME_SEGMENT:
+        return own
+    closes_segment = bool(own) and own[-1] in (segment.words[0], segment.words[-1])
+    count = len(own) if closes_segment and len(own) <= unmatched + spare else min(len(own), unmatched)
+    if query.span and segment.exact:
+        start, end = query.span
+        near = outward if query.in_turn else own
+        inside = list(takewhile(lambda word: start - INSIDE <= (word.middle or 0.0) <= end + INSIDE, near))
+        count = max(count, len(inside))
+    return outward[:count]
+
+
+def _mark(words: list[Word], use: Use) -> None:
+    for word in words:
+        word.use = use
+
+
+def _hashes(keys: list[str]) -> np.ndarray:
+    return np.fromiter(map(hash, keys), np.int64, len(keys))

@@ -1,0 +1,138 @@
+"""The other recognisers of one meeting, and what each heard where the main input has an utterance."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rapidfuzz.distance import LCSseq
+
+from rescorer.errors import log, quoted
+from rescorer.meeting.turn import END, START
+from rescorer.recognisers.follower import TOGETHER, Follower, Found, Query
+from rescorer.recognisers.loops import FEWEST_TURNS, looping
+from rescorer.records import Span, Utterance
+from rescorer.text.sentences import ends_sentence
+from rescorer.text.wording import Token, wording
+
+LONGEST_PASSAGE = 150  # tokens; a longer utterance is cut, at a sentence's end if there is one
+SHORTEST_CUT = 60
+# A recogniser votes while it shares enough of the main input's recent tokens. It starts with a little credit.
+LEAST_AGREEMENT = 0.35
+FIRST_SHARED, FIRST_TOKENS = 3.0, 5.0
+AGREEMENT_REACH = 100  # tokens
+WARNING_TOKENS = 100  # without agreement, before the user is told
+# A passage of some length speaks for itself, if it shares almost nothing or most of its tokens.
+JUDGED_TOKENS, LEAST_SHARE, PLAIN_SHARE = 8, 0.25, 0.6
+IN_TURN_REACH = 30  # utterances since two last overlapped, after which they are taken to follow one another
+
+
+class Passage(NamedTuple):
+    """An utterance of the main input, or a part of a long one, with the other recognisers' versions of it."""
+
+    tokens: list[Token]
+    versions: dict[str, Found]  # by source; those that abstain are left out
+
+
+class _Recogniser:
+    def __init__(self) -> None:
+        self.follower = Follower()
+        self.warned = False
+        self._shared, self._tokens = FIRST_SHARED, FIRST_TOKENS  # of late
+        self._ever_shared = self._ever_tokens = 0
+        self._recent: deque[list[str]] = deque(maxlen=FEWEST_TURNS)
+
+    @property
+    def seldom_agrees(self) -> bool:
+        return self._ever_tokens > WARNING_TOKENS and self._ever_shared < LEAST_AGREEMENT * self._ever_tokens
+
+    def version(self, query: Query) -> Found | None:
+        found = self.follower.find(query)
+        ours = query.keys[found.first : found.last] if found else []
+        theirs = [word.key for word in found.words] if found else []
+        shared = LCSseq.similarity(ours, theirs)
+        self._recent.append(theirs)
+        stuck = len(theirs) > 1 and self._recent.count(theirs) == FEWEST_TURNS and theirs != ours
+        if stuck or looping(theirs) > looping(ours):
+            return None
+        if not looping(query.keys):
+            self._count(shared, len(query.keys))
+            if max(len(ours), len(theirs)) >= JUDGED_TOKENS and shared <= LEAST_SHARE * len(ours):
+                return None
+        plainly_alike = shared >= max(JUDGED_TOKENS, PLAIN_SHARE * len(query.keys))
+        return found if plainly_alike or self._shared >= LEAST_AGREEMENT * self._tokens else None
+
+    def _count(self, shared: int, tokens: int) -> None:
+        fading = math.exp(-tokens / AGREEMENT_REACH)
+        self._shared, self._tokens = fading * self._shared + shared, fading * self._tokens + tokens
+        self._ever_shared, self._ever_tokens = self._ever_shared + shared, self._ever_tokens + tokens
+
+
+class OtherRecognisers:
+    def __init__(self) -> None:
+        self.main = ""  # the name of the main input's recogniser, if it has one
+        self._recognisers: dict[str, _Recogniser] = {}
+        self._latest_end = -math.inf
+        self._since_overlap = IN_TURN_REACH
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._recognisers)
+
+    def add(self, source: str, utterance: Utterance, text: str, times: list[Span] | None) -> None:
+        """Another recogniser's utterance, whose best words are `text`."""
+        if source not in self._recognisers:
+            self._recognisers[source] = _Recogniser()
+        self._recognisers[source].follower.track.add(utterance.id, _span(utterance), text.split(), times)
+
+    def note_arrival(self, utterance: Utterance) -> None:
+        """Of the main input. Where its speakers overlap, words between its utterances may be somebody else's."""
+        if span := _span(utterance):
+            self._since_overlap = 0 if span[START] < self._latest_end - TOGETHER else self._since_overlap + 1
+            self._latest_end = max(self._latest_end, span[END])
+
+    def passages(self, utterance: Utterance, words: list[str], times: list[Span] | None) -> list[Passage]:
+        """For an utterance of the main input, in the order in which they are decided."""
+        tokens, found = wording(words), []
+        for first, last in _cuts(tokens, words):
+            part, whole = tokens[first:last], last - first == len(tokens)
+            span = (
+                _span(utterance)
+                if whole
+                else (times[part[0].first][START], times[part[-1].last - 1][END])
+                if times
+                else None
+            )
+            in_turn = self._since_overlap >= IN_TURN_REACH
+            query = Query([token.key for token in part], utterance.id if whole else None, span, in_turn)
+            found.append(Passage(part, self._versions(query, utterance)))
+        return found
+
+    def _versions(self, query: Query, utterance: Utterance) -> dict[str, Found]:
+        versions = {}
+        for name, recogniser in self._recognisers.items():
+            if (version := recogniser.version(query)) is not None:
+                versions[name] = version
+            if recogniser.seldom_agrees and not recogniser.warned:
+                recogniser.warned = True
+                log.warning(
+                    "meeting %s: %s is left out while few words agree; is it late, shifted or for other audio?",
+                    quoted(utterance.meeting),
+                    quoted(name),
+                )
+        return versions
+
+
+def _span(utterance: Utterance) -> Span | None:
+    return None if utterance.start is None or utterance.end is None else (utterance.start, utterance.end)
+
+
+def _cuts(tokens: list[Token], words: list[str]) -> Iterator[tuple[int, int]]:
+    first = 0
+    while len(tokens) - first > LONGEST_PASSAGE:
+        places = [i for i in range(first + SHORTEST_CUT, first + LONGEST_PASSAGE) if tokens[i].opens]
+        fallback = places[0] if places else first + SHORTEST_CUT
+        last = next((i for i in places if ends_sentence(words[tokens[i].first - 1])), fallback)
+        yield first, last
+        first = last
+    yield first, len(tokens)

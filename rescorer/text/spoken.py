@@ -1,0 +1,46 @@
+"""Other ways to write a word, so that a model that was trained on one form serves the others."""
+
+import re
+from collections.abc import Iterator
+from functools import cache, lru_cache
+
+from rescorer.text.wording import keys_of, normaliser
+
+YEARS = range(1900, 2100)
+_NUMBER = re.compile(r"(?P<unit>[$£€¢]?)(?P<whole>\d{1,15})(\.(?P<decimals>\d{1,9}))?(?P<ending>%|st|nd|rd|th|s)?")
+_UNITS = {"$": "dollars", "£": "pounds", "€": "euros", "¢": "cents", "%": "percent"}
+_ORDINALS = ("st", "nd", "rd", "th")
+
+
+@lru_cache(maxsize=1 << 14)
+def spoken(key: str) -> tuple[str, ...]:
+    """A wording's key in words: "20%" is "twenty percent"."""
+    number = _NUMBER.fullmatch(key)
+    if number is None:
+        return (key,)
+    from num2words import num2words
+
+    whole, ending = int(number["whole"]), number["ending"]
+    is_year = whole in YEARS and not (number["unit"] or number["decimals"] or ending == "%")
+    kind = "ordinal" if ending in _ORDINALS else "year" if is_year else "cardinal"
+    words = re.findall("[a-z]+", num2words(whole, to=kind))
+    if ending == "s":
+        words[-1] = re.sub("y$", "ie", words[-1]) + "s"
+    if number["decimals"]:
+        words += ["point", *(num2words(int(digit)) for digit in number["decimals"])]
+    return (*words, *(_UNITS[sign] for sign in (number["unit"], ending) if sign in _UNITS))
+
+
+@cache
+def _british() -> dict[str, str]:
+    return {american: british for british, american in normaliser().standardize_spellings.mapping.items()}
+
+
+def respellings(piece: str) -> Iterator[tuple[str, ...]]:
+    """The same wording in other tokens: in words and American, then British, then with digits."""
+    keys = (normaliser().standardize_spellings(piece),) if piece.isalpha() else keys_of(piece)
+    if keys:
+        words = tuple(word for key in keys for word in spoken(key))
+        yield words
+        yield tuple(_british().get(word, word) for word in words)
+        yield keys

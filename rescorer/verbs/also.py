@@ -1,0 +1,113 @@
+"""Reading the other recognisers' output, and pairing its meetings with the main input's."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import msgspec
+
+from rescorer import limits
+from rescorer.decision.hearing import own_choice
+from rescorer.decision.setup import Setup
+from rescorer.errors import OnError, RescorerError, fail, log, quoted
+from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import Inputs, listed, read_recordings
+from rescorer.files.naming import names_of
+from rescorer.files.recording import Recording
+from rescorer.recognisers.screening import Overheard, screened
+from rescorer.records import Utterance, source_of
+from rescorer.search.candidates import usable_times
+
+Also = Inputs | Iterable[Inputs] | Mapping[str, Inputs] | None
+
+
+def read_with_others(
+    inputs: Inputs, also: Also, options: ReadOptions | None, on_error: OnError = fail
+) -> list[Recording]:
+    """The main input's meetings, each with the same meeting from the others. The format of those is detected."""
+    inputs = listed(inputs)
+    recordings = read_recordings(inputs, options, on_error=on_error)
+    given = _each_recogniser(also)
+    if len(given) > limits.MAX_RECOGNISERS:
+        raise RescorerError(f"{len(given)} other recognisers are over the limit of {limits.MAX_RECOGNISERS}")
+    if not given:
+        return recordings
+    options = options and replace(options, format=None)
+    found = [read_recordings(items, options, on_error=on_error) for _, items in given]
+    main, *names = _names([(None, inputs), *given], [recordings, *found])
+    for recording in recordings:
+        recording.source = main
+    for name, theirs in zip(names, found, strict=True):
+        _pair(recordings, theirs, name)
+    return recordings
+
+
+def overheard_in(recording: Recording, setup: Setup, on_error: OnError = fail) -> Overheard | None:
+    """The other recognisers' own choices, in order of start."""
+    if not recording.others or setup.first_pass:
+        return None
+    by_source = {name: _transcripts(other, setup, on_error) for name, other in recording.others.items()}
+    main = _transcripts(recording, setup, lambda _: None, timed=False)  # its errors are reported as it is rescored
+    return screened(recording.name, main, Overheard(recording.source, by_source))
+
+
+def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: bool = True) -> list[Utterance]:
+    found = []
+    for u in recording.utterances(on_error):
+        try:
+            best = own_choice(u, setup)
+        except RescorerError as error:
+            on_error(RescorerError(f"meeting {quoted(u.meeting)}, utterance {quoted(u.id)}: {error}"))
+            continue
+        times = usable_times(best, u) if timed else best.times
+        found.append(msgspec.structs.replace(u, text=best.text, times=times, hypotheses=None, lattice=None))
+    return found if any(u.start is None for u in found) else sorted(found, key=lambda u: u.start or 0.0)
+
+
+def _each_recogniser(also: Also) -> list[tuple[str | None, list]]:
+    if isinstance(also, Mapping) and not _is_record(also):
+        return [(str(name), listed(items)) for name, items in also.items()]
+    items = [] if also is None else listed(also)  # type: ignore[arg-type]
+    if items and all(map(_is_record, items)):
+        return [(None, items)]
+    return [(None, listed(item)) for item in items]
+
+
+def _is_record(item: object) -> bool:
+    return (
+        isinstance(item, Utterance)
+        or isinstance(item, Mapping)
+        and any(key in item for key in ("text", "hypotheses", "lattice", "event"))
+    )
+
+
+def _names(given: Sequence[tuple[str | None, list]], found: Sequence[list[Recording]]) -> list[str]:
+    """The caller's name, or the records' `source`, or else from the paths. The main input may stay without one."""
+    paths = {
+        i: str(items[0]) for i, (_, items) in enumerate(given) if items and isinstance(items[0], str | os.PathLike)
+    }
+    from_paths = dict(zip(paths, names_of(list(paths.values())), strict=True))
+    names: list[str] = []
+    for place, ((name, _), recordings) in enumerate(zip(given, found, strict=True)):
+        first = next(recordings[0].replay(lambda _: None), None) if recordings else None
+        name = name or first and source_of(first) or from_paths.get(place, "")
+        names.append(f"{name or 'also'} {place}" if place and (not name or name in names) else name)
+    return names
+
+
+def _pair(ours: list[Recording], theirs: list[Recording], name: str) -> None:
+    by_name = {recording.name: recording for recording in theirs}
+    if len(ours) == len(theirs) == 1:
+        by_name = {ours[0].name: theirs[0]}
+    missing = [recording.name for recording in ours if recording.name not in by_name]
+    if missing:
+        log.warning(
+            "%s has no output for %d of %d meetings, such as %s; it abstains there",
+            quoted(name),
+            len(missing),
+            len(ours),
+            quoted(missing[0]),
+        )
+    for recording in ours:
+        if recording.name in by_name:
+            recording.others[name] = by_name[recording.name]
