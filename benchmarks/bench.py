@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import rescorer
@@ -13,6 +14,7 @@ from rescorer.files.inputs import read_recordings
 from rescorer.training.assembly import gate_for
 from rescorer.training.settings import chosen_components
 
+DEMO_TEXT = Path(rescorer.__file__).with_name("demonstration") / "earlier.txt"
 TRAINING = {"swbd": "swbd/train", "respoken": "icsi/train"}
 
 
@@ -32,6 +34,21 @@ class Bench:
         return self.cached(
             f"{task}-{components}", lambda: rescorer.train(self.data / TRAINING[task], components=components)
         )
+
+    def meeting_model(self) -> Path:
+        return self.cached("AMI", partial(rescorer.train, self.data / "ami/train"))
+
+    def foreign_models(self, other: str) -> dict[str, Path]:
+        """Of other domains, down to one that hardly knows the language. `other` is the other task."""
+        corpora = {
+            "AMI": self.data / "ami/train",
+            "earnings calls": self.data / "earnings/dev/ref",
+            "the demo": DEMO_TEXT,
+        }
+        trained = {name: self.cached(name, partial(rescorer.train, corpus)) for name, corpus in corpora.items()}
+        return {"the other set's model": self.trained(other)} | {
+            f"a model of {name}": path for name, path in trained.items()
+        }
 
     def tuned(self, task: str, components: str | None = None, kind: str = "nbest", **choices: object) -> Path:
         dev = self.data / task / "dev"

@@ -2,8 +2,8 @@
 
     python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH]
 
-DATA holds icsi/, ami/, swbd/ and respoken/. Models are kept in the work folder and reused, so empty it after a
-change to training. Run `speed` on an idle machine.
+DATA holds icsi/, ami/, swbd/, respoken/, ami-systems/ and earnings/. Models are kept in the work folder and reused, so
+empty it after a change to training. Run `speed` on an idle machine.
 """
 
 import argparse
@@ -16,6 +16,13 @@ from pathlib import Path
 
 SECTIONS = {
     "wer": "accuracy:word_errors",
+    "untuned": "accuracy:untuned",
+    "whisper": "accuracy:whisper_beams",
+    "recognisers": "recognisers:word_errors",
+    "recognisers-robust": "recognisers:robustness",
+    "recognisers-speed": "recognisers:speed",
+    "list-defaults": "defaults:list_defaults",
+    "combination-defaults": "defaults:combination_defaults",
     "lattices": "accuracy:lattices",
     "ablation": "accuracy:ablation",
     "perplexity": "word_models:perplexities",

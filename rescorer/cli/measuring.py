@@ -41,11 +41,15 @@ def score(
         list[str] | None, Option("--against", metavar="HYP", help="A second output, for a paired test.")
     ] = None,
     cpwer: Annotated[bool, Option("--cpwer", help="Also give cpWER (needs the extra meeteval).")] = False,
+    normalise: Annotated[
+        bool,
+        Option("--normalise", "--normalize", help="Compare as the public leaderboards do, after Whisper's normaliser."),
+    ] = False,
     as_json: shared.AsJson = False,
     options: Any = None,
 ) -> None:
     """Count word errors against a reference."""
-    found = rescorer.score(inputs, ref, against=against or None, cpwer=cpwer, options=options)
+    found = rescorer.score(inputs, ref, against=against or None, cpwer=cpwer, normalise=normalise, options=options)
     if as_json:
         shared.print_json(asdict(found, dict_factory=lambda items: {k: v for k, v in items if v not in (None, {})}))
         return

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
+from typing import Annotated
 
 import typer
 
@@ -29,6 +30,14 @@ def stream(
     series: shared.Series = None,
     latency: shared.Latency = limits.LATENCY,
     first_pass_lm: shared.FirstPassLm = None,
+    main: Annotated[
+        str | None,
+        typer.Option(
+            "--main",
+            metavar="SOURCE",
+            help="The main recogniser. Default: events without a source, or else the first source.",
+        ),
+    ] = None,
     encoding: shared.Encoding = None,
 ) -> None:
     """Rescore live: JSON events on stdin, a result a line on stdout."""
@@ -51,7 +60,7 @@ def stream(
     threading.Thread(target=_read, args=(lines, encoding), daemon=True).start()
     stored, failed, grace = shared.memory_from(memory, scopes, incremental), False, GRACE_LINES
     with rescorer.Stream(
-        model, memory=stored, latency=latency, series=series, first_pass_lm=first_pass_lm, on_result=send
+        model, memory=stored, latency=latency, series=series, first_pass_lm=first_pass_lm, main=main, on_result=send
     ) as live:
         gc.freeze()  # the model's objects need never be walked again, so collections can be short and frequent
         gc.set_threshold(10_000)

@@ -13,12 +13,16 @@ from rescorer.search.candidates import Candidates
 from rescorer.text.vocabulary import BOS, EOS, UNK
 
 WIDTH = len(LIST_FEATURES)
-MARGIN, SCORE, ACOUSTIC, LM, RANK, FIRST, WORDS, UNKNOWN, EMPTY = range(WIDTH)  # its columns
+(
+    MARGIN, SCORE, ACOUSTIC, LM, RANK, FIRST, WORDS, UNKNOWN, EMPTY, LM_MARGIN, WHOLE_MARGIN, EMPTIED, CUT_SHORT,
+    BARE_RANK, LETTERS,
+) = range(WIDTH)  # fmt: skip
 _SCORE_FIELDS = attrgetter("score", "acoustic", "lm")
 SCORES = 3  # columns of `decoder_scores`, in the order of their features
-TOTAL = 0
+TOTAL, ACOUSTIC_SCORE = range(2)
 MAX_SCORE = 1e20  # a larger magnitude stands for infinity
 WORD_KEY, BIGRAM_KEY = range(2)  # columns of `sparse_keys`, and the lowest bit of such a key
+FEW_WORDS = 2
 _KEY_RANGE = 2.0**64
 
 
@@ -47,17 +51,25 @@ def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return result
 
 
-@compiled
 def dense_features(
+    scores: np.ndarray, ranks: np.ndarray, gap: float, batch: Batch, leaves: np.ndarray, by_token: np.ndarray
+) -> np.ndarray:
+    """LIST_FEATURES, and then the token features summed along each hypothesis."""
+    letters = batch.context.lexicon.letters.take(batch.token)
+    return _dense_features(scores, ranks, gap, batch.word, letters, batch.parent, leaves, by_token)
+
+
+@compiled
+def _dense_features(
     scores: np.ndarray,
     ranks: np.ndarray,
     gap: float,
     word: np.ndarray,
+    letters: np.ndarray,
     parent: np.ndarray,
     leaves: np.ndarray,
     by_token: np.ndarray,
 ) -> np.ndarray:
-    """LIST_FEATURES, and then the token features summed along each hypothesis."""
     features = np.zeros((len(leaves), WIDTH + by_token.shape[1]))
     has_margin = gap > 0 and not np.isnan(scores[0, TOTAL])
     for h in range(len(leaves)):
@@ -66,14 +78,22 @@ def dense_features(
         features[h, RANK] = -np.log(1.0 + ranks[h])
         features[h, FIRST] = h == 0
         features[h, MARGIN] = features[h, SCORE] / gap if has_margin else features[h, RANK]
+        features[h, BARE_RANK] = 0.0 if has_margin else features[h, RANK]
+        if has_margin and not np.isnan(scores[0, ACOUSTIC_SCORE]):
+            features[h, LM_MARGIN] = (features[h, SCORE] - features[h, ACOUSTIC]) / gap
+        else:
+            features[h, WHOLE_MARGIN] = features[h, MARGIN]
         at = leaves[h]
         while at >= 0:
             features[h, WORDS] += word[at] != EOS
             features[h, UNKNOWN] += word[at] == UNK
+            features[h, LETTERS] += letters[at]
             for k in range(by_token.shape[1]):
                 features[h, WIDTH + k] += by_token[at, k]
             at = parent[at]
         features[h, EMPTY] = features[h, WORDS] == 0
+        features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
+        features[h, CUT_SHORT] = max(features[0, WORDS] - features[h, WORDS] - FEW_WORDS, 0)
     return features
 
 

@@ -43,11 +43,13 @@ class LatticeSearch:
 
     def __init__(self, context: Context, word_model: WordModel, weights: Weights, gap: float, setup: Setup) -> None:
         self._context, self._word_model, self._weights, self._setup = context, word_model, weights, setup
-        self._on_score = self._weight("score") + self._weight("margin") / (gap or 1.0)
+        on_margin, on_lm_margin = self._weight("margin") / (gap or 1.0), self._weight("lm margin") / (gap or 1.0)
+        self._on_score = self._weight("score") + on_margin + on_lm_margin
+        self._on_acoustic = self._weight("acoustic") - on_lm_margin  # besides its part in the score
 
     def best(self, graph: Graph, top: Hypothesis) -> tuple[list[Hypothesis], Lattice | None]:
         """The decoder's choice and then the best wordings in its order; and the lattice, if rescored and kept."""
-        on_acoustic = self._on_score + self._weight("acoustic")
+        on_acoustic = self._on_score + self._on_acoustic
         if on_acoustic <= 0:  # "change nothing"
             return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), None
         try:
@@ -71,14 +73,15 @@ class LatticeSearch:
         weight = self._weight
         spoken = (token >= 0) & (token != EOS)
         unknown = (token == UNK) | (token >= len(self._setup.model.vocabulary))
-        fixed = self._on_score * graph.decoder_scores + weight("acoustic") * graph.acoustic + weight("lm") * graph.lm
+        fixed = self._on_score * graph.decoder_scores + self._on_acoustic * graph.acoustic + weight("lm") * graph.lm
         fixed += weight(SUBTRACTED) * graph.subtracted + weight("words") * spoken
-        return fixed + weight("unknown") * unknown
+        letters = self._context.lexicon.letters[token] * spoken
+        return fixed + weight("unknown") * unknown + weight("letters") * letters
 
     def _rescored(self, graph: Graph) -> tuple[Graph, np.ndarray]:
         """The expanded, pruned graph and each arc's share of a path's log posterior."""
         setup, model, context, weights = self._setup, self._setup.model, self._context, self._weights
-        token = np.array([*map(context.lexicon.__getitem__, graph.pieces), EOS, NOTHING])[graph.piece]
+        token = np.array([*map(context.lexicon.single, graph.pieces), EOS, NOTHING])[graph.piece]
         fixed = self._fixed_scores(graph, token)
         long_range = bool(model.components or self._word_model.adaptation)
         depth = max(model.table.nodes - 1, 2 if long_range else 1)

@@ -64,9 +64,7 @@ def _shortlist(listed: Listed, context: Context, setup: Setup) -> Listed:
     batch, leaves = candidates.tree(context, False)
     ngram = np.log(setup.model.table.lookup(batch.history, batch.word).whole)
     by_token = weights.dense.get("ngram", 0.0) * ngram + features.lexical_scores(batch, weights)
-    found = features.dense_features(
-        listed.scores, listed.ranks, listed.gap, batch.word, batch.parent, leaves, by_token[:, None]
-    )
+    found = features.dense_features(listed.scores, listed.ranks, listed.gap, batch, leaves, by_token[:, None])
     totals = found[:, : features.WIDTH] @ weights.vector(LIST_FEATURES) + found[:, features.WIDTH]
     totals[0] = totals.max()
     ranks = np.flatnonzero(totals >= totals[0] - SHORTLIST_BEAM * setup.beam)

@@ -7,7 +7,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from rescorer.decision.choosing import Choice, choose_from_list
-from rescorer.decision.decoder_profile import DecoderProfile
 from rescorer.decision.hearing import hear, own_choice
 from rescorer.decision.listing import Listed, propose_listed
 from rescorer.decision.results import result_of, with_alternatives, with_draft
@@ -41,16 +40,17 @@ class Decision:
 
 
 class Pipeline:
-    """The listener that rescores one meeting. A second pass takes over the words and the profile of the `first`."""
+    """The listener that rescores one meeting. A second pass takes over what the `first` has learned."""
 
     def __init__(self, setup: Setup, adaptation: Adapting | None = None, first: "Pipeline | None" = None) -> None:
         self.setup = setup
         self.word_model = WordModel(setup.model, adaptation)
-        self.encoder: QuickEncoder = first.encoder if first else QuickEncoder(self.word_model.new_lexicon())
+        self.encoder: QuickEncoder = (
+            first.encoder if first else QuickEncoder(self.word_model.new_lexicon(respells=True))
+        )
         self.lexicon = self.encoder.lexicon
         self.uses_context = bool(setup.model.components)
-        profile = first.weighing.profile if first else DecoderProfile()
-        self.weighing: Weighing = Weighing(setup, adaptation is not None, profile)
+        self.weighing: Weighing = Weighing(setup, adaptation is not None, first.weighing if first else None)
         self.panel = Panel(setup.scorers, setup.forgiving)
         self.proposers = [] if setup.first_pass else [proposer() for proposer in setup.proposers]
         self.others = OtherRecognisers()
@@ -107,6 +107,7 @@ class Pipeline:
         if self.setup.keep != "winner":
             graph = decision.turn.heard.graph
             decision.result = with_alternatives(decision.result, decision.listed, decision.choice, graph, self.setup)
+        self.weighing.model_fit.add(decision.scored.batch, decision.scored.leaves[0], decision.scored.prediction.probs)
         self.panel.conclude(decision.result)
         self._count_unknown(decision.turn.tokens)
 

@@ -29,7 +29,7 @@ def score_list(listed: Listed, context: Context, word_model: WordModel, panel: P
     batch, leaves = candidates.tree(context, setup.model.timed, setup.model.by_start)
     prediction = word_model.predict(batch)
     by_token = np.concatenate([prediction.features, lexical_scores(batch, listed.weights)[:, None]], axis=1)
-    features = dense_features(listed.scores, listed.ranks, listed.gap, batch.word, batch.parent, leaves, by_token)
+    features = dense_features(listed.scores, listed.ranks, listed.gap, batch, leaves, by_token)
     names = (*LIST_FEATURES, *word_model.features, LEXICAL)
     if setup.first_pass_lm:
         from rescorer.search.decoder_model import sentence_scores

@@ -1,7 +1,7 @@
 """Word error rate, and paired tests between two outputs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,9 @@ from rescorer.evaluation.references import read_references, read_transcripts
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs
 from rescorer.records import Utterance, best_text
+from rescorer.text.wording import normalised
 
+Form = Callable[[list[str]], list[str]]  # words as they are compared
 RESAMPLES = 2000
 COUNTS = 4
 WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)  # columns of `error_counts`
@@ -70,6 +72,7 @@ def score(
     *,
     against: Inputs | None = None,
     cpwer: bool = False,
+    normalise: bool = False,
     options: ReadOptions | None = None,
 ) -> Score:
     """Count word errors. Case, punctuation and noise marks are ignored.
@@ -79,6 +82,8 @@ def score(
         references: What was really said.
         against: A second output, for a paired test.
         cpwer: Also give cpWER, which needs the extra `meeteval`.
+        normalise: Put both sides through Whisper's English normaliser, as the public leaderboards do. Contractions,
+            fillers, British spelling and the form of numbers are then no errors either.
         options: How to read files.
 
     Example:
@@ -87,9 +92,10 @@ def score(
     """
     truth, outputs = read_references(references, options), read_transcripts(output, options)
     second = None if against is None else read_transcripts(against, options)
-    split = splitter_for(truth, outputs, second or [])
+    split = _as_written if normalise else splitter_for(truth, outputs, second or [])
+    compared_form = _normalised if normalise else list
     pairs = paired(outputs, truth, split)
-    counts = error_counts(pairs, split)
+    counts = error_counts(pairs, split, compared_form)
     extra: dict[str, Any] = {}
     for name, keys in (("speakers", [r.speaker for r, _ in pairs]), ("meetings", [r.meeting for r, _ in pairs])):
         groups: dict[str, list[int]] = {}
@@ -98,16 +104,27 @@ def score(
         extra[name] = {key: _summed(counts[rows]) for key, rows in sorted(groups.items())}
     if second is not None:
         others = paired(second, truth, split)
-        extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, error_counts(others, split)))
-    return _summed(counts, **extra, cpwer=_cpwer(outputs, truth, split) if cpwer else None)
+        extra["comparison"] = compared(
+            *_on_shared_units(pairs, counts, others, error_counts(others, split, compared_form))
+        )
+    return _summed(counts, **extra, cpwer=_cpwer(outputs, truth, split, compared_form) if cpwer else None)
 
 
-def error_counts(pairs: Sequence[Pair], split: Splitter) -> np.ndarray:
+def _as_written(word: str) -> tuple[str, ...]:
+    return (word,)
+
+
+def _normalised(words: list[str]) -> list[str]:
+    """After the words have been paired, since a number may run over two of the output's segments."""
+    return normalised(" ".join(words))
+
+
+def error_counts(pairs: Sequence[Pair], split: Splitter, compared_form: Form) -> np.ndarray:
     """A row a pair."""
     counts = np.zeros((len(pairs), COUNTS), np.int64)
     for row, (reference, heard) in zip(counts, pairs, strict=True):
-        said = scored_words(best_text(reference), split)
-        tags = [edit.tag for edit in Levenshtein.editops(said, heard)]
+        said = compared_form(scored_words(best_text(reference), split))
+        tags = [edit.tag for edit in Levenshtein.editops(said, compared_form(heard))]
         row[:] = len(said), tags.count("replace"), tags.count("insert"), tags.count("delete")
     return counts
 
@@ -146,7 +163,7 @@ def compared(ours: np.ndarray, theirs: np.ndarray, words: np.ndarray) -> Compari
     )
 
 
-def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Splitter) -> float:
+def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Splitter, compared_form: Form) -> float:
     try:
         from meeteval.wer import cp_word_error_rate
     except ImportError:
@@ -160,7 +177,7 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Spli
     errors = words = 0
     for sides in meetings.values():  # MeetEval gets text, never a path, which it might download
         found = cp_word_error_rate(
-            *({name: " ".join(said) for name, said in side.items()} or {"": ""} for side in sides),
+            *({name: " ".join(compared_form(said)) for name, said in side.items()} or {"": ""} for side in sides),
             reference_sort=False,
             hypothesis_sort=False,
         )

@@ -113,3 +113,15 @@ def texts(source: Source) -> list[str] | None:
         return [record.text for record in msgspec.json.Decoder(_Text).decode_lines(source.utf8)]
     except (ValueError, RecursionError):
         return None
+
+
+class _Sourced(msgspec.Struct, gc=False):
+    source: str | None = None
+
+
+def source_in(record: bytes) -> str | None:
+    """The name of a record's recogniser, without the cost of its other fields."""
+    try:
+        return msgspec.json.decode(record, type=_Sourced).source
+    except (ValueError, RecursionError):
+        return None

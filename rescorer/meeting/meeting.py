@@ -51,6 +51,7 @@ class Meeting(Generic[T]):
     ):
         self.listener, self.latency = listener, latency
         self.clock = -math.inf
+        self.waits_without_times = False  # an utterance without times then waits for the next, or for `flush`
         self._live = hindsight is None
         self._timeline, self._history = Timeline(self._live), History(self._live)
         self._pending: SortedKeyList = SortedKeyList(key=lambda turn: (turn.end, turn.serial))
@@ -88,10 +89,23 @@ class Meeting(Generic[T]):
         if timed or record.event is None:
             self.clock = max(self.clock, turn.end)
         self._place(turn)
-        return results + (self._release(self.clock) if timed else self.flush())
+        if timed:
+            return results + self._release(self.clock)
+        return results if self.waits_without_times else results + self.flush()
 
     def flush(self) -> list[T]:
         return self._release(math.inf)
+
+    def withdraw(self) -> list[Utterance]:
+        """Take back the pending and partial utterances, which then get no results. Gives the pending ones."""
+        pending = list(self._pending)
+        for turn in (*pending, *self._partials.values()):
+            self._timeline.remove(turn)
+            self._ids.discard(turn.utterance.id)
+        self._pending.clear()
+        self._partials.clear()
+        self.clock = -math.inf
+        return [turn.utterance for turn in pending]
 
     def replay(self, records: Iterable[Utterance]) -> Iterator[T]:
         for record in records:

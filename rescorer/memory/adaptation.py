@@ -43,7 +43,7 @@ class Adaptation:
         held_out: Sequence[Line] | None = None,
     ) -> None:
         """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
-        self.model, self._lexicon = model, Lexicon(model.vocabulary)
+        self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=True)
         texts = self._texts(entries)
         self.size = self._lexicon.size
         build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
@@ -98,9 +98,9 @@ class Adaptation:
         weights[DOCUMENTS] = np.clip(weights[DOCUMENTS], prior[DOCUMENTS], MAX_DOCUMENT_WEIGHT)
         return weights / weights.sum()
 
-    def lexicon(self) -> Lexicon:
+    def lexicon(self, respells: bool = False) -> Lexicon:
         """A new meeting's lexicon, in which the memory's words keep their ids."""
-        return Lexicon(self.model.vocabulary, self._lexicon.extra)
+        return Lexicon(self.model.vocabulary, self._lexicon.extra, respells)
 
     def _columns(self, scopes: Scopes, batch: Batch, base: np.ndarray) -> np.ndarray:
         words = np.where(batch.token < self.size, batch.token, UNK).astype(np.int32)

@@ -17,6 +17,12 @@ LIST_FEATURES = (
     "words",
     "unknown",
     "empty",
+    "lm margin",  # the part of the margin that is not acoustic
+    "whole margin",  # the margin again, if it cannot be split so
+    "emptied",  # it is empty, and the first is not
+    "cut short",  # the words that it has fewer than the first, past a few
+    "bare rank",  # the rank again, if there is no margin to go by
+    "letters",
 )
 LEXICAL = "lexical"  # the summed weights of a hypothesis's words and bigrams
 SUBTRACTED = "first-pass-lm"
@@ -59,12 +65,6 @@ class Weights:
 
 
 CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
-
-# One set for every decoder, chosen on the dev sets of docs/results.md.
-EMBEDDED = Weights({"margin": 0.62, "rank": 0.8, "empty": -0.3, "mixture": 0.19}, mbr=30.0)
-UNTUNED = Weights(
-    {"margin": 0.92, "rank": 0.6, "words": 0.96, "empty": -0.22, "ngram": 0.18, "mixture": 0.36}, mbr=30.0
-)
 
 MEMORY = "memory:"  # prefix of the memory's features
 _MEMORY_FACTORS = {

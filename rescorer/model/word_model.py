@@ -33,7 +33,7 @@ class Adapting(Protocol):
 
     features: tuple[str, ...]
 
-    def lexicon(self) -> Lexicon: ...
+    def lexicon(self, respells: bool = False) -> Lexicon: ...
 
     def adapt(self, batch: Batch, prediction: Prediction) -> Prediction: ...
 
@@ -73,8 +73,8 @@ class WordModel:
         self.features = (*model.features, *(adaptation.features if adaptation else ()))
         self.ensemble = Ensemble(model.components)
 
-    def new_lexicon(self) -> Lexicon:
-        return self.adaptation.lexicon() if self.adaptation else Lexicon(self.model.vocabulary)
+    def new_lexicon(self, respells: bool = False) -> Lexicon:
+        return self.adaptation.lexicon(respells) if self.adaptation else Lexicon(self.model.vocabulary, (), respells)
 
     def predict(self, batch: Batch, without: str | None = None) -> Prediction:
         """The component named by `without` abstains, and the others share its weight."""

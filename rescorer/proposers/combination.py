@@ -94,14 +94,13 @@ class Combination(Proposer):
             "".join(key for options in sides for side in options if voter in side.voters for key in side.keys)
             for voter in range(len(standings))
         ]
-        weights = [standing.weight for standing in standings]
         proposals: dict[tuple[str, ...], Proposal] = {}
         for path in sorted(product(*sides), key=_promise, reverse=True)[: max(MOST_PROPOSALS, len(standings))]:
             keys = tuple(key for side in path for key in side.keys)
             if keys not in proposals:
                 evidence = (
                     *summed([side.votes for side in path]),
-                    *_agreement(path, weights, letters, places[-1] - places[0]),
+                    *_agreement(path, standings, letters, places[-1] - places[0]),
                     *self._meeting_words.fluency(before, keys, after),
                 )
                 habits = _habits(path, region.voters, keys, main[places[0] : places[-1]])
@@ -142,24 +141,32 @@ def _whole_voters(path: Sequence[_Side]) -> frozenset[int]:
     return frozenset.intersection(*(side.voters for side in path))
 
 
+def _backers(path: Sequence[_Side]) -> frozenset[int]:
+    """The other recognisers that have these words, or else a part that is not the main input's."""
+    in_part = frozenset(voter for side in path if 0 not in side.voters for voter in side.voters)
+    return _whole_voters(path) - {0} or in_part
+
+
 def _promise(path: Sequence[_Side]) -> tuple[bool, bool, float]:
     """The main input's words, then each other recogniser's, then mixtures by a rough count."""
     voters = _whole_voters(path)
     return 0 in voters, bool(voters), sum(side.votes.support + SILENCE * side.votes.silence for side in path)
 
 
-def _agreement(path: Sequence[_Side], weights: list[float], letters: list[str], main_tokens: int) -> Agreement:
+def _agreement(path: Sequence[_Side], standings: list[Standing], letters: list[str], main_tokens: int) -> Agreement:
+    weights = [standing.weight for standing in standings]
     shares = [weight / sum(weights) for weight in weights]
     added = sum(len(side.keys) for side in path) - main_tokens
     voters, own = _whole_voters(path), "".join(key for side in path for key in side.keys)
+    changes = 0 not in voters
     return Agreement(
         block_support=sum(shares[voter] for side in path for voter in side.voters),
         empty_blocks=sum(not side.keys for side in path),
         whole_support=sum(shares[voter] for voter in voters),
         recombined=not voters,
-        respaced=0 not in voters and own == letters[0],
+        respaced=changes and own == letters[0],
         long_and_lone=max(added - FEW_TOKENS, 0) * (1 - sum(shares[voter] for voter in voters)),
-        changes_among_few=(0 not in voters) / sum(weights),
+        changes_among_few=changes / sum(weights),
         letter_distance=sum(
             share * Levenshtein.distance(own, other) ** 0.5 for share, other in zip(shares, letters, strict=True)
         ),
@@ -182,8 +189,7 @@ def _habits(path: Sequence[_Side], names: list[str], keys: Sequence[str], main: 
 def _proposal(path: Sequence[_Side], names: list[str], evidence: Sequence[float], habits: list[str]) -> Proposal:
     words = [word for side in path for word in side.written]
     times = [span for side in path for span in side.times or ()]
-    voters = _whole_voters(path) or {voter for side in path if 0 not in side.voters for voter in side.voters}
-    source = ", ".join(names[voter] for voter in sorted(voters) if voter)
+    source = ", ".join(names[voter] for voter in sorted(_backers(path)))
     return Proposal(words, source, evidence, habits, times if len(times) == len(words) else None)
 
 

@@ -4,12 +4,14 @@ Segments need not agree, so a passage's core is found by its words. Its edges ar
 times and the previous passage show that the words belong to it. Where they show nothing, the recogniser abstains.
 """
 
+import math
 from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import LCSseq
 
+from rescorer.recognisers.loops import looping
 from rescorer.recognisers.matching import Core, best_core
 from rescorer.recognisers.track import Segment, Track, Use, Word, coincidence, overlap, same_length
 from rescorer.records import Span
@@ -25,9 +27,10 @@ COINCIDENCE_WORDS = 2.0  # the matching words that equal times are worth
 BEHIND, AHEAD = 60, 120  # words around the cursor that are searched by text
 WIDENING, WIDEST = 8, 15_000  # more on each side for each word that has gone unmatched
 SKIP_COST = 0.6  # in matches, times the log of the distance from the cursor
-FAR = 30  # words from the cursor, from where a core must hold half of the passage
+LEAST_CORE = 1 / 3  # of a passage's tokens must match, or the match is taken for chance
+FAR = 30  # words from the cursor, or without a match, from where that share is doubled
 LONGEST_LEAD, LEAD_SECONDS = 60, 25.0  # words since the previous passage that are taken to open this one
-LONGEST_TAIL = 3  # more words that are taken because their segment ends with them
+LONGEST_TAIL = 3  # more words that are taken because their segment and sentence end with them
 LONGEST_OMISSION = 3  # at an edge; where more of the passage has no counterpart, the recogniser abstains
 
 
@@ -51,8 +54,10 @@ class Found(NamedTuple):
 class Follower:
     def __init__(self) -> None:
         self.track = Track()
+        self.silent = False  # the recogniser had nothing at all for the latest passage
         self._cursor = 0  # the place after the last word that a passage got
         self._in_step = True  # the previous passage was found, up to its end
+        self._previous_end = -math.inf
         self._unmatched = 0  # tokens of the main input since a passage was last found
         self._id_lead = 0  # passages that were found by id, less those that were not
 
@@ -60,12 +65,14 @@ class Follower:
         segment = self._same_segment(query)
         shares_ids = self._id_lead > 0 and query.id is not None
         self._id_lead += 1 if segment and segment.id == query.id else -1
+        self.silent = segment is None and shares_ids
         if segment is not None:
             found: Found | None = Found(segment.words, 0, len(query.keys))
             _mark(segment.words, Use.TAKEN)
         else:
             found = None if shares_ids else self._search(query)
         self._in_step = found is not None and found.last == len(query.keys)
+        self._previous_end = max(query.span) if query.span else -math.inf
         self._unmatched = 0 if found else self._unmatched + len(query.keys)
         if found and found.words:
             self._cursor = found.words[-1].place + 1
@@ -83,12 +90,15 @@ class Follower:
     def _search(self, query: Query) -> Found | None:
         by_time = query.span is not None and self.track.timed
         window = self._by_time(query) if by_time else self._by_text(query)
+        self.silent = not window
         distances = np.zeros(len(window)) if by_time else np.array([abs(word.place - self._cursor) for word in window])
         core = best_core(_hashes(query.keys), _hashes([word.key for word in window]), SKIP_COST * np.log1p(distances))
         if core is None:
             return self._unlike(query, window)
-        if distances[core.begin] > FAR and 2 * (core.last - core.first) < len(query.keys):
-            return None
+        matches = LCSseq.similarity(query.keys, [word.key for word in window[core.begin : core.end]])
+        doubtful = not by_time and (distances[core.begin] > FAR or self._unmatched > FAR)
+        if matches < LEAST_CORE * (1 + doubtful) * len(query.keys) and not looping(query.keys):
+            return self._unlike(query, window)
         return self._extended(query, window, core)
 
     def _extended(self, query: Query, window: list[Word], core: Core) -> Found:
@@ -101,10 +111,10 @@ class Follower:
         _mark(tail, Use.LENT)
         first, last = 0, len(query.keys)
         heard_before = self._in_step or core.begin > 0
-        if core.first - len(lead) > (LONGEST_OMISSION if heard_before else 0):
+        if _abstains(query.keys[: core.first], lead, heard_before):
             first, lead = core.first, []
         heard_after = self.track.between(middle[-1].place + 1, middle[-1].place + 2)
-        if last - core.last - len(tail) > (LONGEST_OMISSION if heard_after else 0):
+        if _abstains(query.keys[core.last :], tail, bool(heard_after)):
             last, tail = core.last, []
         return Found([*lead, *middle, *tail], first, last)
 
@@ -150,15 +160,25 @@ class Follower:
         """The words before the core that belong to the passage."""
         free = list(takewhile(lambda word: word.use is Use.FREE, reversed(window[: core.begin])))
         if query.in_turn and self._in_step:
-            since = [word for word in free if word.place >= self._cursor]
+            since = [word for word in free if word.place >= self._cursor and not self._passed(word)]
             if len(since) <= LONGEST_LEAD:
                 return since[::-1]
         return _belonging(free, window[core.begin], core.first, query, 0)[::-1]
+
+    def _passed(self, word: Word) -> bool:
+        """Whether it was spoken during an earlier passage, for which it came too late."""
+        slack = SLACK if word.segment.exact else GUESSED_SLACK
+        return word.middle is not None and word.middle < self._previous_end - slack
 
     def _tail(self, query: Query, window: list[Word], core: Core) -> list[Word]:
         """The words after the core that belong to the passage. Others are left to open the next one."""
         free = list(takewhile(lambda word: word.use is Use.FREE, window[core.end :]))
         return _belonging(free, window[core.end - 1], len(query.keys) - core.last, query, LONGEST_TAIL)
+
+
+def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
+    """On an edge of the passage for which it has these words. Having fewer is a vote only if it was `listening`."""
+    return len(edge) - len(words) > (LONGEST_OMISSION + looping(edge) if listening else 0)
 
 
 def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, spare: int) -> list[Word]:
@@ -167,8 +187,8 @@ def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, sp
     segment = edge.segment
     if query.span and segment.span and coincidence(query.span, segment.span) > SAME_SEGMENT:
         return own
-    closes_segment = bool(own) and own[-1] in (segment.words[0], segment.words[-1])
-    count = len(own) if closes_segment and len(own) <= unmatched + spare else min(len(own), unmatched)
+    closes = bool(own) and own[-1] is segment.words[-1] and own[-1].ends_sentence
+    count = len(own) if closes and len(own) <= unmatched + spare else min(len(own), unmatched)
     if query.span and segment.exact:
         start, end = query.span
         near = outward if query.in_turn else own

@@ -17,6 +17,7 @@ from rescorer.text.wording import Token, wording
 
 LONGEST_PASSAGE = 150  # tokens; a longer utterance is cut, at a sentence's end if there is one
 SHORTEST_CUT = 60
+LONGEST_LOOP = 1000
 # A recogniser votes while it shares enough of the main input's recent tokens. It starts with a little credit.
 LEAST_AGREEMENT = 0.35
 FIRST_SHARED, FIRST_TOKENS = 3.0, 5.0
@@ -48,6 +49,9 @@ class _Recogniser:
 
     def version(self, query: Query) -> Found | None:
         found = self.follower.find(query)
+        if self.follower.silent:
+            self._ever_tokens += len(query.keys)
+            return None
         ours = query.keys[found.first : found.last] if found else []
         theirs = [word.key for word in found.words] if found else []
         shared = LCSseq.similarity(ours, theirs)
@@ -129,6 +133,9 @@ def _span(utterance: Utterance) -> Span | None:
 
 def _cuts(tokens: list[Token], words: list[str]) -> Iterator[tuple[int, int]]:
     first = 0
+    if len(tokens) <= LONGEST_LOOP and len(tokens) - looping([token.key for token in tokens]) <= LONGEST_PASSAGE:
+        yield first, len(tokens)  # in one piece, a loop can be voted out
+        return
     while len(tokens) - first > LONGEST_PASSAGE:
         places = [i for i in range(first + SHORTEST_CUT, first + LONGEST_PASSAGE) if tokens[i].opens]
         fallback = places[0] if places else first + SHORTEST_CUT

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
-from rapidfuzz.distance import Indel
+from rapidfuzz.distance import Indel, LCSseq
 
 from rescorer.errors import log, quoted
 from rescorer.recognisers.track import LONGEST_SEGMENT
 from rescorer.records import Span, Utterance, best_text, timed_words
-from rescorer.text.normalise import pieces
+from rescorer.text.normalise import pieces, tokens
 
 ANCHOR_WORDS = 4  # a phrase this long that each recording has once ties the two together
 JUDGED_WORDS = 100  # with fewer on either side, nothing is concluded
@@ -20,7 +20,7 @@ FEWEST_ANCHORS = 5
 LEAST_SHIFT = 0.5  # seconds
 MOST_SCATTER = 3.0  # seconds, of the anchors around the shift
 SCATTER_PERCENTILE = 75
-SAME_TEXT = 0.6  # similarity of the texts under a shared id
+SAME_TEXT = 0.6  # the similarity of two texts of the same speech
 
 
 class Overheard(NamedTuple):
@@ -50,9 +50,10 @@ class _Transcript:
         return len(self.phrases.keys() & other.phrases.keys()) / max(min(len(self.phrases), len(other.phrases)), 1)
 
 
-def same_audio(one: Sequence[Utterance], other: Sequence[Utterance], least: float) -> bool:
-    """Whether they share at least this much of their phrases."""
-    return _Transcript(one).shared(_Transcript(other)) >= least
+def same_speech(one: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether two recordings' texts are plainly of the same speech: most of their words match, in order."""
+    ours, theirs = (tokens(" ".join(texts)) for texts in (one, other))
+    return LCSseq.similarity(ours, theirs) > SAME_TEXT * max((len(ours) + len(theirs)) / 2, ANCHOR_WORDS)
 
 
 def screened(meeting: str, main: Sequence[Utterance], overheard: Overheard) -> Overheard:
@@ -90,14 +91,14 @@ def _on_our_clock(utterances: list[Utterance], ours: _Transcript, theirs: _Trans
     shift = round(float(np.median(gaps)), 3)
     if np.percentile(np.abs(gaps - shift), SCATTER_PERCENTILE) > MOST_SCATTER:
         log.warning("%s has a clock that drifts or jumps; aligning it without its times", where)
-        return [_moved(u, None) for u in utterances]
+        return [moved(u, None) for u in utterances]
     if abs(shift) < LEAST_SHIFT:
         return utterances
     log.warning("%s has a shifted clock; moving it by %+.1f s", where, shift)
-    return [_moved(u, shift) for u in utterances]
+    return [moved(u, shift) for u in utterances]
 
 
-def _moved(utterance: Utterance, shift: float | None) -> Utterance:
+def moved(utterance: Utterance, shift: float | None) -> Utterance:
     """None takes its times away."""
 
     def spans(times: list[Span] | None) -> list[Span] | None:

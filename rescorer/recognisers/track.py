@@ -36,6 +36,10 @@ class Word:
     place: int  # in the track
     use: Use = Use.FREE
 
+    @property
+    def ends_sentence(self) -> bool:
+        return bool(self.written) and ends_sentence(self.written[-1])
+
 
 @dataclass(slots=True, eq=False)
 class Segment:

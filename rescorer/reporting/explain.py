@@ -1,14 +1,15 @@
 """Why a decision differs from the decoder's, word by word."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.decision.features import lexical_scores
 from rescorer.decision.pipeline import Decision
+from rescorer.decision.revising import Revision
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
 from rescorer.model.mixing import BASE_FEATURE, MIXTURE_FEATURE
@@ -40,6 +41,50 @@ class Change:
 
 
 def changes(decision: Decision) -> list[Change]:
+    """From the decoder's choice to the result, or nothing if they are the same."""
+    first = decision.listed.candidates.hypotheses[0].text.split()
+    found = _list_changes(decision) if decision.choice.winner else [Change(" ".join(first), " ".join(first))]
+    for revision in decision.revisions:
+        found = _revised(found, revision)
+    return found if any(change.cause for change in found) else []
+
+
+def _revised(earlier: list[Change], revision: Revision) -> list[Change]:
+    """A proposer's change takes over the earlier ones that it touches. Its cause is the winning proposal's source."""
+    words = _word_by_word(earlier)
+    places = [at for at, change in enumerate(words) if change.new] + [len(words)]
+    for stretch, winner in reversed(list(zip(revision.stretches, revision.winners, strict=True))):
+        if winner:
+            proposal, first = stretch.proposals[winner], places[stretch.first]
+            last = places[stretch.last - 1] + 1 if stretch.last > stretch.first else first
+            old = " ".join(change.old for change in words[first:last] if change.old)
+            words[first:last] = [Change(old, " ".join(proposal.words), f"heard by {proposal.source}")]
+    written = iter(revision.after.words)  # with the capitals and marks that splicing gave them
+    return _joined([replace(change, new=" ".join(islice(written, len(change.new.split())))) for change in words])
+
+
+def _word_by_word(found: list[Change]) -> list[Change]:
+    """An entry for each new word, and one for each deletion."""
+    words = []
+    for change in found:
+        if change.cause is None:
+            words += [Change(word, word) for word in change.new.split()]
+        else:
+            first, *rest = change.new.split() or [""]
+            words += [replace(change, new=first), *(replace(change, old="", new=word) for word in rest)]
+    return words
+
+
+def _joined(found: list[Change]) -> list[Change]:
+    joined = []
+    for (cause, cue), group in groupby(found, lambda change: (change.cause, change.cue)):
+        sides = zip(*((change.old, change.new) for change in group), strict=True)
+        old, new = (" ".join(filter(None, side)) for side in sides)
+        joined.append(Change(old, new, cause, cue))
+    return joined
+
+
+def _list_changes(decision: Decision) -> list[Change]:
     candidates = decision.listed.candidates
     chosen = (0, int(candidates.kept[decision.choice.winner]))
     old, new = (candidates.hypotheses[h].text.split() for h in chosen)

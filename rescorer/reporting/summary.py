@@ -37,11 +37,7 @@ def summarise(decisions: Iterable[Decision]) -> list[Summary]:
         meeting = meetings.setdefault(str(result.meeting), Summary(str(result.meeting)))
         meeting.speakers[turn.speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
         before = replace(result, text=top.text, times=top.times, confidences=None)
-        meeting.items.append(
-            ShownTurn(
-                before, result, turn.speaker, turn.start, turn.end, changes(decision) if decision.choice.winner else []
-            )
-        )
+        meeting.items.append(ShownTurn(before, result, turn.speaker, turn.start, turn.end, changes(decision)))
         for other, bits in influences(decision):
             pair = other, turn.speaker
             meeting.bits[pair] = meeting.bits.get(pair, 0.0) + bits

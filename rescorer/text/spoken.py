@@ -44,3 +44,11 @@ def respellings(piece: str) -> Iterator[tuple[str, ...]]:
         yield words
         yield tuple(_british().get(word, word) for word in words)
         yield keys
+
+
+def plainest(piece: str) -> tuple[str, ...]:
+    """In words, without hyphens and in American spelling. Contractions and fillers stay, since they sound different."""
+    parts = piece.split("-")
+    if piece.isalpha() or any(map(str.isdigit, piece)) or "'" not in piece and all(map(keys_of, parts)):
+        return next(respellings(piece), (piece,))
+    return (piece,)

@@ -44,14 +44,18 @@ class Vocabulary:
 
 
 class Lexicon(dict[str, int]):
-    """Written word to token id. Words outside the vocabulary get ids of their own, from its size up."""
+    """Written word to token id. Words outside the vocabulary get ids of their own, from its size up.
 
-    def __init__(self, vocabulary: Vocabulary, extra: Iterable[str] = ()) -> None:
+    If it `respells`, such a word first tries the other forms of its wording, as "20%" does "twenty percent".
+    """
+
+    def __init__(self, vocabulary: Vocabulary, extra: Iterable[str] = (), respells: bool = False) -> None:
         super().__init__()
-        self.vocabulary = vocabulary
+        self.vocabulary, self._respells = vocabulary, respells
         self.extra: list[str] = []
         self._extra_ids: dict[str, int] = {}
         self._prints = np.zeros(len(vocabulary) + 1024, np.uint64)
+        self.letters = np.zeros(len(self._prints), np.int32)  # by token id, like `fingerprints`
         self._prints[: len(SPECIALS)] = [fingerprint(word) for word in SPECIALS]
         for word in extra:
             self.intern(word)
@@ -87,12 +91,29 @@ class Lexicon(dict[str, int]):
             self.extra.append(piece)
             if token >= len(self._prints):
                 self._prints = np.concatenate([self._prints, np.zeros_like(self._prints)])
+                self.letters = np.concatenate([self.letters, np.zeros_like(self.letters)])
         self._prints[token] = fingerprint(piece)
+        self.letters[token] = len(piece) if token != UNK else 0
         return token
+
+    def single(self, piece: str) -> int:
+        """For a lattice's arc, which holds one token however the word could be respelled."""
+        token = self[piece]
+        return self.intern(pieces(piece)[0]) if token == _IRREGULAR else token
+
+    def _pieces(self, word: str) -> tuple[str, ...]:
+        found, ids = pieces(word), self.vocabulary.ids
+        if not self._respells or len(found) != 1 or found[0] in ids:
+            return found
+        from rescorer.text.spoken import plainest, respellings
+
+        if len(self.vocabulary) == len(SPECIALS):  # it knows no form, so any one will do for all
+            return plainest(found[0])
+        return next((tokens for tokens in respellings(found[0]) if all(token in ids for token in tokens)), found)
 
     def __missing__(self, word: str) -> int:
         exact = self.vocabulary.verbatim and word in self.vocabulary.ids
-        found = (word,) if exact else pieces(word)
+        found = (word,) if exact else self._pieces(word)
         token = self[word] = self.intern(found[0]) if len(found) == 1 else _IRREGULAR
         return token
 
@@ -108,7 +129,7 @@ class Lexicon(dict[str, int]):
             return tokens, word_offsets, word_offsets, None
         words = list(chain.from_iterable(split))
         irregular = np.flatnonzero(tokens < 0)
-        found = [pieces(words[i]) for i in irregular]
+        found = [self._pieces(words[i]) for i in irregular]
         counts = np.ones(len(tokens), np.int64)
         counts[irregular] = [len(group) for group in found]
         origin = np.repeat(np.arange(len(tokens)), counts)

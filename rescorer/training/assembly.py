@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+from msgspec import structs
 
 from rescorer.components import component_class
 from rescorer.components.protocol import Component, NotEnoughData, Settings
@@ -17,12 +18,15 @@ from rescorer.model.model import Model
 from rescorer.model.word_model import Ensemble
 from rescorer.progress import track
 from rescorer.records import Utterance, best_text
+from rescorer.text.normalise import is_anonymous
 from rescorer.training.base_model import Material
 
 Meetings = list[tuple[int, list[Utterance]]]  # each with the number of its corpus
 MIN_WORDS = 5_000  # with less text and no dev data, the components keep their prior weights
 HELD_OUT_SHARE = 0.15
 MAX_HELD_OUT_WORDS = 130_000
+LEAST_STRANGERS = 0.03  # of the held-out utterances are by speakers that the training data lacks
+STRANGERS_STEP = 5  # else one held-out meeting in this many is heard again without its names
 
 
 def with_components(
@@ -35,7 +39,7 @@ def with_components(
         return Corpus(track(part, "Replaying meetings", len(part)), model.vocabulary, by_start, keep_batches)
 
     corpus = replayed(meetings)
-    held = _capped([(0, meeting) for meeting in dev]) if dev else None
+    held = _with_strangers(_capped([(0, meeting) for meeting in dev]), meetings, wanted) if dev else None
     data = TrainingData(model.vocabulary, model.table, corpus, replayed(held, True) if held else None)
     if held or material.arpas or model.notes["training words"] < MIN_WORDS:
         components = list(_trained(data, wanted, strict))
@@ -43,7 +47,7 @@ def with_components(
     rest, held = _split(meetings)
     part = replayed(rest)
     table = estimate(ngram_path(model.table.nodes), part.history, part.word, data.size, listable=True)
-    trial = TrainingData(model.vocabulary, table, part, replayed(held, True))
+    trial = TrainingData(model.vocabulary, table, part, replayed(_with_strangers(held, rest, wanted), True))
     first = {component.name: component for component in _trained(trial, wanted, False, quiet=True)}
     chosen = {name: first[name].settings if name in first else wanted[name] for name in wanted}
     components = list(_trained(data, chosen, strict))
@@ -98,6 +102,19 @@ def _capped(meetings: Meetings) -> Meetings:
     meetings = meetings[:: max(int(_words(meetings).sum() // MAX_HELD_OUT_WORDS), 1)]
     share = min(1.5 * MAX_HELD_OUT_WORDS / max(_words(meetings).sum(), 1), 1.0)
     return [(origin, utterances[: max(int(len(utterances) * share), 1)]) for origin, utterances in meetings]
+
+
+def _with_strangers(held: Meetings, known: Meetings, wanted: dict[str, Settings]) -> Meetings:
+    """The gate must meet speakers that the model lacks, or it will mix wildly for them."""
+    names = {u.speaker for _, utterances in known for u in utterances if not is_anonymous(u.speaker)}
+    unknown = [u.speaker not in names for _, utterances in held for u in utterances]
+    if "speaker" not in wanted or sum(unknown) >= LEAST_STRANGERS * len(unknown):
+        return held
+    nameless = [
+        (origin, [structs.replace(u, speaker=f"another {u.speaker}") for u in utterances])
+        for origin, utterances in held[::STRANGERS_STEP]
+    ]
+    return held + nameless
 
 
 def _split(meetings: Meetings) -> tuple[Meetings, Meetings]:

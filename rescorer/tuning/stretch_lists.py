@@ -51,13 +51,15 @@ class StretchLists:
             account["changes nothing"] = account["held-out errors"] > account["first-pass errors"]
         constant = np.array(lists.names)[~lists.dense.any(axis=0)]
         never_varied = {name: weight for name, weight in defaults.dense.items() if name in constant}
-        weights = replace(fit.weights, dense=never_varied | fit.weights.dense, calibration=self.calibration(fit))
+        weights = replace(
+            fit.weights, dense=never_varied | fit.weights.dense, calibration=self.calibration(fit.rows, fit.posteriors)
+        )
         if account["changes nothing"]:
             weights = replace(fitting.changing_nothing(lists), calibration=defaults.calibration)
         return replace(weights, sources=list(self._sources)), account
 
-    def calibration(self, fit: fitting.Fit) -> list[float]:
-        pairs = [(sure, self._right[row]) for row, sure in zip(fit.rows, fit.posteriors, strict=True)]
+    def calibration(self, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
+        pairs = [(sure, self._right[row]) for row, sure in zip(rows, posteriors, strict=True)]
         same_tokens = [(sure, right) for sure, right in pairs if len(sure) == len(right)] or [
             (np.zeros(0), np.zeros(0))
         ]

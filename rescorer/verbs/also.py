@@ -12,10 +12,11 @@ from rescorer.decision.setup import Setup
 from rescorer.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, listed, read_recordings
+from rescorer.files.jsonl import Packed, source_in
 from rescorer.files.naming import names_of
 from rescorer.files.recording import Recording
-from rescorer.recognisers.screening import Overheard, screened
-from rescorer.records import Utterance, source_of
+from rescorer.recognisers.screening import Overheard, same_speech, screened
+from rescorer.records import Utterance, best_text, source_of
 from rescorer.search.candidates import usable_times
 
 Also = Inputs | Iterable[Inputs] | Mapping[str, Inputs] | None
@@ -27,6 +28,8 @@ def read_with_others(
     """The main input's meetings, each with the same meeting from the others. The format of those is detected."""
     inputs = listed(inputs)
     recordings = read_recordings(inputs, options, on_error=on_error)
+    for recording in recordings:
+        _split_by_source(recording)
     given = _each_recogniser(also)
     if len(given) > limits.MAX_RECOGNISERS:
         raise RescorerError(f"{len(given)} other recognisers are over the limit of {limits.MAX_RECOGNISERS}")
@@ -36,7 +39,7 @@ def read_with_others(
     found = [read_recordings(items, options, on_error=on_error) for _, items in given]
     main, *names = _names([(None, inputs), *given], [recordings, *found])
     for recording in recordings:
-        recording.source = main
+        recording.source = recording.source or main
     for name, theirs in zip(names, found, strict=True):
         _pair(recordings, theirs, name)
     return recordings
@@ -62,6 +65,29 @@ def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: b
         times = usable_times(best, u) if timed else best.times
         found.append(msgspec.structs.replace(u, text=best.text, times=times, hypotheses=None, lattice=None))
     return found if any(u.start is None for u in found) else sorted(found, key=lambda u: u.start or 0.0)
+
+
+def _split_by_source(recording: Recording) -> None:
+    """A stream's log holds several recognisers. A `source` with other speech than the main one's is just a field."""
+    if not any(
+        b'"source"' in record.json if isinstance(record, Packed) else source_of(record) for record in recording.records
+    ):
+        return
+    by_source: dict[str, Recording] = {}
+    for record in recording.records:
+        source = source_in(record.json) if isinstance(record, Packed) else source_of(record)
+        by_source.setdefault(source or "", Recording(recording.name, recording.series)).records.append(record)
+    main = "" if "" in by_source else next(iter(by_source))
+    said = {name: _texts(part) for name, part in by_source.items()} if len(by_source) > 1 else {}
+    others = [name for name in said if name != main and same_speech(said[main], said[name])][: limits.MAX_RECOGNISERS]
+    if others:
+        moved = {id(record) for name in others for record in by_source[name].records}
+        recording.records = [record for record in recording.records if id(record) not in moved]
+        recording.source, recording.others = main, {name: by_source[name] for name in others}
+
+
+def _texts(recording: Recording) -> list[str]:
+    return [best_text(utterance) for utterance in recording.utterances(lambda _: None)]
 
 
 def _each_recogniser(also: Also) -> list[tuple[str | None, list]]:

@@ -5,7 +5,6 @@ import dataclasses
 import threading
 import time
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Self
 
 from msgspec.structs import replace
@@ -19,22 +18,12 @@ from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import PathLike
 from rescorer.meeting.meeting import Meeting
 from rescorer.memory.memory import Memory, as_memory
-from rescorer.memory.store import Entry, Line
+from rescorer.memory.store import Entry
 from rescorer.model.model import Model
-from rescorer.records import UNNAMED, Hypothesis, Utterance, stored_name
+from rescorer.records import UNNAMED, Hypothesis, Utterance, source_of, stored_name
+from rescorer.verbs.room import Room
 
 TICK = 0.05  # seconds between looks at the wall clock
-
-
-@dataclass
-class _Room:
-    pipeline: Pipeline
-    meeting: Meeting[Decision]
-    name: str  # in the memory
-    series: str | None
-    resumed: bool  # it had ended, and a late event opened it again
-    heard_at: float = 0.0
-    lines: list[Line] = field(default_factory=list)
 
 
 class Stream:
@@ -49,6 +38,8 @@ class Stream:
         latency: Seconds that a result waits for overlapping speech.
         series: For meetings whose events name none.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        main: The `source` of the main recogniser's events. Those of any other source vote, and get no results.
+            None means the events without a source, or if there are none, the first source of each meeting.
         on_result: Gets each result, also from a background thread when a meeting has had no input for `latency`
             wall-clock seconds. Without it, `push`, `poll` and `close` return the results.
 
@@ -69,11 +60,13 @@ class Stream:
         latency: float = limits.LATENCY,
         series: str | None = None,
         first_pass_lm: PathLike | None = None,
+        main: str | None = None,
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
         self._setup = make_setup(model, first_pass_lm, scorers=scorers, forgiving=True, latency=latency)
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
-        self._rooms: dict[str, _Room] = {}
+        self._main = main
+        self._rooms: dict[str, Room] = {}
         self._ended: set[str] = set()
         self._unsent: list[Utterance] = []
         self._lock, self._closed = threading.RLock(), threading.Event()
@@ -96,10 +89,10 @@ class Stream:
                 raise RescorerError("the stream is closed")
             began = time.monotonic()
             try:
-                self._take(record)
+                is_main = self._take(record)
             finally:
                 self._busy += time.monotonic() - began
-            if room := self._rooms.get(record.meeting or UNNAMED):
+            if is_main and (room := self._rooms.get(record.meeting or UNNAMED)):
                 room.heard_at = self._now()
             return self._sent()
 
@@ -167,21 +160,29 @@ class Stream:
             except Exception as error:  # the caller's `on_result`; the other results must still go out
                 log.error("a result could not be delivered: %s", error)
 
-    def _take(self, record: Utterance) -> None:
+    def _take(self, record: Utterance) -> bool:
+        """Whether the event counts as input that a pending result may wait on. Another recogniser's does not."""
         name = record.meeting or UNNAMED
-        if record.event in ("clock", "end") and name not in self._rooms:
-            return
-        if record.event == "end":
-            self._end(name)
-            return
-        room = self._rooms.get(name) or self._open(name, record)
+        if record.event in ("clock", "end"):
+            room = self._rooms.get(name)
+            if room is None or source_of(record) in room.pipeline.others.names:
+                return False
+            if record.event == "end":
+                self._end(name)
+                return True
+        else:
+            room = self._rooms.get(name) or self._open(name, record)
+            if not room.is_main(record):
+                room.overhear(record)
+                return False
         if record.event is None:
             self._count += record.id is None
             identifier = f"{name}-{self._count:04d}" if record.id is None else record.id
             record = replace(record, id=identifier, meeting=name, series=record.series or self._series)
         self._emit(room, room.meeting.push(record))
+        return True
 
-    def _open(self, name: str, first: Utterance) -> _Room:
+    def _open(self, name: str, first: Utterance) -> Room:
         if len(self._rooms) >= limits.MAX_OPEN_MEETINGS:
             raise RescorerError(
                 f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events'
@@ -191,12 +192,12 @@ class Stream:
         pipeline = Pipeline(
             self._setup, memory.adaptation(model, memory.store.entries(), stored, series) if memory else None
         )
-        room = self._rooms[name] = _Room(
-            pipeline, Meeting(pipeline, self._setup.latency), stored, series, stored in self._ended
+        room = self._rooms[name] = Room(
+            pipeline, Meeting(pipeline, self._setup.latency), stored, series, stored in self._ended, self._main
         )
         return room
 
-    def _emit(self, room: _Room, decisions: list[Decision]) -> None:
+    def _emit(self, room: Room, decisions: list[Decision]) -> None:
         self._unsent += [decision.result for decision in decisions]
         if self._memory:
             room.lines += [automatic_line(decision) for decision in decisions if decision.result.text]

@@ -114,3 +114,8 @@ def test_both_published_mslms_give_a_token_without_a_partner_the_same_trigram():
     assert 0.5 < alone.mean() < 1
     assert parallel[alone] == pytest.approx(single[alone], rel=0.05)
     assert parallel[~alone] != pytest.approx(single[~alone], rel=0.05)
+
+
+def test_the_gate_serves_speakers_that_its_held_out_text_lacked(model, trigram):
+    strangers = [replace(u, speaker=u.speaker + " junior") for u in corpus([50, 51])]
+    assert rescorer.perplexity(strangers, model).perplexity < rescorer.perplexity(strangers, trigram).perplexity

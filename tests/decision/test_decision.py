@@ -11,6 +11,9 @@ from rapidfuzz.distance import Levenshtein
 import rescorer
 from rescorer import RescorerError, Utterance
 from rescorer.decision import mbr
+from rescorer.decision.default_weights import FITTING, MISFIT
+from rescorer.decision.passes import decisions
+from rescorer.decision.setup import Setup
 from rescorer.validation import encode
 from support import corpus, decoded, texts, transcript
 
@@ -67,12 +70,12 @@ def test_tuning_changes_nothing_when_the_decoder_is_always_right(model, caplog):
 
 def test_word_weights_learn_a_decoders_habit():
     def lists(count):
-        pairs = [("uh", "a"), ("cat", "hat")] * count  # the decoder prefers the first of each, and is wrong about "uh"
+        pairs = [("uh", "oh"), ("cat", "hat")] * count  # the decoder prefers the first of each, and is wrong about "uh"
         heard = [{"id": str(i), "meeting": str(i), "hypotheses": list(pair)} for i, pair in enumerate(pairs)]
-        return heard, [{"id": str(i), "meeting": str(i), "text": ["a", "cat"][i % 2]} for i in range(len(pairs))]
+        return heard, [{"id": str(i), "meeting": str(i), "text": ["oh", "cat"][i % 2]} for i in range(len(pairs))]
 
-    assert texts(rescorer.rescore(lists(1)[0], rescorer.tune(*lists(41)))) == ["a", "cat"]
-    assert texts(rescorer.rescore(lists(1)[0], rescorer.tune(*lists(41), lexical=False))) != ["a", "cat"]
+    assert texts(rescorer.rescore(lists(1)[0], rescorer.tune(*lists(41)))) == ["oh", "cat"]
+    assert texts(rescorer.rescore(lists(1)[0], rescorer.tune(*lists(41), lexical=False))) != ["oh", "cat"]
 
 
 def test_references_that_are_cut_otherwise_tune_by_time(trigram):
@@ -96,7 +99,9 @@ class Plurals:
 
 
 def test_a_users_scorer_counts_and_is_tuned(caplog):
-    assert errors(rescorer.rescore(LISTS, scorers=[Plurals(-5)])) < errors(rescorer.rescore(LISTS))
+    assert errors(rescorer.rescore(LISTS, scorers=[Plurals(-5)])) < errors(
+        rescorer.rescore(LISTS, scorers=[Plurals(5)])
+    )
     truth = corpus([40, 41])
     found = rescorer.tune(decoded(truth), truth, scorers=[Plurals(5)], lexical=False)
     assert found.describe()["weights"]["scorer:plurals"] < 0
@@ -161,3 +166,16 @@ def test_another_language_is_warned_of_and_another_case_is_not(trigram, caplog):
     assert "unknown" not in caplog.text
     rescorer.rescore([Utterance(text="la pluie est fine")], trigram)
     assert "3 of 4 words are unknown" in caplog.text
+
+
+def test_a_model_that_does_not_fit_the_speech_loses_its_say(trigram):
+    backwards = rescorer.train(
+        [replace(u, text=" ".join(u.text.split()[::-1]), times=None) for u in corpus(range(20))],
+        order=3,
+        components=["ngram"],
+    )
+    said = [
+        [item.listed.weights.dense["ngram"] for item in decisions(LISTS[:60], Setup(used))]
+        for used in (trigram, backwards)
+    ]
+    assert said[0][0] == said[1][0] and said[0][-1] == FITTING["ngram"] > MISFIT["ngram"] == said[1][-1]

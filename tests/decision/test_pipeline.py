@@ -28,7 +28,7 @@ def proposer(stretches, **dense):
     """`stretches(words)` gives (first, last, [(text, evidence), ...]). The draft's own words get the evidence 0."""
 
     class Planted(Proposer):
-        name, evidence, defaults = "planted", ("belief",), Weights({"belief": 1.0, **dense})
+        name, evidence, defaults = "planted", ("belief",), Weights({"belief": 1.0, **dense}, calibration=[0.0, 1.0])
 
         def propose(self, draft):
             return [
