@@ -20,7 +20,7 @@ from rescorer.files.inputs import Inputs
 from rescorer.proposers.combination import Combination
 from rescorer.tuning.decoder_lists import DecoderLists
 from rescorer.tuning.lists import Lists
-from rescorer.tuning.objective import expected_errors
+from rescorer.tuning.objective import RIDGE, Risk
 from rescorer.tuning.stretch_lists import StretchLists
 from rescorer.verbs.also import read_with_others
 from rescorer.verbs.replay import replayed
@@ -28,8 +28,7 @@ from rescorer.verbs.replay import replayed
 MBR = 30.0
 PENALTY = 1.0  # errors in a set of usual size, for a weight that moves a typical candidate by one unit
 USUAL_WORDS = 30_000
-HEADROOM = 1.2  # the loss is the log of how far a list's expected errors are below this many times its worst
-RIDGE = 0.02  # only shapes the search's steps
+HEADROOM = 1.2
 
 
 @dataclass
@@ -56,9 +55,7 @@ def fitted(conditions: Sequence[Condition], names: Sequence[str], temperature: f
     dense = np.concatenate([condition.matrix(names) for condition in conditions])
     sizes = np.concatenate([condition.lists.sizes for condition in conditions])
     bounds = np.append(0, sizes.cumsum())
-    errors = np.concatenate([condition.lists.errors for condition in conditions])
-    errors -= np.repeat(np.minimum.reduceat(errors, bounds[:-1]), sizes)
-    ceiling = HEADROOM * np.maximum.reduceat(errors, bounds[:-1]) + 1e-6
+    risk = Risk(np.concatenate([condition.lists.errors for condition in conditions]), bounds, HEADROOM)
     says = np.concatenate([np.full(len(c.lists.sizes), c.say * USUAL_WORDS / c.words) for c in conditions])
     says /= sum(condition.say for condition in conditions)
     scale = 1 / (np.sqrt((dense**2).mean(axis=0)) + 1e-9)
@@ -67,10 +64,9 @@ def fitted(conditions: Sequence[Condition], names: Sequence[str], temperature: f
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         weights = basis @ x
-        expected, slope = expected_errors(dense @ weights, errors, bounds)
-        room = 1 - expected / ceiling
-        gradient = (slope * np.repeat(says / room, sizes)) @ dense + PENALTY * weights
-        return PENALTY / 2 * weights @ weights - (says * ceiling) @ np.log(room), basis.T @ gradient
+        losses, slope = risk(dense @ weights)
+        gradient = (slope * np.repeat(says, sizes)) @ dense + PENALTY * weights
+        return says @ losses + PENALTY / 2 * weights @ weights, basis.T @ gradient
 
     found = optimize.minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B", options={"maxiter": 60})
     return dict(zip(names, (temperature * basis @ found.x * scale).round(2).tolist(), strict=True))

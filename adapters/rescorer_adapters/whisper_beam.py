@@ -82,7 +82,10 @@ def _samples(audio: "str | os.PathLike[str] | np.ndarray") -> np.ndarray:
 
 
 def _beam(model: Any, tokenizer: Any, speech: np.ndarray, nbest: int, start: Seconds, end: Seconds) -> list[Hypothesis]:
-    """In Whisper's own order, which goes by the score a token. A hypothesis's `score` is its whole log probability."""
+    """Whisper ranks by the log probability a token. A `score` is that times the first hypothesis's tokens.
+
+    So the first has its whole log probability, and no other gains on it by leaving words out.
+    """
     from faster_whisper.audio import pad_or_trim
 
     features = model.feature_extractor(speech)
@@ -98,12 +101,12 @@ def _beam(model: Any, tokenizer: Any, speech: np.ndarray, nbest: int, start: Sec
         return_scores=True,
         suppress_tokens=[DEFAULT_SUPPRESSED],
     )
-    hypotheses = []
+    hypotheses, length = [], max(len(result.sequences_ids[0]), 1)
     for sequence, score in zip(result.sequences_ids, result.scores, strict=True):
         text_tokens = [token for token in sequence if token < tokenizer.eot]
         aligned = model.find_alignment(tokenizer, [text_tokens], encoded, features.shape[-1]) if text_tokens else [[]]
         words, times = _timed_words(aligned[0], start, end)
-        hypotheses.append(Hypothesis(" ".join(words), times or None, score=round(score * max(len(sequence), 1), 4)))
+        hypotheses.append(Hypothesis(" ".join(words), times or None, score=round(score * length, 4)))
     return hypotheses
 
 

@@ -5,6 +5,7 @@ times and the previous passage show that the words belong to it. Where they show
 """
 
 import math
+from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ BEHIND, AHEAD = 60, 120  # words around the cursor that are searched by text
 WIDENING, WIDEST = 8, 15_000  # more on each side for each word that has gone unmatched
 SKIP_COST = 0.6  # in matches, times the log of the distance from the cursor
 LEAST_CORE = 1 / 3  # of a passage's tokens must match, or the match is taken for chance
+SURE_CORE = 3  # tokens
 FAR = 30  # words from the cursor, or without a match, from where that share is doubled
 LONGEST_LEAD, LEAD_SECONDS = 60, 25.0  # words since the previous passage that are taken to open this one
 LONGEST_TAIL = 3  # more words that are taken because their segment and sentence end with them
@@ -41,6 +43,7 @@ class Query(NamedTuple):
     id: str | None  # if it is a whole utterance
     span: Span | None
     in_turn: bool  # the main input's utterances follow one another and do not overlap
+    onward: Sequence[str] = ()  # what a recogniser with times has heard after its last word, within its time
 
 
 class Found(NamedTuple):
@@ -49,6 +52,7 @@ class Found(NamedTuple):
     words: list[Word]
     first: int
     last: int
+    beyond: int = 0  # how many of its last words go on past the passage's
 
 
 class Follower:
@@ -87,8 +91,11 @@ class Follower:
         alike = same_length(query.span, segment.span) or coincidence(query.span, segment.span) > SAME_SEGMENT
         return segment if alike else None
 
+    def _goes_by_time(self, query: Query) -> bool:
+        return query.span is not None and self.track.timed
+
     def _search(self, query: Query) -> Found | None:
-        by_time = query.span is not None and self.track.timed
+        by_time = self._goes_by_time(query)
         window = self._by_time(query) if by_time else self._by_text(query)
         self.silent = not window
         distances = np.zeros(len(window)) if by_time else np.array([abs(word.place - self._cursor) for word in window])
@@ -107,16 +114,19 @@ class Follower:
             self._lead(query, window, core),
             self._tail(query, window, core),
         )
-        _mark([*lead, *middle], Use.TAKEN)
+        # Where speakers overlap and only the text shows whose a word is, a short match may be another's word.
+        blind = not query.in_turn and not self._goes_by_time(query)
+        _mark([*lead, *middle], Use.LENT if blind and len(middle) < SURE_CORE else Use.TAKEN)
         _mark(tail, Use.LENT)
         first, last = 0, len(query.keys)
-        heard_before = self._in_step or core.begin > 0
+        heard_before = middle[0] is middle[0].segment.words[0] if blind else self._in_step or core.begin > 0
         if _abstains(query.keys[: core.first], lead, heard_before):
             first, lead = core.first, []
-        heard_after = self.track.between(middle[-1].place + 1, middle[-1].place + 2)
-        if _abstains(query.keys[core.last :], tail, bool(heard_after)):
+        following = self.track.between(middle[-1].place + 1, middle[-1].place + 2)
+        heard_after = middle[-1] is middle[-1].segment.words[-1] if blind else bool(following)
+        if _abstains(query.keys[core.last :], tail, heard_after):
             last, tail = core.last, []
-        return Found([*lead, *middle, *tail], first, last)
+        return Found([*lead, *middle, *tail], first, last, max(len(tail) - (last - core.last), 0))
 
     def _by_text(self, query: Query) -> list[Word]:
         more = min(WIDENING * self._unmatched, WIDEST)
@@ -173,7 +183,13 @@ class Follower:
     def _tail(self, query: Query, window: list[Word], core: Core) -> list[Word]:
         """The words after the core that belong to the passage. Others are left to open the next one."""
         free = list(takewhile(lambda word: word.use is Use.FREE, window[core.end :]))
-        return _belonging(free, window[core.end - 1], len(query.keys) - core.last, query, LONGEST_TAIL)
+        unmatched = len(query.keys) - core.last
+        tail = _belonging(free, window[core.end - 1], unmatched, query, LONGEST_TAIL)
+        if query.onward and not self.track.timed:  # the same words must not go to the next passage, and split the vote
+            near = [word.key for word in free[: unmatched + len(query.onward) + LONGEST_TAIL]]
+            same = best_core(_hashes(query.onward), _hashes(near), np.zeros(len(near)))
+            return free[: max(len(tail), same.end)] if same else tail
+        return tail
 
 
 def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
@@ -202,5 +218,5 @@ def _mark(words: list[Word], use: Use) -> None:
         word.use = use
 
 
-def _hashes(keys: list[str]) -> np.ndarray:
+def _hashes(keys: Sequence[str]) -> np.ndarray:
     return np.fromiter(map(hash, keys), np.int64, len(keys))

@@ -114,9 +114,11 @@ class OtherRecognisers:
 
     def _versions(self, query: Query, utterance: Utterance) -> dict[str, Found]:
         versions = {}
-        for name, recogniser in self._recognisers.items():
+        for name, recogniser in sorted(self._recognisers.items(), key=lambda item: not item[1].follower.track.timed):
             if (version := recogniser.version(query)) is not None:
                 versions[name] = version
+                if version.beyond > len(query.onward):
+                    query = query._replace(onward=[word.key for word in version.words[-version.beyond :]])
             if recogniser.seldom_agrees and not recogniser.warned:
                 recogniser.warned = True
                 log.warning(

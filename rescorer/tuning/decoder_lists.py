@@ -17,8 +17,9 @@ from rescorer.evaluation.pairing import scored_words
 from rescorer.model.weights import CHANGE_NOTHING, Weights
 from rescorer.tuning import fitting
 from rescorer.tuning.lists import DevList, Lists, sparse_differences
+from rescorer.tuning.objective import Recipe
 
-PENALTIES = (1.0, 0.3)  # of word and bigram weights
+RECIPE = Recipe(sparse_penalties=(1.0, 0.3))
 
 
 class _Detail(NamedTuple):
@@ -56,7 +57,7 @@ class DecoderLists:
     def tuned(self, lexical: bool) -> tuple[Weights, dict[str, Any]]:
         """The weights, and how they did on held-out folds."""
         assert self.lists is not None
-        fit = fitting.fitted_weights(self.lists, REGISTRY, PENALTIES if lexical else ())
+        fit = fitting.fitted_weights(self.lists, REGISTRY, RECIPE if lexical else RECIPE._replace(sparse_penalties=()))
         account = fitting.account(self.lists, fit.rows)
         if account["changes nothing"]:
             return fitting.changing_nothing(self.lists), account

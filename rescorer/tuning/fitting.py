@@ -10,7 +10,7 @@ from scipy import optimize
 from rescorer.model.weights import CHANGE_NOTHING, MEMORY, SCORER, Weights, memory_defaults
 from rescorer.progress import track
 from rescorer.tuning.lists import FOLDS, Lists
-from rescorer.tuning.objective import Problem, expected_errors
+from rescorer.tuning.objective import Problem, Recipe, expected_errors
 
 TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
 MBR = 30.0
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
 
 def rough_weights(lists: Lists) -> Weights:
     """Dense weights without validation, good enough to give the next replay the contexts of a tuned model."""
-    problem = Problem(lists, lists.folds >= 0)
+    problem = Problem(lists, lists.folds >= 0, Recipe())
     dense, _ = problem.fit(lists.vector(CHANGE_NOTHING.dense) * SOFT_START, ~_of_memory(lists), None)
     return Weights(_named(lists, problem, dense * ROUGH_TEMPERATURE), MBR)
 
@@ -71,13 +71,10 @@ def _memory_weights(lists: Lists, totals: np.ndarray, temperature: float, dense:
     return {name: float(factor * defaults[name]) for name, factor in zip(names, found.x, strict=True)}
 
 
-def fitted_weights(lists: Lists, optional: Collection[str], penalties: Sequence[float]) -> Fit:
-    """An `optional` feature that does not help on held-out folds gets no weight.
-
-    The `penalties` are tried for the sparse features; without any, those get no weights.
-    """
-    whole = Problem(lists, lists.folds >= 0)
-    problems = [Problem(lists, lists.folds != fold) for fold in range(FOLDS)]
+def fitted_weights(lists: Lists, optional: Collection[str], recipe: Recipe) -> Fit:
+    """An `optional` feature that does not help on held-out folds gets no weight."""
+    whole = Problem(lists, lists.folds >= 0, recipe)
+    problems = [Problem(lists, lists.folds != fold, recipe) for fold in range(FOLDS)]
     free = ~_of_memory(lists)
     nothing = lists.vector(CHANGE_NOTHING.dense) * SOFT_START
     starts = [problem.fit(nothing, free, None)[0] for problem in problems]
@@ -100,7 +97,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], penalties: Sequence[
         if errors <= best:
             best, totals, free = errors, trial, fewer
     penalty = None
-    for candidate in track(penalties if len(lists.keys) else (), "Weighing words"):
+    for candidate in track(recipe.sparse_penalties if len(lists.keys) else (), "Weighing words"):
         errors, trial = held_out(free, candidate)
         if errors < best:
             best, totals, penalty = errors, trial, candidate

@@ -1,14 +1,13 @@
 """Regularised expected word errors, and their minimisation."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize
 
 from rescorer.compiled import compiled
-from rescorer.decision.features import BIGRAM_KEY
 from rescorer.tuning.lists import Lists
 
-DENSE_PENALTY = 1.0  # errors for a weight that moves a typical hypothesis by one unit of log posterior
-BIGRAM_PENALTY = 1.0  # relative to a word's
 NEGLIGIBLE = 15  # log posterior below the best
 # These only shape the search's steps.
 RIDGE = 0.02
@@ -31,18 +30,48 @@ def expected_errors(totals: np.ndarray, errors: np.ndarray, bounds: np.ndarray) 
     return expected, gradient
 
 
+class Recipe(NamedTuple):
+    """How one kind of list is fitted."""
+
+    sparse_penalties: tuple[float, ...] = ()  # tried for words, bigrams and habits; without any, those get no weights
+    dense_penalty: float = 1.0  # errors for a weight that moves a typical candidate by one unit of log posterior
+    headroom: float | None = None  # see `Risk`
+
+
+class Risk:
+    """The lists' expected errors as a loss.
+
+    Plain expected errors give up on a list that the weights get firmly wrong. With `headroom`, the loss is the log of
+    how far they are below that many times the list's worst, which keeps a gradient there.
+    """
+
+    def __init__(self, errors: np.ndarray, bounds: np.ndarray, headroom: float | None) -> None:
+        self._errors, self._bounds, self._sizes, self._ceilings = errors, bounds, np.diff(bounds), None
+        if headroom and len(errors):
+            self._errors = errors - np.repeat(np.minimum.reduceat(errors, bounds[:-1]), self._sizes)
+            self._ceilings = headroom * np.maximum(np.maximum.reduceat(self._errors, bounds[:-1]), 1)
+
+    def __call__(self, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each list's loss, and the gradient with respect to the totals."""
+        expected, slope = expected_errors(totals, self._errors, self._bounds)
+        if self._ceilings is None:
+            return expected, slope
+        room = 1 - expected / self._ceilings
+        return -self._ceilings * np.log(room), slope / np.repeat(room, self._sizes)
+
+
 class Problem:
     """Some of the lists, with features scaled to a like spread."""
 
-    def __init__(self, lists: Lists, chosen: np.ndarray) -> None:
+    def __init__(self, lists: Lists, chosen: np.ndarray, recipe: Recipe) -> None:
         rows = np.repeat(chosen, lists.sizes)
         means = np.add.reduceat(lists.dense, lists.bounds[:-1]) / lists.sizes[:, None]
         spread = (lists.dense - np.repeat(means, lists.sizes, axis=0)).std(axis=0)
         self.scale = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0)
-        self.dense, self.errors = lists.dense[rows] * self.scale, lists.errors[rows]
+        self.dense, self.dense_penalty = lists.dense[rows] * self.scale, recipe.dense_penalty
         self.sparse = lists.sparse[rows]
         self.bounds = np.append(0, lists.sizes[chosen].cumsum())
-        self.bigram = (lists.keys & np.uint64(BIGRAM_KEY)).astype(bool)
+        self.risk = Risk(lists.errors[rows], self.bounds, recipe.headroom)
 
     def fit(self, start: np.ndarray, free: np.ndarray, penalty: float | None) -> tuple[np.ndarray, np.ndarray]:
         """Dense and sparse weights. Dense ones that are not `free` are zero; without a penalty, all sparse ones are."""
@@ -51,18 +80,18 @@ class Problem:
         # Whitening: the features are strongly correlated, and the search would crawl along their ridge.
         covariance = dense.T @ dense / max(len(dense), 1) + RIDGE * np.eye(width)
         basis = np.linalg.inv(np.linalg.cholesky(covariance)).T / np.sqrt(len(self.bounds) / LISTS_A_CURVATURE + 1)
-        penalties = (penalty or 1.0) * np.where(self.bigram, BIGRAM_PENALTY, 1.0)
+        penalties = np.full(self.sparse.shape[1], penalty or 1.0)
         steps = (self.sparse.getnnz(axis=0) / ROWS_A_CURVATURE + penalties) ** -0.5
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             weights = basis @ x[:width]
-            totals, cost = dense @ weights, DENSE_PENALTY / 2 * weights @ weights
+            totals, cost = dense @ weights, self.dense_penalty / 2 * weights @ weights
             if penalty:
                 values = x[width:] * steps
                 totals += self.sparse @ values
                 cost += (penalties * values) @ values / 2
-            expected, slope = expected_errors(totals, self.errors, self.bounds)
-            gradient = [basis.T @ (slope @ dense + DENSE_PENALTY * weights)]
+            expected, slope = self.risk(totals)
+            gradient = [basis.T @ (slope @ dense + self.dense_penalty * weights)]
             if penalty:
                 gradient.append((self.sparse.T @ slope + penalties * values) * steps)
             return expected.sum() + cost, np.concatenate(gradient)

@@ -17,8 +17,9 @@ from rescorer.proposers.protocol import Proposer
 from rescorer.text.wording import keys_in, wording
 from rescorer.tuning import fitting
 from rescorer.tuning.lists import DevList, Lists, sparse_differences
+from rescorer.tuning.objective import Recipe
 
-PENALTIES = (10.0, 3.0, 1.0)  # of the weights of words, bigrams and habits
+RECIPE = Recipe(sparse_penalties=(3.0, 1.0), dense_penalty=5.0, headroom=2.0)
 REACH = 25  # tokens on each side of a stretch within which its errors are counted
 
 
@@ -42,7 +43,7 @@ class StretchLists:
         """The weights, and how they did on held-out folds. With too little to learn from, the defaults stay."""
         lists, defaults = self.lists, self._defaults
         assert lists is not None
-        fit = fitting.fitted_weights(lists, REGISTRY, PENALTIES if lexical else ())
+        fit = fitting.fitted_weights(lists, REGISTRY, RECIPE if lexical else RECIPE._replace(sparse_penalties=()))
         untuned = fitting.Fit(defaults, *lists.decide(lists.dense @ lists.vector(defaults.dense), defaults.mbr))
         if not fitting.clearly_better(lists, fit.rows, untuned.rows):
             fit = untuned
