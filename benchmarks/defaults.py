@@ -17,6 +17,7 @@ from rescorer.decision.model_fit import ModelFit
 from rescorer.decision.setup import make_setup
 from rescorer.evaluation.references import references_for
 from rescorer.files.inputs import Inputs
+from rescorer.model import familiarity
 from rescorer.proposers.combination import Combination
 from rescorer.tuning.decoder_lists import DecoderLists
 from rescorer.tuning.lists import Lists
@@ -103,15 +104,17 @@ DECODER_FEATURES = (
     "letters",
     "mixture",
 )
+EMBEDDED_FEATURES = (*DECODER_FEATURES, *familiarity.FEATURES)
 MODEL_FEATURES = (*DECODER_FEATURES, "ngram", "unknown")
 # Expected errors are least for a sharp posterior, and MBR needs a flatter one.
 EMBEDDED_TEMPERATURE, MODEL_TEMPERATURE = 0.2, 0.35
 # A weak decoder has the most to gain, and the fit would otherwise hold it to a strong one's weights.
 SAYS = {"swbd": 1.0, "respoken": 3.5}
 OWN_MODEL_SAY = 6.0
-# Set by hand. A language model favours a hypothesis that lacks most of the words, and the dev lists have none such.
+NO_MODEL_SAYS = {"swbd": 6.0, "respoken": 7.0}
+# Set by hand. A model may favour a hypothesis that is cut short or loops, and the dev lists have none such.
 # And one word fewer should not by itself overrule the decoder.
-GUARDS = {"cut short": -2.0, "first": 0.1}
+GUARDS = {"other length": -2.0, "first": 0.1}
 # Without its LM's score to take out, a strong decoder has the most to lose.
 BARE_SAYS = {"swbd": 2.5, "respoken": 1.0}
 
@@ -120,7 +123,7 @@ def with_guard(weights: dict[str, float]) -> dict[str, float]:
     return weights | GUARDS
 
 
-def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say: float = 1.0) -> list[Condition]:
+def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say: float) -> list[Condition]:
     dev = bench.data / task / "dev"
     found, words = decided(dev / "nbest", [], dev / "ref", model, shortlist=False)
     fits, judges = [], {}
@@ -138,11 +141,11 @@ def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say:
     stripped = total | dict.fromkeys(("margin", "whole margin", "bare rank"), whole["rank"])
     conditions = []
     for scores, features, share in (
-        ("all scores", whole, SAYS[task] * say),
+        ("all scores", whole, say),
         ("totals only", total, BARE_SAYS[task]),
         ("no scores", stripped, BARE_SAYS[task]),
     ):
-        kept = {key: column for key, column in features.items() if key in MODEL_FEATURES}
+        kept = {key: column for key, column in features.items() if key in (*MODEL_FEATURES, *EMBEDDED_FEATURES)}
         kept |= {
             f"{side} {key}": part * kept[key]
             for key in kept
@@ -154,16 +157,16 @@ def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say:
 
 
 def list_defaults(bench: Bench) -> None:
-    embedded = [c for task in SAYS for c in list_conditions(bench, task, "no model", None, OWN_MODEL_SAY)]
+    embedded = [c for task in SAYS for c in list_conditions(bench, task, "no model", None, NO_MODEL_SAYS[task])]
     print(
         "\nEMBEDDED =",
-        checked("No model", embedded, lambda some: with_guard(fitted(some, DECODER_FEATURES, EMBEDDED_TEMPERATURE))),
+        checked("No model", embedded, lambda some: with_guard(fitted(some, EMBEDDED_FEATURES, EMBEDDED_TEMPERATURE))),
     )
     conditions = []
     for task, other in zip(SAYS, reversed(SAYS), strict=True):
-        conditions += list_conditions(bench, task, "own model", bench.trained(task), OWN_MODEL_SAY)
+        conditions += list_conditions(bench, task, "own model", bench.trained(task), OWN_MODEL_SAY * SAYS[task])
         for name, model in bench.foreign_models(other).items():
-            conditions += list_conditions(bench, task, name, model)
+            conditions += list_conditions(bench, task, name, model, SAYS[task])
     names = [f"{side} {name}" for side in ("fitting", "misfit") for name in MODEL_FEATURES]
     weights = checked("Untuned models", conditions, lambda some: with_guard(fitted(some, names, MODEL_TEMPERATURE)))
     for side in ("fitting", "misfit"):

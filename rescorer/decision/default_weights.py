@@ -9,18 +9,19 @@ from rescorer.model.weights import Weights
 
 MBR = 30.0
 WITHOUT_MODEL = {
-    "margin": 0.38, "lm margin": -0.13, "whole margin": 0.03, "rank": 0.4, "bare rank": 0.03, "words": -0.35,
-    "emptied": -1.03, "letters": 0.04, "mixture": 0.12, "cut short": -2.0, "first": 0.1,
+    "margin": 0.36, "lm margin": -0.1, "whole margin": 0.04, "rank": 0.4, "bare rank": 0.05, "words": -0.31,
+    "emptied": -0.89, "letters": 0.21, "mixture": 0.06, "cache:pair": 0.05, "cache:recent": 0.12, "cache:new": 0.28,
+    "cache:new length": -0.26, "cache:length": -0.37, "cache:repeat": 0.16, "other length": -2.0, "first": 0.1,
 }  # fmt: skip
 # For a model that fits the speech, and for one that does not.
 FITTING = {
-    "margin": 0.67, "lm margin": -0.47, "whole margin": 0.35, "rank": 0.48, "bare rank": 0.21, "words": 0.54,
-    "emptied": -4.11, "letters": 0.18, "mixture": 0.35, "ngram": 0.33, "unknown": -0.11, "cut short": -2.0,
+    "margin": 0.67, "lm margin": -0.46, "whole margin": 0.36, "rank": 0.48, "bare rank": 0.21, "words": 0.54,
+    "emptied": -4.05, "letters": 0.18, "mixture": 0.34, "ngram": 0.32, "unknown": -0.08, "other length": -2.0,
     "first": 0.1,
 }  # fmt: skip
 MISFIT = {
-    "margin": 0.55, "lm margin": -0.08, "whole margin": 0.11, "rank": 0.73, "bare rank": 0.06, "words": 0.68,
-    "emptied": -2.56, "letters": 0.12, "mixture": 0.18, "ngram": 0.11, "unknown": -0.45, "cut short": -2.0,
+    "margin": 0.55, "lm margin": -0.08, "whole margin": 0.11, "rank": 0.73, "bare rank": 0.05, "words": 0.67,
+    "emptied": -2.48, "letters": 0.12, "mixture": 0.18, "ngram": 0.11, "unknown": -0.45, "other length": -2.0,
     "first": 0.1,
 }  # fmt: skip
 EMBEDDED = Weights(WITHOUT_MODEL, MBR)

@@ -14,7 +14,7 @@ from rescorer.text.vocabulary import BOS, EOS, UNK
 
 WIDTH = len(LIST_FEATURES)
 (
-    MARGIN, SCORE, ACOUSTIC, LM, RANK, FIRST, WORDS, UNKNOWN, EMPTY, LM_MARGIN, WHOLE_MARGIN, EMPTIED, CUT_SHORT,
+    MARGIN, SCORE, ACOUSTIC, LM, RANK, FIRST, WORDS, UNKNOWN, EMPTY, LM_MARGIN, WHOLE_MARGIN, EMPTIED, OTHER_LENGTH,
     BARE_RANK, LETTERS,
 ) = range(WIDTH)  # fmt: skip
 _SCORE_FIELDS = attrgetter("score", "acoustic", "lm")
@@ -22,7 +22,7 @@ SCORES = 3  # columns of `decoder_scores`, in the order of their features
 TOTAL, ACOUSTIC_SCORE = range(2)
 MAX_SCORE = 1e20  # a larger magnitude stands for infinity
 WORD_KEY, BIGRAM_KEY = range(2)  # columns of `sparse_keys`, and the lowest bit of such a key
-FEW_WORDS = 2
+FEWER_WORDS, MORE_WORDS = 2, 6  # than the first hypothesis has, that are nothing unusual
 _KEY_RANGE = 2.0**64
 
 
@@ -93,7 +93,8 @@ def _dense_features(
             at = parent[at]
         features[h, EMPTY] = features[h, WORDS] == 0
         features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
-        features[h, CUT_SHORT] = max(features[0, WORDS] - features[h, WORDS] - FEW_WORDS, 0)
+        longer = features[h, WORDS] - features[0, WORDS]
+        features[h, OTHER_LENGTH] = max(-longer - FEWER_WORDS, longer - MORE_WORDS, 0)
     return features
 
 

@@ -136,7 +136,7 @@ class Model:
 
     @property
     def embedded(self) -> bool:
-        return len(self.vocabulary) == len(SPECIALS)
+        return len(self.vocabulary) == len(SPECIALS) and bool(self.components)
 
     @cached_property
     def unknown_share(self) -> float:

@@ -20,7 +20,7 @@ LIST_FEATURES = (
     "lm margin",  # the part of the margin that is not acoustic
     "whole margin",  # the margin again, if it cannot be split so
     "emptied",  # it is empty, and the first is not
-    "cut short",  # the words that it has fewer than the first, past a few
+    "other length",  # the words that it has more or fewer than the first, past a few
     "bare rank",  # the rank again, if there is no margin to go by
     "letters",
 )

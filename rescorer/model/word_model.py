@@ -10,6 +10,7 @@ from rescorer.components.protocol import ABSTAIN, Component, Distributions
 from rescorer.errors import log
 from rescorer.lm.table import SIGNALS_A_NODE
 from rescorer.meeting.meeting import Meeting
+from rescorer.model import familiarity
 from rescorer.model.mixing import mix
 from rescorer.model.model import Model
 from rescorer.records import Utterance, transcript
@@ -70,7 +71,11 @@ class WordModel:
 
     def __init__(self, model: Model, adaptation: Adapting | None = None) -> None:
         self.model, self.adaptation = model, adaptation
-        self.features = (*model.features, *(adaptation.features if adaptation else ()))
+        self.features = (
+            *model.features,
+            *(familiarity.FEATURES if model.embedded else ()),
+            *(adaptation.features if adaptation else ()),
+        )
         self.ensemble = Ensemble(model.components)
 
     def new_lexicon(self, respells: bool = False) -> Lexicon:
@@ -92,6 +97,9 @@ class WordModel:
             probs[:, model.bounds[index] : model.bounds[index + 1]] = ABSTAIN
         unknown = batch.token != batch.word
         mixed, features = mix(probs, signals, batch.previous_word, unknown, model.shares, model.bounds, *model.gate)
+        if model.embedded:
+            letters = batch.context.lexicon.letters
+            features = np.column_stack([features, familiarity.familiarity(probs, batch.token, batch.parent, letters)])
         return Prediction(mixed, features, traces)
 
 

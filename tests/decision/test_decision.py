@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from rapidfuzz.distance import Levenshtein
 
 import rescorer
-from rescorer import RescorerError, Utterance
+from rescorer import Hypothesis, RescorerError, Utterance
 from rescorer.decision import mbr
 from rescorer.decision.default_weights import FITTING, MISFIT
 from rescorer.decision.passes import decisions
@@ -179,3 +179,14 @@ def test_a_model_that_does_not_fit_the_speech_loses_its_say(trigram):
         for used in (trigram, backwards)
     ]
     assert said[0][0] == said[1][0] and said[0][-1] == FITTING["ngram"] > MISFIT["ngram"] == said[1][-1]
+
+
+@pytest.mark.parametrize("wild", ["yes", "well we check the rain and the roof" + " and the roof" * 9])
+def test_default_weights_do_not_fall_for_a_hypothesis_that_is_cut_short_or_loops(wild, model):
+    lists = [
+        *transcript(50, 20),
+        Utterance(meeting="m50", hypotheses=[Hypothesis("well we check the rain and the roof"), Hypothesis(wild)]),
+    ]
+    assert [rescorer.rescore(lists, used)[-1].text for used in (None, model)] == [
+        "well we check the rain and the roof"
+    ] * 2

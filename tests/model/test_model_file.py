@@ -58,3 +58,13 @@ def test_format_1_of_models_and_memories_opens_whole(tmp_path):
     found = [rescorer.perplexity(expected["transcript"], model, memory=m).perplexity for m in (None, memory)]
     assert found == pytest.approx(expected["perplexities"], rel=1e-3)
     assert [[u.text, u.act] for u in rescorer.rescore(expected["lists"], model, memory=memory)] == expected["results"]
+
+
+def test_format_2_of_models_opens_whole(tmp_path, caplog):
+    """It adds the proposers' weights."""
+    (path := tmp_path / "model").write_bytes(gzip.decompress((FIXTURES / "model-2.gz").read_bytes()))
+    expected = json.loads((FIXTURES / "expected-2.json").read_text())
+    results = rescorer.rescore(expected["main"], path, also={"good": expected["good"]})
+    assert Model.load(path).proposer_weights["combination"].sources == ["", "good"] and "tuned for" not in caplog.text
+    for result, (text, confidences) in zip(results, expected["results"], strict=True):
+        assert result.text == text and result.confidences == pytest.approx(confidences, abs=0.002)
