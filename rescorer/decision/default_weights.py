@@ -5,7 +5,7 @@
 
 from functools import cache
 
-from rescorer.model.weights import Weights
+from rescorer.model.weights import MEMORY_UNIT, Weights
 
 MBR = 30.0
 WITHOUT_MODEL = {
@@ -24,11 +24,13 @@ MISFIT = {
     "emptied": -2.48, "letters": 0.12, "mixture": 0.18, "ngram": 0.11, "unknown": -0.45, "other length": -2.0,
     "first": 0.1,
 }  # fmt: skip
-EMBEDDED = Weights(WITHOUT_MODEL, MBR)
+MEMORY_WITHOUT_MODEL, MEMORY_WITH_MODEL = 0.13, 0.33
+EMBEDDED = Weights(WITHOUT_MODEL | {MEMORY_UNIT: MEMORY_WITHOUT_MODEL}, MBR)
 
 
 @cache
 def for_model(fit: float, mixes_well: bool) -> Weights:
     """`fit` runs from 0 to 1, in a few steps."""
     dense = {name: fit * FITTING.get(name, 0.0) + (1 - fit) * MISFIT.get(name, 0.0) for name in FITTING | MISFIT}
+    dense[MEMORY_UNIT] = MEMORY_WITH_MODEL
     return Weights(dense if mixes_well else dense | {"mixture": 0.0}, MBR)

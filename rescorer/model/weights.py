@@ -67,6 +67,7 @@ class Weights:
 CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
 
 MEMORY = "memory:"  # prefix of the memory's features
+MEMORY_UNIT = "memory unit"  # no feature: default weights name the memory's say with it, whatever the word model's is
 _MEMORY_FACTORS = {
     "automatic": 0.3, "rare": 1.5, "overruled": 1.5, "overruled pairs": 1.0,
     "corrected": 1.2, "written": 3.0, "glossary": 1.5,
@@ -75,5 +76,5 @@ _MEMORY_FACTORS = {
 
 def memory_defaults(dense: dict[str, float]) -> dict[str, float]:
     """Multiples of the word model's weight, so that "change nothing" still changes nothing."""
-    unit = max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), 0.0)
+    unit = max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), dense.get(MEMORY_UNIT, 0.0), 0.0)
     return {MEMORY + name: unit * factor for name, factor in _MEMORY_FACTORS.items()}

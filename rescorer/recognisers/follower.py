@@ -84,9 +84,11 @@ class Follower:
         return found
 
     def _same_segment(self, query: Query) -> Segment | None:
-        """Ids that were counted from 1 can coincide, so times must not contradict them."""
+        """Ids that were counted from 1 can coincide, so neither lengths nor times must contradict them."""
         segment = self.track.by_id.get(query.id)
-        if segment is None or not (query.span and segment.span):
+        if segment is None or len(segment.words) > 2 * len(query.keys) + LONGEST_LEAD:
+            return None
+        if not (query.span and segment.span):
             return segment
         alike = same_length(query.span, segment.span) or coincidence(query.span, segment.span) > SAME_SEGMENT
         return segment if alike else None
@@ -109,11 +111,8 @@ class Follower:
         return self._extended(query, window, core)
 
     def _extended(self, query: Query, window: list[Word], core: Core) -> Found:
-        middle, lead, tail = (
-            window[core.begin : core.end],
-            self._lead(query, window, core),
-            self._tail(query, window, core),
-        )
+        middle = window[core.begin : core.end]
+        lead, tail = self._lead(query, window, core), self._tail(query, window, core)
         # Where speakers overlap and only the text shows whose a word is, a short match may be another's word.
         blind = not query.in_turn and not self._goes_by_time(query)
         _mark([*lead, *middle], Use.LENT if blind and len(middle) < SURE_CORE else Use.TAKEN)

@@ -1,6 +1,7 @@
 """An N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -45,7 +46,11 @@ class Candidates:
     def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, encoder: Lexicon | QuickEncoder) -> None:
         self.hypotheses, self.turn, self.encoder = hypotheses, turn, encoder
         self.tokens, self.offsets, self.word_offsets, self.origin = encoder.encode([h.text for h in hypotheses])
-        self.kept = _distinct(self.tokens, self.offsets)
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """Costs the square of the number of hypotheses."""
+        return _distinct(self.tokens, self.offsets)
 
     def kept_hypotheses(self) -> list[Hypothesis]:
         return [self.hypotheses[h] for h in self.kept]

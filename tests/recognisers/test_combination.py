@@ -417,3 +417,10 @@ def test_a_long_meeting_keeps_a_bounded_track(monkeypatch):
 def test_the_source_reaches_the_result():
     (result,) = live([json.dumps({"source": "a", "text": "hello"})])
     assert result.extra == {"source": "a"}
+
+
+def test_a_whole_meeting_under_the_id_of_one_utterance_does_not_go_into_it():
+    lines = [
+        event for name, records in (("b", SECOND), ("c", THIRD)) for event in sourced(SHAPES["one line"](records), name)
+    ]
+    assert lines[0].id == MAIN[0].id and errors(live([*lines, *MAIN], main="a"), TRUTH) < ALONE / 4
