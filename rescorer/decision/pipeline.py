@@ -107,7 +107,7 @@ class Pipeline:
         if self.setup.keep != "winner":
             graph = decision.turn.heard.graph
             decision.result = with_alternatives(decision.result, decision.listed, decision.choice, graph, self.setup)
-        self.weighing.model_fit.add(decision.scored.batch, decision.scored.leaves[0], decision.scored.prediction.probs)
+        self.weighing.conclude(decision.scored.batch, decision.scored.leaves[0], decision.scored.prediction.probs)
         self.panel.conclude(decision.result)
         self._count_unknown(decision.turn.tokens)
 

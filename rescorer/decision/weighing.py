@@ -10,6 +10,7 @@ from rescorer.errors import log, quoted
 from rescorer.model.weights import LEXICAL, SCORER, SUBTRACTED, Weights, memory_defaults
 from rescorer.proposers.protocol import Draft, Proposer
 from rescorer.records import Utterance
+from rescorer.search.batch import Batch
 
 
 class Weighing:
@@ -54,6 +55,12 @@ class Weighing:
                 ", ".join(draft.sources),
             )
         return self._completed(proposer.defaults)
+
+    def conclude(self, batch: Batch, leaf: int, probs: np.ndarray) -> None:
+        """Judge the model on the decoder's choice, which ends at `leaf`, if default weights depend on that."""
+        model = self._setup.model
+        if not model.embedded and (model.weights is None or "decoder" in self._warned):
+            self.model_fit.add(batch, leaf, probs)
 
     def _completed(self, given: Weights) -> Weights:
         """With the weights of what was absent when they were chosen."""

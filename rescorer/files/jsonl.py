@@ -15,6 +15,7 @@ from rescorer.records import Utterance
 
 _OURS = {"text", "hypotheses", "lattice", "event", "id", "meeting", "speaker"}
 _FOREIGN = {"segments", "result", "alternatives", "partial", "results", "session_id", "NBest", "nBest"}
+_NAMED_SOURCE = re.compile(rb'"source"\s*:\s*"')  # a lattice's `source` is a list
 _LINE_RECORD = re.compile(rb'^\{"[^\n]*\}[ \t]*$', re.MULTILINE)
 
 
@@ -121,6 +122,8 @@ class _Sourced(msgspec.Struct, gc=False):
 
 def source_in(record: bytes) -> str | None:
     """The name of a record's recogniser, without the cost of its other fields."""
+    if b"source" not in record or not _NAMED_SOURCE.search(record):
+        return None
     try:
         return msgspec.json.decode(record, type=_Sourced).source
     except (ValueError, RecursionError):

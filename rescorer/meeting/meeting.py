@@ -10,7 +10,7 @@ from sortedcontainers import SortedKeyList
 
 from rescorer import limits
 from rescorer.errors import log, quoted
-from rescorer.meeting.history import History
+from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History
 from rescorer.meeting.timeline import Timeline
 from rescorer.meeting.turn import START, WIDTH, Context, Turn
 from rescorer.records import Seconds, Utterance, best_text
@@ -25,6 +25,7 @@ MAX_PARTIALS = 256
 REMEMBERED_IDS = 10_000
 RECENT_TURNS = 16  # among which a turn's previous one is sought
 _NO_WORDS = np.zeros((0, WIDTH))
+_NO_HISTORY = np.zeros((0, ROW_WIDTH), np.int32), np.zeros((0, VALUE_WIDTH)), 0
 
 
 class Listener(Protocol[T_co]):
@@ -162,10 +163,9 @@ class Meeting(Generic[T]):
             self._history.append(turn)
 
     def _context(self, turn: Turn) -> Context:
-        words, previous = _NO_WORDS, None
-        if self.listener.uses_context:
-            words = self._timeline.around(turn)
-            previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, START] < turn.start), None)
+        if not self.listener.uses_context:
+            return Context(turn, self.listener.lexicon, _NO_WORDS, *_NO_HISTORY, None)
+        previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, START] < turn.start), None)
         position = self._positions.get(turn.serial, self._history.length)
         history = self._history.around(position, turn.start if self._live else math.inf)
-        return Context(turn, self.listener.lexicon, words, *history, previous)
+        return Context(turn, self.listener.lexicon, self._timeline.around(turn), *history, previous)

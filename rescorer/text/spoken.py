@@ -38,8 +38,10 @@ def _british() -> dict[str, str]:
 
 def respellings(piece: str) -> Iterator[tuple[str, ...]]:
     """The same wording in other tokens: in words and American, then British, then with digits."""
-    keys = (normaliser().standardize_spellings(piece),) if piece.isalpha() else keys_of(piece)
-    if keys:
+    if piece.isalpha():  # the usual case, kept quick
+        yield (normaliser().standardize_spellings.mapping.get(piece, piece),)
+        yield (_british().get(piece, piece),)
+    elif keys := keys_of(piece):
         words = tuple(word for key in keys for word in spoken(key))
         yield words
         yield tuple(_british().get(word, word) for word in words)

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from rescorer.text.normalise import pieces
+from rescorer.text.spoken import plainest, respellings
 
 UNK, BOS, EOS = 0, 1, 2
 SPECIALS = ("<unk>", "<s>", "</s>")
@@ -105,11 +106,9 @@ class Lexicon(dict[str, int]):
         found, ids = pieces(word), self.vocabulary.ids
         if not self._respells or len(found) != 1 or found[0] in ids:
             return found
-        from rescorer.text.spoken import plainest, respellings
-
         if len(self.vocabulary) == len(SPECIALS):  # it knows no form, so any one will do for all
             return plainest(found[0])
-        return next((tokens for tokens in respellings(found[0]) if all(token in ids for token in tokens)), found)
+        return next((tokens for tokens in respellings(found[0]) if all(map(ids.__contains__, tokens))), found)
 
     def __missing__(self, word: str) -> int:
         exact = self.vocabulary.verbatim and word in self.vocabulary.ids

@@ -69,14 +69,11 @@ def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: b
 
 def _split_by_source(recording: Recording) -> None:
     """A stream's log holds several recognisers. A `source` with other speech than the main one's is just a field."""
-    if not any(
-        b'"source"' in record.json if isinstance(record, Packed) else source_of(record) for record in recording.records
-    ):
+    if not any(_source(record) for record in recording.records):
         return
     by_source: dict[str, Recording] = {}
     for record in recording.records:
-        source = source_in(record.json) if isinstance(record, Packed) else source_of(record)
-        by_source.setdefault(source or "", Recording(recording.name, recording.series)).records.append(record)
+        by_source.setdefault(_source(record) or "", Recording(recording.name, recording.series)).records.append(record)
     main = "" if "" in by_source else next(iter(by_source))
     said = {name: _texts(part) for name, part in by_source.items()} if len(by_source) > 1 else {}
     others = [name for name in said if name != main and same_speech(said[main], said[name])][: limits.MAX_RECOGNISERS]
@@ -84,6 +81,10 @@ def _split_by_source(recording: Recording) -> None:
         moved = {id(record) for name in others for record in by_source[name].records}
         recording.records = [record for record in recording.records if id(record) not in moved]
         recording.source, recording.others = main, {name: by_source[name] for name in others}
+
+
+def _source(record: Packed | Utterance) -> str | None:
+    return source_in(record.json) if isinstance(record, Packed) else source_of(record)
 
 
 def _texts(recording: Recording) -> list[str]:
