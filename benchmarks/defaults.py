@@ -13,6 +13,7 @@ import rescorer
 from bench import Bench, row, table
 from recognisers import SETS, paths
 from rescorer import Utterance
+from rescorer.decision.features import FEWER_WORDS
 from rescorer.decision.model_fit import ModelFit
 from rescorer.decision.setup import make_setup
 from rescorer.evaluation.references import references_for
@@ -139,6 +140,7 @@ def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say:
     whole = dict(zip(lists.names, lists.dense.T, strict=True))
     total = whole | {"lm margin": 0 * whole["rank"], "whole margin": whole["margin"]}
     stripped = total | dict.fromkeys(("margin", "whole margin", "bare rank"), whole["rank"])
+    stripped["other length"] = np.maximum(np.abs(whole["words"]) - FEWER_WORDS, 0)
     conditions = []
     for scores, features, share in (
         ("all scores", whole, say),
@@ -151,7 +153,7 @@ def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say:
             for key in kept
             for side, part in (("fitting", np.array(fits)), ("misfit", 1 - np.array(fits)))
         }
-        kept |= {name: whole[name] for name in GUARDS}
+        kept |= {name: features[name] for name in GUARDS}
         conditions.append(Condition(task, f"{name}, {scores}", lists, kept, words, share))
     return conditions
 

@@ -22,7 +22,7 @@ SCORES = 3  # columns of `decoder_scores`, in the order of their features
 TOTAL, ACOUSTIC_SCORE = range(2)
 MAX_SCORE = 1e20  # a larger magnitude stands for infinity
 WORD_KEY, BIGRAM_KEY = range(2)  # columns of `sparse_keys`, and the lowest bit of such a key
-FEWER_WORDS, MORE_WORDS = 2, 6  # than the first hypothesis has, that are nothing unusual
+FEWER_WORDS, MORE_WORDS = 2, 6  # than the first hypothesis has, that are nothing unusual; more only on scores
 _KEY_RANGE = 2.0**64
 
 
@@ -94,7 +94,7 @@ def _dense_features(
         features[h, EMPTY] = features[h, WORDS] == 0
         features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
         longer = features[h, WORDS] - features[0, WORDS]
-        features[h, OTHER_LENGTH] = max(-longer - FEWER_WORDS, longer - MORE_WORDS, 0)
+        features[h, OTHER_LENGTH] = max(-longer - FEWER_WORDS, longer - (MORE_WORDS if has_margin else FEWER_WORDS), 0)
     return features
 
 

@@ -46,7 +46,7 @@ class Pipeline:
         self.setup = setup
         self.word_model = WordModel(setup.model, adaptation)
         self.encoder: QuickEncoder = (
-            first.encoder if first else QuickEncoder(self.word_model.new_lexicon(respells=True))
+            first.encoder if first else QuickEncoder(self.word_model.new_lexicon(setup.model.respells))
         )
         self.lexicon = self.encoder.lexicon
         self.uses_context = bool(setup.model.components)

@@ -43,7 +43,7 @@ class Adaptation:
         held_out: Sequence[Line] | None = None,
     ) -> None:
         """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
-        self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=True)
+        self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=model.respells)
         texts = self._texts(entries)
         self.size = self._lexicon.size
         build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)

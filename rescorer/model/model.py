@@ -66,7 +66,7 @@ class Model:
             content["table"],
             [component_class(name)(**fields) for name, fields in content["components"]],
             Gate(*content["gate"]),
-            Weights(**content["weights"]) if content["weights"] else None,
+            Weights(**{"respells": False, **content["weights"]}) if content["weights"] else None,
             content["notes"],
             {name: Weights(**fields) for name, fields in content.get("proposer weights", {}).items()},  # since format 2
         )
@@ -133,6 +133,10 @@ class Model:
     @cached_property
     def by_start(self) -> bool:
         return any(component.settings.get("alignment") == "start" for component in self.components)
+
+    @property
+    def respells(self) -> bool:
+        return self.weights is None or self.weights.respells
 
     @property
     def embedded(self) -> bool:

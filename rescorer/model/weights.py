@@ -41,6 +41,7 @@ class Weights:
     keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))  # sorted hashes of words and bigrams
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     signature: list[list[float | None]] | None = None  # of the decoder that they were tuned for
+    respells: bool = True  # see `Lexicon`; weights of format 1 were tuned without it
     sources: list[str] = field(default_factory=list)  # the recognisers that they were tuned for, the main one first
 
     @property

@@ -32,14 +32,21 @@ def spoken(key: str) -> tuple[str, ...]:
 
 
 @cache
+def _american() -> dict[str, str]:
+    """By British spelling. The normaliser's table also joins fillers, which a model tells apart."""
+    table = normaliser().standardize_spellings.mapping
+    return {british: american for british, american in table.items() if american.isalpha() and american != "hmm"}
+
+
+@cache
 def _british() -> dict[str, str]:
-    return {american: british for british, american in normaliser().standardize_spellings.mapping.items()}
+    return {american: british for british, american in _american().items()}
 
 
 def respellings(piece: str) -> Iterator[tuple[str, ...]]:
     """The same wording in other tokens: in words and American, then British, then with digits."""
     if piece.isalpha():  # the usual case, kept quick
-        yield (normaliser().standardize_spellings.mapping.get(piece, piece),)
+        yield (_american().get(piece, piece),)
         yield (_british().get(piece, piece),)
     elif keys := keys_of(piece):
         words = tuple(word for key in keys for word in spoken(key))

@@ -54,6 +54,7 @@ def test_format_1_of_models_and_memories_opens_whole(tmp_path):
     model, memory = Model.load(tmp_path / "model"), rescorer.Memory(tmp_path)
     expected = json.loads((FIXTURES / "expected-1.json").read_text())
     assert set(model.describe()["components"]) == {"ngram", *REGISTRY} and len(model.weights.keys)
+    assert not model.respells  # its word weights were tuned on words as they are spelled
     assert memory.describe(model)["meetings"] == expected["meetings"]
     found = [rescorer.perplexity(expected["transcript"], model, memory=m).perplexity for m in (None, memory)]
     assert found == pytest.approx(expected["perplexities"], rel=1e-3)

@@ -36,7 +36,7 @@ def test_a_number_in_words_is_the_same_wording(key):
             "twenty percent colour follow up it's 30%",
         ),
         ("20% color it is", "20% colour it's", "20% color it is"),
-        ("", "20% colour follow-up it's uh-huh um", "twenty percent color follow up it's uh-huh um"),
+        ("", "20% colour follow-up it's uh-huh mhm", "twenty percent color follow up it's uh-huh mhm"),
     ],
 )
 def test_a_word_that_a_model_lacks_takes_the_form_that_it_knows(known, text, tokens):
