@@ -103,12 +103,12 @@ class Track:
         if place - self.forgotten < 2 * KEPT:
             return
         count = place - self.forgotten - KEPT
-        for segment in {word.segment for word in self.words[:count]}:
+        for segment, gone in Counter(word.segment for word in self.words[:count]).items():
+            segment.words = segment.words[gone:]  # the last segment may go on, even to the meeting's end
             if self.by_id.get(segment.id) is segment:
                 del self.by_id[segment.id]
-            if segment.span:
+            if segment.span and not segment.words:
                 self._by_start.discard(segment)
-            segment.words = []  # its words point back to it
         del self.words[:count]
         self.forgotten += count
 
