@@ -40,8 +40,9 @@ class _Transcript:
         for u in utterances:
             timed = u.start is not None and u.end is not None and (u.times or u.end - u.start <= LONGEST_SEGMENT)
             for word, start, end in timed_words(u):
-                self.tokens += pieces(word)
-                times += [(start + end) / 2 if timed else np.nan] * len(pieces(word))
+                parts = pieces(word)
+                self.tokens += parts
+                times += [(start + end) / 2 if timed else np.nan] * len(parts)
         phrases = list(zip(*(self.tokens[skip:] for skip in range(ANCHOR_WORDS)), strict=False))
         self.phrases = Counter(phrases)
         self.anchors = {phrase: time for phrase, time in zip(phrases, times, strict=False) if self.phrases[phrase] == 1}
