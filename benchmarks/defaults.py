@@ -12,13 +12,14 @@ from scipy import optimize
 import rescorer
 from bench import Bench, row, table
 from recognisers import SETS, paths
-from rescorer import Utterance
+from rescorer import Scorer, Utterance
 from rescorer.decision.features import FEWER_WORDS
 from rescorer.decision.model_fit import ModelFit
 from rescorer.decision.setup import make_setup
 from rescorer.evaluation.references import references_for
 from rescorer.files.inputs import Inputs
 from rescorer.model import familiarity
+from rescorer.model.weights import SCORER
 from rescorer.proposers.combination import Combination
 from rescorer.tuning.decoder_lists import DecoderLists
 from rescorer.tuning.lists import Lists
@@ -124,9 +125,11 @@ def with_guard(weights: dict[str, float]) -> dict[str, float]:
     return weights | GUARDS
 
 
-def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say: float) -> list[Condition]:
-    dev = bench.data / task / "dev"
-    found, words = decided(dev / "nbest", [], dev / "ref", model, shortlist=False)
+def list_conditions(
+    task: str, dev: tuple[Inputs, Inputs], name: str, model: Path | None, say: float, scorers: Sequence[Scorer] = ()
+) -> list[Condition]:
+    """`dev` is the lists and their references."""
+    found, words = decided(dev[0], [], dev[1], model, shortlist=False, scorers=scorers)
     fits, judges = [], {}
 
     def with_fit():
@@ -154,21 +157,23 @@ def list_conditions(bench: Bench, task: str, name: str, model: Path | None, say:
             for side, part in (("fitting", np.array(fits)), ("misfit", 1 - np.array(fits)))
         }
         kept |= {name: features[name] for name in GUARDS}
+        kept |= {scorer.name: features[SCORER + scorer.name] for scorer in scorers}
         conditions.append(Condition(task, f"{name}, {scores}", lists, kept, words, share))
     return conditions
 
 
 def list_defaults(bench: Bench) -> None:
-    embedded = [c for task in SAYS for c in list_conditions(bench, task, "no model", None, NO_MODEL_SAYS[task])]
+    dev = {task: (bench.data / task / "dev/nbest", bench.data / task / "dev/ref") for task in SAYS}
+    embedded = [c for task in SAYS for c in list_conditions(task, dev[task], "no model", None, NO_MODEL_SAYS[task])]
     print(
         "\nEMBEDDED =",
         checked("No model", embedded, lambda some: with_guard(fitted(some, EMBEDDED_FEATURES, EMBEDDED_TEMPERATURE))),
     )
     conditions = []
     for task, other in zip(SAYS, reversed(SAYS), strict=True):
-        conditions += list_conditions(bench, task, "own model", bench.trained(task), OWN_MODEL_SAY * SAYS[task])
+        conditions += list_conditions(task, dev[task], "own model", bench.trained(task), OWN_MODEL_SAY * SAYS[task])
         for name, model in bench.foreign_models(other).items():
-            conditions += list_conditions(bench, task, name, model, SAYS[task])
+            conditions += list_conditions(task, dev[task], name, model, SAYS[task])
     names = [f"{side} {name}" for side in ("fitting", "misfit") for name in MODEL_FEATURES]
     weights = checked("Untuned models", conditions, lambda some: with_guard(fitted(some, names, MODEL_TEMPERATURE)))
     for side in ("fitting", "misfit"):

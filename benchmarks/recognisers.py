@@ -71,11 +71,12 @@ class Measure:
         return self.of_words(words_of(records, self.name))
 
 
-def tuned(bench: Bench, name: str, mixture: str, model: Path | None) -> Path:
+def tuned(bench: Bench, name: str, mixture: str, model: Path | None, pretrained: Path | None = None) -> Path:
     main, *others = paths(bench, name, "dev", mixture.split())
     references = bench.data / name / "dev/ref"
     return bench.cached(
-        f"{name} {mixture} {model and model.name}", lambda: rescorer.tune(main, references, model, also=others)
+        f"{name} {mixture} {model and model.name}" + " pretrained" * bool(pretrained),
+        lambda: rescorer.tune(main, references, model, also=others, pretrained=pretrained),
     )
 
 

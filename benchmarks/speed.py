@@ -38,6 +38,10 @@ def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7) -> tuple:
     return tuple(tuple(np.median(side, axis=0).tolist()) for side in zip(*rounds, strict=True))
 
 
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
 def _line(name: str, ours: tuple[float, float], peer: tuple[float, float] | None = None) -> None:
     row(name, ours[0], round(ours[1]), *((peer[0], ours[0] / peer[0]) if peer else ("", "")))
 
@@ -172,7 +176,7 @@ def _live(lists: list[Utterance], model: Path) -> None:
                 began = time.perf_counter()
                 results = stream.push(event)
                 hours[hour] += [1000 * (time.perf_counter() - began) / max(len(results), 1)] * len(results)
-                peaks[hour] = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+                peaks[hour] = resident_megabytes()
             offset += meeting[-1].end
     table(
         "Live, all components, through a ten-hour meeting",

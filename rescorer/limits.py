@@ -15,6 +15,7 @@ MAX_OPEN_MEETINGS = 1_000
 MAX_RECOGNISERS = 16  # besides the main one; lining them up costs the square
 MAX_LATTICE_ARCS = 500_000
 MAX_EXPANDED_ARCS = 8_000_000
+MAX_BACKLOG = 2.0  # seconds that a pretrained model may put a stream behind
 MAX_SECONDS = 1e11  # admits Unix time
 
 MAX_FILE_BYTES = 2 << 30  # after decompression

@@ -1,5 +1,6 @@
 """Progress bars on stderr. They are off unless the command line turns them on for a terminal."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ def enable(on: bool) -> None:
 
 
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    if not _free:
+    if not _free or threading.current_thread() is not threading.main_thread():
         yield from items
         return
     from rich.console import Console

@@ -75,6 +75,8 @@ def tune(
     output: ModelOutput,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    pretrained: shared.Pretrained = None,
+    about: shared.About = None,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -86,10 +88,10 @@ def tune(
     options: Any = None,
 ) -> None:
     """Tune a model for fewest word errors on a decoder's output."""
-    shared.refuse_overwriting(output, [*inputs, *(also or []), *ref])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), *ref, pretrained, about])
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
-        also=also, first_pass_lm=first_pass_lm, lexical=lexical, options=options,
+        also=also, pretrained=pretrained, about=about, first_pass_lm=first_pass_lm, lexical=lexical, options=options,
     )  # fmt: skip
     tuned.save(output)
     found = tuned.describe()

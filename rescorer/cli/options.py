@@ -4,7 +4,7 @@ import functools
 import inspect
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -27,6 +27,12 @@ OptionalModel = Annotated[
 References = Annotated[list[str], _text("--ref", "REF", "Reference transcripts; may be repeated.")]
 Also = Annotated[
     list[str] | None, _text("--also", "PATH", "Another recogniser's output for the same audio; may be repeated.")
+]
+Pretrained = Annotated[
+    str | None, _text("--pretrained", "PATH", "A causal language model: a GGUF file or a Hugging Face folder.")
+]
+About = Annotated[
+    str | None, _text("--about", "TEXT-OR-FILE", "For the pretrained model: a title, an agenda, who attends.")
 ]
 Output = Annotated[str, Option("-o", "--output", metavar="OUT", help="Where results go; - is stdout.")]
 MemoryPath = Annotated[str | None, _text("--memory", "DIR", "A folder of earlier meetings to learn from.")]
@@ -99,6 +105,7 @@ def print_json(value: object) -> None:
     print(json.dumps(value))
 
 
-def refuse_overwriting(output: str, inputs: list[str]) -> None:
-    if os.path.isfile(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
+def refuse_overwriting(output: str, inputs: Sequence[str | None]) -> None:
+    existing = [path for path in inputs if path and os.path.exists(path)]
+    if os.path.isfile(output) and any(os.path.samefile(path, output) for path in existing):
         raise RescorerError(f"{output}: this is also an input, and writing it would lose what it holds")

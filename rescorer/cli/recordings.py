@@ -33,6 +33,8 @@ def rescore(
     inputs: shared.Paths,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    pretrained: shared.Pretrained = None,
+    about: shared.About = None,
     output: shared.Output = "-",
     to: Annotated[str | None, Option("--to", metavar="FORMAT", help=FORMATS)] = None,
     memory: shared.MemoryPath = None,
@@ -48,7 +50,7 @@ def rescore(
     max_states: Annotated[int, Option("--max-states", metavar="N", help="At one lattice node.")] = limits.MAX_STATES,
     jobs: Annotated[
         int | None,
-        Option("--jobs", metavar="N", help="Processes to spread meetings over. Default: up to 4, by the work."),
+        Option("--jobs", metavar="N", help="Meetings to work on at once. Default: up to 4, by the work."),
     ] = None,
     scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")] = None,
     options: Any = None,
@@ -57,12 +59,12 @@ def rescore(
     from rescorer.files.outputs import needs_lattices, output_format
 
     to = output_format(output, to)
-    shared.refuse_overwriting(output, [*inputs, *(also or []), model or ""])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), model, pretrained, about])
     errors: list[RescorerError] = []
     with nullcontext() if scheduler else _without_blas():
         results = rescorer.rescore(
             inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
-            passes=passes, latency=latency,
+            pretrained=pretrained, about=about, passes=passes, latency=latency,
             first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
             keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
             scheduler=scheduler, on_error=errors.append, options=options,
@@ -101,6 +103,8 @@ def report(
     output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    pretrained: shared.Pretrained = None,
+    about: shared.About = None,
     ref: Annotated[list[str] | None, Option("--ref", metavar="REF", help="References, to show WER.")] = None,
     memory: shared.MemoryPath = None,
     passes: shared.Passes = 1,
@@ -108,12 +112,14 @@ def report(
     options: Any = None,
 ) -> None:
     """Write an HTML page of what rescoring changed, and why."""
-    shared.refuse_overwriting(output, [*inputs, *(also or []), *(ref or []), model or ""])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), *(ref or []), model, pretrained, about])
     rescorer.report(
         inputs,
         output,
         model,
         also=also,
+        pretrained=pretrained,
+        about=about,
         references=ref or None,
         memory=memory,
         passes=passes,

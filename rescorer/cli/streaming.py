@@ -24,6 +24,8 @@ GRACE_LINES = 2 * BACKLOG  # lines that had already arrived are still taken afte
 
 def stream(
     model: shared.OptionalModel = None,
+    pretrained: shared.Pretrained = None,
+    about: shared.About = None,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -60,8 +62,9 @@ def stream(
     threading.Thread(target=_read, args=(lines, encoding), daemon=True).start()
     stored, failed, grace = shared.memory_from(memory, scopes, incremental), False, GRACE_LINES
     with rescorer.Stream(
-        model, memory=stored, latency=latency, series=series, first_pass_lm=first_pass_lm, main=main, on_result=send
-    ) as live:
+        model, pretrained=pretrained, about=about, memory=stored, latency=latency, series=series,
+        first_pass_lm=first_pass_lm, main=main, on_result=send,
+    ) as live:  # fmt: skip
         gc.freeze()  # the model's objects need never be walked again, so collections can be short and frequent
         gc.set_threshold(10_000)
         while grace := grace - bool(stopped):

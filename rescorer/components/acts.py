@@ -29,6 +29,7 @@ Beliefs = WeakKeyDictionary[Turn, np.ndarray]  # P(act) of the turns that the me
 @dataclass(frozen=True)
 class ActModel(Component):
     name = "acts"
+    sets_fields = True
     # `states` is "fork", or the length of the paper's chains: one number, or such as "question:3,statement:2".
     # With 1, and no classifier, this is the paper's baseline.
     defaults = {"states": "fork", "iterations": 6, "triggers": True, "classifier": True, "blend": None}

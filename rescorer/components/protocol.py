@@ -40,6 +40,7 @@ class Component(ABC):
     defaults: ClassVar[Settings] = {}  # None is chosen on held-out data
     choices: ClassVar[dict[str, tuple]] = {}
     timed: ClassVar[bool] = False  # whether scores depend on the hypothesis's word times
+    sets_fields: ClassVar[bool] = False  # on the result, so that it runs even if it saves no errors
     open_columns: ClassVar[range] = range(0)  # distributions that tell words outside the vocabulary apart
 
     settings: Settings  # with every choice made

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.decision import mbr
+from rescorer.decision.advice import Advice
 from rescorer.decision.features import MARGIN, RANK
 from rescorer.decision.listing import Listed
 from rescorer.decision.scoring import Scored
@@ -19,11 +20,14 @@ class Choice(NamedTuple):
     confidences: np.ndarray  # the same, calibrated
 
 
-def choose_from_list(listed: Listed, scored: Scored, first_pass: bool) -> Choice:
+def choose_from_list(listed: Listed, scored: Scored, advice: Advice | None, first_pass: bool) -> Choice:
     """The first pass takes the decoder's own posterior, with its first choice on top."""
     weights, candidates, features = listed.weights, listed.candidates, scored.features
     if first_pass:
         totals, risk = np.minimum(features[:, MARGIN], 0) + TIE_BREAK * features[:, RANK], 0.0
+    elif advice:
+        weights = advice.weights
+        totals, risk = advice.totals, weights.mbr
     else:
         totals, risk = features @ weights.vector(scored.names), weights.mbr
     winner, posteriors = mbr.choose(totals, risk, candidates.tokens, candidates.offsets, candidates.kept)

@@ -5,7 +5,7 @@
 
 from functools import cache
 
-from rescorer.model.weights import MEMORY_UNIT, Weights
+from rescorer.model.weights import MEMORY_UNIT, Blend, Weights
 
 MBR = 30.0
 WITHOUT_MODEL = {
@@ -26,6 +26,21 @@ MISFIT = {
 }  # fmt: skip
 MEMORY_WITHOUT_MODEL, MEMORY_WITH_MODEL = 0.13, 0.33
 EMBEDDED = Weights(WITHOUT_MODEL | {MEMORY_UNIT: MEMORY_WITHOUT_MODEL}, MBR)
+# Beside a pretrained model (`--only list-blends`). The last is for weights that were tuned without it.
+BLEND_WITHOUT_MODEL = Blend(1.0, {
+    "pretrained": 0.34, "pretrained tokens": -0.08, "pretrained among equals": 0.14, "pretrained omitting": -0.03,
+    "margin": 1.03, "lm margin": -0.58, "words": 0.49, "letters": 0.24, "whole margin": 0.06, "rank": 0.2,
+    "bare rank": -0.1, "emptied": -2.39, "cache:repeat": 0.9,
+})  # fmt: skip
+BLEND_WITH_MODEL = Blend(0.74, {
+    "pretrained": 0.29, "pretrained tokens": 0.04, "pretrained among equals": 0.13, "pretrained omitting": -0.07,
+    "margin": 0.82, "lm margin": -0.54, "words": 0.22, "letters": 0.2, "whole margin": 0.03, "rank": 0.25,
+    "bare rank": -0.18, "emptied": -0.92,
+})  # fmt: skip
+BLEND_TUNED = Blend(1.09, {
+    "pretrained": 0.31, "pretrained tokens": 0.09, "pretrained among equals": 0.11, "pretrained omitting": -0.01,
+    "margin": 0.44, "lm margin": -0.5, "words": -0.13, "letters": 0.12,
+})  # fmt: skip
 
 
 @cache
@@ -34,3 +49,7 @@ def for_model(fit: float, mixes_well: bool) -> Weights:
     dense = {name: fit * FITTING.get(name, 0.0) + (1 - fit) * MISFIT.get(name, 0.0) for name in FITTING | MISFIT}
     dense[MEMORY_UNIT] = MEMORY_WITH_MODEL
     return Weights(dense if mixes_well else dense | {"mixture": 0.0}, MBR)
+
+
+def blend(tuned: bool, embedded: bool) -> Blend:
+    return BLEND_TUNED if tuned else BLEND_WITHOUT_MODEL if embedded else BLEND_WITH_MODEL

@@ -20,8 +20,8 @@ def decisions(
     overheard: Overheard | None = None,
 ) -> Iterator[Decision]:
     first, hindsight = None, None
-    if setup.passes == 2 and setup.model.components and not setup.first_pass:
-        first, utterances = Pipeline(replace(setup, keep="winner"), adaptation), list(utterances)
+    if setup.passes == 2 and (setup.model.components or setup.pretrained) and not setup.first_pass:
+        first, utterances = Pipeline(replace(setup, keep="winner", pretrained=None), adaptation), list(utterances)
         _overhear(first, overheard, _ignore)
         hindsight = [item.turn for item in _replayed(utterances, Meeting(first, setup.latency), _ignore)]
     pipeline = Pipeline(setup, adaptation, first)

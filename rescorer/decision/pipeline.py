@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from rescorer.decision.advice import TUNING, USUAL, Advice, Adviser
 from rescorer.decision.choosing import Choice, choose_from_list
 from rescorer.decision.hearing import hear, own_choice
 from rescorer.decision.listing import Listed, propose_listed
 from rescorer.decision.results import result_of, with_alternatives, with_draft
 from rescorer.decision.revising import Reviser, Revision
 from rescorer.decision.scorer import Panel
-from rescorer.decision.scoring import Scored, score_list
+from rescorer.decision.scoring import Scored, list_evidence, score_list
 from rescorer.decision.setup import Setup
 from rescorer.decision.weighing import Weighing
 from rescorer.meeting.turn import Context, Turn
 from rescorer.model.word_model import Adapting, WordModel, warn_of_unknown
+from rescorer.pretrained.consultant import Consultant
 from rescorer.proposers.protocol import Draft
 from rescorer.recognisers.others import OtherRecognisers
 from rescorer.records import Hypothesis, Utterance
@@ -34,6 +36,7 @@ class Decision:
     turn: Turn
     listed: Listed
     scored: Scored
+    advice: Advice | None  # of the pretrained model, on the list
     choice: Choice
     revisions: list[Revision]  # of the proposers that had candidates
     word_model: WordModel
@@ -54,7 +57,11 @@ class Pipeline:
         self.panel = Panel(setup.scorers, setup.forgiving)
         self.proposers = [] if setup.first_pass else [proposer() for proposer in setup.proposers]
         self.others = OtherRecognisers()
-        self._reviser = Reviser(self.word_model, self.panel, self.encoder)
+        self._adviser = None
+        if setup.pretrained:
+            consultant = Consultant(setup.pretrained, setup.about, first is not None, setup.pace)
+            self._adviser = Adviser(consultant, USUAL if setup.shortlist else TUNING)
+        self._reviser = Reviser(self.word_model, self.panel, self.encoder, self.weighing, self._adviser)
         self._words = self._unknown = 0
 
     def hear(self, turn: Turn) -> None:
@@ -73,19 +80,28 @@ class Pipeline:
         turn = context.turn
         listed = propose_listed(turn.heard, context, self.word_model, self.weighing, self.setup)
         scored = score_list(listed, context, self.word_model, self.panel, self.setup)
-        choice = choose_from_list(listed, scored, self.setup.first_pass)
+        advice = self._advice(listed, scored, context)
+        choice = choose_from_list(listed, scored, advice, self.setup.first_pass)
         result = result_of(listed.candidates, choice)
         revisions = self._revisions(result, context) if self.proposers else []
         if revisions:
             result = with_draft(result, revisions[-1].after)
-        decision = Decision(result, turn, listed, scored, choice, revisions, self.word_model)
+        decision = Decision(result, turn, listed, scored, advice, choice, revisions, self.word_model)
         self._conclude(decision)
         return decision
 
     def finish(self) -> None:
         """At the end of the meeting."""
+        if self._adviser:
+            self._adviser.consultant.finish()
         if 0 < self._words < UNKNOWN_SAMPLE:
             warn_of_unknown(self._unknown, self._words)
+
+    def _advice(self, listed: Listed, scored: Scored, context: Context) -> Advice | None:
+        if not self._adviser or not (weights := self.weighing.with_pretrained(listed.weights)):
+            return None
+        texts = [hypothesis.text for hypothesis in listed.candidates.kept_hypotheses()]
+        return self._adviser.on_list(context, texts, list_evidence(listed, scored), weights)
 
     def _revisions(self, result: Utterance, context: Context) -> list[Revision]:
         words, others = (result.text or "").split(), self.others
@@ -94,8 +110,7 @@ class Pipeline:
         revisions = []
         for proposer in self.proposers:
             if stretches := proposer.propose(draft):
-                weights = self.weighing.proposer_weights(proposer, draft)
-                revisions.append(self._reviser.revise(draft, proposer, stretches, weights))
+                revisions.append(self._reviser.revise(draft, proposer, stretches))
                 draft = revisions[-1].after
         return revisions
 
@@ -105,10 +120,14 @@ class Pipeline:
         if fields:
             decision.result = replace(decision.result, **fields)
         if self.setup.keep != "winner":
-            graph = decision.turn.heard.graph
-            decision.result = with_alternatives(decision.result, decision.listed, decision.choice, graph, self.setup)
+            listed, graph = decision.listed, decision.turn.heard.graph
+            if decision.advice:  # it scored whole hypotheses, and no arcs
+                listed.lattice = graph = None
+            decision.result = with_alternatives(decision.result, listed, decision.choice, graph, self.setup)
         self.weighing.conclude(decision.scored.batch, decision.scored.leaves[0], decision.scored.prediction.probs)
         self.panel.conclude(decision.result)
+        if self._adviser:
+            self._adviser.consultant.conclude(decision.turn)
         self._count_unknown(decision.turn.tokens)
 
     def _adopt_winner(self, decision: Decision) -> dict[str, Any]:

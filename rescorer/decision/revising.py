@@ -1,14 +1,17 @@
 """A proposer's round: its candidates are scored, and one is chosen for each stretch of the draft."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rescorer.decision import mbr
+from rescorer.decision.advice import Advice, Adviser, Evidence
 from rescorer.decision.features import lexical_scores, sparse_scores
 from rescorer.decision.scorer import Panel
 from rescorer.decision.splicing import Replacement, excerpt, spliced
+from rescorer.decision.weighing import Weighing
 from rescorer.model.weights import LEXICAL, Weights
 from rescorer.model.word_model import WordModel
 from rescorer.proposers.protocol import Draft, Proposal, Proposer, Stretch
@@ -43,18 +46,29 @@ class Revision:
     after: Draft
     stretches: list[Stretch]
     scored: ScoredProposals
+    advice: Advice | None
     winners: list[int]  # each stretch's, among its proposals
 
 
 class Reviser:
     """The steps score and choose, for the proposers of one meeting."""
 
-    def __init__(self, word_model: WordModel, panel: Panel, encoder: QuickEncoder) -> None:
+    def __init__(
+        self, word_model: WordModel, panel: Panel, encoder: QuickEncoder, weighing: Weighing, adviser: Adviser | None
+    ) -> None:
         self._word_model, self._panel, self._encoder = word_model, panel, encoder
+        self._weighing, self._adviser = weighing, adviser
 
-    def revise(self, draft: Draft, proposer: Proposer, stretches: list[Stretch], weights: Weights) -> Revision:
+    def revise(self, draft: Draft, proposer: Proposer, stretches: list[Stretch]) -> Revision:
+        weights = self._weighing.proposer_weights(proposer, draft)
         scored = self._score(draft, proposer, stretches, weights)
         totals = scored.features @ weights.vector(scored.names)
+        advice = None
+        if self._adviser and (advised := self._weighing.with_pretrained(weights, proposer)):
+            lexical = partial(_lexical, scored.proposals, scored.batch, scored.bounds)
+            evidence = Evidence(scored.features, scored.names, totals, lexical)
+            if advice := self._adviser.on_stretches(draft, stretches, evidence, advised):
+                totals, weights = advice.totals, advice.weights
         candidates, winners, replacements = scored.candidates, [], []
         for stretch, first, last in zip(stretches, scored.rows, scored.rows[1:], strict=False):
             rows = np.arange(first, last)
@@ -62,7 +76,7 @@ class Reviser:
             sure = candidates.by_word(first + winner, mbr.calibrated(posteriors, weights.calibration))
             replacements.append(Replacement(stretch.first, stretch.last, stretch.proposals[winner], sure))
             winners.append(winner)
-        return Revision(proposer, draft, spliced(draft, replacements), stretches, scored, winners)
+        return Revision(proposer, draft, spliced(draft, replacements), stretches, scored, advice, winners)
 
     def _score(self, draft: Draft, proposer: Proposer, stretches: list[Stretch], weights: Weights) -> ScoredProposals:
         proposals = [proposal for stretch in stretches for proposal in stretch.proposals]
@@ -70,13 +84,11 @@ class Reviser:
         candidates = Candidates([Hypothesis(" ".join(p.words)) for p in proposals], draft.context.turn, self._encoder)
         batch, bounds = self._batch(draft, stretches, sizes, candidates)
         prediction = self._word_model.predict(batch)
-        by_token = np.column_stack([batch.word == UNK, prediction.features, lexical_scores(batch, weights)])
-        summed = np.add.reduceat(by_token, bounds[:-1])
-        if len(weights.keys):
-            summed[:, -1] += habit_scores(proposals, weights)
+        summed = np.add.reduceat(np.column_stack([batch.word == UNK, prediction.features]), bounds[:-1])
         rows = np.cumsum([0, *sizes])
         is_first = np.isin(np.arange(len(proposals)), rows)
         columns = [np.array([p.evidence for p in proposals], float), is_first, np.diff(candidates.offsets), summed]
+        columns.append(_lexical(proposals, batch, bounds, weights))
         if self._panel.names:
             columns.append(np.concatenate([self._opinions(draft, stretch) for stretch in stretches]))
         names = (
@@ -103,9 +115,16 @@ class Reviser:
     def _opinions(self, draft: Draft, stretch: Stretch) -> np.ndarray:
         """The users' scorers see a stretch as a list: the draft with each proposal in it."""
         hypotheses = [
-            Hypothesis(" ".join(excerpt(draft, stretch, proposal, EXCERPT))) for proposal in stretch.proposals
+            Hypothesis(" ".join(excerpt(draft, stretch, proposal, EXCERPT, EXCERPT))) for proposal in stretch.proposals
         ]
         return self._panel.scores(draft.context.turn.utterance, hypotheses)
+
+
+def _lexical(proposals: list[Proposal], batch: Batch, bounds: np.ndarray, weights: Weights) -> np.ndarray:
+    """The weights of each proposal's words, bigrams and habits."""
+    if not len(weights.keys):
+        return np.zeros(len(proposals))
+    return np.add.reduceat(lexical_scores(batch, weights), bounds[:-1]) + habit_scores(proposals, weights)
 
 
 def habit_keys(proposals: list[Proposal]) -> tuple[np.ndarray, np.ndarray]:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescorer.decision.advice import Evidence
 from rescorer.decision.features import dense_features, lexical_scores
 from rescorer.decision.listing import Listed
 from rescorer.decision.scorer import Panel
 from rescorer.decision.setup import Setup
 from rescorer.meeting.turn import Context
-from rescorer.model.weights import LEXICAL, LIST_FEATURES, SUBTRACTED
+from rescorer.model.weights import LEXICAL, LIST_FEATURES, SUBTRACTED, Weights
 from rescorer.model.word_model import Prediction, WordModel
 from rescorer.search.batch import Batch
 
@@ -41,3 +42,11 @@ def score_list(listed: Listed, context: Context, word_model: WordModel, panel: P
         features = np.column_stack([features, panel.scores(context.turn.utterance, candidates.kept_hypotheses())])
         names += panel.names
     return Scored(batch, leaves, prediction, features, names)
+
+
+def list_evidence(listed: Listed, scored: Scored) -> Evidence:
+    def lexical(weights: Weights) -> np.ndarray:
+        by_token = lexical_scores(scored.batch, weights)[:, None]
+        return dense_features(listed.scores, listed.ranks, listed.gap, scored.batch, scored.leaves, by_token)[:, -1]
+
+    return Evidence(scored.features, scored.names, scored.features @ listed.weights.vector(scored.names), lexical)

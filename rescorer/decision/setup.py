@@ -1,20 +1,22 @@
 """What stays the same for all the meetings of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from rescorer import limits
 from rescorer.decision.scorer import Scorer
-from rescorer.errors import RescorerError, log
+from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import PathLike
 from rescorer.model.model import Model, as_model
-from rescorer.model.weights import SCORER, SUBTRACTED
+from rescorer.model.weights import SCORER, SUBTRACTED, Weights
 from rescorer.proposers import REGISTRY, proposer_class
 from rescorer.proposers.protocol import Proposer
 from rescorer.validation import check_latency
 
 if TYPE_CHECKING:
+    from rescorer.pretrained.model import Pretrained
+    from rescorer.pretrained.pace import Pace
     from rescorer.search.decoder_model import DecoderModel
 
 Keep = Literal["winner", "nbest", "lattice"]
@@ -32,14 +34,31 @@ class Setup:
     keep: Keep = "winner"
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
-    shortlist: bool = True  # spare the components the hypotheses that have no chance
+    shortlist: bool = True  # spare the models the hypotheses that have no chance
     proposers: Sequence[type[Proposer]] = ()
     forgiving: bool = False  # a scorer's failure is logged and costs its say, not the utterance
+    pretrained: "Pretrained | None" = None
+    about: str = ""
+    pace: "Pace | None" = None  # of a stream, which the pretrained model must keep up with
+
+    @property
+    def pretrained_weights(self) -> Mapping[str, Weights | None]:
+        """By stage: those that were tuned with this very pretrained model."""
+        tuning, given = self.model.pretrained, self.pretrained
+        return tuning.weights if tuning and given and tuning.identity == given.identity else {}
 
 
-def make_setup(model: Model | PathLike | None, first_pass_lm: PathLike | None = None, **choices: Any) -> Setup:
+def make_setup(
+    model: Model | PathLike | None,
+    first_pass_lm: PathLike | None = None,
+    *,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
+    jobs: int = 1,
+    **choices: Any,
+) -> Setup:
     """A checked `Setup` from a caller's arguments."""
-    setup = Setup(as_model(model), proposers=[proposer_class(name) for name in REGISTRY], **choices)
+    setup = Setup(as_model(model).deciding, proposers=[proposer_class(name) for name in REGISTRY], **choices)
     check_latency(setup.latency)
     if setup.passes not in (1, 2):
         raise RescorerError(f"the number of passes must be 1 or 2, not {setup.passes}")
@@ -54,9 +73,26 @@ def make_setup(model: Model | PathLike | None, first_pass_lm: PathLike | None = 
     for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
         if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
             log.warning("the model was tuned with %s, which this run lacks", name)
+    if not setup.first_pass:
+        setup = _with_pretrained(setup, pretrained, about, jobs)
     if first_pass_lm is None:
         return setup
     from rescorer.search.decoder_model import StoredModel
 
     subtracted = Model.load(first_pass_lm)
     return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))
+
+
+def _with_pretrained(setup: Setup, path: PathLike | None, about: PathLike | None, jobs: int) -> Setup:
+    if path is not None:
+        from rescorer.pretrained.about import about_text
+        from rescorer.pretrained.model import load
+
+        setup = replace(setup, about=about_text(about), pretrained=load(path, jobs))
+    elif about is not None:
+        log.warning("only a pretrained model reads what the meeting is about, and this run has none")
+    tuning = setup.model.pretrained
+    if tuning and any(tuning.weights.values()) and not setup.pretrained_weights:
+        instead = "default weights for this one" if setup.pretrained else "the weights that were tuned without it"
+        log.warning("the model was tuned with the pretrained model %s; using %s", quoted(tuning.name), instead)
+    return setup

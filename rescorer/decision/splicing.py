@@ -32,10 +32,10 @@ def spliced(draft: Draft, replacements: list[Replacement]) -> Draft:
     return new if new.times else replace(new, times=None)
 
 
-def excerpt(draft: Draft, stretch: Stretch, proposal: Proposal, reach: int) -> list[str]:
-    """The draft with one proposal in it, and at most `reach` words on each side of that."""
-    start = max(stretch.first - reach, 0)
-    words = draft.words[start : stretch.last + reach]
+def excerpt(draft: Draft, stretch: Stretch, proposal: Proposal, before: int, after: int) -> list[str]:
+    """The draft with one proposal in it, and at most so many words on each side of that."""
+    start = max(stretch.first - before, 0)
+    words = draft.words[start : stretch.last + after]
     if proposal is not stretch.proposals[0]:
         _put(words, stretch.first - start, stretch.last - start, proposal.words, draft)
     return words

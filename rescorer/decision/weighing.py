@@ -7,7 +7,7 @@ from rescorer.decision.decoder_profile import DecoderProfile
 from rescorer.decision.model_fit import ModelFit
 from rescorer.decision.setup import Setup
 from rescorer.errors import log, quoted
-from rescorer.model.weights import LEXICAL, SCORER, SUBTRACTED, Weights, memory_defaults
+from rescorer.model.weights import LEXICAL, LIST_STAGE, SCORER, SUBTRACTED, Weights, memory_defaults
 from rescorer.proposers.protocol import Draft, Proposer
 from rescorer.records import Utterance
 from rescorer.search.batch import Batch
@@ -21,6 +21,7 @@ class Weighing:
         self.model_fit: ModelFit = first.model_fit if first else ModelFit()
         self._setup, self._remembers = setup, remembers
         self._completions: dict[Weights, Weights] = {}
+        self._blended: dict[Weights, Weights] = {}
         self._warned = {"decoder"} if setup.first_pass else set()
 
     def weights_for(self, utterance: Utterance, statistics: np.ndarray, has_choice: bool) -> Weights:
@@ -55,6 +56,18 @@ class Weighing:
                 ", ".join(draft.sources),
             )
         return self._completed(proposer.defaults)
+
+    def with_pretrained(self, plain: Weights, proposer: Proposer | None = None) -> Weights | None:
+        """What takes the place of a list's or a proposer's weights; None if tuning found that it earns nothing."""
+        model, stage = self._setup.model, proposer.name if proposer else LIST_STAGE
+        tuned = model.proposer_weights.get(stage) if proposer else model.weights
+        is_tuned = tuned is not None and plain is self._completed(tuned)
+        if is_tuned and stage in (by_stage := self._setup.pretrained_weights):
+            return (own := by_stage[stage]) and self._completed(own)
+        if plain not in self._blended:
+            blend = proposer.blend if proposer else default_weights.blend(is_tuned, model.embedded)
+            self._blended[plain] = blend.applied(plain)
+        return self._blended[plain]
 
     def conclude(self, batch: Batch, leaf: int, probs: np.ndarray) -> None:
         """Judge the model on the decoder's choice, which ends at `leaf`, if default weights depend on that."""

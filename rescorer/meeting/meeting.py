@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ MAX_PENDING = 1_000  # past this, the earliest goes out without waiting
 MAX_PARTIALS = 256
 REMEMBERED_IDS = 10_000
 RECENT_TURNS = 16  # among which a turn's previous one is sought
+NEARBY_TURNS = 8
 _NO_WORDS = np.zeros((0, WIDTH))
 _NO_HISTORY = np.zeros((0, ROW_WIDTH), np.int32), np.zeros((0, VALUE_WIDTH)), 0
 
@@ -63,8 +65,10 @@ class Meeting(Generic[T]):
         self._id_order: deque[str | None] = deque()
         self._serial = 0
         self._positions: dict[int, int] = {}
-        for turn in hindsight or ():
+        self._following: dict[int, Sequence[Turn]] = {}
+        for place, turn in enumerate(hindsight or (), 1):
             self._positions[turn.serial] = self._history.length
+            self._following[turn.serial] = (hindsight or ())[place : place + NEARBY_TURNS]
             self._settle(turn)
 
     @property
@@ -163,9 +167,15 @@ class Meeting(Generic[T]):
             self._history.append(turn)
 
     def _context(self, turn: Turn) -> Context:
+        nearby = self._undecided(turn) if self._live else self._following.get(turn.serial, ())
         if not self.listener.uses_context:
-            return Context(turn, self.listener.lexicon, _NO_WORDS, *_NO_HISTORY, None)
+            return Context(turn, self.listener.lexicon, _NO_WORDS, *_NO_HISTORY, None, nearby)
         previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, START] < turn.start), None)
         position = self._positions.get(turn.serial, self._history.length)
         history = self._history.around(position, turn.start if self._live else math.inf)
-        return Context(turn, self.listener.lexicon, self._timeline.around(turn), *history, previous)
+        return Context(turn, self.listener.lexicon, self._timeline.around(turn), *history, previous, nearby)
+
+    def _undecided(self, turn: Turn) -> list[Turn]:
+        """A partial that ended before the turn began has been given up by its recogniser."""
+        partials = (other for other in self._partials.values() if other.end >= turn.start)
+        return list(islice(chain(self._pending, partials), NEARBY_TURNS))

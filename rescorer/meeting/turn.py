@@ -1,5 +1,6 @@
 """An utterance inside a meeting, and the context that its words are predicted from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,13 +16,14 @@ START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(WIDTH)
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
 class Turn:
-    """`tokens`, `spans` and `weights` hold the decoder's choice until the turn is decided, and then ours."""
+    """`text`, `tokens`, `spans` and `weights` hold the decoder's choice until the turn is decided, and then ours."""
 
     utterance: Utterance
     serial: int
     speaker: int  # numbered within the meeting
     start: Seconds  # made up from the order of turns when the utterance has no times
     end: Seconds
+    text: str = ""
     tokens: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     spans: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     weights: np.ndarray | None = None  # how sure each token is
@@ -39,3 +41,4 @@ class Context:
     history_values: np.ndarray
     position: int  # of this turn in the history
     previous: Turn | None  # the latest decided turn whose words all started before this one
+    nearby: Sequence[Turn] = ()  # the next few undecided and partial turns; in a second pass, those that follow

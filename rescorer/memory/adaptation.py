@@ -123,7 +123,7 @@ class Adaptation:
             gain * (1 - self._automatic),
             self._evidence.features(batch.token, batch.parent, prediction.probs),
         ]
-        return Prediction(probs, np.column_stack(features), prediction.traces)
+        return prediction._replace(probs=probs, features=np.column_stack(features))
 
     def named_weights(self) -> dict[str, float]:
         used = np.array([True, *(name in self.scopes.columns for name in COLUMNS)])

@@ -14,7 +14,7 @@ from rescorer.errors import RescorerError
 from rescorer.lm.table import Table
 
 MAGIC = b"meeting-rescorer model\n\0"
-VERSION = 2
+VERSION = 3
 ALIGNMENT = 64
 CHECKED_BYTES = 256 << 20  # the arrays of a larger file are not checksummed on opening, which must stay quick
 _HEADER = struct.Struct("<IQI")  # version, the manifest's length and its CRC-32

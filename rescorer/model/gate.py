@@ -26,6 +26,21 @@ class Gate(NamedTuple):
     second: np.ndarray  # hidden units by distributions
     bias: np.ndarray
 
+    def narrowed(self, distributions: np.ndarray, signals: np.ndarray, usual: np.ndarray) -> "Gate":
+        """For the distributions and signals that these masks keep. The other signals stay at their `usual` values."""
+        second, bias = np.ascontiguousarray(self.second[:, distributions]), self.bias[distributions]
+        if not len(self.second):
+            return self._replace(second=second, bias=bias)
+        word_bias = (self.word_bias + usual[~signals] @ self.first[~signals]).astype(np.float32)
+        return Gate(self.first[signals], self.word_rows, word_bias, second, bias)
+
+
+class Selection(NamedTuple):
+    """The components that earn their time in a tuned decision, and the gate for them."""
+
+    names: list[str]
+    gate: Gate
+
 
 def fixed_gate(weights: np.ndarray | list[float]) -> Gate:
     empty = np.zeros((0, 0), np.float32)

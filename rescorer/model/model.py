@@ -1,7 +1,7 @@
 """A trained model: immutable, and shared by any number of meetings and threads."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike, open_file
 from rescorer.lm.table import Table, unigram_table
 from rescorer.model import container
-from rescorer.model.gate import Gate, fixed_gate
-from rescorer.model.weights import Weights
+from rescorer.model.gate import Gate, Selection, fixed_gate
+from rescorer.model.weights import PretrainedTuning, Weights
 from rescorer.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Vocabulary
 
 FILE_IN_FOLDER = "model.rescorer"  # the file's name when a model's path is a folder
@@ -43,6 +43,8 @@ class Model:
     weights: Weights | None = None  # set by tuning
     notes: dict[str, Any] = field(default_factory=dict)  # how it was trained and tuned
     proposer_weights: dict[str, Weights] = field(default_factory=dict)  # set by tuning
+    pretrained: PretrainedTuning | None = None  # set by tuning with one
+    selection: Selection | None = None  # set by tuning, if some components earn nothing
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
@@ -61,6 +63,7 @@ class Model:
             return cls(*read_arpa(source))
         content = container.read(file)
         words = content["words"].tobytes().decode().split("\n")
+        pretrained, selection = content.get("pretrained"), content.get("selection")  # since format 3
         return cls(
             Vocabulary(words, content["verbatim"]),
             content["table"],
@@ -69,6 +72,8 @@ class Model:
             Weights(**{"respells": False, **content["weights"]}) if content["weights"] else None,
             content["notes"],
             {name: Weights(**fields) for name, fields in content.get("proposer weights", {}).items()},  # since format 2
+            pretrained and PretrainedTuning.unpacked(**pretrained),
+            selection and Selection(selection["names"], Gate(*selection["gate"])),
         )
 
     def save(self, path: PathLike) -> None:
@@ -99,8 +104,17 @@ class Model:
             "components": {BASE: {}} | {component.name: component.settings for component in self.components},
             "weights": self.weights.dense if self.weights else None,
             **{f"{name} weights": weights.dense for name, weights in self.proposer_weights.items()},
+            **({"components in use": self.selection.names} if self.selection else {}),
+            **self._described_pretrained(),
             **self.notes,
         }
+
+    def _described_pretrained(self) -> dict[str, Any]:
+        if self.pretrained is None:
+            return {}
+        name, identity, by_stage = self.pretrained
+        weights = {stage: own and own.dense for stage, own in by_stage.items()}
+        return {"pretrained": {"name": name, "identity": identity, "weights": weights}}
 
     def chunks(self) -> Iterator[bytes | memoryview]:
         return container.chunks(
@@ -113,8 +127,18 @@ class Model:
                 "weights": self.weights.pack() if self.weights else None,
                 "notes": self.notes,
                 "proposer weights": {name: weights.pack() for name, weights in self.proposer_weights.items()},
+                "pretrained": self.pretrained and self.pretrained.pack(),
+                "selection": self.selection and self.selection._asdict(),
             }
         )
+
+    @cached_property
+    def deciding(self) -> "Model":
+        """Without the components that tuning found no use for. Perplexity, and tuning anew, still have them all."""
+        if self.selection is None:
+            return self
+        kept = [component for component in self.components if component.name in self.selection.names]
+        return replace(self, components=kept, gate=self.selection.gate, selection=None)
 
     @cached_property
     def features(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,17 @@ LIST_FEATURES = (
 )
 LEXICAL = "lexical"  # the summed weights of a hypothesis's words and bigrams
 SUBTRACTED = "first-pass-lm"
+PRETRAINED, PRETRAINED_TOKENS = "pretrained", "pretrained tokens"  # its log probability, and of how many
+PRETRAINED_FEATURES = (
+    PRETRAINED,
+    PRETRAINED_TOKENS,
+    "pretrained among equals",  # against the best candidate with as many words
+    "pretrained omitting",  # its gain over the first candidate, if it has fewer words: the model dislikes real stumbles
+)
+LIST_STAGE = "list"  # the choice among the decoder's hypotheses; each proposer is a later stage
 SCORER = "scorer:"  # prefix of the name of a user's scorer
+MEMORY = "memory:"  # prefix of the memory's features
+UNBLENDED = (SCORER, MEMORY, "other length", "loops")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +75,34 @@ class Weights:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
+class Blend(NamedTuple):
+    """How weights that were chosen without a pretrained model make room for one."""
+
+    kept: float  # of each of them, but not of those that a user or a guard has set
+    added: dict[str, float]
+
+    def applied(self, plain: Weights) -> Weights:
+        dense = plain.dense | {name: self.kept * w for name, w in plain.dense.items() if not name.startswith(UNBLENDED)}
+        return plain.updated(dense | {name: dense.get(name, 0.0) + weight for name, weight in self.added.items()})
+
+
+class PretrainedTuning(NamedTuple):
+    """The weights that hold beside one pretrained model."""
+
+    name: str
+    identity: str  # a digest of its weights
+    weights: dict[str, Weights | None]  # by stage; None where it earned nothing
+
+    def pack(self) -> dict[str, Any]:
+        return self._asdict() | {"weights": {stage: own and own.pack() for stage, own in self.weights.items()}}
+
+    @classmethod
+    def unpacked(cls, name: str, identity: str, weights: dict[str, Any]) -> "PretrainedTuning":
+        return cls(name, identity, {stage: own and Weights(**own) for stage, own in weights.items()})
+
+
 CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
 
-MEMORY = "memory:"  # prefix of the memory's features
 MEMORY_UNIT = "memory unit"  # no feature: default weights name the memory's say with it, whatever the word model's is
 _MEMORY_FACTORS = {
     "automatic": 0.3, "rare": 1.5, "overruled": 1.5, "overruled pairs": 1.0,

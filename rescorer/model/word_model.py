@@ -27,6 +27,7 @@ class Prediction(NamedTuple):
     probs: np.ndarray
     features: np.ndarray  # for the decision, in the order of `WordModel.features`
     traces: Sequence[Any] = ()  # by component, for `conclude`
+    mixed_from: tuple[np.ndarray, np.ndarray] | None = None  # the probabilities and signals, for tuning
 
 
 class Adapting(Protocol):
@@ -44,11 +45,13 @@ class Ensemble:
 
     def __init__(self, components: Sequence[Component]) -> None:
         self._members = [(component, component.new_state()) for component in components]
+        self.signal_counts: list[int] = []  # by component; known after the first prediction
         self.keeps_state = any(state is not None for _, state in self._members)
 
     def predict(self, batch: Batch) -> Distributions:
         """Every distribution and signal side by side, the base model's first. The trace has an entry a component."""
         found = [component.predict(batch, state) for component, state in self._members]
+        self.signal_counts = self.signal_counts or [item.signals.shape[1] for item in found]
         position = batch.position
         place = np.column_stack([position == 0, position == 1, np.log1p(np.minimum(position, FAR_POSITION))])
         above_unigrams = batch.base.signals[:, :-SIGNALS_A_NODE]
@@ -100,7 +103,7 @@ class WordModel:
         if model.embedded:
             letters = batch.context.lexicon.letters
             features = np.column_stack([features, familiarity.familiarity(probs, batch.token, batch.parent, letters)])
-        return Prediction(mixed, features, traces)
+        return Prediction(mixed, features, traces, (probs, signals))
 
 
 def token_probs(

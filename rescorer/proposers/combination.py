@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.model.weights import Weights
-from rescorer.proposers.combination_defaults import DEFAULTS
+from rescorer.proposers.combination_defaults import BLEND, DEFAULTS
 from rescorer.proposers.disputes import Block, disputes
 from rescorer.proposers.fluency import NEIGHBOURS, Fluency, MeetingWords
 from rescorer.proposers.network import MAIN, Region, regions
@@ -53,7 +53,7 @@ class _Side(NamedTuple):
 class Combination(Proposer):
     name = "combination"
     evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
-    defaults = DEFAULTS
+    defaults, blend = DEFAULTS, BLEND
 
     def __init__(self) -> None:
         self._reliability, self._style, self._meeting_words = Reliability(), Style(), MeetingWords()

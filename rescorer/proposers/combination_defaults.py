@@ -3,7 +3,7 @@
 `benchmarks/run.py --only combination-defaults` fits them on the dev sets, and checks them by leaving each set out.
 """
 
-from rescorer.model.weights import Weights
+from rescorer.model.weights import Blend, Weights
 
 _DENSE = {
     "tokens": -0.29, "support": -0.24, "support_squared": -0.04, "rivals": -2.52, "support_among_words": -0.05,
@@ -17,3 +17,8 @@ _DENSE = {
     "familiar_pairs": 0.21, "first": 0.48, "long_and_lone": 0.0, "loops": -10.0,
 }  # fmt: skip
 DEFAULTS = Weights(_DENSE, mbr=30.0, calibration=[-0.33, 0.76])
+# Beside a pretrained model (`--only combination-blend`).
+BLEND = Blend(0.99, {
+    "pretrained": 0.04, "pretrained tokens": 0.21, "pretrained among equals": 0.14, "pretrained omitting": 0.01,
+    "first": 0.13,
+})  # fmt: skip

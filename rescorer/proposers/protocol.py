@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from rescorer.meeting.turn import Context
-from rescorer.model.weights import Weights
+from rescorer.model.weights import Blend, Weights
 from rescorer.recognisers.others import Passage
 from rescorer.records import Span
 
@@ -47,6 +47,7 @@ class Proposer(ABC):
     name: ClassVar[str]
     evidence: ClassVar[tuple[str, ...]]  # the names of its features
     defaults: ClassVar[Weights]  # of those and of the word model's features, until `tune` finds better
+    blend: ClassVar[Blend]  # with a pretrained model, until `tune` finds better
 
     def suits(self, weights: Weights, draft: Draft) -> bool:
         """Whether tuned weights hold for this draft."""

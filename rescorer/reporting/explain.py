@@ -13,7 +13,7 @@ from rescorer.decision.revising import Revision
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
 from rescorer.model.mixing import BASE_FEATURE, MIXTURE_FEATURE
-from rescorer.model.weights import LIST_FEATURES, SCORER
+from rescorer.model.weights import LIST_FEATURES, PRETRAINED, SCORER
 from rescorer.search.batch import Batch
 
 RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
@@ -109,7 +109,7 @@ def _tokens(decision: Decision, hypothesis: int, first: int, last: int) -> slice
 
 def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
     """The component that gains most by the change. Each shares in the weight of the mixture."""
-    scored, choice, weights = decision.scored, decision.choice, decision.listed.weights
+    scored, choice, weights = decision.scored, decision.choice, (decision.advice or decision.listed).weights
     dense, by_token = weights.dense, scored.prediction.features
     shifts = dict(zip(scored.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False))
     gains = {"ngram": dense.get("ngram", 0) * shifts.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
@@ -122,6 +122,8 @@ def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
     for name, change in zip(scored.names, scored.features[choice.winner] - scored.features[0], strict=True):
         if name.startswith(SCORER):
             gains[name] = dense.get(name, 0) * change
+    if (advice := decision.advice) and advice.read[choice.winner]:
+        gains[PRETRAINED] = advice.gain(choice.winner, 0)
     best = max(gains, key=gains.__getitem__)
     return best if gains[best] > 1e-9 and choice.totals[choice.winner] >= choice.totals[0] else CONSENSUS
 

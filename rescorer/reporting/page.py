@@ -31,6 +31,8 @@ def report(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
     references: Inputs | None = None,
     memory: Memory | PathLike | None = None,
     passes: int = 1,
@@ -46,6 +48,8 @@ def report(
         references: What was really said, to show error rates.
         also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
             dict of those by name.
+        pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
+        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder, which is only read.
         passes: 2 lets each utterance know the whole first pass.
         latency: Seconds that a result waits for overlapping speech.
@@ -54,7 +58,7 @@ def report(
     Example:
         >>> rescorer.report("demo/nbest.jsonl", "report.html", "demo/demo.model")
     """
-    setup = make_setup(model, passes=passes, latency=latency)
+    setup = make_setup(model, pretrained=pretrained, about=about, passes=passes, latency=latency)
     truth = None if references is None else read_references(references, options)
     meetings = summarise(replayed(read_with_others(inputs, also, options), setup, as_memory(memory)))
     items = [item for meeting in meetings for item in meeting.items]

@@ -66,7 +66,7 @@ class Candidates:
     def adopt(self, index: int, timed: bool = True) -> None:
         """Make a hypothesis the turn's words."""
         part = slice(self.offsets[index], self.offsets[index + 1])
-        self.turn.tokens = self.tokens[part].copy()
+        self.turn.text, self.turn.tokens = self.hypotheses[index].text, self.tokens[part].copy()
         if timed:
             self.turn.spans = self._spans(np.array([index]))[0][part].copy()
 

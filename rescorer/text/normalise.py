@@ -33,6 +33,11 @@ def pieces(word: str) -> tuple[str, ...]:
     return tuple("<unk>" if piece in ("<s>", "</s>") else piece for piece in found if piece)
 
 
+def is_noise(word: str) -> bool:
+    """True for a mark such as [laughter] or <sil>."""
+    return _NOISE.fullmatch(word.lower()) is not None and word.lower() not in _UNKNOWN
+
+
 def tokens(text: str) -> list[str]:
     return [piece for word in text.split() for piece in pieces(word)]
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.compiled import compiled
-from rescorer.components import REGISTRY
 from rescorer.decision import mbr
 from rescorer.decision.decoder_profile import signature_of
 from rescorer.decision.features import lexical_keys
@@ -16,7 +16,7 @@ from rescorer.decision.pipeline import Decision
 from rescorer.evaluation.pairing import scored_words
 from rescorer.model.weights import CHANGE_NOTHING, Weights
 from rescorer.tuning import fitting
-from rescorer.tuning.lists import DevList, Lists, sparse_differences
+from rescorer.tuning.lists import DevList, Lists, rows_to_tune, sparse_differences
 from rescorer.tuning.objective import Recipe
 
 RECIPE = Recipe(sparse_penalties=(1.0, 0.3))
@@ -34,30 +34,45 @@ class _Detail(NamedTuple):
 
 
 class DecoderLists:
-    """Of the decisions that had a choice, each given with its reference words."""
+    """Of the decisions that had a choice, each given with its reference words.
 
-    def __init__(self, found: Iterable[tuple[Decision, list[str]]]) -> None:
+    With `advised`, a list is the hypotheses that the pretrained model has read, with its features too.
+    """
+
+    def __init__(self, found: Iterable[tuple[Decision, list[str]]] = (), advised: bool = False) -> None:
+        self._advised = advised
         self._details: list[_Detail] = []
-        entries = []
+        self._entries: list[DevList] = []
+        self._names: tuple[str, ...] = ()
         for decision, reference in found:
-            candidates, scored = decision.listed.candidates, decision.scored
-            if len(candidates.kept) < 2:
-                continue
-            texts = [hypothesis.text for hypothesis in candidates.kept_hypotheses()]
-            errors = [Levenshtein.distance(scored_words(text), reference) for text in texts]
-            tokens, owners = _along_paths(scored.batch.parent, scored.batch.position, scored.leaves)
-            keys = lexical_keys(scored.batch)[tokens]
-            differences = sparse_differences(keys.ravel(), np.repeat(owners, keys.shape[1]), len(texts))
-            arrays = candidates.tokens, candidates.offsets, candidates.kept
-            entries.append(DevList(str(decision.result.meeting), scored.features, errors, differences, *arrays))
-            tree = scored.prediction.probs, scored.batch.parent, scored.leaves
-            self._details.append(_Detail(texts, reference, *tree, decision.listed.statistics))
-        self.lists = Lists(entries, scored.names) if entries else None
+            self.add(decision, reference)
+
+    def add(self, decision: Decision, reference: list[str]) -> None:
+        candidates, scored = decision.listed.candidates, decision.scored
+        advice = decision.advice if self._advised else None
+        rows = rows_to_tune(range(len(candidates.kept)), advice, self._advised)
+        if len(rows) < 2:
+            return
+        kept, leaves, self._names = candidates.kept[rows], scored.leaves[rows], (advice or scored).names
+        texts = [candidates.hypotheses[h].text for h in kept]
+        errors = [Levenshtein.distance(scored_words(text), reference) for text in texts]
+        tokens, owners = along_paths(scored.batch.parent, scored.batch.position, leaves)
+        keys = lexical_keys(scored.batch)[tokens]
+        differences = sparse_differences(keys.ravel(), np.repeat(owners, keys.shape[1]), len(texts))
+        features, arrays = (advice or scored).features[rows], (candidates.tokens, candidates.offsets, kept)
+        self._entries.append(DevList(str(decision.result.meeting), features, errors, differences, *arrays))
+        tree = scored.prediction.probs, scored.batch.parent, leaves
+        self._details.append(_Detail(texts, reference, *tree, decision.listed.statistics))
+
+    @cached_property
+    def lists(self) -> Lists | None:
+        """Once all have been added."""
+        return Lists(self._entries, self._names) if self._entries else None
 
     def tuned(self, lexical: bool) -> tuple[Weights, dict[str, Any]]:
         """The weights, and how they did on held-out folds."""
         assert self.lists is not None
-        fit = fitting.fitted_weights(self.lists, REGISTRY, RECIPE if lexical else RECIPE._replace(sparse_penalties=()))
+        fit = fitting.fitted_weights(self.lists, RECIPE if lexical else RECIPE._replace(sparse_penalties=()))
         account = fitting.account(self.lists, fit.rows)
         if account["changes nothing"]:
             return fitting.changing_nothing(self.lists), account
@@ -76,7 +91,7 @@ class DecoderLists:
 
 
 @compiled
-def _along_paths(parent: np.ndarray, position: np.ndarray, leaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def along_paths(parent: np.ndarray, position: np.ndarray, leaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each hypothesis's tokens in the batch, and the hypothesis that each belongs to."""
     count = (position[leaves] + 1).sum()
     tokens, owners = np.empty(count, np.int64), np.empty(count, np.int64)

@@ -1,17 +1,27 @@
 """Choosing the decision's weights, with every choice judged on held-out folds."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 from scipy import optimize
 
-from rescorer.model.weights import CHANGE_NOTHING, MEMORY, SCORER, Weights, memory_defaults
+from rescorer.components import REGISTRY
+from rescorer.model.weights import (
+    CHANGE_NOTHING,
+    MEMORY,
+    PRETRAINED,
+    PRETRAINED_FEATURES,
+    SCORER,
+    Weights,
+    memory_defaults,
+)
 from rescorer.progress import track
 from rescorer.tuning.lists import FOLDS, Lists
 from rescorer.tuning.objective import Problem, Recipe, expected_errors
 
+OPTIONAL = {name: (name,) for name in REGISTRY} | {PRETRAINED: PRETRAINED_FEATURES}  # features that go together
 TEMPERATURES = (0.25, 0.35, 0.5, 0.7, 1.0)
 MBR = 30.0
 MEMORY_PENALTY = 10.0  # twice the errors that doubling a default weight must save
@@ -28,6 +38,7 @@ class Fit(NamedTuple):
     weights: Weights
     rows: np.ndarray  # that each list picks on held-out folds
     posteriors: list[np.ndarray]  # of the words of those
+    totals: np.ndarray  # of each row, on held-out folds
 
 
 def rough_weights(lists: Lists) -> Weights:
@@ -71,28 +82,35 @@ def _memory_weights(lists: Lists, totals: np.ndarray, temperature: float, dense:
     return {name: float(factor * defaults[name]) for name, factor in zip(names, found.x, strict=True)}
 
 
-def fitted_weights(lists: Lists, optional: Collection[str], recipe: Recipe) -> Fit:
-    """An `optional` feature that does not help on held-out folds gets no weight."""
-    whole = Problem(lists, lists.folds >= 0, recipe)
-    problems = [Problem(lists, lists.folds != fold, recipe) for fold in range(FOLDS)]
-    free = ~_of_memory(lists)
-    nothing = lists.vector(CHANGE_NOTHING.dense) * SOFT_START
-    starts = [problem.fit(nothing, free, None)[0] for problem in problems]
+class Validation:
+    """Fits on all folds but one, for each in turn."""
 
-    def held_out(free: np.ndarray, penalty: float | None) -> tuple[float, np.ndarray]:
-        totals = np.zeros(len(lists.errors))
-        for fold, (problem, start) in enumerate(zip(problems, starts, strict=True)):
+    def __init__(self, lists: Lists, recipe: Recipe) -> None:
+        self._lists, self.free = lists, ~_of_memory(lists)
+        self._problems = [Problem(lists, lists.folds != fold, recipe) for fold in range(FOLDS)]
+        nothing = lists.vector(CHANGE_NOTHING.dense) * SOFT_START
+        self.starts = [problem.fit(nothing, self.free, None)[0] for problem in self._problems]
+
+    def held_out(self, free: np.ndarray, penalty: float | None) -> tuple[float, np.ndarray]:
+        """The expected errors, and each row's total. The arguments are those of `Problem.fit`."""
+        lists, totals = self._lists, np.zeros(len(self._lists.errors))
+        for fold, (problem, start) in enumerate(zip(self._problems, self.starts, strict=True)):
             dense, values = problem.fit(start, free, penalty)
             rows = np.repeat(lists.folds == fold, lists.sizes)
             totals[rows] = (lists.dense @ dense + lists.sparse @ values)[rows]
         return float(expected_errors(SHARPENING * totals, lists.errors, lists.bounds)[0].sum()), totals
 
+
+def fitted_weights(lists: Lists, recipe: Recipe) -> Fit:
+    """An optional feature that does not help on held-out folds gets no weight."""
+    whole, validation = Problem(lists, lists.folds >= 0, recipe), Validation(lists, recipe)
+    free, held_out = validation.free, validation.held_out
     best, totals = held_out(free, None)
     for name in track(
-        [name for name in lists.names if name in optional and lists.dense[:, lists.names.index(name)].any()],
+        [name for name in lists.names if name in OPTIONAL and lists.dense[:, lists.names.index(name)].any()],
         "Choosing components",
     ):
-        fewer = free & (np.array(lists.names) != name)
+        fewer = free & ~np.isin(lists.names, OPTIONAL[name])
         errors, trial = held_out(fewer, None)
         if errors <= best:
             best, totals, free = errors, trial, fewer
@@ -101,7 +119,7 @@ def fitted_weights(lists: Lists, optional: Collection[str], recipe: Recipe) -> F
         errors, trial = held_out(free, candidate)
         if errors < best:
             best, totals, penalty = errors, trial, candidate
-    dense, values = whole.fit(np.mean(starts, axis=0), free, penalty)
+    dense, values = whole.fit(np.mean(validation.starts, axis=0), free, penalty)
     temperature = _temperature(lists, totals)
     named = _named(lists, whole, dense * temperature)
     remembered = _memory_weights(lists, totals, temperature, named)
@@ -109,9 +127,8 @@ def fitted_weights(lists: Lists, optional: Collection[str], recipe: Recipe) -> F
     options = [(risk, *lists.decide(totals, risk)) for risk in (MBR, 0.0)]
     risk, rows, posteriors = options[np.argmin([lists.errors[rows].sum() for _, rows, _ in options])]
     kept = np.abs(values) > NEGLIGIBLE_WEIGHT
-    return Fit(
-        Weights(named | remembered, risk, keys=lists.keys[kept], values=values[kept] * temperature), rows, posteriors
-    )
+    weights = Weights(named | remembered, risk, keys=lists.keys[kept], values=values[kept] * temperature)
+    return Fit(weights, rows, posteriors, totals)
 
 
 def clearly_better(lists: Lists, rows: np.ndarray, others: np.ndarray) -> bool:

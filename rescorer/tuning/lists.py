@@ -8,6 +8,7 @@ from scipy import sparse
 
 from rescorer.compiled import compiled
 from rescorer.decision import mbr
+from rescorer.decision.advice import Advice
 from rescorer.model.weights import LEXICAL
 
 FOLDS = 4
@@ -54,6 +55,11 @@ class Lists:
 
     def vector(self, weights: Mapping[str, float]) -> np.ndarray:
         return np.array([weights.get(name, 0.0) for name in self.names])
+
+
+def rows_to_tune(rows: range, advice: Advice | None, advised: bool) -> np.ndarray:
+    """Of one list's rows: all, or for the weights beside a pretrained model, those that it has read."""
+    return np.array([row for row in rows if not advised or advice and advice.read[row]], np.int64)
 
 
 def _folds(meetings: list[str]) -> np.ndarray:

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.components import REGISTRY
 from rescorer.decision import mbr
+from rescorer.decision.advice import Advice
 from rescorer.decision.features import lexical_keys
 from rescorer.decision.pipeline import Decision
-from rescorer.decision.revising import Revision, habit_keys
+from rescorer.decision.revising import Revision, ScoredProposals, habit_keys
 from rescorer.model.weights import Weights
 from rescorer.proposers.protocol import Proposer
 from rescorer.text.wording import keys_in, wording
 from rescorer.tuning import fitting
-from rescorer.tuning.lists import DevList, Lists, sparse_differences
+from rescorer.tuning.lists import DevList, Lists, rows_to_tune, sparse_differences
 from rescorer.tuning.objective import Recipe
 
 RECIPE = Recipe(sparse_penalties=(3.0, 1.0), dense_penalty=5.0, headroom=2.0)
@@ -24,27 +25,39 @@ REACH = 25  # tokens on each side of a stretch within which its errors are count
 
 
 class StretchLists:
-    """Of one proposer's revisions. Each decision is given with its reference words."""
+    """Of one proposer's revisions. Each decision is given with its reference words. See `DecoderLists` on `advised`."""
 
-    def __init__(self, found: Iterable[tuple[Decision, list[str]]], proposer: type[Proposer]) -> None:
-        self._defaults = proposer.defaults
+    def __init__(
+        self, found: Iterable[tuple[Decision, list[str]]], proposer: type[Proposer], advised: bool = False
+    ) -> None:
+        self._proposer, self._advised = proposer, advised
+        self._defaults = proposer.blend.applied(proposer.defaults) if advised else proposer.defaults
         self._sources: dict[str, None] = {}
         self._right: list[np.ndarray] = []  # by row: which of the proposal's tokens are right
-        entries: list[DevList] = []
+        self._entries: list[DevList] = []
+        self._names: tuple[str, ...] = ()
         for decision, reference in found:
-            for revision in decision.revisions:
-                if type(revision.proposer) is proposer:
-                    entries += self._entries(revision, keys_in(reference), str(decision.result.meeting))
-                    self._sources |= dict.fromkeys(revision.before.sources)
-                    names = revision.scored.names
-        self.lists = Lists(entries, names) if entries else None
+            self.add(decision, reference)
+
+    def add(self, decision: Decision, reference: list[str]) -> None:
+        for revision in decision.revisions:
+            if type(revision.proposer) is self._proposer and (revision.advice or not self._advised):
+                self._entries += self._lists_of(revision, keys_in(reference), str(decision.result.meeting))
+                self._sources |= dict.fromkeys(revision.before.sources)
+                self._names = self._evidence(revision).names
+
+    @cached_property
+    def lists(self) -> Lists | None:
+        """Once all have been added."""
+        return Lists(self._entries, self._names) if self._entries else None
 
     def tuned(self, lexical: bool) -> tuple[Weights, dict[str, Any]]:
         """The weights, and how they did on held-out folds. With too little to learn from, the defaults stay."""
         lists, defaults = self.lists, self._defaults
         assert lists is not None
-        fit = fitting.fitted_weights(lists, REGISTRY, RECIPE if lexical else RECIPE._replace(sparse_penalties=()))
-        untuned = fitting.Fit(defaults, *lists.decide(lists.dense @ lists.vector(defaults.dense), defaults.mbr))
+        fit = fitting.fitted_weights(lists, RECIPE if lexical else RECIPE._replace(sparse_penalties=()))
+        totals = lists.dense @ lists.vector(defaults.dense)
+        untuned = fitting.Fit(defaults, *lists.decide(totals, defaults.mbr), totals)
         if not fitting.clearly_better(lists, fit.rows, untuned.rows):
             fit = untuned
         account = fitting.account(lists, fit.rows)
@@ -68,27 +81,32 @@ class StretchLists:
         inputs = np.column_stack([np.ones(len(sure)), mbr.logits(sure)])
         return fitting.calibration(inputs, right, np.array(self._defaults.calibration))
 
-    def _entries(self, revision: Revision, reference: list[str], meeting: str) -> Iterator[DevList]:
+    def _evidence(self, revision: Revision) -> Advice | ScoredProposals:
+        return revision.advice if self._advised and revision.advice else revision.scored
+
+    def _lists_of(self, revision: Revision, reference: list[str], meeting: str) -> Iterator[DevList]:
         scored, tokens = revision.scored, wording(revision.before.words)
         keys, firsts = [token.key for token in tokens], [token.first for token in tokens]
         places = _reference_places(keys, reference)
         lexical = lexical_keys(scored.batch)
         for stretch, low, high in zip(revision.stretches, scored.rows, scored.rows[1:], strict=False):
+            if not len(rows := rows_to_tune(range(low, high), revision.advice, self._advised)):
+                continue
+            proposals = [scored.proposals[row] for row in rows]
             first, last = np.searchsorted(firsts, [stretch.first, stretch.last])
             start, end = max(first - REACH, 0), min(last + REACH, len(keys))
             said, errors = reference[places[start] if start else 0 : places[end]], []
-            for proposal in stretch.proposals:
+            for proposal in proposals:
                 own = keys_in(proposal.words)
                 text = [*keys[start:first], *own, *keys[last:end]]
                 errors.append(Levenshtein.distance(text, said))
                 self._right.append(fitting.right_words(text, said)[first - start :][: len(own)])
-            rows = np.arange(high - low)
-            own_keys = lexical[scored.bounds[low] : scored.bounds[high]]
-            owners = np.repeat(rows, np.diff(scored.bounds[low : high + 1]) * lexical.shape[1])
-            habits, with_habit = habit_keys(stretch.proposals)
+            own_keys = np.concatenate([lexical[scored.bounds[row] : scored.bounds[row + 1]] for row in rows])
+            owners = np.repeat(np.arange(len(rows)), (scored.bounds[rows + 1] - scored.bounds[rows]) * lexical.shape[1])
+            habits, with_habit = habit_keys(proposals)
             differences = sparse_differences(np.append(own_keys, habits), np.append(owners, with_habit), len(rows))
-            arrays = scored.candidates.tokens, scored.candidates.offsets, low + rows
-            yield DevList(meeting, scored.features[low:high], errors, differences, *arrays)
+            arrays = scored.candidates.tokens, scored.candidates.offsets, rows
+            yield DevList(meeting, self._evidence(revision).features[rows], errors, differences, *arrays)
 
 
 def _reference_places(keys: list[str], reference: list[str]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Spreading meetings over processes or a Dask cluster. Outcomes come back in the meetings' order."""
+"""Spreading meetings over processes, threads or a Dask cluster. Outcomes come back in the meetings' order."""
 
 import logging
 import multiprocessing
@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 from rescorer import progress
@@ -25,8 +25,26 @@ _recordings: Sequence[Recording]
 def distributed_outcomes(
     recordings: Sequence[Recording], setup: Setup, jobs: int, scheduler: str | None
 ) -> Iterator[Outcome]:
+    if setup.pretrained and not scheduler and not setup.scorers:  # a user's scorer need not be safe in threads
+        return _in_threads(recordings, setup, jobs)
     found = _on_cluster(recordings, setup, scheduler) if scheduler else _in_processes(recordings, setup, jobs)
     return _logged(found)
+
+
+def _in_threads(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[Outcome]:
+    """They share one copy of the pretrained model, which works outside the interpreter's lock."""
+    pool, stop = ThreadPoolExecutor(jobs), threading.Event()
+    futures = {i: pool.submit(rescore_meeting, recordings[i], setup, stop=stop) for i in _longest_first(recordings)}
+    try:
+        yield from (futures.pop(i).result() for i in range(len(recordings)))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _longest_first(recordings: Sequence[Recording]) -> list[int]:
+    """That evens out the end."""
+    return sorted(range(len(recordings)), key=lambda i: -len(recordings[i].records))
 
 
 def _logged(found: Iterator[tuple]) -> Iterator[Outcome]:
@@ -70,12 +88,13 @@ def _start_worker(setup: Setup, recordings: Sequence[Recording]) -> None:
 
 def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[tuple]:
     # Forking shares the model and the loaded code, and is safe only while this is the one thread.
-    method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+    alone = threading.active_count() == 1 and not setup.pretrained
+    method = "fork" if sys.platform == "linux" and alone else "spawn"
     inherited = recordings if method == "fork" else ()
     context = multiprocessing.get_context(method)
     pool = ProcessPoolExecutor(min(jobs, len(recordings)), context, _start_worker, (setup, inherited))
-    # The workers start now, before a progress bar's thread does. The longest meetings go first, to even out the end.
-    order = sorted(range(len(recordings)), key=lambda i: -len(recordings[i].records))
+    # The workers start now, before a progress bar's thread does.
+    order = _longest_first(recordings)
     futures = {i: pool.submit(_inherited_task, i) if inherited else pool.submit(_task, recordings[i]) for i in order}
 
     def collected() -> Iterator[tuple]:

@@ -1,14 +1,15 @@
 """Rescoring recorded meetings: in this process, in several, or on a Dask cluster."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from threading import Event
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from rescorer import limits
 from rescorer.compiled import loading_meanwhile
+from rescorer.cores import usable_cores
 from rescorer.decision.passes import decisions
 from rescorer.decision.scorer import Scorer
 from rescorer.decision.setup import Keep, Setup, make_setup
@@ -41,8 +42,9 @@ class Outcome:
 
 
 def rescore_meeting(
-    recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False
+    recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False, stop: Event | None = None
 ) -> Outcome:
+    """`stop` cuts it short, as nothing else can in a thread."""
     outcome = Outcome()
     on_error = fail if strict else outcome.errors.append
     adaptation, lines = None, []
@@ -58,6 +60,8 @@ def rescore_meeting(
     outcome.had_choice = bool(recording.others)
     utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
     for decision in decisions(utterances, setup, adaptation, on_error, overheard):
+        if stop and stop.is_set():
+            break
         outcome.had_choice |= (
             len(decision.listed.candidates.hypotheses) > 1 or decision.turn.utterance.lattice is not None
         )
@@ -74,6 +78,8 @@ def rescore(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
     memory: "Memory | PathLike | None" = None,
     scorers: Sequence[Scorer] = (),
     passes: int = 1,
@@ -95,6 +101,8 @@ def rescore(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
             dict of those by name.
+        pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
+        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         passes: 2 lets each utterance know the whole first pass.
@@ -104,7 +112,7 @@ def rescore(
         keep: "nbest" or "lattice" adds the rescored list or lattice to each result.
         beam: Of the lattice search, in log posterior.
         max_states: At one lattice node.
-        jobs: Processes to spread meetings over. None picks by the size of the input.
+        jobs: Processes, or with a pretrained model threads, to spread meetings over. None picks by the work.
         scheduler: The address of a Dask cluster to use instead.
         on_error: Takes the error of each bad utterance or file, and the rest go on. Without it the first is raised.
         options: How to read files.
@@ -120,10 +128,12 @@ def rescore(
         from rescorer.memory.memory import as_memory
 
         stored = as_memory(memory)
+    if stored is None and jobs is None and pretrained is not None:
+        jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
     with loading_meanwhile():
         setup = make_setup(
             model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
-            keep=keep, beam=beam, max_states=max_states,
+            keep=keep, beam=beam, max_states=max_states, pretrained=pretrained, about=about, jobs=jobs or 1,
         )  # fmt: skip
         recordings = read_with_others(inputs, also, options, on_error or fail)
     if jobs is None:
@@ -154,8 +164,7 @@ def _useful_jobs(recordings: Sequence[Recording]) -> int:
     size = sum(
         len(record.json) for recording in recordings for record in recording.records if isinstance(record, Packed)
     )
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(min(cores, MAX_AUTOMATIC_JOBS, size // BYTES_A_JOB), 1)
+    return max(min(usable_cores(), MAX_AUTOMATIC_JOBS, size // BYTES_A_JOB), 1)
 
 
 def tag(

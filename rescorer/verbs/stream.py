@@ -20,6 +20,7 @@ from rescorer.meeting.meeting import Meeting
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.memory.store import Entry
 from rescorer.model.model import Model
+from rescorer.pretrained.pace import Pace
 from rescorer.records import UNNAMED, Hypothesis, Utterance, source_of, stored_name
 from rescorer.verbs.room import Room
 
@@ -33,6 +34,8 @@ class Stream:
 
     Args:
         model: A `Model` or its path. None is the embedded model.
+        pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
+        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         latency: Seconds that a result waits for overlapping speech.
@@ -55,6 +58,8 @@ class Stream:
         self,
         model: Model | PathLike | None = None,
         *,
+        pretrained: PathLike | None = None,
+        about: PathLike | None = None,
         memory: Memory | PathLike | None = None,
         scorers: Sequence[Scorer] = (),
         latency: float = limits.LATENCY,
@@ -63,7 +68,10 @@ class Stream:
         main: str | None = None,
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
-        self._setup = make_setup(model, first_pass_lm, scorers=scorers, forgiving=True, latency=latency)
+        self._setup = make_setup(
+            model, first_pass_lm, pretrained=pretrained, about=about, pace=Pace(),
+            scorers=scorers, forgiving=True, latency=latency,
+        )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._main = main
         self._rooms: dict[str, Room] = {}
@@ -228,6 +236,6 @@ class Stream:
         if self._memory:
             self._memory.store.entries()
         untuned = dataclasses.replace(self._setup.model, weights=None)
-        meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=())), 0.0)
+        meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=(), pretrained=None)), 0.0)
         hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in "ab"]
         meeting.push(Utterance(start=0.0, end=1.0, hypotheses=hypotheses))

@@ -6,18 +6,15 @@ from dataclasses import replace
 from rescorer import limits
 from rescorer.decision.pipeline import Decision
 from rescorer.decision.scorer import Scorer
-from rescorer.decision.setup import make_setup
+from rescorer.decision.setup import Setup, make_setup
 from rescorer.errors import RescorerError, log
 from rescorer.evaluation.references import references_for
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs
 from rescorer.memory.memory import Memory, as_memory
-from rescorer.model.model import Model
-from rescorer.proposers.protocol import Proposer
-from rescorer.tuning.decoder_lists import DecoderLists
-from rescorer.tuning.fitting import rough_weights
-from rescorer.tuning.stretch_lists import StretchLists
+from rescorer.model.model import Model, as_model
+from rescorer.tuning.stages import advised_stages, plain_stages
 from rescorer.verbs.also import Also, read_with_others
 from rescorer.verbs.replay import replayed
 
@@ -28,6 +25,8 @@ def tune(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
     memory: Memory | PathLike | None = None,
     scorers: Sequence[Scorer] = (),
     passes: int = 1,
@@ -44,6 +43,8 @@ def tune(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
             dict of those by name.
+        pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
+        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         passes: 2 lets each utterance know the whole first pass.
@@ -55,30 +56,25 @@ def tune(
     Example:
         >>> rescorer.tune("demo/nbest.jsonl", "demo/reference.jsonl", "demo/demo.model").save("tuned.model")
     """
+    untuned = replace(as_model(model), weights=None, proposer_weights={}, pretrained=None, selection=None)
     setup = make_setup(
-        model, scorers=scorers, passes=passes, latency=latency, first_pass_lm=first_pass_lm, shortlist=False
-    )
+        untuned, first_pass_lm, pretrained=pretrained, about=about, scorers=scorers, passes=passes, latency=latency,
+        shortlist=False,
+    )  # fmt: skip
     recordings = read_with_others(inputs, also, options)
     truth = references_for(recordings, references, options)
     stored = as_memory(memory)
 
-    def decided(current: Model, proposers: Sequence[type[Proposer]] = ()) -> Iterator[tuple[Decision, list[str]]]:
-        found = replayed(recordings, replace(setup, model=current, proposers=proposers), stored)
+    def decided(current: Setup) -> Iterator[tuple[Decision, list[str]]]:
+        found = replayed(recordings, replace(current, model=current.model.deciding), stored)
         return ((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
 
-    tuned = replace(setup.model, weights=None, proposer_weights={})
-    accounts = {}
-    if (lists := DecoderLists(decided(tuned)).lists) is not None:
-        # Contexts, and a lattice's candidates, depend on the decisions; so decide once roughly, and look again.
-        weights, accounts["tuning"] = DecoderLists(decided(replace(tuned, weights=rough_weights(lists)))).tuned(lexical)
-        tuned = replace(tuned, weights=weights)
-    for place, proposer in enumerate(setup.proposers, 1):  # each works on what those before it have decided
-        stretches = StretchLists(decided(tuned, setup.proposers[:place]), proposer)
-        if stretches.lists is not None:
-            weights, accounts[f"{proposer.name} tuning"] = stretches.tuned(lexical)
-            tuned = replace(tuned, proposer_weights={**tuned.proposer_weights, proposer.name: weights})
+    tuned, accounts = plain_stages(replace(setup, pretrained=None), decided, lexical)
     if not accounts:
         raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
+    if setup.pretrained:
+        tuning, more_accounts = advised_stages(replace(setup, model=tuned), decided, lexical)
+        tuned, accounts = replace(tuned, pretrained=tuning), accounts | more_accounts
     if all(account["changes nothing"] for account in accounts.values()):
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
     notes = {key: value for key, value in tuned.notes.items() if not key.endswith("tuning")}

@@ -190,3 +190,17 @@ def test_default_weights_do_not_fall_for_a_hypothesis_that_is_cut_short_or_loops
     assert [rescorer.rescore(lists, used)[-1].text for used in (None, model)] == [
         "well we check the rain and the roof"
     ] * 2
+
+
+def test_tuning_skips_a_component_that_earns_nothing(model, monkeypatch, tmp_path):
+    monkeypatch.setattr("rescorer.tuning.selection.FEWEST_LISTS", 100)
+    truth, test = corpus(range(40, 44)), corpus([50])
+    rescorer.tune(decoded(truth, noise=12), truth, model).save(tmp_path / "tuned")
+    tuned = rescorer.Model.load(tmp_path / "tuned")
+    skipped = [c for c in tuned.components if c.name not in tuned.describe()["components in use"]]
+    assert skipped and rescorer.perplexity(test, tuned) == rescorer.perplexity(test, model)
+    for component in skipped:
+        monkeypatch.setattr(type(component), "predict", None)
+    results = rescorer.rescore(decoded(test, noise=12), tuned)
+    assert rescorer.score(results, test).errors < rescorer.score(decoded(test, noise=12), test).errors / 5
+    assert all(result.act for result in results)

@@ -1,0 +1,67 @@
+"""The pretrained model's time and memory, beside a plain Transformers script and live."""
+
+import random
+import time
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+import rescorer
+from bench import Bench, row, table
+from rescorer.pretrained.conversation import Conversation, Speech
+from rescorer.pretrained.model import load
+from rescorer.pretrained.reader import LONGEST
+from rescorer.records import best_text
+from speed import OURS, measure, resident_megabytes
+
+SAMPLE = 40  # hypotheses that the peer is timed on
+PAUSE = 1.0  # seconds between calls that are joined into one meeting
+HOUR = 3600.0
+
+
+def against_transformers(bench: Bench) -> None:
+    lists = bench.data / "swbd/test/nbest"
+    rescorer.rescore(bench.meetings("swbd/test/nbest")[0])  # compiles
+    seconds, megabytes = measure(*OURS, "rescore", lists, "--pretrained", bench.pretrained)
+    peer = _plain_seconds(bench, load(bench.pretrained).path)
+    table("swbd/test with a pretrained model", "Seconds", "MB", "Plain Transformers, seconds", "Times as fast")
+    row(round(seconds), round(megabytes), round(peer), round(peer / seconds))
+
+
+def _plain_seconds(bench: Bench, path: Path) -> float:
+    """To read each hypothesis after the same context, in float32 on all cores; from a sample, and without loading."""
+    import torch
+    import transformers
+
+    texts = []
+    for meeting in bench.meetings("swbd/test/nbest"):
+        conversation = Conversation(load(path).tokeniser, "", LONGEST)
+        for utterance in meeting:
+            context, wordings = conversation.context([], 0), {h.text for h in utterance.hypotheses}
+            texts += [context + conversation.line(utterance.speaker, text.split()) for text in sorted(wordings)]
+            conversation.add(Speech(utterance.speaker, best_text(utterance).split()))
+    model = transformers.AutoModelForCausalLM.from_pretrained(path.parent, gguf_file=path.name, dtype=torch.float32)
+    began = time.perf_counter()
+    with torch.no_grad():
+        for tokens in random.Random(0).sample(texts, SAMPLE):
+            model(torch.tensor([tokens])).logits.log_softmax(-1)
+    return (time.perf_counter() - began) * len(texts) / SAMPLE
+
+
+def live(bench: Bench) -> None:
+    """The calls end to end as one meeting. With no latency, each push decides its own list."""
+    stream, clock = rescorer.Stream(pretrained=bench.pretrained, latency=0.0), 0.0
+    by_hour: dict[int, list[float]] = {}
+    megabytes = {}
+    for meeting in bench.meetings("swbd/test/nbest"):
+        for utterance in meeting:
+            event = replace(utterance, meeting="long", start=utterance.start + clock, end=utterance.end + clock)
+            began, hour = time.perf_counter(), int(event.end // HOUR) + 1
+            stream.push(event)
+            by_hour.setdefault(hour, []).append(time.perf_counter() - began)
+            megabytes[hour] = resident_megabytes()
+        clock += meeting[-1].end + PAUSE
+    table("Live, 10-best lists", "Hour", "Lists", "Median, s", "99th percentile, s", "MB")
+    for hour, seconds in by_hour.items():
+        row(hour, len(seconds), *np.percentile(seconds, [50, 99]).tolist(), round(megabytes[hour]))

@@ -1,0 +1,133 @@
+"""Score, with a pretrained model. It is slow, so it reads only the candidates that still have a chance."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.decision.splicing import excerpt
+from rescorer.meeting.turn import Context
+from rescorer.model.weights import LEXICAL, PRETRAINED_FEATURES, Weights
+from rescorer.pretrained.consultant import LOOK_AHEAD, Consultant, Edit, line_start
+from rescorer.proposers.protocol import Draft, Proposal, Stretch
+
+
+class Reach(NamedTuple):
+    """Which candidates are read."""
+
+    beam: float  # log posterior below the best, without the pretrained model
+    most: int
+    close: float  # a candidate that is estimated to end up further below the best is not read to its end
+
+
+USUAL, TUNING = Reach(5.0, 20, 1.5), Reach(9.0, 30, np.inf)
+
+
+class Evidence(NamedTuple):
+    """A stage's candidates without the pretrained model: a row each."""
+
+    features: np.ndarray
+    names: tuple[str, ...]
+    totals: np.ndarray  # log posteriors, up to a constant
+    lexical: Callable[[Weights], np.ndarray]  # the feature of that name, under other weights
+
+    @property
+    def words(self) -> np.ndarray:
+        return self.features[:, self.names.index("words")]
+
+
+class Advice(NamedTuple):
+    """The same candidates with it. Its features are 0 in the rows that it has not read."""
+
+    features: np.ndarray
+    names: tuple[str, ...]
+    totals: np.ndarray
+    weights: Weights
+    read: np.ndarray
+
+    def gain(self, row: int, other: int) -> float:
+        """The model's part in how far one row is ahead of another."""
+        difference = (self.features[row] - self.features[other])[-len(PRETRAINED_FEATURES) :]
+        return float(difference @ self.weights.vector(PRETRAINED_FEATURES))
+
+
+class Adviser:
+    """Of one meeting. It gives None where the decision goes on without the model."""
+
+    def __init__(self, consultant: Consultant, reach: Reach) -> None:
+        self.consultant, self._reach = consultant, reach
+
+    def on_list(self, context: Context, texts: Sequence[str], evidence: Evidence, weights: Weights) -> Advice | None:
+        rows = self._shortlist(evidence.totals)
+        if not len(rows):
+            return None
+        advice = _unread(evidence, weights)
+
+        def in_running(estimates: np.ndarray) -> np.ndarray:
+            features = pretrained_features(estimates, evidence.words[rows])
+            totals = advice.totals[rows] + features @ weights.vector(PRETRAINED_FEATURES)
+            return totals >= totals.max() - self._reach.close
+
+        prunes = np.isfinite(self._reach.close)
+        scores = self.consultant.whole(context, [texts[row] for row in rows], in_running if prunes else None)
+        if scores is None:
+            return None
+        _enter(advice, evidence, range(len(texts)), rows, scores)
+        return advice
+
+    def on_stretches(
+        self, draft: Draft, stretches: Sequence[Stretch], evidence: Evidence, weights: Weights
+    ) -> Advice | None:
+        bounds = np.cumsum([0, *(len(stretch.proposals) for stretch in stretches)]).tolist()
+        lists = [range(first, last) for first, last in pairwise(bounds)]
+        shortlists = [self._shortlist(evidence.totals[own]) for own in lists]
+        edits = [
+            _edit(draft, stretch, stretch.proposals[place])
+            for stretch, places in zip(stretches, shortlists, strict=True)
+            for place in places
+        ]
+        scores = self.consultant.edited(draft.context, draft.words, edits) if edits else None
+        if scores is None:
+            return None
+        advice, by_stretch = _unread(evidence, weights), np.split(scores, np.cumsum(list(map(len, shortlists)))[:-1])
+        for own, places, found in zip(lists, shortlists, by_stretch, strict=True):
+            _enter(advice, evidence, own, own.start + places, found)
+        return advice
+
+    def _shortlist(self, totals: np.ndarray) -> np.ndarray:
+        """The first row, and then the others from the likeliest; or none, if the choice is plain."""
+        rows = np.argsort(-totals, kind="stable")[: self._reach.most]
+        rows = rows[totals[rows] >= totals[rows[0]] - self._reach.beam]
+        return np.append(0, rows[rows > 0]) if len(rows) > 1 else rows[:0]
+
+
+def pretrained_features(scores: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """PRETRAINED_FEATURES of one list, from the consultant's scores and each candidate's number of words."""
+    log_probs, tokens = scores.T
+    best_of_equals = np.where(words[:, None] == words, log_probs, -np.inf).max(axis=1)
+    omitting = np.maximum(log_probs - log_probs[0], 0) * (words < words[0])
+    return np.column_stack([log_probs, tokens, log_probs - best_of_equals, omitting])
+
+
+def _edit(draft: Draft, stretch: Stretch, proposal: Proposal) -> Edit:
+    words = excerpt(draft, stretch, proposal, stretch.first - line_start(stretch.first), LOOK_AHEAD)
+    return Edit(stretch.first, words, ends=stretch.last + LOOK_AHEAD >= len(draft.words))
+
+
+def _unread(evidence: Evidence, weights: Weights) -> Advice:
+    size, names = len(evidence.totals), (*evidence.names, *PRETRAINED_FEATURES)
+    features = np.column_stack([evidence.features, np.zeros((size, len(PRETRAINED_FEATURES)))])
+    features[:, names.index(LEXICAL)] = evidence.lexical(weights)
+    return Advice(features, names, features @ weights.vector(names), weights, np.zeros(size, bool))
+
+
+def _enter(advice: Advice, evidence: Evidence, own: range, rows: np.ndarray, scores: np.ndarray) -> None:
+    """The scores of some `rows` of one list. Its other rows stay as far behind the one that led it as they were."""
+    if len(rows):
+        features = pretrained_features(scores, evidence.words[rows])
+        advice.read[rows] = True
+        advice.features[rows, -len(PRETRAINED_FEATURES) :] = features
+        advice.totals[rows] += features @ advice.weights.vector(PRETRAINED_FEATURES)
+    leader, unread = own[evidence.totals[own].argmax()], [row for row in own if not advice.read[row]]
+    advice.totals[unread] = advice.totals[leader] + evidence.totals[unread] - evidence.totals[leader]

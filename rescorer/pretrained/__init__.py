@@ -1,0 +1,1 @@
+"""A pretrained causal language model that scores candidates after the meeting so far. It never generates text."""

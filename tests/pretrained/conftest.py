@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import pytest
+
+from rescorer.pretrained import consultant, model
+from rescorer.pretrained.tokeniser import Tokeniser
+from tiny_models import Bigrams, tokenizer
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    """Any path loads as `Bigrams`, with its name for an identity. Gives the texts of what is read: (context, lines)."""
+    pytest.importorskip("tokenizers")
+    words, reads = tokenizer(), []
+    tokeniser = Tokeniser(words.to_str(), 0)
+    network, read = Bigrams(tokeniser), consultant.Consultant._read
+
+    def noted(self, before, lines):
+        context, *texts = words.decode_batch([before, *lines], skip_special_tokens=False)
+        reads.append((context, texts))
+        return read(self, before, lines)
+
+    monkeypatch.setattr(model, "load", lambda path, jobs: model.Pretrained(Path(path), path, network, tokeniser))
+    monkeypatch.setattr(consultant.Consultant, "_read", noted)
+    monkeypatch.setattr(consultant, "MOST_SURPRISE", 10.0)  # it knows few words
+    return reads
