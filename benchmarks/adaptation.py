@@ -4,7 +4,8 @@ import tempfile
 from pathlib import Path
 
 import rescorer
-from bench import Bench, against, difference, row, table
+from bench import TRAINING, Bench, against, difference, row, table
+from recognisers import FOUR, THREE, Measure, paths
 from rescorer import Memory, Model, ReadOptions, Utterance
 from rescorer.memory.adaptation import Adaptation
 from rescorer.memory.store import Line
@@ -146,3 +147,18 @@ def _ami_table(bench: Bench) -> None:
                 base = summarise(plain).perplexity
                 if letter != "a":
                     row(components or "all components", letter, base, against(summarise(adapted).perplexity, base))
+
+
+def uncorrected(bench: Bench, part: str = "test") -> None:
+    """Each set's meetings in turn, with nothing but their own output to learn from."""
+    table("An uncorrected memory: WER, %", "Set", "Model", "No memory", "With one")
+    for task in TRAINING:
+        lists, truth = (bench.data / task / part / name for name in ("nbest", "ref"))
+        for name, model in (("none", None), ("trained and tuned", bench.tuned(task))):
+            with tempfile.TemporaryDirectory() as folder:
+                found = (rescorer.score(rescorer.rescore(lists, model, memory=m), truth) for m in (None, folder))
+                row(task, name, *(100 * own.wer for own in found))
+    for name, mixture in (FOUR, THREE):
+        (main, *others), measure = paths(bench, name, part, mixture.split()), Measure(bench, name, part)
+        with tempfile.TemporaryDirectory() as folder:
+            row(name, "none", *(measure(rescorer.rescore(main, also=others, memory=m)) for m in (None, folder)))

@@ -54,7 +54,9 @@ class Condition:
         return 100 * (self.lists.errors[rows].sum() - self.lists.errors[self.lists.firsts].sum()) / self.words
 
 
-def fitted(conditions: Sequence[Condition], names: Sequence[str], temperature: float) -> dict[str, float]:
+def fitted(
+    conditions: Sequence[Condition], names: Sequence[str], temperature: float, penalty: float = PENALTY
+) -> dict[str, float]:
     dense = np.concatenate([condition.matrix(names) for condition in conditions])
     sizes = np.concatenate([condition.lists.sizes for condition in conditions])
     bounds = np.append(0, sizes.cumsum())
@@ -68,10 +70,10 @@ def fitted(conditions: Sequence[Condition], names: Sequence[str], temperature: f
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         weights = basis @ x
         losses, slope = risk(dense @ weights)
-        gradient = (slope * np.repeat(says, sizes)) @ dense + PENALTY * weights
-        return says @ losses + PENALTY / 2 * weights @ weights, basis.T @ gradient
+        gradient = (slope * np.repeat(says, sizes)) @ dense + penalty * weights
+        return says @ losses + penalty / 2 * weights @ weights, basis.T @ gradient
 
-    found = optimize.minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B", options={"maxiter": 60})
+    found = optimize.minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B", options={"maxiter": 200})
     return dict(zip(names, (temperature * basis @ found.x * scale).round(2).tolist(), strict=True))
 
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 import rescorer
 from bench import Bench, row, table
 from rescorer.pretrained.conversation import Conversation, Speech
-from rescorer.pretrained.model import load
+from rescorer.pretrained.loading import load
 from rescorer.pretrained.reader import LONGEST
 from rescorer.records import best_text
 from speed import OURS, measure, resident_megabytes

@@ -60,8 +60,8 @@ def words_of(records: list[Utterance], name: str) -> dict[str, list[str]]:
 
 
 class Measure:
-    def __init__(self, bench: Bench, name: str) -> None:
-        self.name, self._truth = name, words_of(rescorer.read(bench.data / name / "test/ref"), name)
+    def __init__(self, bench: Bench, name: str, part: str = "test") -> None:
+        self.name, self._truth = name, words_of(rescorer.read(bench.data / name / part / "ref"), name)
 
     def of_words(self, said: dict[str, list[str]]) -> float:
         errors = sum(Levenshtein.distance(said.get(key, []), words) for key, words in self._truth.items())

@@ -75,6 +75,7 @@ def tune(
     output: ModelOutput,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
     memory: shared.MemoryPath = None,
@@ -88,10 +89,11 @@ def tune(
     options: Any = None,
 ) -> None:
     """Tune a model for fewest word errors on a decoder's output."""
-    shared.refuse_overwriting(output, [*inputs, *(also or []), *ref, pretrained, about])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), *ref, pretrained, about, *(glossary or [])])
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
-        also=also, pretrained=pretrained, about=about, first_pass_lm=first_pass_lm, lexical=lexical, options=options,
+        also=also, glossary=glossary, pretrained=pretrained, about=about,
+        first_pass_lm=first_pass_lm, lexical=lexical, options=options,
     )  # fmt: skip
     tuned.save(output)
     found = tuned.describe()

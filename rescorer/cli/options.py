@@ -5,6 +5,7 @@ import inspect
 import json
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -27,6 +28,9 @@ OptionalModel = Annotated[
 References = Annotated[list[str], _text("--ref", "REF", "Reference transcripts; may be repeated.")]
 Also = Annotated[
     list[str] | None, _text("--also", "PATH", "Another recogniser's output for the same audio; may be repeated.")
+]
+Glossary = Annotated[
+    list[Path] | None, _text("--glossary", "FILE", "Names and terms: a list, a CSV or a hotword file; may be repeated.")
 ]
 Pretrained = Annotated[
     str | None, _text("--pretrained", "PATH", "A causal language model: a GGUF file or a Hugging Face folder.")
@@ -105,7 +109,7 @@ def print_json(value: object) -> None:
     print(json.dumps(value))
 
 
-def refuse_overwriting(output: str, inputs: Sequence[str | None]) -> None:
+def refuse_overwriting(output: str, inputs: Sequence[str | Path | None]) -> None:
     existing = [path for path in inputs if path and os.path.exists(path)]
     if os.path.isfile(output) and any(os.path.samefile(path, output) for path in existing):
         raise RescorerError(f"{output}: this is also an input, and writing it would lose what it holds")

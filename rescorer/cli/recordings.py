@@ -33,6 +33,7 @@ def rescore(
     inputs: shared.Paths,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
     output: shared.Output = "-",
@@ -59,12 +60,12 @@ def rescore(
     from rescorer.files.outputs import needs_lattices, output_format
 
     to = output_format(output, to)
-    shared.refuse_overwriting(output, [*inputs, *(also or []), model, pretrained, about])
+    shared.refuse_overwriting(output, [*inputs, *(also or []), model, pretrained, about, *(glossary or [])])
     errors: list[RescorerError] = []
     with nullcontext() if scheduler else _without_blas():
         results = rescorer.rescore(
             inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
-            pretrained=pretrained, about=about, passes=passes, latency=latency,
+            glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
             first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
             keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
             scheduler=scheduler, on_error=errors.append, options=options,
@@ -103,6 +104,7 @@ def report(
     output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
     ref: Annotated[list[str] | None, Option("--ref", metavar="REF", help="References, to show WER.")] = None,
@@ -112,12 +114,15 @@ def report(
     options: Any = None,
 ) -> None:
     """Write an HTML page of what rescoring changed, and why."""
-    shared.refuse_overwriting(output, [*inputs, *(also or []), *(ref or []), model, pretrained, about])
+    shared.refuse_overwriting(
+        output, [*inputs, *(also or []), *(ref or []), model, pretrained, about, *(glossary or [])]
+    )
     rescorer.report(
         inputs,
         output,
         model,
         also=also,
+        glossary=glossary,
         pretrained=pretrained,
         about=about,
         references=ref or None,

@@ -25,7 +25,8 @@ def adapt(
     """Teach a memory with corrected transcripts, agendas, notes or a glossary."""
     loaded = rescorer.Model.load(model) if model else None
     names = rescorer.adapt(inputs, memory, documents=documents, options=options)
-    log.info("stored %s", ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10))
+    if names:
+        log.info("stored %s", ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10))
     if loaded:
         log.info("weights: %s", _weights(rescorer.Memory(memory).describe(loaded, options.series)))
 
@@ -43,6 +44,10 @@ def memory(
     forget_speaker: Annotated[
         str | None, Option("--forget-speaker", metavar="NAME", help="Erase what they said.")
     ] = None,
+    text_only: Annotated[
+        bool | None,
+        Option("--text-only/--keep-candidates", help="Erase the meetings' candidates and keep no more, or keep them."),
+    ] = None,
     arpa: Annotated[str | None, Option("--arpa", metavar="FILE", help="Write the adapted model as ARPA.")] = None,
     as_json: shared.AsJson = False,
 ) -> None:
@@ -53,12 +58,15 @@ def memory(
     forgets = forget_meeting is not None or forget_speaker is not None
     if forgets:
         stored.forget(meeting=forget_meeting, speaker=forget_speaker)
+    if text_only is not None:
+        stored.keep_text_only(text_only)
+        log.info("the memory keeps %s from now on", "text only" if text_only else "candidates too")
     if arpa:
         shared.refuse_overwriting(arpa, [model or ""])
         stored.export_arpa(arpa, model, series)
     if as_json:
         shared.print_json(stored.describe(model, series))
-    elif not forgets and not arpa:
+    elif not forgets and not arpa and text_only is None:
         found = stored.describe(model, series)
         for item in found["meetings"]:
             line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "

@@ -24,6 +24,7 @@ GRACE_LINES = 2 * BACKLOG  # lines that had already arrived are still taken afte
 
 def stream(
     model: shared.OptionalModel = None,
+    glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
     memory: shared.MemoryPath = None,
@@ -62,7 +63,7 @@ def stream(
     threading.Thread(target=_read, args=(lines, encoding), daemon=True).start()
     stored, failed, grace = shared.memory_from(memory, scopes, incremental), False, GRACE_LINES
     with rescorer.Stream(
-        model, pretrained=pretrained, about=about, memory=stored, latency=latency, series=series,
+        model, glossary=glossary, pretrained=pretrained, about=about, memory=stored, latency=latency, series=series,
         first_pass_lm=first_pass_lm, main=main, on_result=send,
     ) as live:  # fmt: skip
         gc.freeze()  # the model's objects need never be walked again, so collections can be short and frequent

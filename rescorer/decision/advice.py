@@ -24,7 +24,7 @@ class Reach(NamedTuple):
 USUAL, TUNING = Reach(5.0, 20, 1.5), Reach(9.0, 30, np.inf)
 
 
-class Evidence(NamedTuple):
+class Prior(NamedTuple):
     """A stage's candidates without the pretrained model: a row each."""
 
     features: np.ndarray
@@ -58,14 +58,14 @@ class Adviser:
     def __init__(self, consultant: Consultant, reach: Reach) -> None:
         self.consultant, self._reach = consultant, reach
 
-    def on_list(self, context: Context, texts: Sequence[str], evidence: Evidence, weights: Weights) -> Advice | None:
-        rows = self._shortlist(evidence.totals)
+    def on_list(self, context: Context, texts: Sequence[str], prior: Prior, weights: Weights) -> Advice | None:
+        rows = self._shortlist(prior.totals)
         if not len(rows):
             return None
-        advice = _unread(evidence, weights)
+        advice = _unread(prior, weights)
 
         def in_running(estimates: np.ndarray) -> np.ndarray:
-            features = pretrained_features(estimates, evidence.words[rows])
+            features = pretrained_features(estimates, prior.words[rows])
             totals = advice.totals[rows] + features @ weights.vector(PRETRAINED_FEATURES)
             return totals >= totals.max() - self._reach.close
 
@@ -73,15 +73,13 @@ class Adviser:
         scores = self.consultant.whole(context, [texts[row] for row in rows], in_running if prunes else None)
         if scores is None:
             return None
-        _enter(advice, evidence, range(len(texts)), rows, scores)
+        _enter(advice, prior, range(len(texts)), rows, scores)
         return advice
 
-    def on_stretches(
-        self, draft: Draft, stretches: Sequence[Stretch], evidence: Evidence, weights: Weights
-    ) -> Advice | None:
+    def on_stretches(self, draft: Draft, stretches: Sequence[Stretch], prior: Prior, weights: Weights) -> Advice | None:
         bounds = np.cumsum([0, *(len(stretch.proposals) for stretch in stretches)]).tolist()
         lists = [range(first, last) for first, last in pairwise(bounds)]
-        shortlists = [self._shortlist(evidence.totals[own]) for own in lists]
+        shortlists = [self._shortlist(prior.totals[own]) for own in lists]
         edits = [
             _edit(draft, stretch, stretch.proposals[place])
             for stretch, places in zip(stretches, shortlists, strict=True)
@@ -90,9 +88,9 @@ class Adviser:
         scores = self.consultant.edited(draft.context, draft.words, edits) if edits else None
         if scores is None:
             return None
-        advice, by_stretch = _unread(evidence, weights), np.split(scores, np.cumsum(list(map(len, shortlists)))[:-1])
+        advice, by_stretch = _unread(prior, weights), np.split(scores, np.cumsum(list(map(len, shortlists)))[:-1])
         for own, places, found in zip(lists, shortlists, by_stretch, strict=True):
-            _enter(advice, evidence, own, own.start + places, found)
+            _enter(advice, prior, own, own.start + places, found)
         return advice
 
     def _shortlist(self, totals: np.ndarray) -> np.ndarray:
@@ -115,19 +113,19 @@ def _edit(draft: Draft, stretch: Stretch, proposal: Proposal) -> Edit:
     return Edit(stretch.first, words, ends=stretch.last + LOOK_AHEAD >= len(draft.words))
 
 
-def _unread(evidence: Evidence, weights: Weights) -> Advice:
-    size, names = len(evidence.totals), (*evidence.names, *PRETRAINED_FEATURES)
-    features = np.column_stack([evidence.features, np.zeros((size, len(PRETRAINED_FEATURES)))])
-    features[:, names.index(LEXICAL)] = evidence.lexical(weights)
+def _unread(prior: Prior, weights: Weights) -> Advice:
+    size, names = len(prior.totals), (*prior.names, *PRETRAINED_FEATURES)
+    features = np.column_stack([prior.features, np.zeros((size, len(PRETRAINED_FEATURES)))])
+    features[:, names.index(LEXICAL)] = prior.lexical(weights)
     return Advice(features, names, features @ weights.vector(names), weights, np.zeros(size, bool))
 
 
-def _enter(advice: Advice, evidence: Evidence, own: range, rows: np.ndarray, scores: np.ndarray) -> None:
+def _enter(advice: Advice, prior: Prior, own: range, rows: np.ndarray, scores: np.ndarray) -> None:
     """The scores of some `rows` of one list. Its other rows stay as far behind the one that led it as they were."""
     if len(rows):
-        features = pretrained_features(scores, evidence.words[rows])
+        features = pretrained_features(scores, prior.words[rows])
         advice.read[rows] = True
         advice.features[rows, -len(PRETRAINED_FEATURES) :] = features
         advice.totals[rows] += features @ advice.weights.vector(PRETRAINED_FEATURES)
-    leader, unread = own[evidence.totals[own].argmax()], [row for row in own if not advice.read[row]]
-    advice.totals[unread] = advice.totals[leader] + evidence.totals[unread] - evidence.totals[leader]
+    leader, unread = own[prior.totals[own].argmax()], [row for row in own if not advice.read[row]]
+    advice.totals[unread] = advice.totals[leader] + prior.totals[unread] - prior.totals[leader]

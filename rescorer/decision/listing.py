@@ -10,7 +10,7 @@ from rescorer.decision.hearing import Heard
 from rescorer.decision.setup import Setup
 from rescorer.decision.weighing import Weighing
 from rescorer.meeting.turn import Context
-from rescorer.model.weights import LIST_FEATURES, Weights
+from rescorer.model.weights import LIST_FEATURES, LIST_STAGE, Weights
 from rescorer.model.word_model import WordModel
 from rescorer.records import Lattice
 from rescorer.search.candidates import Candidates
@@ -29,6 +29,7 @@ class Listed:
     gap: float  # the usual one between this decoder's hypotheses
     statistics: np.ndarray  # of the list as it came
     weights: Weights  # those that suit this decoder
+    own_weights: Weights  # the same, without what corrections have taught
     lattice: Lattice | None = None  # rescored, if it is to be written
 
 
@@ -37,7 +38,8 @@ def propose_listed(heard: Heard, context: Context, word_model: WordModel, weighi
     utterance = context.turn.utterance
     scores = features.decoder_scores(candidates)
     found = statistics(scores, candidates.offsets[1])
-    weights = weighing.weights_for(utterance, found, len(scores) > 1)
+    own_weights = weighing.weights_for(utterance, found, len(scores) > 1)
+    weights = weighing.corrected(own_weights, weighing.basis(LIST_STAGE, (), False))
     gap, lattice = weighing.profile.gap(utterance.lattice), None
     if graph is not None and not setup.first_pass:
         from rescorer.decision.lattice_search import LatticeSearch
@@ -46,15 +48,15 @@ def propose_listed(heard: Heard, context: Context, word_model: WordModel, weighi
         hypotheses, lattice = search.best(graph, candidates.hypotheses[0])
         candidates = Candidates(hypotheses, context.turn, candidates.encoder)
         scores = features.decoder_scores(candidates)
-    listed = Listed(candidates, scores, np.arange(len(scores)), gap, found, weights, lattice)
+    listed = Listed(candidates, scores, np.arange(len(scores)), gap, found, weights, own_weights, lattice)
     if graph is None and len(scores) > ALWAYS_SCORED and _may_cut(word_model, setup):
         return _shortlist(listed, context, setup)
     return listed
 
 
 def _may_cut(word_model: WordModel, setup: Setup) -> bool:
-    """A scorer or a memory may favour any hypothesis, and lists that are written out must be whole."""
-    must_be_whole = setup.scorers or word_model.adaptation or setup.keep != "winner"
+    """A scorer, a memory or a glossary may favour any hypothesis, and lists that are written out must be whole."""
+    must_be_whole = setup.scorers or word_model.adaptation or word_model.glossaries or setup.keep != "winner"
     return setup.shortlist and bool(setup.model.components) and not must_be_whole
 
 

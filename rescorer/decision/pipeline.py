@@ -13,13 +13,14 @@ from rescorer.decision.listing import Listed, propose_listed
 from rescorer.decision.results import result_of, with_alternatives, with_draft
 from rescorer.decision.revising import Reviser, Revision
 from rescorer.decision.scorer import Panel
-from rescorer.decision.scoring import Scored, list_evidence, score_list
+from rescorer.decision.scoring import Scored, list_prior, score_list
 from rescorer.decision.setup import Setup
 from rescorer.decision.weighing import Weighing
 from rescorer.meeting.turn import Context, Turn
+from rescorer.model.weights import LIST_STAGE
 from rescorer.model.word_model import Adapting, WordModel, warn_of_unknown
 from rescorer.pretrained.consultant import Consultant
-from rescorer.proposers.protocol import Draft
+from rescorer.proposers.protocol import Draft, Knowledge
 from rescorer.recognisers.others import OtherRecognisers
 from rescorer.records import Hypothesis, Utterance
 from rescorer.search.candidates import Candidates, usable_times
@@ -40,6 +41,7 @@ class Decision:
     choice: Choice
     revisions: list[Revision]  # of the proposers that had candidates
     word_model: WordModel
+    weighing: Weighing
 
 
 class Pipeline:
@@ -47,15 +49,18 @@ class Pipeline:
 
     def __init__(self, setup: Setup, adaptation: Adapting | None = None, first: "Pipeline | None" = None) -> None:
         self.setup = setup
-        self.word_model = WordModel(setup.model, adaptation)
+        listed = [glossary for glossary in (setup.glossary, *(adaptation.glossaries if adaptation else ())) if glossary]
+        self.word_model = WordModel(setup.model, adaptation, listed)
         self.encoder: QuickEncoder = (
             first.encoder if first else QuickEncoder(self.word_model.new_lexicon(setup.model.respells))
         )
         self.lexicon = self.encoder.lexicon
         self.uses_context = bool(setup.model.components)
-        self.weighing: Weighing = Weighing(setup, adaptation is not None, first.weighing if first else None)
+        self.weighing: Weighing = Weighing(setup, adaptation, first.weighing if first else None)
         self.panel = Panel(setup.scorers, setup.forgiving)
-        self.proposers = [] if setup.first_pass else [proposer() for proposer in setup.proposers]
+        own = adaptation.own_corrections if adaptation else None
+        knowledge = Knowledge([*listed, own] if own else listed, adaptation.habits if adaptation else {})
+        self.proposers = [] if setup.first_pass else [proposer(knowledge) for proposer in setup.proposers]
         self.others = OtherRecognisers()
         self._adviser = None
         if setup.pretrained:
@@ -86,7 +91,7 @@ class Pipeline:
         revisions = self._revisions(result, context) if self.proposers else []
         if revisions:
             result = with_draft(result, revisions[-1].after)
-        decision = Decision(result, turn, listed, scored, advice, choice, revisions, self.word_model)
+        decision = Decision(result, turn, listed, scored, advice, choice, revisions, self.word_model, self.weighing)
         self._conclude(decision)
         return decision
 
@@ -98,10 +103,11 @@ class Pipeline:
             warn_of_unknown(self._unknown, self._words)
 
     def _advice(self, listed: Listed, scored: Scored, context: Context) -> Advice | None:
-        if not self._adviser or not (weights := self.weighing.with_pretrained(listed.weights)):
+        if not self._adviser or not (weights := self.weighing.with_pretrained(listed.own_weights)):
             return None
+        weights = self.weighing.corrected(weights, self.weighing.basis(LIST_STAGE, (), True))
         texts = [hypothesis.text for hypothesis in listed.candidates.kept_hypotheses()]
-        return self._adviser.on_list(context, texts, list_evidence(listed, scored), weights)
+        return self._adviser.on_list(context, texts, list_prior(listed, scored), weights)
 
     def _revisions(self, result: Utterance, context: Context) -> list[Revision]:
         words, others = (result.text or "").split(), self.others
@@ -109,9 +115,11 @@ class Pipeline:
         draft = Draft(words, result.times, result.confidences or [], context, [others.main, *others.names], passages)
         revisions = []
         for proposer in self.proposers:
+            chosen = []
             if stretches := proposer.propose(draft):
                 revisions.append(self._reviser.revise(draft, proposer, stretches))
-                draft = revisions[-1].after
+                draft, chosen = revisions[-1].after, revisions[-1].chosen
+            proposer.conclude(draft, chosen)
         return revisions
 
     def _conclude(self, decision: Decision) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.decision import mbr
-from rescorer.decision.advice import Advice, Adviser, Evidence
+from rescorer.decision.advice import Advice, Adviser, Prior
 from rescorer.decision.features import lexical_scores, sparse_scores
 from rescorer.decision.scorer import Panel
 from rescorer.decision.splicing import Replacement, excerpt, spliced
@@ -47,7 +47,13 @@ class Revision:
     stretches: list[Stretch]
     scored: ScoredProposals
     advice: Advice | None
+    totals: np.ndarray  # of each proposal
+    basis: str  # of the weights
     winners: list[int]  # each stretch's, among its proposals
+
+    @property
+    def chosen(self) -> list[tuple[Stretch, Proposal]]:
+        return [(own, own.proposals[winner]) for own, winner in zip(self.stretches, self.winners, strict=True)]
 
 
 class Reviser:
@@ -60,15 +66,19 @@ class Reviser:
         self._weighing, self._adviser = weighing, adviser
 
     def revise(self, draft: Draft, proposer: Proposer, stretches: list[Stretch]) -> Revision:
-        weights = self._weighing.proposer_weights(proposer, draft)
+        weighing, sources = self._weighing, draft.sources if proposer.by_recogniser else ()
+        own_weights, basis = weighing.proposer_weights(proposer, draft), weighing.basis(proposer.name, sources, False)
+        weights = weighing.corrected(own_weights, basis)
         scored = self._score(draft, proposer, stretches, weights)
         totals = scored.features @ weights.vector(scored.names)
         advice = None
-        if self._adviser and (advised := self._weighing.with_pretrained(weights, proposer)):
+        if self._adviser and (advised := weighing.with_pretrained(own_weights, proposer)):
+            advised_basis = weighing.basis(proposer.name, sources, True)
+            advised = weighing.corrected(advised, advised_basis)
             lexical = partial(_lexical, scored.proposals, scored.batch, scored.bounds)
-            evidence = Evidence(scored.features, scored.names, totals, lexical)
-            if advice := self._adviser.on_stretches(draft, stretches, evidence, advised):
-                totals, weights = advice.totals, advice.weights
+            prior = Prior(scored.features, scored.names, totals, lexical)
+            if advice := self._adviser.on_stretches(draft, stretches, prior, advised):
+                totals, weights, basis = advice.totals, advice.weights, advised_basis
         candidates, winners, replacements = scored.candidates, [], []
         for stretch, first, last in zip(stretches, scored.rows, scored.rows[1:], strict=False):
             rows = np.arange(first, last)
@@ -76,7 +86,9 @@ class Reviser:
             sure = candidates.by_word(first + winner, mbr.calibrated(posteriors, weights.calibration))
             replacements.append(Replacement(stretch.first, stretch.last, stretch.proposals[winner], sure))
             winners.append(winner)
-        return Revision(proposer, draft, spliced(draft, replacements), stretches, scored, advice, winners)
+        return Revision(
+            proposer, draft, spliced(draft, replacements), stretches, scored, advice, totals, basis, winners
+        )
 
     def _score(self, draft: Draft, proposer: Proposer, stretches: list[Stretch], weights: Weights) -> ScoredProposals:
         proposals = [proposal for stretch in stretches for proposal in stretch.proposals]

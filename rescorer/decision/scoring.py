@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.decision.advice import Evidence
+from rescorer.decision.advice import Prior
 from rescorer.decision.features import dense_features, lexical_scores
 from rescorer.decision.listing import Listed
 from rescorer.decision.scorer import Panel
@@ -44,9 +44,9 @@ def score_list(listed: Listed, context: Context, word_model: WordModel, panel: P
     return Scored(batch, leaves, prediction, features, names)
 
 
-def list_evidence(listed: Listed, scored: Scored) -> Evidence:
+def list_prior(listed: Listed, scored: Scored) -> Prior:
     def lexical(weights: Weights) -> np.ndarray:
         by_token = lexical_scores(scored.batch, weights)[:, None]
         return dense_features(listed.scores, listed.ranks, listed.gap, scored.batch, scored.leaves, by_token)[:, -1]
 
-    return Evidence(scored.features, scored.names, scored.features @ listed.weights.vector(scored.names), lexical)
+    return Prior(scored.features, scored.names, scored.features @ listed.weights.vector(scored.names), lexical)

@@ -12,10 +12,12 @@ from rescorer.model.model import Model, as_model
 from rescorer.model.weights import SCORER, SUBTRACTED, Weights
 from rescorer.proposers import REGISTRY, proposer_class
 from rescorer.proposers.protocol import Proposer
+from rescorer.terms.glossary import Glossary
+from rescorer.terms.glossary_file import Glossaries, read_glossary
 from rescorer.validation import check_latency
 
 if TYPE_CHECKING:
-    from rescorer.pretrained.model import Pretrained
+    from rescorer.pretrained.loading import Pretrained
     from rescorer.pretrained.pace import Pace
     from rescorer.search.decoder_model import DecoderModel
 
@@ -39,6 +41,7 @@ class Setup:
     forgiving: bool = False  # a scorer's failure is logged and costs its say, not the utterance
     pretrained: "Pretrained | None" = None
     about: str = ""
+    glossary: Glossary | None = None
     pace: "Pace | None" = None  # of a stream, which the pretrained model must keep up with
 
     @property
@@ -54,6 +57,7 @@ def make_setup(
     *,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
+    glossary: Glossaries = None,
     jobs: int = 1,
     **choices: Any,
 ) -> Setup:
@@ -73,6 +77,8 @@ def make_setup(
     for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
         if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
             log.warning("the model was tuned with %s, which this run lacks", name)
+    if glossary is not None:
+        setup = replace(setup, glossary=read_glossary(glossary))
     if not setup.first_pass:
         setup = _with_pretrained(setup, pretrained, about, jobs)
     if first_pass_lm is None:
@@ -86,7 +92,7 @@ def make_setup(
 def _with_pretrained(setup: Setup, path: PathLike | None, about: PathLike | None, jobs: int) -> Setup:
     if path is not None:
         from rescorer.pretrained.about import about_text
-        from rescorer.pretrained.model import load
+        from rescorer.pretrained.loading import load
 
         setup = replace(setup, about=about_text(about), pretrained=load(path, jobs))
     elif about is not None:

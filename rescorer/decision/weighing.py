@@ -1,5 +1,8 @@
 """Which weights hold: the tuned ones while the input looks like what they were tuned for, and else the defaults."""
 
+import json
+from collections.abc import Sequence
+
 import numpy as np
 
 from rescorer.decision import default_weights
@@ -7,7 +10,18 @@ from rescorer.decision.decoder_profile import DecoderProfile
 from rescorer.decision.model_fit import ModelFit
 from rescorer.decision.setup import Setup
 from rescorer.errors import log, quoted
-from rescorer.model.weights import LEXICAL, LIST_STAGE, SCORER, SUBTRACTED, Weights, memory_defaults
+from rescorer.model.weights import (
+    GLOSSARY,
+    GLOSSARY_WEIGHT,
+    LEXICAL,
+    LIST_STAGE,
+    MEMORY,
+    SCORER,
+    SUBTRACTED,
+    Weights,
+    memory_defaults,
+)
+from rescorer.model.word_model import Adapting
 from rescorer.proposers.protocol import Draft, Proposer
 from rescorer.records import Utterance
 from rescorer.search.batch import Batch
@@ -16,10 +30,12 @@ from rescorer.search.batch import Batch
 class Weighing:
     """Of one meeting. A second pass takes over what the `first` has learned."""
 
-    def __init__(self, setup: Setup, remembers: bool, first: "Weighing | None" = None) -> None:
+    def __init__(self, setup: Setup, adaptation: Adapting | None, first: "Weighing | None" = None) -> None:
         self.profile: DecoderProfile = first.profile if first else DecoderProfile()
         self.model_fit: ModelFit = first.model_fit if first else ModelFit()
-        self._setup, self._remembers = setup, remembers
+        self._setup, self._remembers = setup, adaptation is not None
+        self.updates = adaptation.updates if adaptation else {}
+        self._updated: dict[tuple[Weights, str], Weights] = {}
         self._completions: dict[Weights, Weights] = {}
         self._blended: dict[Weights, Weights] = {}
         self._warned = {"decoder"} if setup.first_pass else set()
@@ -69,6 +85,19 @@ class Weighing:
             self._blended[plain] = blend.applied(plain)
         return self._blended[plain]
 
+    def basis(self, stage: str, sources: Sequence[str], advised: bool) -> str:
+        """Names the set-up of a choice. What corrections taught holds only for the one that they were made on."""
+        if not self._remembers:
+            return ""
+        pretrained = self._setup.pretrained.identity if advised and self._setup.pretrained else ""
+        return json.dumps([stage, self._setup.model.identity, pretrained, sorted(sources[1:])])
+
+    def corrected(self, weights: Weights, basis: str) -> Weights:
+        """With what the memory has learned from corrections."""
+        if basis in self.updates and (weights, basis) not in self._updated:
+            self._updated[weights, basis] = self.updates[basis].applied(weights)
+        return self._updated.get((weights, basis), weights)
+
     def conclude(self, batch: Batch, leaf: int, probs: np.ndarray) -> None:
         """Judge the model on the decoder's choice, which ends at `leaf`, if default weights depend on that."""
         model = self._setup.model
@@ -80,6 +109,7 @@ class Weighing:
         if given not in self._completions:
             added = {SCORER + scorer.name: scorer.weight for scorer in self._setup.scorers}
             added[SUBTRACTED] = -given.dense.get("ngram", 0.0)
+            added[GLOSSARY] = given.dense.get(MEMORY + GLOSSARY, GLOSSARY_WEIGHT)  # the name up to model format 2
             if self._remembers:
                 added |= memory_defaults(given.dense)
             self._completions[given] = given.updated({**added, **given.dense, LEXICAL: 1.0})

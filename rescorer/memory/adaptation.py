@@ -1,6 +1,6 @@
 """A model adapted to what the memory held before one meeting."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -12,11 +12,15 @@ from rescorer.memory import evidence
 from rescorer.memory.memory import SCOPES
 from rescorer.memory.scopes import COLUMNS, Scopes
 from rescorer.memory.store import Entry, Line
+from rescorer.memory.teachings import glossaries_of, habits_of, own_corrections
 from rescorer.memory.texts import Text
+from rescorer.memory.updates import updates_in
 from rescorer.model.model import Model
+from rescorer.model.weights import Update
 from rescorer.model.word_model import Prediction, token_probs
 from rescorer.records import Utterance
 from rescorer.search.batch import DEPTH, Batch
+from rescorer.terms.glossary import Glossary
 from rescorer.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
 from rescorer.validation import checked
 
@@ -41,8 +45,17 @@ class Adaptation:
         scopes: Sequence[str] = SCOPES,
         incremental: bool = False,
         held_out: Sequence[Line] | None = None,
+        own: Entry | None = None,
     ) -> None:
-        """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
+        """`held_out` stands in for the text of the held-out meeting when the weights are fitted.
+
+        `own` is what is stored of this very meeting.
+        """
+        self.glossaries: Sequence[Glossary] = glossaries_of(entries)
+        self.own_corrections = own_corrections(own) if own else None
+        self.habits = habits_of(entries)
+        self.updates: Mapping[str, Update] = updates_in(entries)
+        entries = [part for entry in entries for part in entry.parts()]
         self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=model.respells)
         texts = self._texts(entries)
         self.size = self._lexicon.size
@@ -114,14 +127,14 @@ class Adaptation:
         columns = self._columns(self.scopes, batch, prediction.probs)
         weights = self.weights * (columns[0] >= 0)
         probs = columns @ (weights / weights.sum())
-        of_speech = weights[:DOCUMENTS]  # documents count through the bounded glossary
+        of_speech = weights[:DOCUMENTS]  # documents count through their terms
         spoken = columns[:, :DOCUMENTS] @ (of_speech / of_speech.sum())
         gain = np.minimum(np.log(spoken / prediction.probs), 2 * evidence.MAX_BOOST)
         features = [
             prediction.features,
             gain * self._automatic,
             gain * (1 - self._automatic),
-            self._evidence.features(batch.token, batch.parent, prediction.probs),
+            self._evidence.features(batch.token, batch.parent),
         ]
         return prediction._replace(probs=probs, features=np.column_stack(features))
 

@@ -11,16 +11,14 @@ import numpy as np
 from rescorer.compiled import compiled
 from rescorer.memory.texts import Text
 from rescorer.text.pairs import is_pair, pair_key
-from rescorer.text.vocabulary import BOS, EOS, SPECIALS, Lexicon
+from rescorer.text.vocabulary import BOS, SPECIALS, Lexicon
 
-FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:glossary", "memory:overruled pairs")
-RARE, OVERRULED, WRITTEN, GLOSSARY, PAIRS = range(len(FEATURES))
+FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:overruled pairs")
+RARE, OVERRULED, WRITTEN, PAIRS = range(len(FEATURES))
 WORD_PRIOR, PAIR_PRIOR = 2.0, 1.0  # counts added to both sides of a contrast
 MAX_BOOST = 4.0  # natural log
 RECENCY = 0.95  # a meeting's weight against the next one's
 RECENT_MEETINGS = 24  # whose overruled counts are read
-GLOSSARY_PROBABILITY = 2e-4  # a listed word is raised towards this, and no further
-PHRASE_PROBABILITY = 5e-3  # and a word that continues a listed phrase towards this
 
 
 def _summed(keys: Sequence[np.ndarray], amounts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -29,15 +27,13 @@ def _summed(keys: Sequence[np.ndarray], amounts: Sequence[np.ndarray]) -> tuple[
 
 
 class Evidence:
-    """Scoring costs the same however many words and phrases there are, but for a binary search."""
+    """Scoring costs the same however many words there are, but for a binary search."""
 
     def __init__(self, texts: Sequence[Text], lexicon: Lexicon, usual: np.ndarray) -> None:
         """`usual` is each word's probability under the base model."""
         size = len(usual)
-        kinds = {
-            kind: [text for text in texts if text.entry.kind == kind] for kind in ("automatic", "corrected", "document")
-        }
-        heard, written, listed = np.zeros((3, size))
+        kinds = {kind: [text for text in texts if text.entry.kind == kind] for kind in ("automatic", "corrected")}
+        heard, written = np.zeros((2, size))
         won_keys, won, lost_keys, lost = [], [], [], []
         for age, text in enumerate(reversed(kinds["automatic"])):
             heard += RECENCY**age * np.bincount(text.word, minlength=size)
@@ -47,9 +43,8 @@ class Evidence:
                 won += [np.full(2 * len(text.word), RECENCY**age), np.zeros(len(keys))]
                 lost_keys.append(keys)
                 lost.append(RECENCY**age * amounts)
-        for kind, counts in (("corrected", written), ("document", listed)):
-            for text in kinds[kind]:
-                counts += np.bincount(text.word, minlength=size)
+        for text in kinds["corrected"]:
+            written += np.bincount(text.word, minlength=size)
         keys, ours = _summed(won_keys, won)
         theirs = ours.copy()
         contested, differences = _summed(lost_keys, lost)
@@ -65,16 +60,13 @@ class Evidence:
         self.words = np.zeros((size, len(FEATURES)))
         self.words[:, RARE], self.words[:, WRITTEN] = surprise(heard), surprise(written)
         self.words[keys[keys < size], OVERRULED] = contrast[keys < size]
-        self.words[:, GLOSSARY] = (listed > 0) * np.maximum(np.log(GLOSSARY_PROBABILITY / usual), 0)
         self.words[: len(SPECIALS)] = 0
         np.clip(self.words, -MAX_BOOST, MAX_BOOST, out=self.words)
         paired = is_pair(keys) & (contrast != 0)
         self.pairs, self.pair_values = keys[paired], contrast[paired]
-        phrases = [pair_key(t.before, t.word)[(t.before != BOS) & (t.word != EOS)] for t in kinds["document"]]
-        self.phrases = np.unique(np.concatenate([np.zeros(0, np.int64), *phrases]))
 
-    def features(self, token: np.ndarray, parent: np.ndarray, probs: np.ndarray) -> np.ndarray:
-        return _features(self.words, self.pairs, self.pair_values, self.phrases, token, parent, probs)
+    def features(self, token: np.ndarray, parent: np.ndarray) -> np.ndarray:
+        return _features(self.words, self.pairs, self.pair_values, token, parent)
 
 
 @compiled
@@ -82,10 +74,8 @@ def _features(
     words: np.ndarray,
     pairs: np.ndarray,
     pair_values: np.ndarray,
-    phrases: np.ndarray,
     token: np.ndarray,
     parent: np.ndarray,
-    probs: np.ndarray,
 ) -> np.ndarray:
     found = np.zeros((len(token), words.shape[1]))
     for i in range(len(token)):
@@ -95,7 +85,4 @@ def _features(
         at = np.searchsorted(pairs, key)
         if at < len(pairs) and pairs[at] == key:
             found[i, PAIRS] = pair_values[at]
-        at = np.searchsorted(phrases, key)
-        if at < len(phrases) and phrases[at] == key:
-            found[i, GLOSSARY] = max(found[i, GLOSSARY], min(np.log(PHRASE_PROBABILITY / probs[i]), MAX_BOOST))
     return found

@@ -17,7 +17,7 @@ SCOPES = ("all", "series", "speaker")
 
 
 class Memory:
-    """Earlier meetings that later ones learn from. Only `describe`, `forget` and `export_arpa` are public.
+    """Earlier meetings to learn from. Only `describe`, `forget`, `keep_text_only` and `export_arpa` are public.
 
     Args:
         folder: Where they are stored. It is made at the first update.
@@ -53,10 +53,17 @@ class Memory:
             stored.append(
                 {"name": entry.name, "series": entry.series, "kind": entry.kind, "words": words, "speakers": speakers}
             )
-        return {"meetings": stored, "weights": self.adaptation(as_model(model), entries, None, series).named_weights()}
+        return {
+            "meetings": stored,
+            "weights": self.adaptation(as_model(model), entries, None, series).named_weights(),
+            "with candidates": self.store.with_candidates(),
+            "text only": self.store.is_text_only(),
+        }
 
     def forget(self, *, meeting: str | None = None, speaker: str | None = None) -> None:
-        """Erase text. With both arguments, what that speaker said in that meeting.
+        """Erase text, its meeting's candidates and what was learned from them.
+
+        With both arguments, what that speaker said in that meeting.
 
         Args:
             meeting: The name of a meeting or a document.
@@ -67,6 +74,14 @@ class Memory:
         if not self.store.forget(meeting, speaker):
             asked = " in ".join(quoted(name) for name in (speaker, meeting) if name is not None)
             raise RescorerError(f"{self.folder}: the memory holds nothing of {asked}")
+
+    def keep_text_only(self, text_only: bool = True) -> None:
+        """Erase the stored candidates, and keep no more. Corrections then teach words and terms, but no weights.
+
+        Args:
+            text_only: False keeps candidates again, from the next meeting on.
+        """
+        self.store.set_text_only(text_only)
 
     def export_arpa(self, path: PathLike, model: "Model | PathLike | None" = None, series: str | None = None) -> None:
         """Write the base n-gram and the memory as one static model, readable by its owner only.
@@ -94,10 +109,10 @@ class Memory:
         from rescorer.memory.adaptation import Adaptation
 
         place = place_of(entries, meeting)
-        if place < len(entries):
-            series = series or entries[place].series
+        own = entries[place] if place < len(entries) else None
+        series = series or (own.series if own else None)
         known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
-        return Adaptation(model, known, series, self.scopes, self.incremental)
+        return Adaptation(model, known, series, self.scopes, self.incremental, own=own)
 
 
 def place_of(entries: Sequence[Entry], meeting: str | None) -> int:

@@ -1,39 +1,24 @@
-"""The memory's SQLite file. It holds transcripts only: every model is derived from them when it is needed.
+"""What a memory stores: each meeting's text, its candidates, and the weights that corrections taught."""
 
-Each update is one transaction. Deleted text is overwritten, and the rollback journal is removed on commit.
-"""
-
-import os
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import msgspec
 
 from rescorer.errors import RescorerError, log, quoted
+from rescorer.memory.database import Database, rewrite
 from rescorer.records import Span
 
-VERSION = 1
-APPLICATION_ID = 0x4D524D45
-FILE = "memory.sqlite"
-BUSY_SECONDS = 120.0
 Kind = Literal["automatic", "corrected", "document"]
-
-_SCHEMA = """CREATE TABLE meetings (
-    place INTEGER PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE,
-    series TEXT,
-    kind TEXT NOT NULL CHECK (kind IN ('automatic', 'corrected', 'document')),
-    checksum INTEGER NOT NULL,
-    lines BLOB NOT NULL
-)"""
+WITH_CANDIDATES = 12  # the latest corrected meetings that keep theirs, and as many uncorrected ones
+TEXT_ONLY = "text only"
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):
-    """An utterance as stored."""
+    """An utterance as stored. An automatic one has confidences."""
 
     text: str
     speaker: str | None = None
@@ -42,6 +27,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     times: list[Span] | None = None
     confidences: list[float] | None = None
     overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less ours
+    heard: str | None = None  # of a corrected line: what had been recognised, if that differs
 
 
 class Entry(NamedTuple):
@@ -51,6 +37,7 @@ class Entry(NamedTuple):
     series: str | None
     kind: Kind
     data: bytes
+    updates: bytes | None = None  # see `updates.py`
 
     @classmethod
     def of(cls, name: str, series: str | None, kind: Kind, lines: Sequence[Line]) -> "Entry":
@@ -59,124 +46,139 @@ class Entry(NamedTuple):
     def lines(self) -> list[Line]:
         return msgspec.json.decode(self.data, type=list[Line])
 
+    def parts(self) -> list["Entry"]:
+        """Itself; or if only its first part has been corrected, that and the automatic rest."""
+        if self.kind != "corrected" or b'"confidences"' not in self.data:
+            return [self]
+        lines = self.lines()
+        written = Entry.of(self.name, self.series, "corrected", [x for x in lines if x.confidences is None])
+        return [written, Entry.of(self.name, self.series, "automatic", [x for x in lines if x.confidences is not None])]
+
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.file = folder, folder / FILE
+        self._database = Database(folder)
+        self.folder, self.file = folder, self._database.file
 
     def entries(self) -> list[Entry]:
         """In the order in which they were first added."""
-        if not self._exists():
-            return []
-        with self._transaction(write=False) as database:
-            return self._entries(database) if self._is_set_up(database) else []
+        with self._database.transaction(write=False) as connection:
+            return self._entries(connection)
 
-    def put(self, entries: Sequence[Entry]) -> None:
-        """Add entries, or replace them in their places. Automatic text never replaces text that people wrote."""
-        if not self._exists():
-            self._create()
-        with self._transaction(write=True) as database:
-            if not self._is_set_up(database):
-                database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-                database.execute(f"PRAGMA user_version = {VERSION}")
-                database.execute(_SCHEMA)
-            stored = {entry.name: entry for entry in self._entries(database)}
+    def candidates(self, names: Sequence[str]) -> dict[str, bytes]:
+        """Of those meetings that have any."""
+        with self._database.transaction(write=False) as connection:
+            return {name: data for name in names if (data := self._blob(connection, "candidates", name))}
+
+    def with_candidates(self) -> list[str]:
+        with self._database.transaction(write=False) as connection:
+            found = connection.execute("SELECT name FROM meetings JOIN candidates USING (name) ORDER BY place")
+            return [name for (name,) in found]
+
+    def is_text_only(self) -> bool:
+        with self._database.transaction(write=False) as connection:
+            return _is_text_only(connection)
+
+    def set_text_only(self, text_only: bool) -> None:
+        with self._database.transaction(write=True) as connection:
+            connection.execute("DELETE FROM settings WHERE name = ?", (TEXT_ONLY,))
+            if text_only:
+                connection.execute("INSERT INTO settings VALUES (?)", (TEXT_ONLY,))
+                connection.execute("DELETE FROM candidates")
+                connection.execute("DELETE FROM updates")
+                rewrite(connection)
+
+    def put(self, entries: Sequence[Entry], candidates: Mapping[str, bytes | None] | None = None) -> None:
+        """Add entries, or replace them in their places. Automatic text never replaces text that people wrote.
+
+        An entry that `candidates` names gets those in place of its own.
+        """
+        with self._database.transaction(write=True) as connection:
+            stored = {entry.name: entry for entry in self._entries(connection)}
             for entry in entries:
                 old = stored.get(entry.name)
                 if old and (old.kind == "document") != (entry.kind == "document"):
                     raise RescorerError(f"{self.folder}: {quoted(entry.name)} would name both a meeting and a document")
+                if old and old.kind == "corrected" and entry.kind == "automatic":
+                    continue
                 entry = entry._replace(series=entry.series or (old.series if old else None))
-                if entry != old and not (old and old.kind == "corrected" and entry.kind == "automatic"):
-                    if old and old.kind == entry.kind == "automatic" and len(old.data) > 2 * len(entry.data):
-                        log.warning(
-                            "%s: a much shorter meeting replaces %s; name each apart", self.folder, quoted(old.name)
-                        )
-                    self._write(database, entry)
+                if old and old.kind == entry.kind == "automatic" and len(old.data) > 2 * len(entry.data):
+                    log.warning(
+                        "%s: a much shorter meeting replaces %s; name each apart", self.folder, quoted(old.name)
+                    )
+                if entry != old:
+                    self._write(connection, entry)
+                if candidates and entry.name in candidates and not _is_text_only(connection):
+                    self._put_blob(connection, "candidates", entry.name, candidates[entry.name])
+            for kind in ("automatic", "corrected"):
+                connection.execute(_DROP_OLD_CANDIDATES, (kind, WITH_CANDIDATES))
 
     def forget(self, meeting: str | None, speaker: str | None) -> int:
-        """Remove a meeting, a speaker, or that speaker in that meeting. Gives the number of lines removed."""
-        if not self._exists():
+        """Remove a meeting, a speaker, or that speaker in that meeting. Gives the number of lines removed.
+
+        A meeting that loses any line loses all its candidates, whose speakers may go by other names. The weights go
+        from there on, since later ones were fitted on those candidates too.
+        """
+        if not self._database.exists():
             return 0
         removed = 0
-        with self._transaction(write=True) as database:
-            for entry in self._entries(database) if self._is_set_up(database) else ():
-                if meeting in (None, entry.name):
-                    lines = entry.lines()
-                    left = [line for line in lines if speaker is not None and line.speaker != speaker]
-                    removed += len(lines) - len(left)
-                    if not left:
-                        database.execute("DELETE FROM meetings WHERE name = ?", (entry.name,))
-                    elif len(left) < len(lines):
-                        self._write(database, Entry.of(entry.name, entry.series, entry.kind, left))
-            if removed:  # pages can keep stale copies of rows that moved; writing all rows again clears them
-                kept = self._entries(database)
-                database.execute("DROP TABLE meetings")
-                database.execute(_SCHEMA)
-                for entry in kept:
-                    self._write(database, entry)
+        with self._database.transaction(write=True) as connection:
+            for entry in self._entries(connection):
+                lines = entry.lines() if meeting in (None, entry.name) else []
+                left = [line for line in lines if speaker is not None and line.speaker != speaker]
+                removed += len(lines) - len(left)
+                if len(left) < len(lines):
+                    self._erase(connection, entry, left)
+            if removed:
+                rewrite(connection)
         return removed
 
-    def _exists(self) -> bool:
-        if self.folder.exists() and not self.folder.is_dir():
-            raise RescorerError(f"{self.folder}: a memory is a folder, and this is a file")
-        return self.file.exists()
+    def _erase(self, connection: sqlite3.Connection, entry: Entry, left: list[Line]) -> None:
+        self._put_blob(connection, "candidates", entry.name, None)
+        if entry.kind == "corrected":
+            connection.execute(_DROP_LATER_UPDATES, (entry.name,))
+        if left:
+            self._write(connection, Entry.of(entry.name, entry.series, entry.kind, left))
+        else:
+            connection.execute("DELETE FROM meetings WHERE name = ?", (entry.name,))
 
-    def _create(self) -> None:
-        try:
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if not any(self.folder.iterdir()):
-                self.folder.chmod(0o700)
-            os.close(os.open(self.file, os.O_CREAT | os.O_WRONLY, 0o600))  # SQLite's journal copies this mode
-        except OSError as error:
-            raise RescorerError(f"{self.folder}: cannot create the memory: {error.strerror}") from None
+    def _entries(self, connection: sqlite3.Connection) -> list[Entry]:
+        rows = connection.execute("SELECT name, series, kind, lines, checksum FROM meetings ORDER BY place").fetchall()
+        return [
+            Entry(name, series, kind, self._checked(name, lines, checksum), self._blob(connection, "updates", name))
+            for name, series, kind, lines, checksum in rows
+        ]
 
-    @contextmanager
-    def _transaction(self, write: bool) -> Iterator[sqlite3.Connection]:
-        try:
-            with closing(sqlite3.connect(self.file.absolute(), timeout=BUSY_SECONDS, isolation_level=None)) as database:
-                database.execute("PRAGMA secure_delete = ON")
-                database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                yield database
-                database.execute("COMMIT")  # closing without this rolls back
-        except sqlite3.Error as error:
-            name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
-            if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
-                raise self._damaged(str(error)) from None
-            raise RescorerError(f"{self.folder}: cannot use the memory, which is unchanged: {error}") from None
+    def _blob(self, connection: sqlite3.Connection, table: str, name: str) -> bytes | None:
+        row = connection.execute(f"SELECT data, checksum FROM {table} WHERE name = ?", (name,)).fetchone()
+        return row and self._checked(name, *row)
 
-    def _damaged(self, cause: str) -> RescorerError:
-        return RescorerError(f"{self.folder}: the memory is damaged and was left untouched: {cause}")
+    def _checked(self, name: str, data: object, checksum: int) -> bytes:
+        if not isinstance(data, bytes) or zlib.crc32(data) != checksum:
+            raise self._database.damaged(f"what is stored of {quoted(name)} fails its checksum")
+        return data
 
-    def _is_set_up(self, database: sqlite3.Connection) -> bool:
-        application, version = (
-            database.execute(f"PRAGMA {x}").fetchone()[0] for x in ("application_id", "user_version")
-        )
-        if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] and not application:
-            return False
-        if application != APPLICATION_ID:
-            raise self._damaged("the database is not a memory")
-        if version > VERSION:
-            raise RescorerError(
-                f"{self.folder}: memory format {version} is newer than this release reads; upgrade meeting-rescorer"
-            )
-        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise self._damaged(" ".join(verdict.split()))
-        return True
+    def _put_blob(self, connection: sqlite3.Connection, table: str, name: str, data: bytes | None) -> None:
+        if data != self._blob(connection, table, name):
+            connection.execute(f"DELETE FROM {table} WHERE name = ?", (name,))
+            if data:
+                connection.execute(f"INSERT INTO {table} VALUES (?, ?, ?)", (name, zlib.crc32(data), data))
 
-    def _entries(self, database: sqlite3.Connection) -> list[Entry]:
-        entries = []
-        for *fields, checksum in database.execute(
-            "SELECT name, series, kind, lines, checksum FROM meetings ORDER BY place"
-        ):
-            entries.append(Entry(*fields))
-            if not isinstance(entries[-1].data, bytes) or zlib.crc32(entries[-1].data) != checksum:
-                raise self._damaged(f"the text of {quoted(fields[0])} fails its checksum")
-        return entries
-
-    def _write(self, database: sqlite3.Connection, entry: Entry) -> None:
-        database.execute(
+    def _write(self, connection: sqlite3.Connection, entry: Entry) -> None:
+        connection.execute(
             "INSERT INTO meetings (name, series, kind, lines, checksum) VALUES (?, ?, ?, ?, ?) ON CONFLICT (name) DO "
             "UPDATE SET (series, kind, lines, checksum) = "
             "(excluded.series, excluded.kind, excluded.lines, excluded.checksum)",
-            (*entry, zlib.crc32(entry.data)),
+            (entry.name, entry.series, entry.kind, entry.data, zlib.crc32(entry.data)),
         )
+        self._put_blob(connection, "updates", entry.name, entry.updates)
+
+
+_DROP_OLD_CANDIDATES = """DELETE FROM candidates WHERE name IN (
+    SELECT name FROM meetings JOIN candidates USING (name) WHERE kind = ? ORDER BY place DESC LIMIT -1 OFFSET ?)"""
+_DROP_LATER_UPDATES = """DELETE FROM updates WHERE name IN (
+    SELECT name FROM meetings WHERE place >= (SELECT place FROM meetings WHERE name = ?))"""
+
+
+def _is_text_only(connection: sqlite3.Connection) -> bool:
+    return connection.execute("SELECT 1 FROM settings WHERE name = ?", (TEXT_ONLY,)).fetchone() is not None

@@ -1,5 +1,7 @@
 """A trained model: immutable, and shared by any number of meetings and threads."""
 
+import json
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -139,6 +141,12 @@ class Model:
             return self
         kept = [component for component in self.components if component.name in self.selection.names]
         return replace(self, components=kept, gate=self.selection.gate, selection=None)
+
+    @cached_property
+    def identity(self) -> str:
+        """Tells it from a model that was trained or tuned otherwise, without reading its tables."""
+        tuned = [weights.dense for weights in (self.weights, *self.proposer_weights.values()) if weights]
+        return f"{zlib.crc32(json.dumps([len(self.vocabulary), self.features, tuned]).encode()):08x}"
 
     @cached_property
     def features(self) -> list[str]:

@@ -36,7 +36,8 @@ PRETRAINED_FEATURES = (
 LIST_STAGE = "list"  # the choice among the decoder's hypotheses; each proposer is a later stage
 SCORER = "scorer:"  # prefix of the name of a user's scorer
 MEMORY = "memory:"  # prefix of the memory's features
-UNBLENDED = (SCORER, MEMORY, "other length", "loops")
+GLOSSARY, GLOSSARY_WEIGHT = "glossary", 0.5  # the bonus of the terms in a candidate
+UNBLENDED = (SCORER, MEMORY, GLOSSARY, "other length", "loops")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,20 @@ class Blend(NamedTuple):
         return plain.updated(dense | {name: dense.get(name, 0.0) + weight for name, weight in self.added.items()})
 
 
+class Update(NamedTuple):
+    """What corrections add to the weights in force."""
+
+    dense: dict[str, float]
+    keys: np.ndarray  # these two as in `Weights`
+    values: np.ndarray
+
+    def applied(self, base: Weights) -> Weights:
+        dense = base.dense | {name: base.dense.get(name, 0.0) + weight for name, weight in self.dense.items()}
+        keys, places = np.unique(np.append(base.keys, self.keys), return_inverse=True)
+        values = np.bincount(places, np.append(base.dense[LEXICAL] * base.values, self.values), len(keys))
+        return replace(base, dense=dense | {LEXICAL: 1.0}, keys=keys, values=values.astype(float))
+
+
 class PretrainedTuning(NamedTuple):
     """The weights that hold beside one pretrained model."""
 
@@ -106,7 +121,7 @@ CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
 MEMORY_UNIT = "memory unit"  # no feature: default weights name the memory's say with it, whatever the word model's is
 _MEMORY_FACTORS = {
     "automatic": 0.3, "rare": 1.5, "overruled": 1.5, "overruled pairs": 1.0,
-    "corrected": 1.2, "written": 3.0, "glossary": 1.5,
+    "corrected": 1.2, "written": 3.0,
 }  # fmt: skip
 
 

@@ -1,7 +1,7 @@
 """The word model in one meeting: the base n-gram and the components with their states, mixed by the gate."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,10 +13,15 @@ from rescorer.meeting.meeting import Meeting
 from rescorer.model import familiarity
 from rescorer.model.mixing import mix
 from rescorer.model.model import Model
+from rescorer.model.weights import GLOSSARY, Update
 from rescorer.records import Utterance, transcript
 from rescorer.search.batch import Batch
 from rescorer.search.transcriber import Transcriber
+from rescorer.text.habits import Habit, Phrase
 from rescorer.text.vocabulary import Lexicon
+
+if TYPE_CHECKING:
+    from rescorer.terms.glossary import Glossary
 
 FAR_POSITION = 50  # the gate tells no later places in an utterance apart
 
@@ -34,6 +39,10 @@ class Adapting(Protocol):
     """What a memory adds to the word model."""
 
     features: tuple[str, ...]
+    glossaries: Sequence["Glossary"]  # of documents and earlier corrections
+    own_corrections: "Glossary | None"  # of a part of this very meeting
+    habits: Mapping[Phrase, Sequence[Habit]]
+    updates: Mapping[str, Update]  # of the decision's weights, by the name of their basis
 
     def lexicon(self, respells: bool = False) -> Lexicon: ...
 
@@ -72,12 +81,13 @@ class Ensemble:
 class WordModel:
     """A shared `Model`, with what changes during one meeting."""
 
-    def __init__(self, model: Model, adaptation: Adapting | None = None) -> None:
-        self.model, self.adaptation = model, adaptation
+    def __init__(self, model: Model, adaptation: Adapting | None = None, glossaries: Sequence["Glossary"] = ()) -> None:
+        self.model, self.adaptation, self.glossaries = model, adaptation, glossaries
         self.features = (
             *model.features,
             *(familiarity.FEATURES if model.embedded else ()),
             *(adaptation.features if adaptation else ()),
+            *([GLOSSARY] if glossaries or adaptation else ()),
         )
         self.ensemble = Ensemble(model.components)
 
@@ -87,7 +97,13 @@ class WordModel:
     def predict(self, batch: Batch, without: str | None = None) -> Prediction:
         """The component named by `without` abstains, and the others share its weight."""
         prediction = self._mixed(batch, without)
-        return self.adaptation.adapt(batch, prediction) if self.adaptation else prediction
+        if self.adaptation:
+            prediction = self.adaptation.adapt(batch, prediction)
+        if GLOSSARY not in self.features:
+            return prediction
+        forest = batch.token, batch.parent, batch.context.lexicon.fingerprints
+        bonus = np.max([np.zeros(len(batch)), *(own.bonuses.of(*forest) for own in self.glossaries)], axis=0)
+        return prediction._replace(features=np.column_stack([prediction.features, bonus]))
 
     def _mixed(self, batch: Batch, without: str | None) -> Prediction:
         model = self.model

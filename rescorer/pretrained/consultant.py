@@ -15,7 +15,7 @@ from rescorer.pretrained.pruning import InRunning, line_scores
 from rescorer.pretrained.reader import LONGEST, Tokens
 
 if TYPE_CHECKING:
-    from rescorer.pretrained.model import Pretrained
+    from rescorer.pretrained.loading import Pretrained
 
 LOOK_AHEAD = 4  # words after an edit that it is taken to affect
 # In nats a byte. A model that knows the language stays near the first, and one with random weights is over 2.

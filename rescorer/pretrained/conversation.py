@@ -1,6 +1,5 @@
 """The meeting so far as the text that a pretrained model reads: a heading, and then a labelled line a turn."""
 
-import re
 import string
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -8,12 +7,10 @@ from typing import NamedTuple
 
 from rescorer.pretrained.reader import LONGEST, Tokens
 from rescorer.pretrained.tokeniser import Tokeniser
-from rescorer.text.normalise import is_anonymous, is_noise
+from rescorer.text.normalise import is_name, is_noise
 
 HEADING = "A verbatim transcript of a conversation."
 LINE_WORDS = 60  # a longer turn goes on in a new line
-_NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # up to four words of letters
-LONGEST_NAME = 30
 
 
 class Layout(NamedTuple):
@@ -68,7 +65,7 @@ class Conversation:
 
     def _new_label(self, speaker: str | None) -> str:
         """A name helps with the words that address its owner. An identifier would only cost tokens."""
-        if speaker and not is_anonymous(speaker) and len(speaker) <= LONGEST_NAME and _NAME.fullmatch(speaker):
+        if speaker and is_name(speaker):
             return speaker
         taken = set(self._labels.values())
         return next((letter for letter in string.ascii_uppercase if letter not in taken), f"S{len(self._labels)}")

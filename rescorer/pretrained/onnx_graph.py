@@ -18,7 +18,7 @@ TINY = 1e-20
 ERRORS_ONLY = 3  # of the runtime's log
 
 
-class Graph:
+class GraphWriter:
     """Values are known by their names, which the methods give."""
 
     def __init__(self, quantised: bool) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import onnxruntime
 
 from rescorer.pretrained.checkpoint import Checkpoint
-from rescorer.pretrained.network import Step
-from rescorer.pretrained.onnx_graph import RUNTIME_OPERATORS, Graph
+from rescorer.pretrained.onnx_graph import RUNTIME_OPERATORS, GraphWriter
+from rescorer.pretrained.runtime import Step
 
 CPU = "CPUExecutionProvider"
 GPUS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "DmlExecutionProvider")
@@ -21,7 +21,7 @@ class OnnxNetwork:
         self._shape = 2 * checkpoint.layers, checkpoint.key_heads, checkpoint.head_size
         self._embeddings = checkpoint.tensor(EMBEDDINGS).astype(np.float16)
         gpus = [name for name in onnxruntime.get_available_providers() if name in GPUS]
-        graph = Graph(quantised and not gpus)
+        graph = GraphWriter(quantised and not gpus)
         self._session = graph.session(_Transformer(graph, checkpoint).outputs(), [*gpus, CPU], threads)
 
     def new_cache(self, slots: int) -> np.ndarray:
@@ -46,7 +46,7 @@ class OnnxNetwork:
 class _Transformer:
     """Writes the graph. Activations have a row a token."""
 
-    def __init__(self, graph: Graph, checkpoint: Checkpoint) -> None:
+    def __init__(self, graph: GraphWriter, checkpoint: Checkpoint) -> None:
         self._graph, self._checkpoint = graph, checkpoint
         self._new: list[str] = []  # the keys and values of the layers so far
 

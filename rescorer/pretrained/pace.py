@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from rescorer import limits
-from rescorer.pretrained.network import Network, Step
+from rescorer.pretrained.runtime import Network, Step
 from rescorer.records import Seconds
 
 RECENT = 0.2  # the latest reading's share in the estimate of speed

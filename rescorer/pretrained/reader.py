@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rescorer.pretrained.network import Network, Step
+from rescorer.pretrained.runtime import Network, Step
 
 Tokens = tuple[int, ...]
 LONGEST = 1_024  # tokens of context and line together, if the model's window allows

@@ -10,8 +10,8 @@ import torch
 import transformers
 
 from rescorer.errors import RescorerError
-from rescorer.pretrained.network import Network, Step
 from rescorer.pretrained.reader import LONGEST, Reader
+from rescorer.pretrained.runtime import Network, Step
 from rescorer.pretrained.tokeniser import Tokeniser
 
 PROBES = (1, 2, 3, 4), (1, 2, 5, 6), (1, 7, 8, 9)  # lines that every vocabulary has the tokens for

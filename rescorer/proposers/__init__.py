@@ -9,6 +9,9 @@ if TYPE_CHECKING:
 # In the order in which they get the draft.
 REGISTRY = {
     "combination": "rescorer.proposers.combination:Combination",
+    "terms": "rescorer.proposers.terms:Terms",
+    "spellings": "rescorer.proposers.spellings:Spellings",
+    "corrections": "rescorer.proposers.corrections:Corrections",
 }
 
 

@@ -11,7 +11,7 @@ from rescorer.proposers.combination_defaults import BLEND, DEFAULTS
 from rescorer.proposers.disputes import Block, disputes
 from rescorer.proposers.fluency import NEIGHBOURS, Fluency, MeetingWords
 from rescorer.proposers.network import MAIN, Region, regions
-from rescorer.proposers.protocol import Draft, Proposal, Proposer, Stretch
+from rescorer.proposers.protocol import Draft, Knowledge, Proposal, Proposer, Stretch
 from rescorer.proposers.reliability import Reliability, Standing
 from rescorer.proposers.style import Style
 from rescorer.proposers.votes import Votes, slot_votes, summed
@@ -51,11 +51,11 @@ class _Side(NamedTuple):
 
 
 class Combination(Proposer):
-    name = "combination"
+    name, cause, by_recogniser = "combination", "heard by {}", True
     evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
     defaults, blend = DEFAULTS, BLEND
 
-    def __init__(self) -> None:
+    def __init__(self, knowledge: Knowledge) -> None:
         self._reliability, self._style, self._meeting_words = Reliability(), Style(), MeetingWords()
 
     def suits(self, weights: Weights, draft: Draft) -> bool:

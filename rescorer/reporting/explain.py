@@ -15,6 +15,7 @@ from rescorer.meeting.turn import SPEAKER, START, TOKEN
 from rescorer.model.mixing import BASE_FEATURE, MIXTURE_FEATURE
 from rescorer.model.weights import LIST_FEATURES, PRETRAINED, SCORER
 from rescorer.search.batch import Batch
+from rescorer.text.alignment import shared_ends
 
 RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
 ECHO_SECONDS = 8.0  # a common word is traced no further back
@@ -55,10 +56,12 @@ def _revised(earlier: list[Change], revision: Revision) -> list[Change]:
     places = [at for at, change in enumerate(words) if change.new] + [len(words)]
     for stretch, winner in reversed(list(zip(revision.stretches, revision.winners, strict=True))):
         if winner:
-            proposal, first = stretch.proposals[winner], places[stretch.first]
-            last = places[stretch.last - 1] + 1 if stretch.last > stretch.first else first
+            proposal, own = stretch.proposals[winner], stretch.proposals[0].words
+            before, after = shared_ends(own, proposal.words)
+            start, end, new = stretch.first + before, stretch.last - after, proposal.words[before : -after or None]
+            first, last = places[start], places[end - 1] + 1 if end > start else places[start]
             old = " ".join(change.old for change in words[first:last] if change.old)
-            words[first:last] = [Change(old, " ".join(proposal.words), f"heard by {proposal.source}")]
+            words[first:last] = [Change(old, " ".join(new), revision.proposer.cause.format(proposal.source))]
     written = iter(revision.after.words)  # with the capitals and marks that splicing gave them
     return _joined([replace(change, new=" ".join(islice(written, len(change.new.split())))) for change in words])
 

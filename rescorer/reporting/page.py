@@ -16,8 +16,10 @@ from rescorer.files.inputs import Inputs
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.model.model import Model
 from rescorer.reporting.summary import ShownTurn, Summary, clock, summarise
+from rescorer.terms.glossary_file import Glossaries
 from rescorer.verbs.also import Also, read_with_others
 from rescorer.verbs.replay import replayed
+from rescorer.verbs.unmatched import listed_in, unmatched
 
 PIXELS_A_SECOND = 12
 MAX_WIDTH = 200_000  # pixels
@@ -31,6 +33,7 @@ def report(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    glossary: Glossaries = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     references: Inputs | None = None,
@@ -48,6 +51,7 @@ def report(
         references: What was really said, to show error rates.
         also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
             dict of those by name.
+        glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder, which is only read.
@@ -58,15 +62,19 @@ def report(
     Example:
         >>> rescorer.report("demo/nbest.jsonl", "report.html", "demo/demo.model")
     """
-    setup = make_setup(model, pretrained=pretrained, about=about, passes=passes, latency=latency)
+    setup = make_setup(model, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency)
     truth = None if references is None else read_references(references, options)
-    meetings = summarise(replayed(read_with_others(inputs, also, options), setup, as_memory(memory)))
+    stored = as_memory(memory)
+    meetings = summarise(replayed(read_with_others(inputs, also, options), setup, stored))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
-    write_atomically(path, (text.encode() for text in _page(meetings, items, scores)))
+    missing = unmatched(listed_in(setup, stored), [item.after for item in items])
+    write_atomically(path, (text.encode() for text in _page(meetings, items, scores, missing)))
 
 
-def _page(meetings: Sequence[Summary], items: list[ShownTurn], scores: list[Score]) -> Iterator[str]:
+def _page(
+    meetings: Sequence[Summary], items: list[ShownTurn], scores: list[Score], missing: list[str]
+) -> Iterator[str]:
     style = files("rescorer.reporting").joinpath("style.css").read_text()
     yield (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>Rescoring report</title>'
@@ -88,6 +96,9 @@ def _page(meetings: Sequence[Summary], items: list[ShownTurn], scores: list[Scor
         yield from _rates("Speaker", scores[0].speakers, scores[1].speakers)
         yield from _rates("Meeting", scores[0].meetings, scores[1].meetings)
         yield "</div>"
+    if missing:
+        yield f"<details><summary>Terms that never matched: {len(missing)}</summary><p>"
+        yield ", ".join(f"<bdi>{escape(term)}</bdi>" for term in missing) + "</p></details>"
     for number, meeting in enumerate(meetings):
         yield f"<section><h2><bdi>{escape(meeting.name)}</bdi></h2>"
         yield from _timeline(meeting, number)

@@ -11,6 +11,8 @@ _NOISE = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!(null|sil|enter|exit|sent_start|se
 _UNKNOWN = ("<unk>", "[unk]")
 _KEPT = "'-%#&@"  # these belong to words: 'cause, th-, 5%, c#
 _ANONYMOUS = re.compile(r"(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}", re.IGNORECASE)
+_NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # up to four words of letters
+LONGEST_NAME = 30
 
 
 def _trimmed(piece: str) -> str:
@@ -49,3 +51,13 @@ def count_words(text: str) -> int:
 def is_anonymous(speaker: str | None) -> bool:
     """True for a label that a diariser made up, which names nobody outside its own meeting."""
     return not speaker or _ANONYMOUS.fullmatch(speaker) is not None
+
+
+def is_name(speaker: str | None) -> bool:
+    """True for a label that people might say, unlike an identifier."""
+    return speaker is not None and len(speaker) <= LONGEST_NAME and _NAME.fullmatch(speaker) is not None
+
+
+def folded(word: str) -> str:
+    """A written word as one token, whatever its case and marks."""
+    return "".join(pieces(word))

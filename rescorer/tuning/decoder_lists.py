@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.compiled import compiled
 from rescorer.decision import mbr
+from rescorer.decision.contests import list_contest
 from rescorer.decision.decoder_profile import signature_of
-from rescorer.decision.features import lexical_keys
 from rescorer.decision.pipeline import Decision
 from rescorer.evaluation.pairing import scored_words
 from rescorer.model.weights import CHANGE_NOTHING, Weights
 from rescorer.tuning import fitting
-from rescorer.tuning.lists import DevList, Lists, rows_to_tune, sparse_differences
+from rescorer.tuning.lists import DevList, Lists
 from rescorer.tuning.objective import Recipe
 
 RECIPE = Recipe(sparse_penalties=(1.0, 0.3))
@@ -50,17 +49,14 @@ class DecoderLists:
     def add(self, decision: Decision, reference: list[str]) -> None:
         candidates, scored = decision.listed.candidates, decision.scored
         advice = decision.advice if self._advised else None
-        rows = rows_to_tune(range(len(candidates.kept)), advice, self._advised)
-        if len(rows) < 2:
+        if (contest := list_contest(decision, self._advised)) is None:
             return
+        rows = contest.rows
         kept, leaves, self._names = candidates.kept[rows], scored.leaves[rows], (advice or scored).names
         texts = [candidates.hypotheses[h].text for h in kept]
-        errors = [Levenshtein.distance(scored_words(text), reference) for text in texts]
-        tokens, owners = along_paths(scored.batch.parent, scored.batch.position, leaves)
-        keys = lexical_keys(scored.batch)[tokens]
-        differences = sparse_differences(keys.ravel(), np.repeat(owners, keys.shape[1]), len(texts))
+        errors = [Levenshtein.distance(words, reference) for words in contest.wordings]
         features, arrays = (advice or scored).features[rows], (candidates.tokens, candidates.offsets, kept)
-        self._entries.append(DevList(str(decision.result.meeting), features, errors, differences, *arrays))
+        self._entries.append(DevList(str(decision.result.meeting), features, errors, contest.differences, *arrays))
         tree = scored.prediction.probs, scored.batch.parent, leaves
         self._details.append(_Detail(texts, reference, *tree, decision.listed.statistics))
 
@@ -88,16 +84,3 @@ class DecoderLists:
                 inputs.append(mbr.confidence_inputs(sure, detail.probs, detail.parent, detail.leaves[winner]))
                 right.append(fitting.right_words(words, detail.reference))
         return fitting.calibration(np.concatenate(inputs), np.concatenate(right), CHANGE_NOTHING.calibration_vector)
-
-
-@compiled
-def along_paths(parent: np.ndarray, position: np.ndarray, leaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each hypothesis's tokens in the batch, and the hypothesis that each belongs to."""
-    count = (position[leaves] + 1).sum()
-    tokens, owners = np.empty(count, np.int64), np.empty(count, np.int64)
-    for h in range(len(leaves)):
-        at = leaves[h]
-        while at >= 0:
-            count -= 1
-            tokens[count], owners[count], at = at, h, parent[at]
-    return tokens, owners

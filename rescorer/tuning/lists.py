@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rescorer.compiled import compiled
 from rescorer.decision import mbr
-from rescorer.decision.advice import Advice
 from rescorer.model.weights import LEXICAL
 
 FOLDS = 4
@@ -20,7 +18,7 @@ class DevList(NamedTuple):
 
     meeting: str
     features: np.ndarray
-    errors: Sequence[int]
+    errors: Sequence[float]
     differences: tuple  # of the sparse features, from `sparse_differences`
     tokens: np.ndarray  # these three as in `Candidates`
     offsets: np.ndarray
@@ -57,32 +55,10 @@ class Lists:
         return np.array([weights.get(name, 0.0) for name in self.names])
 
 
-def rows_to_tune(rows: range, advice: Advice | None, advised: bool) -> np.ndarray:
-    """Of one list's rows: all, or for the weights beside a pretrained model, those that it has read."""
-    return np.array([row for row in rows if not advised or advice and advice.read[row]], np.int64)
-
-
 def _folds(meetings: list[str]) -> np.ndarray:
     """Whole meetings where there are enough, and otherwise consecutive stretches."""
     names, index = np.unique(meetings, return_inverse=True)
     return index % FOLDS if len(names) >= FOLDS else np.arange(len(meetings)) * FOLDS // len(meetings)
-
-
-@compiled
-def sparse_differences(keys: np.ndarray, owners: np.ndarray, candidates: int) -> tuple:
-    """Candidate owners[i] has the feature keys[i].
-
-    Gives the features that differ, and (candidate, feature, count less the first candidate's) where that is not 0.
-    """
-    distinct = np.unique(keys)
-    local = np.searchsorted(distinct, keys)
-    counts = np.zeros((candidates, len(distinct)), np.int16)
-    for i in range(len(keys)):
-        counts[owners[i], local[i]] += 1
-    counts -= counts[0].copy()
-    rows, columns = np.nonzero(counts)
-    amounts = np.array([counts[rows[i], columns[i]] for i in range(len(rows))], np.float64)
-    return distinct[np.unique(columns)], rows.astype(np.int32), distinct[columns], amounts
 
 
 def _matrix(found: list[tuple], bounds: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:

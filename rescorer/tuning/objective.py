@@ -63,8 +63,10 @@ class Risk:
 class Problem:
     """Some of the lists, with features scaled to a like spread."""
 
-    def __init__(self, lists: Lists, chosen: np.ndarray, recipe: Recipe) -> None:
+    def __init__(self, lists: Lists, chosen: np.ndarray, recipe: Recipe, offsets: np.ndarray | None = None) -> None:
+        """`offsets` are added to the rows' totals."""
         rows = np.repeat(chosen, lists.sizes)
+        self.offsets = 0.0 if offsets is None else offsets[rows]
         means = np.add.reduceat(lists.dense, lists.bounds[:-1]) / lists.sizes[:, None]
         spread = (lists.dense - np.repeat(means, lists.sizes, axis=0)).std(axis=0)
         self.scale = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0)
@@ -85,7 +87,7 @@ class Problem:
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             weights = basis @ x[:width]
-            totals, cost = dense @ weights, self.dense_penalty / 2 * weights @ weights
+            totals, cost = dense @ weights + self.offsets, self.dense_penalty / 2 * weights @ weights
             if penalty:
                 values = x[width:] * steps
                 totals += self.sparse @ values

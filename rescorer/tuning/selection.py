@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from rescorer.decision.contests import along_paths
 from rescorer.decision.pipeline import Decision
 from rescorer.model.gate import Selection
 from rescorer.model.mixing import mix
 from rescorer.model.model import Model
 from rescorer.progress import track
-from rescorer.tuning.decoder_lists import RECIPE, DecoderLists, along_paths
+from rescorer.tuning.decoder_lists import RECIPE, DecoderLists
 from rescorer.tuning.fitting import Validation
 from rescorer.tuning.lists import Lists
 

@@ -10,14 +10,15 @@ from rapidfuzz.distance import Levenshtein
 
 from rescorer.decision import mbr
 from rescorer.decision.advice import Advice
-from rescorer.decision.features import lexical_keys
+from rescorer.decision.contests import stretch_contests
 from rescorer.decision.pipeline import Decision
-from rescorer.decision.revising import Revision, ScoredProposals, habit_keys
+from rescorer.decision.revising import Revision, ScoredProposals
 from rescorer.model.weights import Weights
 from rescorer.proposers.protocol import Proposer
-from rescorer.text.wording import keys_in, wording
+from rescorer.text.alignment import places_in
+from rescorer.text.wording import keys_in
 from rescorer.tuning import fitting
-from rescorer.tuning.lists import DevList, Lists, rows_to_tune, sparse_differences
+from rescorer.tuning.lists import DevList, Lists
 from rescorer.tuning.objective import Recipe
 
 RECIPE = Recipe(sparse_penalties=(3.0, 1.0), dense_penalty=5.0, headroom=2.0)
@@ -64,12 +65,16 @@ class StretchLists:
         if fit is untuned:
             account["changes nothing"] = account["held-out errors"] > account["first-pass errors"]
         constant = np.array(lists.names)[~lists.dense.any(axis=0)]
-        never_varied = {name: weight for name, weight in defaults.dense.items() if name in constant}
+        never_varied = {name: w for name, w in defaults.dense.items() if name in constant or name not in lists.names}
+        fixed = {name: defaults.dense[name] for name in self._proposer.fixed}
         weights = replace(
-            fit.weights, dense=never_varied | fit.weights.dense, calibration=self.calibration(fit.rows, fit.posteriors)
+            fit.weights,
+            dense=never_varied | fit.weights.dense | fixed,
+            calibration=self.calibration(fit.rows, fit.posteriors),
         )
         if account["changes nothing"]:
-            weights = replace(fitting.changing_nothing(lists), calibration=defaults.calibration)
+            weights = fitting.changing_nothing(lists)
+            weights = replace(weights, dense=weights.dense | fixed, calibration=defaults.calibration)
         return replace(weights, sources=list(self._sources)), account
 
     def calibration(self, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
@@ -85,35 +90,28 @@ class StretchLists:
         return revision.advice if self._advised and revision.advice else revision.scored
 
     def _lists_of(self, revision: Revision, reference: list[str], meeting: str) -> Iterator[DevList]:
-        scored, tokens = revision.scored, wording(revision.before.words)
-        keys, firsts = [token.key for token in tokens], [token.first for token in tokens]
-        places = _reference_places(keys, reference)
-        lexical = lexical_keys(scored.batch)
-        for stretch, low, high in zip(revision.stretches, scored.rows, scored.rows[1:], strict=False):
-            if not len(rows := rows_to_tune(range(low, high), revision.advice, self._advised)):
-                continue
-            proposals = [scored.proposals[row] for row in rows]
-            first, last = np.searchsorted(firsts, [stretch.first, stretch.last])
-            start, end = max(first - REACH, 0), min(last + REACH, len(keys))
-            said, errors = reference[places[start] if start else 0 : places[end]], []
-            for proposal in proposals:
-                own = keys_in(proposal.words)
-                text = [*keys[start:first], *own, *keys[last:end]]
-                errors.append(Levenshtein.distance(text, said))
-                self._right.append(fitting.right_words(text, said)[first - start :][: len(own)])
-            own_keys = np.concatenate([lexical[scored.bounds[row] : scored.bounds[row + 1]] for row in rows])
-            owners = np.repeat(np.arange(len(rows)), (scored.bounds[rows + 1] - scored.bounds[rows]) * lexical.shape[1])
-            habits, with_habit = habit_keys(proposals)
-            differences = sparse_differences(np.append(own_keys, habits), np.append(owners, with_habit), len(rows))
-            arrays = scored.candidates.tokens, scored.candidates.offsets, rows
-            yield DevList(meeting, self._evidence(revision).features[rows], errors, differences, *arrays)
+        scored, features = revision.scored, self._evidence(revision).features
+        keys, contests = stretch_contests(revision, self._advised)
+        places = places_in(keys, reference)
+        for contest in contests:
+            texts, said, start = in_context(keys, contest.first, contest.last, contest.wordings, reference, places)
+            for text, own in zip(texts, contest.wordings, strict=True):
+                self._right.append(fitting.right_words(text, said)[start:][: len(own)])
+            errors = stretch_errors(texts, said, self._proposer.futile)
+            arrays = scored.candidates.tokens, scored.candidates.offsets, contest.rows
+            yield DevList(meeting, features[contest.rows], errors, contest.differences, *arrays)
 
 
-def _reference_places(keys: list[str], reference: list[str]) -> np.ndarray:
-    """For each place between tokens, the same place in the reference."""
-    places = np.zeros(len(keys) + 1, int)
-    for block in Levenshtein.opcodes(keys, reference):
-        steps = np.arange(block.src_end - block.src_start)
-        places[block.src_start : block.src_end] = np.minimum(block.dest_start + steps, block.dest_end)
-    places[-1] = len(reference)
-    return places
+def in_context(
+    keys: list[str], first: int, last: int, wordings: list[list[str]], reference: list[str], places: np.ndarray
+) -> tuple[list[list[str]], list[str], int]:
+    """Each wording for keys[first:last] among its neighbours; the reference for that; and the wordings' place."""
+    start, end = max(first - REACH, 0), min(last + REACH, len(keys))
+    texts = [[*keys[start:first], *own, *keys[last:end]] for own in wordings]
+    return texts, reference[places[start] if keys else 0 : places[end]], first - start
+
+
+def stretch_errors(texts: list[list[str]], said: list[str], futile: float) -> list[float]:
+    """`futile` is added for a change that mends nothing."""
+    first, *others = (Levenshtein.distance(text, said) for text in texts)
+    return [first, *(count + futile * (count >= first) for count in others)]

@@ -22,7 +22,9 @@ from rescorer.files.recording import Recording
 from rescorer.model.model import Model
 from rescorer.progress import track
 from rescorer.records import Utterance
+from rescorer.terms.glossary_file import Glossaries
 from rescorer.verbs.also import Also, overheard_in, read_with_others
+from rescorer.verbs.unmatched import listed_in, note_unmatched
 
 if TYPE_CHECKING:
     from rescorer.memory.memory import Memory
@@ -47,17 +49,18 @@ def rescore_meeting(
     """`stop` cuts it short, as nothing else can in a thread."""
     outcome = Outcome()
     on_error = fail if strict else outcome.errors.append
-    adaptation, lines = None, []
+    adaptation = minutes = None
     if memory:
-        from rescorer.decision.lessons import automatic_line
+        from rescorer.decision.lessons import Minutes
         from rescorer.memory.store import Entry
 
+        minutes = Minutes()
         adaptation = memory.adaptation(
             setup.model, memory.store.entries(), recording.stored_name, recording.named_series
         )
     unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
     overheard = overheard_in(recording, setup, on_error)
-    outcome.had_choice = bool(recording.others)
+    outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
     utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
     for decision in decisions(utterances, setup, adaptation, on_error, overheard):
         if stop and stop.is_set():
@@ -65,11 +68,13 @@ def rescore_meeting(
         outcome.had_choice |= (
             len(decision.listed.candidates.hypotheses) > 1 or decision.turn.utterance.lattice is not None
         )
+        outcome.had_choice |= bool(decision.revisions)
         outcome.results.append(decision.result)
-        if memory and decision.result.text:
-            lines.append(automatic_line(decision))
-    if memory and lines:
-        memory.store.put([Entry.of(recording.stored_name, recording.named_series, "automatic", lines)])
+        if minutes:
+            minutes.add(decision)
+    if memory and minutes and minutes.lines:
+        entry = Entry.of(recording.stored_name, recording.named_series, "automatic", minutes.lines)
+        memory.store.put([entry], {entry.name: minutes.kept.packed()})
     return outcome
 
 
@@ -78,6 +83,7 @@ def rescore(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    glossary: Glossaries = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     memory: "Memory | PathLike | None" = None,
@@ -101,6 +107,7 @@ def rescore(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
             dict of those by name.
+        glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
@@ -133,7 +140,8 @@ def rescore(
     with loading_meanwhile():
         setup = make_setup(
             model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
-            keep=keep, beam=beam, max_states=max_states, pretrained=pretrained, about=about, jobs=jobs or 1,
+            keep=keep, beam=beam, max_states=max_states,
+            glossary=glossary, pretrained=pretrained, about=about, jobs=jobs or 1,
         )  # fmt: skip
         recordings = read_with_others(inputs, also, options, on_error or fail)
     if jobs is None:
@@ -154,9 +162,9 @@ def rescore(
         results += outcome.results
         had_choice |= outcome.had_choice
     if results and not had_choice and not first_pass:
-        log.warning(
-            "each utterance has one hypothesis, so there is nothing to choose from; add a recogniser with --also"
-        )
+        log.warning("each utterance has one hypothesis, so there is nothing to choose from; add --also or --glossary")
+    if not first_pass:
+        note_unmatched(listed_in(setup, stored), results)
     return results
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from rescorer import limits
+from rescorer.decision.lessons import Minutes
 from rescorer.decision.pipeline import Decision, Pipeline
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.meeting.meeting import Meeting
-from rescorer.memory.store import Line
 from rescorer.records import Utterance, source_of
 
 
@@ -25,7 +25,7 @@ class Room:
     main: str | None
     guessed: bool = False
     heard_at: float = 0.0
-    lines: list[Line] = field(default_factory=list)
+    minutes: Minutes = field(default_factory=Minutes)
 
     def is_main(self, record: Utterance) -> bool:
         """For an utterance or a partial one. The first such call may settle the question."""

@@ -10,7 +10,6 @@ from typing import Self
 from msgspec.structs import replace
 
 from rescorer import limits, validation
-from rescorer.decision.lessons import automatic_line
 from rescorer.decision.pipeline import Decision, Pipeline
 from rescorer.decision.scorer import Scorer
 from rescorer.decision.setup import make_setup
@@ -22,6 +21,7 @@ from rescorer.memory.store import Entry
 from rescorer.model.model import Model
 from rescorer.pretrained.pace import Pace
 from rescorer.records import UNNAMED, Hypothesis, Utterance, source_of, stored_name
+from rescorer.terms.glossary_file import Glossaries
 from rescorer.verbs.room import Room
 
 TICK = 0.05  # seconds between looks at the wall clock
@@ -34,6 +34,7 @@ class Stream:
 
     Args:
         model: A `Model` or its path. None is the embedded model.
+        glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
@@ -58,6 +59,7 @@ class Stream:
         self,
         model: Model | PathLike | None = None,
         *,
+        glossary: Glossaries = None,
         pretrained: PathLike | None = None,
         about: PathLike | None = None,
         memory: Memory | PathLike | None = None,
@@ -69,7 +71,7 @@ class Stream:
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
         self._setup = make_setup(
-            model, first_pass_lm, pretrained=pretrained, about=about, pace=Pace(),
+            model, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, pace=Pace(),
             scorers=scorers, forgiving=True, latency=latency,
         )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
@@ -207,8 +209,8 @@ class Stream:
 
     def _emit(self, room: Room, decisions: list[Decision]) -> None:
         self._unsent += [decision.result for decision in decisions]
-        if self._memory:
-            room.lines += [automatic_line(decision) for decision in decisions if decision.result.text]
+        for decision in decisions if self._memory else ():
+            room.minutes.add(decision)
         self._deliver()
 
     def _deliver(self) -> None:
@@ -224,10 +226,11 @@ class Stream:
         room = self._rooms[name]
         self._emit(room, room.meeting.flush())
         room.pipeline.finish()
-        if self._memory and room.lines:
+        if self._memory and room.minutes.lines:
             earlier = [e for e in self._memory.store.entries() if e.name == room.name] if room.resumed else []
-            lines = [line for entry in earlier for line in entry.lines()] + room.lines
-            self._memory.store.put([Entry.of(room.name, room.series, "automatic", lines)])
+            lines = [line for entry in earlier for line in entry.lines()] + room.minutes.lines
+            candidates = {} if room.resumed else {room.name: room.minutes.kept.packed()}
+            self._memory.store.put([Entry.of(room.name, room.series, "automatic", lines)], candidates)
             self._ended.add(room.name)
         del self._rooms[name]  # only now: if the update failed, a later end can try it again
 

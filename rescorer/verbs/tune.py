@@ -14,6 +14,7 @@ from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs
 from rescorer.memory.memory import Memory, as_memory
 from rescorer.model.model import Model, as_model
+from rescorer.terms.glossary_file import Glossaries
 from rescorer.tuning.stages import advised_stages, plain_stages
 from rescorer.verbs.also import Also, read_with_others
 from rescorer.verbs.replay import replayed
@@ -25,6 +26,7 @@ def tune(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    glossary: Glossaries = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     memory: Memory | PathLike | None = None,
@@ -43,6 +45,7 @@ def tune(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
             dict of those by name.
+        glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
         memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
@@ -58,8 +61,8 @@ def tune(
     """
     untuned = replace(as_model(model), weights=None, proposer_weights={}, pretrained=None, selection=None)
     setup = make_setup(
-        untuned, first_pass_lm, pretrained=pretrained, about=about, scorers=scorers, passes=passes, latency=latency,
-        shortlist=False,
+        untuned, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
+        passes=passes, latency=latency, shortlist=False,
     )  # fmt: skip
     recordings = read_with_others(inputs, also, options)
     truth = references_for(recordings, references, options)

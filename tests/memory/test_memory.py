@@ -163,7 +163,7 @@ def test_a_bad_memory_is_refused_and_left_untouched(damage, memory):
     file, data = memory.store.file, memory.store.file.read_bytes()
     if damage in ("newer", "foreign"):
         database = sqlite3.connect(file)
-        database.execute("PRAGMA user_version = 2" if damage == "newer" else "PRAGMA application_id = 5")
+        database.execute("PRAGMA user_version = 3" if damage == "newer" else "PRAGMA application_id = 5")
         database.close()
     else:
         file.write_bytes(
@@ -211,7 +211,7 @@ def writer(*arguments):
 @pytest.mark.skipif(os.name != "posix", reason="needs signals and file-size limits")
 @pytest.mark.parametrize(
     ("mode", "amounts"),
-    [("kill", range(40)), ("full", range(0, 200_000, 12_000)), ("crash", range(0, 200_000, 12_000))],
+    [("kill", range(80)), ("full", range(0, 200_000, 12_000)), ("crash", range(0, 200_000, 12_000))],
 )
 @pytest.mark.parametrize("existing", [True, False])
 def test_an_interrupted_update_leaves_the_memory_as_before_or_after(mode, amounts, existing, memory, tmp_path):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from rescorer.pretrained import consultant, model
+from rescorer.pretrained import consultant, loading
 from rescorer.pretrained.tokeniser import Tokeniser
 from tiny_models import Bigrams, tokenizer
 
@@ -20,7 +20,7 @@ def toy(monkeypatch):
         reads.append((context, texts))
         return read(self, before, lines)
 
-    monkeypatch.setattr(model, "load", lambda path, jobs: model.Pretrained(Path(path), path, network, tokeniser))
+    monkeypatch.setattr(loading, "load", lambda path, jobs: loading.Pretrained(Path(path), path, network, tokeniser))
     monkeypatch.setattr(consultant.Consultant, "_read", noted)
     monkeypatch.setattr(consultant, "MOST_SURPRISE", 10.0)  # it knows few words
     return reads

@@ -88,7 +88,7 @@ def test_cutting_a_stream_changes_no_earlier_result(cut, toy):
 
 
 def test_meetings_never_see_each_other(toy, monkeypatch):
-    monkeypatch.setattr("rescorer.pretrained.model.MOST_READERS", 2)
+    monkeypatch.setattr("rescorer.pretrained.loading.MOST_READERS", 2)
     meetings = [decoded(corpus([seed], 20)) for seed in range(3)]
     alone = [result for lists in meetings for result in rescorer.rescore(lists, pretrained="toy")]
     stream, mixed = rescorer.Stream(pretrained="toy"), [event for some in zip(*meetings, strict=True) for event in some]

@@ -11,7 +11,7 @@ pytest.importorskip("onnxruntime")
 import rescorer
 from rescorer import RescorerError
 from rescorer.pretrained.about import about_text
-from rescorer.pretrained.model import load
+from rescorer.pretrained.loading import load
 from tiny_models import folder, gguf_file, needs_torch
 
 

@@ -10,7 +10,7 @@ pytest.importorskip("onnxruntime")
 from rescorer.pretrained import reader as reading
 from rescorer.pretrained.conversation import Conversation, Speech
 from rescorer.pretrained.hub_folder import HubFolder
-from rescorer.pretrained.model import load
+from rescorer.pretrained.loading import load
 from rescorer.pretrained.onnx_network import OnnxNetwork
 from rescorer.pretrained.pruning import line_scores
 from rescorer.pretrained.reader import Reader

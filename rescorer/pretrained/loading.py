@@ -11,9 +11,9 @@ from rescorer.errors import RescorerError
 from rescorer.files.folders import PathLike
 from rescorer.pretrained.checkpoint import Unsupported
 from rescorer.pretrained.location import digest, located
-from rescorer.pretrained.network import Network
 from rescorer.pretrained.pace import Pace, Paced
 from rescorer.pretrained.reader import Reader
+from rescorer.pretrained.runtime import Network
 from rescorer.pretrained.tokeniser import Tokeniser
 
 MOST_READERS = 32  # meetings whose context stays read; the longest idle is read again when it goes on

@@ -1,0 +1,124 @@
+"""Fitting the default weights for terms, on long and short glossaries, and on ones that do not apply.
+
+What has come up in a meeting depends on the weights, so after a change to the evidence, run it until they settle.
+"""
+
+import math
+import random
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
+
+import rescorer
+from bench import Bench
+from defaults import Condition, checked, fitted
+from recognisers import paths
+from rescorer import Memory
+from rescorer.decision.setup import make_setup
+from rescorer.evaluation.references import references_for
+from rescorer.memory.store import Entry, Line
+from rescorer.proposers.protocol import Proposer
+from rescorer.proposers.terms import Terms
+from rescorer.terms.glossary import Glossary
+from rescorer.terms.glossary_file import read_glossary
+from rescorer.terms.spelling import key
+from rescorer.tuning.stretch_lists import StretchLists
+from rescorer.verbs.also import read_with_others
+from rescorer.verbs.replay import replayed
+from terms import quarters
+
+PENALTY, TEMPERATURE = 0.3, 1.0
+BOLDNESS = 1.0  # log odds given to a term, as a missed name counts for more than another error
+SIZES = {"short": (1000, 30), "tiny": (8, 3)}  # the most terms that are spoken in the meeting, and those that are not
+CORRECTED_SAYS = {"whisper": 3, "amazon": 1}
+# The set, its recognisers, the glossary, and the say. Where a glossary does not apply, there is only harm to do.
+CASES = (
+    ("earnings", "whisper", "long", 3), ("earnings", "amazon", "long", 2), ("earnings", "kaldi", "long", 1),
+    ("earnings", "speechmatics", "long", 1), ("earnings", "whisper microsoft speechmatics", "long", 1),
+    ("earnings", "whisper", "short", 1), ("earnings", "kaldi", "short", 1), ("earnings", "amazon", "tiny", 3),
+    ("ami-systems", "whisper", "long", 1), ("ami-systems", "whisper", "short", 1),
+)  # fmt: skip
+
+
+def short_glossary(whole: Glossary, size: str, said: str, seed: str) -> Glossary:
+    """As somebody would write for one meeting: the terms that are spoken in it, and some that are not."""
+    keys = f" {' '.join(map(key, said.split()))} "
+    spoken = [term for term in whole.terms if f" {' '.join(map(key, term.text.split()))} " in keys]
+    draw, (most, unspoken) = random.Random(seed).sample, SIZES[size]
+    return Glossary([*draw(spoken, min(most, len(spoken))), *draw(whole.terms, unspoken)], whole.source)
+
+
+def decided(
+    bench: Bench, name: str, mixture: str, glossary_for: Callable, memory: Memory | None = None, **choices: object
+) -> Iterator[list]:
+    """For each dev meeting: the number of its words, and each decision with its reference words."""
+    main, *others, references = paths(bench, name, "dev", [*mixture.split(), "ref"])
+    recordings, setup = read_with_others(main, others, None), make_setup(None, shortlist=False, **choices)
+    truth = bench.remembered(f"{name} {main.name} references", partial(references_for, recordings, references, None))
+    for recording in recordings:
+        said = " ".join(word for (meeting, _), words in truth.items() if meeting == recording.name for word in words)
+        found = replayed([recording], replace(setup, glossary=glossary_for(said, recording.name)), memory)
+        keyed = (((item.result.meeting, item.result.id), item) for item in found)
+        yield len(said.split()), ((item, truth[place]) for place, item in keyed if place in truth)
+
+
+def halves(
+    meetings: Iterator, label: str, say: float, proposer: type[Proposer], advised: bool = False
+) -> list[Condition]:
+    """Every other meeting makes a set, so that the weights can be checked on meetings that they have not seen."""
+    collected, words = [StretchLists((), proposer, advised) for _ in range(2)], [0, 0]
+    for number, (count, found) in enumerate(meetings):
+        words[number % 2] += count
+        for decision, reference in found:
+            collected[number % 2].add(decision, reference)
+    return [
+        Condition(half, label, own.lists, dict(zip(own.lists.names, own.lists.dense.T, strict=True)), count, say)
+        for half, own, count in zip(("even meetings", "odd meetings"), collected, words, strict=True)
+        if own.lists
+    ]
+
+
+def corrected_conditions(bench: Bench) -> list[Condition]:
+    """No glossary, but one memory in which the first quarter of every call is corrected."""
+    conditions = []
+    for system, say in CORRECTED_SAYS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            memory = Memory(folder)
+            memory.keep_text_only()
+            for meeting in bench.meetings(f"earnings/dev/{system}"):
+                lines = [
+                    Line(u.text, start=u.start, end=u.end, confidences=[1.0] * len(u.text.split())) for u in meeting
+                ]
+                memory.store.put([Entry.of(meeting[0].meeting, None, "automatic", lines)])
+            rescorer.adapt([u for meeting in bench.meetings("earnings/dev/ref") for u in quarters(meeting)[0]], memory)
+            meetings = decided(bench, "earnings", system, lambda *_: None, memory)
+            conditions += halves(meetings, f"earnings, {system}, corrected", say, Terms)
+    return conditions
+
+
+@patch("rescorer.proposers.terms.HOPELESS", -math.inf)
+def term_conditions(bench: Bench) -> list[Condition]:
+    """With every candidate, since weights that have not seen the hopeless ones would let them in."""
+    whole = read_glossary(bench.data / "earnings/glossary.txt")
+    glossaries = {"long": lambda *_: whole} | {size: partial(short_glossary, whole, size) for size in SIZES}
+    return corrected_conditions(bench) + [
+        condition
+        for name, mixture, size, say in CASES
+        for condition in halves(
+            decided(bench, name, mixture, glossaries[size]), f"{name}, {mixture}, {size}", say, Terms
+        )
+    ]
+
+
+def term_weights(conditions: Sequence[Condition]) -> dict[str, float]:
+    """What a user has listed or corrected is trusted more than these references, which spell a name in several ways."""
+    names = [name for name in (*Terms.evidence, "first") if name not in Terms.fixed]
+    weights = fitted(conditions, names, TEMPERATURE, PENALTY)
+    fixed = {name: Terms.defaults.dense[name] for name in Terms.fixed}
+    return weights | fixed | {"first": round(weights["first"] - BOLDNESS, 2)}
+
+
+def term_defaults(bench: Bench) -> None:
+    print("\nDEFAULTS =", checked("Terms", term_conditions(bench), term_weights))

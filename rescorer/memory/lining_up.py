@@ -1,0 +1,72 @@
+"""Lining a corrected transcript up with what is stored of its meeting."""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.memory.store import Line
+from rescorer.text.alignment import places_in
+from rescorer.text.normalise import folded, tokens
+
+MOST_EDITS = 0.65  # a word; two unrelated texts need about 0.9
+FEWEST_WORDS = 20  # a stored meeting with fewer cannot show that a text is of another
+PROBES = 8  # in each round of the search for the end of the common part
+
+
+class Corrected(NamedTuple):
+    lines: list[Line]  # with what was heard
+    rest: list[Line]  # of the stored ones, past the correction's end
+    edits: int
+
+
+def covered(texts: Sequence[str], corrected: Sequence[str]) -> int | None:
+    """How many of the texts a correction covers from their start, or None if it is of something else."""
+    ours, theirs = [tokens(text) for text in texts], tokens(" ".join(corrected))
+    whole = [own for keys in ours for own in keys]
+    shorter, longer = sorted((theirs, whole), key=len)
+    end, edits = _best_end(shorter, longer)
+    if edits > MOST_EDITS * len(shorter):
+        return len(texts) if len(whole) < FEWEST_WORDS else None
+    ends = np.cumsum([len(keys) for keys in ours])
+    return len(texts) if longer is theirs else int((ends - np.diff(ends, prepend=0) / 2 <= end).sum())
+
+
+def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None:
+    """None if the lines are of another meeting, or a summary."""
+    stored, lines = _in_spoken_order(stored), _in_spoken_order(lines)
+    count = covered([line.text for line in stored], [line.text for line in lines])
+    if count is None:
+        return None
+    heard = [word for line in stored[:count] for word in (line.text if line.heard is None else line.heard).split()]
+    ours, theirs = list(map(folded, heard)), [list(map(folded, line.text.split())) for line in lines]
+    written = [own for keys in theirs for own in keys]
+    places = places_in(written, ours)[list(accumulate(map(len, theirs), initial=0))]
+    found = [
+        line if keys == ours[first:last] else replace(line, heard=" ".join(heard[first:last]))
+        for line, keys, (first, last) in zip(lines, theirs, pairwise(places), strict=True)
+    ]
+    return Corrected(found, stored[count:], Levenshtein.distance(written, ours))
+
+
+def _in_spoken_order(lines: Sequence[Line]) -> list[Line]:
+    timed = all(line.start is not None for line in lines)
+    return sorted(lines, key=lambda line: line.start or 0.0) if timed else list(lines)
+
+
+def _best_end(shorter: list[str], longer: list[str]) -> tuple[int, int]:
+    """The length of the longer text's start that is nearest to the shorter, and the edits between those.
+
+    The edits fall up to that place and rise after it, so a few rounds of probes find it.
+    """
+    low, high = 0, min(2 * len(shorter), len(longer))
+    while True:
+        step = max((high - low) // PROBES, 1)
+        ends = [*range(low, high, step), high]
+        edits, best = min((Levenshtein.distance(shorter, longer[:end]), -end) for end in ends)
+        if step == 1:
+            return -best, edits
+        low, high = max(-best - step, low), min(-best + step, high)

@@ -1,0 +1,1 @@
+"""Names and terms: reading glossaries, and finding what sounds like their entries."""

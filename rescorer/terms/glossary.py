@@ -1,0 +1,108 @@
+"""A set of terms, with the parts of them that may be spoken alone, ready to be searched by sound."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from rescorer.terms.bonuses import Bonuses
+from rescorer.terms.english import COMMON, OBSCURE, RARE
+from rescorer.terms.sound_index import SoundIndex
+from rescorer.terms.sounds import sound_of
+from rescorer.terms.spelling import commonness, key
+
+SHORTEST_PART = 3  # letters
+
+
+class Term(NamedTuple):
+    text: str  # as it goes out
+    sounds_like: tuple[str, ...] = ()
+
+
+class Target(NamedTuple):
+    """A term, or one or two of its words of which one is no common word."""
+
+    words: tuple[str, ...]
+    keys: tuple[str, ...]
+    whole: bool
+    heard_as: tuple[str, ...] = ()  # a "sounds like" spelling, by which it is found
+
+
+class Glossary:
+    """Immutable. Repeated terms count once, in their first spelling."""
+
+    def __init__(self, terms: Iterable[Term], source: str) -> None:
+        self.source = source  # for the report
+        self.mended: Counter[tuple[str, str]] = Counter()  # these three are empty unless it is `Taught`
+        self.written: Counter[str] = Counter()
+        self.origins: dict[str, list[int]] = {}  # by key: the meetings that have it, counted back from the latest
+        merged: dict[tuple[str, ...], Term] = {}
+        for term in terms:
+            if any(keys := tuple(map(key, term.text.split()))):
+                first = merged.setdefault(keys, term)
+                merged[keys] = Term(first.text, tuple(dict.fromkeys(first.sounds_like + term.sounds_like)))
+        self.terms = list(merged.values())
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        found: dict[tuple, Target] = {}
+        for target in sorted((target for term in self.terms for target in targets_of(term)), key=lambda t: not t.whole):
+            found.setdefault((target.keys, target.heard_as), target)
+        return list(found.values())
+
+    @cached_property
+    def bonuses(self) -> Bonuses:
+        """A part counts only if it is a name of its own: one obscure word with a capital."""
+        whole = [target.words for target in self.targets if target.whole and not target.heard_as]
+        parts = [target.words for target in self.targets if not target.whole and len(target.words) == 1]
+        return Bonuses(whole + [(word,) for (word,) in parts if word[:1].isupper() and commonness(word) < OBSCURE])
+
+    @cached_property
+    def index(self) -> SoundIndex:
+        return SoundIndex([sound_of(target.heard_as or target.words) for target in self.targets])
+
+    @cached_property
+    def entries(self) -> dict[tuple[str, ...], int]:
+        """The targets' places, by their keys."""
+        return {target.keys: entry for entry, target in enumerate(self.targets) if not target.heard_as}
+
+    @cached_property
+    def companions(self) -> dict[str, list[str]]:
+        """By a word's key: the rare words that share a term with it."""
+        found = defaultdict(list)
+        for term in self.terms:
+            words = term.text.split()
+            for rare in (key(word) for word in words if len(words) > 1 and commonness(word) < RARE):
+                for other in set(map(key, words)) - {rare}:
+                    found[other].append(rare)
+        return dict(found)
+
+    def unmatched(self, texts: Iterable[str]) -> list[str]:
+        """The terms that these texts have neither whole nor by an obscure word."""
+        said = [list(map(key, text.split())) for text in texts]
+        sizes = {len(term.text.split()) for term in self.terms} | {1}
+        runs = {tuple(keys[at : at + size]) for keys in said for size in sizes for at in range(len(keys) - size + 1)}
+        unspaced = "".join(own for keys in said for own in keys if not own.isascii())
+
+        def is_there(target: Target) -> bool:
+            counts = target.whole or min(map(commonness, target.words)) < OBSCURE
+            return counts and (target.keys in runs or not target.keys[0].isascii() and target.keys[0] in unspaced)
+
+        return [term.text for term in self.terms if not any(map(is_there, targets_of(term)))]
+
+
+def targets_of(term: Term) -> Iterator[Target]:
+    words = tuple(term.text.split())
+    keys = tuple(map(key, words))
+    yield Target(words, keys, True)
+    yield from (Target(words, keys, True, tuple(spelling.split())) for spelling in term.sounds_like)
+    if len(words) > 1:
+        distinctive = [len(key(word)) >= SHORTEST_PART and commonness(word) < COMMON for word in words]
+        for size in (1, 2):
+            for first in range(len(words) - size + 1):
+                part = slice(first, first + size)
+                if any(distinctive[part]) and all(keys[part]):
+                    yield Target(words[part], keys[part], False)

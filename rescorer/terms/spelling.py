@@ -1,0 +1,62 @@
+"""A term's words: how they are compared, and how they are written if the glossary is all in capitals."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from rescorer.terms.english import RARE, listed_phones, zipf
+from rescorer.text.normalise import pieces
+from rescorer.text.sentences import marked
+
+SMALL_WORDS = frozenset("a an and at by de del der for in la of on the to van von".split())
+LONGEST_ACRONYM = 3  # letters; a longer word needs no more than a vowel to be a name
+PHONES_A_LETTER = 1.5  # or more, in a word that the dictionary spells out
+_POSSESSIVE = re.compile(r"['\u2019][sS]$")
+_LETTERS = re.compile(r"[^\W\d_]+")
+
+
+@lru_cache(maxsize=1 << 17)
+def parted(word: str) -> tuple[str, str]:
+    """Without its marks, and its possessive ending apart."""
+    bare = marked(word).bare
+    stem = _POSSESSIVE.sub("", bare)
+    return stem, bare[len(stem) :]
+
+
+@lru_cache(maxsize=1 << 17)
+def key(word: str) -> str:
+    """Its letters and digits in lower case, without a possessive ending."""
+    if word.isascii() and word.isalnum():
+        return word.lower()
+    folded = "".join(pieces(parted(word)[0]))
+    return "".join(c for c in folded if unicodedata.category(c)[0] in "LMN") if folded != "<unk>" else ""
+
+
+@lru_cache(maxsize=1 << 17)
+def commonness(word: str) -> float:
+    """On the Zipf scale. A word with hyphens is as common as its rarest part."""
+    stem = parted(word)[0].lower().replace("\u2019", "'")
+    return min(map(zipf, stem.split("-"))) if stem.strip("-") == stem else zipf(stem.strip("-"))
+
+
+def sensibly_cased(term: str) -> str:
+    words = term.split()
+    return " ".join(
+        word.lower() if place and word.lower() in SMALL_WORDS else _cased(word) for place, word in enumerate(words)
+    )
+
+
+@lru_cache(maxsize=1 << 16)
+def _cased(word: str) -> str:
+    stem, ending = (word[:-2], word[-2:].lower()) if _POSSESSIVE.search(word) else (word, "")
+    return word if any(map(str.isdigit, word)) else _LETTERS.sub(lambda part: _name(part[0]), stem) + ending
+
+
+def _name(capitals: str) -> str:
+    word = capitals.lower()
+    if word.isascii():
+        phones = listed_phones(word)
+        spelled_out = len(phones) >= PHONES_A_LETTER * len(word) if phones else zipf(word) < RARE + 1
+        if spelled_out and len(word) <= LONGEST_ACRONYM or not re.search("[aeiouy]", word):
+            return capitals
+    return "Mc" + word[2:].capitalize() if word.startswith("mc") else word.capitalize()

@@ -1,0 +1,26 @@
+"""Lining up two versions of a text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+
+def places_in(words: Sequence[str], other: Sequence[str]) -> np.ndarray:
+    """For each place between the words, and at their ends, the same place in the other text."""
+    places = np.zeros(len(words) + 1, int)
+    for block in Levenshtein.opcodes(words, other):
+        steps = np.arange(block.src_end - block.src_start)
+        places[block.src_start : block.src_end] = np.minimum(block.dest_start + steps, block.dest_end)
+    places[0], places[-1] = 0, len(other)
+    return places
+
+
+def shared_ends(one: Sequence[str], other: Sequence[str]) -> tuple[int, int]:
+    """How many words they share at the start, and then at the end."""
+    most, before, after = min(len(one), len(other)), 0, 0
+    while before < most and one[before] == other[before]:
+        before += 1
+    while before + after < most and one[-1 - after] == other[-1 - after]:
+        after += 1
+    return before, after
