@@ -60,7 +60,6 @@ def series(bench: Bench) -> None:
     table("Memory, on Bro014, Bro018 and Bro021", "System", "Memory", "Perplexity", "WER, %", "Change in points")
     for name, components, lexical in (
         ("`--with ngram`, `--no-lexical`", "ngram", False),
-        ("all components, `--no-lexical`", None, False),
         ("all components (default)", None, True),
     ):
         plain, base = _run(bench, _tuned(bench, components, lexical, None), None)

@@ -8,6 +8,7 @@ from rescorer import limits
 from rescorer.decision.scorer import Scorer
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import PathLike
+from rescorer.files.formats import ReadOptions
 from rescorer.model.model import Model, as_model
 from rescorer.model.weights import SCORER, SUBTRACTED, Weights
 from rescorer.proposers import REGISTRY, proposer_class
@@ -58,6 +59,7 @@ def make_setup(
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     glossary: Glossaries = None,
+    options: ReadOptions | None = None,
     jobs: int = 1,
     **choices: Any,
 ) -> Setup:
@@ -77,10 +79,11 @@ def make_setup(
     for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
         if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
             log.warning("the model was tuned with %s, which this run lacks", name)
+    encoding = options.encoding if options else None
     if glossary is not None:
-        setup = replace(setup, glossary=read_glossary(glossary))
+        setup = replace(setup, glossary=read_glossary(glossary, encoding))
     if not setup.first_pass:
-        setup = _with_pretrained(setup, pretrained, about, jobs)
+        setup = _with_pretrained(setup, pretrained, about, encoding, jobs)
     if first_pass_lm is None:
         return setup
     from rescorer.search.decoder_model import StoredModel
@@ -89,12 +92,14 @@ def make_setup(
     return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))
 
 
-def _with_pretrained(setup: Setup, path: PathLike | None, about: PathLike | None, jobs: int) -> Setup:
+def _with_pretrained(
+    setup: Setup, path: PathLike | None, about: PathLike | None, encoding: str | None, jobs: int
+) -> Setup:
     if path is not None:
         from rescorer.pretrained.about import about_text
         from rescorer.pretrained.loading import load
 
-        setup = replace(setup, about=about_text(about), pretrained=load(path, jobs))
+        setup = replace(setup, about=about_text(about, encoding), pretrained=load(path, jobs))
     elif about is not None:
         log.warning("only a pretrained model reads what the meeting is about, and this run has none")
     tuning = setup.model.pretrained

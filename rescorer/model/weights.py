@@ -125,7 +125,19 @@ _MEMORY_FACTORS = {
 }  # fmt: skip
 
 
+# Until `tune` has seen that it helps, a recogniser's own output gets less say: with more, it did harm on the dev sets.
+_CAUTIOUS_FACTORS, _CAUTIOUS_UNIT = {"automatic": 0.6, "rare": 0.0, "overruled": 0.5, "overruled pairs": 0.8}, 0.13
+
+
+def memory_prior(dense: dict[str, float]) -> dict[str, float]:
+    """Where tuning starts: multiples of the word model's weight, so that "change nothing" still changes nothing."""
+    return {MEMORY + name: _memory_unit(dense) * factor for name, factor in _MEMORY_FACTORS.items()}
+
+
 def memory_defaults(dense: dict[str, float]) -> dict[str, float]:
-    """Multiples of the word model's weight, so that "change nothing" still changes nothing."""
-    unit = max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), dense.get(MEMORY_UNIT, 0.0), 0.0)
-    return {MEMORY + name: unit * factor for name, factor in _MEMORY_FACTORS.items()}
+    unit = min(_memory_unit(dense), _CAUTIOUS_UNIT)
+    return memory_prior(dense) | {MEMORY + name: unit * factor for name, factor in _CAUTIOUS_FACTORS.items()}
+
+
+def _memory_unit(dense: dict[str, float]) -> float:
+    return max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), dense.get(MEMORY_UNIT, 0.0), 0.0)

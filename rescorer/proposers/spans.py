@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rescorer.proposers.protocol import Draft, Proposal, Stretch
 from rescorer.records import Span, spread
+from rescorer.text.sentences import fitted
 
 MOST_OFFERS = 4  # in one stretch
 
@@ -39,7 +40,7 @@ def _stretch(draft: Draft, offers: list[Offer], width: int) -> Stretch:
     own = draft.words[first:last]
     proposals = {tuple(own): Proposal(own, "", [0.0] * width)}
     for offer in offers:
-        words = [*draft.words[first : offer.first], *offer.proposal.words, *draft.words[offer.last : last]]
+        words = [*draft.words[first : offer.first], *_with_marks(draft, offer), *draft.words[offer.last : last]]
         proposals.setdefault(
             tuple(words), offer.proposal._replace(words=words, times=_times(draft, offer, first, last))
         )
@@ -52,3 +53,10 @@ def _times(draft: Draft, offer: Offer, first: int, last: int) -> list[Span] | No
         return None
     (start, _), (_, end) = times[offer.first], times[offer.last - 1]
     return [*times[first : offer.first], *spread(len(offer.proposal.words), start, end), *times[offer.last : last]]
+
+
+def _with_marks(draft: Draft, offer: Offer) -> list[str]:
+    """Splicing keeps the marks and capitals at a stretch's ends, but an offer may end inside it."""
+    words, first, last = draft.words, offer.first, offer.last
+    before, after = words[first - 1] if first else "", "".join(words[last : last + 1])
+    return fitted(before, words[first:last], offer.proposal.words, after, ()).words

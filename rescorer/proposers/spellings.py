@@ -46,16 +46,17 @@ class Spellings(Proposer):
     def propose(self, draft: Draft) -> list[Stretch]:
         if len(self._speakers) < MOST_NAMES:
             self._speakers.update(map(key, (draft.context.turn.utterance.speaker or "").split()))
-        offers = [offer for place in _capitalised(draft.words) for offer in self._offers(draft.words[place], place)]
+        places = _capitalised(draft.words)
+        offers = [offer for place in places for offer in self._offers(draft.words[place], place)]
+        for place in places:  # as recognised, or an early misspelling would never be outvoted
+            self._count(draft.words[place], opens=not place or ends_sentence(draft.words[place - 1]))
         return stretches_of(draft, offers, len(self.evidence))
 
-    def conclude(self, draft: Draft, chosen: Sequence[tuple[Stretch, Proposal]]) -> None:
-        for place in _capitalised(draft.words):
-            own, opens = key(draft.words[place]), not place or ends_sentence(draft.words[place - 1])
-            if not opens and len(self._names) < MOST_NAMES:
-                self._names.setdefault(own, parted(draft.words[place])[0])
-            if own in self._names:
-                self._counts[own] += 1
+    def _count(self, word: str, opens: bool) -> None:
+        if not opens and len(self._names) < MOST_NAMES:
+            self._names.setdefault(key(word), parted(word)[0])
+        if key(word) in self._names:
+            self._counts[key(word)] += 1
 
     def _offers(self, word: str, place: int) -> Iterator[Offer]:
         own = key(word)

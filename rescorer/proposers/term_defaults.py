@@ -1,6 +1,7 @@
 """The weights for terms until they are tuned: one set for all recognisers and glossaries.
 
-`benchmarks/run.py --only term-defaults` fits them on the dev sets, and checks them on held-out meetings.
+`benchmarks/run.py --only term-defaults` fits them on the dev sets, and checks them on held-out meetings. Those
+of `Terms.fixed` are set by hand.
 """
 
 from rescorer.model.weights import GLOSSARY, Blend, Weights
@@ -14,6 +15,7 @@ _DENSE = {
     "times_come_up": 1.73, "companion_has": 1.34, "put_before": 0.91, "kept_before": -1.47, "confirmed": -0.91,
     "in_corrections": 0.82, "others_agree": -1.63, "first": -1.44, "listed_spelling": 20.0, "corrected_to": 2.0,
     "ordinary": -6.0,
+    "short_list": 0.6,
 }  # fmt: skip
 _NO_BONUS = {GLOSSARY: 0.0}  # every candidate here is a term
 DEFAULTS = Weights(_DENSE | _NO_BONUS, mbr=0.0, calibration=[0.0, 1.0])

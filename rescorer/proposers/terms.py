@@ -28,6 +28,7 @@ HOPELESS = -7.0  # log odds by the default weights, below which a term is not of
 LEAST_ENGLISH, PRIOR_WORDS = 0.7, 5  # the share of words that are no rare ones in English; a meeting starts with a few
 SURE_ANCHOR = 7.0  # a word this common says nothing for the rest of its term
 PRIOR_HITS, WORDS_A_HIT = 1, 500
+SHORT_LIST = 50  # terms; whoever lists fewer expects each of them
 LONGEST_EXACT = 4  # words
 FOR = " | for | "  # in a habit
 
@@ -42,6 +43,7 @@ class Support(NamedTuple):
     anchors: float  # by their rarity
     changed_words: float  # past the first
     log_terms: float  # of its glossary, unless the term has come up or is anchored
+    short_list: float  # the log of how much shorter than SHORT_LIST a written glossary is, if a word is doubtful
     relevance: float  # the log of how often that glossary's rare words come up
     listed_spelling: float  # the glossary gives just these words as its sound
     ordinary: float  # no word is doubtful, the letters differ, and nothing has led us to expect the term
@@ -82,7 +84,7 @@ class Terms(Proposer):
     evidence = (*Closeness._fields, *Doubt._fields, *Support._fields)
     defaults, blend = DEFAULTS, BLEND
     futile = 0.5
-    fixed = ("listed_spelling", "corrected_to", "ordinary")
+    fixed = ("listed_spelling", "corrected_to", "ordinary", "short_list")
 
     def __init__(self, knowledge: Knowledge) -> None:
         self._watches = [Watch(glossary) for glossary in knowledge.glossaries]
@@ -182,6 +184,7 @@ class Terms(Proposer):
             anchors=min(sum(max(SURE_ANCHOR - word.commonness, 0) for word in swap.anchors), SURE_ANCHOR - RAREST),
             changed_words=len(swap.new) - 1,
             log_terms=math.log(len(glossary)) * (not has_come_up and not swap.anchors),
+            short_list=max(math.log(SHORT_LIST / len(glossary)), 0) * (not plain and not glossary.written),
             relevance=math.log((watch.hits(term_key) + PRIOR_HITS) / (self._words / WORDS_A_HIT + PRIOR_HITS)),
             listed_spelling=0.0,
             ordinary=plain and not expected and written != term,

@@ -62,7 +62,9 @@ def report(
     Example:
         >>> rescorer.report("demo/nbest.jsonl", "report.html", "demo/demo.model")
     """
-    setup = make_setup(model, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency)
+    setup = make_setup(
+        model, glossary=glossary, pretrained=pretrained, about=about, options=options, passes=passes, latency=latency
+    )
     truth = None if references is None else read_references(references, options)
     stored = as_memory(memory)
     meetings = summarise(replayed(read_with_others(inputs, also, options), setup, stored))

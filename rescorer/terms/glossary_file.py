@@ -26,6 +26,8 @@ TABLE_SUFFIXES = (".csv", ".tsv")
 DELIMITERS = "\t,;"
 TITLE_LINES = 3  # that may stand above a header
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+_NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # blank lines, fences, comments, and a spreadsheet's note
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _BULLET = re.compile(r"^(?:[-*\u2022]|\d+[.)])\s+")
 _SOUNDS_LIKE = re.compile(r"[\s(\[,;:|=-]*\bsounds[ _-]?like\b[\s:=]*(.*?)[)\]]?$", re.IGNORECASE)
 _ARROW = re.compile(r"\s*(?:->|=>|\u2192)\s*")
@@ -34,13 +36,13 @@ _SEVERAL = re.compile(r"\s*[,;|]\s*")
 _BRACKETED = re.compile(r"\s*\(([^()]*)\)")
 
 
-def read_glossary(given: Glossaries) -> Glossary:
+def read_glossary(given: Glossaries, encoding: str | None = None) -> Glossary:
     items = [] if given is None else [Path(given)] if isinstance(given, str | OsPath) else list(given)
     if not all(isinstance(item, str | OsPath) for item in items):
         raise RescorerError("a glossary is a file, or a list of terms")
     terms = _checked(_listed([item for item in items if isinstance(item, str)]), "the glossary")
     for path in (item for item in items if not isinstance(item, str)):
-        terms += _checked(_in_file(path), path)
+        terms += _checked(_in_file(path, encoding), path)
     _refuse_too_many(len(terms), "the glossaries")
     return Glossary(terms, "glossary")
 
@@ -54,14 +56,13 @@ def terms_in_lines(lines: Sequence[str]) -> list[Term]:
     return terms[: limits.MAX_TERMS]
 
 
-def _in_file(path: PathLike) -> Iterable[Term]:
-    source = open_file(path)
+def _in_file(path: PathLike, encoding: str | None) -> Iterable[Term]:
+    source = open_file(path, encoding)
     if source.binary:
         raise RescorerError(f"{path}: a glossary must be text; save a spreadsheet as CSV")
-    text = source.utf8.decode()
-    if re.match(r'\s*(\[\s*["{\]]|\{)', text):
+    lines = [line for line in _COLOUR.sub("", source.utf8.decode()).splitlines() if not _NO_ENTRY.match(line)]
+    if re.match(r'\s*(\[\s*["{\]]|\{)', text := "\n".join(lines)):
         return _in_json(text, path)
-    lines = [line for line in text.splitlines() if line.strip()]
     _refuse_too_many(len(lines) - TITLE_LINES, path)
     return _table(lines, str(path).lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)) or _listed(lines)
 
@@ -154,7 +155,8 @@ def _table(lines: Sequence[str], surely: bool) -> list[Term]:
 
 def _rows(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     try:
-        return [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+        rows = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        return [[cell.strip() for cell in row] for row in rows]
     except csv.Error as error:
         raise RescorerError(f"the glossary is no readable table: {error}") from None
 

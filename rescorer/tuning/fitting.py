@@ -15,7 +15,7 @@ from rescorer.model.weights import (
     PRETRAINED_FEATURES,
     SCORER,
     Weights,
-    memory_defaults,
+    memory_prior,
 )
 from rescorer.progress import track
 from rescorer.tuning.lists import FOLDS, Lists
@@ -66,7 +66,7 @@ def _memory_weights(lists: Lists, totals: np.ndarray, temperature: float, dense:
 
     A few meetings say little about them, and fitted together with the word weights they displace those.
     """
-    defaults = memory_defaults(dense)
+    defaults = memory_prior(dense)
     names = [name for name in defaults if name in lists.names and lists.dense[:, lists.names.index(name)].any()]
     if not names:
         return {}

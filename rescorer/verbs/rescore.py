@@ -141,7 +141,7 @@ def rescore(
         setup = make_setup(
             model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
             keep=keep, beam=beam, max_states=max_states,
-            glossary=glossary, pretrained=pretrained, about=about, jobs=jobs or 1,
+            glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
         )  # fmt: skip
         recordings = read_with_others(inputs, also, options, on_error or fail)
     if jobs is None:

@@ -62,7 +62,7 @@ def tune(
     untuned = replace(as_model(model), weights=None, proposer_weights={}, pretrained=None, selection=None)
     setup = make_setup(
         untuned, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
-        passes=passes, latency=latency, shortlist=False,
+        passes=passes, latency=latency, shortlist=False, options=options,
     )  # fmt: skip
     recordings = read_with_others(inputs, also, options)
     truth = references_for(recordings, references, options)

@@ -35,6 +35,8 @@ def read(tmp_path, text, name="terms.txt", encoding="utf-8"):
         ("a.csv", "Kubernetes,container platform\nZoë Müller,3\nJira,issue tracker"),
         ("a.csv", "term\nKubernetes\nZoë Müller\nJira"),
         ("a.json", '["Kubernetes", "Zoë Müller", "Jira"]'),
+        ("a.csv", 'sep=;\nKubernetes;1\n"Zoë\nMüller";1\nJira;1'),
+        ("a.txt", '```json\n// ours\n["Kubernetes", "Zoë Müller", "Jira"]\n```'),
         ("a.json", '{"Kubernetes": 3, "Zoë Müller": 2, "Jira": 1}'),
     ],
 )

@@ -125,3 +125,13 @@ def test_the_commands_take_a_glossary_and_the_report_shows_its_work(cli, tmp_pat
     assert "<del>cooper netties</del> <ins>Kubernetes</ins>" in shown and "sounds like a term (glossary)" in shown
     assert "never matched: 1</summary><p><bdi>&lt;b&gt;Quux" in shown
     assert "also an input" in cli("rescore", heard, "--glossary", terms, "-o", terms).err[0]
+
+
+def test_other_peoples_names_stay():
+    speakers = [{"speaker": name, "text": "Hello."} for name in ("Ryan Lee", "Maria Chen", "Dan", "Kate")]
+    text = "I met Brian, Mario, Don and Nate, and then Mr. Cheng and Dana."
+    assert rescored(*speakers, text)[-1] == text
+
+
+def test_an_early_misspelling_is_outvoted():
+    assert rescored("Ask Ventrella.", *["I told Vantrella so."] * 3)[2:] == ["I told Vantrella so."] * 2
