@@ -67,8 +67,15 @@ def quarters(reference: list[Utterance]) -> tuple[list[Utterance], list[Utteranc
 
 
 def corrections(bench: Bench) -> None:
+    first_quarters(bench, "test")
+    _series_of_four(bench, "test", "IS1009")
+
+
+def first_quarters(bench: Bench, part: str) -> None:
     before, after, truth = [], [], []
-    for recognised, reference in zip(*(bench.meetings(f"earnings/test/{x}") for x in ("whisper", "ref")), strict=True):
+    for recognised, reference in zip(
+        *(bench.meetings(f"earnings/{part}/{x}") for x in ("whisper", "ref")), strict=True
+    ):
         corrected, rest = quarters(reference)
         skipped = covered([u.text for u in in_spoken_order(recognised)], [u.text for u in corrected])
         with tempfile.TemporaryDirectory() as memory:
@@ -79,7 +86,6 @@ def corrections(bench: Bench) -> None:
     table("Whisper on the last three quarters of each call", "First quarter", "WER, %", "Recall", "Precision", "F1")
     row("not corrected", *measured(bench, before, truth))
     row("corrected", *measured(bench, after, truth))
-    _series_of_four(bench, "test", "IS1009")
 
 
 def _series_of_four(bench: Bench, part: str, series: str) -> None:

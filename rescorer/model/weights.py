@@ -126,7 +126,7 @@ _MEMORY_FACTORS = {
 
 
 # Until `tune` has seen that it helps, a recogniser's own output gets less say: with more, it did harm on the dev sets.
-_CAUTIOUS_FACTORS, _CAUTIOUS_UNIT = {"automatic": 0.6, "rare": 0.0, "overruled": 0.5, "overruled pairs": 0.8}, 0.13
+_CAUTIOUS_FACTORS, _CAUTIOUS_UNIT = {"automatic": 0.3, "rare": 0.75, "overruled": 0.75, "overruled pairs": 0.6}, 0.13
 
 
 def memory_prior(dense: dict[str, float]) -> dict[str, float]:

@@ -120,12 +120,11 @@ class Terms(Proposer):
         for stretch, winner in chosen:
             for proposal in stretch.proposals[1:]:
                 written, _, term = proposal.habits[0].partition(FOR)
-                self._put[written, term] += proposal is winner
+                self._put.update([(written, term)] * (proposal is winner))
 
     def _meet(self, speakers: list[str | None]) -> None:
-        new = {
-            name: is_name(name) and len(name or "") >= SHORTEST_PART for name in speakers if name not in self._speakers
-        }
+        unmet = [name for name in speakers if name not in self._speakers]
+        new = {name: is_name(name) and len(name or "") >= SHORTEST_PART for name in unmet}
         if len(self._speakers) < MOST_SPEAKERS:
             self._speakers |= new
             if any(new.values()):
@@ -164,9 +163,8 @@ class Terms(Proposer):
         words = [*swap.new[:-1], stem + (parted(draft.words[own][-1])[1] or ending)]
         if promise < HOPELESS or keys_in(words) == keys_in(draft.words[own]):
             return None
-        return Offer(
-            own.start, own.stop, Proposal(words, watch.glossary.source, evidence, [FOR.join(swap.pair)]), promise
-        )
+        proposal = Proposal(words, watch.glossary.source, evidence, [FOR.join(swap.pair)])
+        return Offer(own.start, own.stop, proposal, promise)
 
     def _support(self, draft: Draft, watch: Watch, swap: _Swap) -> Support:
         glossary, rarest = watch.glossary, min(swap.new, key=commonness)

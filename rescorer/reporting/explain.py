@@ -13,7 +13,7 @@ from rescorer.decision.revising import Revision
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
 from rescorer.model.mixing import BASE_FEATURE, MIXTURE_FEATURE
-from rescorer.model.weights import LIST_FEATURES, PRETRAINED, SCORER
+from rescorer.model.weights import GLOSSARY, LIST_FEATURES, PRETRAINED, SCORER
 from rescorer.search.batch import Batch
 from rescorer.text.alignment import shared_ends
 
@@ -118,7 +118,7 @@ def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
     gains = {"ngram": dense.get("ngram", 0) * shifts.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
     shifts.pop("mixture", None)
     for name, change in shifts.items():
-        group, shared = name.partition(":")[0], 0 if ":" in name else dense.get("mixture", 0)
+        group, shared = name.partition(":")[0], 0 if ":" in name or name == GLOSSARY else dense.get("mixture", 0)
         gains[group] = gains.get(group, 0) + (dense.get(name, 0) + shared) * change
     lexical = lexical_scores(scored.batch, weights)
     gains["word weights"] = lexical[new].sum() - lexical[old].sum()

@@ -35,7 +35,7 @@ class Glossary:
         self.source = source  # for the report
         self.mended: Counter[tuple[str, str]] = Counter()  # these three are empty unless it is `Taught`
         self.written: Counter[str] = Counter()
-        self.origins: dict[str, list[int]] = {}  # by key: the meetings that have it, counted back from the latest
+        self.origins: dict[str, list[int]] = {}  # by key: the numbers of the meetings that have it
         merged: dict[tuple[str, ...], Term] = {}
         for term in terms:
             if any(keys := tuple(map(key, term.text.split()))):

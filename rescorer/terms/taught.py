@@ -30,9 +30,9 @@ class Taught(Glossary):
 
     def __init__(self, teachings: Sequence[Teaching], own_text: str | None = None) -> None:
         super().__init__((term for teaching in teachings for term in teaching.terms), "correction")
-        for age, teaching in enumerate(reversed(teachings)):
+        for number, teaching in enumerate(teachings):
             for own in {key(word) for term in teaching.terms for word in term.text.split()}:
-                self.origins.setdefault(own, []).append(age)
+                self.origins.setdefault(own, []).append(number)
             self.mended.update(teaching.mended)
             self.written.update(teaching.written)
         self.own_grams = None if own_text is None else set(grams(list(map(key, own_text.split()))))

@@ -10,6 +10,7 @@ from typing import Self
 from msgspec.structs import replace
 
 from rescorer import limits, validation
+from rescorer.decision.lessons import Minutes
 from rescorer.decision.pipeline import Decision, Pipeline
 from rescorer.decision.scorer import Scorer
 from rescorer.decision.setup import make_setup
@@ -235,10 +236,12 @@ class Stream:
         del self._rooms[name]  # only now: if the update failed, a later end can try it again
 
     def _warm_up(self) -> None:
-        """Load the compiled code, and check the memory, before anybody is waiting."""
+        """Load the compiled code and the dictionaries, and check the memory, before anybody is waiting."""
         if self._memory:
             self._memory.store.entries()
         untuned = dataclasses.replace(self._setup.model, weights=None)
         meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=(), pretrained=None)), 0.0)
-        hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in "ab"]
-        meeting.push(Utterance(start=0.0, end=1.0, hypotheses=hypotheses))
+        hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in ("Ashur", "usher")]
+        for decision in meeting.push(Utterance(speaker="Asher", start=0.0, end=1.0, hypotheses=hypotheses)):
+            if self._memory:
+                Minutes().add(decision)
