@@ -62,7 +62,7 @@ def rescore(
     to = output_format(output, to)
     shared.refuse_overwriting(output, [*inputs, *(also or []), model, pretrained, about, *(glossary or [])])
     errors: list[RescorerError] = []
-    with nullcontext() if scheduler else _without_blas():
+    with nullcontext() if scheduler or pretrained else _without_blas():
         results = rescorer.rescore(
             inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
             glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,

@@ -12,7 +12,7 @@ from rescorer.decision.features import lexical_scores, sparse_scores
 from rescorer.decision.scorer import Panel
 from rescorer.decision.splicing import Replacement, excerpt, spliced
 from rescorer.decision.weighing import Weighing
-from rescorer.model.weights import LEXICAL, Weights
+from rescorer.model.weights import GLOSSARY, LEXICAL, Weights
 from rescorer.model.word_model import WordModel
 from rescorer.proposers.protocol import Draft, Proposal, Proposer, Stretch
 from rescorer.records import Hypothesis
@@ -95,7 +95,7 @@ class Reviser:
         sizes = [len(stretch.proposals) for stretch in stretches]
         candidates = Candidates([Hypothesis(" ".join(p.words)) for p in proposals], draft.context.turn, self._encoder)
         batch, bounds = self._batch(draft, stretches, sizes, candidates)
-        prediction = self._word_model.predict(batch)
+        prediction = self._word_model.predict(batch, bonuses=proposer.defaults.dense.get(GLOSSARY) != 0)
         summed = np.add.reduceat(np.column_stack([batch.word == UNK, prediction.features]), bounds[:-1])
         rows = np.cumsum([0, *sizes])
         is_first = np.isin(np.arange(len(proposals)), rows)

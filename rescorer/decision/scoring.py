@@ -28,7 +28,7 @@ class Scored(NamedTuple):
 def score_list(listed: Listed, context: Context, word_model: WordModel, panel: Panel, setup: Setup) -> Scored:
     candidates = listed.candidates
     batch, leaves = candidates.tree(context, setup.model.timed, setup.model.by_start)
-    prediction = word_model.predict(batch)
+    prediction = word_model.predict(batch, bonuses=len(leaves) > 1)
     by_token = np.concatenate([prediction.features, lexical_scores(batch, listed.weights)[:, None]], axis=1)
     features = dense_features(listed.scores, listed.ranks, listed.gap, batch, leaves, by_token)
     names = (*LIST_FEATURES, *word_model.features, LEXICAL)

@@ -94,15 +94,19 @@ class WordModel:
     def new_lexicon(self, respells: bool = False) -> Lexicon:
         return self.adaptation.lexicon(respells) if self.adaptation else Lexicon(self.model.vocabulary, (), respells)
 
-    def predict(self, batch: Batch, without: str | None = None) -> Prediction:
-        """The component named by `without` abstains, and the others share its weight."""
+    def predict(self, batch: Batch, without: str | None = None, bonuses: bool = True) -> Prediction:
+        """The component named by `without` abstains, and the others share its weight.
+
+        Where the terms' `bonuses` decide nothing, leaving them at 0 spares a long glossary's table.
+        """
         prediction = self._mixed(batch, without)
         if self.adaptation:
             prediction = self.adaptation.adapt(batch, prediction)
         if GLOSSARY not in self.features:
             return prediction
+        glossaries = self.glossaries if bonuses else ()
         forest = batch.token, batch.parent, batch.context.lexicon.fingerprints
-        bonus = np.max([np.zeros(len(batch)), *(own.bonuses.of(*forest) for own in self.glossaries)], axis=0)
+        bonus = np.max([np.zeros(len(batch)), *(own.bonuses.of(*forest) for own in glossaries)], axis=0)
         return prediction._replace(features=np.column_stack([prediction.features, bonus]))
 
     def _mixed(self, batch: Batch, without: str | None) -> Prediction:

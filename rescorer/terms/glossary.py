@@ -91,7 +91,11 @@ class Glossary:
             counts = target.whole or min(map(commonness, target.words)) < OBSCURE
             return counts and (target.keys in runs or not target.keys[0].isascii() and target.keys[0] in unspaced)
 
-        return [term.text for term in self.terms if not any(map(is_there, targets_of(term)))]
+        def has_matched(term: Term) -> bool:
+            hopeless = term.text.isascii() and not any((key(word),) in runs for word in term.text.split())
+            return not hopeless and any(map(is_there, targets_of(term)))
+
+        return [term.text for term in self.terms if not has_matched(term)]
 
 
 def targets_of(term: Term) -> Iterator[Target]:

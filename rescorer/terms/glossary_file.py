@@ -99,7 +99,9 @@ def _listed(lines: Sequence[str]) -> Iterator[Term]:
     lines = [_BULLET.sub("", line.strip()) for line in lines if line.strip() and not line.lstrip().startswith("#")]
     weighted = len(lines) > 1 and all(re.search(rf"[^\s:|=,;] +{_NUMBER}$", line) for line in lines)
     for line in lines:
-        if labelled := _SOUNDS_LIKE.search(line):
+        if line.replace(" ", "").isalpha() and "sounds" not in line.lower():  # the usual case, kept quick
+            yield Term(" ".join(line.split()))
+        elif labelled := _SOUNDS_LIKE.search(line):
             yield from _terms(line[: labelled.start()], _SEVERAL.split(labelled[1]))
         elif len(sides := _ARROW.split(line)) == 2:
             yield from _terms(sides[1], _SEVERAL.split(sides[0]))

@@ -4,13 +4,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from rescorer.terms.english import RARE, listed_phones, zipf
+from rescorer.terms.english import COMMON, listed_phones, zipf
 from rescorer.text.normalise import pieces
 from rescorer.text.sentences import marked
 
 SMALL_WORDS = frozenset("a an and at by de del der for in la of on the to van von".split())
 LONGEST_ACRONYM = 3  # letters; a longer word needs no more than a vowel to be a name
 PHONES_A_LETTER = 1.5  # or more, in a word that the dictionary spells out
+_VOWELS = frozenset("aeiouy")
 _POSSESSIVE = re.compile(r"['\u2019][sS]$")
 _LETTERS = re.compile(r"[^\W\d_]+")
 
@@ -35,6 +36,8 @@ def key(word: str) -> str:
 @lru_cache(maxsize=1 << 17)
 def commonness(word: str) -> float:
     """On the Zipf scale. A word with hyphens is as common as its rarest part."""
+    if word.isalpha():  # the usual case, kept quick
+        return zipf(word.lower())
     stem = parted(word)[0].lower().replace("\u2019", "'")
     return min(map(zipf, stem.split("-"))) if stem.strip("-") == stem else zipf(stem.strip("-"))
 
@@ -48,15 +51,19 @@ def sensibly_cased(term: str) -> str:
 
 @lru_cache(maxsize=1 << 16)
 def _cased(word: str) -> str:
+    if word.isalpha():  # the usual case, kept quick
+        return _name(word)
     stem, ending = (word[:-2], word[-2:].lower()) if _POSSESSIVE.search(word) else (word, "")
     return word if any(map(str.isdigit, word)) else _LETTERS.sub(lambda part: _name(part[0]), stem) + ending
 
 
 def _name(capitals: str) -> str:
     word = capitals.lower()
-    if word.isascii():
-        phones = listed_phones(word)
-        spelled_out = len(phones) >= PHONES_A_LETTER * len(word) if phones else zipf(word) < RARE + 1
-        if spelled_out and len(word) <= LONGEST_ACRONYM or not re.search("[aeiouy]", word):
-            return capitals
+    if word.isascii() and (_VOWELS.isdisjoint(word) or len(word) <= LONGEST_ACRONYM and _is_spelled_out(word)):
+        return capitals
     return "Mc" + word[2:].capitalize() if word.startswith("mc") else word.capitalize()
+
+
+def _is_spelled_out(word: str) -> bool:
+    phones = listed_phones(word)
+    return len(phones) >= PHONES_A_LETTER * len(word) if phones else zipf(word) < COMMON

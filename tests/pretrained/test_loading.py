@@ -12,6 +12,7 @@ import rescorer
 from rescorer import RescorerError
 from rescorer.pretrained.about import about_text
 from rescorer.pretrained.loading import load
+from support import process
 from tiny_models import folder, gguf_file, needs_torch
 
 
@@ -71,6 +72,12 @@ def test_a_models_own_code_is_never_run(cli, tmp_path):
     own = {"model_type": "own", "auto_map": {"AutoConfig": "own.Config", "AutoModelForCausalLM": "own.Model"}}
     (tmp_path / "config.json").write_text(json.dumps(json.loads((tmp_path / "config.json").read_text()) | own))
     assert "code of its own" in refusal(cli, tmp_path) and not (tmp_path / "ran").exists()
+
+
+def test_the_command_loads_one_in_a_new_process(tmp_path):
+    (lists := tmp_path / "lists.jsonl").write_text('{"hypotheses": ["yes", "guess"]}\n')
+    child = process("rescore", lists, "--pretrained", gguf_file(tmp_path / "tiny.gguf"), "--to", "text")
+    assert child.communicate()[0].strip() in (b"yes", b"guess") and child.returncode == 0
 
 
 def test_only_a_named_hub_model_is_downloaded(tmp_path, monkeypatch):
