@@ -41,7 +41,7 @@ def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None
     count = covered([line.text for line in stored], [line.text for line in lines])
     if count is None:
         return None
-    heard = [word for line in stored[:count] for word in (line.text if line.heard is None else line.heard).split()]
+    heard = [word for line in stored[:count] for word in line.recognised.split()]
     ours, theirs = list(map(folded, heard)), [list(map(folded, line.text.split())) for line in lines]
     written = [own for keys in theirs for own in keys]
     places = places_in(written, ours)[list(accumulate(map(len, theirs), initial=0))]

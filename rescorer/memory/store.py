@@ -29,6 +29,10 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less ours
     heard: str | None = None  # of a corrected line: what had been recognised, if that differs
 
+    @property
+    def recognised(self) -> str:
+        return self.text if self.heard is None else self.heard
+
 
 class Entry(NamedTuple):
     """A meeting or a document, with its lines as JSON."""

@@ -24,7 +24,7 @@ def habits_of(entries: Sequence[Entry]) -> Mapping[Phrase, Sequence[Habit]]:
     for entry in reversed(entries):
         if entry.kind == "corrected" and words < HABIT_WORDS and b'"heard"' in entry.data:
             for line in entry.parts()[0].lines():
-                lines.append((line.text, line.text if line.heard is None else line.heard))
+                lines.append((line.text, line.recognised))
                 words += line.text.count(" ") + 1
     return habits_in(lines)
 

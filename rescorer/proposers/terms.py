@@ -118,9 +118,9 @@ class Terms(Proposer):
         for watch in self._watches:
             watch.note(heard)
         for stretch, winner in chosen:
-            for proposal in stretch.proposals[1:]:
-                written, _, term = proposal.habits[0].partition(FOR)
-                self._put.update([(written, term)] * (proposal is winner))
+            if winner is not stretch.proposals[0]:
+                written, _, term = winner.habits[0].partition(FOR)
+                self._put[written, term] += 1
 
     def _meet(self, speakers: list[str | None]) -> None:
         unmet = [name for name in speakers if name not in self._speakers]

@@ -36,8 +36,8 @@ _SEVERAL = re.compile(r"\s*[,;|]\s*")
 _BRACKETED = re.compile(r"\s*\(([^()]*)\)")
 
 
-def read_glossary(given: Glossaries, encoding: str | None = None) -> Glossary:
-    items = [] if given is None else [Path(given)] if isinstance(given, str | OsPath) else list(given)
+def read_glossary(given: PathLike | Iterable[PathLike], encoding: str | None = None) -> Glossary:
+    items = [Path(given)] if isinstance(given, str | OsPath) else list(given)
     if not all(isinstance(item, str | OsPath) for item in items):
         raise RescorerError("a glossary is a file, or a list of terms")
     terms = _checked(_listed([item for item in items if isinstance(item, str)]), "the glossary")
