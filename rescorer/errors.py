@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from typing import Any
 
 log = logging.getLogger("rescorer")
 
@@ -16,6 +17,10 @@ class RescorerError(ValueError):
     """
 
 
+class NotStored(RescorerError):
+    """The memory could not be updated. The meeting's results are whole."""
+
+
 OnError = Callable[[RescorerError], None]
 
 
@@ -27,3 +32,9 @@ def quoted(text: object, width: int = 60) -> str:
     """A user's text, cut short and escaped, for a one-line message."""
     text = str(text)
     return repr(text if len(text) <= width else text[:width] + "...")
+
+
+def expect(value: object, kind: Any, name: str, described: str) -> None:
+    """Of a caller's argument."""
+    if not isinstance(value, kind):
+        raise RescorerError(f"{name} must be {described}, not {type(value).__name__}")

@@ -7,6 +7,7 @@ BEAM = 9.0  # log posterior below the best path that a lattice search keeps
 MAX_STATES = 24  # model states at one lattice node
 
 MAX_LINE_BYTES = 32 << 20
+MAX_UTTERANCES = 1_000_000  # in a file
 MAX_HYPOTHESES = 5_000
 MAX_HYPOTHESIS_WORDS = 2_000  # in a list; edit distances cost its square
 MAX_TRANSCRIPT_WORDS = 100_000  # in an utterance without alternatives
@@ -20,6 +21,7 @@ MAX_LATTICE_ARCS = 500_000
 MAX_EXPANDED_ARCS = 8_000_000
 MAX_BACKLOG = 2.0  # seconds that a pretrained model may put a stream behind
 MAX_SECONDS = 1e11  # admits Unix time
+MAX_JUMP = 3600.0  # seconds by which one event alone may move a meeting's clock
 
 MAX_FILE_BYTES = 2 << 30  # after decompression
 MAX_COMPRESSION_RATIO = 200  # applies past FREE_BYTES

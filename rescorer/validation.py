@@ -1,20 +1,27 @@
-"""Records from JSON or from a caller: decoding, limits, and repair of impossible times."""
+"""Records and arguments from JSON or from a caller: decoding, limits, and repair of impossible times."""
 
 import json
 import math
+import os
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from numbers import Integral, Real
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from rescorer import limits
-from rescorer.errors import RescorerError, log, quoted
-from rescorer.records import Utterance
+from rescorer.errors import RescorerError, expect, log, quoted
+from rescorer.records import Utterance, best_text
+from rescorer.text.normalise import count_words
 
 Event = Utterance | Mapping[str, Any]
 
+LONG_UTTERANCE, SLOWEST_WORD = 120.0, 60.0  # seconds; past both, times are probably milliseconds
+
+_BUILTINS: dict[type, Any] = {str: str.__str__, Integral: int, Real: float, Mapping: dict}
 _decoder = msgspec.json.Decoder(Utterance, strict=False)
 _FIELDS = frozenset(Utterance.__struct_fields__) - {"extra"}
 
@@ -36,29 +43,54 @@ def decode(line: bytes | str) -> Utterance:
 
 
 def convert(value: Any) -> Utterance:
+    """A caller's record or dict, with the types that `Utterance` declares."""
     if isinstance(value, Utterance):
-        return value
+        expect(value.extra, Mapping | None, "a record's extra", "a dict")
+        return replace(_typed(replace(value, extra=None)), extra=value.extra)
     if not isinstance(value, Mapping):
         raise RescorerError(f"a record must be a JSON object, not {quoted(value)}")
-    fields = {key: item for key, item in value.items() if key in _FIELDS}
-    for key in ("id", "meeting", "series", "speaker"):
-        if isinstance(fields.get(key), int | float):
-            fields[key] = str(fields[key])
-    if isinstance(fields.get("hypotheses"), list | tuple):
-        fields["hypotheses"] = [{"text": h} if isinstance(h, str) else h for h in fields["hypotheses"]]
-    fields["extra"] = {key: item for key, item in value.items() if key not in _FIELDS} or None
+    record = _typed({key: item for key, item in value.items() if key in _FIELDS})
+    record.extra = {key: item for key, item in value.items() if key not in _FIELDS} or None
+    if record.extra:
+        encode(record)  # or it would fail only when the result is written
+    return record
+
+
+def _typed(given: Utterance | dict[str, Any]) -> Utterance:
     try:
+        fields = msgspec.to_builtins(given, enc_hook=_builtin)
+        for key in ("id", "meeting", "series", "speaker"):
+            if isinstance(fields.get(key), int | float):
+                fields[key] = str(fields[key])
+        if isinstance(fields.get("hypotheses"), list | tuple):
+            fields["hypotheses"] = [{"text": h} if isinstance(h, str) else h for h in fields["hypotheses"]]
         record = msgspec.convert(fields, Utterance, strict=False)
-        msgspec.json.encode(record)  # a lone surrogate would otherwise fail only when the result is written
+        _encoder.encode(record)  # finds a lone surrogate
     except (ValueError, TypeError, RecursionError) as error:
         raise RescorerError(f"bad record: {error}") from None
     return record
 
 
+def _builtin(value: Any) -> Any:
+    """numpy's numbers and arrays, tensors, and subclasses of Python's own types."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    for kind, builtin in _BUILTINS.items():
+        if isinstance(value, kind):
+            return builtin(value)
+    raise TypeError(f"{type(value).__name__} is not a JSON value")
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_builtin)
+
+
 def encode(record: Utterance) -> bytes:
-    if not record.extra:
-        return msgspec.json.encode(record)
-    return msgspec.json.encode({**record.extra, **msgspec.to_builtins(replace(record, extra=None))})
+    try:
+        if not record.extra:
+            return _encoder.encode(record)
+        return _encoder.encode({**record.extra, **msgspec.to_builtins(replace(record, extra=None), enc_hook=_builtin)})
+    except (ValueError, TypeError, RecursionError) as error:
+        raise RescorerError(f"bad record: {error}") from None
 
 
 def usable(time: float | None) -> bool:
@@ -71,7 +103,7 @@ def checked(record: Utterance) -> Utterance:
         return record
     if record.event == "clock":
         if not usable(record.time):
-            raise RescorerError('a clock event needs a finite "time"')
+            raise RescorerError(f'a clock event needs a "time" in seconds, and this one {_unusable(record.time)}')
         return record
     if record.text is None and record.hypotheses is None and record.lattice is None:
         raise RescorerError('a record needs "text", "hypotheses" or "lattice"')
@@ -80,9 +112,33 @@ def checked(record: Utterance) -> Utterance:
         from rescorer.topology import check_lattice
 
         check_lattice(record.lattice)
-    if record.speaker and not unicodedata.is_normalized("NFC", record.speaker):
-        record = replace(record, speaker=unicodedata.normalize("NFC", record.speaker))
+    if record.speaker and (name := _tidied(record.speaker)) != record.speaker:
+        record = replace(record, speaker=name or None)
     return _with_span(record)
+
+
+@lru_cache(maxsize=1 << 10)
+def _tidied(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip()
+
+
+def _unusable(time: float | None) -> str:
+    if time is None:
+        return "has none"
+    if not math.isfinite(time):
+        return "is not finite"
+    return f"is past the limit of {limits.MAX_SECONDS:g} seconds (is it in milliseconds?)"
+
+
+def named(record: Utterance) -> str:
+    """For messages."""
+    return "an utterance" if record.id is None else f"utterance {quoted(record.id)}"
+
+
+def _check_pace(record: Utterance, seconds: float) -> None:
+    words = count_words(best_text(record))
+    if words and seconds / words > SLOWEST_WORD:
+        log.warning("%s: %d words last %.0f s; are the times in milliseconds?", named(record), words, seconds)
 
 
 def _check_size(record: Utterance) -> None:
@@ -92,8 +148,6 @@ def _check_size(record: Utterance) -> None:
     texts = [h.text for h in hypotheses] or [record.text or ""]
     limit = limits.MAX_HYPOTHESIS_WORDS if len(texts) > 1 else limits.MAX_TRANSCRIPT_WORDS
     if max(map(len, texts)) > limit or len(texts) * limit > 2 * limits.MAX_LIST_WORDS:  # else too short to matter
-        from rescorer.text.normalise import count_words
-
         counts = [count_words(text) for text in texts]
         if max(counts) > limit:
             raise RescorerError(f"{max(counts)} words in one utterance are over the limit of {limit}")
@@ -104,12 +158,14 @@ def _check_size(record: Utterance) -> None:
 def _with_span(record: Utterance) -> Utterance:
     start, end = record.start, record.end
     if start is not None and end is not None and -limits.MAX_SECONDS < start <= end < limits.MAX_SECONDS:
+        if end - start > LONG_UTTERANCE:
+            _check_pace(record, end - start)
         return record
     given = [time for time in (start, end) if time is not None]
-    if not all(map(usable, given)):
-        log.warning("utterance %s: a time is not finite; ignoring it", quoted(record.id))
+    if unusable := [time for time in given if not usable(time)]:
+        log.warning("%s: a time %s; ignoring it", named(record), _unusable(unusable[0]))
     elif len(given) == 2:
-        log.warning("utterance %s ends before it starts; swapping the times", quoted(record.id))
+        log.warning("%s ends before it starts; swapping the times", named(record))
     known = [time for time in given if usable(time)]
     if len(known) < 2:
         spans = record.hypotheses[0].times if record.hypotheses else record.times
@@ -120,7 +176,34 @@ def _with_span(record: Utterance) -> Utterance:
     return replace(record, start=min(known), end=max(known))
 
 
+def number(value: Any, name: str) -> float:
+    expect(value, Real, name, "a number")
+    return float(value)
+
+
+def whole_number(value: Any, name: str) -> int:
+    if not number(value, name).is_integer():
+        raise RescorerError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def names(value: Any, name: str) -> tuple[str, ...]:
+    """One, or several."""
+    expect(value, Iterable, name, "a string or a list of them")
+    found = (value,) if isinstance(value, str) else tuple(value)
+    for item in found:
+        expect(item, str, name, "a string or a list of them")
+    return found
+
+
+def path(value: Any, name: str) -> str:
+    expect(value, str | os.PathLike, name, "named by a path")
+    if "\0" in (text := os.fsdecode(value)):
+        raise RescorerError(f"{quoted(text)} is not a path")
+    return text
+
+
 def check_latency(latency: float) -> float:
-    if not (math.isfinite(latency) and latency >= 0):
+    if not (math.isfinite(number(latency, "the latency")) and latency >= 0):
         raise RescorerError(f"the latency must be zero or more seconds, not {latency}")
     return float(latency)

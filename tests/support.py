@@ -1,5 +1,6 @@
 """Made-up meetings with planted structure, and helpers that the tests share."""
 
+import json
 import os
 import random
 import signal
@@ -109,3 +110,12 @@ class Saboteur:
 
 def texts(results):
     return [result.text for result in results]
+
+
+def saved(folder, name, content):
+    """A file of text, of bytes, or of JSON; a tuple is a JSON value a line."""
+    if not isinstance(content, str | bytes):
+        content = "\n".join(map(json.dumps, content if isinstance(content, tuple) else [content]))
+    (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path

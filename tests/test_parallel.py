@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -37,3 +39,23 @@ def test_a_dask_cluster_survives_a_killed_worker(tuned, tmp_path, monkeypatch):
         )
     assert (tmp_path / "killed").exists()
     assert results == rescorer.rescore(LISTS, tuned, scorers=[Saboteur(tmp_path / "killed")])
+
+
+def test_a_dask_scheduler_needs_none_of_our_code(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    barred = "import sys; sys.modules['rescorer'] = None; from distributed.cli.dask_scheduler import main; main()"
+    place = ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    file = str(tmp_path / "scheduler.json")
+    worker = ["-m", "distributed.cli.dask_worker", "--host", "127.0.0.1", "--no-dashboard", "--no-nanny"]
+    worker += ["--dashboard-address", "127.0.0.1:0"]
+    commands = [[sys.executable, *own, "--scheduler-file", file] for own in (["-c", barred, *place], worker)]
+    children = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        with distributed.Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
+            address = client.scheduler.address
+        assert rescorer.rescore(LISTS, scheduler=address) == rescorer.rescore(LISTS)
+    finally:
+        for child in children:
+            child.kill()
+            child.wait()

@@ -8,7 +8,8 @@ from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.fields import NUMBER, Word
+from rescorer_adapters.fields import NUMBER
+from rescorer_adapters.words import Word, transcript
 
 _LINE = re.compile(rf"{NUMBER},{NUMBER},\w+-\w+_\d+_\d+,")
 _ACTS = {"s": "statement", "b": "backchannel", "fg": "floor", "fh": "floor", "h": "floor", "%": "disruption"}
@@ -37,7 +38,7 @@ def _utterances(parts: list[str]) -> Iterator[Utterance]:
         raise RescorerError("a .dadb line needs at least 8 comma-separated fields")
     if words := list(_words(parts[4])):
         start, end, meeting = fields.number(parts[0]), fields.number(parts[1]), parts[2].partition("-")[0]
-        yield fields.transcript(
+        yield transcript(
             words, id=parts[2], meeting=meeting, speaker=parts[7], start=start, end=end, act=act_of(parts[5])
         )
 

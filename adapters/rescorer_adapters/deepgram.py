@@ -1,49 +1,84 @@
-"""Deepgram's prerecorded JSON."""
+"""Deepgram's prerecorded JSON, and its live messages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from rescorer.files.formats import Format
+from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.fields import Word, optional
+from rescorer_adapters.fields import optional
+from rescorer_adapters.words import Word, by_pause, by_speaker, lists_of, transcript
+
+_MESSAGES = ("Results", "Metadata", "SpeechStarted", "UtteranceEnd")
 
 
-def _detect(source: Source) -> bool:
-    return any(isinstance(v.get("results"), dict) and "channels" in v["results"] for v in source.json_head)
+def _is_theirs(value: dict[str, Any]) -> bool:
+    if isinstance(value.get("channel"), dict) and "alternatives" in value["channel"]:
+        return True
+    if value.get("type") in _MESSAGES:
+        return not value.keys().isdisjoint({"channel", "request_id"})
+    return isinstance(value.get("results"), dict) and "channels" in value["results"]
 
 
-def _words(holder: dict[str, Any], channel: str | None) -> list[Word]:
+def _words(holder: Mapping[str, Any], channel: str | None) -> list[Word]:
     words = [
         Word(
             word.get("punctuated_word") or word["word"],
-            optional(word.get("start")),
-            optional(word.get("end")),
-            fields.made_up(word.get("speaker")) or channel,
+            fields.moment(word.get("start")),
+            fields.moment(word.get("end")),
+            fields.on_channel(fields.made_up(word.get("speaker")), channel),
             optional(word.get("confidence")),
         )
         for word in holder.get("words") or []
     ]
-    return words or [Word(holder["transcript"], speaker=channel)]
+    return words or [Word(text, speaker=channel) for text in holder["transcript"].split()]
 
 
-def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
-    results = value["results"]
-    names = [f"channel_{n}" if len(results["channels"]) > 1 else None for n in range(len(results["channels"]))]
-    several = any(len(channel["alternatives"]) > 1 for channel in results["channels"])
-    if results.get("utterances") and not several:
+def _of_channel(options: Sequence[Mapping[str, Any]], name: str | None, live: bool) -> list[Utterance]:
+    """An alternative covers all of a recording's channel, or one live message."""
+    words = [_words(option, name) for option in options]
+    if not any(words):
+        return []
+    runs = by_speaker(words[0]) if live else list(by_pause(words[0]))
+    if len(options) == 1:
+        return fields.complete(map(transcript, runs), options[0].get("transcript"))
+    scores = [fields.log_confidence(optional(option.get("confidence"))) for option in options]
+    return list(lists_of(runs, words[1:], lambda rank, _: scores[rank]))
+
+
+def _prerecorded(results: Mapping[str, Any]) -> Iterator[Utterance]:
+    channels = results["channels"]
+    names = [f"channel_{n}" if len(channels) > 1 else None for n in range(len(channels))]
+    if results.get("utterances") and all(len(channel["alternatives"]) < 2 for channel in channels):
         for item in results["utterances"]:
-            yield from map(fields.transcript, fields.by_speaker(_words(item, names[int(item.get("channel", 0))])))
-        return
-    for name, channel in zip(names, results["channels"], strict=True):
-        options = channel["alternatives"]
-        if len(options) == 1:
-            yield from map(fields.transcript, fields.by_pause(_words(options[0], name)))
-        elif options:
-            scores = [fields.log_confidence(optional(option.get("confidence"))) for option in options]
-            hypotheses = list(map(fields.hypothesis, [_words(option, name) for option in options], scores))
-            yield fields.listed(hypotheses, speaker=name)
+            yield from map(transcript, by_speaker(_words(item, names[int(item.get("channel", 0))])))
+    else:
+        for name, channel in zip(names, channels, strict=True):
+            yield from _of_channel(channel["alternatives"], name, live=False)
 
 
-FORMAT = Format("deepgram", _detect, lambda s, _: fields.each_json(s, _utterances), holds="hypotheses", priority=5)
+class Messages:
+    def events(self, message: Mapping[str, Any]) -> Iterator[Utterance]:
+        if "results" in message:
+            yield from _prerecorded(message["results"])
+        elif message.get("type", "Results") == "Results":
+            channel, channels = message.get("channel_index") or (0, 1)
+            name, options = f"channel_{channel}" if channels > 1 else None, message["channel"]["alternatives"]
+            for found in _of_channel(options, name, live=True):
+                found.event = "partial" if message.get("is_final") is False else None
+                yield found
+
+    def rest(self) -> list[Utterance]:
+        return []
+
+
+def _read(source: Source, _: Reading) -> Iterator[Item]:
+    return fields.saved_messages(source, Messages())
+
+
+def _detect(source: Source) -> bool:
+    return any(map(_is_theirs, source.json_head))
+
+
+FORMAT = Format("deepgram", _detect, _read, holds="hypotheses", priority=5, live=Messages)

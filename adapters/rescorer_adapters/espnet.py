@@ -9,6 +9,7 @@ from rescorer.files.source import Source
 from rescorer.records import Hypothesis
 from rescorer_adapters import fields
 from rescorer_adapters.kaldi.tables import Tables, table
+from rescorer_adapters.words import listed
 
 
 def _detect(source: Source) -> bool:
@@ -38,7 +39,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
             lists.setdefault(key, []).append(Hypothesis(" ".join(words), score=score))
     tables = Tables(source, reading, ("", "../"))
     for key, hypotheses in lists.items():
-        yield tables.placed(fields.listed(hypotheses, id=key, meeting=source.path.parent.parent.name or "espnet"))
+        yield tables.placed(listed(hypotheses, id=key, meeting=source.path.parent.parent.name or "espnet"))
 
 
 FORMAT = Format("espnet", _detect, _read, holds="hypotheses", priority=7, companion=_companion)

@@ -3,18 +3,20 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
-from rescorer.errors import RescorerError, quoted
-from rescorer.files.formats import Item
+from rescorer.errors import RescorerError, log, quoted
+from rescorer.files.formats import Item, LiveReader
 from rescorer.files.inputs import MALFORMED
 from rescorer.files.source import Source
-from rescorer.records import Hypothesis, Seconds, Span, Utterance
+from rescorer.records import Seconds, Utterance, best_text
+from rescorer.text.normalise import count_words
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-PAUSE = 1.0  # seconds of silence that end an utterance in a plain run of words
-LONGEST = 60  # words of such an utterance, after which any pause or sentence end ends it
+MILLISECONDS = 1000  # in a second
+SECONDS_A_WORD = 0.3  # where a time must be made up
+LEAST_READ = 0.5  # of the words of a file's own full transcript
+_LETTER = re.compile(r"(channel_\w+_)?\d?[A-Z]\d{0,2}")
 STRUCTURAL = frozenset(
     {"!null", "!enter", "!exit", "!sent_start", "!sent_end", "<s>", "</s>", "<eps>", "<sil>", "!sil"}
 )
@@ -34,6 +36,15 @@ def optional(value: Any) -> float | None:
     return None if value is None or value == "" else number(value)
 
 
+def moment(value: Any, unit: float = 1) -> Seconds | None:
+    """A start or an end, of which `unit` make a second. NaN and infinity count as missing."""
+    if isinstance(value, float) and not math.isfinite(value):
+        log.warning("a time is not finite; ignoring it")
+        return None
+    found = optional(value)
+    return found and found / unit
+
+
 def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utterance]], *arguments: Any) -> list[Item]:
     """Read one record, turning its failure into an item, so that the rest of the file is not lost."""
     try:
@@ -47,6 +58,44 @@ def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utter
 def each_json(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Iterator[Item]:
     for line, value in source.json_values():
         yield from guarded(source, line, read, value)
+
+
+def has_objects(value: Any, *keys: str) -> bool:
+    """Whether it is a list that begins with an object that has all these keys."""
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict) and value[0].keys() >= set(keys)
+
+
+def complete(utterances: Iterable[Utterance], full_text: Any) -> list[Utterance]:
+    """The utterances, unless they lack most of the file's own full transcript."""
+    found = list(utterances)
+    read = sum(count_words(best_text(utterance)) for utterance in found)
+    written = count_words(full_text) if isinstance(full_text, str) else 0
+    if read < LEAST_READ * written:
+        raise RescorerError(f"its transcript has {written} words, and its parts only {read}; is it cut short?")
+    return found
+
+
+def finished(source: Source, items: Iterable[Item]) -> Iterator[Item]:
+    """Without interim results, which the final ones repeat."""
+    pending = ""
+    for item in items:
+        if isinstance(item, Utterance) and item.event:
+            pending = best_text(item)
+        else:
+            pending = ""
+            yield item
+    if pending:
+        log.warning("%s: it ends with an interim result, which is left out: %s", source.name, quoted(pending))
+
+
+def saved_messages(source: Source, reader: LiveReader) -> Iterator[Item]:
+    """A file of a live recogniser's messages."""
+
+    def items() -> Iterator[Item]:
+        yield from each_json(source, reader.events)
+        yield from reader.rest()
+
+    return finished(source, items())
 
 
 def lowered(value: dict[str, Any]) -> dict[str, Any]:
@@ -65,74 +114,8 @@ def speaker_label(utterance: Utterance) -> str | None:
     return utterance.speaker and utterance.speaker.removeprefix(f"{utterance.meeting}:")
 
 
-class Word(NamedTuple):
-    text: str
-    start: Seconds | None = None
-    end: Seconds | None = None
-    speaker: str | None = None
-    confidence: float | None = None
-
-
-def spans(words: Sequence[Word]) -> list[Span] | None:
-    """A span for each written word, in order. One without times sits at its neighbour's edge."""
-    clock = next((word.start for word in words if word.start is not None), None)
-    if clock is None:
-        return None
-    found, begun = [], clock
-    for word in words:
-        begun = max(begun, clock if word.start is None else word.start)
-        clock = max(begun, begun if word.end is None else word.end)
-        found += [(round(begun, 4), round(clock, 4))] * len(word.text.split())
-    return found
-
-
-def hypothesis(words: Sequence[Word], score: float | None = None) -> Hypothesis:
-    return Hypothesis(" ".join(" ".join(word.text for word in words).split()), spans(words), score=score)
-
-
-def transcript(words: Sequence[Word], **fields: Any) -> Utterance:
-    found = hypothesis(words)
-    confidences = [word.confidence for word in words for _ in word.text.split() if word.confidence is not None]
-    whole = len(confidences) == len(found.text.split())
-    fields.setdefault("speaker", words[0].speaker if words else None)
-    return Utterance(text=found.text, times=found.times, confidences=confidences if whole else None, **fields)
-
-
-def listed(hypotheses: list[Hypothesis], **fields: Any) -> Utterance:
-    """One hypothesis leaves nothing to choose from, and is a transcript."""
-    if len(hypotheses) == 1:
-        return Utterance(text=hypotheses[0].text, times=hypotheses[0].times, **fields)
-    return Utterance(hypotheses=hypotheses, **fields)
-
-
 def log_confidence(value: float | None) -> float | None:
     return math.log(value) if value and value > 0 else None
-
-
-def by_speaker(words: Sequence[Word]) -> list[list[Word]]:
-    """Runs of one speaker. A word without a speaker stays with the one before it."""
-    speaker, filled = next((word.speaker for word in words if word.speaker), None), []
-    for word in words:
-        speaker = word.speaker or speaker
-        filled.append(word._replace(speaker=speaker))
-    return [list(run) for _, run in groupby(filled, lambda word: word.speaker)]
-
-
-def by_pause(words: Sequence[Word]) -> Iterator[list[Word]]:
-    for run in by_speaker(words):
-        first = 0
-        for i in range(1, len(run)):
-            gap, length = (run[i].start or 0) - (run[i - 1].end or run[i].start or 0), i - first
-            if (
-                gap >= PAUSE
-                or run[i - 1].text.endswith((".", "?", "!"))
-                and gap > 0.2
-                or length >= LONGEST
-                and (gap > 0.1 or length >= 4 * LONGEST)
-            ):
-                yield run[first:i]
-                first = i
-        yield run[first:]
 
 
 def made_up(label: Any) -> str | None:
@@ -141,11 +124,24 @@ def made_up(label: Any) -> str | None:
     return None if label is None else f"spk_{number}" if number.isdigit() else str(label)
 
 
+def on_channel(speaker: str | None, channel: str | None) -> str | None:
+    """Each channel is diarised alone, so the same label on two channels is two people."""
+    return f"{channel}_{speaker}" if speaker and channel else speaker or channel
+
+
+def scoped(source: Source, items: Iterable[Item]) -> Iterator[Item]:
+    """For diarisers whose labels are letters, which name nobody outside this file."""
+    for item in items:
+        if isinstance(item, Utterance) and _LETTER.fullmatch(item.speaker or ""):
+            item.speaker = f"{item.meeting or source.label}:{item.speaker}"
+        yield item
+
+
 def written_spans(results: Sequence[Utterance]) -> Iterator[tuple[Utterance, Seconds, Seconds]]:
-    """Each result with times for formats that need them: those without follow one another, 0.3 s a word."""
+    """Each result with times for formats that need them: those without follow one another."""
     clocks: dict[str | None, Seconds] = {}
     for result in results:
         start = clocks.get(result.meeting, 0.0) if result.start is None else result.start
-        end = start + 0.3 * max(len((result.text or "").split()), 1) if result.end is None else result.end
+        end = start + SECONDS_A_WORD * max(len((result.text or "").split()), 1) if result.end is None else result.end
         clocks[result.meeting] = end
         yield result, start, end

@@ -7,7 +7,7 @@ from typing import Any
 from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer_adapters import fields
-from rescorer_adapters.fields import Word
+from rescorer_adapters.words import Word, by_pause, transcript
 
 _ID = "{http://nite.sourceforge.net/}id"
 
@@ -65,7 +65,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     name = re.sub(r"[^\w.-]", "", f"{meeting}.{agent}.segments.xml")
     table = source.find(f"../segments/{name}") or source.find(name)
     if table is None:
-        yield from (fields.transcript(run, **who) for run in fields.by_pause(list(filter(None, words))))
+        yield from (transcript(run, **who) for run in by_pause(list(filter(None, words))))
         return
     places = {element.get(_ID): place for place, element in enumerate(root)}
     for segment in _root(table):
@@ -73,7 +73,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         if unknown := [key for keys in ranges for key in keys if key not in places]:
             yield table.error(None, f"a segment names {unknown[0]!r}, which the words file lacks")
         elif run := [word for keys in ranges if keys for word in words[places[keys[0]] : places[keys[-1]] + 1] if word]:
-            yield fields.transcript(run, id=segment.get(_ID), **who)
+            yield transcript(run, id=segment.get(_ID), **who)
 
 
 FORMAT = Format("nxt", _detect, _read, priority=2, companion=_companion)

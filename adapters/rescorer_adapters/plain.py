@@ -7,41 +7,34 @@ from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Utterance
 from rescorer_adapters import fields
+from rescorer_adapters.labels import labels_in, written_label
+from rescorer_adapters.prose import check_is_prose
 
-_LABEL = re.compile(r"([^\s:<][^:<]{0,59}?)\s*:(?:\s+|$)(.*)", re.DOTALL)
-NAME_WORDS = 5  # more before a colon is a sentence
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
 
 
-def labelled(line: str) -> tuple[str, str] | None:
-    """The speaker and text of `Speaker: text`."""
-    match = _LABEL.fullmatch(line)
-    return (match[1], match[2]) if match and len(match[1].split()) <= NAME_WORDS else None
+def is_text(source: Source) -> bool:
+    return not (source.binary or source.is_json or any(map(_CONTROL.search, source.head)))
 
 
-def _detect(source: Source) -> bool:
-    markup = source.head and source.head[0].lower().startswith(("<?xml", "<!doctype", "<html", "%pdf"))
-    return not (source.binary or source.is_json or markup or any(map(_CONTROL.search, source.head)))
-
-
-def _read(source: Source, _: Reading) -> Iterator[Item]:
-    """Labels count when most lines have one; a line without one then continues the speaker."""
+def read(source: Source, reading: Reading) -> Iterator[Item]:
+    """A line without a label continues the speaker."""
+    if reading.options.format is None and reading.wanted != "documents":
+        check_is_prose(source)
     lines = [line for _, line in source.lines() if line]
-    labels = [labelled(line) for line in lines]
-    named, speaker = 2 * sum(label is not None for label in labels) > len(lines), None
-    for line, label in zip(lines, labels, strict=True):
-        if named and label:
-            speaker, line = label
-        yield Utterance(speaker=speaker, text=" ".join(line.split()))
+    labels, speaker = labels_in(lines), None
+    for line, following in zip(lines, [*lines[1:], None], strict=False):
+        speaker, text = labels.get(line, (speaker, line))
+        if text or following is None or following in labels:  # else the words are below the name
+            yield Utterance(speaker=speaker, text=" ".join(text.split()))
 
 
 def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     named = any(result.speaker for result in results)
     places = {name: place for place, name in enumerate(dict.fromkeys(result.meeting for result in results))}
     for result, _start, _end in sorted(fields.written_spans(results), key=lambda row: (places[row[0].meeting], row[1])):
-        parts = re.sub("[:<]", " ", fields.speaker_label(result) or "").split() or ["unknown"]
-        speaker = (" " if len(parts) <= NAME_WORDS else "_").join(parts)[:60]
-        yield " ".join([*([speaker + ":"] if named else []), *(result.text or "").split()]) + "\n"
+        label = [written_label(fields.speaker_label(result)) + ":"] if named else []
+        yield " ".join([*label, *(result.text or "").split()]) + "\n"
 
 
-FORMAT = Format("text", _detect, _read, _write, suffixes=(".txt",), priority=-9)
+FORMAT = Format("text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True)

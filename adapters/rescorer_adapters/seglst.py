@@ -15,8 +15,8 @@ def _utterances(segment: dict[str, Any]) -> Iterator[Utterance]:
         id=None if name is None else str(name),
         meeting=str(segment["session_id"]),
         speaker=None if speaker is None else str(speaker),
-        start=fields.optional(segment.get("start_time")),
-        end=fields.optional(segment.get("end_time")),
+        start=fields.moment(segment.get("start_time")),
+        end=fields.moment(segment.get("end_time")),
         text=" ".join(segment["words"].split()),
     )
 
@@ -38,9 +38,9 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
 
 FORMAT = Format(
     "seglst",
-    lambda source: any("session_id" in value for value in source.json_head),
+    lambda source: any("session_id" in value and isinstance(value.get("words"), str) for value in source.json_head),
     lambda source, _: fields.each_json(source, _utterances),
     _write,
-    suffixes=(".seglst", ".json"),
+    suffixes=(".seglst",),
     priority=6,
 )

@@ -13,6 +13,7 @@ from rescorer.files.source import Source
 from rescorer.records import Lattice, Utterance
 from rescorer_adapters import fields
 from rescorer_adapters.fields import STRUCTURAL
+from rescorer_adapters.kaldi.arcs import LM_WEIGHT
 from rescorer_adapters.kaldi.tables import Tables
 from rescorer_adapters.slf_writer import write
 
@@ -189,10 +190,24 @@ def _lattice(parts: _Parts, lm_weight: float | None) -> Lattice:
         found.decoder_model = "pocketsphinx"
     elif parts.links and all(link.acoustic is None and link.posterior is not None for link in parts.links):
         found.acoustic = _from_posteriors(parts) + [0.0] * (len(arcs) - len(parts.links))
-    own_weight = fields.number(header.get("lmscale", SPHINX_LM_WEIGHT if parts.sphinx else 1))
-    found.lm_weight = own_weight if lm_weight is None else lm_weight
+    found.lm_weight = _own_weight(parts, has_lm=found.lm is not None) if lm_weight is None else lm_weight
     found.word_penalty = fields.number(header.get("wdpenalty", SPHINX_WORD_PENALTY if parts.sphinx else 0)) * unit
     return found
+
+
+def _own_weight(parts: _Parts, has_lm: bool) -> float:
+    """Kaldi's converter writes scores as they are, and no weight. An `acscale` alone already balances them."""
+    if "lmscale" in parts.header:
+        return fields.number(parts.header["lmscale"])
+    if parts.sphinx:
+        return SPHINX_LM_WEIGHT
+    return LM_WEIGHT if has_lm and fields.number(parts.header.get("acscale", 1)) == 1 else 1.0
+
+
+def _lookalike(source: Source) -> str | None:
+    if any(re.match(r"Nodes \d+ \(NODEID", line) for line in source.head):
+        return "this is Sphinx's own lattice, from Lattice.write(); export it with write_htk() or -outlatfmt htk"
+    return None
 
 
 def _from_posteriors(parts: _Parts) -> list[float]:
@@ -234,4 +249,4 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         yield from [parts.error] if parts.error else fields.guarded(source, parts.line, utterances, parts, place)
 
 
-FORMAT = Format("slf", _detect, _read, write, "hypotheses", (".slf", ".htk"), priority=3)
+FORMAT = Format("slf", _detect, _read, write, "hypotheses", (".slf", ".htk"), priority=3, lookalike=_lookalike)

@@ -9,8 +9,9 @@ from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Hypothesis, Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.fields import NUMBER, STRUCTURAL, Word
+from rescorer_adapters.fields import NUMBER, STRUCTURAL
 from rescorer_adapters.kaldi.tables import Tables
+from rescorer_adapters.words import Word, hypothesis
 
 BYTELOG = 1024 * math.log(1.0001)
 LM_WEIGHT = 8.0  # SRILM's default for the headerless format, which stores none
@@ -48,7 +49,7 @@ def _hypothesis(line: str, header: str, lm_weight: float) -> Hypothesis:
             clock = fields.number(end)
             sums = [sums[0] + fields.number(acoustic) * BYTELOG, sums[1] + fields.number(grammar) * BYTELOG]
             units += [Word(text, fields.number(start), clock)] * bool(_text([text]))
-    found = fields.hypothesis(units, total)
+    found = hypothesis(units, total)
     found.acoustic, found.lm = sums
     return found
 

@@ -10,7 +10,7 @@ from rescorer.files.inputs import MALFORMED
 from rescorer.files.source import Source
 from rescorer.records import Seconds, Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.fields import Word
+from rescorer_adapters.words import Word, hypothesis, listed, transcript
 
 __all__ = ["VoskChannel"]
 
@@ -47,24 +47,20 @@ class VoskChannel:
         name = f"{self._speaker or self._meeting}-{self._count:04d}"
         who = {"id": name, "meeting": self._meeting, "speaker": self._speaker}
         if "partial" in value:
-            found = fields.transcript(
-                self._words(value["partial"], value.get("partial_result")), event="partial", **who
-            )
+            found = transcript(self._words(value["partial"], value.get("partial_result")), event="partial", **who)
             self._spoke |= bool(found.text)
             return found if found.text else None
         if "alternatives" in value:  # `confidence` is minus a total cost
             hypotheses = [
-                fields.hypothesis(
-                    self._words(item["text"], item.get("result")), fields.optional(item.get("confidence"))
-                )
+                hypothesis(self._words(item["text"], item.get("result")), fields.optional(item.get("confidence")))
                 for item in value["alternatives"]
             ]
-            found = fields.listed(hypotheses, **who)
+            found = listed(hypotheses, **who)
             if times := [time for h in hypotheses for span in h.times or () for time in span]:
                 found.start, found.end = min(times), max(times)
             empty = not any(h.text for h in hypotheses)
         else:
-            found = fields.transcript(self._words(value["text"], value.get("result")), **who)
+            found = transcript(self._words(value["text"], value.get("result")), **who)
             empty = not found.text
         if empty and not self._spoke:  # an empty final result must still withdraw its partials
             return None
@@ -72,13 +68,28 @@ class VoskChannel:
         return found
 
 
-def _detect(source: Source) -> bool:
-    return any(value.keys() & {"alternatives", "result", "partial"} for value in source.json_head)
+class Messages:
+    def __init__(self, meeting: str = "meeting") -> None:
+        self._channel = VoskChannel(None, meeting)
+
+    def events(self, message: Mapping[str, Any]) -> list[Utterance]:
+        return list(filter(None, [self._channel.event(message)]))
+
+    def rest(self) -> list[Utterance]:
+        return []
+
+
+def _is_theirs(value: dict[str, Any]) -> bool:
+    timed = fields.has_objects(value.get("result"), "word", "start", "end")
+    return timed or fields.has_objects(value.get("alternatives"), "text") or isinstance(value.get("partial"), str)
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    channel = VoskChannel(None, source.label)
-    return fields.each_json(source, lambda value: filter(None, [None if "partial" in value else channel.event(value)]))
+    return fields.saved_messages(source, Messages(source.label))
 
 
-FORMAT = Format("vosk", _detect, _read, holds="hypotheses", priority=3)
+def _detect(source: Source) -> bool:
+    return any(map(_is_theirs, source.json_head))
+
+
+FORMAT = Format("vosk", _detect, _read, holds="hypotheses", priority=3, live=Messages)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import rescorer
 from rescorer import limits
+from rescorer.cli import guards
 from rescorer.cli import options as shared
 from rescorer.errors import RescorerError, log
 
@@ -39,10 +40,11 @@ def train(
         corpora, arpa = [arpa], None
     if not corpora:
         raise RescorerError("name at least one corpus or ARPA file to train on")
-    shared.refuse_overwriting(output, [*corpora, *(dev or [])])
+    guards.check_model(output, [*corpora, *(dev or [])])
     if arpa:
-        shared.refuse_overwriting(arpa, [*corpora, *(dev or [])])
-        _refuse_foreign_arpa(arpa)
+        guards.check_arpa(arpa, [*corpora, *(dev or [])])
+        if os.path.realpath(arpa) == os.path.realpath(output):
+            raise RescorerError(f"{output}: -o and --arpa name the same file")
     chosen = {key: value for key, _, value in (item.partition("=") for item in settings or [])}
     model = rescorer.train(
         corpora, dev=dev or None, order=order, components=components, settings=chosen, options=options
@@ -57,15 +59,6 @@ def train(
     for name, weight in found.get("corpus weights", {}).items():
         log.info("%s", f"{name} has the weight {weight}")
     log.info("wrote %s: %s; a vocabulary of %d", output, ", ".join(found["components"]), found["vocabulary"])
-
-
-def _refuse_foreign_arpa(path: str) -> None:
-    from rescorer.files.folders import open_file
-    from rescorer.files.signatures import is_arpa
-    from rescorer.lm.arpa import SIGNATURE
-
-    if os.path.isfile(path) and is_arpa(source := open_file(path)) and source.head[0] != SIGNATURE:
-        raise RescorerError(f"{path}: --arpa would overwrite another tool's model; to mix it in, give it as a CORPUS")
 
 
 @shared.reads_files
@@ -89,7 +82,7 @@ def tune(
     options: Any = None,
 ) -> None:
     """Tune a model for fewest word errors on a decoder's output."""
-    shared.refuse_overwriting(output, [*inputs, *(also or []), *ref, pretrained, about, *(glossary or [])])
+    guards.check_model(output, [*inputs, *(also or []), *ref, pretrained, about, *(glossary or [])])
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
         also=also, glossary=glossary, pretrained=pretrained, about=about,

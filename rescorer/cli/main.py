@@ -10,17 +10,23 @@ from typing import Annotated
 import typer
 
 from rescorer import __version__, progress
-from rescorer.cli import learning, measuring, recordings, remembering, streaming
+from rescorer.cli import help_pages, inspecting, learning, measuring, recordings, remembering, streaming
 from rescorer.errors import RescorerError, log
 
 REPEATS = 5  # of one kind of warning or note
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for _command in (
-    recordings.demo, learning.train, learning.tune, recordings.rescore, streaming.stream, remembering.adapt,
-    remembering.memory, measuring.perplexity, measuring.score, recordings.tag, recordings.report,
+    recordings.demo, recordings.rescore, inspecting.inspect, recordings.report, measuring.score, streaming.stream,
+    remembering.adapt, remembering.memory, learning.train, learning.tune, measuring.perplexity, recordings.tag,
 ):  # fmt: skip
-    app.command()(_command)
+    app.command(cls=help_pages.Command)(_command)
 
 
 def _version(asked: bool) -> None:
@@ -29,13 +35,13 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(epilog=help_pages.formats_page())
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Make a speech recogniser better at meetings: rescore its N-best lists and lattices, live or from files."""
+    """Make a speech recogniser better at meetings: with other recognisers, names and context, live or from files."""
 
 
 class Messages(logging.Handler):
@@ -44,9 +50,13 @@ class Messages(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._seen: Counter[object] = Counter()
+        self._last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
+        if record.levelno < logging.ERROR and text == self._last:  # a file may be read twice
+            return
+        self._last = text
         if record.levelno < logging.ERROR and record.msg != "%s":
             self._seen[record.msg] += 1
             if self._seen[record.msg] > REPEATS + 1:

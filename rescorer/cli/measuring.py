@@ -56,8 +56,10 @@ def score(
     print(f"{'':<24}{'WER %':>8}{'errors':>8}{'words':>8}{'sub':>7}{'ins':>7}{'del':>7}")
     for name, row in [*found.speakers.items(), ("all", found)]:
         print(_row(name, row))
+    print("WER, above: a word must be in its speaker's utterance")
+    print(f"WER without speakers {100 * (found.wer_without_speakers or 0):.2f}%: each meeting as one text")
     if found.cpwer is not None:
-        print(f"cpWER {100 * found.cpwer:.2f}%")
+        print(f"cpWER {100 * found.cpwer:.2f}%: each speaker as one text, under the best naming of speakers")
     if other := found.comparison:
         low, high = (100 * value for value in other.interval)
         print(

@@ -3,14 +3,11 @@
 import functools
 import inspect
 import json
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
-
-from rescorer.errors import RescorerError
 
 if TYPE_CHECKING:
     from rescorer.memory.memory import Memory
@@ -53,20 +50,31 @@ Latency = Annotated[
 ]
 Passes = Annotated[int, Option("--passes", metavar="N", help="2 lets a recording use its whole first pass.")]
 FirstPassLm = Annotated[str | None, _text("--first-pass-lm", "ARPA", "The decoder's own LM, to subtract.")]
+Main = Annotated[
+    str | None,
+    _text("--main", "SOURCE", "The main recogniser. Default: events without a source, or else the first source."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+READ = (
+    "jsonl, text, export, csv, tsv, vtt, srt; whisper, whisper-cpp, assemblyai, aws, azure, deepgram, google, nemo, "
+    "rev, sherpa-onnx, speechmatics, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, "
+    "kaldi-text; ctm, stm, trn, seglst, nxt, dadb"
+)  # spelled out, since loading the adapters would slow every start
+WRITTEN = "jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; or lattices: kaldi, slf"
 ALL_SCOPES = "all,series,speaker"
 
 
 def _reading(
-    format: Annotated[str | None, _text("--from", "FORMAT", "The input's format. Default: detected.")] = None,
+    format: Annotated[str | None, _text("--from", "FORMAT", f"Default: detected. One of {READ}.")] = None,
+    reference_format: Annotated[str | None, _text("--ref-from", "FORMAT", "The same for --ref.")] = None,
     encoding: Encoding = None,
     series: Series = None,
     meeting: Annotated[
         str | None, _text("--meeting", "NAME", "Make all input one meeting, such as a file a speaker.")
     ] = None,
-    words: Annotated[str | None, _text("--words", "FILE", "Kaldi's words.txt. Default: beside the input.")] = None,
-    segments: Annotated[str | None, _text("--segments", "FILE", "Kaldi's segments. Default: beside the input.")] = None,
-    utt2spk: Annotated[str | None, _text("--utt2spk", "FILE", "Kaldi's utt2spk. Default: beside the input.")] = None,
+    words: Annotated[str | None, _text("--words", "FILE", "The words.txt. Default: beside the input.")] = None,
+    segments: Annotated[str | None, _text("--segments", "FILE", "Their segments. Default: beside the input.")] = None,
+    utt2spk: Annotated[str | None, _text("--utt2spk", "FILE", "Their utt2spk. Default: beside the input.")] = None,
     frame_shift: Annotated[float, Option("--frame-shift", metavar="SECONDS", help="0.03 for chain models.")] = 0.01,
     lm_weight: Annotated[
         float | None, _text("--lm-weight", "X", "The decoder's LM weight. Default: the lattice's, or 10.")
@@ -77,7 +85,9 @@ def _reading(
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's `options` parameter by the flags for reading files."""
-    flags = inspect.signature(_reading).parameters
+    flags = dict(inspect.signature(_reading).parameters)
+    if "ref" not in inspect.signature(command).parameters:
+        del flags["reference_format"]
     own = [item for item in inspect.signature(command).parameters.values() if item.name != "options"]
 
     @functools.wraps(command)
@@ -107,9 +117,3 @@ def printable(text: str) -> str:
 
 def print_json(value: object) -> None:
     print(json.dumps(value))
-
-
-def refuse_overwriting(output: str, inputs: Sequence[str | Path | None]) -> None:
-    existing = [path for path in inputs if path and os.path.exists(path)]
-    if os.path.isfile(output) and any(os.path.samefile(path, output) for path in existing):
-        raise RescorerError(f"{output}: this is also an input, and writing it would lose what it holds")

@@ -10,10 +10,11 @@ from typer import Option
 
 import rescorer
 from rescorer import limits
+from rescorer.cli import guards
 from rescorer.cli import options as shared
-from rescorer.errors import RescorerError, log
+from rescorer.errors import NotStored, RescorerError, log
 
-FORMATS = "jsonl, nbest, ctm, stm, seglst, vtt, text, kaldi-text; or lattices: kaldi, slf. Default: by OUT's suffix."
+FORMATS = f"{shared.WRITTEN}. Default: by OUT's suffix."
 
 
 @contextmanager
@@ -57,10 +58,10 @@ def rescore(
     options: Any = None,
 ) -> None:
     """Choose the best words from N-best lists, lattices or several recognisers."""
-    from rescorer.files.outputs import needs_lattices, output_format
+    from rescorer.files.outputs import needs_lattices, output_format, write_records
 
     to = output_format(output, to)
-    shared.refuse_overwriting(output, [*inputs, *(also or []), model, pretrained, about, *(glossary or [])])
+    guards.check_results(output, [*inputs, *(also or []), model, pretrained, about, *(glossary or [])], options)
     errors: list[RescorerError] = []
     with nullcontext() if scheduler or pretrained else _without_blas():
         results = rescorer.rescore(
@@ -70,19 +71,19 @@ def rescore(
             keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
             scheduler=scheduler, on_error=errors.append, options=options,
         )  # fmt: skip
-    if not errors:
-        if not results:
-            log.warning("the input holds no utterances")
-        rescorer.write(results, output, to, options)
-        return
-    *earlier, last = dict.fromkeys(map(str, errors))
-    for message in earlier:
+    whole = all(isinstance(error, NotStored) for error in errors)
+    messages = list(dict.fromkeys(map(str, errors)))
+    for message in messages[:-1]:
         log.error("%s", message)
-    if results:  # the rest is not lost, and neither is an earlier, complete output
+    if whole and not results:
+        log.warning("the input holds no utterances")
+    if not whole and results:  # the rest is not lost, and neither is an earlier, complete output
         output += ".partial" * os.path.isfile(output)
-        rescorer.write(results, output, to, options)
-        last += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
-    raise RescorerError(last)
+        messages[-1] += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
+    if whole or results:
+        write_records(results, output, to, options)
+    if messages:
+        raise RescorerError(messages[-1])
 
 
 @shared.reads_files
@@ -94,7 +95,7 @@ def tag(
     options: Any = None,
 ) -> None:
     """Set each utterance's dialog act."""
-    shared.refuse_overwriting(output, [*inputs, model])
+    guards.check_results(output, [*inputs, model], options)
     rescorer.write(rescorer.tag(inputs, model, latency=latency, options=options), output, "jsonl")
 
 
@@ -114,8 +115,8 @@ def report(
     options: Any = None,
 ) -> None:
     """Write an HTML page of what rescoring changed, and why."""
-    shared.refuse_overwriting(
-        output, [*inputs, *(also or []), *(ref or []), model, pretrained, about, *(glossary or [])]
+    guards.check_report(
+        output, [*inputs, *(also or []), *(ref or []), model, pretrained, about, *(glossary or [])], options
     )
     rescorer.report(
         inputs,

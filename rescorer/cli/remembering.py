@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import rescorer
+from rescorer.cli import guards
 from rescorer.cli import options as shared
 from rescorer.errors import RescorerError, log
 
@@ -24,9 +25,7 @@ def adapt(
 ) -> None:
     """Teach a memory with corrected transcripts, agendas, notes or a glossary."""
     loaded = rescorer.Model.load(model) if model else None
-    names = rescorer.adapt(inputs, memory, documents=documents, options=options)
-    if names:
-        log.info("stored %s", ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10))
+    rescorer.adapt(inputs, memory, documents=documents, options=options)
     if loaded:
         log.info("weights: %s", _weights(rescorer.Memory(memory).describe(loaded, options.series)))
 
@@ -40,9 +39,11 @@ def memory(
     series: Annotated[str | None, Option("--series", metavar="NAME", help="The series to weigh or export for.")] = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
-    forget_meeting: Annotated[str | None, Option("--forget-meeting", metavar="NAME", help="Erase it.")] = None,
+    forget_meeting: Annotated[
+        list[str] | None, Option("--forget-meeting", metavar="NAME", help="Erase it; may be repeated.")
+    ] = None,
     forget_speaker: Annotated[
-        str | None, Option("--forget-speaker", metavar="NAME", help="Erase what they said.")
+        list[str] | None, Option("--forget-speaker", metavar="NAME", help="Erase what they said; may be repeated.")
     ] = None,
     text_only: Annotated[
         bool | None,
@@ -55,14 +56,18 @@ def memory(
     stored = shared.memory_from(folder or named, scopes, incremental)
     if stored is None:
         raise RescorerError("name the memory's folder")
-    forgets = forget_meeting is not None or forget_speaker is not None
+    if folder and named and folder != named:
+        raise RescorerError(f"name one memory, not both {folder} and {named}")
+    if arpa:
+        guards.check_arpa(arpa, [model])
+    forgets = bool(forget_meeting or forget_speaker)
     if forgets:
         stored.forget(meeting=forget_meeting, speaker=forget_speaker)
     if text_only is not None:
+        stored.note_if_new()
         stored.keep_text_only(text_only)
         log.info("the memory keeps %s from now on", "text only" if text_only else "candidates too")
     if arpa:
-        shared.refuse_overwriting(arpa, [model or ""])
         stored.export_arpa(arpa, model, series)
     if as_json:
         shared.print_json(stored.describe(model, series))

@@ -1,14 +1,14 @@
 """The public protocol for a user's own hypothesis scorer, and the calling of such scorers."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.errors import log
+from rescorer.errors import RescorerError, expect, log, quoted
 from rescorer.model.weights import SCORER
 from rescorer.records import Hypothesis, Utterance
 
@@ -49,6 +49,15 @@ class Scorer(Protocol):
         """
 
 
+def checked_scorers(scorers: Iterable[Scorer]) -> tuple[Scorer, ...]:
+    expect(scorers, Iterable, "scorers", "a list")
+    found = tuple(scorers)
+    for scorer in found:
+        if not isinstance(getattr(scorer, "name", None), str) or not hasattr(scorer, "weight"):
+            raise RescorerError(f"a scorer needs a name, a weight and a method `score`; {quoted(scorer)} has not")
+    return found
+
+
 class Panel:
     """The users' scorers in one meeting, with their states."""
 
@@ -79,7 +88,9 @@ class Panel:
             self._states[scorer.name] = scorer.for_meeting(listed.meeting)
         scores = np.asarray(self._states.get(scorer.name, scorer).score(listed, list(self._history)), float)
         if scores.shape != (len(listed.hypotheses or ()),) or not np.isfinite(scores).all():
-            raise ValueError(f"scorer {scorer.name!r} must give one finite score for each hypothesis of {listed.id!r}")
+            raise RescorerError(
+                f"scorer {scorer.name!r} must give one finite score for each hypothesis of {listed.id!r}"
+            )
         return scores
 
     @contextmanager

@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from rescorer import limits
-from rescorer.decision.scorer import Scorer
+from rescorer.decision.scorer import Scorer, checked_scorers
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
+from rescorer.files.inputs import checked_options
 from rescorer.model.model import Model, as_model
 from rescorer.model.weights import SCORER, SUBTRACTED, Weights
 from rescorer.proposers import REGISTRY, proposer_class
 from rescorer.proposers.protocol import Proposer
 from rescorer.terms.glossary import Glossary
 from rescorer.terms.glossary_file import Glossaries, read_glossary
-from rescorer.validation import check_latency
+from rescorer.validation import check_latency, number, whole_number
 
 if TYPE_CHECKING:
     from rescorer.pretrained.loading import Pretrained
@@ -65,7 +66,14 @@ def make_setup(
 ) -> Setup:
     """A checked `Setup` from a caller's arguments."""
     setup = Setup(as_model(model).deciding, proposers=[proposer_class(name) for name in REGISTRY], **choices)
-    check_latency(setup.latency)
+    checked_options(options)
+    setup = replace(
+        setup,
+        scorers=checked_scorers(setup.scorers),
+        latency=check_latency(setup.latency),
+        beam=number(setup.beam, "the beam"),
+        max_states=whole_number(setup.max_states, "the limit on states"),
+    )
     if setup.passes not in (1, 2):
         raise RescorerError(f"the number of passes must be 1 or 2, not {setup.passes}")
     if setup.keep not in get_args(Keep):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from rescorer import validation
 from rescorer.decision.passes import decisions
 from rescorer.decision.setup import make_setup
 from rescorer.errors import log
@@ -66,6 +67,7 @@ def demo(folder: PathLike | None = None) -> str:
         >>> "Word errors" in rescorer.demo("demo")
         True
     """
+    out = None if folder is None else Path(validation.path(folder, "the folder"))
     earlier = [line.split(": ") for line in _text("earlier.txt").splitlines()]
     log.addFilter(_not_about_discounts)
     try:
@@ -83,8 +85,7 @@ def demo(folder: PathLike | None = None) -> str:
         "",
         f"Word errors: {before.errors} before and {after.errors} after, of {after.words} words.",
     ]
-    if folder is not None:
-        out = Path(folder)
+    if out:
         write_atomically(out / "earlier.txt", [_text("earlier.txt").encode()])
         write(lists, out / "nbest.jsonl")
         write(references, out / "reference.jsonl")

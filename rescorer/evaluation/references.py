@@ -9,26 +9,27 @@ import msgspec
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.errors import RescorerError, quoted
-from rescorer.evaluation.pairing import by_id, in_spoken_order, meetings_paired, paired, scored_words
-from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.evaluation.pairing import by_id, in_spoken_order, is_ignored, meetings_paired, paired, scored_words
+from rescorer.files.formats import ReadOptions, Wanted
+from rescorer.files.inputs import Inputs, checked_options, read_recordings
 from rescorer.files.recording import Recording
 from rescorer.records import Utterance, best_text
+from rescorer.text.alternations import first_choice
 from rescorer.text.wording import keys_in, wording
 
 LEAST_MATCHED = 0.3  # of the recognised words, for a reference that is matched by its text alone
 
 
-def read_transcripts(inputs: Inputs, options: ReadOptions | None) -> list[Utterance]:
-    found = [u for recording in read_recordings(inputs, options, "transcripts") for u in recording.utterances()]
+def read_transcripts(inputs: Inputs, options: ReadOptions | None, wanted: Wanted = "scored") -> list[Utterance]:
+    found = [u for recording in read_recordings(inputs, options, wanted) for u in recording.utterances()]
     if lattice := next((u for u in found if u.text is None and u.lattice), None):
         raise RescorerError(f"utterance {lattice.id!r} is a lattice; score the output of rescore --first-pass instead")
     return found
 
 
 def read_references(references: Inputs, options: ReadOptions | None) -> list[Utterance]:
-    """`--from` names the format of the decoder's output, not of the references."""
-    found = read_transcripts(references, options and replace(options, format=None))
+    options = checked_options(options)
+    found = read_transcripts(references, replace(options, format=options.reference_format), "references")
     if not any(best_text(u).strip() for u in found):
         raise RescorerError("the reference has no words")
     return found
@@ -40,6 +41,9 @@ def references_for(
     """Reference words by (meeting, id). References that are cut otherwise are shared out by time, or by text."""
     truth = read_references(references, options)
     segments = [_as_transcript(u) for recording in recordings for u in recording.replay() if not u.event]
+    if ignored := list(filter(is_ignored, truth)):
+        segments = [u for u in segments if not any(_lies_in(u, stretch) for stretch in ignored)]
+        truth = [r for r in truth if not is_ignored(r)]
     untimed = any(u.end is None for u in (*segments, *truth))
     if (matched := by_id(segments, truth)) is not None:
         return {(u.meeting, u.id): scored_words(best_text(r)) for u, r in zip(matched, truth, strict=True) if u}
@@ -47,7 +51,14 @@ def references_for(
         return _by_text(segments, truth)
     covered = {r.meeting for r in truth} & {u.meeting for u in segments}
     segments = [u for u in segments if u.meeting in covered or not covered]
-    return {(u.meeting, u.id): words for u, words in paired(truth, segments)[: len(segments)]}
+    return {(u.meeting, u.id): list(first_choice(said)) for u, said in paired(truth, segments)[: len(segments)]}
+
+
+def _lies_in(utterance: Utterance, stretch: Utterance) -> bool:
+    if utterance.meeting != stretch.meeting or utterance.start is None or utterance.end is None:
+        return False
+    channels = {(u.extra or {}).get("channel") for u in (utterance, stretch)}
+    return len(channels) == 1 and (stretch.start or 0) <= (utterance.start + utterance.end) / 2 < (stretch.end or 0)
 
 
 def _as_transcript(utterance: Utterance) -> Utterance:

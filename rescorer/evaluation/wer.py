@@ -3,17 +3,30 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescorer.errors import RescorerError
-from rescorer.evaluation.pairing import Pair, Splitter, in_spoken_order, paired, scored_words, splitter_for
+from rescorer.evaluation.pairing import (
+    Pair,
+    Splitter,
+    by_id,
+    in_spoken_order,
+    is_ignored,
+    marks_of,
+    meetings_paired,
+    paired,
+    scored_tokens,
+    scored_words,
+    splitter_for,
+)
 from rescorer.evaluation.references import read_references, read_transcripts
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs
 from rescorer.records import Utterance, best_text
+from rescorer.text.alternations import Token, first_choice
 from rescorer.text.wording import normalised
 
 Form = Callable[[list[str]], list[str]]  # words as they are compared
@@ -48,6 +61,7 @@ class Score:
         meetings: The same for each meeting.
         comparison: With `against`.
         cpwer: With `cpwer`, as a fraction.
+        wer_without_speakers: Of each meeting as one text, so that a wrong speaker or a wrong cut is no error.
 
     Example:
         >>> rescorer.score([{"text": "yes"}], [{"speaker": "Ben", "text": "yes please"}]).speakers["Ben"].deletions
@@ -64,6 +78,7 @@ class Score:
     meetings: dict[str, "Score"] = field(default_factory=dict)
     comparison: Comparison | None = None
     cpwer: float | None = None
+    wer_without_speakers: float | None = None
 
 
 def score(
@@ -75,7 +90,7 @@ def score(
     normalise: bool = False,
     options: ReadOptions | None = None,
 ) -> Score:
-    """Count word errors. Case, punctuation and noise marks are ignored.
+    """Count word errors. Case, punctuation and noise marks are ignored. STM and trn references are scored as by sclite.
 
     Args:
         output: Results or transcripts. An N-best list counts as its first hypothesis.
@@ -93,9 +108,10 @@ def score(
     truth, outputs = read_references(references, options), read_transcripts(output, options)
     second = None if against is None else read_transcripts(against, options)
     split = _as_written if normalise else splitter_for(truth, outputs, second or [])
-    compared_form = _normalised if normalise else list
-    pairs = paired(outputs, truth, split)
-    counts = error_counts(pairs, split, compared_form)
+    compared_form = _normalised if normalise else _unchanged
+    pairs = [pair for pair in paired(outputs, truth, split) if not is_ignored(pair[0])]
+    rows = [_compared_words(*pair, split, compared_form) for pair in pairs]
+    counts = error_counts(rows)
     extra: dict[str, Any] = {}
     for name, keys in (("speakers", [r.speaker for r, _ in pairs]), ("meetings", [r.meeting for r, _ in pairs])):
         groups: dict[str, list[int]] = {}
@@ -103,10 +119,12 @@ def score(
             groups.setdefault(key or "unknown", []).append(row)
         extra[name] = {key: _summed(counts[rows]) for key, rows in sorted(groups.items())}
     if second is not None:
-        others = paired(second, truth, split)
-        extra["comparison"] = compared(
-            *_on_shared_units(pairs, counts, others, error_counts(others, split, compared_form))
-        )
+        others = [pair for pair in paired(second, truth, split) if not is_ignored(pair[0])]
+        their_counts = error_counts([_compared_words(*pair, split, compared_form) for pair in others])
+        extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, their_counts))
+    meetings = {} if by_id(outputs, truth) else meetings_paired(outputs, truth)[0]
+    heard = {name: compared_form(scored_words(_as_one_text(own), split)) for name, own in meetings.items()}
+    extra["wer_without_speakers"] = _errors_without_speakers(pairs, rows, heard) / max(int(counts[:, WORDS].sum()), 1)
     return _summed(counts, **extra, cpwer=_cpwer(outputs, truth, split, compared_form) if cpwer else None)
 
 
@@ -119,14 +137,57 @@ def _normalised(words: list[str]) -> list[str]:
     return normalised(" ".join(words))
 
 
-def error_counts(pairs: Sequence[Pair], split: Splitter, compared_form: Form) -> np.ndarray:
-    """A row a pair."""
-    counts = np.zeros((len(pairs), COUNTS), np.int64)
-    for row, (reference, heard) in zip(counts, pairs, strict=True):
-        said = compared_form(scored_words(best_text(reference), split))
-        tags = [edit.tag for edit in Levenshtein.editops(said, compared_form(heard))]
-        row[:] = len(said), tags.count("replace"), tags.count("insert"), tags.count("delete")
-    return counts
+def _unchanged(words: list[str]) -> list[str]:
+    return words
+
+
+class Compared(NamedTuple):
+    """Of a pair."""
+
+    said: list[str]
+    heard: list[str]
+    edits: list[str]  # "replace", "insert" or "delete"
+
+
+def _compared_words(reference: Utterance, tokens: list[Token], split: Splitter, compared_form: Form) -> Compared:
+    if marks_of(reference) is None:
+        said, heard = scored_words(best_text(reference), split), list(first_choice(tokens))
+    else:
+        from rescorer.evaluation.sclite import aligned
+
+        steps = aligned(scored_tokens(reference, split), tokens)
+        said, heard = [step.said for step in steps if step.said], [step.heard for step in steps if step.heard]
+        if compared_form is _unchanged:
+            wrong = (step for step in steps if step.said != step.heard)
+            return Compared(said, heard, ["replace" if all(s) else "delete" if s.said else "insert" for s in wrong])
+    said, heard = compared_form(said), compared_form(heard)
+    return Compared(said, heard, [edit.tag for edit in Levenshtein.editops(said, heard)])
+
+
+def error_counts(rows: Sequence[Compared]) -> np.ndarray:
+    counts = [(len(row.said), *map(row.edits.count, ("replace", "insert", "delete"))) for row in rows]
+    return np.array(counts, np.int64).reshape(-1, COUNTS)
+
+
+def _as_one_text(utterances: Sequence[Utterance]) -> str:
+    return " ".join(map(best_text, in_spoken_order(utterances)))
+
+
+def _errors_without_speakers(pairs: list[Pair], rows: list[Compared], heard: dict[str | None, list[str]]) -> int:
+    """`heard` has the output's own order, for meetings whose words were shared out by time and speaker.
+
+    Overlapping speech has no one order, so a meeting counts the better of that order and the references'.
+    """
+    meetings: dict[str | None, list[Compared]] = {}
+    for (reference, _), row in sorted(zip(pairs, rows, strict=True), key=lambda item: item[0][0].start or 0.0):
+        meetings.setdefault(reference.meeting, []).append(row)
+    errors = 0
+    for name, own in meetings.items():
+        said, as_paired = ([word for row in own for word in getattr(row, side)] for side in ("said", "heard"))
+        most = sum(len(row.edits) for row in own)
+        orders = [as_paired, heard[name]] if name in heard else [as_paired]
+        errors += min(Levenshtein.distance(said, words, score_cutoff=most, score_hint=most) for words in orders)
+    return errors
 
 
 def _summed(counts: np.ndarray, **extra: Any) -> Score:

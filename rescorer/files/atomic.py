@@ -7,12 +7,14 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from rescorer import validation
 from rescorer.errors import RescorerError
 from rescorer.files.folders import PathLike
 
 
 def write_atomically(path: PathLike, chunks: Iterable[bytes | memoryview], mode: int = 0o666) -> None:
     """`-` is standard output, and a name that ends in .gz is compressed."""
+    validation.path(path, "the output")
     if path == "-":
         sys.stdout.flush()
         sys.stdout.buffer.writelines(chunks)

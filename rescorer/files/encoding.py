@@ -13,6 +13,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+REPLACEMENT = "\ufffd"
+_UTF8 = re.compile(r"utf[-_]?8(-sig)?", re.IGNORECASE)
+_RECOGNISED = re.compile(rb'\A\s*\[?\s*\{\s*"|\d --> \d')  # JSON or subtitles
+_AT_EDGE = re.compile(f'["\n] ?{REPLACEMENT}{{1,3}}|{REPLACEMENT}{{1,3}}(?=["\r\n]|$)')  # of a string or a line
+_COLOUR = re.compile(rb"\x1b\[[\d;]*m")  # as copied from a terminal
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
 _WESTERN = re.compile("[À-ÿœŒ\u2018\u2019\u201c\u201d\u2013\u2014\u2026\u20ac\xa0¡¿«»°£§]+")
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "mac_roman", "cp850"]
@@ -49,25 +54,43 @@ def _guess(data: bytes) -> str | None:
 
 def _mostly_utf8(data: bytes) -> bool:
     text = data.decode(errors="replace")
-    broken = text.count("\ufffd")
+    broken = text.count(REPLACEMENT)
     return len(text) - len(text.encode("ascii", "ignore")) - broken >= 2 * broken
+
+
+def _has_cut_characters(data: bytes, named: bool) -> bool:
+    """Recognisers that work on bytes cut characters in two. In what people write, a stray byte is a letter."""
+    if not (named or _RECOGNISED.search(data, 0, 1 << 12)):
+        return False
+    text = data.decode(errors="replace")
+    only_at_edges = REPLACEMENT not in _AT_EDGE.sub('"', text)
+    has_whole = not text.replace(REPLACEMENT, "").isascii()
+    return _mostly_utf8(data) or only_at_edges and (has_whole or named)
+
+
+def _other_encoding(data: bytes, name: str, line: int) -> str:
+    if declared := _DECLARED.match(data):
+        return declared[1].decode()
+    if _mostly_utf8(data):
+        advice = "mend this line, or say --encoding utf-8 to read past it"
+        raise RescorerError(f"{name}:{line}: a byte is not UTF-8, though the rest of the file is; {advice}")
+    if not (encoding := _guess(data)):
+        raise RescorerError(f"{name}:{line}: not UTF-8, and the encoding is unclear; name it with --encoding")
+    log.warning("%s:%d: not UTF-8; guessing %s (--encoding overrides this)", name, line, encoding)
+    return encoding
 
 
 def _decoded(data: bytes, name: str, encoding: str | None) -> str:
     encoding = marked_encoding(data) or encoding
-    if encoding is None:
+    if encoding is None or _UTF8.fullmatch(encoding):
         try:
             return data.decode()
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
-        if declared := _DECLARED.match(data):
-            encoding = declared[1].decode()
-        elif _mostly_utf8(data):
-            raise RescorerError(f"{name}:{line}: a byte is not UTF-8, though the rest of the file is; mend this line")
-        elif encoding := _guess(data):
-            log.warning("%s:%d: not UTF-8; guessing %s (--encoding overrides this)", name, line, encoding)
-        else:
-            raise RescorerError(f"{name}:{line}: not UTF-8, and the encoding is unclear; name it with --encoding")
+        if _has_cut_characters(data, named=encoding is not None):
+            log.warning("%s:%d: a byte is not UTF-8, and is read as %s", name, line, REPLACEMENT)
+            return data.decode(errors="replace")
+        encoding = encoding or _other_encoding(data, name, line)
     try:
         return data.decode(encoding)
     except LookupError:
@@ -81,6 +104,8 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     if encoding or not data.isascii() or b"\0" in data[:2000]:
         text = _decoded(data, name, encoding).replace("\ufeff", "").replace("\xa0", " ")
         data = unicodedata.normalize("NFC", text).encode(errors="replace")
+    if b"\x1b" in data:
+        data = _COLOUR.sub(b"", data)
     if b"\r" in data:
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return data.removesuffix(b"\x1a")

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from rescorer import limits
+from rescorer import limits, validation
 from rescorer.errors import RescorerError
 from rescorer.files.source import Source, TooLarge, allowance, decompressed, too_large
 
@@ -22,6 +22,7 @@ def natural(name: object) -> list[object]:
 
 
 def open_file(path: PathLike, encoding: str | None = None) -> Source:
+    validation.path(path, "a file")
     if path == "-":
         data = sys.stdin.buffer.read(limits.MAX_FILE_BYTES + 1)
         if len(data) > limits.MAX_FILE_BYTES:

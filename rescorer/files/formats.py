@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from rescorer.errors import RescorerError
 from rescorer.files.folders import PathLike
@@ -25,6 +25,7 @@ class ReadOptions:
         lm_weight: The decoder's. It overrides a lattice's own.
         series: For records that name none.
         meeting: Makes all input one meeting of this name. A file without speakers is then one speaker.
+        reference_format: The name of the references' format. None detects it.
 
     Example:
         >>> rescorer.read("demo/nbest.jsonl", rescorer.ReadOptions(meeting="monday"))[0].meeting
@@ -40,6 +41,11 @@ class ReadOptions:
     lm_weight: float | None = None
     series: str | None = None
     meeting: str | None = None
+    reference_format: str | None = None
+
+
+# What files are read for. "scored" is an output that is compared with "references".
+Wanted = Literal["hypotheses", "transcripts", "documents", "scored", "references"]
 
 
 @dataclass
@@ -48,10 +54,30 @@ class Reading:
 
     options: ReadOptions = field(default_factory=ReadOptions)
     shared: dict[Any, Any] = field(default_factory=dict)
+    wanted: Wanted = "hypotheses"
+
+    @property
+    def scoring(self) -> bool:
+        return self.wanted in ("scored", "references")
+
+    @property
+    def recognised(self) -> bool:
+        """Of a file that has both, whether the recogniser's words are wanted, and not the true ones."""
+        return self.wanted in ("hypotheses", "scored")
 
 
 # A reader yields an error in place of one bad utterance, and raises one when the rest of the file is lost.
 Item = Utterance | RescorerError
+
+
+class LiveReader(Protocol):
+    """Of one recogniser's messages, as they come."""
+
+    def events(self, message: Any) -> Iterable[Utterance]:
+        """Finished and partial utterances."""
+
+    def rest(self) -> Iterable[Utterance]:
+        """What counts as finished only because no more messages come."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +90,9 @@ class Format:
     suffixes: tuple[str, ...] = ()  # name the format of an output, and of an input too broken to detect
     priority: int = 0  # higher is tried first
     companion: Callable[[Source], bool] = lambda _: False  # a file that is only read beside another
+    lookalike: Callable[[Source], str | None] = lambda _: None  # what a file is that would pass for it, and what to do
+    by_line: bool = False  # each line is an utterance, so they can be counted at a glance
+    live: Callable[[], LiveReader] | None = None
 
 
 @cache
@@ -78,11 +107,3 @@ def named(name: str) -> Format:
     if name not in formats():
         raise RescorerError(f"unknown format {name!r}; choose from jsonl, {', '.join(sorted(formats()))}")
     return formats()[name]
-
-
-def detect(source: Source) -> Format | None:
-    """By content; the suffix only decides between plain text and a broken file of another format."""
-    found = next((item for item in formats().values() if item.detect(source)), None)
-    if found is None or found.priority < -1:
-        return next((item for item in formats().values() if source.suffix in item.suffixes), found)
-    return found

@@ -3,18 +3,23 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
 from rescorer import limits, validation
-from rescorer.errors import RescorerError
+from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.source import Source
 from rescorer.lazy_times import decode_lazily
 from rescorer.records import Utterance
 
-_OURS = {"text", "hypotheses", "lattice", "event", "id", "meeting", "speaker"}
-_FOREIGN = {"segments", "result", "alternatives", "partial", "results", "session_id", "NBest", "nBest"}
+_FIELDS = {*Utterance.__struct_fields__, "source"}
+_ONLY_OURS = {"hypotheses", "lattice", "meeting", "confidences"}
+_EVENTS = ("partial", "clock", "end")
+_OTHER_SPELLINGS = {
+    "start": re.compile(r"(start|begin)_?(time|ms|sec\w*|millis\w*|offset)?|time_?stamps?|offset|ts", re.IGNORECASE),
+    "speaker": re.compile(r"(speaker|spk)_?(id|name|label|tag)?|participant", re.IGNORECASE),
+}
 _NAMED_SOURCE = re.compile(rb'"source"\s*:\s*"')  # a lattice's `source` is a list
 _LINE_RECORD = re.compile(rb'^\{"[^\n]*\}[ \t]*$', re.MULTILINE)
 
@@ -47,17 +52,51 @@ def header_of(record: Utterance) -> Header:
     return Header(record.meeting, record.series, record.speaker, record.start, record.end)
 
 
-def is_ours(source: Source) -> bool:
+def is_plainly_ours(source: Source) -> bool:
+    """So plainly that no adapter need be asked."""
     head = source.json_head
-    if any("hypotheses" in value or "lattice" in value for value in head):
-        return True
-    if head:
-        return any(_OURS & value.keys() for value in head) and not any(_FOREIGN & value.keys() for value in head)
+    return _has_records(head) and all(value.keys() <= _FIELDS or _is_marked(value) for value in head)
+
+
+def may_be_ours(source: Source) -> bool:
+    """Of a file that no adapter claims."""
+    if head := source.json_head:
+        return _has_records(head) and not any(map(_is_document, head))
     records = sum(line.startswith('{"') for line in source.head)  # a broken file: this reader says where
     return source.is_json or source.suffix in (".jsonl", ".ndjson", ".json") or 0 < len(source.head) <= 2 * records
 
 
-def _one_a_line(source: Source) -> bool:
+def _has_records(head: list[dict[str, Any]]) -> bool:
+    return any(
+        isinstance(value.get("text"), str)
+        or "hypotheses" in value
+        or "lattice" in value
+        or value.get("event") in _EVENTS
+        for value in head
+    ) or any(value.keys() <= _FIELDS and value.keys() & {"id", "meeting", "speaker"} for value in head)
+
+
+def _is_marked(value: dict[str, Any]) -> bool:
+    """A record with fields of the user's own."""
+    return not _ONLY_OURS.isdisjoint(value) and "timestamps" not in value
+
+
+def _is_document(value: dict[str, Any]) -> bool:
+    """A whole transcript, whose speakers and times lie in a list that we would not look at."""
+    parts = (item for key, item in value.items() if key not in _FIELDS and isinstance(item, list))
+    return not _is_marked(value) and "start" not in value and any(item and isinstance(item[0], dict) for item in parts)
+
+
+def _warn_of_unread(source: Source) -> None:
+    keys = {key for value in source.json_head for key in value}
+    for field, spelled in _OTHER_SPELLINGS.items():
+        if field not in keys and (unread := sorted(filter(spelled.fullmatch, keys))):
+            log.warning(
+                '%s: %s is not read; our record has "%s" (docs/formats.md)', source.name, quoted(unread[0]), field
+            )
+
+
+def one_a_line(source: Source) -> bool:
     first = source.utf8[: 1 << 12].lstrip().split(b"\n", 1)[0].strip()
     if first.startswith(b"["):
         return False
@@ -65,12 +104,13 @@ def _one_a_line(source: Source) -> bool:
 
 
 def numbered_records(source: Source) -> Iterator[tuple[int, bytes]]:
-    if _one_a_line(source):
+    if one_a_line(source):
         return ((n, line) for n, line in enumerate(source.byte_lines(), 1) if not line.isspace())
     return ((n, json.dumps(value).encode()) for n, value in source.json_values())
 
 
 def read(source: Source) -> Iterator[Packed | RescorerError]:
+    _warn_of_unread(source)
     count = 0
     for number, line in numbered_records(source):
         if len(line) > limits.MAX_LINE_BYTES:

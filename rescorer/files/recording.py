@@ -1,8 +1,11 @@
 """One recorded meeting, and the order in which its records are replayed."""
 
 import math
+import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -11,9 +14,15 @@ from rescorer import validation
 from rescorer.errors import OnError, RescorerError, fail
 from rescorer.files import jsonl
 from rescorer.files.jsonl import Packed
+from rescorer.files.source import Source
 from rescorer.records import Utterance, stored_name
 
 T = TypeVar("T")
+_GENERIC = re.compile(
+    r"((audio|meeting|saved|closed)[ _-])*"
+    r"(transcript(ion)?|captions?|subtitles|output|out|results?|response|audio|recording)",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -25,6 +34,7 @@ class Recording:
     records: list[Packed | Utterance] = field(default_factory=list)
     source: str = ""  # the name of its recogniser, where there are others
     others: "dict[str, Recording]" = field(default_factory=dict)  # the same meeting, by the name of theirs
+    file: PurePath | None = None  # if the meeting is named after it
 
     @property
     def named_series(self) -> str | None:
@@ -32,8 +42,13 @@ class Recording:
 
     @property
     def stored_name(self) -> str:
-        first = self.records[0]
-        return stored_name(self.name, first.json if isinstance(first, Packed) else validation.encode(first))
+        """It depends on no other input. A file that is called what every export is called goes by its folder too."""
+        first, name = self.records[0], self.name
+        if self.file:
+            name = Source(str(self.file), bytes).stem
+            if _GENERIC.fullmatch(name):
+                return f"{PurePath(os.path.abspath(self.file)).parent.name}/{name}"
+        return stored_name(name, first.json if isinstance(first, Packed) else validation.encode(first))
 
     def utterances(self, on_error: OnError = fail) -> list[Utterance]:
         return [utterance for utterance in self.replay(on_error) if utterance.event is None]

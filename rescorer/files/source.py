@@ -8,6 +8,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 from pathlib import PurePath
@@ -15,6 +16,7 @@ from typing import Any
 
 from rescorer import limits
 from rescorer.errors import RescorerError
+from rescorer.files import word_document
 from rescorer.files.encoding import marked_encoding, to_utf8
 
 _COMPRESSED: tuple[tuple[re.Pattern[bytes], Callable[..., Any]], ...] = (
@@ -25,6 +27,9 @@ _COMPRESSED: tuple[tuple[re.Pattern[bytes], Callable[..., Any]], ...] = (
 _WRAPPERS = re.compile(r"(\.(gz|bz2|xz|tgz|tar))+$", re.IGNORECASE)
 _JSON_START = re.compile(rb'\s*(\[\s*)?(\{\s*("|\}|$)|\]\s*$)')
 _GAP = re.compile(r"[\s,]*")
+_BLANK = re.compile(rb"\s*")
+_DECIMAL_COMMA = re.compile(r'"\s*:\s*-?\d+,$')  # the text before the place where such a number breaks JSON
+HEAD_BYTES, HEAD_LINES, HEAD_VALUES = 1 << 16, 100, 20
 
 
 def allowance(stored: int) -> int:
@@ -84,7 +89,12 @@ class Source:
     def data(self) -> bytes:
         stored = self._load()
         self.stored_size = len(stored)
-        return decompressed(stored, self.name)
+        if stored.startswith(b"version https://git-lfs"):
+            raise self.error(None, "this is a Git LFS pointer, not the file itself; fetch that with `git lfs pull`")
+        data = decompressed(stored, self.name)
+        if word_document.is_word_document(data):
+            return word_document.text_of(data, self.name, allowance(len(stored)))
+        return data
 
     @cached_property
     def binary(self) -> bool:
@@ -100,16 +110,22 @@ class Source:
     @cached_property
     def head(self) -> list[str]:
         """The first lines that are not blank, for detection."""
+        return self.sample[:HEAD_LINES]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """More of them, for formats that may begin with a long preamble."""
         if self.binary:
             return []
-        lines = self.utf8[: 1 << 16].decode(errors="ignore").split("\n")
-        if len(self.utf8) > 1 << 16 and len(lines) > 1:
+        start = _BLANK.match(self.utf8).end()  # type: ignore[union-attr]
+        lines = self.utf8[start : start + HEAD_BYTES].decode(errors="ignore").split("\n")
+        if len(self.utf8) > start + HEAD_BYTES and len(lines) > 1:
             lines.pop()
-        return list(islice(filter(None, map(str.strip, lines)), 100))
+        return list(filter(None, map(str.strip, lines)))
 
     def release(self) -> None:
         """Drop the contents from memory; they load again on demand."""
-        for name in ("data", "utf8", "head", "json_head"):
+        for name in ("data", "utf8", "head", "sample", "json_head"):
             self.__dict__.pop(name, None)
 
     def byte_lines(self) -> Iterator[bytes]:
@@ -138,7 +154,7 @@ class Source:
             try:
                 value, position = decoder.raw_decode(text, position)
             except json.JSONDecodeError as error:
-                raise self.error(error.lineno, f"not valid JSON: {error.msg} at column {error.colno}") from None
+                raise self.error(error.lineno, f"not valid JSON: {_cause(error)}") from None
             except (RecursionError, ValueError):
                 raise self.error(line, "not valid JSON: nested too deeply, or a number is too long") from None
             yield line, value
@@ -147,17 +163,31 @@ class Source:
 
     @cached_property
     def json_head(self) -> list[dict[str, Any]]:
-        """The first JSON objects, for detection."""
+        """The first JSON objects, for detection. If they are all empty, the first that is not comes too."""
         found: list[Any] = []
         for limit in (1 << 14, None) if self.is_json else ():
             try:
-                for _, value in islice(self.json_values(limit), 20 if limit else 1):
+                for _, value in islice(self.json_values(limit), HEAD_VALUES if limit else 1):
                     found.append(value)
             except RescorerError:
                 pass
             if found:
                 break
-        return [value for value in found if isinstance(value, dict)]
+        head = [value for value in found if isinstance(value, dict)]
+        if head and not any(map(_says_something, head)):
+            with suppress(RescorerError):
+                head += islice(filter(_says_something, (value for _, value in self.json_values())), 1)
+        return head
 
     def error(self, line: int | None, cause: object) -> RescorerError:
         return RescorerError(f"{self.name}:{line}: {cause}" if line else f"{self.name}: {cause}")
+
+
+def _says_something(value: Any) -> bool:
+    return isinstance(value, dict) and any(value.values())
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    if error.doc[error.pos : error.pos + 1].isdigit() and _DECIMAL_COMMA.search(error.doc, 0, error.pos):
+        return "its numbers have decimal commas; run the recogniser in the C locale (LC_NUMERIC=C)"
+    return f"{error.msg} at column {error.colno}"

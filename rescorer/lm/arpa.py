@@ -22,7 +22,8 @@ _SECTION = re.compile(rb"\\(\d{1,3})-grams:")
 
 
 class _Section:
-    def __init__(self) -> None:
+    def __init__(self, line: int = 0) -> None:
+        self.line = line  # of its heading
         self.ids, self.probs, self.backoffs = array("i"), array("d"), array("d")
 
     def listing(self, order: int) -> Listing:
@@ -84,13 +85,16 @@ def _sections(source: Source, ids: dict[bytes, int]) -> list[_Section]:
             elif fields[0] == b"\\end\\":
                 break
             elif (match := _SECTION.match(fields[0])) and int(match[1]) == order + 1:
-                order, section = order + 1, _Section()
+                order, section = order + 1, _Section(number)
                 sections.append(section)
             elif not order and (match := _COUNT.search(line)):
                 declared[int(match[1])] = int(match[2])
-                if int(match[1]) > limits.MAX_ORDER or int(match[2]) > len(source.utf8):
-                    problem = f"the order is over {limits.MAX_ORDER}, or the count is more than the file can hold"
-                    raise source.error(number, problem)
+                if int(match[1]) > limits.MAX_ORDER:
+                    raise source.error(number, f"order {int(match[1])} is over the limit of {limits.MAX_ORDER}")
+                if int(match[2]) > len(source.utf8):
+                    raise source.error(
+                        number, f"{int(match[2])} n-grams are more than the file can hold; is it truncated?"
+                    )
             else:
                 raise ValueError
         except KeyError as error:
@@ -106,6 +110,9 @@ def _sections(source: Source, ids: dict[bytes, int]) -> list[_Section]:
             log.warning(
                 "%s: declares %s %d-grams but has %d", source.name, declared.get(order), order, len(section.probs)
             )
+    if len(sections) > 1 and (weighted := np.flatnonzero(sections[-1].backoffs)).size:
+        place = f"{source.name}:{sections[-1].line + 1 + weighted[0]}"
+        log.warning("%s: the top order has back-off weights, so the model looks cut down from a higher order", place)
     return sections
 
 

@@ -54,6 +54,7 @@ class Meeting(Generic[T]):
     ):
         self.listener, self.latency = listener, latency
         self.clock = -math.inf
+        self._stray: Seconds | None = None  # the last event's time, if that was far from the clock
         self.waits_without_times = False  # an utterance without times then waits for the next, or for `flush`
         self._live = hindsight is None
         self._timeline, self._history = Timeline(self._live), History(self._live)
@@ -80,15 +81,21 @@ class Meeting(Generic[T]):
         if record.event == "end":
             return self.flush()
         if record.event == "clock":
-            self.clock = max(self.clock, record.time or 0.0)
-            return self._release(self.clock)
+            results = self._follow_jump(record.time or 0.0)
+            if self._stray is None:
+                self.clock = max(self.clock, record.time or 0.0)
+            return results + self._release(self.clock)
         if record.event == "partial" and record.id is not None and record.id in self._ids:
             return []  # overtaken by its own final record
         turn = self._turn(record)
         self.listener.hear(turn)
         timed = record.end is not None
+        results = self._follow_jump(turn.end) if timed else []
+        if timed and self._stray is not None:
+            self._place(turn)
+            return results + self._release(self.clock)
         if timed:  # what was due before this event ended must not see it
-            results = self._release(math.nextafter(max(self.clock, turn.end), -math.inf))
+            results += self._release(math.nextafter(max(self.clock, turn.end), -math.inf))
         else:
             results = [] if record.event else self.flush()
         if timed or record.event is None:
@@ -97,6 +104,25 @@ class Meeting(Generic[T]):
         if timed:
             return results + self._release(self.clock)
         return results if self.waits_without_times else results + self.flush()
+
+    def _follow_jump(self, time: Seconds) -> list[T]:
+        """One time far from the clock is a fault, and leaves it be. If the next is near that one, the clock follows."""
+        stray, self._stray = self._stray, None
+        if self.clock > -math.inf and abs(time - self.clock) > limits.MAX_JUMP:
+            if stray is None or abs(time - stray) > limits.MAX_JUMP:
+                self._stray = time
+            else:
+                results = self._release(self.clock + self.latency if time < self.clock else stray)
+                self.clock = stray
+                return results
+        return [] if stray is None else self._release_strays()
+
+    def _release_strays(self) -> list[T]:
+        """The clock will never reach them."""
+        results = []
+        while self._pending and self._pending[-1].end > self.clock + limits.MAX_JUMP:
+            results.append(self._decide(self._pending.pop()))
+        return results
 
     def flush(self) -> list[T]:
         return self._release(math.inf)
@@ -153,13 +179,16 @@ class Meeting(Generic[T]):
     def _release(self, time: Seconds) -> list[T]:
         results = []
         while self._pending and (self._pending[0].end + self.latency <= time or len(self._pending) > MAX_PENDING):
-            turn = self._pending.pop(0)
-            results.append(self.listener.decide(self._context(turn)))
-            turn.heard = None
-            self._recent.appendleft(turn)
-            if self._live:
-                self._settle(turn)
+            results.append(self._decide(self._pending.pop(0)))
         return results
+
+    def _decide(self, turn: Turn) -> T:
+        result = self.listener.decide(self._context(turn))
+        turn.heard = None
+        self._recent.appendleft(turn)
+        if self._live:
+            self._settle(turn)
+        return result
 
     def _settle(self, turn: Turn) -> None:
         if self.listener.uses_context:

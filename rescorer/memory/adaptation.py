@@ -1,5 +1,6 @@
 """A model adapted to what the memory held before one meeting."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -45,14 +46,10 @@ class Adaptation:
         scopes: Sequence[str] = SCOPES,
         incremental: bool = False,
         held_out: Sequence[Line] | None = None,
-        own: Entry | None = None,
     ) -> None:
-        """`held_out` stands in for the text of the held-out meeting when the weights are fitted.
-
-        `own` is what is stored of this very meeting.
-        """
+        """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
         self.glossaries: Sequence[Glossary] = glossaries_of(entries)
-        self.own_corrections = own_corrections(own) if own else None
+        self.own_corrections: Glossary | None = None
         self.habits = habits_of(entries)
         self.updates: Mapping[str, Update] = updates_in(entries)
         entries = [part for entry in entries for part in entry.parts()]
@@ -74,6 +71,12 @@ class Adaptation:
         self._evidence = evidence.Evidence(texts, self._lexicon, usual)
         kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
         self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
+
+    def for_meeting(self, own: Entry | None) -> "Adaptation":
+        """Meetings share all but what is stored of themselves."""
+        found = copy.copy(self)
+        found.own_corrections = own_corrections(own) if own else None
+        return found
 
     def _texts(self, entries: Sequence[Entry]) -> list[Text]:
         texts, words = [], 0

@@ -23,16 +23,31 @@ class Corrected(NamedTuple):
     edits: int
 
 
-def covered(texts: Sequence[str], corrected: Sequence[str]) -> int | None:
+def covered(texts: Sequence[str], corrected: Sequence[str], fewest_words: int = FEWEST_WORDS) -> int | None:
     """How many of the texts a correction covers from their start, or None if it is of something else."""
     ours, theirs = [tokens(text) for text in texts], tokens(" ".join(corrected))
     whole = [own for keys in ours for own in keys]
     shorter, longer = sorted((theirs, whole), key=len)
     end, edits = _best_end(shorter, longer)
     if edits > MOST_EDITS * len(shorter):
-        return len(texts) if len(whole) < FEWEST_WORDS else None
+        return len(texts) if len(whole) < fewest_words else None
     ends = np.cumsum([len(keys) for keys in ours])
     return len(texts) if longer is theirs else int((ends - np.diff(ends, prepend=0) / 2 <= end).sum())
+
+
+def _texts(lines: Sequence[Line]) -> list[str]:
+    return [line.text for line in _in_spoken_order(lines)]
+
+
+def alike(stored: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """Whether one is a version of the other or of its start, however short they are."""
+    return covered(_texts(stored), _texts(lines), fewest_words=0) is not None
+
+
+def rest_of(stored: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
+    """The stored lines past the end of a version of their start."""
+    count = covered(_texts(stored), _texts(lines))
+    return [] if count is None else _in_spoken_order(stored)[count:]
 
 
 def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None:

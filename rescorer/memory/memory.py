@@ -2,18 +2,30 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rescorer.errors import RescorerError, quoted
+from rescorer import validation
+from rescorer.errors import NotStored, RescorerError, log, quoted
 from rescorer.files.atomic import write_atomically
 from rescorer.files.folders import PathLike
-from rescorer.memory.store import Entry, Store
+from rescorer.files.recording import Recording
+from rescorer.memory.store import Entry, Line, Store
+from rescorer.records import best_text
 
 if TYPE_CHECKING:
     from rescorer.memory.adaptation import Adaptation
     from rescorer.model.model import Model
 
+SHARED = 4  # adaptations that are kept for the next meetings that open on the same text and series
 SCOPES = ("all", "series", "speaker")
+
+
+class _Basis(NamedTuple):
+    """All that an adaptation depends on."""
+
+    model: int  # its id, which stays its own while the adaptation holds it
+    series: str | None
+    texts: tuple[tuple, ...]
 
 
 class Memory:
@@ -31,7 +43,9 @@ class Memory:
     """
 
     def __init__(self, folder: PathLike, *, scopes: Iterable[str] = SCOPES, incremental: bool = False) -> None:
-        self.folder, self.scopes, self.incremental = Path(folder), tuple(scopes), incremental
+        self.folder, self.incremental = Path(validation.path(folder, "the memory")), incremental
+        self.scopes = validation.names(scopes, "scopes")
+        self._shared: dict[_Basis, Adaptation] = {}
         if unknown := set(self.scopes) - set(SCOPES):
             raise RescorerError(f"unknown scope {min(unknown)!r}; choose from {', '.join(SCOPES)}")
         self.store = Store(self.folder)
@@ -60,20 +74,22 @@ class Memory:
             "text only": self.store.is_text_only(),
         }
 
-    def forget(self, *, meeting: str | None = None, speaker: str | None = None) -> None:
+    def forget(self, *, meeting: str | Iterable[str] | None = None, speaker: str | Iterable[str] | None = None) -> None:
         """Erase text, its meeting's candidates and what was learned from them.
 
-        With both arguments, what that speaker said in that meeting.
+        With both arguments, what that speaker said in that meeting. Case and spacing do not matter.
 
         Args:
-            meeting: The name of a meeting or a document.
-            speaker: The name of a speaker.
+            meeting: The name of a meeting or a document, or several.
+            speaker: The name of a speaker, or several.
         """
-        if meeting is None and speaker is None:
+        from rescorer.memory.forgetting import forget
+
+        meetings, speakers = (validation.names([] if x is None else x, "a name") for x in (meeting, speaker))
+        if not meetings and not speakers:
             raise RescorerError("name a meeting or a speaker to forget")
-        if not self.store.forget(meeting, speaker):
-            asked = " in ".join(quoted(name) for name in (speaker, meeting) if name is not None)
-            raise RescorerError(f"{self.folder}: the memory holds nothing of {asked}")
+        self.existing()
+        forget(self.store, meetings, speakers)
 
     def keep_text_only(self, text_only: bool = True) -> None:
         """Erase the stored candidates, and keep no more. Corrections then teach words and terms, but no weights.
@@ -98,9 +114,52 @@ class Memory:
         write_atomically(path, arpa_chunks(*adapted.static()), mode=0o600)
 
     def existing(self) -> list[Entry]:
-        if not self.folder.exists():
+        if (
+            not self.folder.exists()
+            or self.folder.is_dir()
+            and not self.store.file.exists()
+            and any(self.folder.iterdir())
+        ):
             raise RescorerError(f"{self.folder}: there is no memory here")
         return self.store.entries()
+
+    def note_if_new(self) -> None:
+        """The path may be mistyped."""
+        if not self.store.file.exists() and not self.folder.is_file():
+            log.info("%s: there is no memory here yet, so it starts empty", self.folder)
+
+    def remember(self, entry: Entry, candidates: bytes | None, continues: str | None = None) -> str:
+        """Store a meeting as it was recognised, or add it to the one that it `continues`. Gives its stored name."""
+        from rescorer.memory.placing import joined, placed
+
+        outcomes = []
+
+        def change(stored: dict[str, Entry]) -> tuple[list[Entry], dict[str, bytes | None]]:
+            old = stored.get(continues or "")
+            found = joined(old, old.lines(), entry) if old and old.kind == "automatic" else placed(stored, entry)
+            outcomes.append(found)
+            entries = [found.entry] if found.entry else []
+            return entries, {own.name: candidates for own in entries if found.replaces}
+
+        try:
+            self.store.update(change)
+        except RescorerError as error:
+            raise NotStored(f"{error}; the meeting {quoted(entry.name)} was not stored") from None
+        (outcome,) = outcomes
+        outcome.announce()
+        return (outcome.entry or entry).name
+
+    def adaptation_to(self, model: "Model", entries: Sequence[Entry], recording: Recording) -> "Adaptation":
+        """For a recorded meeting, whose words say which of the stored ones of its name it is, if any."""
+        from rescorer.memory.placing import home_of, namesakes
+
+        name: str | None = recording.stored_name
+        if namesakes(stored := {entry.name: entry for entry in entries}, recording.stored_name):
+            heard = [Line(best_text(u), u.speaker, u.start, u.end) for u in recording.utterances(lambda _: None)]
+            if any(line.text for line in heard):  # lattices have none
+                home = home_of(stored, recording.stored_name, heard)
+                name = home.name if home else None
+        return self.adaptation(model, entries, name, recording.named_series)
 
     def adaptation(
         self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None
@@ -112,7 +171,11 @@ class Memory:
         own = entries[place] if place < len(entries) else None
         series = series or (own.series if own else None)
         known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
-        return Adaptation(model, known, series, self.scopes, self.incremental, own=own)
+        key = _Basis(id(model), series, tuple(entry.fingerprint() for entry in known))
+        shared = self._shared.pop(key, None) or Adaptation(model, known, series, self.scopes, self.incremental)
+        current = [item for item in self._shared.items() if item[0].texts == key.texts]
+        self._shared = dict([*current, (key, shared)][-SHARED:])
+        return shared.for_meeting(own)
 
 
 def place_of(entries: Sequence[Entry], meeting: str | None) -> int:

@@ -2,13 +2,13 @@
 
 import sqlite3
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import msgspec
 
-from rescorer.errors import RescorerError, log, quoted
+from rescorer.errors import quoted
 from rescorer.memory.database import Database, rewrite
 from rescorer.records import Span
 
@@ -49,6 +49,9 @@ class Entry(NamedTuple):
 
     def lines(self) -> list[Line]:
         return msgspec.json.decode(self.data, type=list[Line])
+
+    def fingerprint(self) -> tuple:
+        return self.name, self.series, self.kind, hash(self.data), self.updates
 
     def parts(self) -> list["Entry"]:
         """Itself; or if only its first part has been corrected, that and the automatic rest."""
@@ -93,46 +96,39 @@ class Store:
                 rewrite(connection)
 
     def put(self, entries: Sequence[Entry], candidates: Mapping[str, bytes | None] | None = None) -> None:
-        """Add entries, or replace them in their places. Automatic text never replaces text that people wrote.
+        """Add entries, or replace them in their places. One that `candidates` names gets those in place of its own."""
+        self.update(lambda _: (entries, candidates or {}))
 
-        An entry that `candidates` names gets those in place of its own.
-        """
+    def update(self, change: Callable[[dict[str, Entry]], tuple[Sequence[Entry], Mapping[str, bytes | None]]]) -> None:
+        """`put` what `change` makes of the stored entries, with no other process in between."""
         with self._database.transaction(write=True) as connection:
             stored = {entry.name: entry for entry in self._entries(connection)}
+            entries, candidates = change(stored)
             for entry in entries:
                 old = stored.get(entry.name)
-                if old and (old.kind == "document") != (entry.kind == "document"):
-                    raise RescorerError(f"{self.folder}: {quoted(entry.name)} would name both a meeting and a document")
-                if old and old.kind == "corrected" and entry.kind == "automatic":
-                    continue
                 entry = entry._replace(series=entry.series or (old.series if old else None))
-                if old and old.kind == entry.kind == "automatic" and len(old.data) > 2 * len(entry.data):
-                    log.warning(
-                        "%s: a much shorter meeting replaces %s; name each apart", self.folder, quoted(old.name)
-                    )
                 if entry != old:
                     self._write(connection, entry)
-                if candidates and entry.name in candidates and not _is_text_only(connection):
+                if entry.name in candidates and not _is_text_only(connection):
                     self._put_blob(connection, "candidates", entry.name, candidates[entry.name])
             for kind in ("automatic", "corrected"):
                 connection.execute(_DROP_OLD_CANDIDATES, (kind, WITH_CANDIDATES))
 
-    def forget(self, meeting: str | None, speaker: str | None) -> int:
-        """Remove a meeting, a speaker, or that speaker in that meeting. Gives the number of lines removed.
+    def forget(self, is_meant: Callable[[Entry, Line], bool]) -> list[tuple[Entry, Line]]:
+        """Remove lines, and give them.
 
         A meeting that loses any line loses all its candidates, whose speakers may go by other names. The weights go
         from there on, since later ones were fitted on those candidates too.
         """
         if not self._database.exists():
-            return 0
-        removed = 0
+            return []
+        removed: list[tuple[Entry, Line]] = []
         with self._database.transaction(write=True) as connection:
             for entry in self._entries(connection):
-                lines = entry.lines() if meeting in (None, entry.name) else []
-                left = [line for line in lines if speaker is not None and line.speaker != speaker]
-                removed += len(lines) - len(left)
-                if len(left) < len(lines):
-                    self._erase(connection, entry, left)
+                lines = entry.lines()
+                if meant := [(entry, line) for line in lines if is_meant(entry, line)]:
+                    self._erase(connection, entry, [line for line in lines if not is_meant(entry, line)])
+                    removed += meant
             if removed:
                 rewrite(connection)
         return removed

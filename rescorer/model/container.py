@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from rescorer.errors import RescorerError
+from rescorer.files.signatures import MODEL_MAGIC as MAGIC
 from rescorer.lm.table import Table
 
-MAGIC = b"meeting-rescorer model\n\0"
 VERSION = 3
 ALIGNMENT = 64
 CHECKED_BYTES = 256 << 20  # the arrays of a larger file are not checksummed on opening, which must stay quick

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rescorer import validation
 from rescorer.components import BASE, component_class
 from rescorer.components.protocol import Component
 from rescorer.errors import RescorerError
@@ -188,6 +189,7 @@ class Model:
 
 
 def _file(path: PathLike) -> Path:
+    validation.path(path, "a model")
     return Path(path) / FILE_IN_FOLDER if Path(path).is_dir() else Path(path)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
 
+import numpy as np
+
 from rescorer import limits
 from rescorer.decision.setup import make_setup
 from rescorer.evaluation.references import read_references
@@ -22,6 +24,7 @@ from rescorer.verbs.replay import replayed
 from rescorer.verbs.unmatched import listed_in, unmatched
 
 PIXELS_A_SECOND = 12
+LONGEST_GAP = 60.0  # seconds of the timeline between one start or end and the next
 MAX_WIDTH = 200_000  # pixels
 CHUNK = 50  # changes; the browser lays out a chunk only when it comes into view
 MAX_INFLUENCE_SPEAKERS = 20
@@ -66,7 +69,8 @@ def report(
         model, glossary=glossary, pretrained=pretrained, about=about, options=options, passes=passes, latency=latency
     )
     truth = None if references is None else read_references(references, options)
-    stored = as_memory(memory)
+    if stored := as_memory(memory):
+        stored.existing()
     meetings = summarise(replayed(read_with_others(inputs, also, options), setup, stored))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
@@ -120,8 +124,10 @@ def _rates(title: str, before: dict[str, Score], after: dict[str, Score]) -> Ite
 
 
 def _timeline(meeting: Summary, number: int) -> Iterator[str]:
-    first = min(item.start for item in meeting.items)
-    length = max(max(item.end for item in meeting.items) - first, 1.0)
+    times = np.unique([(item.start, item.end) for item in meeting.items])
+    shown = np.append(0, np.minimum(np.diff(times), LONGEST_GAP).cumsum())  # where each of those times is on the axis
+    length = max(shown[-1], 1.0)
+    edges = 100 * np.interp([(item.start, item.end) for item in meeting.items], times, shown) / length
     width = min(length * PIXELS_A_SECOND, MAX_WIDTH)
     yield (
         f'<h3>Timeline</h3><input type="checkbox" id="fit{number}" checked><label for="fit{number}">fit the whole '
@@ -131,8 +137,8 @@ def _timeline(meeting: Summary, number: int) -> Iterator[str]:
     yield from (f"<div><bdi>{escape(name)}</bdi></div>" for _, name in sorted(meeting.speakers.items()))
     yield f'</div><div class="scroll"><div class="lanes" style="width:max(100%,{width:.0f}px)">'
     lanes: dict[int, list[str]] = {speaker: [] for speaker in sorted(meeting.speakers)}
-    for index, item in enumerate(meeting.items):
-        place = f"left:{100 * (item.start - first) / length:.3f}%;width:{100 * (item.end - item.start) / length:.3f}%"
+    for index, (item, (left, right)) in enumerate(zip(meeting.items, edges, strict=True)):
+        place = f"left:{left:.3f}%;width:{right - left:.3f}%"
         link = f' href="#c{number}-{index}"' if item.changes else ""
         lanes[item.speaker].append(
             f'<a{link} style="{place}" title="{clock(item.start)} {escape(item.after.text or "")}"></a>'
@@ -142,7 +148,8 @@ def _timeline(meeting: Summary, number: int) -> Iterator[str]:
     yield '<div class="axis">'
     for i in range(ticks):
         minor = ' class="minor"' * bool(i % (ticks // 8))
-        yield f'<span{minor} style="left:{100 * i / ticks:.3f}%">{clock(first + length * i / ticks)}</span>'
+        time = float(np.interp(length * i / ticks, shown, times))
+        yield f'<span{minor} style="left:{100 * i / ticks:.3f}%">{clock(time)}</span>'
     yield "</div></div></div></div>"
 
 

@@ -17,6 +17,8 @@ from rescorer.search.batch import Batch
 from rescorer.text.quick_encoder import QuickEncoder
 from rescorer.text.vocabulary import EOS, Lexicon
 
+STRAY = 1.0  # seconds between an utterance and all its words, past which they are on another clock
+
 
 def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypothesis]:
     """Never empty: a transcript is a list of one, and an empty list holds the empty hypothesis."""
@@ -37,7 +39,12 @@ def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[Span] | N
         log.warning(
             "utterance %s: word times are not one a word, finite and in order; ignoring them", quoted(utterance.id)
         )
-    return times if ordered else None
+        return None
+    begins, ends = utterance.start, utterance.end
+    if begins is not None and ends is not None and (times[0][START] > ends + STRAY or times[-1][END] < begins - STRAY):
+        log.warning("utterance %s: its words lie outside it; ignoring their times", quoted(utterance.id))
+        return None
+    return times
 
 
 class Candidates:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rescorer import limits
-from rescorer.errors import RescorerError, log, quoted
+from rescorer.errors import RescorerError, expect, log, quoted
 from rescorer.files.folders import PathLike, open_file
 from rescorer.terms.glossary import Glossary, Term
 from rescorer.terms.sounds import sound_alike
@@ -27,7 +27,6 @@ DELIMITERS = "\t,;"
 TITLE_LINES = 3  # that may stand above a header
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # blank lines, fences, comments, and a spreadsheet's note
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _BULLET = re.compile(r"^(?:[-*\u2022]|\d+[.)])\s+")
 _SOUNDS_LIKE = re.compile(r"[\s(\[,;:|=-]*\bsounds[ _-]?like\b[\s:=]*(.*?)[)\]]?$", re.IGNORECASE)
 _ARROW = re.compile(r"\s*(?:->|=>|\u2192)\s*")
@@ -37,6 +36,7 @@ _BRACKETED = re.compile(r"\s*\(([^()]*)\)")
 
 
 def read_glossary(given: PathLike | Iterable[PathLike], encoding: str | None = None) -> Glossary:
+    expect(given, OsPath | Iterable, "a glossary", "a file, or a list of terms")
     items = [Path(given)] if isinstance(given, str | OsPath) else list(given)
     if not all(isinstance(item, str | OsPath) for item in items):
         raise RescorerError("a glossary is a file, or a list of terms")
@@ -60,7 +60,7 @@ def _in_file(path: PathLike, encoding: str | None) -> Iterable[Term]:
     source = open_file(path, encoding)
     if source.binary:
         raise RescorerError(f"{path}: a glossary must be text; save a spreadsheet as CSV")
-    lines = [line for line in _COLOUR.sub("", source.utf8.decode()).splitlines() if not _NO_ENTRY.match(line)]
+    lines = [line for line in source.utf8.decode().splitlines() if not _NO_ENTRY.match(line)]
     if re.match(r'\s*(\[\s*["{\]]|\{)', text := "\n".join(lines)):
         return _in_json(text, path)
     _refuse_too_many(len(lines) - TITLE_LINES, path)
@@ -107,9 +107,8 @@ def _listed(lines: Sequence[str]) -> Iterator[Term]:
             yield from _terms(sides[1], _SEVERAL.split(sides[0]))
         elif (
             len(fields := line.rsplit(None, 1) if weighted else _FIELDS.split(line)) > 1
-            or len(fields := _SEVERAL.split(line)) > 1
+            or _is_row(fields := _SEVERAL.split(line))
             and len(lines) > 1
-            and _is_row(fields)
         ):
             yield from _unlabelled(fields)
         else:
@@ -117,7 +116,8 @@ def _listed(lines: Sequence[str]) -> Iterator[Term]:
 
 
 def _is_row(fields: list[str]) -> bool:
-    return all(re.fullmatch(_NUMBER, field) or _sounds_alike(fields[0], field) for field in fields[1:])
+    term, *others = fields
+    return bool(others) and all(re.fullmatch(_NUMBER, other) or _sounds_alike(term, other) for other in others)
 
 
 def _unlabelled(fields: Sequence[str]) -> Iterator[Term]:

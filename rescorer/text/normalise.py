@@ -10,7 +10,10 @@ _PIECE = re.compile(f"[{_UNSPACED}]|[^{_UNSPACED}]+")
 _NOISE = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!(null|sil|enter|exit|sent_start|sent_end)")
 _UNKNOWN = ("<unk>", "[unk]")
 _KEPT = "'-%#&@"  # these belong to words: 'cause, th-, 5%, c#
-_ANONYMOUS = re.compile(r"(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}", re.IGNORECASE)
+_TAG = re.compile(r"</?(?!unk>|s>)[a-z_]+>|<\|[^|<>]*\|>", re.IGNORECASE)  # <context>name</context>, <|en|>hello
+_ANONYMOUS = re.compile(
+    r"(channel_\d+_)?(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}|speaker[ _][a-z]|unknown speaker", re.IGNORECASE
+)
 _NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # up to four words of letters
 LONGEST_NAME = 30
 
@@ -21,6 +24,11 @@ def _trimmed(piece: str) -> str:
     return piece if piece.strip(_KEPT) else ""
 
 
+def untagged(word: str) -> str:
+    """Without markup that clings to it. A tag that stands alone is a noise mark, and stays."""
+    return "<" in word and _TAG.sub("", word) or word
+
+
 @lru_cache(maxsize=1 << 17)
 def pieces(word: str) -> tuple[str, ...]:
     """The tokens of one written word: usually one, none for punctuation and noise."""
@@ -29,7 +37,7 @@ def pieces(word: str) -> tuple[str, ...]:
     word = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", word).casefold()).replace("\u2019", "'")
     if word in _UNKNOWN:
         return ("<unk>",)
-    if _NOISE.fullmatch(word):
+    if _NOISE.fullmatch(word := untagged(word)):
         return ()
     found = (_trimmed(piece) for part in word.split() for piece in _PIECE.findall(part))
     return tuple("<unk>" if piece in ("<s>", "</s>") else piece for piece in found if piece)
@@ -37,7 +45,7 @@ def pieces(word: str) -> tuple[str, ...]:
 
 def is_noise(word: str) -> bool:
     """True for a mark such as [laughter] or <sil>."""
-    return _NOISE.fullmatch(word.lower()) is not None and word.lower() not in _UNKNOWN
+    return _NOISE.fullmatch(untagged(word).lower()) is not None and word.lower() not in _UNKNOWN
 
 
 def tokens(text: str) -> list[str]:

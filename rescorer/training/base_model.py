@@ -13,7 +13,8 @@ from rescorer.errors import log
 from rescorer.files import jsonl
 from rescorer.files.folders import open_file
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, listed, read_recordings, sources
+from rescorer.files.gathering import sources
+from rescorer.files.inputs import Inputs, listed, read_recordings
 from rescorer.files.recording import Recording
 from rescorer.files.signatures import is_arpa
 from rescorer.files.source import Source
@@ -26,6 +27,7 @@ from rescorer.records import Utterance, transcript
 from rescorer.text.vocabulary import EOS, SPECIALS, UNK, Lexicon, Vocabulary
 
 MAX_CORPORA = 8  # past this many paths, the files of one folder count as one corpus
+TRUSTED_BIGRAMS = 5_000  # a model with so many gets a quarter of the weight of a large one
 TEXTS_AT_ONCE = 2000  # small pieces stay in the processor's cache
 
 
@@ -139,15 +141,27 @@ def base_table(
     for name, (_, table) in material.arpas.items():
         models.append(backoff.widened(table, ids[name], size))
         groups += [ids[name][group] for group in backoff.all_ngrams(table)]
-    weights = np.full(len(models), 1 / len(models))
     if dev is None:
-        log.warning("mixing %d models with equal weights; give --dev to fit them", len(models))
+        weights = _default_weights([*tables.values(), *(table for _, table in material.arpas.values())])
+        log.warning("mixing %d models with weights that go by their sizes; give --dev to fit them", len(models))
     else:
         history, words = events(dev, max(group.shape[1] for group in groups))
         ngrams = np.column_stack([words, history])[words != UNK]
         weights = backoff.mixture_weights(np.column_stack([score(ngrams) for score in models]))
-    found = dict(zip([*tables, *material.arpas], weights.round(4).tolist(), strict=True))
+    found = dict(zip([*tables, *material.arpas], weights.round(6).tolist(), strict=True))
     return backoff.static_mixture(models, weights, groups, size), found
+
+
+def _default_weights(tables: Sequence[Table]) -> np.ndarray:
+    """Equal for large models. A small one is sure of its few sentences, and would turn other speech into them.
+
+    Its words' probabilities grow as its size falls, so its weight must fall by the square.
+    """
+    sizes = np.array(
+        [sum(len(group) for group in backoff.all_ngrams(table) if group.shape[1] == 2) for table in tables]
+    )
+    trust = ((sizes + 1) / (sizes + TRUSTED_BIGRAMS)) ** 2
+    return trust / trust.sum()
 
 
 def known_sentences(utterances: Sequence[Utterance], vocabulary: Vocabulary) -> Sentences:

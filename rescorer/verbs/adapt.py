@@ -29,14 +29,13 @@ def adapt(
         >>> rescorer.adapt([{"meeting": "monday", "speaker": "Asha", "text": "ask Kowalski"}], "team-memory")
         ['monday']
     """
-    correcting = Correcting((memory if isinstance(memory, Memory) else Memory(memory)).store)
-    meetings = {name for name, entry in correcting.stored.items() if entry.kind != "document"}
-    has_words = False
-    for recording in read_recordings(transcripts, options, "transcripts"):
+    stored = memory if isinstance(memory, Memory) else Memory(memory)
+    correcting, has_words = Correcting(stored.store), False
+    for recording in read_recordings(transcripts, options, "documents" if documents else "transcripts"):
         utterances, name, series = recording.utterances(), recording.stored_name, recording.named_series
         if any(u.text is None for u in utterances):
             raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
-        spoken = recording.name in meetings or any(u.speaker or u.end is not None for u in utterances)
+        spoken = correcting.knows_meeting(name) or any(u.speaker or u.end is not None for u in utterances)
         is_document = not spoken if documents is None else documents
         if is_document:  # `Term: meaning` is not somebody speaking
             lines = [Line(": ".join(filter(None, [u.speaker, best_text(u)]))) for u in utterances]
@@ -45,11 +44,12 @@ def adapt(
         if lines := [line for line in lines if line.text.strip()]:
             has_words = True
             if is_document:
-                correcting.entries[name] = Entry.of(name, series, "document", lines)
+                correcting.add_document(Entry.of(name, series, "document", lines))
             else:
-                correcting.correct(name, series, utterances, lines)
+                correcting.correct(Entry.of(name, series, "corrected", lines), utterances)
     if not has_words:
         raise RescorerError("there are no words to learn from")
     if correcting.entries:
+        stored.note_if_new()
         correcting.commit()
     return list(correcting.entries)

@@ -8,15 +8,15 @@ from rescorer.errors import RescorerError, log, quoted
 from rescorer.evaluation.pairing import in_spoken_order
 from rescorer.evaluation.references import references_for
 from rescorer.files.recording import Recording
-from rescorer.memory import lining_up, updates
+from rescorer.memory import lining_up, placing, updates
 from rescorer.memory.kept import Kept
-from rescorer.memory.store import WITH_CANDIDATES, Entry, Line, Store
+from rescorer.memory.store import WITH_CANDIDATES, Entry, Store
 from rescorer.memory.teachings import teaching_of
 from rescorer.model.weights import LIST_STAGE
 from rescorer.records import Utterance
 from rescorer.tuning import updating
 
-SHOWN = 6
+SHOWN, MOST_LISTED = 6, 20
 STAGES = {
     LIST_STAGE: "the decoder's hypotheses",
     "combination": "the recognisers",
@@ -31,15 +31,26 @@ class Correcting:
         self._store = store
         self.stored = {entry.name: entry for entry in store.entries()}
         self.entries: dict[str, Entry] = {}
+        self._placed: list[placing.Placed] = []
         self._marked: dict[str, Kept] = {}
 
-    def correct(self, name: str, series: str | None, utterances: list[Utterance], lines: list[Line]) -> None:
-        old = self.stored.get(name)
-        if old is None or old.kind == "document":
-            self.entries[name] = Entry.of(name, series, "corrected", lines)
+    def knows_meeting(self, name: str) -> bool:
+        return any(entry.kind != "document" for entry in placing.namesakes(self.stored, name))
+
+    def add_document(self, entry: Entry) -> None:
+        self._take(placing.placed(self.stored | self.entries, entry))
+
+    def correct(self, entry: Entry, utterances: list[Utterance]) -> None:
+        known, lines = self.stored | self.entries, entry.lines()
+        old = placing.home_of(known, entry.name, lines) or known.get(entry.name)
+        if old and old.kind == "corrected" and placing.is_other_part(old.lines(), lines):
+            name = self._take(placing.joined(old, old.lines(), entry))
+        elif old is None or old.kind == "document" or _is_only_written(old) and not placing.is_same(old.lines(), lines):
+            name = self._take(placing.as_new(known, entry))
             log.info("%s", f"{quoted(name)}: no recognised meeting has this name, so only its words are learned")
         elif found := lining_up.corrected(old.lines(), lines):
-            self.entries[name] = Entry.of(name, series or old.series, "corrected", found.lines + found.rest)
+            whole = Entry.of(old.name, entry.series or old.series, "corrected", found.lines + found.rest)
+            name = self._take(placing.Placed(whole, True, placing.replacement(old, whole.lines())))
             part = f"its first {len(lines)} utterances" if found.rest else "all of it"
             log.info("%s", f"{quoted(name)}: corrected {part}, with {found.edits} words changed")
             self._mark(name, utterances)
@@ -47,14 +58,34 @@ class Correcting:
             log.warning(
                 "%s is not the stored meeting of that name, nor its start (another meeting, or a summary?), and "
                 "teaches nothing; give it another name with --meeting, or say --documents",
-                quoted(name),
+                quoted(entry.name),
             )
             return
         self._say_terms(self.entries[name])
 
+    def _take(self, placed: placing.Placed) -> str:
+        assert placed.entry is not None  # only recognised text is ever turned away
+        self.entries[placed.entry.name] = placed.entry
+        self._placed.append(placed)
+        return placed.entry.name
+
     def commit(self) -> None:
         entries = self.entries | self._with_updates() if self._marked else self.entries
-        self._store.put(list(entries.values()), {name: kept.packed() for name, kept in self._marked.items()})
+
+        def change(stored: dict[str, Entry]) -> tuple[list[Entry], dict[str, bytes | None]]:
+            if any(stored.get(name) != self.stored.get(name) for name in entries):
+                raise RescorerError(
+                    f"{self._store.folder}: another process changed these meetings meanwhile; try again"
+                )
+            return list(entries.values()), {name: kept.packed() for name, kept in self._marked.items()}
+
+        self._store.update(change)
+        for placed in self._placed:
+            placed.announce()
+        for entry in list(self.entries.values())[:MOST_LISTED]:
+            log.info("%s", f"stored {entry.name} as {_described(entry)}")
+        if len(self.entries) > MOST_LISTED:
+            log.info("and %d more, which `rescorer memory` lists", len(self.entries) - MOST_LISTED)
 
     def _mark(self, name: str, utterances: list[Utterance]) -> None:
         """Those of the meeting's candidates that the correction covers get their errors."""
@@ -93,6 +124,22 @@ class Correcting:
         for label, found in (("terms", names), ("mishearings", mended)):
             if found:
                 log.info("%s", f"{len(found)} {label}: {', '.join(found[:SHOWN])}" + ", ..." * (len(found) > SHOWN))
+
+
+def _is_only_written(entry: Entry) -> bool:
+    """No recognised meeting stands behind it."""
+    return entry.kind == "corrected" and all(x.heard is None and x.confidences is None for x in entry.lines())
+
+
+def _described(entry: Entry) -> str:
+    lines = entry.lines()
+    if entry.kind == "document":
+        return f"a document of {placing.word_count(lines)} words"
+    speakers = list(dict.fromkeys(line.speaker for line in lines if line.speaker))
+    names = ", ".join(speakers[:SHOWN]) + ", ..." * (len(speakers) > SHOWN)
+    described = f"a corrected meeting of {placing.word_count(lines)} words" + f", spoken by {names}" * bool(names)
+    like_glossary = len(lines) == len(speakers) > 2 and lines[0].start is None
+    return described + " (if those are terms, forget it and say --documents)" * like_glossary
 
 
 def _say_lessons(lessons: Sequence[updating.Lesson], reliabilities: dict[str, float]) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import operator
 import pickle
 import sys
 import threading
@@ -120,14 +121,17 @@ def _on_cluster(recordings: Sequence[Recording], setup: Setup, address: str) -> 
         raise RescorerError(f"cannot reach the Dask scheduler at {address!r}: {error}") from None
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, pickle.dumps(setup), pure=False)
-        futures = [client.submit(_packed_task, pickle.dumps(recording), shared, pure=False) for recording in recordings]
+        # Only the standard library's functions are named in the graph, so the scheduler needs none of our code.
+        task, shared = (client.submit(pickle.loads, pickle.dumps(own), pure=False) for own in (_packed_task, setup))
+        futures = [client.submit(operator.call, task, pickle.dumps(own), shared, pure=False) for own in recordings]
         try:
-            yield from (future.result() for future in futures)
+            yield from (pickle.loads(future.result()) for future in futures)
         except KilledWorker as error:
             raise RescorerError(f"a meeting killed several Dask workers in turn: {error.task}") from None
+        except ImportError as error:
+            raise RescorerError(f"each Dask worker needs this release of meeting-rescorer: {error}") from None
 
 
-def _packed_task(recording: bytes, setup: Setup) -> tuple:
+def _packed_task(recording: bytes, setup: Setup) -> bytes:
     """Pickled by us, because Dask would search a recording's every record for futures."""
-    return _task(pickle.loads(recording), setup)
+    return pickle.dumps(_task(pickle.loads(recording), setup))

@@ -61,7 +61,7 @@ def perplexity(
         1
     """
     loaded, stored = as_model(model), as_memory(memory)
-    entries = stored.store.entries() if stored else []
+    entries = stored.existing() if stored else []
     recordings = read_recordings(corpora, options, "transcripts")
     if loaded.by_start:
         log.warning(
@@ -70,9 +70,7 @@ def perplexity(
 
     def scored() -> Iterator[tuple[Batch, np.ndarray]]:
         for recording in track(recordings, "Measuring", len(recordings)):
-            adaptation = (
-                stored.adaptation(loaded, entries, recording.stored_name, recording.named_series) if stored else None
-            )
+            adaptation = stored.adaptation_to(loaded, entries, recording) if stored else None
             yield from token_probs(recording.replay(), loaded, adaptation, check_latency(latency))
 
     return summarise(scored())

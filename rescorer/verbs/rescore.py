@@ -1,6 +1,6 @@
 """Rescoring recorded meetings: in this process, in several, or on a Dask cluster."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from threading import Event
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from rescorer.cores import usable_cores
 from rescorer.decision.passes import decisions
 from rescorer.decision.scorer import Scorer
 from rescorer.decision.setup import Keep, Setup, make_setup
-from rescorer.errors import OnError, RescorerError, fail, log
+from rescorer.errors import NotStored, OnError, RescorerError, expect, fail, log
 from rescorer.files.folders import PathLike
 from rescorer.files.formats import ReadOptions
 from rescorer.files.inputs import Inputs, read_recordings
@@ -23,6 +23,7 @@ from rescorer.model.model import Model
 from rescorer.progress import track
 from rescorer.records import Utterance
 from rescorer.terms.glossary_file import Glossaries
+from rescorer.validation import whole_number
 from rescorer.verbs.also import Also, overheard_in, read_with_others
 from rescorer.verbs.unmatched import listed_in, note_unmatched
 
@@ -55,9 +56,7 @@ def rescore_meeting(
         from rescorer.memory.store import Entry
 
         minutes = Minutes()
-        adaptation = memory.adaptation(
-            setup.model, memory.store.entries(), recording.stored_name, recording.named_series
-        )
+        adaptation = memory.adaptation_to(setup.model, memory.store.entries(), recording)
     unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
     overheard = overheard_in(recording, setup, on_error)
     outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
@@ -74,7 +73,13 @@ def rescore_meeting(
             minutes.add(decision)
     if memory and minutes and minutes.lines:
         entry = Entry.of(recording.stored_name, recording.named_series, "automatic", minutes.lines)
-        memory.store.put([entry], {entry.name: minutes.kept.packed()})
+        try:
+            memory.remember(entry, minutes.kept.packed())
+        except NotStored as error:  # the results matter more
+            if strict:
+                log.error("%s", error)
+            else:
+                outcome.errors.append(error)
     return outcome
 
 
@@ -128,13 +133,16 @@ def rescore(
         >>> rescorer.rescore([{"hypotheses": ["see you", "see who"]}])[0].text
         'see you'
     """
-    if jobs is not None and jobs < 1:
+    if jobs is not None and (jobs := whole_number(jobs, "the number of jobs")) < 1:
         raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
+    expect(on_error, Callable | None, "on_error", "a function")
     stored = None
     if memory is not None:
         from rescorer.memory.memory import as_memory
 
         stored = as_memory(memory)
+    if stored:
+        stored.note_if_new()
     if stored is None and jobs is None and pretrained is not None:
         jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
     with loading_meanwhile():

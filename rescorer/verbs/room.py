@@ -21,7 +21,6 @@ class Room:
     meeting: Meeting[Decision]
     name: str  # in the memory
     series: str | None
-    resumed: bool  # it had ended, and a late event opened it again
     main: str | None
     guessed: bool = False
     heard_at: float = 0.0

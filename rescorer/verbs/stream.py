@@ -14,7 +14,7 @@ from rescorer.decision.lessons import Minutes
 from rescorer.decision.pipeline import Decision, Pipeline
 from rescorer.decision.scorer import Scorer
 from rescorer.decision.setup import make_setup
-from rescorer.errors import RescorerError, log, quoted
+from rescorer.errors import NotStored, RescorerError, expect, log, quoted
 from rescorer.files.folders import PathLike
 from rescorer.meeting.meeting import Meeting
 from rescorer.memory.memory import Memory, as_memory
@@ -77,8 +77,10 @@ class Stream:
         )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._main = main
+        expect(on_result, Callable | None, "on_result", "a function")
+        expect(series, str | None, "the series", "a string")
         self._rooms: dict[str, Room] = {}
-        self._ended: set[str] = set()
+        self._ended: dict[str, str] = {}  # what the memory calls each, in case a late event opens it again
         self._unsent: list[Utterance] = []
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count, self._busy = 0, 0.0
@@ -121,8 +123,17 @@ class Stream:
             self._closed.set()
             for room in self._rooms.values():  # all results go out before any slow or failing update of the memory
                 self._emit(room, room.meeting.flush())
+            failures = []
             for name in list(self._rooms):
-                self._end(name)
+                try:
+                    self._end(name)
+                except NotStored as error:  # it must cost neither the other meetings nor the results
+                    failures.append(error)
+            last = failures.pop() if failures and self._on_result else None
+            for failure in failures:
+                log.error("%s", failure)
+            if last:
+                raise last
             return self._sent()
 
     async def results(self, events: AsyncIterable[validation.Event | str | bytes]) -> AsyncIterator[Utterance]:
@@ -203,9 +214,7 @@ class Stream:
         pipeline = Pipeline(
             self._setup, memory.adaptation(model, memory.store.entries(), stored, series) if memory else None
         )
-        room = self._rooms[name] = Room(
-            pipeline, Meeting(pipeline, self._setup.latency), stored, series, stored in self._ended, self._main
-        )
+        room = self._rooms[name] = Room(pipeline, Meeting(pipeline, self._setup.latency), stored, series, self._main)
         return room
 
     def _emit(self, room: Room, decisions: list[Decision]) -> None:
@@ -228,17 +237,16 @@ class Stream:
         self._emit(room, room.meeting.flush())
         room.pipeline.finish()
         if self._memory and room.minutes.lines:
-            earlier = [e for e in self._memory.store.entries() if e.name == room.name] if room.resumed else []
-            lines = [line for entry in earlier for line in entry.lines()] + room.minutes.lines
-            candidates = {} if room.resumed else {room.name: room.minutes.kept.packed()}
-            self._memory.store.put([Entry.of(room.name, room.series, "automatic", lines)], candidates)
-            self._ended.add(room.name)
+            entry = Entry.of(room.name, room.series, "automatic", room.minutes.lines)
+            earlier = self._ended.get(room.name)
+            self._ended[room.name] = self._memory.remember(entry, room.minutes.kept.packed(), continues=earlier)
         del self._rooms[name]  # only now: if the update failed, a later end can try it again
 
     def _warm_up(self) -> None:
         """Load the compiled code and the dictionaries, and check the memory, before anybody is waiting."""
         if self._memory:
             self._memory.store.entries()
+            self._memory.note_if_new()
         untuned = dataclasses.replace(self._setup.model, weights=None)
         meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=(), pretrained=None)), 0.0)
         hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in ("Ashur", "usher")]

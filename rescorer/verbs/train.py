@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rescorer import limits
-from rescorer.errors import RescorerError
+from rescorer import limits, validation
+from rescorer.errors import RescorerError, expect
 from rescorer.files.formats import ReadOptions
-from rescorer.files.inputs import Inputs, read_recordings
+from rescorer.files.inputs import Inputs, checked_options, read_recordings
 from rescorer.model.model import Model
 from rescorer.training import base_model
 from rescorer.training.base_model import Material
@@ -37,10 +37,13 @@ def train(
         >>> rescorer.train("demo/earlier.txt", order=3, components=["cache"]).describe()["order"]
         3
     """
-    if not 1 <= order <= limits.MAX_ORDER:
+    expect(settings, Mapping | None, "settings", "a dict")
+    if components is not None:
+        components = ",".join(validation.names(components, "components"))
+    if not 1 <= (order := validation.whole_number(order, "the order")) <= limits.MAX_ORDER:
         raise RescorerError(f"the order must be from 1 to {limits.MAX_ORDER}, not {order}")
     wanted = chosen_components(components, settings or {})
-    material = Material.sort(corpora, options or ReadOptions())
+    material = Material.sort(corpora, checked_options(options))
     lexicon = base_model.starting_lexicon(material)
     texts = [material.sentences(items, lexicon) for items in material.corpora.values()]
     if not material.arpas and not any(len(tokens) for tokens, _ in texts):

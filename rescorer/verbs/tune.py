@@ -66,7 +66,8 @@ def tune(
     )  # fmt: skip
     recordings = read_with_others(inputs, also, options)
     truth = references_for(recordings, references, options)
-    stored = as_memory(memory)
+    if stored := as_memory(memory):
+        stored.note_if_new()
 
     def decided(current: Setup) -> Iterator[tuple[Decision, list[str]]]:
         found = replayed(recordings, replace(current, model=current.model.deciding), stored)

@@ -29,7 +29,7 @@ SAVED_AS = {
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }
-UNTIMED = ("kaldi with words", "kaldi-nbest", "srilm", "srilm 1.0", "espnet", "text", "text with speakers")
+UNTIMED = ("kaldi with words", "kaldi-nbest", "srilm", "srilm 1.0", "espnet", "text", "text with speakers", "trn")
 IN_FRAMES = ("kaldi", "kaldi plain", "kaldi-binary", "kaldi-binary plain")
 SPEAKERS = {
     "kaldi-text": "ann",
@@ -43,6 +43,12 @@ SPEAKERS = {
     "vtt teams": "Ann Lee",
     "vtt zoom": "Ann Lee",
     "text with speakers": "Ann Lee",
+    "export": "Ann Lee",
+    "csv": "Ann Lee",
+    "trn": "ann",
+    "assemblyai": "a:B",
+    "speechmatics": "a:S2",
+    "rev": "a:spk_1",
     "dadb": "me001",
     "nxt": "FEE005",
 }
@@ -126,6 +132,7 @@ def test_one_stray_byte_in_utf8_is_an_error_and_no_reason_to_guess(tmp_path):
     (path := tmp_path / "a.txt").write_bytes("naïve café\nbad ".encode() + b"\xff")
     with pytest.raises(RescorerError, match="a.txt:2: a byte is not UTF-8"):
         rescorer.read(path)
+    assert texts(rescorer.read(path, ReadOptions(encoding="utf-8"))) == ["naïve café", "bad \ufffd"]
 
 
 def test_kaldis_tables_put_lattices_on_the_meetings_clock(tmp_path, caplog):

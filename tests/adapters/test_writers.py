@@ -34,6 +34,14 @@ AWKWARD = [
     "字",
     "#",
     "5",
+    "@",
+    "<ALT>",
+    "<sil>",
+    "(uh)",
+    "the(2)",
+    "\\@",
+    "=1+1",
+    "a,b",
 ]
 
 
@@ -66,6 +74,10 @@ HELD = {
     "stm": "meeting speaker start end text",
     "ctm": "meeting speaker start end text times confidences",
     "vtt": "speaker start end text",
+    "srt": "speaker start end text",
+    "csv": "id meeting speaker start end text",
+    "tsv": "id meeting speaker start end text",
+    "trn": "id text",
     "text": "speaker text",
     "kaldi-text": "id text",
 }
@@ -81,9 +93,30 @@ def test_output_reads_back_the_same_in_the_fields_that_it_holds(name, written, t
     ]
 
 
+@pytest.mark.parametrize("name", HELD)
+def test_a_list_that_was_read_is_written_as_its_first_hypothesis(name, tmp_path):
+    lists = [{"id": "u-1", "speaker": "Ann", "start": 0, "end": 1, "hypotheses": ["first choice", "second voice"]}]
+    for given_as in (lists, rescorer.read(lists)):
+        rescorer.write(given_as, path := tmp_path / "out", name)
+        assert texts(rescorer.rescore(path, first_pass=True, options=ReadOptions(format=name))) == ["first choice"]
+
+
+def test_a_table_holds_no_formula(tmp_path):
+    rescorer.write([{"speaker": "@ann", "text": "=SUM(A1)"}], path := tmp_path / "out.csv")
+    assert path.read_text().endswith(",'@ann,,,'=SUM(A1)\n")
+
+
+def test_a_suffix_never_gets_another_format(tmp_path):
+    rescorer.write([{"start": 1, "end": 2.5, "text": "hello"}], path := tmp_path / "out.srt")
+    assert path.read_text() == "1\n00:00:01,000 --> 00:00:02,500\nhello\n\n"
+    with pytest.raises(rescorer.RescorerError, match="we write no .docx"):
+        rescorer.write([{"text": "hello"}], tmp_path / "out.docx")
+
+
 @pytest.mark.parametrize("name", ["slf", "kaldi"])
 @given(written=results())
 def test_lattices_read_back_the_same(name, written, tmp_path):
+    written = [replace(u, text=u.text.replace("<sil>", "word")) for u in written]  # in a lattice, that is silence
     rescorer.write(rescorer.rescore(written, keep="lattice"), path := tmp_path / "out", name)
     (tmp_path / "segments").write_text("".join(f"{u.id} out {u.start} {u.end}\n" for u in written))
     back = rescorer.rescore(path, first_pass=True, options=ReadOptions(format=name))
@@ -108,7 +141,7 @@ def test_a_rescored_lattice_or_list_has_our_choice_as_its_first_pass(name, tmp_p
     assert name != "kaldi" or re.search(r"\t1\t\S+,7_7\n", (tmp_path / "out").read_text())
 
 
-@pytest.mark.parametrize("name", ["stm", "ctm", "vtt", "text", "seglst"])
+@pytest.mark.parametrize("name", ["stm", "ctm", "vtt", "srt", "csv", "text", "seglst"])
 def test_a_hostile_speaker_name_stays_one_name(name, tmp_path):
     hostile = Utterance(
         id="u",

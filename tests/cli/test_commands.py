@@ -7,6 +7,7 @@ import pytest
 
 import rescorer
 from rescorer.files import atomic
+from rescorer.files.signatures import MODEL_MAGIC
 from support import corpus, decoded, process
 
 
@@ -60,10 +61,11 @@ def test_the_commands_agree_with_the_api(files, cli):
 )
 def test_bad_input_is_one_line_and_leaves_the_output_intact(command, line, cause, files, cli):
     (files / "bad.jsonl").write_text(f'{{"hypotheses": ["a", "b"]}}\n{line}\n')
-    (files / "out").write_text("earlier")
+    earlier = MODEL_MAGIC if command[0] in ("train", "tune") else b"<p>earlier"
+    (files / "out").write_bytes(earlier)
     done = cli(*command, "bad.jsonl", "-o", "out")
     assert done.code == 1 and len(done.err) == 1 and "bad.jsonl:2" in done.err[0] and cause in done.err[0]
-    assert (files / "out").read_text() == "earlier" and (files / "out.partial").exists() == (command == ("rescore",))
+    assert (files / "out").read_bytes() == earlier and (files / "out.partial").exists() == (command == ("rescore",))
 
 
 @pytest.mark.parametrize(

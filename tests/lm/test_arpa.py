@@ -108,3 +108,30 @@ def test_samples_load_and_score_as_kenlm_does(path, tmp_path):
     for text in sentences:
         theirs = np.array([score for score, _, _ in peer.full_scores(text)])
         assert logs(model, text)[theirs > -30] == pytest.approx(theirs[theirs > -30], abs=1e-3)
+
+
+def test_a_model_that_was_cut_down_is_warned_of(tmp_path, caplog):
+    lines = [
+        "\\data\\",
+        "ngram 1=2",
+        "ngram 2=1",
+        "\\1-grams:",
+        "-1 a -0.3",
+        "-1 </s>",
+        "\\2-grams:",
+        "-1 a a -0.2",
+        "\\end\\",
+    ]
+    (path := tmp_path / "cut.arpa").write_text("\n".join(lines))
+    rescorer.Model.load(path)
+    assert "cut.arpa:8: the top order has back-off weights" in caplog.text
+
+
+def test_a_little_text_does_not_take_over_an_arpa_model(trigram, tmp_path):
+    trigram.export_arpa(path := tmp_path / "general.arpa")
+    mixed = rescorer.train([path, {"text": "is the door locked"}], components=["ngram"])
+    assert 0 < mixed.describe()["corpus weights"]["records"] < 0.01
+    heard = [
+        {"hypotheses": [{"text": "is the roof ready", "score": -1}, {"text": "is the door locked", "score": -1.1}]}
+    ]
+    assert rescorer.rescore(heard, mixed)[0].text == "is the roof ready"

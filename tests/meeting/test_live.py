@@ -182,3 +182,19 @@ def test_pending_results_are_flushed(ending, tmp_path):
         assert {first, json.loads(child.stdout.readline())["id"]} == {"ready", "pending"}
         assert child.communicate(timeout=120)[0] == b"" and child.returncode == 0
     assert len(rescorer.Memory(tmp_path / "memory").describe()["meetings"]) == 2
+
+
+@pytest.mark.parametrize("absurd", [said("odd", 1.7e9, 1.7e9 + 1), {"event": "clock", "time": 1.7e9}])
+@pytest.mark.parametrize("place", [0, 2])
+def test_one_absurd_time_does_not_stop_the_waiting(absurd, place):
+    stream, events = Stream(), [said(f"u{n}", n, n + 1) for n in range(6)]
+    events.insert(place, absurd)
+    early = [result.id for event in events for result in stream.push(event)]
+    assert [name for name in early if name != "odd"] == ["u0", "u1", "u2", "u3"]
+    assert [result.id for result in stream.close()] == ["u4", "u5"] and ("odd" in early) == ("id" in absurd)
+
+
+def test_the_clock_follows_a_real_jump():
+    stream = Stream()
+    found = [[result.id for result in stream.push(said(str(time), time, time + 1))] for time in (0, 9000, 9001, 9010)]
+    assert found == [[], [], ["0"], ["9000", "9001"]]

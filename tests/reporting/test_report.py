@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -63,3 +64,9 @@ def test_a_two_hour_meeting_makes_a_small_page(browser, trigram, tmp_path):
     page = opened(browser, path)
     page.get_by_label("fit the whole meeting").uncheck()
     assert page.locator(".lane a").count() == len(truth) and page.locator(".lanes").bounding_box()["width"] > 50_000
+
+
+def test_one_absurd_time_does_not_shrink_the_timeline(tmp_path):
+    rescorer.report([{"start": time, "end": time + 5, "text": "hello"} for time in (0, 10, 1.7e9)], tmp_path / "r.html")
+    widths = re.findall(r"%;width:([\d.]+)%", (tmp_path / "r.html").read_text())
+    assert len(widths) == 3 and min(map(float, widths)) > 5

@@ -31,7 +31,8 @@ class Arc(NamedTuple):
 def utterance(source: Source, line: int | None, key: str, start: int, arcs: list[Arc], tables: Tables) -> Item:
     try:
         if not arcs:  # Kaldi writes an empty lattice when decoding fails
-            return tables.placed(Utterance(id=key, hypotheses=[]))
+            log.warning("%s: the lattice of %s is empty, so its result is too", source.name, quoted(key))
+            return tables.placed(Utterance(id=key, meeting=key, hypotheses=[]))
         found = tables.placed(Utterance(id=key, lattice=_lattice(start, arcs, tables)))
     except MissingWords as error:
         raise source.error(None, error) from None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.formats import Format, Item, Reading
@@ -9,11 +10,13 @@ from rescorer.files.source import Source
 from rescorer.records import Hypothesis, Utterance
 from rescorer_adapters import fields
 from rescorer_adapters.kaldi.arcs import LM_WEIGHT
-from rescorer_adapters.kaldi.tables import MissingWords, Tables, table
+from rescorer_adapters.kaldi.tables import MissingWords, Tables, is_alignments, keyed_lines, table
 
 _KEY = re.compile(r"(?P<utterance>\S+)-(?P<rank>[1-9]\d{0,5})(?!\S)")
 _COST = re.compile(r"(lm|ac)[._-]?(cost|wt|score)s?|(?<![a-z])(lm|ac)(?![a-z])", re.IGNORECASE)
-_COST_NAMES = ("{}cost", "{}_cost", "{}-cost", "{}wt", "{}_score", "{}")
+_COST_LINE = re.compile(rf"\S+\s+{fields.NUMBER}")
+_COST_NAMES = ("{}cost", "{}_cost", "{}-cost", "{}wt", "{}wt.withlm", "{}_score", "{}")
+ALIKE = 0.5  # how alike the letters of two hypotheses of one utterance are, at the least
 
 
 def _keyed(source: Source) -> bool:
@@ -22,27 +25,48 @@ def _keyed(source: Source) -> bool:
 
 
 def _is_costs(source: Source) -> bool:
-    return bool(_COST.search(source.filename)) and _keyed(source) and all(len(x.split()) == 2 for x in source.head)
+    return bool(_COST.search(source.filename) and source.head) and all(map(_COST_LINE.fullmatch, source.head))
 
 
-def _costs(source: Source, kind: str) -> Source | None:
+def _companion(source: Source) -> bool:
+    """`words` has the ids of the same words as `words_text`."""
+    twice = source.filename == "words" and source.find("words_text") is not None
+    return twice or _is_costs(source) or is_alignments(source)
+
+
+def costs_beside(source: Source, kind: str) -> Source | None:
     """Beside `a.words` lies `a.lmcost`; beside `words`, `lm_cost`; and so on."""
     name = source.filename
     places = ["{}", source.stem + ".{}", "{}" + source.suffix, source.stem + "_{}"]
     places += [re.sub(r"(?i)words_text|transcripts?|trans|words?|text|hyps?", "{}", name, count=1)]
     names = (place.replace("{}", spelled.format(kind)) for place in places if "{}" in place for spelled in _COST_NAMES)
-    return next((found for name in names if (found := source.find(name)) and _keyed(found)), None)
+    return next((found for name in names if (found := source.find(name)) and _is_costs(found)), None)
 
 
 def _detect(source: Source) -> bool:
-    return _keyed(source) and (source.filename != "text" or _costs(source, "lm") is not None)
+    """Without costs, `call-1` and `call-2` are ranks only if they say much the same."""
+    from rapidfuzz.distance import Indel
+
+    if not _keyed(source):
+        return False
+    if _is_costs(source) or costs_beside(source, "lm"):
+        return True
+    rows = [(_KEY.match(line), line.partition(" ")[2]) for line in map(" ".join, map(str.split, source.head))]
+    pairs = [
+        (a, b) for (one, a), (other, b) in pairwise(rows) if one and other and one["utterance"] == other["utterance"]
+    ]
+    alike = sum(Indel.normalized_similarity(a, b) >= ALIKE for a, b in pairs)
+    return source.filename != "text" and 2 * alike > len(pairs)
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     if _is_costs(source):
         raise source.error(None, "this file holds costs; name the file of words, or the folder")
     tables, rows = Tables(source, reading).preloaded(), table(source)
-    files = [_costs(source, kind) for kind in ("ac", "lm")]
+    if tables.lists(rows):  # one-best output whose keys happen to end in numbers
+        yield from keyed_lines(source, tables)
+        return
+    files = [costs_beside(source, kind) for kind in ("ac", "lm")]
     costs = [table(found) for found in files if found] if all(files) else []
     if not costs:
         log.warning("%s: found no files of acoustic and LM costs beside it; using the ranks alone", source.name)
@@ -79,4 +103,4 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         raise source.error(None, error) from None
 
 
-FORMAT = Format("kaldi-nbest", _detect, _read, holds="hypotheses", priority=2, companion=_is_costs)
+FORMAT = Format("kaldi-nbest", _detect, _read, holds="hypotheses", priority=2, companion=_companion)

@@ -7,18 +7,20 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
-from rescorer.errors import RescorerError, quoted
+from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Lattice, Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.kaldi.tables import MissingWords, Tables, next_key
+from rescorer_adapters.kaldi.tables import ALIGNMENTS, MissingWords, Tables, next_key
 
 _KEY = re.compile(rb"([^\s\x00]{1,1000}) (?=\x00B\x04)")
 _TEXT_LINE = re.compile(r"\S+(\s+\[(\s+\d+\s+[\d.e+-]+)+\s+\])+")
 _TIME_NAMES = ("{}.cntime", "{}.times", "{}.time", "{}.times.ark")
+NUMBER_BYTES = 5  # its size, and then four
 Bins = list[list[tuple[int, float]]]
 
 
@@ -83,6 +85,33 @@ def _text_entries(source: Source) -> Iterator[tuple[str, Any]]:
             yield line.split()[0], [list(zip(map(int, g[::2]), map(float, g[1::2]), strict=True)) for g in groups]
 
 
+def _by_bin(spans: list[tuple[float, float]], bins: Bins) -> list[tuple[float, float]] | None:
+    """With --one-best-times, only the bins that a word wins have a span."""
+    if len(spans) == len(bins):
+        return spans
+    spoken = [bool(words) and max(words, key=itemgetter(1))[0] != 0 for words in bins]
+    if sum(spoken) != len(spans):
+        log.warning("a confusion network has %d bins and %d times; ignoring the times", len(bins), len(spans))
+        return None
+    found: list[tuple[float, float]] = []
+    left = iter(spans)
+    for is_word in spoken:
+        edge = found[-1][1] if found else spans[0][0]
+        found.append(next(left) if is_word else (edge, edge))
+    return found
+
+
+def _lookalike(source: Source) -> str | None:
+    """An entry begins with a count. A vector then has so many numbers, and a confusion network more."""
+    if not (match := _KEY.match(source.data)) or _is_times(source):
+        return None
+    first = match.end() + len(b"\0B")
+    count = int.from_bytes(source.data[first + 1 : first + NUMBER_BYTES], "little")
+    end = first + NUMBER_BYTES * (count + 1)
+    whole = count and (end == len(source.data) or _KEY.match(source.data, min(end, len(source.data))))
+    return ALIGNMENTS if whole else None
+
+
 def _lattice(bins: Bins, spans: list[tuple[float, float]] | None, tables: Tables) -> Lattice:
     """Bin i lies between nodes 2i and 2i + 1; an epsilon bridges the pause to the next."""
     arcs = [
@@ -90,7 +119,7 @@ def _lattice(bins: Bins, spans: list[tuple[float, float]] | None, tables: Tables
     ]
     arcs += [(2 * i + 1, 2 * i + 2, "", 0.0) for i in range(len(bins))]
     times = None
-    if spans and len(spans) == len(bins):
+    if spans := spans and _by_bin(spans, bins):
         frames = [0.0]
         for frame in (frame for span in spans for frame in span):
             frames.append(max(frame, frames[-1]))
@@ -125,5 +154,12 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
 
 
 FORMAT = Format(
-    "kaldi-cnet", _detect, _read, holds="hypotheses", suffixes=(".cnet", ".sau"), priority=8, companion=_is_times
+    "kaldi-cnet",
+    _detect,
+    _read,
+    holds="hypotheses",
+    suffixes=(".cnet", ".sau"),
+    priority=8,
+    companion=_is_times,
+    lookalike=_lookalike,
 )

@@ -1,8 +1,9 @@
-"""Kaldi's tables: `words.txt`, `segments` and `utt2spk`, as named in the options or found beside the input."""
+"""Kaldi's tables, such as `words.txt` and `segments`, as named in the options or found beside the input."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from rescorer.errors import RescorerError, log, quoted
@@ -13,14 +14,53 @@ from rescorer.records import Seconds, Utterance
 from rescorer_adapters import fields
 from rescorer_adapters.fields import STRUCTURAL
 
+ALIGNMENTS = "this archive holds integer vectors (alignments), not lattices or words"
 _COMPANIONS = frozenset(
-    ["words.txt", "phones.txt", "segments", "utt2spk", "spk2utt", "wav.scp", "feats.scp", "cmvn.scp", "utt2dur",
+    ["segments", "utt2spk", "spk2utt", "wav.scp", "feats.scp", "cmvn.scp", "utt2dur",
      "utt2num_frames", "reco2file_and_channel", "spk2gender", "frame_shift", "num_jobs"]
 )  # fmt: skip
 
 
+_SYMBOL = re.compile(r"\S+\s+\d+")
+_SCRIPT = re.compile(r"\S+\s+(\S+:\d+|\S+\.(wav|flac|sph|ark)|.*\|)")
+_ALIGNMENTS = re.compile(r"(?<![a-z])ali(?![a-z])")
+HELD_FRAMES = 0.3  # share of ids that equal the one before, past which they count frames and not words
+
+
+def _is_symbols(source: Source) -> bool:
+    return source.filename.lower() in ("words.txt", "phones.txt") and all(map(_SYMBOL.fullmatch, source.head))
+
+
 def is_table(source: Source) -> bool:
-    return source.filename.lower() in _COMPANIONS or source.suffix in (".tra", ".log", ".scp", ".wav", ".flac")
+    named = source.filename.lower() in _COMPANIONS or source.suffix in (".tra", ".log", ".scp", ".wav", ".flac")
+    return named or _is_symbols(source)
+
+
+def integer_rows(source: Source) -> list[list[str]]:
+    """The values of the first lines, if each has a key and then whole numbers only."""
+    rows = [line.split()[1:] for line in source.head]
+    return rows if any(rows) and all(value.isdigit() for row in rows for value in row) else []
+
+
+def is_alignments(source: Source) -> bool:
+    pairs = [pair for row in integer_rows(source) for pair in pairwise(row)]
+    named = _ALIGNMENTS.search(source.filename.lower()) is not None
+    return bool(pairs) and (named or sum(a == b for a, b in pairs) > max(HELD_FRAMES * len(pairs), 3))
+
+
+def lookalike(source: Source) -> str | None:
+    """Kaldi's other archives and tables, whose lines also begin with a key."""
+    if (
+        source.head
+        and all(map(_SCRIPT.fullmatch, source.head))
+        and not any(re.search(r"\s\d+:\d+$", x) for x in source.head)
+    ):
+        return "this is a Kaldi script file, which only points to archives or audio; name the archive itself"
+    if is_alignments(source):
+        return ALIGNMENTS
+    if source.head and (source.filename.lower() in _COMPANIONS or _is_symbols(source)):
+        return "this is one of Kaldi's tables; name the lattices or the text that lie beside it"
+    return None
 
 
 class Row(NamedTuple):
@@ -49,8 +89,17 @@ def _parsed(source: Source, shape: str, entry: Callable[..., tuple[Any, Any]]) -
     return found
 
 
-def _segment(key: str, recording: str, start: str, end: str, channel: str = "") -> tuple[str, tuple]:
-    return key, (recording, fields.number(start), None if fields.number(end) < 0 else fields.number(end))
+class Segment(NamedTuple):
+    recording: str
+    start: Seconds
+    end: Seconds | None
+    channel: str | None
+
+
+def _segment(key: str, recording: str, start: str, end: str, channel: str | None = None) -> tuple[str, Segment]:
+    return key, Segment(
+        recording, fields.number(start), None if fields.number(end) < 0 else fields.number(end), channel
+    )
 
 
 class Tables:
@@ -59,11 +108,13 @@ class Tables:
 
     def _load(self, name: str, shape: str, entry: Callable[..., tuple[Any, Any]]) -> dict[Any, Any]:
         options = self.reading.options
-        if given := getattr(options, name.removesuffix(".txt")):
+        if given := getattr(options, name.removesuffix(".txt"), None):
             found: Source | None = open_file(given, options.encoding)
         else:
-            beside = (self.source.find(folder + name) for folder in self.folders if self.source)
-            found = next(filter(None, beside), None)
+            places = [(self.source, folder) for folder in self.folders]
+            if name == "reco2file_and_channel" and options.segments:
+                places.insert(0, (open_file(options.segments, options.encoding), ""))
+            found = next(filter(None, (source.find(folder + name) for source, folder in places if source)), None)
         if found is None:
             return {}
         if found.name not in self.reading.shared:
@@ -75,16 +126,27 @@ class Tables:
         return self._load("words.txt", "word id", lambda word, index: (int(index), word))
 
     @cached_property
-    def segments(self) -> dict[str, tuple[str, Seconds, Seconds | None]]:
+    def segments(self) -> dict[str, Segment]:
         return self._load("segments", "utterance recording start end", _segment)
 
     @cached_property
     def speakers(self) -> dict[str, str]:
         return self._load("utt2spk", "utterance speaker", lambda key, speaker: (key, speaker))
 
+    @cached_property
+    def channels(self) -> dict[str, tuple[str, str]]:
+        """Each side of a call is a recording to Kaldi. This gives its file, which is the meeting, and its channel."""
+        return self._load(
+            "reco2file_and_channel", "recording file channel", lambda key, file, side: (key, (file, side))
+        )
+
+    def lists(self, keys: Iterable[str]) -> bool:
+        """Whether these are the keys of utterances."""
+        return all(key in self.segments or key in self.speakers for key in keys)
+
     def preloaded(self) -> "Tables":
         """A broken table then fails its file once, and not each utterance."""
-        _ = self.words, self.segments, self.speakers
+        _ = self.words, self.segments, self.speakers, self.channels
         return self
 
     def word(self, index: int) -> str:
@@ -106,7 +168,10 @@ class Tables:
         key = record.id or ""
         record.speaker = self.speakers.get(key, record.speaker)
         if key in self.segments:
-            record.meeting, start, end = self.segments[key]
+            recording, start, end, channel = self.segments[key]
+            record.meeting, channel = self.channels.get(recording, (recording, channel))
+            if channel is not None:
+                record.speaker, record.extra = record.speaker or f"{record.meeting}:{channel}", {"channel": channel}
             return self.shifted(record, start, end)
         if self.segments:
             log.warning("utterance %s is not in `segments`", quoted(key))
@@ -128,6 +193,17 @@ class Tables:
         for h in record.hypotheses or ():
             h.times = h.times and [(round(a + offset, 4), round(b + offset, 4)) for a, b in h.times]
         return record
+
+
+def keyed_lines(source: Source, tables: Tables) -> Iterator[Utterance]:
+    """Lines of a key and words, or of a key and the words' ids."""
+    ids = bool(integer_rows(source)) and (bool(tables.words) or source.suffix in (".tra", ".int"))
+    try:
+        for key, *words in (line.split() for _, line in source.lines() if line):
+            words = [tables.word(int(word)) for word in words] if ids else words
+            yield tables.placed(Utterance(id=key, text=" ".join(filter(None, words))))
+    except (MissingWords, RescorerError) as error:
+        raise source.error(None, error) from None
 
 
 class MissingWords(Exception):

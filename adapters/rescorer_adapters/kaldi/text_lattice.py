@@ -9,7 +9,7 @@ from rescorer.files.source import Source
 from rescorer.records import Lattice, Utterance
 from rescorer_adapters import fields
 from rescorer_adapters.kaldi.arcs import FINAL, LM_WEIGHT, Arc, utterance
-from rescorer_adapters.kaldi.tables import Tables, is_table
+from rescorer_adapters.kaldi.tables import Tables, is_table, lookalike
 
 _ARC = re.compile(r"\d+\s+\d+\s+\S+(\s+\S+){0,2}")
 _FINAL = re.compile(r"\d+(\s+\S*,\S*)?")
@@ -17,7 +17,7 @@ _IDS = re.compile(r"(\d+(_\d+)*)?")
 
 
 def _detect(source: Source) -> bool:
-    lines = source.head[1:]
+    lines = [line for line in source.head[1:] if " " in line or "\t" in line or line.isdigit()]  # without the keys
     arcs = sum(bool(_ARC.fullmatch(line)) for line in lines)
     return (
         arcs > 0
@@ -73,6 +73,8 @@ def _names(state: str, rows: list[tuple[int, list[str]]]) -> bool:
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     tables = Tables(source, reading).preloaded()
     for first, key, rows in _blocks(source):
+        if len(key.split()) > 1 and not rows:
+            raise source.error(first, f"not a Kaldi lattice: {quoted(key)} is neither a key, an arc nor a final state")
         labels = [p[3] if len(p) == 5 or len(p) == 4 and "," not in p[3] else p[2] for _, p in rows if len(p) > 2]
         ids, arcs = all(label.isdigit() for label in labels), []  # people swap the words themselves in
         for number, parts in rows:
@@ -120,4 +122,6 @@ def _write(results: Sequence[Utterance], reading: Reading) -> Iterator[str]:
         yield "".join(lines) + f"{lattice.end}\t0,0,\n\n"
 
 
-FORMAT = Format("kaldi", _detect, _read, _write, "hypotheses", (".ark", ".lat"), priority=2, companion=is_table)
+FORMAT = Format(
+    "kaldi", _detect, _read, _write, "hypotheses", (".ark", ".lat"), priority=2, companion=is_table, lookalike=lookalike
+)

@@ -7,29 +7,36 @@ from rescorer.files.formats import Format, Item, Reading
 from rescorer.files.source import Source
 from rescorer.records import Utterance
 from rescorer_adapters import fields
-from rescorer_adapters.kaldi.tables import Tables
+from rescorer_adapters.kaldi.nbest import costs_beside
+from rescorer_adapters.kaldi.tables import Tables, keyed_lines, table
 
-_KEY = re.compile(r"(?=\S*\d)(?=\S*[A-Za-z_-])[\w.-]{2,}")
+_KEY = re.compile(r"(?![A-Z]\d$|\d+(st|nd|rd|th|s)$)(?=\S*\d)(?=\S*[A-Za-z_-])[\w.-]{2,}")  # not Q1 or 2nd
+_TIMED = re.compile(r"\S+\s+(\S+\s+)?[\[(]?(\d+:\d\d|-?\d+\.\d+\s+-?\d|\[\s)")  # times or a matrix, not words
 
 
 def _detect(source: Source) -> bool:
     keys = [line.split()[0] for line in source.head]
     if not keys or len(set(keys)) < len(keys) or any(key.endswith(":") for key in keys):
         return False
-    named = source.filename.lower() == "text" and bool(source.find("utt2spk") or source.find("segments"))
-    return named or all(map(_KEY.fullmatch, keys))
+    if source.filename.lower() == "text" and (source.find("utt2spk") or source.find("segments")):
+        return True
+    if _are_listed(keys, source):
+        return True
+    return all(map(_KEY.fullmatch, keys)) and 2 * sum(bool(_TIMED.match(line)) for line in source.head) <= len(keys)
+
+
+def _are_listed(keys: list[str], source: Source) -> bool:
+    """Keys that read as words, such as `ua`, are keys if a table beside the file has them all."""
+    tables = (source.find("segments"), source.find("utt2spk"), costs_beside(source, "lm"))
+    return any(table(found).keys() >= set(keys) for found in tables if found and not found.binary)
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
-    tables = Tables(source, reading)
-    for _, line in source.lines():
-        if line:
-            key, *words = line.split()
-            yield tables.placed(Utterance(id=key, text=" ".join(words)))
+    return keyed_lines(source, Tables(source, reading))
 
 
 def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     return (" ".join([fields.one_field(result.id), *(result.text or "").split()]) + "\n" for result in results)
 
 
-FORMAT = Format("kaldi-text", _detect, _read, _write, priority=-1)
+FORMAT = Format("kaldi-text", _detect, _read, _write, priority=-1, by_line=True)

@@ -1,0 +1,88 @@
+"""What an output may not replace. Commands check this before they begin their work."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rescorer.errors import RescorerError
+
+if TYPE_CHECKING:
+    from rescorer.files.formats import ReadOptions
+
+Paths = Sequence[str | Path | None]
+HEAD_BYTES = 1 << 12
+
+
+def _start_of(path: str) -> bytes:
+    """Empty if there is nothing to lose."""
+    if path == "-" or not os.path.isfile(path):
+        return b""
+    with open(path, "rb") as file:
+        start = file.read(HEAD_BYTES)
+    if start.startswith(b"\x1f\x8b"):
+        import zlib
+
+        with suppress(zlib.error):
+            return zlib.decompressobj(wbits=31).decompress(start, HEAD_BYTES) or start
+    return start
+
+
+def _kind_of(start: bytes) -> str | None:
+    from rescorer.files.signatures import MODEL_MAGIC
+
+    if start.startswith(MODEL_MAGIC):
+        return "a model"
+    if start.startswith(b"SQLite format 3"):
+        return "a database"
+    return "an ARPA file" if re.search(rb"(?m)^\s*\\data\\\s+ngram\s", start) else None
+
+
+def _refuse_inputs(output: str, inputs: Paths, options: "ReadOptions | None") -> None:
+    from rescorer.files.folders import open_file
+    from rescorer.files.formats import formats
+
+    tables = [options.words, options.segments, options.utt2spk] if options else []
+    target = Path(output).resolve()
+    for path in (Path(path) for path in (*inputs, *tables) if path and os.path.exists(path)):
+        is_read = path.samefile(target) or path.resolve() in target.parents
+        if not is_read and path.resolve().parent == target.parent:
+            is_read = any(item.companion(open_file(target)) for item in formats().values())
+        if is_read:
+            raise RescorerError(f"{output}: this is also an input, and writing it would lose what it holds")
+
+
+def check_results(output: str, inputs: Paths, options: "ReadOptions | None" = None) -> None:
+    if start := _start_of(output):
+        _refuse_inputs(output, inputs, options)
+        if kind := _kind_of(start):
+            raise RescorerError(f"{output}: this is {kind}, and results would replace it; name another file")
+
+
+def check_report(output: str, inputs: Paths, options: "ReadOptions | None") -> None:
+    check_results(output, inputs, options)
+    start = _start_of(output).lstrip()
+    if start and not start.startswith(b"<") and not output.lower().endswith((".html", ".htm")):
+        raise RescorerError(f"{output}: this is not a web page, and the report would replace it; name another file")
+
+
+def check_model(output: str, inputs: Paths) -> None:
+    """A model may replace a model, even the one that it was tuned from."""
+    if (start := _start_of(output)) and _kind_of(start) != "a model":
+        _refuse_inputs(output, inputs, None)
+        raise RescorerError(f"{output}: this is not a model, and a model would replace it; name another file after -o")
+
+
+def check_arpa(output: str, inputs: Paths) -> None:
+    """Only one of ours can be made again."""
+    from rescorer.lm.arpa import SIGNATURE
+
+    if not (start := _start_of(output)):
+        return
+    _refuse_inputs(output, inputs, None)
+    if _kind_of(start) != "an ARPA file":
+        raise RescorerError(f"{output}: this is not an ARPA file, and --arpa would replace it; name another file")
+    if not start.startswith(SIGNATURE.encode()):
+        raise RescorerError(f"{output}: --arpa would overwrite another tool's model; to mix it in, give it as a CORPUS")
