@@ -46,6 +46,7 @@ SECTIONS = {
     "memory-uncorrected": "adaptation:uncorrected",
     "memory-tables": "adaptation:paper_tables",
     "speed": "speed:against_kenlm",
+    "serve": "serving:many_meetings",
     "scale": "speed:scale",
 }
 

@@ -38,8 +38,8 @@ def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7) -> tuple:
     return tuple(tuple(np.median(side, axis=0).tolist()) for side in zip(*rounds, strict=True))
 
 
-def resident_megabytes() -> float:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+def resident_megabytes(process: int | str = "self") -> float:
+    return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
 def _line(name: str, ours: tuple[float, float], peer: tuple[float, float] | None = None) -> None:

@@ -23,6 +23,14 @@ MAX_BACKLOG = 2.0  # seconds that a pretrained model may put a stream behind
 MAX_SECONDS = 1e11  # admits Unix time
 MAX_JUMP = 3600.0  # seconds by which one event alone may move a meeting's clock
 
+MAX_MESSAGE_BYTES = 4 << 20  # these are the server's
+MESSAGES_A_SECOND, BURST_MESSAGES = 200, 2_000  # of one connection; it is then read more slowly
+MAX_CONNECTIONS = 1_000
+MAX_UNREAD = 100_000  # results and errors that a sender may leave unread
+MAX_NAME_LETTERS = 200  # of a meeting
+IDLE_SECONDS, KEPT_SECONDS = 1800.0, 2 * 3600.0  # without input, until a meeting is ended, and until it is forgotten
+MAX_KEPT_MEETINGS = 10_000
+
 MAX_FILE_BYTES = 2 << 30  # after decompression
 MAX_COMPRESSION_RATIO = 200  # applies past FREE_BYTES
 FREE_BYTES = 64 << 20

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from rescorer import __version__, progress
-from rescorer.cli import help_pages, inspecting, learning, measuring, recordings, remembering, streaming
+from rescorer.cli import help_pages, inspecting, learning, listening, measuring, recordings, remembering, streaming
 from rescorer.errors import RescorerError, log
 
 REPEATS = 5  # of one kind of warning or note
@@ -24,7 +24,8 @@ app = typer.Typer(
 )
 for _command in (
     recordings.demo, recordings.rescore, inspecting.inspect, recordings.report, measuring.score, streaming.stream,
-    remembering.adapt, remembering.memory, learning.train, learning.tune, measuring.perplexity, recordings.tag,
+    listening.serve, remembering.adapt, remembering.memory, learning.train, learning.tune, measuring.perplexity,
+    recordings.tag,
 ):  # fmt: skip
     app.command(cls=help_pages.Command)(_command)
 

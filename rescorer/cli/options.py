@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import codecs
 import functools
 import inspect
 import json
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from rescorer.errors import RescorerError
 
 if TYPE_CHECKING:
     from rescorer.memory.memory import Memory
@@ -108,6 +111,14 @@ def memory_from(folder: str | None, scopes: str, incremental: bool) -> "Memory |
     from rescorer.memory.memory import Memory
 
     return Memory(folder, scopes=[name.strip() for name in scopes.split(",") if name.strip()], incremental=incremental)
+
+
+def checked_encoding(name: str | None) -> str | None:
+    try:
+        codecs.lookup(name or "utf-8")
+    except LookupError:
+        raise RescorerError(f"unknown encoding {name!r}") from None
+    return name
 
 
 def printable(text: str) -> str:

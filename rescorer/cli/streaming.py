@@ -1,6 +1,5 @@
 """`stream`: events on stdin, results on stdout."""
 
-import codecs
 import gc
 import queue
 from collections.abc import Callable
@@ -34,11 +33,7 @@ def stream(
     signals = pipes.Signals()
     from rescorer.validation import encode
 
-    try:
-        codecs.lookup(encoding or "utf-8")
-    except LookupError:
-        raise RescorerError(f"unknown encoding {encoding!r}") from None
-    lines, output = pipes.read_ahead(encoding), pipes.Output(signals)
+    lines, output = pipes.read_ahead(shared.checked_encoding(encoding)), pipes.Output(signals)
     with rescorer.Stream(
         model, glossary=glossary, pretrained=pretrained, about=about, latency=latency, series=series, main=main,
         memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,

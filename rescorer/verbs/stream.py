@@ -218,6 +218,7 @@ class Stream:
         return room
 
     def _emit(self, room: Room, decisions: list[Decision]) -> None:
+        """Every decision passes here once."""
         self._unsent += [decision.result for decision in decisions]
         for decision in decisions if self._memory else ():
             room.minutes.add(decision)
@@ -251,5 +252,8 @@ class Stream:
         meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=(), pretrained=None)), 0.0)
         hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in ("Ashur", "usher")]
         for decision in meeting.push(Utterance(speaker="Asher", start=0.0, end=1.0, hypotheses=hypotheses)):
-            if self._memory:
-                Minutes().add(decision)
+            self._warmed(decision)
+
+    def _warmed(self, decision: Decision) -> None:
+        if self._memory:
+            Minutes().add(decision)
