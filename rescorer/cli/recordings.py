@@ -139,5 +139,5 @@ def demo(
         str | None, Option("-o", "--output", metavar="DIR", help="Keep the demo's files and its report here.")
     ] = None,
 ) -> None:
-    """Train on and rescore a small, made-up meeting."""
+    """Rescore two small, made-up meetings."""
     print(rescorer.demo(output))

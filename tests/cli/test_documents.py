@@ -25,8 +25,29 @@ def run(*command, **options):
 
 def test_the_demo_says_what_it_is_and_what_it_changed(cli):
     out = cli("demo").out
-    before, after = map(int, re.search(r"(\d+) before and (\d+) after", out).groups())
-    assert "made up" in out and after < before and re.search(r'"coal ski" -> "kowalski" \((mslm|cache); Ben said', out)
+    counts = re.findall(r"(\d+) before and (\d+) after", out)
+    assert "made up" in out and [int(after) < int(before) for before, after in counts] == [True, True]
+    assert '"sole" -> "solar" (heard by the second recogniser)' in out and '"Halverson" -> "Halvorsen"' in out
+    assert re.search(r'"coal ski" -> "kowalski" \((mslm|cache); Ben said', out)
+
+
+def test_the_demo_compiles_nothing_and_gives_what_compiled_code_gives(tmp_path):
+    folder, cache = tmp_path / "demo", tmp_path / "cache"
+    done = run(
+        sys.executable, "-m", "rescorer", "demo", "-o", folder, env={**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    )
+    assert not done.stderr and not list(cache.rglob("*.nbc"))
+    with_its_model = rescorer.rescore(folder / "nbest.jsonl", folder / "demo.model")
+    assert done.stdout.strip() == rescorer.demo(folder)
+    assert with_its_model == rescorer.rescore(folder / "nbest.jsonl", folder / "demo.model")
+
+
+@pytest.mark.parametrize("name", ["names.txt", "reference.jsonl", "report.html", "demo.model"])
+def test_the_demo_replaces_no_file_of_the_users(cli, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    done = cli("demo", "-o", tmp_path)
+    assert done.code == 1 and name in done.err[0]
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
 
 
 def test_the_readmes_commands(tmp_path):
