@@ -1,8 +1,6 @@
 """numba compilation with a disk cache, and a note when a run has to compile."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +8,7 @@ from numba.core import event
 
 from rescorer import compile_cache
 from rescorer.errors import log
+from rescorer.quick_loading import load_quickly
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,7 +25,7 @@ class _OnCacheMiss(event.Listener):
             return
         if folder := dispatcher.stats.cache_path:
             compile_cache.remove_stale(folder)
-        if not self.said and module != __name__:
+        if not self.said:
             self.said = True
             log.info("compiling for this machine; the result is cached, so later runs start quickly")
 
@@ -41,29 +40,15 @@ def _jit(function: F, **options: Any) -> F:
     function.__qualname__ += f"_{compile_cache.package_digest()}"  # numba names the cache files after it
     options.update(nogil=True, error_model="numpy")
     try:  # numba falls back to the user's cache folder when the install is read-only
-        return cast(F, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder at all
         return cast(F, numba.njit(**options)(function))
+    load_quickly(dispatcher)
+    return cast(F, dispatcher)
 
 
 def compiled(function: F) -> F:
     return _jit(function)
-
-
-@compiled
-def _nothing() -> None:
-    pass
-
-
-@contextmanager
-def loading_meanwhile() -> Iterator[None]:
-    """numba takes a third of a second to set itself up; let it do that while files are read and inflated."""
-    thread = threading.Thread(target=_nothing)
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()
 
 
 def vectorised(function: F) -> F:

@@ -17,11 +17,21 @@ def is_text(source: Source) -> bool:
     return not (source.binary or source.is_json or any(map(_CONTROL.search, source.head)))
 
 
-def read(source: Source, reading: Reading) -> Iterator[Item]:
-    """A line without a label continues the speaker."""
+def _lines(source: Source, reading: Reading) -> list[str]:
     if reading.options.format is None and reading.wanted != "documents":
         check_is_prose(source)
-    lines = [line for _, line in source.lines() if line]
+    return list(filter(None, map(str.strip, source.text().split("\n"))))
+
+
+def _texts(source: Source, reading: Reading) -> list[str]:
+    lines = _lines(source, reading)
+    labels = labels_in(lines)
+    return [labels[line].text if line in labels else line for line in lines] if labels else lines
+
+
+def read(source: Source, reading: Reading) -> Iterator[Item]:
+    """A line without a label continues the speaker."""
+    lines = _lines(source, reading)
     labels, speaker = labels_in(lines), None
     for line, following in zip(lines, [*lines[1:], None], strict=False):
         speaker, text = labels.get(line, (speaker, line))
@@ -37,4 +47,4 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
         yield " ".join([*label, *(result.text or "").split()]) + "\n"
 
 
-FORMAT = Format("text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True)
+FORMAT = Format("text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True, texts=_texts)

@@ -38,8 +38,11 @@ class BundledModel:
         self._lock = threading.Lock()
 
     def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
+        rows = np.array(words, object)[ngrams].tolist()
+        for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():
+            rows[short] = [words[i] for i in ngrams[short] if i >= 0]
         with self._lock:
-            found = [self._model.prob([words[i] for i in row if i >= 0]) for row in ngrams.tolist()]
+            found = list(map(self._model.prob, rows))
         return np.maximum(np.array(found) * self._unit, FLOOR)
 
 

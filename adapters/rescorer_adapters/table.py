@@ -31,6 +31,8 @@ _HEADERS = {
     "meeting": "meeting meetingid sessionid recording recordingid conversationid callid",
 }
 _WORDS = ("text", "recognised", "written", "term")
+_NAMES_WORDS = re.compile("|".join(name for field in _WORDS for name in _HEADERS[field].split()))
+_MARKS = re.compile(r"[\W_]")
 _UNIT = re.compile(r"[\s_(\[]+(?:in[ _])?(ms|msec|millis|milliseconds|s|sec|secs|seconds)[)\]]?$|(?<=[a-z])(Ms)$")
 _FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run a cell that begins so
 DELIMITERS = "\t,;|"
@@ -55,7 +57,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _as_header(line: str, delimiter: str) -> Header:
     cells = _cells(line, delimiter)
-    names = [re.sub(r"[\W_]", "", _UNIT.sub("", cell).lower()) for cell in cells]
+    names = [_MARKS.sub("", _UNIT.sub("", cell).lower()) for cell in cells]
     columns, units = {}, {}
     for field, spellings in _HEADERS.items():
         if name := next((name for name in spellings.split() if name in names), None):
@@ -68,6 +70,8 @@ def _as_header(line: str, delimiter: str) -> Header:
 def _header(source: Source, least_columns: int) -> Header | None:
     """The first line that names a column of words, with another that we know or with rows of its width below."""
     for place, line in enumerate(source.head[:TITLE_LINES]):
+        if not _NAMES_WORDS.search(_MARKS.sub("", line).lower()):  # a quick look, as every file is asked
+            continue
         for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
             header = _as_header(line, delimiter)
             if header.width >= least_columns and any(field in header.columns for field in _WORDS):

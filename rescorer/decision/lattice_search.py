@@ -22,10 +22,12 @@ from rescorer.search.paths import best_hypotheses, through
 from rescorer.text.vocabulary import EOS, UNK
 
 HYPOTHESES = 100  # wordings that go to the decision
+SHORTLIST = 30  # the same, where nothing but the word model will score them
 FIRST_PASS_HYPOTHESES = 5  # enough to show the decoder's scale
 # A long utterance gets fewer wordings: some in any case, and as many more as hold this many characters.
 FEWEST_HYPOTHESES = 20
 CHARACTERS = 100_000
+FIRST_BEAM = 1.25  # of the beam, before our models have a say; on dev it changes 1 winner in 200
 WIDEST_BEAM = 1e300  # finite, so that arcs on no path are still dropped
 
 
@@ -38,6 +40,11 @@ def first_pass(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]
     return graph, hypotheses
 
 
+def _within(beam: float, source: np.ndarray, target: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The arcs on a path that is no further below the best."""
+    return np.flatnonzero(through(source, target, scores, False) >= -min(beam, WIDEST_BEAM))
+
+
 class LatticeSearch:
     """For one utterance. `gap` is the usual one between the decoder's hypotheses."""
 
@@ -47,7 +54,7 @@ class LatticeSearch:
         self._on_score = self._weight("score") + on_margin + on_lm_margin
         self._on_acoustic = self._weight("acoustic") - on_lm_margin  # besides its part in the score
 
-    def best(self, graph: Graph, top: Hypothesis) -> tuple[list[Hypothesis], Lattice | None]:
+    def best(self, graph: Graph, top: Hypothesis, few: bool) -> tuple[list[Hypothesis], Lattice | None]:
         """The decoder's choice and then the best wordings in its order; and the lattice, if rescored and kept."""
         on_acoustic = self._on_score + self._on_acoustic
         if on_acoustic <= 0:  # "change nothing"
@@ -59,7 +66,7 @@ class LatticeSearch:
                 "utterance %s: %s; rescoring its best paths only", quoted(self._context.turn.utterance.id), error
             )
             return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), None
-        most = HYPOTHESES if np.isfinite(self._setup.beam) else limits.MAX_HYPOTHESES
+        most = limits.MAX_HYPOTHESES if np.isinf(self._setup.beam) else SHORTLIST if few else HYPOTHESES
         wanted = min(most, FEWEST_HYPOTHESES + CHARACTERS // (len(top.text) + 1))
         found = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
         lattice = written(graph, scores, on_acoustic) if self._setup.keep == "lattice" else None
@@ -83,6 +90,9 @@ class LatticeSearch:
         setup, model, context, weights = self._setup, self._setup.model, self._context, self._weights
         token = np.array([*map(context.lexicon.single, graph.pieces), EOS, NOTHING])[graph.piece]
         fixed = self._fixed_scores(graph, token)
+        if graph.lm.any():  # drop hopeless arcs before they are multiplied; acoustic scores alone cannot tell them
+            kept = _within(FIRST_BEAM * setup.beam, graph.source, graph.target, fixed)
+            graph, token, fixed = graph.restricted(kept), token[kept], fixed[kept]
         long_range = bool(model.components or self._word_model.adaptation)
         depth = max(model.table.nodes - 1, 2 if long_range else 1)
         found = expand(
@@ -92,8 +102,7 @@ class LatticeSearch:
             times=graph.times if model.timed else None,
             start=context.turn.start, beam=setup.beam, max_states=setup.max_states,
         )  # fmt: skip
-        below_best = through(found.source, found.target, found.scores, False)
-        kept = np.flatnonzero(below_best >= -min(setup.beam, WIDEST_BEAM))
+        kept = _within(setup.beam, found.source, found.target, found.scores)
         batch, index = arc_batch(found, kept, token[found.arc], graph, context, model.by_start)
         by_token = self._word_model.predict(batch).features @ weights.vector(self._word_model.features)
         by_token += lexical_scores(batch, weights)

@@ -45,7 +45,8 @@ def propose_listed(heard: Heard, context: Context, word_model: WordModel, weighi
         from rescorer.decision.lattice_search import LatticeSearch
 
         search = LatticeSearch(context, word_model, weights, gap, setup)
-        hypotheses, lattice = search.best(graph, candidates.hypotheses[0])
+        few = _may_cut(word_model, setup) and not setup.pretrained
+        hypotheses, lattice = search.best(graph, candidates.hypotheses[0], few)
         candidates = Candidates(hypotheses, context.turn, candidates.encoder)
         scores = features.decoder_scores(candidates)
     listed = Listed(candidates, scores, np.arange(len(scores)), gap, found, weights, own_weights, lattice)

@@ -17,7 +17,7 @@ NOTHING, NO_ARC = -1, -1
 WORD, GAP, FIRST_BEFORE, END_BEFORE = range(4)
 
 
-class Step(NamedTuple):
+class AlignmentStep(NamedTuple):
     """A side is None where it has no word. A dispensable word that is left out counts as right."""
 
     said: str | None
@@ -57,7 +57,7 @@ class _Network:
         return np.array(self.rows, np.int64), np.array(self.before, np.int64)
 
 
-def aligned(said: Sequence[Token], heard: Sequence[Token]) -> list[Step]:
+def aligned(said: Sequence[Token], heard: Sequence[Token]) -> list[AlignmentStep]:
     ids: dict[str, int] = {}
     theirs, ours = _Network(said, ids), _Network(heard, ids)
     if len(theirs.rows) * len(ours.rows) > MAX_CELLS:
@@ -68,7 +68,7 @@ def aligned(said: Sequence[Token], heard: Sequence[Token]) -> list[Step]:
         if None in tokens and (spared := next((t for t in tokens if isinstance(t, Dispensable)), None)):
             tokens = [spared, spared]
         if any(tokens):
-            steps.append(Step(*(t.word if isinstance(t, Dispensable) else t for t in tokens)))  # type: ignore[arg-type]
+            steps.append(AlignmentStep(*(t.word if isinstance(t, Dispensable) else t for t in tokens)))  # type: ignore[arg-type]
     return steps
 
 

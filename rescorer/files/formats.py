@@ -93,6 +93,7 @@ class Format:
     lookalike: Callable[[Source], str | None] = lambda _: None  # what a file is that would pass for it, and what to do
     by_line: bool = False  # each line is an utterance, so they can be counted at a glance
     live: Callable[[], LiveReader] | None = None
+    texts: Callable[[Source, Reading], list[str]] | None = None  # the words alone, if that is quicker than `read`
 
 
 @cache

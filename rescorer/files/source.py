@@ -7,6 +7,7 @@ import json
 import lzma
 import re
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -137,6 +138,12 @@ class Source:
             if len(line) > limits.MAX_LINE_BYTES:
                 raise self.error(number, f"the line is over the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
             yield number, line.decode().strip()
+
+    def text(self) -> str:
+        """The whole of it, within the same limit as `lines`."""
+        if len(self.utf8) > limits.MAX_LINE_BYTES:
+            deque(self.lines(), maxlen=0)
+        return self.utf8.decode()
 
     @property
     def is_json(self) -> bool:

@@ -44,6 +44,13 @@ class Graph:
             self, source=source, target=target, times=None if self.times is None else self.times[nodes], **copied
         )
 
+    def restricted(self, arcs: np.ndarray) -> "Graph":
+        """These arcs alone, which must form whole paths."""
+        used = np.zeros(self.target[-1] + 1, bool)
+        used[0] = used[self.target[arcs]] = True
+        number = used.cumsum() - 1
+        return self.derived(arcs, number[self.source[arcs]], number[self.target[arcs]], np.flatnonzero(used))
+
 
 def graph_of(lattice: Lattice) -> Graph:
     words = [word for word in dict.fromkeys(lattice.word) if word.strip()]

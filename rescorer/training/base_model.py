@@ -12,7 +12,7 @@ import numpy as np
 from rescorer.errors import log
 from rescorer.files import jsonl
 from rescorer.files.folders import open_file
-from rescorer.files.formats import ReadOptions
+from rescorer.files.formats import Format, Reading, ReadOptions
 from rescorer.files.gathering import sources
 from rescorer.files.inputs import Inputs, listed, read_recordings
 from rescorer.files.recording import Recording
@@ -68,12 +68,15 @@ class Material:
         parts, records = [], [item for item in items if not isinstance(item, str | os.PathLike | Source)]
         for path in (item for item in items if isinstance(item, str | os.PathLike | Source)):
             for source, found in sources(path, self.options, "transcripts"):
-                texts = None if found else jsonl.texts(source)
-                if texts is None:
-                    texts = _texts(read_recordings(source, self.options, "transcripts"))
-                parts.append(encode(texts, lexicon))
+                parts.append(encode(self._texts_in(source, found), lexicon))
         parts.append(encode(_texts(read_recordings(records, self.options)), lexicon))
         return joined(parts)
+
+    def _texts_in(self, source: Source, found: Format | None) -> list[str]:
+        if found and found.texts:
+            return found.texts(source, Reading(self.options, wanted="transcripts"))
+        texts = None if found else jsonl.texts(source)
+        return _texts(read_recordings(source, self.options, "transcripts")) if texts is None else texts
 
 
 def _texts(recordings: Sequence[Recording]) -> list[str]:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from rescorer import limits
-from rescorer.compiled import loading_meanwhile
 from rescorer.cores import usable_cores
 from rescorer.decision.passes import decisions
 from rescorer.decision.scorer import Scorer
@@ -145,13 +144,12 @@ def rescore(
         stored.note_if_new()
     if stored is None and jobs is None and pretrained is not None:
         jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
-    with loading_meanwhile():
-        setup = make_setup(
-            model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
-            keep=keep, beam=beam, max_states=max_states,
-            glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
-        )  # fmt: skip
-        recordings = read_with_others(inputs, also, options, on_error or fail)
+    setup = make_setup(
+        model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
+        keep=keep, beam=beam, max_states=max_states,
+        glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
+    )  # fmt: skip
+    recordings = read_with_others(inputs, also, options, on_error or fail)
     if jobs is None:
         jobs = 1 if stored else _useful_jobs(recordings)
     outcomes: Iterator[Outcome]
