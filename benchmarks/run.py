@@ -1,4 +1,4 @@
-"""Prints the figures of docs/results.md as Markdown tables.
+"""Prints the figures of docs/results.md and docs/papers.md as Markdown tables.
 
     python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH]
 
@@ -38,6 +38,7 @@ SECTIONS = {
     "lattices": "accuracy:lattices",
     "ablation": "accuracy:ablation",
     "perplexity": "word_models:perplexities",
+    "perplexity-recognised": "recognised_context:perplexities",
     "mslm": "word_models:multi_speaker",
     "lsa": "word_models:topics",
     "given-new": "word_models:given_new",
@@ -46,6 +47,7 @@ SECTIONS = {
     "memory-uncorrected": "adaptation:uncorrected",
     "memory-tables": "adaptation:paper_tables",
     "speed": "speed:against_kenlm",
+    "first-runs": "speed:first_runs",
     "serve": "serving:many_meetings",
     "scale": "speed:scale",
 }

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -25,16 +26,20 @@ OURS = (sys.executable, "-m", "rescorer")
 CORPORA = ("icsi/train", "ami/train", "swbd/train")
 
 
-def measure(*command: object, runs: int = 1) -> tuple[float, float]:
+def measure(*command: object, runs: int = 1, one_core: bool = False) -> tuple[float, float]:
     """Median seconds and peak megabytes."""
     arguments = [sys.executable, HERE / "measure.py", *map(str, command)]
-    found = [subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout.split() for _ in range(runs)]
+    pin = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))}) if one_core else None
+    found = [
+        subprocess.run(arguments, stdout=subprocess.PIPE, check=True, preexec_fn=pin).stdout.split()
+        for _ in range(runs)
+    ]
     return median(float(seconds) for seconds, _ in found), max(float(peak) for _, peak in found)
 
 
-def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7) -> tuple:
+def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7, one_core: bool = False) -> tuple:
     """Runs alternate, so that both meet the same load."""
-    rounds = [[measure(*command) for command in (ours, peer) if command] for _ in range(runs)]
+    rounds = [[measure(*command, one_core=one_core) for command in (ours, peer) if command] for _ in range(runs)]
     return tuple(tuple(np.median(side, axis=0).tolist()) for side in zip(*rounds, strict=True))
 
 
@@ -42,35 +47,55 @@ def resident_megabytes(process: int | str = "self") -> float:
     return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
-def _line(name: str, ours: tuple[float, float], peer: tuple[float, float] | None = None) -> None:
-    row(name, ours[0], round(ours[1]), *((peer[0], ours[0] / peer[0]) if peer else ("", "")))
+def _against_peer(name: str, ours: tuple, peer: tuple | None) -> None:
+    """Both are held to one core, and then both have every core."""
+    (seconds, peak), *on_one = side_by_side(ours, peer, one_core=True)
+    if not peer:
+        row(name, seconds, round(peak), "", "", "")
+        return
+    ((peer_seconds, _),) = on_one
+    (unpinned, _), (peer_unpinned, _) = side_by_side(ours, peer, runs=5)
+    row(name, seconds, round(peak), peer_seconds, seconds / peer_seconds, unpinned / peer_unpinned)
 
 
 def against_kenlm(bench: Bench) -> None:
     work, test = bench.work, bench.data / "respoken/test"
-    out, text, icsi = work / "scratch", work / "corpora.txt", bench.data / "icsi/train"
-    corpora = [bench.data / name for name in CORPORA]
+    model, arpa, results = work / "scratch.model", work / "scratch.arpa", work / "scratch.jsonl"
     compileall.compile_dir(Path(rescorer.__file__).parent, quiet=1)  # as pip does, for an editable install too
-    table("Speed", "Job", "Seconds", "MB", "KenLM, seconds", "Ratio")
-    _line("`rescorer --help`", measure(*OURS, "--help", runs=5))
-    _line("Train the ICSI trigram", measure(*OURS, "train", icsi, "--with", "ngram", "--order", 3, "-o", out, runs=3))
-    text.write_text("".join(u.text + "\n" for corpus in corpora for u in rescorer.read(corpus)))
+    text = work / "corpora.txt"
+    text.write_text("".join(u.text + "\n" for corpus in CORPORA for u in rescorer.read(bench.data / corpus)))
+    table("On one core", "Job", "Seconds", "MB", "KenLM, seconds", "Ratio", "Ratio with every core")
     for order in (3, 4):
-        peer = bench.lmplz and (bench.lmplz, "-o", order, "-S", "1G", "--text", text, "--arpa", out)
-        ours = (*OURS, "train", *corpora, "--with", "ngram", "--order", order, "-o", out)
-        _line(f"Train a {order}-gram on ICSI, AMI and Switchboard", *side_by_side(ours, peer))
-    Model.load(bench.trained("respoken", "ngram")).export_arpa(arpa := work / "icsi.arpa")
-    peer = importlib.util.find_spec("kenlm") and (sys.executable, HERE / "kenlm_rescore.py", arpa, test / "nbest", out)
+        peer = bench.lmplz and (bench.lmplz, "-o", order, "-S", "1G", "--text", text, "--arpa", arpa)
+        ours = (*OURS, "train", text, "--with", "ngram", "--order", order, "-o", model)
+        _against_peer(f"Train a {order}-gram from one text file of 2.65M words", ours, peer)
+    Model.load(bench.trained("respoken", "ngram")).export_arpa(icsi := work / "icsi.arpa")
+    script = sys.executable, HERE / "kenlm_rescore.py", icsi, test / "nbest", results
     for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
-        ours = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", out)
+        ours = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", results)
         measure(*ours)  # compiles
-        _line(f"Rescore respoken/test, {name}", *side_by_side(ours, peer))
-        _line("The same on one core, `--jobs 1`", *side_by_side((*ours, "--jobs", 1), peer, runs=3))
+        _against_peer(f"Rescore respoken/test, {name}", ours, importlib.util.find_spec("kenlm") and script)
+
+
+def first_runs(bench: Bench) -> None:
+    """With nothing compiled, as after an install."""
+    folder = _emptied(bench.work / "demo")
+    cold = "env", f"NUMBA_CACHE_DIR={_emptied(bench.work / 'compiled')}", *OURS
+    rescore = (*cold, "rescore", folder / "main.jsonl", "--also", folder / "second.jsonl")
+    rescore += ("--glossary", folder / "names.txt")
+    table("After installing, on one core", "Job", "Seconds")
+    for name, command in (
+        ("`rescorer --help`", (*cold, "--help")),
+        ("The first `rescorer demo`", (*cold, "demo", "-o", folder)),
+        ("The first `rescore` of its transcripts, which compiles", rescore),
+        ("The second", rescore),
+    ):
+        row(name, measure(*command, one_core=True)[0])
 
 
 def scale(bench: Bench) -> None:
     work, test, icsi = bench.work, bench.data / "respoken/test", bench.data / "icsi/train"
-    out, model = work / "scratch", bench.tuned("respoken")
+    out, results, model = work / "scratch.model", work / "scratch.jsonl", bench.tuned("respoken")
     table("Cost and scale", "Job", "Seconds", "MB", "Note")
 
     def line(name: str, *arguments: object, note: str = "") -> float:
@@ -83,7 +108,7 @@ def scale(bench: Bench) -> None:
             f"Train {'all components' if ',' in name else name} on icsi/train", "train", icsi, "--with", name, "-o", out
         )
     seconds, peak = measure(
-        *OURS, "rescore", test / "lattices", "--model", bench.tuned("respoken", kind="lattices"), "-o", out
+        *OURS, "rescore", test / "lattices", "--model", bench.tuned("respoken", kind="lattices"), "-o", results
     )
     length = sum(meeting[-1].end - meeting[0].start for meeting in bench.meetings("respoken/test/ref"))
     row("Rescore respoken/test/lattices", seconds, round(peak), f"{length / seconds:.0f} times faster than real time")
@@ -92,7 +117,7 @@ def scale(bench: Bench) -> None:
         folder = _emptied(work / "copies")
         for n in range(copies):
             rescorer.write([replace(u, meeting=f"{u.meeting}-{n}") for u in lists], folder / f"{n}.jsonl")
-        line(f"Rescore {copies} x respoken/test", "rescore", folder, "--model", model, "-o", out)
+        line(f"Rescore {copies} x respoken/test", "rescore", folder, "--model", model, "-o", results)
     for words in (700_000, 7_000_000):
         _zipf_text(text := work / "zipf.txt", words)
         line(
