@@ -4,6 +4,18 @@
 const RETRY_MS = 1000;
 const GOLDEN_ANGLE = 137.5; // keeps neighbouring speakers' hues apart
 const NEAR_END_PIXELS = 80;
+const PLAIN_REASONS = new Map([
+  ["ngram", "a likelier phrase"],
+  ["classes", "a likelier phrase"],
+  ["mslm", "fits what others just said"],
+  ["cache", "said before in this meeting"],
+  ["speaker", "usual for this speaker"],
+  ["lsa", "fits the topic"],
+  ["given-new", "fits the sentence"],
+  ["acts", "fits the kind of remark"],
+  ["word weights", "a usual mistake of this recogniser"],
+  ["consensus", "most alternatives agree"],
+]);
 const token = new URLSearchParams(location.search).get("token");
 const [list, none, title, state, transcript] = ["meetings", "none", "title", "status", "transcript"].map(
   (id) => document.getElementById(id),
@@ -42,7 +54,7 @@ function words(result) {
     }
     text.push(part.new ? element("ins", "", part.new) : element("del", "", part.old), " ");
     const what = !part.old ? `added “${part.new}”` : part.new ? `was “${part.old}”` : `dropped “${part.old}”`;
-    reasons.push(element("span", "reason", `${what} · ${part.reason}`));
+    reasons.push(element("span", "reason", `${what} · ${PLAIN_REASONS.get(part.reason) ?? part.reason}`));
   }
   const made = element("div", "words", ...text, ...reasons);
   made.dir = "auto";
