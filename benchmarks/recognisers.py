@@ -28,6 +28,7 @@ FOUR = ("ami-systems", "canary-flash whisper canary voxtral")
 THREE = ("earnings", "whisper microsoft speechmatics")
 MIXTURES = (
     ("ami-systems", "canary-flash whisper"),
+    ("ami-systems", "whisper canary-flash"),
     FOUR,
     ("ami-systems", "whisper canary-flash canary voxtral"),
     ("ami-systems", "canary-flash whisper canary voxtral gpt-4o"),
