@@ -37,6 +37,7 @@ TIMED = [{"token": "hi", "from": 0, "to": 1}]
         ("a.csv", 'speaker,text\nAmy,"open\nRaj,lost\n', "quote left open"),
         ("a.txt", "SPEAKER m 1 0.5 1.0 <NA> <NA> amy <NA> <NA>\n", "RTTM"),
         ("a.txt", "u1 exp/lat.ark:14\nu2 exp/lat.ark:99\n", "script file"),
+        ("token_int", "u1 134 2000 7\nu2 32 9\n", "ids of words or tokens"),
         ("a.txt", "u1 7 7 7 9 9 9 9 4 4\n", "alignments"),
         ("a.ark", b"u1 \0B" + struct.pack("<bibibi", 4, 2, 4, 7, 4, 9), "alignments"),
         ("a.lat", "Frames 9\nNodes 1 (NODEID WORD STARTFRAME)\n0 <s> 0 1 1 ; 0\n", "write_htk"),

@@ -8,7 +8,7 @@ from rescorer.files.source import Source
 from rescorer.records import Utterance
 from rescorer_adapters import fields
 from rescorer_adapters.kaldi.nbest import costs_beside
-from rescorer_adapters.kaldi.tables import Tables, keyed_lines, table
+from rescorer_adapters.kaldi.tables import Tables, integer_rows, keyed_lines, table
 
 _KEY = re.compile(r"(?![A-Z]\d$|\d+(st|nd|rd|th|s)$)(?=\S*\d)(?=\S*[A-Za-z_-])[\w.-]{2,}")  # not Q1 or 2nd
 _TIMED = re.compile(r"\S+\s+(\S+\s+)?[\[(]?(\d+:\d\d|-?\d+\.\d+\s+-?\d|\[\s)")  # times or a matrix, not words
@@ -32,7 +32,16 @@ def _are_listed(keys: list[str], source: Source) -> bool:
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
-    return keyed_lines(source, Tables(source, reading))
+    tables = Tables(source, reading)
+    if reading.options.format is None and not tables.words and _looks_like_ids(source):
+        advice = "give their table with --words, or read them as words with --from kaldi-text"
+        raise source.error(None, f"its lines hold numbers alone, like the ids of words or tokens; {advice}")
+    return keyed_lines(source, tables)
+
+
+def _looks_like_ids(source: Source) -> bool:
+    """People do say a number, or a row of digits."""
+    return any(sum(len(value) > 1 for value in row) > 1 for row in integer_rows(source))
 
 
 def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
