@@ -1,4 +1,4 @@
-"""Prints the figures of docs/results.md and docs/papers.md as Markdown tables.
+"""Prints the figures of docs/results.md and docs/experiments.md as Markdown tables.
 
     python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH]
 
