@@ -28,6 +28,7 @@ FIRST_PASS_HYPOTHESES = 5  # enough to show the decoder's scale
 FEWEST_HYPOTHESES = 20
 CHARACTERS = 100_000
 FIRST_BEAM = 1.25  # of the beam, before our models have a say; on dev it changes 1 winner in 200
+ROUNDING = 1e-6  # a path right on the beam's edge must be kept whole
 WIDEST_BEAM = 1e300  # finite, so that arcs on no path are still dropped
 
 
@@ -42,7 +43,7 @@ def first_pass(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]
 
 def _within(beam: float, source: np.ndarray, target: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """The arcs on a path that is no further below the best."""
-    return np.flatnonzero(through(source, target, scores, False) >= -min(beam, WIDEST_BEAM))
+    return np.flatnonzero(through(source, target, scores, False) >= -min(beam, WIDEST_BEAM) - ROUNDING)
 
 
 class LatticeSearch:

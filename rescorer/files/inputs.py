@@ -106,8 +106,7 @@ def _read_path(
 def read_source(source: Source, found: Format | None, reading: Reading) -> Iterator[Packed | RescorerError]:
     meeting = reading.options.meeting
     try:
-        if found.by_line if found else jsonl.one_a_line(source):
-            _check_lines(source)
+        check_lines(source, found)
         items = _adapted(source, found, reading) if found else jsonl.read(source)
         for count, item in enumerate(items, 1):
             if count > limits.MAX_UTTERANCES:
@@ -121,7 +120,10 @@ def read_source(source: Source, found: Format | None, reading: Reading) -> Itera
         yield source.error(None, f"not a valid {found.name if found else 'jsonl'} file: {cause}")
 
 
-def _check_lines(source: Source) -> None:
+def check_lines(source: Source, found: Format | None) -> None:
+    """Refuses too many utterances at a glance, where each is a line."""
+    if not (found.by_line if found else jsonl.one_a_line(source)):
+        return
     many = len(source.utf8) > limits.MAX_UTTERANCES and source.utf8.count(b"\n") >= limits.MAX_UTTERANCES
     if many and any(islice(_LINE_START.finditer(source.utf8), limits.MAX_UTTERANCES, None)):
         raise _too_many(source)

@@ -14,7 +14,7 @@ from rescorer.files import jsonl
 from rescorer.files.folders import open_file
 from rescorer.files.formats import Format, Reading, ReadOptions
 from rescorer.files.gathering import sources
-from rescorer.files.inputs import Inputs, listed, read_recordings
+from rescorer.files.inputs import Inputs, check_lines, listed, read_recordings
 from rescorer.files.recording import Recording
 from rescorer.files.signatures import is_arpa
 from rescorer.files.source import Source
@@ -63,11 +63,13 @@ class Material:
     def recordings(self) -> list[list[Recording]]:
         return [read_recordings(items, self.options, "transcripts") for items in self.corpora.values()]
 
-    def sentences(self, items: list, lexicon: Lexicon) -> Sentences:
-        """A corpus's text alone, which is much quicker to read than its meetings."""
+    def sentences(self, items: list, lexicon: Lexicon, meetings_follow: bool) -> Sentences:
+        """A corpus's text alone, which is much quicker to read than its meetings, and has no limit on lines."""
         parts, records = [], [item for item in items if not isinstance(item, str | os.PathLike | Source)]
         for path in (item for item in items if isinstance(item, str | os.PathLike | Source)):
             for source, found in sources(path, self.options, "transcripts"):
+                if meetings_follow:
+                    check_lines(source, found)
                 parts.append(encode(self._texts_in(source, found), lexicon))
         parts.append(encode(_texts(read_recordings(records, self.options)), lexicon))
         return joined(parts)

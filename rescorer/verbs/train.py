@@ -45,7 +45,7 @@ def train(
     wanted = chosen_components(components, settings or {})
     material = Material.sort(corpora, checked_options(options))
     lexicon = base_model.starting_lexicon(material)
-    texts = [material.sentences(items, lexicon) for items in material.corpora.values()]
+    texts = [material.sentences(items, lexicon, meetings_follow=bool(wanted)) for items in material.corpora.values()]
     if not material.arpas and not any(len(tokens) for tokens, _ in texts):
         raise RescorerError(f"{', '.join(material.corpora) or 'the input'}: there are no words to train on")
     vocabulary = lexicon.frozen()

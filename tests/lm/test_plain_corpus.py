@@ -9,3 +9,12 @@ def test_a_text_file_trains_the_model_that_its_utterances_do(text, tmp_path):
     for name, corpus in (("file", path), ("records", rescorer.read(path))):
         rescorer.train(corpus, order=3, components=["ngram"]).export_arpa(tmp_path / name)
     assert (tmp_path / "file").read_text() == (tmp_path / "records").read_text()
+
+
+def test_the_limit_on_utterances_spares_an_ngram_and_refuses_components_before_any_training(tmp_path, monkeypatch):
+    (path := tmp_path / "a.txt").write_text("a b\n" * 5)
+    monkeypatch.setattr(rescorer.limits, "MAX_UTTERANCES", 4)
+    assert rescorer.train(path, components=["ngram"]).notes["training words"] == 10
+    monkeypatch.delattr("rescorer.training.base_model.base_table")
+    with pytest.raises(rescorer.RescorerError, match="over the limit of 4 utterances"):
+        rescorer.train(path)
