@@ -39,7 +39,7 @@ def serve(
     if not is_loopback(host) and not (token and token.strip()):
         raise RescorerError(f"to listen on {host!r}, which is not loopback, give --token or set RESCORER_TOKEN")
     if find_spec("aiohttp") is None:
-        raise RescorerError("serve needs the extra `serve`")
+        raise RescorerError('serve needs the extra `serve`; in a clone, pip install ".[serve]"')
     from rescorer.files.formats import formats
     from rescorer.serving.desk import ServedStream
     from rescorer.serving.server import serve_until_signalled

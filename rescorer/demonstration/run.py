@@ -66,7 +66,9 @@ def _with_no_set_up() -> list[str]:
     said, main, second = meetings.two_recognisers()
     setup = make_setup(None, glossary=meetings.packaged("names.txt").split())
     recordings = read_with_others(main, {"the second recogniser": second}, None)
-    title = "1. A transcript, as from Whisper, with a second recogniser's and a list of names. Nothing is trained."
+    title = (
+        "1. A transcript as from Whisper, a second recogniser's transcript, and a list of names. Nothing is trained."
+    )
     return [title, *_account(replayed(recordings, setup, None), said)]
 
 
