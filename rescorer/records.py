@@ -10,6 +10,8 @@ from rescorer.errors import RescorerError
 UNNAMED = "meeting"
 Seconds = float
 Span = tuple[Seconds, Seconds]
+SECONDS_A_WORD = 0.3  # the pace given to utterances without times
+STRAY = 1.0  # seconds between an utterance and all its words, past which they are on another clock
 
 
 class Hypothesis(msgspec.Struct, omit_defaults=True, gc=False):
@@ -155,3 +157,15 @@ def timed_words(utterance: Utterance) -> list[tuple[str, Seconds, Seconds]]:
         start = utterance.start or 0.0
         times = spread(len(words), start, start if utterance.end is None else utterance.end)
     return [(word, *span) for word, span in zip(words, times, strict=True)]
+
+
+def moved(times: list[Span] | None, shift: Seconds) -> list[Span] | None:
+    return times and [(round(start + shift, 4), round(end + shift, 4)) for start, end in times]
+
+
+def lie_outside(times: list[Span], utterance: Utterance) -> bool:
+    """Whether these words are all so far from their utterance that they must be on another clock."""
+    if utterance.start is None or utterance.end is None:
+        return False
+    (first_start, _), (_, last_end) = times[0], times[-1]
+    return first_start > utterance.end + STRAY or last_end < utterance.start - STRAY

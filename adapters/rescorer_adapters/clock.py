@@ -7,9 +7,9 @@ from itertools import accumulate, groupby, pairwise
 from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.formats import Item
 from rescorer.files.source import Source
-from rescorer.records import Seconds, Utterance, best_text
+from rescorer.records import SECONDS_A_WORD, Seconds, Utterance, best_text, moved
 from rescorer.text.normalise import count_words
-from rescorer_adapters.fields import MILLISECONDS, SECONDS_A_WORD
+from rescorer_adapters.fields import MILLISECONDS
 
 STAMP = r"(?:\d{1,9}:\d{1,2}:\d{1,2}|\d{1,3}:\d\d)(?:[.,]\d{1,9})?(?: ?[AaPp][Mm]\b)?"
 _PARTS = re.compile(r"(?:(\d+):)?(\d+):(\d+)(?:[.,](\d+))? ?([ap]m)?", re.IGNORECASE)
@@ -139,4 +139,4 @@ def _move(utterances: Sequence[Utterance], shift: Seconds) -> None:
     for own in utterances:
         own.start = round(_start(own) + shift, 4)
         own.end = None if own.end is None else round(own.end + shift, 4)
-        own.times = own.times and [(round(a + shift, 4), round(b + shift, 4)) for a, b in own.times]
+        own.times = moved(own.times, shift)

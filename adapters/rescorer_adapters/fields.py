@@ -9,12 +9,11 @@ from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.formats import Item, LiveReader
 from rescorer.files.inputs import MALFORMED
 from rescorer.files.source import Source
-from rescorer.records import Seconds, Utterance, best_text
+from rescorer.records import SECONDS_A_WORD, Seconds, Utterance, best_text
 from rescorer.text.normalise import count_words
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 MILLISECONDS = 1000  # in a second
-SECONDS_A_WORD = 0.3  # where a time must be made up
 LEAST_READ = 0.5  # of the words of a file's own full transcript
 _LETTER = re.compile(r"(channel_\w+_)?\d?[A-Z]\d{0,2}")
 STRUCTURAL = frozenset(

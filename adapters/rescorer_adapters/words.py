@@ -5,7 +5,7 @@ from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 from rescorer.errors import log, quoted
-from rescorer.records import Hypothesis, Seconds, Span, Utterance, spread
+from rescorer.records import Hypothesis, Seconds, Span, Utterance, lie_outside, moved, spread
 from rescorer.text.normalise import folded
 
 PAUSE = 1.0  # seconds of silence that end an utterance in a plain run of words
@@ -82,13 +82,13 @@ def _to_one_clock(record: Utterance) -> Utterance:
     times = next((holder.times for holder in holders if holder.times), None)
     if not times or record.start is None or record.end is None or record.end < record.start:
         return record
-    if times[0][0] > record.end + PAUSE or times[-1][1] < record.start - PAUSE:
+    if lie_outside(times, record):
         shift = record.start - times[0][0]
         log.warning(
             "the words %s lie %.0f s outside their utterance; moving them into it", quoted(holders[0].text), abs(shift)
         )
         for holder in holders:
-            holder.times = holder.times and [(round(a + shift, 4), round(b + shift, 4)) for a, b in holder.times]
+            holder.times = moved(holder.times, shift)
     return record
 
 

@@ -20,7 +20,7 @@ from rescorer.files.jsonl import Packed
 from rescorer.files.recording import Recording
 from rescorer.files.source import Source
 from rescorer.records import UNNAMED, Utterance
-from rescorer.text.normalise import is_anonymous
+from rescorer.text.normalise import scoped_label
 
 Input = PathLike | validation.Event | Source
 Inputs = Input | Iterable[Input]
@@ -140,8 +140,7 @@ def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed
             continue
         item.meeting = item.meeting or source.label
         item.id = item.id or f"{source.label}-{count:04d}"
-        if item.speaker and is_anonymous(item.speaker):
-            item.speaker = f"{item.meeting}:{item.speaker}"
+        item.speaker = scoped_label(item.speaker, item.meeting)
         where = f"{source.name}: utterance {item.id!r}"
         yield Packed(item.meeting, validation.encode(item), where, item.id, header=jsonl.header_of(item))
 

@@ -14,13 +14,12 @@ from rescorer.errors import log, quoted
 from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History
 from rescorer.meeting.timeline import Timeline
 from rescorer.meeting.turn import START, WIDTH, Context, Turn
-from rescorer.records import Seconds, Utterance, best_text
+from rescorer.records import SECONDS_A_WORD, Seconds, Utterance, best_text
 from rescorer.text.vocabulary import Lexicon
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
-SECONDS_A_WORD = 0.3  # the pace given to utterances without times
 MAX_PENDING = 1_000  # past this, the earliest goes out without waiting
 MAX_PARTIALS = 256
 REMEMBERED_IDS = 10_000

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import groupby, islice
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
 from rescorer.decision.features import lexical_scores
 from rescorer.decision.pipeline import Decision
@@ -15,7 +14,7 @@ from rescorer.meeting.turn import SPEAKER, START, TOKEN
 from rescorer.model.mixing import BASE_FEATURE, MIXTURE_FEATURE
 from rescorer.model.weights import GLOSSARY, LIST_FEATURES, PRETRAINED, SCORER
 from rescorer.search.batch import Batch
-from rescorer.text.alignment import shared_ends
+from rescorer.text.alignment import runs_of, shared_ends
 
 RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
 ECHO_SECONDS = 8.0  # a common word is traced no further back
@@ -93,21 +92,19 @@ def _list_changes(decision: Decision) -> list[Change]:
     old, new = (candidates.hypotheses[h].text.split() for h in chosen)
     paths = [decision.scored.batch.path(decision.scored.leaves[k]) for k in (0, decision.choice.winner)]
     found = []
-    for changed, group in groupby(Levenshtein.opcodes(old, new), lambda block: block.tag != "equal"):
-        blocks = list(group)
-        a, b, c, d = blocks[0].src_start, blocks[-1].src_end, blocks[0].dest_start, blocks[-1].dest_end
+    for changed, in_old, in_new in runs_of(old, new):
         cause = cue = None
         if changed:
-            before, after = _tokens(decision, chosen[0], a, b), _tokens(decision, chosen[1], c, d)
+            before, after = _tokens(decision, chosen[0], in_old), _tokens(decision, chosen[1], in_new)
             # The token after a change is predicted from it, so it belongs to the change.
             cause = _cause(decision, paths[0][before.start : before.stop + 1], paths[1][after.start : after.stop + 1])
             cue = _cue(decision, paths[1][after], paths[1][after.start], cause)
-        found.append(Change(" ".join(old[a:b]), " ".join(new[c:d]), cause, cue))
+        found.append(Change(" ".join(old[in_old]), " ".join(new[in_new]), cause, cue))
     return found
 
 
-def _tokens(decision: Decision, hypothesis: int, first: int, last: int) -> slice:
-    return slice(*decision.listed.candidates.token_places(hypothesis, np.array([first, last])).tolist())
+def _tokens(decision: Decision, hypothesis: int, words: slice) -> slice:
+    return slice(*decision.listed.candidates.token_places(hypothesis, np.array([words.start, words.stop])).tolist())
 
 
 def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:

@@ -12,12 +12,10 @@ from rescorer.errors import log, quoted
 from rescorer.hashing import MULTIPLIER
 from rescorer.lazy_times import times_of
 from rescorer.meeting.turn import END, START, Context, Turn
-from rescorer.records import Hypothesis, Span, Utterance
+from rescorer.records import Hypothesis, Span, Utterance, lie_outside
 from rescorer.search.batch import Batch
 from rescorer.text.quick_encoder import QuickEncoder
 from rescorer.text.vocabulary import EOS, Lexicon
-
-STRAY = 1.0  # seconds between an utterance and all its words, past which they are on another clock
 
 
 def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypothesis]:
@@ -40,8 +38,7 @@ def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[Span] | N
             "utterance %s: word times are not one a word, finite and in order; ignoring them", quoted(utterance.id)
         )
         return None
-    begins, ends = utterance.start, utterance.end
-    if begins is not None and ends is not None and (times[0][START] > ends + STRAY or times[-1][END] < begins - STRAY):
+    if lie_outside(times, utterance):
         log.warning("utterance %s: its words lie outside it; ignoring their times", quoted(utterance.id))
         return None
     return times

@@ -11,8 +11,8 @@ from rescorer.files.encoding import to_utf8
 from rescorer.files.formats import LiveReader, formats
 from rescorer.files.inputs import MALFORMED
 from rescorer.files.source import Source
-from rescorer.records import UNNAMED, Seconds, Span, Utterance, source_of
-from rescorer.text.normalise import is_anonymous
+from rescorer.records import UNNAMED, Seconds, Utterance, moved, source_of
+from rescorer.text.normalise import scoped_label
 
 
 class Translator:
@@ -63,8 +63,8 @@ class Translator:
         """A reader counts from 1 on each connection, so its ids would clash."""
         found = []
         for event in events:
-            label, meeting = event.speaker, self._query.get("meeting") or UNNAMED
-            label = f"{meeting}:{label}" if label and is_anonymous(label) else label
+            meeting = self._query.get("meeting") or UNNAMED
+            label = scoped_label(event.speaker, meeting)
             found.append(
                 self._completed(replace(event, id=None, meeting=meeting, speaker=self._query.get("speaker") or label))
             )
@@ -84,14 +84,11 @@ class Translator:
 
 
 def _shift(event: Utterance, offset: Seconds) -> None:
-    def moved(times: list[Span] | None) -> list[Span] | None:
-        return times and [(round(start + offset, 4), round(end + offset, 4)) for start, end in times]
-
     for field in ("start", "end", "time"):
         if (time := getattr(event, field)) is not None:
             setattr(event, field, round(time + offset, 4))
-    event.times = moved(event.times)
+    event.times = moved(event.times, offset)
     for hypothesis in event.hypotheses or ():
-        hypothesis.times = moved(hypothesis.times)
+        hypothesis.times = moved(hypothesis.times, offset)
     if event.lattice and event.lattice.times:
         event.lattice.times = [time + offset for time in event.lattice.times]

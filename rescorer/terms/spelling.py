@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from rescorer.terms.english import COMMON, listed_phones, zipf
-from rescorer.text.normalise import pieces
+from rescorer.text.normalise import folded
 from rescorer.text.sentences import marked
 
 SMALL_WORDS = frozenset("a an and at by de del der for in la of on the to van von".split())
@@ -29,8 +29,8 @@ def key(word: str) -> str:
     """Its letters and digits in lower case, without a possessive ending."""
     if word.isascii() and word.isalnum():
         return word.lower()
-    folded = "".join(pieces(parted(word)[0]))
-    return "".join(c for c in folded if unicodedata.category(c)[0] in "LMN") if folded != "<unk>" else ""
+    token = folded(parted(word)[0])
+    return "".join(c for c in token if unicodedata.category(c)[0] in "LMN") if token != "<unk>" else ""
 
 
 @lru_cache(maxsize=1 << 17)

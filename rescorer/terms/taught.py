@@ -2,16 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, groupby
+from itertools import combinations
 from typing import NamedTuple
-
-from rapidfuzz.distance import Levenshtein
 
 from rescorer.terms.english import COMMON, OBSCURE
 from rescorer.terms.glossary import SHORTEST_PART, Glossary, Term
 from rescorer.terms.sounds import distance, sound_alike, sound_of
 from rescorer.terms.spelling import key
 from rescorer.terms.words import Described, described, has_case
+from rescorer.text.alignment import runs_of
 
 LONGEST_NAME = 4  # words
 GRAM = 4  # words in a row, by which a text is known again
@@ -79,13 +78,11 @@ def _is_distinctive(word: Described) -> bool:
 
 def _misheard(words: Sequence[Described], heard: list[str]) -> Iterator[tuple[Described, list[str]]]:
     """Each name or obscure word that was corrected, with the words in its place if they sound like it."""
-    edits = Levenshtein.opcodes([word.key for word in words], list(map(key, heard)))
-    for changed, group in groupby(edits, lambda block: block.tag != "equal"):
-        blocks = list(group)
-        wrong = heard[blocks[0].dest_start : blocks[-1].dest_end]
+    for changed, written, misheard in runs_of([word.key for word in words], list(map(key, heard))):
+        wrong = heard[misheard]
         if changed and 0 < len(wrong) <= 2 * LONGEST_NAME:
             runs = [wrong[first:last] for first, last in combinations(range(len(wrong) + 1), 2)]
-            for word in filter(_may_be_term, words[blocks[0].src_start : blocks[-1].src_end]):
+            for word in filter(_may_be_term, words[written]):
                 nearest = min(runs, key=lambda run: distance(word.sound, sound_of(run)))
                 broken_off = not word.named and key(nearest[0]).startswith(word.key[:-1])  # as "havi" for "having"
                 respaced = not word.named and "".join(map(key, nearest)) == word.key  # a matter of style

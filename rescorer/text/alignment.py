@@ -1,6 +1,7 @@
 """Lining up two versions of a text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -14,6 +15,13 @@ def places_in(words: Sequence[str], other: Sequence[str]) -> np.ndarray:
         places[block.src_start : block.src_end] = np.minimum(block.dest_start + steps, block.dest_end)
     places[0], places[-1] = 0, len(other)
     return places
+
+
+def runs_of(one: Sequence[str], other: Sequence[str]) -> Iterator[tuple[bool, slice, slice]]:
+    """The runs on which they agree and differ by turns: whether each differs, and its place in both texts."""
+    for differs, group in groupby(Levenshtein.opcodes(one, other), lambda block: block.tag != "equal"):
+        blocks = list(group)
+        yield differs, slice(blocks[0].src_start, blocks[-1].src_end), slice(blocks[0].dest_start, blocks[-1].dest_end)
 
 
 def shared_ends(one: Sequence[str], other: Sequence[str]) -> tuple[int, int]:

@@ -2,11 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterator, Sequence
-from itertools import groupby, product
+from itertools import product
 from typing import NamedTuple
 
-from rapidfuzz.distance import Levenshtein
-
+from rescorer.text.alignment import runs_of
 from rescorer.text.normalise import folded
 from rescorer.text.sentences import ends_sentence, marked
 
@@ -44,7 +43,7 @@ def habits_in(lines: Sequence[tuple[str, str]]) -> dict[Phrase, list[Habit]]:
     aligned = []
     for text, heard in lines:
         ours, theirs, written = edged(heard.split()), edged(text.split()), _plainly(text.split())
-        edits = list(_edits(ours, theirs))
+        edits = [(old, new) for differs, old, new in runs_of(ours, theirs) if differs]
         aligned.append((ours, edits))
         for old, new in (parts for edit in edits for parts in _with_neighbours(*edit)):
             made[ours[old], theirs[new]] += 1
@@ -65,13 +64,6 @@ def _plainly(words: Sequence[str]) -> Phrase:
         opens = ends_sentence(before) and bare.istitle() and bare.partition("'")[0] != "I"
         found.append(bare.lower() if opens else bare)
     return (*found, EDGE)
-
-
-def _edits(ours: Phrase, theirs: Phrase) -> Iterator[tuple[slice, slice]]:
-    for changed, group in groupby(Levenshtein.opcodes(ours, theirs), lambda block: block.tag != "equal"):
-        if changed:
-            blocks = list(group)
-            yield slice(blocks[0].src_start, blocks[-1].src_end), slice(blocks[0].dest_start, blocks[-1].dest_end)
 
 
 def _with_neighbours(old: slice, new: slice) -> Iterator[tuple[slice, slice]]:

@@ -61,6 +61,11 @@ def is_anonymous(speaker: str | None) -> bool:
     return not speaker or _ANONYMOUS.fullmatch(speaker) is not None
 
 
+def scoped_label(speaker: str | None, meeting: str) -> str | None:
+    """An anonymous label goes after its meeting's name."""
+    return f"{meeting}:{speaker}" if speaker and is_anonymous(speaker) else speaker
+
+
 def is_name(speaker: str | None) -> bool:
     """True for a label that people might say, unlike an identifier."""
     return speaker is not None and len(speaker) <= LONGEST_NAME and _NAME.fullmatch(speaker) is not None

@@ -10,7 +10,7 @@ from rescorer.errors import RescorerError, log, quoted
 from rescorer.files.folders import open_file
 from rescorer.files.formats import Reading
 from rescorer.files.source import Source
-from rescorer.records import Seconds, Utterance
+from rescorer.records import Seconds, Utterance, moved
 from rescorer_adapters import fields
 from rescorer_adapters.fields import STRUCTURAL
 
@@ -191,7 +191,7 @@ class Tables:
             if lattice.decoder_model and end is not None:  # PocketSphinx's last word has no end of its own
                 lattice.times[lattice.end] = max(lattice.times[lattice.end], end)
         for h in record.hypotheses or ():
-            h.times = h.times and [(round(a + offset, 4), round(b + offset, 4)) for a, b in h.times]
+            h.times = moved(h.times, offset)
         return record
 
 
