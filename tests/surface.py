@@ -13,7 +13,7 @@ from rescorer.cli.main import app
 
 METHODS = {
     "Model": "load save export_arpa describe",
-    "Memory": "describe forget export_arpa",
+    "Memory": "describe forget keep_text_only export_arpa",
     "Stream": "push poll close results __enter__ __exit__",
     "Scorer": "score",
 }
@@ -21,6 +21,12 @@ NOT_CONSTRUCTED = ("Model", "Scorer", "RescorerError")
 OUTSIDE_THE_ROOT = (
     "rescorer.files.formats:Format",
     "rescorer.files.formats:Reading",
+    "rescorer.files.formats:ReadOptions",
+    "rescorer.files.source:Source",
+    "rescorer.records:Utterance",
+    "rescorer.errors:quoted",
+    "rescorer_adapters.fields:each_json",
+    "rescorer_adapters.whisper_beam:utterances_from",
     "rescorer_adapters.vosk:VoskChannel",
     "rescorer_adapters.vosk:VoskChannel.event",
     "rescorer_adapters.pocketsphinx:utterance_from",

@@ -20,8 +20,8 @@ def released(request):
     return json.loads(request.param.read_text())
 
 
-def test_the_first_release_is_pinned():
-    assert RELEASES[0].name == "surface-0.1.0.json"
+def test_every_release_is_pinned():
+    assert [path.name for path in RELEASES] == ["surface-0.1.0.json", "surface-0.2.0.json"]
 
 
 @pytest.mark.parametrize("part", ["names", "comparison", "entry points"])
