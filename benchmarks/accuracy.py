@@ -7,10 +7,10 @@ from msgspec import structs
 from rapidfuzz.distance import Levenshtein
 
 import rescorer
-from bench import TRAINING, Bench, Workshop, difference, row, table
+from bench import TRAINING, Bench, ComponentTrainer, difference, row, table
 from rescorer import Hypothesis, Model, Utterance
-from rescorer.components import REGISTRY
-from rescorer.evaluation.pairing import in_spoken_order
+from rescorer.lm.components import REGISTRY
+from rescorer.metrics.pairing import in_spoken_order
 
 TASKS = ("swbd", "respoken")
 
@@ -138,7 +138,7 @@ def _ablated(bench: Bench, task: str) -> dict[str, str]:
     held = bench.meetings("icsi/dev" if task == "respoken" else "swbd/dev/ref")
     if task == "swbd":  # the hypotheses have no word times either
         held = [[structs.replace(u, times=None) for u in meeting] for meeting in held]
-    shop = Workshop([bench.meetings(TRAINING[task])], held, Model.load(bench.trained(task, "ngram")))
+    shop = ComponentTrainer([bench.meetings(TRAINING[task])], held, Model.load(bench.trained(task, "ngram")))
     names = [name for name in REGISTRY if name != "acts" or task == "respoken"]
 
     def tuned(parts: list[str], lexical: bool = True) -> Model:

@@ -7,10 +7,10 @@ import rescorer
 from bench import TRAINING, Bench, against, difference, row, table
 from recognisers import FOUR, THREE, Measure, paths
 from rescorer import Memory, Model, ReadOptions, Utterance
-from rescorer.memory.adaptation import Adaptation
-from rescorer.memory.store import Line
-from rescorer.model.word_model import token_probs
-from rescorer.verbs.perplexity import summarise
+from rescorer.adaptation.adapted_model import AdaptedModel
+from rescorer.adaptation.store import Line
+from rescorer.api.perplexity import summarise
+from rescorer.lm.word_model import token_probs
 
 TUNING = ("Bro004", "Bro008", "Bro011", "Bed010")
 SERIES = ("Bro004", "Bro008", "Bro011", "Bro014", "Bro018", "Bro021")
@@ -120,7 +120,7 @@ def _weights_table(bench: Bench) -> None:
             scored = []
             for place, name in enumerate(SCORED, len(SERIES) - len(SCORED)):
                 lines: list[Line] = held[place - 1].lines()
-                adaptation = Adaptation(model, stored[:place], "Bro", held_out=lines)
+                adaptation = AdaptedModel(model, stored[:place], "Bro", held_out=lines)
                 scored += token_probs(_records(bench, "ref", (name,)), model, adaptation)
             cells.append(summarise(scored).perplexity)
         row(kind, *cells)

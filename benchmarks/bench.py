@@ -10,15 +10,15 @@ from typing import TypeVar
 
 import rescorer
 from rescorer import Model, Utterance
-from rescorer.components import component_class
-from rescorer.components.protocol import Component
-from rescorer.components.training_data import Corpus, TrainingData
-from rescorer.files.inputs import read_recordings
-from rescorer.training.assembly import gate_for
-from rescorer.training.settings import chosen_components
+from rescorer.io.inputs import read_recordings
+from rescorer.lm.components import component_class
+from rescorer.lm.components.protocol import Component
+from rescorer.lm.components.training_data import Corpus, TrainingData
+from rescorer.lm.training.assembly import gate_for
+from rescorer.lm.training.settings import chosen_components
 
 T = TypeVar("T")
-DEMO_TEXT = Path(rescorer.__file__).with_name("demonstration") / "earlier.txt"
+DEMO_TEXT = Path(rescorer.__file__).parent / "cli/demo/earlier.txt"
 TRAINING = {"swbd": "swbd/train", "respoken": "icsi/train"}
 
 
@@ -79,7 +79,7 @@ class Bench:
         return [recording.utterances() for recording in read_recordings(self.data / folder)]
 
 
-class Workshop:
+class ComponentTrainer:
     """Gives the models of `train CORPUS --dev DEV --with ...`, and trains what they share only once."""
 
     def __init__(

@@ -12,17 +12,17 @@ from bench import Bench
 from defaults import GUARDS, Condition, checked, decided, fitted, list_conditions
 from recognisers import paths
 from rescorer import Utterance
-from rescorer.decision import default_weights
-from rescorer.decision.advice import pretrained_features
-from rescorer.files.inputs import Inputs
-from rescorer.model.weights import PRETRAINED, PRETRAINED_FEATURES, PRETRAINED_TOKENS, SCORER
-from rescorer.proposers.combination import Combination
-from rescorer.tuning.decoder_lists import RECIPE
-from rescorer.tuning.fitting import fitted_weights
-from rescorer.tuning.stretch_lists import StretchLists
+from rescorer.io.inputs import Inputs
+from rescorer.lm.weights import PRETRAINED, PRETRAINED_FEATURES, PRETRAINED_TOKENS, SCORER
+from rescorer.rescoring import default_weights
+from rescorer.rescoring.candidates.combination import Combination
+from rescorer.rescoring.neural import pretrained_features
+from rescorer.rescoring.tuning.decoder_lists import RECIPE
+from rescorer.rescoring.tuning.fitting import fitted_weights
+from rescorer.rescoring.tuning.stretch_lists import StretchLists
 
 PLAIN = "plain"  # a candidate's log posterior without the pretrained model
-HOPELESS = 30.0  # how far below its list's worst a hypothesis is put that was not read
+PRUNING_THRESHOLD = 30.0  # how far below its list's worst a hypothesis is put that was not read
 LIST_MEETINGS = {"swbd": 25, "respoken": 1}
 SAYS, ALL_SCORES_SAY = {"swbd": 2.0, "respoken": 1.0}, 3.0  # real speech counts most
 TUNED_ADDED = (*PRETRAINED_FEATURES, "margin", "lm margin", "words", "letters")
@@ -54,7 +54,7 @@ class Recalled:
     def score(self, utterance: Utterance, history: Sequence[Utterance]) -> list[float]:
         found = [self.scores.get((utterance.id, h.text)) for h in utterance.hypotheses]
         log_prob, tokens = min(filter(None, found), default=(0.0, 0.0))
-        scores = np.array([row or (log_prob - HOPELESS, tokens) for row in found])
+        scores = np.array([row or (log_prob - PRUNING_THRESHOLD, tokens) for row in found])
         words = np.array([len(h.text.split()) for h in utterance.hypotheses])
         return pretrained_features(scores, words)[:, PRETRAINED_FEATURES.index(self.name)].tolist()
 
@@ -63,7 +63,7 @@ def _scores(bench: Bench, lists: Inputs, references: Inputs) -> dict[tuple[str, 
     scores = {}
     for decision, _ in decided(lists, [], references, None, shortlist=False, pretrained=bench.pretrained)[0]:
         if advice := decision.advice:
-            rows = zip(decision.listed.candidates.kept_hypotheses(), advice.features, advice.read, strict=True)
+            rows = zip(decision.listed.encoded.kept_hypotheses(), advice.features, advice.read, strict=True)
             own = [advice.names.index(name) for name in (PRETRAINED, PRETRAINED_TOKENS)]
             scores |= {(decision.result.id, h.text): row[own].tolist() for h, row, read in rows if read}
     return scores
@@ -111,7 +111,7 @@ def list_blends(bench: Bench) -> None:
         _print_blend(name, checked(name, conditions, fit))
 
 
-def _stretches(bench: Bench, name: str, mixture: str, count: int) -> tuple:
+def _spans_of(bench: Bench, name: str, mixture: str, count: int) -> tuple:
     main, *others, references = (
         bench.first_meetings(str(path), count) for path in paths(bench, name, "dev", [*mixture.split(), "ref"])
     )
@@ -122,7 +122,7 @@ def _stretches(bench: Bench, name: str, mixture: str, count: int) -> tuple:
 def combination_blend(bench: Bench) -> None:
     conditions = []
     for (name, mixture), (say, count) in MIXTURES.items():
-        lists, words = bench.remembered(f"{name} {mixture} stretches", partial(_stretches, bench, name, mixture, count))
+        lists, words = bench.remembered(f"{name} {mixture} stretches", partial(_spans_of, bench, name, mixture, count))
         features = dict(zip(lists.names, lists.dense.T, strict=True))
         condition = Condition(name, mixture.replace(" ", ", "), lists, features, words, say)
         conditions.append(_with_plain(condition, Combination.defaults.dense))

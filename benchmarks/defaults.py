@@ -13,20 +13,20 @@ import rescorer
 from bench import Bench, row, table
 from recognisers import SETS, paths
 from rescorer import Scorer, Utterance
-from rescorer.decision.features import FEWER_WORDS
-from rescorer.decision.model_fit import ModelFit
-from rescorer.decision.setup import make_setup
-from rescorer.evaluation.references import references_for
-from rescorer.files.inputs import Inputs
-from rescorer.model import familiarity
-from rescorer.model.weights import SCORER
-from rescorer.proposers.combination import Combination
-from rescorer.tuning.decoder_lists import DecoderLists
-from rescorer.tuning.lists import Lists
-from rescorer.tuning.objective import RIDGE, Risk
-from rescorer.tuning.stretch_lists import StretchLists
-from rescorer.verbs.also import read_with_others
-from rescorer.verbs.replay import replayed
+from rescorer.api.replay import replayed
+from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.io.inputs import Inputs
+from rescorer.lm import cache_features
+from rescorer.lm.weights import SCORER
+from rescorer.metrics.references import references_for
+from rescorer.rescoring.candidates.combination import Combination
+from rescorer.rescoring.features import FEWER_WORDS
+from rescorer.rescoring.model_fit import ModelFit
+from rescorer.rescoring.setup import make_setup
+from rescorer.rescoring.tuning.decoder_lists import DecoderLists
+from rescorer.rescoring.tuning.lists import Lists
+from rescorer.rescoring.tuning.objective import RIDGE, Risk
+from rescorer.rescoring.tuning.stretch_lists import StretchLists
 
 MBR = 30.0
 PENALTY = 1.0  # errors in a set of usual size, for a weight that moves a typical candidate by one unit
@@ -65,16 +65,16 @@ def fitted(
     says /= sum(condition.say for condition in conditions)
     scale = 1 / (np.sqrt((dense**2).mean(axis=0)) + 1e-9)
     dense *= scale
-    basis = np.linalg.inv(np.linalg.cholesky(dense.T @ dense / len(dense) + RIDGE * np.eye(len(names)))).T
+    setup_key = np.linalg.inv(np.linalg.cholesky(dense.T @ dense / len(dense) + RIDGE * np.eye(len(names)))).T
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = basis @ x
+        weights = setup_key @ x
         losses, slope = risk(dense @ weights)
         gradient = (slope * np.repeat(says, sizes)) @ dense + penalty * weights
-        return says @ losses + penalty / 2 * weights @ weights, basis.T @ gradient
+        return says @ losses + penalty / 2 * weights @ weights, setup_key.T @ gradient
 
     found = optimize.minimize(loss, np.zeros(len(names)), jac=True, method="L-BFGS-B", options={"maxiter": 200})
-    return dict(zip(names, (temperature * basis @ found.x * scale).round(2).tolist(), strict=True))
+    return dict(zip(names, (temperature * setup_key @ found.x * scale).round(2).tolist(), strict=True))
 
 
 def checked(title: str, conditions: Sequence[Condition], fit) -> dict[str, float]:
@@ -88,7 +88,7 @@ def checked(title: str, conditions: Sequence[Condition], fit) -> dict[str, float
 
 def decided(main: Inputs, others: list[Inputs], references: Inputs, model: Path | None, **choices: object) -> tuple:
     """Each decision with its reference words, and the number of those."""
-    recordings = read_with_others(main, others, None)
+    recordings = read_with_secondary(main, others, None)
     truth = references_for(recordings, references, None)
     found = replayed(recordings, make_setup(model, **choices), None)
     words = sum(len(u.text.split()) for u in rescorer.read(references))
@@ -108,7 +108,7 @@ DECODER_FEATURES = (
     "letters",
     "mixture",
 )
-EMBEDDED_FEATURES = (*DECODER_FEATURES, *familiarity.FEATURES)
+EMBEDDED_FEATURES = (*DECODER_FEATURES, *cache_features.FEATURES)
 MODEL_FEATURES = (*DECODER_FEATURES, "ngram", "unknown")
 # Expected errors are least for a sharp posterior, and MBR needs a flatter one.
 EMBEDDED_TEMPERATURE, MODEL_TEMPERATURE = 0.2, 0.35
@@ -237,11 +237,11 @@ def mixtures(bench: Bench) -> Iterator[tuple[str, str, float, list[Inputs], Inpu
 
 
 def combination_defaults(bench: Bench) -> None:
-    conditions, stretches = [], []
+    conditions, spans = [], []
     for name, label, say, (main, *others), references in mixtures(bench):
         found, words = decided(main, others, references, None)
-        stretches.append(StretchLists(found, Combination))
-        lists = stretches[-1].lists
+        spans.append(StretchLists(found, Combination))
+        lists = spans[-1].lists
         conditions.append(Condition(name, label, lists, dict(zip(lists.names, lists.dense.T, strict=True)), words, say))
     names = [name for name in (*Combination.evidence, "first") if name not in SET_BY_HAND]
 
@@ -251,6 +251,6 @@ def combination_defaults(bench: Bench) -> None:
 
     weights = checked("Several recognisers", conditions, fit)
     calibrations = [
-        own.calibration(*own.lists.decide(own.lists.dense @ own.lists.vector(weights), MBR)) for own in stretches
+        own.calibration(*own.lists.decide(own.lists.dense @ own.lists.vector(weights), MBR)) for own in spans
     ]
     print("\nDEFAULTS =", weights, "\ncalibration =", np.mean(calibrations, axis=0).round(2).tolist())

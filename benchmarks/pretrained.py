@@ -10,8 +10,8 @@ import rescorer
 from bench import Bench, difference, row, table
 from recognisers import FOUR, THREE, Measure, paths, tuned
 from rescorer import Utterance
-from rescorer.pretrained.consultant import Consultant
-from rescorer.pretrained.conversation import Conversation
+from rescorer.lm.neural.context import NeuralContext
+from rescorer.lm.neural.prompt import Prompt
 
 PAIR = ("ami-systems", "canary-flash whisper")
 
@@ -46,29 +46,29 @@ def word_errors(bench: Bench) -> None:
 
 
 def _without_turns() -> AbstractContextManager:
-    return patch.object(Conversation, "context", lambda self, *_: self._heading)
+    return patch.object(Prompt, "context", lambda self, *_: self._heading)
 
 
 def _own_turns() -> AbstractContextManager:
     """Each speaker gets a consultant of their own, which hears nobody else."""
-    make, whole, conclude = Consultant.__init__, Consultant.whole, Consultant.conclude
+    make, whole, conclude = NeuralContext.__init__, NeuralContext.whole, NeuralContext.conclude
 
-    def of_speaker(self: Consultant, speaker: int) -> Consultant:
-        return self.others.setdefault(speaker, Consultant(*self.arguments))
+    def of_speaker(self: NeuralContext, speaker: int) -> NeuralContext:
+        return self.others.setdefault(speaker, NeuralContext(*self.arguments))
 
-    def init(self: Consultant, *arguments: object) -> None:
+    def init(self: NeuralContext, *arguments: object) -> None:
         make(self, *arguments)
         self.arguments, self.others = arguments, {}
 
-    def alone(self: Consultant, context, *arguments: object):
+    def alone(self: NeuralContext, context, *arguments: object):
         context.nearby = ()
         return whole(of_speaker(self, context.turn.speaker), context, *arguments)
 
-    def apart(self: Consultant, turn) -> None:
+    def apart(self: NeuralContext, turn) -> None:
         conclude(of_speaker(self, turn.speaker), turn)
 
     return patch.multiple(
-        Consultant,
+        NeuralContext,
         __init__=init,
         whole=alone,
         conclude=apart,

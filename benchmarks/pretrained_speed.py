@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 import rescorer
 from bench import Bench, row, table
-from rescorer.pretrained.conversation import Conversation, Speech
-from rescorer.pretrained.loading import load
-from rescorer.pretrained.reader import LONGEST
-from rescorer.records import best_text
+from rescorer.core.records import best_text
+from rescorer.lm.neural.loading import load
+from rescorer.lm.neural.prefix_cache import MAX_TOKENS
+from rescorer.lm.neural.prompt import Prompt, SpokenTurn
 from speed import OURS, measure, resident_megabytes
 
 SAMPLE = 40  # hypotheses that the peer is timed on
@@ -36,11 +36,11 @@ def _plain_seconds(bench: Bench, path: Path) -> float:
 
     texts = []
     for meeting in bench.meetings("swbd/test/nbest"):
-        conversation = Conversation(load(path).tokeniser, "", LONGEST)
+        conversation = Prompt(load(path).tokeniser, "", MAX_TOKENS)
         for utterance in meeting:
             context, wordings = conversation.context([], 0), {h.text for h in utterance.hypotheses}
             texts += [context + conversation.line(utterance.speaker, text.split()) for text in sorted(wordings)]
-            conversation.add(Speech(utterance.speaker, best_text(utterance).split()))
+            conversation.add(SpokenTurn(utterance.speaker, best_text(utterance).split()))
     model = transformers.AutoModelForCausalLM.from_pretrained(path.parent, gguf_file=path.name, dtype=torch.float32)
     began = time.perf_counter()
     with torch.no_grad():

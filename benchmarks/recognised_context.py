@@ -7,14 +7,14 @@ import numpy as np
 import rescorer
 from bench import Bench, against, row, table
 from rescorer import Model, Utterance
-from rescorer.components import REGISTRY
+from rescorer.api.perplexity import summarise
+from rescorer.lm.components import REGISTRY
+from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
+from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.word_model import WordModel
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import Context
-from rescorer.model.word_model import WordModel
-from rescorer.search.batch import Batch
-from rescorer.search.candidates import Candidates, hypotheses_of
-from rescorer.search.transcriber import Transcriber
-from rescorer.verbs.perplexity import summarise
 from word_models import workshop
 
 
@@ -23,9 +23,9 @@ def _scored(model: Model, heard: list[Utterance], said: dict[str, Utterance]) ->
     word_model = WordModel(model)
     lexicon = word_model.new_lexicon()
 
-    class Listener(Transcriber):
+    class Listener(TranscriptHandler):
         def decide(self, context: Context) -> tuple[Batch, np.ndarray]:
-            truth = Candidates(hypotheses_of(said[context.turn.utterance.id]), context.turn, lexicon)
+            truth = EncodedHypotheses(hypotheses_of(said[context.turn.utterance.id]), context.turn, lexicon)
             true_batch, heard_batch = truth.tree(context, True)[0], super().decide(context)
             probs = word_model.predict(true_batch).probs
             word_model.ensemble.conclude(heard_batch, word_model.predict(heard_batch).traces, len(heard_batch) - 1)

@@ -13,9 +13,9 @@ from rapidfuzz.distance import Levenshtein
 import rescorer
 from bench import Bench, row, table
 from rescorer import Utterance
-from rescorer.evaluation.pairing import in_spoken_order
-from rescorer.recognisers.screening import moved
-from rescorer.text.wording import normalised
+from rescorer.combination.screening import moved
+from rescorer.core.text.normalise import normalise_text
+from rescorer.metrics.pairing import in_spoken_order
 from rover import rover
 from speed import OURS
 from speed import measure as timed
@@ -56,7 +56,8 @@ def words_of(records: list[Utterance], name: str) -> dict[str, list[str]]:
     for u in in_spoken_order(records):
         meetings[u.meeting].append(u.text.translate(unbracketed))
     return {
-        key: [word for word in normalised(" ".join(texts)) if word not in UNSPOKEN] for key, texts in meetings.items()
+        key: [word for word in normalise_text(" ".join(texts)) if word not in UNSPOKEN]
+        for key, texts in meetings.items()
     }
 
 

@@ -17,12 +17,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from bench import Bench, row, table
-from rescorer import Utterance, limits
-from rescorer.validation import encode
+from rescorer import Utterance
+from rescorer.core import limits
+from rescorer.core.validation import encode
 from speed import OURS, resident_megabytes
 
 MEETINGS, SPEAKERS, SECONDS = 50, 4, 300
-SECONDS_A_DROP, AWAY = 60.0, 1.0  # how long a connection lasts on average, and how long its client then stays away
+SECONDS_PER_DROP, AWAY = 60.0, 1.0  # how long a connection lasts on average, and how long its client then stays away
 
 
 @dataclass
@@ -90,7 +91,7 @@ async def _speak(session: aiohttp.ClientSession, meeting: Meeting, speaker: str,
         async with session.ws_connect("/stream") as socket:
             sending = asyncio.create_task(send(socket))
             with suppress(TimeoutError):
-                async with asyncio.timeout(rng.expovariate(1 / SECONDS_A_DROP)):
+                async with asyncio.timeout(rng.expovariate(1 / SECONDS_PER_DROP)):
                     while any(name not in meeting.answered for name, _, _ in own):
                         name = (await socket.receive_json())["id"]
                         meeting.doubled += name in meeting.answered
@@ -105,7 +106,7 @@ async def _listen(session: aiohttp.ClientSession, meeting: Meeting) -> None:
     while (position := meeting.heard.total()) < len(meeting.lists):
         async with session.ws_connect(f"/meetings/{meeting.name}?from={position}") as socket:
             with suppress(TimeoutError):
-                async with asyncio.timeout(rng.expovariate(1 / SECONDS_A_DROP)):
+                async with asyncio.timeout(rng.expovariate(1 / SECONDS_PER_DROP)):
                     while meeting.heard.total() < len(meeting.lists):
                         meeting.heard[(await socket.receive_json())["id"]] += 1
         await asyncio.sleep(AWAY)

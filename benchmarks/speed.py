@@ -18,8 +18,8 @@ from msgspec.structs import replace
 import rescorer
 from bench import Bench, row, table
 from rescorer import Hypothesis, Model, Utterance
-from rescorer.components import REGISTRY
-from rescorer.validation import encode
+from rescorer.core.validation import encode
+from rescorer.lm.components import REGISTRY
 
 HERE = Path(__file__).parent
 OURS = (sys.executable, "-m", "rescorer")
@@ -161,7 +161,7 @@ def _zipf_text(path: Path, words: int) -> None:
 
 def _memory_of(bench: Bench, folder: Path, count: int, model: Model) -> Path:
     """Real transcripts, stored as automatic text with the statistics of real rescoring; and one more to add."""
-    from rescorer.memory.store import Entry, Line
+    from rescorer.adaptation.store import Entry, Line
 
     memory, meetings = rescorer.Memory(folder), bench.meetings("icsi/train")
     rescorer.rescore(bench.data / "respoken/dev/nbest/Bro004.jsonl.gz", model, memory=memory)

@@ -16,17 +16,17 @@ from bench import Bench
 from defaults import Condition, checked, fitted
 from recognisers import paths
 from rescorer import Memory
-from rescorer.decision.setup import make_setup
-from rescorer.evaluation.references import references_for
-from rescorer.memory.store import Entry, Line
-from rescorer.proposers.protocol import Proposer
-from rescorer.proposers.terms import Terms
-from rescorer.terms.glossary import Glossary
-from rescorer.terms.glossary_file import read_glossary
-from rescorer.terms.spelling import key
-from rescorer.tuning.stretch_lists import StretchLists
-from rescorer.verbs.also import read_with_others
-from rescorer.verbs.replay import replayed
+from rescorer.adaptation.store import Entry, Line
+from rescorer.api.replay import replayed
+from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.biasing.glossary import Glossary
+from rescorer.biasing.glossary_file import read_glossary
+from rescorer.biasing.spelling import normalise_word
+from rescorer.metrics.references import references_for
+from rescorer.rescoring.candidates.protocol import CandidateGenerator
+from rescorer.rescoring.candidates.terms import Terms
+from rescorer.rescoring.setup import make_setup
+from rescorer.rescoring.tuning.stretch_lists import StretchLists
 from terms import quarters
 
 PENALTY, TEMPERATURE = 0.3, 1.0
@@ -44,8 +44,8 @@ CASES = (
 
 def short_glossary(whole: Glossary, size: str, said: str, seed: str) -> Glossary:
     """As somebody would write for one meeting: the terms that are spoken in it, and some that are not."""
-    keys = f" {' '.join(map(key, said.split()))} "
-    spoken = [term for term in whole.terms if f" {' '.join(map(key, term.text.split()))} " in keys]
+    keys = f" {' '.join(map(normalise_word, said.split()))} "
+    spoken = [term for term in whole.terms if f" {' '.join(map(normalise_word, term.text.split()))} " in keys]
     draw, (most, unspoken) = random.Random(seed).sample, SIZES[size]
     return Glossary([*draw(spoken, min(most, len(spoken))), *draw(whole.terms, unspoken)], whole.source)
 
@@ -55,7 +55,7 @@ def decided(
 ) -> Iterator[list]:
     """For each dev meeting: the number of its words, and each decision with its reference words."""
     main, *others, references = paths(bench, name, "dev", [*mixture.split(), "ref"])
-    recordings, setup = read_with_others(main, others, None), make_setup(None, shortlist=False, **choices)
+    recordings, setup = read_with_secondary(main, others, None), make_setup(None, shortlist=False, **choices)
     truth = bench.remembered(f"{name} {main.name} references", partial(references_for, recordings, references, None))
     for recording in recordings:
         said = " ".join(word for (meeting, _), words in truth.items() if meeting == recording.name for word in words)
@@ -65,10 +65,10 @@ def decided(
 
 
 def halves(
-    meetings: Iterator, label: str, say: float, proposer: type[Proposer], advised: bool = False
+    meetings: Iterator, label: str, say: float, generator: type[CandidateGenerator], advised: bool = False
 ) -> list[Condition]:
     """Every other meeting makes a set, so that the weights can be checked on meetings that they have not seen."""
-    collected, words = [StretchLists((), proposer, advised) for _ in range(2)], [0, 0]
+    collected, words = [StretchLists((), generator, advised) for _ in range(2)], [0, 0]
     for number, (count, found) in enumerate(meetings):
         words[number % 2] += count
         for decision, reference in found:
@@ -98,7 +98,7 @@ def corrected_conditions(bench: Bench) -> list[Condition]:
     return conditions
 
 
-@patch("rescorer.proposers.terms.HOPELESS", -math.inf)
+@patch("rescorer.rescoring.candidates.terms.PRUNING_THRESHOLD", -math.inf)
 def term_conditions(bench: Bench) -> list[Condition]:
     """With every candidate, since weights that have not seen the hopeless ones would let them in."""
     whole = read_glossary(bench.data / "earnings/glossary.txt")

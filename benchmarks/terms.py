@@ -13,10 +13,10 @@ import rescorer
 from bench import Bench, against, row, table
 from recognisers import FOUR, HOUR, THREE, paths
 from rescorer import Utterance
-from rescorer.evaluation.pairing import in_spoken_order
-from rescorer.memory.lining_up import covered
-from rescorer.terms.english import _dictionary
-from rescorer.validation import encode
+from rescorer.adaptation.correction_alignment import covered
+from rescorer.biasing.english import _dictionary
+from rescorer.core.validation import encode
+from rescorer.metrics.pairing import in_spoken_order
 from speed import OURS
 from speed import measure as timed
 

@@ -4,30 +4,32 @@ import numpy as np
 from msgspec.structs import replace
 
 import rescorer
-from bench import Bench, Workshop, against, row, table
+from bench import Bench, ComponentTrainer, against, row, table
 from rescorer import Model, Utterance
-from rescorer.components import REGISTRY, mslm
-from rescorer.components.protocol import Component
-from rescorer.components.training_data import Corpus
-from rescorer.limits import LATENCY
-from rescorer.lm.kneser_ney import estimate
+from rescorer.core.limits import LATENCY
+from rescorer.core.text.vocabulary import ABSENT, EOS, UNK, Lexicon
+from rescorer.lm.components import REGISTRY, mslm
+from rescorer.lm.components.protocol import Component
+from rescorer.lm.components.training_data import Corpus
+from rescorer.lm.gate import Gate, fixed_gate
+from rescorer.lm.ngram.kneser_ney import estimate
+from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.word_model import WordModel, token_probs
 from rescorer.meeting import history
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import SERIAL, Context, Turn
-from rescorer.model.gate import Gate, fixed_gate
-from rescorer.model.word_model import WordModel, token_probs
-from rescorer.search.batch import Batch
-from rescorer.search.transcriber import Transcriber
-from rescorer.text.vocabulary import ABSENT, EOS, UNK, Lexicon
 
-_workshops: dict[bool, Workshop] = {}
+_trainers: dict[bool, ComponentTrainer] = {}
 
 
-def workshop(bench: Bench, by_start: bool = False) -> Workshop:
-    if by_start not in _workshops:
+def trainer_for(bench: Bench, by_start: bool = False) -> ComponentTrainer:
+    if by_start not in _trainers:
         base = rescorer.train(bench.data / "icsi/train", order=3, components=["ngram"])
-        _workshops[by_start] = Workshop([bench.meetings("icsi/train")], bench.meetings("icsi/dev"), base, by_start)
-    return _workshops[by_start]
+        _trainers[by_start] = ComponentTrainer(
+            [bench.meetings("icsi/train")], bench.meetings("icsi/dev"), base, by_start
+        )
+    return _trainers[by_start]
 
 
 def measured(model: Model, meetings: list[list[Utterance]], alone: bool = False) -> tuple[float, float]:
@@ -42,16 +44,18 @@ def measured(model: Model, meetings: list[list[Utterance]], alone: bool = False)
 
 
 def perplexities(bench: Bench) -> None:
-    shop, test = workshop(bench), bench.meetings("icsi/test")
+    trainer, test = trainer_for(bench), bench.meetings("icsi/test")
     ami = bench.meetings("ami/dev")
-    own = Workshop(
+    own = ComponentTrainer(
         [bench.meetings("ami/train")], ami[::2], rescorer.train(bench.data / "ami/train", order=3, components=["ngram"])
     )
-    bases = [measured(model, data)[0] for model, data in ((shop.base, test), (shop.base, ami), (own.base, ami[1::2]))]
+    bases = [
+        measured(model, data)[0] for model, data in ((trainer.base, test), (trainer.base, ami), (own.base, ami[1::2]))
+    ]
     table("Perplexity", "`--with ngram` and", "icsi/test", "ami/dev", "half of ami/dev, trained on AMI")
     row("nothing", *bases)
     for names in [*([name] for name in REGISTRY), ["mslm", "speaker", "cache"], list(REGISTRY)]:
-        model, home = shop.model(*names), own.model(*(name for name in names if name != "acts"))
+        model, home = trainer.model(*names), own.model(*(name for name in names if name != "acts"))
         found = [measured(m, data)[0] for m, data in ((model, test), (model, ami), (home, ami[1::2]))]
         row("all" if len(names) > 3 else ",".join(names), *map(against, found, bases))
     plain = rescorer.perplexity(bench.data / "icsi/test", bench.trained("respoken")).perplexity
@@ -59,7 +63,7 @@ def perplexities(bench: Bench) -> None:
     row("the same, deaf to what a later end lets it hear", against(_guarded(bench, test), bases[0]), "", "")
 
 
-class _Guarded(Transcriber):
+class _Guarded(TranscriptHandler):
     """Hides all that an utterance hears only because it lasts as long as it does."""
 
     def __init__(self, lexicon: Lexicon) -> None:
@@ -93,7 +97,7 @@ def _guarded(bench: Bench, meetings: list[list[Utterance]]) -> float:
 
 
 def multi_speaker(bench: Bench) -> None:
-    test, shops = bench.meetings("icsi/test"), [workshop(bench), workshop(bench, by_start=True)]
+    test, shops = bench.meetings("icsi/test"), [trainer_for(bench), trainer_for(bench, by_start=True)]
     base = measured(shops[0].base, test)
     table(
         "The MSLM as published, unmixed",
@@ -110,9 +114,9 @@ def multi_speaker(bench: Bench) -> None:
         forms |= {f"{method}, {n} classes": {"clustering": method, "classes": n} for n in (100, 500, 1000, 1500, 2000)}
     for name, settings in forms.items():
         ours, papers = (
-            measured(Model(shop.base.vocabulary, shop.base.table, [part], _even(part)), test, alone=True)
-            for shop, rule in zip(shops, ("end", "start"), strict=True)
-            for part in [shop.component("mslm", {"form": "single", "alignment": rule, **settings})]
+            measured(Model(trainer.base.vocabulary, trainer.base.table, [part], _even(part)), test, alone=True)
+            for trainer, rule in zip(shops, ("end", "start"), strict=True)
+            for part in [trainer.component("mslm", {"form": "single", "alignment": rule, **settings})]
         )
         row(name, *ours, papers[1])
     _footnote(shops[1], test, base[1])
@@ -122,15 +126,15 @@ def multi_speaker(bench: Bench) -> None:
         row(f"{form}, {part.settings['classes']} classes", *map(against, measured(shops[0].model(part), test), base))
     # The control shows what the same machinery gains without hearing anybody else.
     train, dev, test = ([_apart(m) for m in bench.meetings(f"icsi/{part}")] for part in ("train", "dev", "test"))
-    deaf = Workshop([[m for group in train for m in group]], [m for group in dev for m in group], shops[0].base)
+    deaf = ComponentTrainer([[m for group in train for m in group]], [m for group in dev for m in group], shops[0].base)
     part = deaf.component("mslm", {"classes": 10})
     row("control: extended, each speaker heard alone", *map(against, measured(deaf.model(part), sum(test, [])), base))
 
 
-def _footnote(shop: Workshop, test: list[list[Utterance]], trigram: float) -> None:
+def _footnote(trainer: ComponentTrainer, test: list[list[Utterance]], trigram: float) -> None:
     """The paper's footnote implies that the partner is </s> whenever the word is, which tells the model of the word."""
-    train, size = shop.data.train, shop.data.size
-    held = Corpus([(0, meeting) for meeting in test], shop.base.vocabulary, by_start=True)
+    train, size = trainer.data.train, trainer.data.size
+    held = Corpus([(0, meeting) for meeting in test], trainer.base.vocabulary, by_start=True)
     own_class = np.append(np.arange(size), ABSENT).astype(np.int32)
 
     def factors(corpus: Corpus, deaf: bool) -> np.ndarray:
@@ -162,25 +166,27 @@ def _apart(meeting: list[Utterance]) -> list[list[Utterance]]:
 
 
 def topics(bench: Bench) -> None:
-    shop, test = workshop(bench), bench.meetings("icsi/test")
-    base = measured(shop.base, test)[0]
+    trainer, test = trainer_for(bench), bench.meetings("icsi/test")
+    base = measured(trainer.base, test)[0]
     table("LSA", "Combination", "Unmixed", "Mixed with the trigram", "Chosen on dev")
     for combination in ("lin", "simmod", "infg", "rescale"):
-        model = shop.model(part := shop.component("lsa", {"combination": combination}))
+        model = trainer.model(part := trainer.component("lsa", {"combination": combination}))
         chosen = ", ".join(f"{key} {part.settings[key]}" for key in ("rank", "window", "decay", "exponent", "weight"))
         unmixed = "" if combination == "lin" else against(measured(model, test, alone=True)[0], base)
         row(combination, unmixed, against(measured(model, test)[0], base), chosen)
-    both = Workshop([bench.meetings("icsi/train"), bench.meetings("ami/train")], bench.meetings("icsi/dev"), shop.base)
+    both = ComponentTrainer(
+        [bench.meetings("icsi/train"), bench.meetings("ami/train")], bench.meetings("icsi/dev"), trainer.base
+    )
     for combination in ("infg", "rescale"):
-        model = both.model(both.component("lsa", shop.component("lsa", {"combination": combination}).settings))
+        model = both.model(both.component("lsa", trainer.component("lsa", {"combination": combination}).settings))
         row(f"{combination}, ICSI and AMI as two spaces", "", against(measured(model, test)[0], base), "as above")
 
 
 def given_new(bench: Bench) -> None:
-    shop, test = workshop(bench), bench.meetings("icsi/test")
-    corpus = Corpus([(0, meeting) for meeting in test], shop.base.vocabulary)
+    trainer, test = trainer_for(bench), bench.meetings("icsi/test")
+    corpus = Corpus([(0, meeting) for meeting in test], trainer.base.vocabulary)
     published = {"histories": "trigram", "backchannel": False, "triggers": False, "cross-validate": False}
-    base = measured(shop.base, test)[0]
+    base = measured(trainer.base, test)[0]
     columns = [f"Iteration {n}" for n in range(4)]
     table("Given-new, unmixed", "Topology", *columns, "Mixed with the trigram", "Best path, free arcs (no perplexity)")
     for name, settings in {
@@ -188,16 +194,17 @@ def given_new(bench: Bench) -> None:
         "+ backchannel path": {**published, "backchannel": True},
         "+ triggers, cross-validated EM": {"histories": "trigram"},
     }.items():
-        parts = [shop.component("given-new", {**settings, "iterations": n}) for n in range(4)]
+        parts = [trainer.component("given-new", {**settings, "iterations": n}) for n in range(4)]
         found = [
-            measured(Model(shop.base.vocabulary, shop.base.table, [p], _even(p)), test, alone=True)[0] for p in parts
+            measured(Model(trainer.base.vocabulary, trainer.base.table, [p], _even(p)), test, alone=True)[0]
+            for p in parts
         ]
         best = float(np.exp(-np.log(parts[-1].best_path_scores(corpus))[corpus.word != UNK].mean()))
-        row(name, *found, against(measured(shop.model(parts[-1]), test)[0], base), best)
+        row(name, *found, against(measured(trainer.model(parts[-1]), test)[0], base), best)
 
 
 def tagging(bench: Bench) -> None:
-    shop = workshop(bench)
+    trainer = trainer_for(bench)
     truth = {u.id: u.act for meeting in bench.meetings("icsi/test") for u in meeting if u.act}
     hidden = [replace(u, act=None) for meeting in bench.meetings("icsi/test") for u in meeting]
     plain, base = {"classifier": False, "triggers": False}, None
@@ -211,8 +218,8 @@ def tagging(bench: Bench) -> None:
         "hidden backoff, fork with triggers": {"classifier": False},
         "with the classifier of words, durations and pauses (default)": {},
     }.items():
-        part = shop.component("acts", settings)
-        tagged = rescorer.tag(hidden, Model(shop.base.vocabulary, shop.base.table, [part], _even(part)))
+        part = trainer.component("acts", settings)
+        tagged = rescorer.tag(hidden, Model(trainer.base.vocabulary, trainer.base.table, [part], _even(part)))
         errors = 100 * sum(truth.get(u.id, u.act) != u.act for u in tagged) / len(truth)
         row(name, against(errors, base) if base else errors)
         base = base or errors

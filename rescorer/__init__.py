@@ -6,55 +6,68 @@ The names in `__all__` are the public API; docs/api.md describes them. They load
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from rescorer.decision.scorer import Scorer
-    from rescorer.demonstration.run import demo
-    from rescorer.errors import RescorerError
-    from rescorer.evaluation.wer import Score, score
-    from rescorer.files.formats import ReadOptions
-    from rescorer.files.inputs import read
-    from rescorer.files.outputs import write
-    from rescorer.memory.memory import Memory
-    from rescorer.model.model import Model
-    from rescorer.records import Hypothesis, Lattice, Utterance
-    from rescorer.reporting.page import report
-    from rescorer.verbs.adapt import adapt
-    from rescorer.verbs.perplexity import Perplexity, perplexity
-    from rescorer.verbs.rescore import rescore, tag
-    from rescorer.verbs.stream import Stream
-    from rescorer.verbs.train import train
-    from rescorer.verbs.tune import tune
+from rescorer.core.module_aliases import add_aliases
 
-__version__ = "0.2.0"
+if TYPE_CHECKING:
+    from rescorer.adaptation.memory import Memory
+    from rescorer.api.adapt import adapt
+    from rescorer.api.perplexity import Perplexity, perplexity
+    from rescorer.api.report.page import report
+    from rescorer.api.rescore import rescore, tag
+    from rescorer.api.stream import Stream
+    from rescorer.api.train import train
+    from rescorer.api.tune import tune
+    from rescorer.cli.demo.run import demo
+    from rescorer.core.errors import RescorerError
+    from rescorer.core.records import Hypothesis, Lattice, Utterance
+    from rescorer.io.formats import ReadOptions
+    from rescorer.io.inputs import read
+    from rescorer.io.outputs import write
+    from rescorer.lm.model import Model
+    from rescorer.metrics.wer import Score, score
+    from rescorer.rescoring.scorer import Scorer
+
+__version__ = "0.3.0"
 __all__ = [
     "Hypothesis", "Lattice", "Memory", "Model", "Perplexity", "ReadOptions", "RescorerError", "Score", "Scorer",
     "Stream", "Utterance", "adapt", "demo", "perplexity", "read", "report", "rescore", "score", "tag", "train",
     "tune", "write",
 ]  # fmt: skip
 
-_HOMES = {
-    "verbs.rescore": "rescore tag",
-    "decision.scorer": "Scorer",
-    "verbs.tune": "tune",
-    "demonstration.run": "demo",
-    "errors": "RescorerError",
-    "verbs.perplexity": "Perplexity perplexity",
-    "evaluation.wer": "Score score",
-    "files.formats": "ReadOptions",
-    "files.inputs": "read",
-    "files.outputs": "write",
-    "memory.memory": "Memory",
-    "verbs.adapt": "adapt",
-    "model.model": "Model",
-    "verbs.train": "train",
-    "records": "Hypothesis Lattice Utterance",
-    "reporting.page": "report",
-    "verbs.stream": "Stream",
+# The module that defines each public name.
+_MODULES = {
+    "api.adapt": "adapt",
+    "api.perplexity": "Perplexity perplexity",
+    "api.report.page": "report",
+    "api.rescore": "rescore tag",
+    "api.stream": "Stream",
+    "api.train": "train",
+    "api.tune": "tune",
+    "adaptation.memory": "Memory",
+    "cli.demo.run": "demo",
+    "core.errors": "RescorerError",
+    "core.records": "Hypothesis Lattice Utterance",
+    "io.formats": "ReadOptions",
+    "io.inputs": "read",
+    "io.outputs": "write",
+    "lm.model": "Model",
+    "metrics.wer": "Score score",
+    "rescoring.scorer": "Scorer",
 }
+
+# Programs and third-party adapters that were written for earlier releases import these paths.
+add_aliases(
+    {
+        "rescorer.errors": "rescorer.core.errors",
+        "rescorer.evaluation": "rescorer.metrics",
+        "rescorer.files": "rescorer.io",
+        "rescorer.records": "rescorer.core.records",
+    }
+)
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _MODULES.items():
         if name in names.split():
             return getattr(import_module(f"rescorer.{module}"), name)
     raise AttributeError(f"module 'rescorer' has no attribute {name!r}")

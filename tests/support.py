@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 
 from rescorer import Hypothesis, Utterance
+from rescorer.core.records import even_times
+from rescorer.core.text.vocabulary import BOS, Lexicon
+from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
-from rescorer.records import spread
-from rescorer.search.batch import Batch
-from rescorer.search.transcriber import Transcriber
-from rescorer.text.vocabulary import BOS, Lexicon
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -44,7 +44,7 @@ def transcript(seed, turns=60):
         else:
             act, text = "statement", f"{HABITS[speaker]} we {rng.choice(['check', 'need'])} the {noun} and the {other}"
         end = round(time + 0.3 * len(text.split()), 2)
-        times = [(round(a, 2), round(b, 2)) for a, b in spread(len(text.split()), time, end)]
+        times = [(round(a, 2), round(b, 2)) for a, b in even_times(len(text.split()), time, end)]
         who = {"id": f"m{seed}u{number}", "meeting": f"m{seed}", "speaker": speaker}
         records.append(Utterance(**who, start=time, end=end, text=text, times=times, act=act))
         time = round(end + (0.2 if asked else rng.choice([-0.2, 0.1, 0.6])), 2)
@@ -73,9 +73,9 @@ def decoded(records, noise=6.0, scale=1.0):
 
 def batches(records, model, lexicon=None, latency=2.0):
     return list(
-        Meeting(Transcriber(Lexicon(model.vocabulary) if lexicon is None else lexicon, model.by_start), latency).replay(
-            records
-        )
+        Meeting(
+            TranscriptHandler(Lexicon(model.vocabulary) if lexicon is None else lexicon, model.by_start), latency
+        ).replay(records)
     )
 
 

@@ -43,7 +43,7 @@ def test_a_constant_that_changes_in_another_file_is_not_left_in_compiled_code(wo
     shutil.copytree(ROOT / "rescorer", work / "rescorer", ignore=shutil.ignore_patterns("__pycache__"))
     command = sys.executable, "-m", "rescorer", "perplexity", "text.jsonl", "--model", "lm.arpa"
     before, cached = output(*command, cwd=work), set(work.rglob("lookup.*.nbi"))
-    with (work / "rescorer/hashing.py").open("a") as source:
+    with (work / "rescorer/core/hashing.py").open("a") as source:
         source.write("MULTIPLIER = np.uint64(0xD6E8FEB86659FD93)\n")
     assert output(*command, cwd=work) == before
     assert cached and not any(file.exists() for file in cached)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.errors import RescorerError
-from rescorer.records import Seconds, Utterance
+from rescorer.core.errors import RescorerError
+from rescorer.core.records import Seconds, Utterance
 
 __all__ = ["with_pitch"]
 MIN_FRAMES = 3

@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rescorer.errors import RescorerError
+from rescorer.core.errors import RescorerError
 
 if TYPE_CHECKING:
-    from rescorer.files.formats import ReadOptions
+    from rescorer.io.formats import ReadOptions
 
 Paths = Sequence[str | Path | None]
 HEAD_BYTES = 1 << 12
@@ -31,7 +31,7 @@ def _start_of(path: str) -> bytes:
 
 
 def _kind_of(start: bytes) -> str | None:
-    from rescorer.files.signatures import MODEL_MAGIC
+    from rescorer.io.signatures import MODEL_MAGIC
 
     if start.startswith(MODEL_MAGIC):
         return "a model"
@@ -41,8 +41,8 @@ def _kind_of(start: bytes) -> str | None:
 
 
 def _refuse_inputs(output: str, inputs: Paths, options: "ReadOptions | None") -> None:
-    from rescorer.files.folders import open_file
-    from rescorer.files.formats import formats
+    from rescorer.io.folders import open_file
+    from rescorer.io.formats import formats
 
     tables = [options.words, options.segments, options.utt2spk] if options else []
     target = Path(output).resolve()
@@ -77,7 +77,7 @@ def check_model(output: str, inputs: Paths) -> None:
 
 def check_arpa(output: str, inputs: Paths) -> None:
     """Only one of ours can be made again."""
-    from rescorer.lm.arpa import SIGNATURE
+    from rescorer.lm.ngram.arpa import SIGNATURE
 
     if not (start := _start_of(output)):
         return

@@ -10,12 +10,17 @@ from rescorer.cli import options
 
 WIDTH = 76
 
+# The options that most people can do without, by the heading that they come under.
 _GROUPS = {
+    "Pretrained language model": ("--pretrained", "--about"),
+    "Memory of earlier meetings": ("--memory", "--series", "--scopes", "--incremental"),
+    "Context": ("--passes", "--latency"),
     "Reading files": ("--from", "--ref-from", "--encoding", "--meeting"),
+    "The decoder's first pass": ("--first-pass", "--first-pass-lm"),
     "Kaldi and other lattices": (
-        "--words", "--segments", "--utt2spk", "--frame-shift", "--lm-weight",
-        "--beam", "--max-states", "--first-pass-lm",
+        "--words", "--segments", "--utt2spk", "--frame-shift", "--lm-weight", "--beam", "--max-states",
     ),
+    "Parallel work": ("--jobs", "--scheduler"),
 }  # fmt: skip
 _PYTHON_TYPE = re.compile(r" <.*>")
 
@@ -26,8 +31,20 @@ def formats_page() -> str:
     return "\n\n".join("\b\n" + textwrap.fill(text, WIDTH, break_on_hyphens=False) for text in texts)
 
 
+def _heading(parameter: Any) -> str:
+    if parameter.param_type_name == "argument":
+        return "Arguments"
+    if parameter.required:
+        return "Options"
+    return next((title for title, flags in _GROUPS.items() if parameter.opts[0] in flags), "Options")
+
+
 class Command(TyperCommand):
-    """Flags that few people need come last, under headings."""
+    """A command whose help shows the essential options first, and the rest under headings."""
+
+    def get_short_help_str(self, limit: int = 0) -> str:
+        """Give the whole summary, so that the list of commands wraps it instead of cutting it off."""
+        return (self.help or "").partition("\n")[0]
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [
@@ -39,9 +56,8 @@ class Command(TyperCommand):
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", "Options", *_GROUPS)}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
-                title = next((title for title, flags in _GROUPS.items() if parameter.opts[0] in flags), usual)
-                sections[title].append((_PYTHON_TYPE.sub("", record[0]), record[1]))
+                usage, explanation = record
+                sections[_heading(parameter)].append((_PYTHON_TYPE.sub("", usage), explanation))
         for title, records in sections.items():
             if records:
                 with formatter.section(title):

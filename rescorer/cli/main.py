@@ -9,10 +9,25 @@ from typing import Annotated
 
 import typer
 
-from rescorer import __version__, progress
-from rescorer.cli import help_pages, inspecting, learning, listening, measuring, recordings, remembering, streaming
-from rescorer.errors import RescorerError, log
+from rescorer import __version__
+from rescorer.cli import help_pages
+from rescorer.cli.adapt import adapt
+from rescorer.cli.demo import demo
+from rescorer.cli.inspect import inspect
+from rescorer.cli.memory import memory
+from rescorer.cli.perplexity import perplexity
+from rescorer.cli.report import report
+from rescorer.cli.rescore import rescore
+from rescorer.cli.score import score
+from rescorer.cli.serve import serve
+from rescorer.cli.stream import stream
+from rescorer.cli.tag import tag
+from rescorer.cli.train import train
+from rescorer.cli.tune import tune
+from rescorer.core import progress
+from rescorer.core.errors import RescorerError, log
 
+COMMANDS = (demo, rescore, inspect, report, score, stream, serve, adapt, memory, train, tune, perplexity, tag)
 REPEATS = 5  # of one kind of warning or note
 
 app = typer.Typer(
@@ -22,11 +37,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    recordings.demo, recordings.rescore, inspecting.inspect, recordings.report, measuring.score, streaming.stream,
-    listening.serve, remembering.adapt, remembering.memory, learning.train, learning.tune, measuring.perplexity,
-    recordings.tag,
-):  # fmt: skip
+for _command in COMMANDS:
     app.command(cls=help_pages.Command)(_command)
 
 

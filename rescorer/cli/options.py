@@ -10,52 +10,61 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from rescorer.errors import RescorerError
+from rescorer.core.errors import RescorerError
 
 if TYPE_CHECKING:
-    from rescorer.memory.memory import Memory
+    from rescorer.adaptation.memory import Memory
 
 
 def _text(name: str, metavar: str, text: str) -> Any:
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
-Paths = Annotated[list[str], Argument(metavar="INPUT...", help="Files, folders, tar archives, or - for stdin.")]
-ModelPath = Annotated[str, _text("--model", "MODEL", "A trained model, or an ARPA file.")]
-OptionalModel = Annotated[
-    str | None, _text("--model", "MODEL", "A trained model or ARPA file. Default: the embedded model.")
+Paths = Annotated[
+    list[str], Argument(metavar="INPUT...", help="The files, folders or tar archives to read, or - for stdin.")
 ]
-References = Annotated[list[str], _text("--ref", "REF", "Reference transcripts; may be repeated.")]
+ModelPath = Annotated[str, _text("--model", "MODEL", "The trained model or ARPA file to use.")]
+OptionalModel = Annotated[str | None, _text("--model", "MODEL", "Use this trained model or ARPA file. None is needed.")]
+References = Annotated[list[str], _text("--ref", "REF", "The reference transcripts. It may be repeated.")]
 Also = Annotated[
-    list[str] | None, _text("--also", "PATH", "Another recogniser's output for the same audio; may be repeated.")
+    list[str] | None, _text("--also", "PATH", "Add another recogniser's output for the same audio. It may be repeated.")
 ]
 Glossary = Annotated[
-    list[Path] | None, _text("--glossary", "FILE", "Names and terms: a list, a CSV or a hotword file; may be repeated.")
+    list[Path] | None,
+    _text("--glossary", "FILE", "Expect the names and terms in this list, table or hotword file. It may be repeated."),
 ]
 Pretrained = Annotated[
-    str | None, _text("--pretrained", "PATH", "A causal language model: a GGUF file or a Hugging Face folder.")
+    str | None, _text("--pretrained", "PATH", "Use the causal language model in this GGUF file or Hugging Face folder.")
 ]
 About = Annotated[
-    str | None, _text("--about", "TEXT-OR-FILE", "For the pretrained model: a title, an agenda, who attends.")
+    str | None, _text("--about", "TEXT-OR-FILE", "Tell that model the meeting's title, its agenda or who attends.")
 ]
-Output = Annotated[str, Option("-o", "--output", metavar="OUT", help="Where results go; - is stdout.")]
-MemoryPath = Annotated[str | None, _text("--memory", "DIR", "A folder of earlier meetings to learn from.")]
-Scopes = Annotated[str, Option("--scopes", metavar="LIST", help="The memory's scopes to mix.")]
+Output = Annotated[str, Option("-o", "--output", metavar="OUT", help="Write the results here, where - is stdout.")]
+ModelOutput = Annotated[str, Option("-o", "--output", metavar="MODEL", help="The model file to write.")]
+MemoryPath = Annotated[str | None, _text("--memory", "DIR", "Learn from the earlier meetings in this folder.")]
+Scopes = Annotated[str, Option("--scopes", metavar="LIST", help="Mix these scopes of the memory.")]
 Incremental = Annotated[
-    bool, Option("--incremental", help="Interpolate the memory's meetings in turn; do not pool them.")
+    bool, Option("--incremental", help="Interpolate the memory's meetings in turn, instead of pooling them.")
 ]
-Series = Annotated[str | None, _text("--series", "NAME", "The series of meetings whose records name none.")]
+Series = Annotated[str | None, _text("--series", "NAME", "Put meetings whose records name no series into this one.")]
 Encoding = Annotated[
-    str | None, _text("--encoding", "NAME", "Of text without a byte-order mark. Default: UTF-8, or a guess.")
+    str | None,
+    _text("--encoding", "NAME", "The encoding of text without a byte-order mark. The default is UTF-8, or a guess."),
 ]
 Latency = Annotated[
-    float, Option("--latency", metavar="SECONDS", help="How long a result waits for overlapping speech.")
+    float, Option("--latency", metavar="SECONDS", help="A result waits this long for overlapping speech.")
 ]
-Passes = Annotated[int, Option("--passes", metavar="N", help="2 lets a recording use its whole first pass.")]
-FirstPassLm = Annotated[str | None, _text("--first-pass-lm", "ARPA", "The decoder's own LM, to subtract.")]
+Passes = Annotated[int, Option("--passes", metavar="N", help="With 2 passes, each utterance sees the whole recording.")]
+FirstPassLm = Annotated[
+    str | None, _text("--first-pass-lm", "ARPA", "Subtract the scores of this LM, which the decoder used.")
+]
 Main = Annotated[
     str | None,
-    _text("--main", "SOURCE", "The main recogniser. Default: events without a source, or else the first source."),
+    _text(
+        "--main",
+        "SOURCE",
+        "Name the main recogniser. By default it sends the events without a source, or else comes first.",
+    ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 READ = (
@@ -68,19 +77,31 @@ ALL_SCOPES = "all,series,speaker"
 
 
 def _reading(
-    format: Annotated[str | None, _text("--from", "FORMAT", f"Default: detected. One of {READ}.")] = None,
-    reference_format: Annotated[str | None, _text("--ref-from", "FORMAT", "The same for --ref.")] = None,
+    format: Annotated[
+        str | None, _text("--from", "FORMAT", f"Read this format instead of detecting it. The formats are {READ}.")
+    ] = None,
+    reference_format: Annotated[
+        str | None, _text("--ref-from", "FORMAT", "Read the references in this format.")
+    ] = None,
     encoding: Encoding = None,
     series: Series = None,
     meeting: Annotated[
-        str | None, _text("--meeting", "NAME", "Make all input one meeting, such as a file a speaker.")
+        str | None, _text("--meeting", "NAME", "Make all input one meeting, as when each speaker has a file.")
     ] = None,
-    words: Annotated[str | None, _text("--words", "FILE", "The words.txt. Default: beside the input.")] = None,
-    segments: Annotated[str | None, _text("--segments", "FILE", "Their segments. Default: beside the input.")] = None,
-    utt2spk: Annotated[str | None, _text("--utt2spk", "FILE", "Their utt2spk. Default: beside the input.")] = None,
-    frame_shift: Annotated[float, Option("--frame-shift", metavar="SECONDS", help="0.03 for chain models.")] = 0.01,
+    words: Annotated[
+        str | None, _text("--words", "FILE", "Use this words.txt instead of the one beside the input.")
+    ] = None,
+    segments: Annotated[
+        str | None, _text("--segments", "FILE", "Use this segments file instead of the one beside the input.")
+    ] = None,
+    utt2spk: Annotated[
+        str | None, _text("--utt2spk", "FILE", "Use this utt2spk file instead of the one beside the input.")
+    ] = None,
+    frame_shift: Annotated[
+        float, Option("--frame-shift", metavar="SECONDS", help="The length of a frame. Give 0.03 for chain models.")
+    ] = 0.01,
     lm_weight: Annotated[
-        float | None, _text("--lm-weight", "X", "The decoder's LM weight. Default: the lattice's, or 10.")
+        float | None, _text("--lm-weight", "X", "The decoder's LM weight. The default is the lattice's own, or 10.")
     ] = None,
 ) -> None:
     """The signature of the options that make a `ReadOptions`."""
@@ -95,7 +116,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**arguments: Any) -> None:
-        from rescorer.files.formats import ReadOptions
+        from rescorer.io.formats import ReadOptions
 
         options = ReadOptions(**{name: arguments.pop(name) for name in flags})
         command(options=options, **arguments)
@@ -108,7 +129,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 def memory_from(folder: str | None, scopes: str, incremental: bool) -> "Memory | None":
     if folder is None:
         return None
-    from rescorer.memory.memory import Memory
+    from rescorer.adaptation.memory import Memory
 
     return Memory(folder, scopes=[name.strip() for name in scopes.split(",") if name.strip()], incremental=incremental)
 
@@ -128,3 +149,8 @@ def printable(text: str) -> str:
 
 def print_json(value: object) -> None:
     print(json.dumps(value))
+
+
+def mixture_weights(description: dict[str, Any]) -> str:
+    """Format the weights in a memory's description as one line."""
+    return ", ".join(f"{name} {weight:.3f}" for name, weight in description["weights"].items())

@@ -10,11 +10,11 @@ import threading
 import time
 from collections.abc import Iterator
 
-from rescorer import limits
+from rescorer.core import limits
 
 BACKLOG = 256  # lines read ahead
 TICK = 0.05  # seconds
-PATIENCE = 3.0  # seconds that a stalled reader gets after a signal
+GRACE_SECONDS = 3.0  # seconds that a stalled reader gets after a signal
 WHOLE_WRITE = getattr(select, "PIPE_BUF", 512)  # bytes that a writable pipe takes without blocking
 Line = tuple[int, bytes | None]  # numbered; None for one past the limit
 
@@ -50,10 +50,10 @@ class Output:
         self.unsent += bool(line)
 
     def _is_writable(self) -> bool:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + GRACE_SECONDS
         while os.name == "posix" and not select.select([], [sys.stdout], [], TICK)[1]:
             if not self._signals.count:
-                deadline = time.monotonic() + PATIENCE
+                deadline = time.monotonic() + GRACE_SECONDS
             elif self._signals.count > 1 or time.monotonic() > deadline:
                 self.failure = "the reader has stalled"
                 return False
@@ -69,7 +69,7 @@ def read_ahead(encoding: str | None) -> "queue.Queue[Line | None]":
 
 def _chunks(encoding: str | None) -> Iterator[bytes]:
     """Standard input as it arrives; as UTF-8 if its encoding is named or marked."""
-    from rescorer.files.encoding import marked_encoding
+    from rescorer.io.encoding import marked_encoding
 
     chunk = os.read(0, 1 << 16)
     encoding = marked_encoding(chunk) or encoding

@@ -5,16 +5,16 @@ Keeping the log, and not running counts, lets each utterance leave out the words
 
 import numpy as np
 
-from rescorer.compiled import compiled
+from rescorer.core.compiled import compiled
+from rescorer.core.text.vocabulary import ABSENT, BOS, EOS
 from rescorer.meeting.turn import END, Turn
-from rescorer.text.vocabulary import ABSENT, BOS, EOS
 
 REACH = 8192  # tokens that a context can see, each way
 # Columns of the integer rows, and of the values beside them.
 ROW_WIDTH, VALUE_WIDTH = 5, 2
 TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(ROW_WIDTH)
 START, WEIGHT = range(VALUE_WIDTH)
-FIRST_ROOM = 1024  # rows
+INITIAL_CAPACITY = 1024  # rows
 INSTANT = 1e-6  # seconds; </s> starts just before the last word ends
 
 
@@ -36,7 +36,10 @@ class History:
     """Append-only, so that a slice of it is a snapshot."""
 
     def __init__(self, bounded: bool = True) -> None:
-        self._rows, self._values = np.empty((FIRST_ROOM, ROW_WIDTH), np.int32), np.empty((FIRST_ROOM, VALUE_WIDTH))
+        self._rows, self._values = (
+            np.empty((INITIAL_CAPACITY, ROW_WIDTH), np.int32),
+            np.empty((INITIAL_CAPACITY, VALUE_WIDTH)),
+        )
         self.length = 0
         self._bounded = bounded
 

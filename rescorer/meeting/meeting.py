@@ -9,13 +9,13 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from sortedcontainers import SortedKeyList
 
-from rescorer import limits
-from rescorer.errors import log, quoted
+from rescorer.core import limits
+from rescorer.core.errors import log, quoted
+from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text
+from rescorer.core.text.vocabulary import Lexicon
 from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History
 from rescorer.meeting.timeline import Timeline
 from rescorer.meeting.turn import START, WIDTH, Context, Turn
-from rescorer.records import SECONDS_A_WORD, Seconds, Utterance, best_text
-from rescorer.text.vocabulary import Lexicon
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -29,13 +29,13 @@ _NO_WORDS = np.zeros((0, WIDTH))
 _NO_HISTORY = np.zeros((0, ROW_WIDTH), np.int32), np.zeros((0, VALUE_WIDTH)), 0
 
 
-class Listener(Protocol[T_co]):
+class TurnHandler(Protocol[T_co]):
     """What is done with each utterance: rescoring it, measuring it or collecting it for training."""
 
     lexicon: Lexicon
     uses_context: bool  # False when no model looks at the meeting, which then keeps no words
 
-    def hear(self, turn: Turn) -> None:
+    def on_arrival(self, turn: Turn) -> None:
         """On arrival: give the turn the decoder's own words."""
 
     def decide(self, context: Context) -> T_co:
@@ -45,17 +45,17 @@ class Listener(Protocol[T_co]):
 class Meeting(Generic[T]):
     """Takes checked records in any order, and gives exactly one result for each utterance.
 
-    `hindsight` makes this a second pass: it is the first pass's turns, for the same events in the same order.
+    `first_pass_turns` makes this a second pass: it is the first pass's turns, for the same events in the same order.
     """
 
     def __init__(
-        self, listener: Listener[T], latency: Seconds = limits.LATENCY, hindsight: Sequence[Turn] | None = None
+        self, handler: TurnHandler[T], latency: Seconds = limits.LATENCY, first_pass_turns: Sequence[Turn] | None = None
     ):
-        self.listener, self.latency = listener, latency
+        self.handler, self.latency = handler, latency
         self.clock = -math.inf
         self._stray: Seconds | None = None  # the last event's time, if that was far from the clock
         self.waits_without_times = False  # an utterance without times then waits for the next, or for `flush`
-        self._live = hindsight is None
+        self._live = first_pass_turns is None
         self._timeline, self._history = Timeline(self._live), History(self._live)
         self._pending: SortedKeyList = SortedKeyList(key=lambda turn: (turn.end, turn.serial))
         self._partials: dict[tuple[str | None, str | None], Turn] = {}
@@ -66,9 +66,9 @@ class Meeting(Generic[T]):
         self._serial = 0
         self._positions: dict[int, int] = {}
         self._following: dict[int, Sequence[Turn]] = {}
-        for place, turn in enumerate(hindsight or (), 1):
+        for place, turn in enumerate(first_pass_turns or (), 1):
             self._positions[turn.serial] = self._history.length
-            self._following[turn.serial] = (hindsight or ())[place : place + NEARBY_TURNS]
+            self._following[turn.serial] = (first_pass_turns or ())[place : place + NEARBY_TURNS]
             self._settle(turn)
 
     @property
@@ -87,7 +87,7 @@ class Meeting(Generic[T]):
         if record.event == "partial" and record.id is not None and record.id in self._ids:
             return []  # overtaken by its own final record
         turn = self._turn(record)
-        self.listener.hear(turn)
+        self.handler.on_arrival(turn)
         timed = record.end is not None
         results = self._follow_jump(turn.end) if timed else []
         if timed and self._stray is not None:
@@ -146,7 +146,7 @@ class Meeting(Generic[T]):
         start, end = record.start, record.end
         if start is None or end is None:
             start = self.clock if self.clock > -math.inf else 0.0
-            end = start + SECONDS_A_WORD * (best_text(record).count(" ") + 1)
+            end = start + SECONDS_PER_WORD * (best_text(record).count(" ") + 1)
         self._serial += 1
         return Turn(record, self._serial, self._speakers.setdefault(record.speaker, len(self._speakers)), start, end)
 
@@ -163,7 +163,7 @@ class Meeting(Generic[T]):
         else:
             self._note_id(record)
             self._pending.add(turn)
-        if self._live and self.listener.uses_context:
+        if self._live and self.handler.uses_context:
             self._timeline.put(turn)
 
     def _note_id(self, record: Utterance) -> None:
@@ -182,26 +182,26 @@ class Meeting(Generic[T]):
         return results
 
     def _decide(self, turn: Turn) -> T:
-        result = self.listener.decide(self._context(turn))
-        turn.heard = None
+        result = self.handler.decide(self._context(turn))
+        turn.first_pass = None
         self._recent.appendleft(turn)
         if self._live:
             self._settle(turn)
         return result
 
     def _settle(self, turn: Turn) -> None:
-        if self.listener.uses_context:
+        if self.handler.uses_context:
             self._timeline.put(turn, final=True)
             self._history.append(turn)
 
     def _context(self, turn: Turn) -> Context:
         nearby = self._undecided(turn) if self._live else self._following.get(turn.serial, ())
-        if not self.listener.uses_context:
-            return Context(turn, self.listener.lexicon, _NO_WORDS, *_NO_HISTORY, None, nearby)
+        if not self.handler.uses_context:
+            return Context(turn, self.handler.lexicon, _NO_WORDS, *_NO_HISTORY, None, nearby)
         previous = next((t for t in self._recent if len(t.tokens) and t.spans[-1, START] < turn.start), None)
         position = self._positions.get(turn.serial, self._history.length)
         history = self._history.around(position, turn.start if self._live else math.inf)
-        return Context(turn, self.listener.lexicon, self._timeline.around(turn), *history, previous, nearby)
+        return Context(turn, self.handler.lexicon, self._timeline.around(turn), *history, previous, nearby)
 
     def _undecided(self, turn: Turn) -> list[Turn]:
         """A partial that ended before the turn began has been given up by its recogniser."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rescorer.compiled import compiled
+from rescorer.core.compiled import compiled
+from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.meeting.turn import END, FINAL, SERIAL, SPEAKER, START, TOKEN
-from rescorer.text.vocabulary import ABSENT, BOS, UNK
 
 # Columns of the result of `align`.
 PARTNER = 0  # the closest other word that started between the previous token's cut and this one's

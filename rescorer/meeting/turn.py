@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.records import Seconds, Utterance
-from rescorer.text.vocabulary import Lexicon
+from rescorer.core.records import Seconds, Utterance
+from rescorer.core.text.vocabulary import Lexicon
 
 # Columns of `Context.words`, a row for each word on the timeline. The first two are also those of any array of spans.
 WIDTH = 6
@@ -27,7 +27,7 @@ class Turn:
     tokens: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     spans: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     weights: np.ndarray | None = None  # how sure each token is
-    heard: Any = None  # the listener's own reading of the utterance
+    first_pass: Any = None  # the listener's own reading of the utterance
 
 
 @dataclass(slots=True, eq=False)

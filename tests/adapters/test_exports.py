@@ -8,7 +8,8 @@ from html import escape
 import pytest
 
 import rescorer
-from rescorer import ReadOptions, RescorerError, limits
+from rescorer import ReadOptions, RescorerError
+from rescorer.core import limits
 from support import saved, texts
 
 TURNS = [

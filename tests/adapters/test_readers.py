@@ -13,7 +13,8 @@ import pytest
 
 import rescorer
 from documents import DOCUMENTS, WORDS, binary_lattice, lay_out
-from rescorer import ReadOptions, RescorerError, limits
+from rescorer import ReadOptions, RescorerError
+from rescorer.core import limits
 from rescorer_adapters.vosk import VoskChannel
 from support import SHARED, needs_shared, texts
 

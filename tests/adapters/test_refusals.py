@@ -5,7 +5,8 @@ import struct
 import pytest
 
 import rescorer
-from rescorer import ReadOptions, RescorerError, limits
+from rescorer import ReadOptions, RescorerError
+from rescorer.core import limits
 from support import saved, texts
 
 TIMED = [{"token": "hi", "from": 0, "to": 1}]

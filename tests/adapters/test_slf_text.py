@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rescorer import RescorerError
-from rescorer_adapters.slf import read_lattice
+from rescorer_adapters.decoders.slf import read_lattice
 
 WORDS = st.sampled_from(["a", "it's", "'em", "'quoted'", '"two words"', "x=y", "a=-1", "caf\\303\\251", "!NULL", ""])
 EXTRAS = st.sampled_from(["", " l=-2.5", " n=-1", " l=", " r=-0.5", " p=0.25", " v=1"])

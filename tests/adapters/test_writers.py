@@ -10,7 +10,7 @@ from msgspec.structs import replace
 import rescorer
 from documents import lay_out
 from rescorer import ReadOptions, Utterance
-from rescorer.records import timed_words
+from rescorer.core.records import timed_words
 from support import corpus, decoded, texts
 
 AWKWARD = [

@@ -6,8 +6,8 @@ from dataclasses import asdict
 import pytest
 
 import rescorer
-from rescorer.files import atomic
-from rescorer.files.signatures import MODEL_MAGIC
+from rescorer.io import atomic
+from rescorer.io.signatures import MODEL_MAGIC
 from support import corpus, decoded, process
 
 

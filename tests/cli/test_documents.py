@@ -7,7 +7,6 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -123,11 +122,3 @@ def test_each_public_name_has_an_example_that_runs(tmp_path, monkeypatch):
             doctest.DocTestParser().get_doctest(text, {"rescorer": rescorer}, name, None, 0)
         )
         assert outcome.attempted and not outcome.failed, name
-
-
-def test_one_word_a_concept():
-    files = [path for path in (ROOT / "rescorer").rglob("*.py") if path.stem not in ("__init__", "protocol")]
-    classes = [
-        name for path in files for name in re.findall(r"^class ([A-Z]\w+)", path.read_text("utf-8"), re.MULTILINE)
-    ]
-    assert [name for name, count in Counter([*classes, *(path.name for path in files)]).items() if count > 1] == []

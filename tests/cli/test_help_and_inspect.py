@@ -6,7 +6,7 @@ import pytest
 from documents import lay_out
 from rescorer.cli import options
 from rescorer.cli.main import app
-from rescorer.files.formats import formats
+from rescorer.io.formats import formats
 from support import saved
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import rescorer
 from documents import lay_out
-from rescorer.errors import RescorerError
-from rescorer.memory.store import Store
+from rescorer.adaptation.store import Store
+from rescorer.core.errors import RescorerError
 from support import corpus, decoded, process, saved
 
 

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 import rescorer
-from rescorer import RescorerError, Stream, limits
+from rescorer import RescorerError, Stream
+from rescorer.core import limits
+from rescorer.core.validation import encode
 from rescorer.meeting import history, timeline
-from rescorer.validation import encode
 from support import decoded, process, texts, transcript
 
 LISTS = decoded(transcript(60, 20))
@@ -132,7 +133,7 @@ def test_a_long_meeting_keeps_bounded_state():
     stream = Stream()
     for i in range(500):
         stream.push(said(str(i), 30 * i, 30 * i + 20, "word " * 100))
-    meeting = stream._rooms["meeting"].meeting
+    meeting = stream._sessions["meeting"].meeting
     assert len(meeting._timeline._words) <= 2 * timeline.KEPT and meeting._history.length < 3 * history.REACH
 
 

@@ -2,12 +2,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rescorer import Hypothesis, Utterance
-from rescorer.decision.passes import decisions
-from rescorer.decision.setup import Setup
+from rescorer.core.text.vocabulary import SPECIALS, Lexicon, Vocabulary
+from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.partners import PARTNER
-from rescorer.search.transcriber import Transcriber
-from rescorer.text.vocabulary import SPECIALS, Lexicon, Vocabulary
+from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.setup import Setup
 
 VOCABULARY = Vocabulary([*SPECIALS, *(f"w{i}" for i in range(60))])
 
@@ -38,7 +38,7 @@ def test_partners_equal_a_brute_force_reading_of_each_rule(records, by_start):
         (*span, word, u.speaker) for u in records for word, span in zip(u.text.split(), u.times, strict=True)
     )
     used = []
-    for batch in Meeting(Transcriber(Lexicon(VOCABULARY), by_start), latency=1000).replay(records):
+    for batch in Meeting(TranscriptHandler(Lexicon(VOCABULARY), by_start), latency=1000).replay(records):
         u = batch.context.turn.utterance
         earlier = [w for w in words if w[3] == u.speaker and w[0] < u.start]
         opened = earlier[-1][0 if by_start else 1] if earlier else -1

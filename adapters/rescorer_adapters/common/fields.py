@@ -1,0 +1,146 @@
+"""Parsing and spelling of the fields that several formats share."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text
+from rescorer.core.text.tokenise import count_words
+from rescorer.io.formats import Item, LiveReader
+from rescorer.io.inputs import MALFORMED
+from rescorer.io.source import Source
+
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+MILLISECONDS = 1000  # in a second
+MIN_READ = 0.5  # of the words of a file's own full transcript
+_LETTER = re.compile(r"(channel_\w+_)?\d?[A-Z]\d{0,2}")
+STRUCTURAL = frozenset(
+    {"!null", "!enter", "!exit", "!sent_start", "!sent_end", "<s>", "</s>", "<eps>", "<sil>", "!sil"}
+)
+
+
+def number(value: Any) -> float:
+    try:
+        if math.isfinite(found := float(value)):
+            return found
+    except (TypeError, ValueError):
+        pass
+    hint = " (write a decimal point, not a comma)" if re.fullmatch(r"-?\d+,\d+", str(value)) else ""
+    raise RescorerError(f"{quoted(value)} is not a finite number{hint}")
+
+
+def optional(value: Any) -> float | None:
+    return None if value is None or value == "" else number(value)
+
+
+def moment(value: Any, unit: float = 1) -> Seconds | None:
+    """A start or an end, of which `unit` make a second. NaN and infinity count as missing."""
+    if isinstance(value, float) and not math.isfinite(value):
+        log.warning("a time is not finite; ignoring it")
+        return None
+    found = optional(value)
+    return found and found / unit
+
+
+def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utterance]], *arguments: Any) -> list[Item]:
+    """Read one record, turning its failure into an item, so that the rest of the file is not lost."""
+    try:
+        return list(read(*arguments))
+    except MALFORMED as error:
+        if isinstance(error, TypeError | AttributeError):
+            return [source.error(line, f"a field is null or of the wrong type ({error})")]
+        return [source.error(line, f"a record lacks {error}" if isinstance(error, KeyError) else error)]
+
+
+def each_json(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Iterator[Item]:
+    for line, value in source.json_values():
+        yield from guarded(source, line, read, value)
+
+
+def has_objects(value: Any, *keys: str) -> bool:
+    """Whether it is a list that begins with an object that has all these keys."""
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict) and value[0].keys() >= set(keys)
+
+
+def complete(utterances: Iterable[Utterance], full_text: Any) -> list[Utterance]:
+    """The utterances, unless they lack most of the file's own full transcript."""
+    found = list(utterances)
+    read = sum(count_words(best_text(utterance)) for utterance in found)
+    written = count_words(full_text) if isinstance(full_text, str) else 0
+    if read < MIN_READ * written:
+        raise RescorerError(f"its transcript has {written} words, and its parts only {read}; is it cut short?")
+    return found
+
+
+def finished(source: Source, items: Iterable[Item]) -> Iterator[Item]:
+    """Without interim results, which the final ones repeat."""
+    pending = ""
+    for item in items:
+        if isinstance(item, Utterance) and item.event:
+            pending = best_text(item)
+        else:
+            pending = ""
+            yield item
+    if pending:
+        log.warning("%s: it ends with an interim result, which is left out: %s", source.name, quoted(pending))
+
+
+def saved_messages(source: Source, reader: LiveReader) -> Iterator[Item]:
+    """A file of a live recogniser's messages."""
+
+    def items() -> Iterator[Item]:
+        yield from each_json(source, reader.events)
+        yield from reader.rest()
+
+    return finished(source, items())
+
+
+def lowered(value: dict[str, Any]) -> dict[str, Any]:
+    """The same object with keys that ignore case and underscores: services spell them several ways."""
+    return {key.lower().replace("_", ""): item for key, item in value.items()}
+
+
+def one_field(name: str | None, default: str = "unknown") -> str:
+    """A name as one field of a white-space-separated line."""
+    name = "_".join((name or "").split()) or default
+    return "_" + name if name.startswith(";;") else name
+
+
+def speaker_label(utterance: Utterance) -> str | None:
+    """A made-up label is scoped to its meeting inside; files that name the meeting get it plain."""
+    return utterance.speaker and utterance.speaker.removeprefix(f"{utterance.meeting}:")
+
+
+def log_confidence(value: float | None) -> float | None:
+    return math.log(value) if value and value > 0 else None
+
+
+def made_up(label: Any) -> str | None:
+    """A diariser's number as a label."""
+    number = str(label).removesuffix(".0")
+    return None if label is None else f"spk_{number}" if number.isdigit() else str(label)
+
+
+def on_channel(speaker: str | None, channel: str | None) -> str | None:
+    """Each channel is diarised alone, so the same label on two channels is two people."""
+    return f"{channel}_{speaker}" if speaker and channel else speaker or channel
+
+
+def scoped(source: Source, items: Iterable[Item]) -> Iterator[Item]:
+    """For diarisers whose labels are letters, which name nobody outside this file."""
+    for item in items:
+        if isinstance(item, Utterance) and _LETTER.fullmatch(item.speaker or ""):
+            item.speaker = f"{item.meeting or source.label}:{item.speaker}"
+        yield item
+
+
+def written_spans(results: Sequence[Utterance]) -> Iterator[tuple[Utterance, Seconds, Seconds]]:
+    """Each result with times for formats that need them: those without follow one another."""
+    clocks: dict[str | None, Seconds] = {}
+    for result in results:
+        start = clocks.get(result.meeting, 0.0) if result.start is None else result.start
+        end = start + SECONDS_PER_WORD * max(len((result.text or "").split()), 1) if result.end is None else result.end
+        clocks[result.meeting] = end
+        yield result, start, end

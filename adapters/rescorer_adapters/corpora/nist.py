@@ -1,0 +1,59 @@
+"""What NIST's CTM, STM and trn share: comments, tags, and the marks of scoring."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rescorer.core.records import Utterance
+from rescorer.core.text import alternations
+from rescorer.io.formats import Reading
+from rescorer.io.source import Source
+from rescorer_adapters.common import fields
+
+COMMENT = ";;"
+_TAGS = re.compile(r"(?<!\\);.*")
+
+
+def lines(source: Source) -> Iterator[tuple[int, str]]:
+    return ((number, line) for number, line in source.lines() if line and not line.startswith(COMMENT))
+
+
+def has_lines_like(source: Source, match: Callable[[str], re.Match[str] | None]) -> bool:
+    """Whether most lines match, and by more than chance. A match has the group `times`."""
+    head = [line for line in source.sample if not line.startswith(COMMENT)]
+    found = [own for own in map(match, head) if own and not _is_table_row(own)]
+    recordings = {own.string.split()[0] for own in found}
+    by_design = any("." in own["times"] for own in found) or len(recordings) < len(found)
+    return 2 * len(found) > len(head) and by_design
+
+
+def _is_table_row(match: re.Match[str]) -> bool:
+    """A name of several words in a cell before the times."""
+    before = match.string[: match.start("times")]
+    return before.endswith("\t") and " " in before.strip() and match.string.count("\t") > 2
+
+
+def untagged(word: str) -> str:
+    """SCTK lets a word carry tags after a semicolon, and escapes a real one."""
+    return _TAGS.sub("", word).replace("\\;", ";") if ";" in word else word
+
+
+def escaped(word: str) -> str:
+    return word.replace(";", "\\;")
+
+
+def written(result: Utterance) -> list[str]:
+    return [escaped(alternations.escaped(word)) for word in (result.text or "").split()]
+
+
+def channel_of(result: Utterance) -> str:
+    return fields.one_field(str((result.extra or {}).get("channel") or fields.speaker_label(result) or 1))
+
+
+def marked_utterance(words: list[str], reading: Reading, extra: dict[str, Any], **who: Any) -> Utterance:
+    """The text has the first of each `{ um / uh }`. For scoring, the marks come too."""
+    marked = " ".join(map(untagged, words))
+    text = " ".join(alternations.first_choice(alternations.parsed(marked)))
+    return Utterance(
+        text=text, extra=(extra | {alternations.MARKED: marked} if reading.scoring else extra) or None, **who
+    )

@@ -1,0 +1,1 @@
+"""The output of recognisers that people run themselves."""

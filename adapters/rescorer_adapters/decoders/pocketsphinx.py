@@ -1,0 +1,67 @@
+"""PocketSphinx: its lattices as timed N-best lists or lattice events, and its bundled language model."""
+
+import math
+import tempfile
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescorer.core.errors import RescorerError
+from rescorer.core.records import Seconds, Utterance
+from rescorer_adapters.decoders.kaldi.tables import Tables
+from rescorer_adapters.decoders.slf import read_lattice
+
+__all__ = ["utterance_from"]
+FLOOR = -25.0  # log probability of a word that the model lacks
+
+
+class BundledModel:
+    """A decoder's trigram; by default the US English one that PocketSphinx ships."""
+
+    order = 3
+
+    def __init__(self, decoder: Any = None) -> None:
+        if decoder is None:
+            try:
+                from pocketsphinx import Decoder
+            except ImportError:
+                raise RescorerError(
+                    "PocketSphinx lattices carry no LM scores: install the extra `pocketsphinx`, "
+                    "or give the decoder's ARPA file with --first-pass-lm"
+                ) from None
+            decoder = Decoder(loglevel="FATAL")
+        self._decoder, self._model = decoder, decoder.get_lm()  # the decoder owns the model's memory
+        self._unit = math.log(decoder.config["logbase"])
+        self._lock = threading.Lock()
+
+    def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
+        rows = np.array(words, object)[ngrams].tolist()
+        for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():
+            rows[short] = [words[i] for i in ngrams[short] if i >= 0]
+        with self._lock:
+            found = list(map(self._model.prob, rows))
+        return np.maximum(np.array(found) * self._unit, FLOOR)
+
+
+def utterance_from(
+    decoder: Any, *, start: Seconds, end: Seconds, speaker: str, meeting: str = "meeting", nbest: int = 50
+) -> Utterance:
+    """The utterance that the decoder has just ended, as a word-timed N-best list drawn from its lattice."""
+    from rescorer.lm.search.lattice import prepared
+    from rescorer.lm.search.paths import best_hypotheses
+
+    found = Utterance(
+        id=f"{speaker}-{start:.2f}", meeting=meeting, speaker=speaker, start=start, end=end, hypotheses=[]
+    )
+    if (graph := decoder.get_lattice()) is None:
+        return found
+    with tempfile.TemporaryDirectory() as folder:  # the bindings can only write a lattice to a file
+        graph.write_htk(str(path := Path(folder, "lattice.slf")))
+        lattice = read_lattice(path.read_bytes())
+    Tables.shifted(Utterance(lattice=lattice), start, end)
+    scored = prepared(lattice, BundledModel(decoder))
+    found.hypotheses = best_hypotheses(scored, scored.decoder_scores, nbest)
+    return found

@@ -1,0 +1,45 @@
+"""whisper.cpp's JSON (`-oj`), with tokens (`-ojf`) or without. Offsets are milliseconds."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from rescorer.core.records import Utterance
+from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.source import Source
+from rescorer_adapters.common import clock, fields
+from rescorer_adapters.common.words import Word
+from rescorer_adapters.decoders.whisper import Segment, utterances_of
+
+_SPECIAL = re.compile(r"\[_\w+\]|<\|.*\|>")  # [_BEG_], [_TT_150], <|endoftext|>
+
+
+def _detect(source: Source) -> bool:
+    return any(
+        fields.has_objects(value.get("transcription"), "text", "offsets")
+        or value.keys() >= {"transcription", "systeminfo"}
+        for value in source.json_head
+    )
+
+
+def _word(item: dict[str, Any]) -> Word:
+    offsets = item.get("offsets") or {}
+    start, end = (fields.moment(offsets.get(edge), fields.MILLISECONDS) for edge in ("from", "to"))
+    speaker = None if item.get("speaker") == "?" else fields.made_up(item.get("speaker"))
+    return Word(item["text"], start, end, speaker, fields.optional(item.get("p")))
+
+
+def _segment(item: dict[str, Any]) -> Segment:
+    tokens = [token for token in map(_word, item.get("tokens") or []) if not _SPECIAL.fullmatch(token.text)]
+    return Segment(_word(item), tokens)
+
+
+def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
+    return utterances_of(list(map(_segment, value["transcription"])))
+
+
+def _read(source: Source, _: Reading) -> Iterator[Item]:
+    return iter(clock.in_file_order(source, fields.each_json(source, _utterances)))
+
+
+FORMAT = Format("whisper-cpp", _detect, _read, holds="hypotheses", priority=5)

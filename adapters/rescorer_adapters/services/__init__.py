@@ -1,0 +1,1 @@
+"""The JSON of cloud recognition services."""

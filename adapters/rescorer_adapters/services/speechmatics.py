@@ -1,0 +1,71 @@
+"""Speechmatics' `json-v2` transcript, and saved real-time messages."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from rescorer.core.records import Utterance
+from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.source import Source
+from rescorer_adapters.common import fields
+from rescorer_adapters.common.word_pieces import written_words
+from rescorer_adapters.common.words import Word, by_pause, transcript
+
+UNKNOWN_SPEAKER = "UU"
+_MESSAGES = ("RecognitionStarted", "AddPartialTranscript", "AddTranscript")
+
+
+def _is_theirs(value: dict[str, Any]) -> bool:
+    timed = fields.has_objects(value.get("results"), "type", "start_time")
+    return timed or value.keys() >= {"format", "job", "results"} or value.get("message") in _MESSAGES
+
+
+def _word(item: dict[str, Any]) -> Word:
+    best = item["alternatives"][0]
+    speaker = None if best.get("speaker") == UNKNOWN_SPEAKER else best.get("speaker")
+    start, end = fields.moment(item["start_time"]), fields.moment(item["end_time"])
+    return Word(best["content"], start, end, speaker, fields.optional(best.get("confidence")))
+
+
+def _words(items: list[dict[str, Any]]) -> list[Word]:
+    """Punctuation is an item of its own, which says which word it belongs to."""
+    words: list[Word] = []
+    opening, joins = "", False
+    for item in items:
+        word = _word(item)
+        side = item.get("attaches_to", "previous") if item["type"] == "punctuation" else "none"
+        if side == "next" or side != "none" and not words:
+            opening += word.text
+        elif side != "none":
+            words[-1] = words[-1]._replace(text=words[-1].text + word.text)
+        elif joins:
+            words[-1] = words[-1]._replace(text=words[-1].text + word.text, end=word.end)
+        else:
+            words.append(word._replace(text=opening + word.text))
+            opening = ""
+        joins = side == "both" and bool(words)
+    return words
+
+
+def _utterances(messages: list[dict[str, Any]]) -> Iterator[Utterance]:
+    channels, delimiter = defaultdict(list), " "
+    for value in messages:
+        language = (value.get("metadata") or value).get("language_pack_info") or {}
+        delimiter = language.get("word_delimiter", delimiter)
+        for item in value["results"] if value.get("message", "AddTranscript") == "AddTranscript" else ():
+            if item.get("alternatives"):  # a change of speaker has none
+                channels[item.get("channel") or value.get("channel")].append(item)
+    for channel, items in channels.items():
+        for run in by_pause(_words(items)):
+            speaker = fields.on_channel(run[0].speaker, channel if len(channels) > 1 else None)
+            yield transcript(written_words(delimiter.join(word.text for word in run), run), speaker=speaker)
+
+
+def _read(source: Source, _: Reading) -> Iterator[Item]:
+    messages = [value for _line, value in source.json_values()]
+    return fields.scoped(source, fields.guarded(source, None, _utterances, messages))
+
+
+FORMAT = Format(
+    "speechmatics", lambda source: any(map(_is_theirs, source.json_head)), _read, holds="hypotheses", priority=6
+)

@@ -1,0 +1,1 @@
+"""Subtitles, tables and the text exports of meeting tools."""

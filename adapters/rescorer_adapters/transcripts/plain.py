@@ -1,0 +1,50 @@
+"""Plain text, an utterance a line, with or without `Speaker: ` in front."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from rescorer.core.records import Utterance
+from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.source import Source
+from rescorer_adapters.common import fields
+from rescorer_adapters.transcripts.labels import labels_in, written_label
+from rescorer_adapters.transcripts.prose import check_is_prose
+
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
+
+
+def is_text(source: Source) -> bool:
+    return not (source.binary or source.is_json or any(map(_CONTROL.search, source.head)))
+
+
+def _lines(source: Source, reading: Reading) -> list[str]:
+    if reading.options.format is None and reading.wanted != "documents":
+        check_is_prose(source)
+    return list(filter(None, map(str.strip, source.text().split("\n"))))
+
+
+def _texts(source: Source, reading: Reading) -> list[str]:
+    lines = _lines(source, reading)
+    labels = labels_in(lines)
+    return [labels[line].text if line in labels else line for line in lines] if labels else lines
+
+
+def read(source: Source, reading: Reading) -> Iterator[Item]:
+    """A line without a label continues the speaker."""
+    lines = _lines(source, reading)
+    labels, speaker = labels_in(lines), None
+    for line, following in zip(lines, [*lines[1:], None], strict=False):
+        speaker, text = labels.get(line, (speaker, line))
+        if text or following is None or following in labels:  # else the words are below the name
+            yield Utterance(speaker=speaker, text=" ".join(text.split()))
+
+
+def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
+    named = any(result.speaker for result in results)
+    places = {name: place for place, name in enumerate(dict.fromkeys(result.meeting for result in results))}
+    for result, _start, _end in sorted(fields.written_spans(results), key=lambda row: (places[row[0].meeting], row[1])):
+        label = [written_label(fields.speaker_label(result)) + ":"] if named else []
+        yield " ".join([*label, *(result.text or "").split()]) + "\n"
+
+
+FORMAT = Format("text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True, texts=_texts)

@@ -1,0 +1,181 @@
+"""WebVTT and SRT, with speakers as Teams (`<v Name>`) and Zoom (`Name: text`) write them."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.records import Seconds, Utterance
+from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.source import Source
+from rescorer_adapters.common import clock, fields
+from rescorer_adapters.transcripts.labels import Said, labels_in, turns_in, written_label
+
+_TIME = r"(?:\d{1,9}:)?\d{1,2}:\d{1,2}(?:[.,]\d{1,6})?"
+_TIMING = re.compile(rf"({_TIME})\s*-->\s*({_TIME})(\s|$)")
+_MEANT_AS_TIMING = re.compile(r"\S*\d:\S*\s*-->|\S*\s*-->\s*\d+:\d")
+_NO_CUE = re.compile(r"(NOTE|STYLE|REGION)\b")
+_VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
+_TAG = re.compile(r"<r[tp]\b[^<>]*>[^<]*|</?(?:[a-zA-Z]|\d)[^<>]*>|\{\\[^{}]*\}")  # ruby is a reading, not speech
+_KARAOKE = re.compile(r"<(c[.>]|u>|font|\d)")
+_LOOKS_MARKED = re.compile(r"&(?=#?\w)|<(?=/?\w)|\{(?=\\)")
+ROLLING = 0.3  # share of the cues that repeat the one before
+ADJOINING = 0.5  # seconds between such cues
+LABELLED = 0.75  # share of the cues, past which one without a label has no known speaker
+
+
+class Cue(NamedTuple):
+    start: Seconds
+    end: Seconds
+    lines: list[str]  # with their markup
+
+
+def _payload(lines: list[str], is_last: bool) -> list[str]:
+    """Of the lines between two timings, all but comments and the next cue's name."""
+    blocks = [list(block) for filled, block in groupby(lines, bool) if filled]
+    if blocks and not is_last:
+        last = blocks[-1]
+        stands_alone = len(last) == 1 and (len(blocks) > 1 or not lines[0])
+        if stands_alone and (lines[-1] or last[0].isdigit()) or lines[-1].isdigit():
+            last.pop()
+    own = blocks[:1] if lines and lines[0] else []
+    own += [block for block in blocks[len(own) :] if block and not _NO_CUE.match(block[0])]
+    return [line for block in own for line in block]
+
+
+def _cues(source: Source) -> Iterator[Cue | RescorerError]:
+    lines = [line for _, line in source.lines()]
+    starts = [i for i, line in enumerate(lines) if "-->" in line and _MEANT_AS_TIMING.match(line)]
+    if not starts and (not _is_vtt(source) or len(source.sample) > len("WEBVTT Kind Language".split())):
+        raise source.error(None, "there are no cues")
+    unpadded = clock.counts_milliseconds(source.sample)
+    for first, following in pairwise([*starts, len(lines)]):
+        if match := _TIMING.match(lines[first]):
+            payload = _payload(lines[first + 1 : following], following == len(lines))
+            yield Cue(clock.seconds(match[1], unpadded), clock.seconds(match[2], unpadded), payload)
+        else:
+            yield source.error(first + 1, f"not a valid cue timing: {quoted(lines[first])}")
+
+
+def _plain(marked: str) -> str:
+    return " ".join(_TAG.sub("", marked).split())
+
+
+def _new_lines(before: Cue, cue: Cue) -> list[str]:
+    """Without the lines that are still on show from the cue before, or the start of a line that has grown."""
+    old, new = [_plain(line) for line in before.lines], [_plain(line) for line in cue.lines]
+    voices = [_VOICE.findall(" ".join(own.lines)) for own in (before, cue)]
+    if cue.start - before.end > ADJOINING or voices[0] != voices[1] or not old:
+        return cue.lines
+    for count in range(min(len(old), len(new)), 0, -1):
+        if old[-count:] == new[:count]:
+            return cue.lines[count:]
+    shown, text = " ".join(old), " ".join(new)
+    if text.startswith(shown + " "):
+        return [f"<v {voice}>" for voice in voices[1][:1]] + [text[len(shown) + 1 :]]
+    return cue.lines
+
+
+def _unrolled(cues: list[Cue]) -> list[Cue]:
+    """Live captions repeat. People do too, so the whole file must show the habit, and not by equal cues alone."""
+    fresh = cues[:1] + [cue._replace(lines=_new_lines(before, cue)) for before, cue in pairwise(cues)]
+    repeats = [(cue, new) for cue, new in zip(cues, fresh, strict=True) if cue.lines != new.lines]
+    telling = any(new.lines or any(map(_KARAOKE.search, cue.lines)) for cue, new in repeats)
+    if not telling or len(repeats) < max(ROLLING * len(cues), 2):
+        return cues
+    found: list[Cue] = []
+    for cue in fresh:
+        if cue.lines:
+            found.append(cue)
+        elif found and cue.start - found[-1].end <= ADJOINING:
+            found[-1] = found[-1]._replace(end=max(cue.end, found[-1].end))
+    return found
+
+
+def _voices(cue: Cue) -> list[Said]:
+    parts = _VOICE.split(" ".join(cue.lines))
+    said = map(Said, [None, *parts[1::2]], map(_plain, parts[::2]))
+    return [own for own in said if own.speaker or own.text]
+
+
+def _continued(said: list[list[Said]]) -> list[list[Said]]:
+    """Where a name is given only when the speaker changes, it holds until the next."""
+    names = [own.speaker for turns in said for own in turns if own.speaker]
+    labelled = sum(any(own.speaker for own in turns) for turns in said)
+    if labelled >= LABELLED * len(said) or 2 * sum(a == b for a, b in pairwise(names)) > len(names):
+        return said
+    speaker = None
+    for turns in said:
+        for place, own in enumerate(turns):
+            speaker = own.speaker or speaker
+            turns[place] = Said(speaker, own.text)
+    return said
+
+
+def _utterances(cues: list[Cue]) -> Iterator[Utterance]:
+    voiced = [any(map(_VOICE.search, cue.lines)) for cue in cues]
+    written = turns_in([list(filter(None, map(_plain, cue.lines))) for cue in cues])
+    said = [_voices(cue) if own else turns for cue, own, turns in zip(cues, voiced, written, strict=True)]
+    for cue, turns in zip(cues, said if any(voiced) else _continued(said), strict=True):
+        found = []
+        for speaker, text in turns or [Said(None, "")]:
+            name, words = speaker and html.unescape(speaker).strip(), html.unescape(text).split()
+            found.append(Utterance(speaker=name, start=cue.start, end=cue.end, text=" ".join(words)))
+        if len(found) > 1 and cue.start < cue.end:
+            clock.share(found, cue.start, cue.end)
+        yield from found
+
+
+def _read(source: Source, _: Reading) -> Iterator[Item]:
+    found = list(_cues(source))
+    yield from (item for item in found if isinstance(item, RescorerError))
+    yield from clock.in_file_order(source, _utterances(_unrolled([cue for cue in found if isinstance(cue, Cue)])))
+
+
+def _in_order(results: Sequence[Utterance]) -> Iterator[tuple[str, str, Seconds, Seconds]]:
+    """Each result's speaker, text and times."""
+    if len({result.meeting for result in results}) > 1:
+        log.warning("subtitles hold one recording, and this output has several meetings")
+    for result, start, end in sorted(fields.written_spans(results), key=lambda row: row[1]):
+        speaker, text = (" ".join((own or "").split()) for own in (fields.speaker_label(result), result.text))
+        yield speaker, text, start, end
+
+
+def _write_vtt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
+    yield "WEBVTT\n"
+    for speaker, text, start, end in _in_order(results):
+        speaker, text = html.escape(speaker, False), html.escape(text, False)
+        payload = f"<v {speaker}>{text}</v>" if speaker else text.replace(": ", "&#58; ")
+        yield f"\n{clock.stamp_of(start)} --> {clock.stamp_of(end)}\n{payload}\n"
+
+
+def _write_srt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
+    """Not every player knows character references, so only what would be misread gets one."""
+    rows = [row for row in _in_order(results) if row[1]]
+    named = any(speaker for speaker, *_ in rows)
+    false_labels = {} if named else labels_in([text for _, text, *_ in rows])
+    for number, (speaker, text, start, end) in enumerate(rows, 1):
+        line = f"{written_label(speaker)}: {text}" if named else text
+        line = _LOOKS_MARKED.sub(lambda mark: f"&#{ord(mark[0])};", line)
+        line = line.replace(":", "&#58;", 1) if text in false_labels else line
+        line = line.replace("-->", "--&gt;") if _MEANT_AS_TIMING.match(line) else line
+        yield f"{number}\n{clock.stamp_of(start, ',')} --> {clock.stamp_of(end, ',')}\n{line}\n\n"
+
+
+def _is_vtt(source: Source) -> bool:
+    return any(line.startswith("WEBVTT") for line in source.head[:3])
+
+
+def _is_srt(source: Source) -> bool:
+    """Without cue numbers or markup, timed text is an export."""
+    lines = ["", *source.head[:10], ""]
+    return any(
+        _TIMING.match(line) and (before.isdigit() or "," in line or after.startswith("<"))
+        for before, line, after in zip(lines, lines[1:], lines[2:], strict=False)
+    )
+
+
+VTT = Format("vtt", _is_vtt, _read, _write_vtt, suffixes=(".vtt",), priority=3)
+SRT = Format("srt", _is_srt, _read, _write_srt, suffixes=(".srt",), priority=2)

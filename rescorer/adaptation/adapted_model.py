@@ -1,0 +1,164 @@
+"""A model adapted to what the memory held before one meeting."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from rescorer.adaptation import features
+from rescorer.adaptation.learned import correction_rules, glossaries_of, own_corrections
+from rescorer.adaptation.ngram_events import Text
+from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes
+from rescorer.adaptation.store import Entry, Line
+from rescorer.adaptation.weight_updates import updates_in
+from rescorer.biasing.glossary import Glossary
+from rescorer.core.records import Utterance
+from rescorer.core.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
+from rescorer.core.validation import checked
+from rescorer.lm.model import Model
+from rescorer.lm.ngram import backoff
+from rescorer.lm.ngram.table import Table
+from rescorer.lm.search.batch import DEPTH, Batch
+from rescorer.lm.weights import Update
+from rescorer.lm.word_model import Prediction, token_probs
+
+PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # the base model, and then COLUMNS
+DOCUMENTS = 1 + COLUMNS.index("documents")
+PRIOR_TOKENS = 300  # the held-out tokens that the prior is worth
+MAX_DOCUMENT_WEIGHT = 0.05
+HELD_OUT_LINES = 600
+EMPTY_WORD, PROB_PER_LETTER, RAREST = 0.1, 0.25, 1e-6  # a word's probability by its length alone
+EMBEDDED_SHARE = 0.01  # of its weight stays with a base that knows no words, in an exported model
+MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modelled
+
+
+class AdaptedModel:
+    features: tuple[str, ...] = ("memory:automatic", "memory:corrected", *features.FEATURES)
+
+    def __init__(
+        self,
+        model: Model,
+        entries: Sequence[Entry],
+        series: str | None = None,
+        scopes: Sequence[str] = SCOPES,
+        incremental: bool = False,
+        held_out: Sequence[Line] | None = None,
+    ) -> None:
+        """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
+        self.glossaries: Sequence[Glossary] = glossaries_of(entries)
+        self.own_corrections: Glossary | None = None
+        self.rules = correction_rules(entries)
+        self.updates: Mapping[str, Update] = updates_in(entries)
+        entries = [part for entry in entries for part in entry.parts()]
+        self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=model.respells)
+        texts = self._texts(entries)
+        self.size = self._lexicon.size
+        build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
+        with ThreadPoolExecutor(1) as pool:  # both spend their time sorting, outside the GIL
+            building = pool.submit(build, texts)
+            self.weights, self.scopes = self._fitted(texts, series, build, held_out), building.result()
+        words = np.arange(self.size, dtype=np.int32)
+        words = np.where(words < len(model.vocabulary), words, UNK)
+        usual = model.table.probs(np.full((self.size, DEPTH), ABSENT, np.int32), words)
+        usual *= np.where(words == UNK, model.unknown_share, 1)
+        if model.embedded:  # it knows no frequencies, but in any language the frequent words are the short ones
+            usual = np.maximum(
+                EMPTY_WORD * PROB_PER_LETTER ** np.array([len(self._lexicon.word(w)) for w in range(self.size)]), RAREST
+            )
+        self._evidence = features.MemoryFeatures(texts, self._lexicon, usual)
+        kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
+        self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
+
+    def for_meeting(self, own: Entry | None) -> "AdaptedModel":
+        """Meetings share all but what is stored of themselves."""
+        found = copy.copy(self)
+        found.own_corrections = own_corrections(own) if own else None
+        return found
+
+    def _texts(self, entries: Sequence[Entry]) -> list[Text]:
+        texts, words = [], 0
+        for entry in reversed(entries):
+            if entry.kind == "document" or words < MAX_WORDS:
+                texts.append(Text.of(entry, self._lexicon))
+                words += len(texts[-1].word) * (entry.kind != "document")
+        return texts[::-1]
+
+    def _fitted(
+        self, texts: list[Text], series: str | None, build: partial, lines: Sequence[Line] | None
+    ) -> np.ndarray:
+        """By EM on the latest meeting, of this series if it has two, under a memory of the others."""
+        meetings = [text for text in texts if text.entry.kind != "document"]
+        prior = PRIOR / PRIOR.sum()
+        if len(meetings) < 2:
+            return prior
+        own = [text for text in meetings if series and text.entry.series == series]
+        held = own[-1] if len(own) > 1 else meetings[-1]
+        scopes = build([text for text in texts if text is not held])
+        stored = (held.entry.lines() if lines is None else lines)[:HELD_OUT_LINES]
+        said = [
+            Utterance(id=str(i), **{k: getattr(x, k) for k in ("text", "speaker", "start", "end", "times")})
+            for i, x in enumerate(stored)
+        ]
+        rows = [np.zeros((0, len(PRIOR)))]
+        for batch, probs in token_probs(map(checked, said), self.model, lexicon=self.lexicon()):
+            rows.append(self._columns(scopes, batch, probs)[(batch.word != UNK) | self.model.embedded])
+        columns = np.concatenate(rows)
+        fitted = backoff.mixture_weights(columns, 30)
+        offered = (columns >= 0).sum(axis=0)
+        trust = offered / (offered + PRIOR_TOKENS)
+        weights = trust * fitted + (1 - trust) * prior
+        # A document is about the meeting to come, so the last one says little of its worth.
+        weights[DOCUMENTS] = np.clip(weights[DOCUMENTS], prior[DOCUMENTS], MAX_DOCUMENT_WEIGHT)
+        return weights / weights.sum()
+
+    def lexicon(self, respells: bool = False) -> Lexicon:
+        """A new meeting's lexicon, in which the memory's words keep their ids."""
+        return Lexicon(self.model.vocabulary, self._lexicon.extra, respells)
+
+    def _columns(self, scopes: Scopes, batch: Batch, base: np.ndarray) -> np.ndarray:
+        words = np.where(batch.token < self.size, batch.token, UNK).astype(np.int32)
+        before = np.where(batch.parent < 0, BOS, words[batch.parent])
+        history = np.column_stack([before, np.where(batch.parent < 0, ABSENT, before[batch.parent])]).astype(np.int32)
+        probs = scopes.probs(history, words, batch.context.turn.utterance.speaker)
+        probs[batch.token >= self.size] *= self.model.unknown_share  # an abstention stays negative
+        return np.column_stack([base, probs])
+
+    def adapt(self, batch: Batch, prediction: Prediction) -> Prediction:
+        columns = self._columns(self.scopes, batch, prediction.probs)
+        weights = self.weights * (columns[0] >= 0)
+        probs = columns @ (weights / weights.sum())
+        of_speech = weights[:DOCUMENTS]  # documents count through their terms
+        spoken = columns[:, :DOCUMENTS] @ (of_speech / of_speech.sum())
+        gain = np.minimum(np.log(spoken / prediction.probs), 2 * features.MAX_BOOST)
+        parts = [
+            prediction.features,
+            gain * self._automatic,
+            gain * (1 - self._automatic),
+            self._evidence.features(batch.token, batch.parent),
+        ]
+        return prediction._replace(probs=probs, features=np.column_stack(parts))
+
+    def named_weights(self) -> dict[str, float]:
+        used = np.array([True, *(name in self.scopes.columns for name in COLUMNS)])
+        weights = self.weights * used / self.weights[used].sum()
+        return {name: round(float(w), 4) for name, w, use in zip(("base", *COLUMNS), weights, used, strict=True) if use}
+
+    def static(self) -> tuple[Vocabulary, Table]:
+        """One backoff model for all speakers: the base n-gram with the scopes that do not depend on the speaker."""
+        weights = self.named_weights()
+        parts = [
+            (weights[name] * share, table)
+            for name, tables in self.scopes.columns.items()
+            for share, table in tables
+            if name != "speaker"
+        ]
+        base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
+        models: list[backoff.NgramProbs] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
+        shares = np.array(
+            [weights["base"] * (EMBEDDED_SHARE if self.model.embedded and parts else 1), *(share for share, _ in parts)]
+        )
+        tables = [self.model.table, *(table for _, table in parts)]
+        groups = [group for table in tables for group in backoff.all_ngrams(table)]
+        return self._lexicon.frozen(), backoff.static_mixture(models, shares / shares.sum(), groups, self.size)

@@ -1,0 +1,87 @@
+"""Lining a corrected transcript up with what is stored of its meeting."""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.adaptation.store import Line
+from rescorer.core.text.alignment import aligned_positions
+from rescorer.core.text.tokenise import fold_word, tokens
+
+MAX_EDITS = 0.65  # a word; two unrelated texts need about 0.9
+MIN_WORDS = 20  # a stored meeting with fewer cannot show that a text is of another
+PROBES = 8  # in each round of the search for the end of the common part
+
+
+class Corrected(NamedTuple):
+    lines: list[Line]  # with what was heard
+    rest: list[Line]  # of the stored ones, past the correction's end
+    edits: int
+
+
+def covered(texts: Sequence[str], corrected: Sequence[str], fewest_words: int = MIN_WORDS) -> int | None:
+    """How many of the texts a correction covers from their start, or None if it is of something else."""
+    ours, theirs = [tokens(text) for text in texts], tokens(" ".join(corrected))
+    whole = [own for normalised in ours for own in normalised]
+    shorter, longer = sorted((theirs, whole), key=len)
+    end, edits = _best_end(shorter, longer)
+    if edits > MAX_EDITS * len(shorter):
+        return len(texts) if len(whole) < fewest_words else None
+    ends = np.cumsum([len(normalised) for normalised in ours])
+    return len(texts) if longer is theirs else int((ends - np.diff(ends, prepend=0) / 2 <= end).sum())
+
+
+def _texts(lines: Sequence[Line]) -> list[str]:
+    return [line.text for line in _in_spoken_order(lines)]
+
+
+def alike(stored: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """Whether one is a version of the other or of its start, however short they are."""
+    return covered(_texts(stored), _texts(lines), fewest_words=0) is not None
+
+
+def rest_of(stored: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
+    """The stored lines past the end of a version of their start."""
+    count = covered(_texts(stored), _texts(lines))
+    return [] if count is None else _in_spoken_order(stored)[count:]
+
+
+def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None:
+    """None if the lines are of another meeting, or a summary."""
+    stored, lines = _in_spoken_order(stored), _in_spoken_order(lines)
+    count = covered([line.text for line in stored], [line.text for line in lines])
+    if count is None:
+        return None
+    heard = [word for line in stored[:count] for word in line.recognised.split()]
+    ours, theirs = list(map(fold_word, heard)), [list(map(fold_word, line.text.split())) for line in lines]
+    written = [own for tokens in theirs for own in tokens]
+    places = aligned_positions(written, ours)[list(accumulate(map(len, theirs), initial=0))]
+    found = [
+        line if tokens == ours[first:last] else replace(line, heard=" ".join(heard[first:last]))
+        for line, tokens, (first, last) in zip(lines, theirs, pairwise(places), strict=True)
+    ]
+    return Corrected(found, stored[count:], Levenshtein.distance(written, ours))
+
+
+def _in_spoken_order(lines: Sequence[Line]) -> list[Line]:
+    timed = all(line.start is not None for line in lines)
+    return sorted(lines, key=lambda line: line.start or 0.0) if timed else list(lines)
+
+
+def _best_end(shorter: list[str], longer: list[str]) -> tuple[int, int]:
+    """The length of the longer text's start that is nearest to the shorter, and the edits between those.
+
+    The edits fall up to that place and rise after it, so a few rounds of probes find it.
+    """
+    low, high = 0, min(2 * len(shorter), len(longer))
+    while True:
+        step = max((high - low) // PROBES, 1)
+        ends = [*range(low, high, step), high]
+        edits, best = min((Levenshtein.distance(shorter, longer[:end]), -end) for end in ends)
+        if step == 1:
+            return -best, edits
+        low, high = max(-best - step, low), min(-best + step, high)

@@ -1,0 +1,187 @@
+"""A folder of earlier meetings that later ones learn from."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from rescorer.adaptation.scopes import SCOPES
+from rescorer.adaptation.store import Entry, Line, Store
+from rescorer.core import validation
+from rescorer.core.errors import NotStored, RescorerError, log, quoted
+from rescorer.core.records import best_text
+from rescorer.io.atomic import write_atomically
+from rescorer.io.folders import PathLike
+from rescorer.io.recording import Recording
+
+if TYPE_CHECKING:
+    from rescorer.adaptation.adapted_model import AdaptedModel
+    from rescorer.lm.model import Model
+
+SHARED = 4  # adaptations that are kept for the next meetings that open on the same text and series
+
+
+class _CacheKey(NamedTuple):
+    """All that an adaptation depends on."""
+
+    model: int  # its id, which stays its own while the adaptation holds it
+    series: str | None
+    texts: tuple[tuple, ...]
+
+
+class Memory:
+    """Earlier meetings to learn from. Only `describe`, `forget`, `keep_text_only` and `export_arpa` are public.
+
+    Args:
+        folder: Where they are stored. It is made at the first update.
+        scopes: The n-grams to mix, of "all", "series" and "speaker". This does not change what is stored.
+        incremental: Interpolate the meetings in turn, and do not pool them.
+
+    Example:
+        >>> memory = rescorer.Memory("lab-memory")
+        >>> results = rescorer.rescore("demo/nbest.jsonl", memory=memory)
+        >>> memory.forget(speaker="Ben")
+    """
+
+    def __init__(self, folder: PathLike, *, scopes: Iterable[str] = SCOPES, incremental: bool = False) -> None:
+        self.folder, self.incremental = Path(validation.path(folder, "the memory")), incremental
+        self.scopes = validation.names(scopes, "scopes")
+        self._shared: dict[_CacheKey, AdaptedModel] = {}
+        if unknown := set(self.scopes) - set(SCOPES):
+            raise RescorerError(f"unknown scope {min(unknown)!r}; choose from {', '.join(SCOPES)}")
+        self.store = Store(self.folder)
+
+    def describe(self, model: "Model | PathLike | None" = None, series: str | None = None) -> dict[str, Any]:
+        """Give what is stored, oldest first, and the mixture weights that the next meeting would get.
+
+        Args:
+            model: A `Model` or its path. None is the embedded model.
+            series: Of that next meeting.
+        """
+        from rescorer.lm.model import as_model
+
+        entries, stored = self.existing(), []
+        for entry in entries:
+            lines = entry.lines()
+            speakers = sorted({line.speaker for line in lines if line.speaker})
+            words = sum(len(line.text.split()) for line in lines)
+            stored.append(
+                {"name": entry.name, "series": entry.series, "kind": entry.kind, "words": words, "speakers": speakers}
+            )
+        return {
+            "meetings": stored,
+            "weights": self.adaptation(as_model(model), entries, None, series).named_weights(),
+            "with candidates": self.store.with_candidates(),
+            "text only": self.store.is_text_only(),
+        }
+
+    def forget(self, *, meeting: str | Iterable[str] | None = None, speaker: str | Iterable[str] | None = None) -> None:
+        """Erase text, its meeting's candidates and what was learned from them.
+
+        With both arguments, what that speaker said in that meeting. Case and spacing do not matter.
+
+        Args:
+            meeting: The name of a meeting or a document, or several.
+            speaker: The name of a speaker, or several.
+        """
+        from rescorer.adaptation.forgetting import forget
+
+        meetings, speakers = (validation.names([] if x is None else x, "a name") for x in (meeting, speaker))
+        if not meetings and not speakers:
+            raise RescorerError("name a meeting or a speaker to forget")
+        self.existing()
+        forget(self.store, meetings, speakers)
+
+    def keep_text_only(self, text_only: bool = True) -> None:
+        """Erase the stored candidates, and keep no more. Corrections then teach words and terms, but no weights.
+
+        Args:
+            text_only: False keeps candidates again, from the next meeting on.
+        """
+        self.store.set_text_only(text_only)
+
+    def export_arpa(self, path: PathLike, model: "Model | PathLike | None" = None, series: str | None = None) -> None:
+        """Write the base n-gram and the memory as one static model, readable by its owner only.
+
+        Args:
+            path: Of the ARPA file.
+            model: A `Model` or its path. None is the embedded model.
+            series: Whose meetings get their own weight.
+        """
+        from rescorer.lm.model import as_model
+        from rescorer.lm.ngram.arpa import arpa_chunks
+
+        adapted = self.adaptation(as_model(model), self.existing(), None, series)
+        write_atomically(path, arpa_chunks(*adapted.static()), mode=0o600)
+
+    def existing(self) -> list[Entry]:
+        if (
+            not self.folder.exists()
+            or self.folder.is_dir()
+            and not self.store.file.exists()
+            and any(self.folder.iterdir())
+        ):
+            raise RescorerError(f"{self.folder}: there is no memory here")
+        return self.store.entries()
+
+    def note_if_new(self) -> None:
+        """The path may be mistyped."""
+        if not self.store.file.exists() and not self.folder.is_file():
+            log.info("%s: there is no memory here yet, so it starts empty", self.folder)
+
+    def remember(self, entry: Entry, candidates: bytes | None, continues: str | None = None) -> str:
+        """Store a meeting as it was recognised, or add it to the one that it `continues`. Gives its stored name."""
+        from rescorer.adaptation.placement import joined, place_entry
+
+        outcomes = []
+
+        def change(stored: dict[str, Entry]) -> tuple[list[Entry], dict[str, bytes | None]]:
+            old = stored.get(continues or "")
+            found = joined(old, old.lines(), entry) if old and old.kind == "automatic" else place_entry(stored, entry)
+            outcomes.append(found)
+            entries = [found.entry] if found.entry else []
+            return entries, {own.name: candidates for own in entries if found.replaces}
+
+        try:
+            self.store.update(change)
+        except RescorerError as error:
+            raise NotStored(f"{error}; the meeting {quoted(entry.name)} was not stored") from None
+        (outcome,) = outcomes
+        outcome.announce()
+        return (outcome.entry or entry).name
+
+    def adaptation_to(self, model: "Model", entries: Sequence[Entry], recording: Recording) -> "AdaptedModel":
+        """For a recorded meeting, whose words say which of the stored ones of its name it is, if any."""
+        from rescorer.adaptation.placement import entries_named, matching_entry
+
+        name: str | None = recording.stored_name
+        if entries_named(stored := {entry.name: entry for entry in entries}, recording.stored_name):
+            heard = [Line(best_text(u), u.speaker, u.start, u.end) for u in recording.utterances(lambda _: None)]
+            if any(line.text for line in heard):  # lattices have none
+                home = matching_entry(stored, recording.stored_name, heard)
+                name = home.name if home else None
+        return self.adaptation(model, entries, name, recording.named_series)
+
+    def adaptation(
+        self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None
+    ) -> "AdaptedModel":
+        """For one meeting: it learns from documents, and from the meetings that were added before it first was."""
+        from rescorer.adaptation.adapted_model import AdaptedModel
+
+        place = place_of(entries, meeting)
+        own = entries[place] if place < len(entries) else None
+        series = series or (own.series if own else None)
+        known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
+        key = _CacheKey(id(model), series, tuple(entry.fingerprint() for entry in known))
+        shared = self._shared.pop(key, None) or AdaptedModel(model, known, series, self.scopes, self.incremental)
+        current = [item for item in self._shared.items() if item[0].texts == key.texts]
+        self._shared = dict([*current, (key, shared)][-SHARED:])
+        return shared.for_meeting(own)
+
+
+def place_of(entries: Sequence[Entry], meeting: str | None) -> int:
+    """Where a meeting stands among the entries; a new one comes last."""
+    return next((i for i, entry in enumerate(entries) if entry.name == meeting), len(entries))
+
+
+def as_memory(memory: Memory | PathLike | None) -> Memory | None:
+    return memory if memory is None or isinstance(memory, Memory) else Memory(memory)

@@ -1,0 +1,127 @@
+"""Where new text goes in a memory. A name alone does not make two texts one meeting, so nothing else is replaced."""
+
+import logging
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from rescorer.adaptation import correction_alignment
+from rescorer.adaptation.store import Entry, Line
+from rescorer.core.errors import log, quoted
+from rescorer.core.text.tokenise import tokens
+
+NAMING_WORDS = 50  # the first so many tell a meeting from others of its name
+SHARED_WORDS = 0.3  # of the shorter of two versions of a document
+_AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # a folder before a name, and the mark after it
+
+
+class Placement(NamedTuple):
+    entry: Entry | None  # None leaves the memory as it is
+    replaces: bool  # all that was stored under its name
+    news: str = ""  # for the user
+    level: int = logging.INFO
+
+    def announce(self) -> None:
+        if self.news:
+            log.log(self.level, "%s", self.news)
+
+
+def entries_named(stored: Mapping[str, Entry], name: str) -> list[Entry]:
+    """The entry of that very name comes first."""
+    found = [entry for entry in stored.values() if _AFFIXES.sub("", entry.name) == _AFFIXES.sub("", name)]
+    return sorted(found, key=lambda entry: entry.name != name)
+
+
+def word_count(lines: Sequence[Line]) -> int:
+    return sum(len(line.text.split()) for line in lines)
+
+
+def _span(lines: Sequence[Line]) -> tuple[float, float] | None:
+    if not lines or any(line.start is None or line.end is None for line in lines):
+        return None
+    return min(line.start or 0.0 for line in lines), max(line.end or 0.0 for line in lines)
+
+
+def _outside(old: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
+    """The old lines from before and after the new ones' time."""
+    if not (_span(old) and (span := _span(lines))):
+        return []
+    return [line for line in old if not span[0] <= ((line.start or 0.0) + (line.end or 0.0)) / 2 <= span[1]]
+
+
+def is_other_part(old: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """Their times do not meet, and neither has the other's words."""
+    return len(_outside(old, lines)) == len(old) and not is_same(old, lines)
+
+
+def is_same(old: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """One is a version of the other, of its start, or of the stretch of time that they share."""
+    if correction_alignment.alike(old, lines):
+        return True
+    outside = {id(line) for line in (*_outside(old, lines), *_outside(lines, old))}
+    shared = [[line for line in side if id(line) not in outside] for side in (old, lines)]
+    return bool(outside) and all(shared) and correction_alignment.alike(*shared)
+
+
+def _is_version(old: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """Of a document, whose lines may come in any order."""
+    ours, theirs = (set(tokens(" ".join(line.text for line in side))) for side in (old, lines))
+    return len(ours & theirs) >= SHARED_WORDS * min(len(ours), len(theirs))
+
+
+def matching_entry(
+    stored: Mapping[str, Entry], name: str, lines: Sequence[Line], document: bool = False
+) -> Entry | None:
+    """The stored entry that these lines are a version or another part of."""
+    own = [entry for entry in entries_named(stored, name) if (entry.kind == "document") == document]
+    for entry in own:
+        if (_is_version if document else is_same)(entry.lines(), lines):
+            return entry
+    here = [entry for entry in own if entry.name == name or entry.name.startswith(name + "~")]
+    return next((entry for entry in here[::-1] if is_other_part(entry.lines(), lines)), None)
+
+
+def free_name(stored: Mapping[str, Entry], name: str, lines: Sequence[Line]) -> str:
+    if name not in stored:
+        return name
+    opening = tokens(" ".join(line.text for line in lines[:NAMING_WORDS]))[:NAMING_WORDS]
+    return f"{name}~{zlib.crc32(' '.join(opening).encode()):08x}"
+
+
+def as_new(stored: Mapping[str, Entry], entry: Entry) -> Placement:
+    name = free_name(stored, entry.name, entry.lines())
+    clash = f"the memory has another text named {quoted(entry.name)}, which stays; this one is stored as {quoted(name)}"
+    return Placement(entry._replace(name=name), True, clash * (name != entry.name), logging.WARNING)
+
+
+def replacement(old: Entry, lines: Sequence[Line]) -> str:
+    return f"replaced {quoted(old.name)} ({word_count(old.lines())} words -> {word_count(lines)})"
+
+
+def joined(old: Entry, kept: Sequence[Line], entry: Entry) -> Placement:
+    """The new lines, with those of the stored ones that stay."""
+    lines = entry.lines()
+    whole = sorted([*kept, *lines], key=lambda line: line.end or 0.0) if _span([*kept, *lines]) else [*kept, *lines]
+    kind = "corrected" if "corrected" in (old.kind, entry.kind) else entry.kind
+    found = Entry.of(old.name, entry.series or old.series, kind, whole)._replace(updates=old.updates)
+    gone = word_count(old.lines()) - word_count(kept)
+    news = f"added {word_count(lines)} words to {quoted(old.name)}" + f", and replaced {gone} of its own" * bool(gone)
+    return Placement(found, False, news)
+
+
+def place_entry(stored: Mapping[str, Entry], entry: Entry) -> Placement:
+    """For a document, or for a meeting as it was recognised, which never replaces what people wrote."""
+    lines = entry.lines()
+    if (old := matching_entry(stored, entry.name, lines, entry.kind == "document")) is None:
+        return as_new(stored, entry)
+    before = old.lines()
+    if entry.kind == "automatic" and is_other_part(before, lines):
+        return joined(old, before, entry)
+    if old.kind == "corrected":
+        return Placement(None, False, f"{quoted(old.name)} keeps its corrected text")
+    if entry.kind == "automatic" and (kept := _outside(before, lines)):
+        return joined(old, kept, entry)
+    if entry.kind == "automatic" and not _span(lines):
+        lines += correction_alignment.rest_of(before, lines)
+    return Placement(Entry.of(old.name, entry.series or old.series, entry.kind, lines), True, replacement(old, lines))

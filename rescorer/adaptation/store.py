@@ -1,0 +1,184 @@
+"""What a memory stores: each meeting's text, its candidates, and the weights that corrections taught."""
+
+import sqlite3
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from rescorer.adaptation.database import Database, rewrite
+from rescorer.core.errors import quoted
+from rescorer.core.records import TimeSpan
+
+Kind = Literal["automatic", "corrected", "document"]
+WITH_CANDIDATES = 12  # the latest corrected meetings that keep theirs, and as many uncorrected ones
+TEXT_ONLY = "text only"
+
+
+class Line(msgspec.Struct, omit_defaults=True, gc=False):
+    """An utterance as stored. An automatic one has confidences."""
+
+    text: str
+    speaker: str | None = None
+    start: float | None = None
+    end: float | None = None
+    times: list[TimeSpan] | None = None
+    confidences: list[float] | None = None
+    overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less ours
+    heard: str | None = None  # of a corrected line: what had been recognised, if that differs
+
+    @property
+    def recognised(self) -> str:
+        return self.text if self.heard is None else self.heard
+
+
+class Entry(NamedTuple):
+    """A meeting or a document, with its lines as JSON."""
+
+    name: str
+    series: str | None
+    kind: Kind
+    data: bytes
+    updates: bytes | None = None  # see `updates.py`
+
+    @classmethod
+    def of(cls, name: str, series: str | None, kind: Kind, lines: Sequence[Line]) -> "Entry":
+        return cls(name, series, kind, msgspec.json.encode(lines))
+
+    def lines(self) -> list[Line]:
+        return msgspec.json.decode(self.data, type=list[Line])
+
+    def fingerprint(self) -> tuple:
+        return self.name, self.series, self.kind, hash(self.data), self.updates
+
+    def parts(self) -> list["Entry"]:
+        """Itself; or if only its first part has been corrected, that and the automatic rest."""
+        if self.kind != "corrected" or b'"confidences"' not in self.data:
+            return [self]
+        lines = self.lines()
+        written = Entry.of(self.name, self.series, "corrected", [x for x in lines if x.confidences is None])
+        return [written, Entry.of(self.name, self.series, "automatic", [x for x in lines if x.confidences is not None])]
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._database = Database(folder)
+        self.folder, self.file = folder, self._database.file
+
+    def entries(self) -> list[Entry]:
+        """In the order in which they were first added."""
+        with self._database.transaction(write=False) as connection:
+            return self._entries(connection)
+
+    def candidates(self, names: Sequence[str]) -> dict[str, bytes]:
+        """Of those meetings that have any."""
+        with self._database.transaction(write=False) as connection:
+            return {name: data for name in names if (data := self._blob(connection, "candidates", name))}
+
+    def with_candidates(self) -> list[str]:
+        with self._database.transaction(write=False) as connection:
+            found = connection.execute("SELECT name FROM meetings JOIN candidates USING (name) ORDER BY place")
+            return [name for (name,) in found]
+
+    def is_text_only(self) -> bool:
+        with self._database.transaction(write=False) as connection:
+            return _is_text_only(connection)
+
+    def set_text_only(self, text_only: bool) -> None:
+        with self._database.transaction(write=True) as connection:
+            connection.execute("DELETE FROM settings WHERE name = ?", (TEXT_ONLY,))
+            if text_only:
+                connection.execute("INSERT INTO settings VALUES (?)", (TEXT_ONLY,))
+                connection.execute("DELETE FROM candidates")
+                connection.execute("DELETE FROM updates")
+                rewrite(connection)
+
+    def put(self, entries: Sequence[Entry], candidates: Mapping[str, bytes | None] | None = None) -> None:
+        """Add entries, or replace them in their places. One that `candidates` names gets those in place of its own."""
+        self.update(lambda _: (entries, candidates or {}))
+
+    def update(self, change: Callable[[dict[str, Entry]], tuple[Sequence[Entry], Mapping[str, bytes | None]]]) -> None:
+        """`put` what `change` makes of the stored entries, with no other process in between."""
+        with self._database.transaction(write=True) as connection:
+            stored = {entry.name: entry for entry in self._entries(connection)}
+            entries, candidates = change(stored)
+            for entry in entries:
+                old = stored.get(entry.name)
+                entry = entry._replace(series=entry.series or (old.series if old else None))
+                if entry != old:
+                    self._write(connection, entry)
+                if entry.name in candidates and not _is_text_only(connection):
+                    self._put_blob(connection, "candidates", entry.name, candidates[entry.name])
+            for kind in ("automatic", "corrected"):
+                connection.execute(_DROP_OLD_CANDIDATES, (kind, WITH_CANDIDATES))
+
+    def forget(self, is_meant: Callable[[Entry, Line], bool]) -> list[tuple[Entry, Line]]:
+        """Remove lines, and give them.
+
+        A meeting that loses any line loses all its candidates, whose speakers may go by other names. The weights go
+        from there on, since later ones were fitted on those candidates too.
+        """
+        if not self._database.exists():
+            return []
+        removed: list[tuple[Entry, Line]] = []
+        with self._database.transaction(write=True) as connection:
+            for entry in self._entries(connection):
+                lines = entry.lines()
+                if meant := [(entry, line) for line in lines if is_meant(entry, line)]:
+                    self._erase(connection, entry, [line for line in lines if not is_meant(entry, line)])
+                    removed += meant
+            if removed:
+                rewrite(connection)
+        return removed
+
+    def _erase(self, connection: sqlite3.Connection, entry: Entry, left: list[Line]) -> None:
+        self._put_blob(connection, "candidates", entry.name, None)
+        if entry.kind == "corrected":
+            connection.execute(_DROP_LATER_UPDATES, (entry.name,))
+        if left:
+            self._write(connection, Entry.of(entry.name, entry.series, entry.kind, left))
+        else:
+            connection.execute("DELETE FROM meetings WHERE name = ?", (entry.name,))
+
+    def _entries(self, connection: sqlite3.Connection) -> list[Entry]:
+        rows = connection.execute("SELECT name, series, kind, lines, checksum FROM meetings ORDER BY place").fetchall()
+        return [
+            Entry(name, series, kind, self._checked(name, lines, checksum), self._blob(connection, "updates", name))
+            for name, series, kind, lines, checksum in rows
+        ]
+
+    def _blob(self, connection: sqlite3.Connection, table: str, name: str) -> bytes | None:
+        row = connection.execute(f"SELECT data, checksum FROM {table} WHERE name = ?", (name,)).fetchone()
+        return row and self._checked(name, *row)
+
+    def _checked(self, name: str, data: object, checksum: int) -> bytes:
+        if not isinstance(data, bytes) or zlib.crc32(data) != checksum:
+            raise self._database.damaged(f"what is stored of {quoted(name)} fails its checksum")
+        return data
+
+    def _put_blob(self, connection: sqlite3.Connection, table: str, name: str, data: bytes | None) -> None:
+        if data != self._blob(connection, table, name):
+            connection.execute(f"DELETE FROM {table} WHERE name = ?", (name,))
+            if data:
+                connection.execute(f"INSERT INTO {table} VALUES (?, ?, ?)", (name, zlib.crc32(data), data))
+
+    def _write(self, connection: sqlite3.Connection, entry: Entry) -> None:
+        connection.execute(
+            "INSERT INTO meetings (name, series, kind, lines, checksum) VALUES (?, ?, ?, ?, ?) ON CONFLICT (name) DO "
+            "UPDATE SET (series, kind, lines, checksum) = "
+            "(excluded.series, excluded.kind, excluded.lines, excluded.checksum)",
+            (entry.name, entry.series, entry.kind, entry.data, zlib.crc32(entry.data)),
+        )
+        self._put_blob(connection, "updates", entry.name, entry.updates)
+
+
+_DROP_OLD_CANDIDATES = """DELETE FROM candidates WHERE name IN (
+    SELECT name FROM meetings JOIN candidates USING (name) WHERE kind = ? ORDER BY place DESC LIMIT -1 OFFSET ?)"""
+_DROP_LATER_UPDATES = """DELETE FROM updates WHERE name IN (
+    SELECT name FROM meetings WHERE place >= (SELECT place FROM meetings WHERE name = ?))"""
+
+
+def _is_text_only(connection: sqlite3.Connection) -> bool:
+    return connection.execute("SELECT 1 FROM settings WHERE name = ?", (TEXT_ONLY,)).fetchone() is not None

@@ -1,0 +1,160 @@
+"""Learning from corrected transcripts, and saying what was learned."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from rescorer.adaptation import correction_alignment, placement, weight_updates
+from rescorer.adaptation.learned import learned_terms_of
+from rescorer.adaptation.store import WITH_CANDIDATES, Entry, Store
+from rescorer.adaptation.stored_candidates import StoredCandidates
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.records import Utterance
+from rescorer.io.recording import Recording
+from rescorer.lm.weights import LIST_STAGE
+from rescorer.metrics.pairing import in_spoken_order
+from rescorer.metrics.references import references_for
+from rescorer.rescoring.tuning import updating
+
+SHOWN, MAX_LISTED = 6, 20
+STAGES = {
+    LIST_STAGE: "the decoder's hypotheses",
+    "combination": "the recognisers",
+    "corrections": "earlier corrections",
+}
+
+
+class CorrectionBatch:
+    """Gathers what one call of `adapt` will store, so that it is stored all at once."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.stored = {entry.name: entry for entry in store.entries()}
+        self.entries: dict[str, Entry] = {}
+        self._placed: list[placement.Placement] = []
+        self._marked: dict[str, StoredCandidates] = {}
+
+    def knows_meeting(self, name: str) -> bool:
+        return any(entry.kind != "document" for entry in placement.entries_named(self.stored, name))
+
+    def add_document(self, entry: Entry) -> None:
+        self._take(placement.place_entry(self.stored | self.entries, entry))
+
+    def correct(self, entry: Entry, utterances: list[Utterance]) -> None:
+        known, lines = self.stored | self.entries, entry.lines()
+        old = placement.matching_entry(known, entry.name, lines) or known.get(entry.name)
+        if old and old.kind == "corrected" and placement.is_other_part(old.lines(), lines):
+            name = self._take(placement.joined(old, old.lines(), entry))
+        elif (
+            old is None or old.kind == "document" or _is_only_written(old) and not placement.is_same(old.lines(), lines)
+        ):
+            name = self._take(placement.as_new(known, entry))
+            log.info("%s", f"{quoted(name)}: no recognised meeting has this name, so only its words are learned")
+        elif found := correction_alignment.corrected(old.lines(), lines):
+            whole = Entry.of(old.name, entry.series or old.series, "corrected", found.lines + found.rest)
+            name = self._take(placement.Placement(whole, True, placement.replacement(old, whole.lines())))
+            part = f"its first {len(lines)} utterances" if found.rest else "all of it"
+            log.info("%s", f"{quoted(name)}: corrected {part}, with {found.edits} words changed")
+            self._mark(name, utterances)
+        else:
+            log.warning(
+                "%s is not the stored meeting of that name, nor its start (another meeting, or a summary?), and "
+                "teaches nothing; give it another name with --meeting, or say --documents",
+                quoted(entry.name),
+            )
+            return
+        self._log_terms(self.entries[name])
+
+    def _take(self, placed: placement.Placement) -> str:
+        assert placed.entry is not None  # only recognised text is ever turned away
+        self.entries[placed.entry.name] = placed.entry
+        self._placed.append(placed)
+        return placed.entry.name
+
+    def commit(self) -> None:
+        entries = self.entries | self._with_updates() if self._marked else self.entries
+
+        def change(stored: dict[str, Entry]) -> tuple[list[Entry], dict[str, bytes | None]]:
+            if any(stored.get(name) != self.stored.get(name) for name in entries):
+                raise RescorerError(
+                    f"{self._store.folder}: another process changed these meetings meanwhile; try again"
+                )
+            return list(entries.values()), {name: kept.packed() for name, kept in self._marked.items()}
+
+        self._store.update(change)
+        for placed in self._placed:
+            placed.announce()
+        for entry in list(self.entries.values())[:MAX_LISTED]:
+            log.info("%s", f"stored {entry.name} as {_described(entry)}")
+        if len(self.entries) > MAX_LISTED:
+            log.info("and %d more, which `rescorer memory` lists", len(self.entries) - MAX_LISTED)
+
+    def _mark(self, name: str, utterances: list[Utterance]) -> None:
+        """Those of the meeting's candidates that the correction covers get their errors."""
+        if not (data := self._store.candidates([name]).get(name)):
+            return
+        kept, truth = StoredCandidates.unpacked(data), [replace(u, meeting=name) for u in in_spoken_order(utterances)]
+        who = ("id", "speaker", "start", "end", "text")
+        results = in_spoken_order([Utterance(meeting=name, **{k: getattr(u, k) for k in who}) for u in kept.utterances])
+        count = correction_alignment.covered([u.text or "" for u in results], [u.text or "" for u in truth])
+        try:
+            said = references_for([Recording(name, records=list(results[:count]))], truth, None) if count else {}
+        except RescorerError as error:
+            log.warning("%s; its candidates teach nothing", error)
+            return
+        for utterance in kept.utterances:
+            if (name, utterance.id) in said:
+                updating.mark(utterance, said[name, utterance.id])
+        self._marked[name] = kept
+
+    def _with_updates(self) -> dict[str, Entry]:
+        """The latest corrected meeting, with the weights that it and those before it teach."""
+        corrected = [entry for entry in (self.stored | self.entries).values() if entry.kind == "corrected"]
+        earlier = self._store.candidates([entry.name for entry in corrected if entry.name not in self._marked])
+        meetings = {name: StoredCandidates.unpacked(data) for name, data in earlier.items()} | self._marked
+        latest = [entry for entry in corrected if entry.name in meetings][-WITH_CANDIDATES:]
+        meetings = {entry.name: meetings[entry.name] for entry in latest}
+        found = updating.outcomes(meetings, {setup_key for kept in self._marked.values() for setup_key in kept.names})
+        _log_outcomes(list(found.values()), updating.reliabilities(list(meetings.values())))
+        kept = weight_updates.updates_in(latest[-1:]) | {
+            setup_key: own.update for setup_key, own in found.items() if own.update
+        }
+        return {latest[-1].name: latest[-1]._replace(updates=weight_updates.packed(kept) if kept else None)}
+
+    def _log_terms(self, entry: Entry) -> None:
+        terms = learned_terms_of(entry).terms
+        substitutions = list(
+            dict.fromkeys(f"{term.sounds_like[0]} -> {term.text}" for term in terms if term.sounds_like)
+        )
+        names = list(dict.fromkeys(term.text for term in terms))
+        for label, found in (("terms", names), ("mishearings", substitutions)):
+            if found:
+                log.info("%s", f"{len(found)} {label}: {', '.join(found[:SHOWN])}" + ", ..." * (len(found) > SHOWN))
+
+
+def _is_only_written(entry: Entry) -> bool:
+    """No recognised meeting stands behind it."""
+    return entry.kind == "corrected" and all(x.heard is None and x.confidences is None for x in entry.lines())
+
+
+def _described(entry: Entry) -> str:
+    lines = entry.lines()
+    if entry.kind == "document":
+        return f"a document of {placement.word_count(lines)} words"
+    speakers = list(dict.fromkeys(line.speaker for line in lines if line.speaker))
+    names = ", ".join(speakers[:SHOWN]) + ", ..." * (len(speakers) > SHOWN)
+    described = f"a corrected meeting of {placement.word_count(lines)} words" + f", spoken by {names}" * bool(names)
+    like_glossary = len(lines) == len(speakers) > 2 and lines[0].start is None
+    return described + " (if those are terms, forget it and say --documents)" * like_glossary
+
+
+def _log_outcomes(outcomes: Sequence[updating.UpdateOutcome], reliabilities: dict[str, float]) -> None:
+    if reliabilities:
+        shares = ", ".join(f"{name or 'the main one'} {share:.0%}" for name, share in reliabilities.items())
+        log.info("%s", f"right where the recognisers differ: {shares}")
+    for outcome in outcomes:
+        verdict = "new weights kept" if outcome.update else "the weights stay"
+        errors = f"{outcome.errors:.0f} errors before, {outcome.held_out_errors:.0f} on held-out parts"
+        log.info(
+            "%s", f"{outcome.choices} choices among {STAGES.get(outcome.stage, outcome.stage)}: {errors}; {verdict}"
+        )

@@ -1,0 +1,62 @@
+"""Rescoring one recorded meeting, which is the unit of parallel work."""
+
+from dataclasses import dataclass, field
+from threading import Event
+from typing import TYPE_CHECKING
+
+from rescorer.api.secondary_inputs import secondary_outputs
+from rescorer.core.errors import NotStored, RescorerError, fail, log
+from rescorer.core.progress import track
+from rescorer.core.records import Utterance
+from rescorer.io.recording import Recording
+from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.setup import Setup
+
+if TYPE_CHECKING:
+    from rescorer.adaptation.memory import Memory
+
+
+@dataclass
+class Outcome:
+    """Of one meeting."""
+
+    results: list[Utterance] = field(default_factory=list)
+    errors: list[RescorerError] = field(default_factory=list)
+    had_choice: bool = False
+
+
+def rescore_meeting(
+    recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False, stop: Event | None = None
+) -> Outcome:
+    """`stop` cuts it short, as nothing else can in a thread."""
+    outcome = Outcome()
+    on_error = fail if strict else outcome.errors.append
+    adaptation = meeting_log = None
+    if memory:
+        from rescorer.adaptation.store import Entry
+        from rescorer.rescoring.meeting_log import MeetingLog
+
+        meeting_log = MeetingLog()
+        adaptation = memory.adaptation_to(setup.model, memory.store.entries(), recording)
+    unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
+    secondary = secondary_outputs(recording, setup, on_error)
+    outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
+    utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
+    for decision in decisions(utterances, setup, adaptation, on_error, secondary):
+        if stop and stop.is_set():
+            break
+        outcome.had_choice |= len(decision.listed.encoded.hypotheses) > 1 or decision.turn.utterance.lattice is not None
+        outcome.had_choice |= bool(decision.revisions)
+        outcome.results.append(decision.result)
+        if meeting_log:
+            meeting_log.add(decision)
+    if memory and meeting_log and meeting_log.lines:
+        entry = Entry.of(recording.stored_name, recording.named_series, "automatic", meeting_log.lines)
+        try:
+            memory.remember(entry, meeting_log.kept.packed())
+        except NotStored as error:  # the results matter more
+            if strict:
+                log.error("%s", error)
+            else:
+                outcome.errors.append(error)
+    return outcome

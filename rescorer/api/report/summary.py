@@ -1,0 +1,50 @@
+"""What a report or the demo shows of each meeting, without the arrays behind it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from rescorer.api.report.explain import Change, changes, influences
+from rescorer.core.records import Seconds, Utterance
+from rescorer.rescoring.pipeline import Decision
+
+
+@dataclass
+class ShownTurn:
+    before: Utterance
+    after: Utterance
+    speaker: int
+    start: Seconds
+    end: Seconds
+    changes: list[Change]  # empty if nothing changed
+
+
+@dataclass
+class Summary:
+    name: str
+    speakers: dict[int, str] = field(default_factory=dict)
+    items: list[ShownTurn] = field(default_factory=list)
+    bits: dict[tuple[int, int], float] = field(default_factory=dict)  # by (who spoke last, who speaks)
+    words: Counter[tuple[int, int]] = field(default_factory=Counter)
+
+
+def summarise(decisions: Iterable[Decision]) -> list[Summary]:
+    meetings: dict[str, Summary] = {}
+    for decision in decisions:
+        result, turn, top = decision.result, decision.turn, decision.listed.encoded.hypotheses[0]
+        meeting = meetings.setdefault(str(result.meeting), Summary(str(result.meeting)))
+        meeting.speakers[turn.speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
+        before = replace(result, text=top.text, times=top.times, confidences=None)
+        meeting.items.append(ShownTurn(before, result, turn.speaker, turn.start, turn.end, changes(decision)))
+        for other, bits in influences(decision):
+            pair = other, turn.speaker
+            meeting.bits[pair] = meeting.bits.get(pair, 0.0) + bits
+            meeting.words[pair] += 1
+    return list(meetings.values())
+
+
+def clock(time: Seconds) -> str:
+    minutes, seconds = divmod(int(max(time, 0)), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}" if minutes >= 60 else f"{minutes}:{seconds:02d}"

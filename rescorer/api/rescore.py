@@ -1,0 +1,160 @@
+"""Rescoring recorded meetings: in this process, in several, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from rescorer.api.one_meeting import Outcome, rescore_meeting
+from rescorer.api.secondary_inputs import Also, read_with_secondary
+from rescorer.api.unmatched import listed_in, note_unmatched
+from rescorer.biasing.glossary_file import Glossaries
+from rescorer.core import limits
+from rescorer.core.cpus import usable_cores
+from rescorer.core.errors import OnError, RescorerError, expect, fail, log
+from rescorer.core.progress import track
+from rescorer.core.records import Utterance
+from rescorer.core.validation import whole_number
+from rescorer.io.folders import PathLike
+from rescorer.io.formats import ReadOptions
+from rescorer.io.inputs import Inputs, read_recordings
+from rescorer.io.jsonl import Packed
+from rescorer.io.recording import Recording
+from rescorer.lm.model import Model
+from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.scorer import Scorer
+from rescorer.rescoring.setup import Keep, make_setup
+
+if TYPE_CHECKING:
+    from rescorer.adaptation.memory import Memory
+
+
+MAX_AUTOMATIC_JOBS = 4
+BYTES_PER_JOB = 2 << 20  # of JSON; less does not repay a process
+
+
+def rescore(
+    inputs: Inputs,
+    model: Model | PathLike | None = None,
+    *,
+    also: Also = None,
+    glossary: Glossaries = None,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
+    memory: "Memory | PathLike | None" = None,
+    scorers: Sequence[Scorer] = (),
+    passes: int = 1,
+    latency: float = limits.LATENCY,
+    first_pass: bool = False,
+    first_pass_lm: PathLike | None = None,
+    keep: Keep = "winner",
+    beam: float = limits.BEAM,
+    max_states: int = limits.MAX_STATES,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    on_error: OnError | None = None,
+    options: ReadOptions | None = None,
+) -> list[Utterance]:
+    """Give one result for each utterance: meeting by meeting, in order of end time.
+
+    Args:
+        inputs: A recogniser's output: paths, records or dicts, or a list of them.
+        model: A `Model` or its path. None is the embedded model.
+        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+            dict of those by name.
+        glossary: Names and terms to expect: a file, or a list of terms.
+        pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
+        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
+        memory: A `Memory` or its folder. It is updated as each meeting ends.
+        scorers: Your own features of whole hypotheses; see `Scorer`.
+        passes: 2 lets each utterance know the whole first pass.
+        latency: Seconds that a result waits for overlapping speech.
+        first_pass: Give the decoder's own choice.
+        first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        keep: "nbest" or "lattice" adds the rescored list or lattice to each result.
+        beam: Of the lattice search, in log posterior.
+        max_states: At one lattice node.
+        jobs: Processes, or with a pretrained model threads, to spread meetings over. None picks by the work.
+        scheduler: The address of a Dask cluster to use instead.
+        on_error: Takes the error of each bad utterance or file, and the rest go on. Without it the first is raised.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.rescore([{"hypotheses": ["see you", "see who"]}])[0].text
+        'see you'
+    """
+    if jobs is not None and (jobs := whole_number(jobs, "the number of jobs")) < 1:
+        raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
+    expect(on_error, Callable | None, "on_error", "a function")
+    stored = None
+    if memory is not None:
+        from rescorer.adaptation.memory import as_memory
+
+        stored = as_memory(memory)
+    if stored:
+        stored.note_if_new()
+    if stored is None and jobs is None and pretrained is not None:
+        jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
+    setup = make_setup(
+        model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
+        keep=keep, beam=beam, max_states=max_states,
+        glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
+    )  # fmt: skip
+    recordings = read_with_secondary(inputs, also, options, on_error or fail)
+    if jobs is None:
+        jobs = 1 if stored else _useful_jobs(recordings)
+    outcomes: Iterator[Outcome]
+    if stored is None and (scheduler or jobs > 1 and len(recordings) > 1):
+        from rescorer.api.parallel import distributed_outcomes
+
+        outcomes = distributed_outcomes(recordings, setup, jobs, scheduler)
+    else:
+        if scheduler or jobs > 1 and stored:
+            log.info("meetings that share a memory run in order, in this process")
+        outcomes = (rescore_meeting(recording, setup, stored, on_error is None) for recording in recordings)
+    results, had_choice = [], False
+    for outcome in track(outcomes, "Rescoring", len(recordings)) if len(recordings) > 1 else outcomes:
+        for error in outcome.errors:
+            (on_error or fail)(error)
+        results += outcome.results
+        had_choice |= outcome.had_choice
+    if results and not had_choice and not first_pass:
+        log.warning("each utterance has one hypothesis, so there is nothing to choose from; add --also or --glossary")
+    if not first_pass:
+        note_unmatched(listed_in(setup, stored), results)
+    return results
+
+
+def _useful_jobs(recordings: Sequence[Recording]) -> int:
+    size = sum(
+        len(record.json) for recording in recordings for record in recording.records if isinstance(record, Packed)
+    )
+    return max(min(usable_cores(), MAX_AUTOMATIC_JOBS, size // BYTES_PER_JOB), 1)
+
+
+def tag(
+    inputs: Inputs, model: Model | PathLike, *, latency: float = limits.LATENCY, options: ReadOptions | None = None
+) -> list[Utterance]:
+    """Give the records as they are, with `act` set. A list or lattice is tagged by its winner.
+
+    Args:
+        inputs: Transcripts or a recogniser's output.
+        model: A `Model` that was trained on labelled acts, or its path.
+        latency: Seconds that a result waits for overlapping speech.
+        options: How to read files.
+
+    Example:
+        >>> labelled = [{"text": "is it done", "act": "question"}, {"text": "it is done", "act": "statement"}] * 20
+        >>> rescorer.tag([{"text": "is it done"}], rescorer.train(labelled, components=["acts"]))[0].act
+        'question'
+    """
+    setup = make_setup(model, latency=latency)
+    taggers = [component for component in setup.model.components if component.name == "acts"]
+    if not taggers:
+        raise RescorerError('the model has no `acts` component; train it on transcripts with "act" labels')
+    recordings = read_recordings(inputs, options, "transcripts")
+    return [
+        replace(decision.turn.utterance, act=decision.result.act)
+        for recording in track(recordings, "Tagging", len(recordings))
+        for decision in decisions(recording.utterances(), setup)
+    ]

@@ -1,0 +1,140 @@
+"""Reading the other recognisers' output, and pairing its meetings with the main input's."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import msgspec
+
+from rescorer.combination.screening import SecondaryOutputs, same_speech, screened
+from rescorer.core import limits
+from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
+from rescorer.core.records import Utterance, best_text, source_of
+from rescorer.io.formats import ReadOptions
+from rescorer.io.inputs import Inputs, listed, read_recordings
+from rescorer.io.jsonl import Packed, source_in
+from rescorer.io.naming import names_of
+from rescorer.io.recording import Recording
+from rescorer.lm.search.hypotheses import usable_times
+from rescorer.rescoring.first_pass import own_choice
+from rescorer.rescoring.setup import Setup
+
+Also = Inputs | Iterable[Inputs] | Mapping[str, Inputs] | None
+
+
+def read_with_secondary(
+    inputs: Inputs, also: Also, options: ReadOptions | None, on_error: OnError = fail
+) -> list[Recording]:
+    """The main input's meetings, each with the same meeting from the others. The format of those is detected."""
+    inputs = listed(inputs)
+    recordings = read_recordings(inputs, options, on_error=on_error)
+    for recording in recordings:
+        _split_by_source(recording)
+    given = _each_recogniser(also)
+    if len(given) > limits.MAX_RECOGNISERS:
+        raise RescorerError(f"{len(given)} other recognisers are over the limit of {limits.MAX_RECOGNISERS}")
+    if not given:
+        return recordings
+    options = options and replace(options, format=None)
+    found = [read_recordings(items, options, on_error=on_error) for _, items in given]
+    main, *names = _names([(None, inputs), *given], [recordings, *found])
+    for recording in recordings:
+        recording.source = recording.source or main
+    for name, theirs in zip(names, found, strict=True):
+        _pair(recordings, theirs, name)
+    return recordings
+
+
+def secondary_outputs(recording: Recording, setup: Setup, on_error: OnError = fail) -> SecondaryOutputs | None:
+    """The other recognisers' own choices, in order of start."""
+    if not recording.others or setup.first_pass:
+        return None
+    by_source = {name: _transcripts(other, setup, on_error) for name, other in recording.others.items()}
+    main = _transcripts(recording, setup, lambda _: None, timed=False)  # its errors are reported as it is rescored
+    return screened(recording.name, main, SecondaryOutputs(recording.source, by_source))
+
+
+def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: bool = True) -> list[Utterance]:
+    found = []
+    for u in recording.utterances(on_error):
+        try:
+            best = own_choice(u, setup)
+        except RescorerError as error:
+            on_error(RescorerError(f"meeting {quoted(u.meeting)}, utterance {quoted(u.id)}: {error}"))
+            continue
+        times = usable_times(best, u) if timed else best.times
+        found.append(msgspec.structs.replace(u, text=best.text, times=times, hypotheses=None, lattice=None))
+    return found if any(u.start is None for u in found) else sorted(found, key=lambda u: u.start or 0.0)
+
+
+def _split_by_source(recording: Recording) -> None:
+    """A stream's log holds several recognisers. A `source` with other speech than the main one's is just a field."""
+    if not any(_source(record) for record in recording.records):
+        return
+    by_source: dict[str, Recording] = {}
+    for record in recording.records:
+        by_source.setdefault(_source(record) or "", Recording(recording.name, recording.series)).records.append(record)
+    main = "" if "" in by_source else next(iter(by_source))
+    said = {name: _texts(part) for name, part in by_source.items()} if len(by_source) > 1 else {}
+    others = [name for name in said if name != main and same_speech(said[main], said[name])][: limits.MAX_RECOGNISERS]
+    if others:
+        moved = {id(record) for name in others for record in by_source[name].records}
+        recording.records = [record for record in recording.records if id(record) not in moved]
+        recording.source, recording.others = main, {name: by_source[name] for name in others}
+
+
+def _source(record: Packed | Utterance) -> str | None:
+    return source_in(record.json) if isinstance(record, Packed) else source_of(record)
+
+
+def _texts(recording: Recording) -> list[str]:
+    return [best_text(utterance) for utterance in recording.utterances(lambda _: None)]
+
+
+def _each_recogniser(also: Also) -> list[tuple[str | None, list]]:
+    if isinstance(also, Mapping) and not _is_record(also):
+        return [(str(name), listed(items)) for name, items in also.items()]
+    items = [] if also is None else listed(also)  # type: ignore[arg-type]
+    if items and all(map(_is_record, items)):
+        return [(None, items)]
+    return [(None, listed(item)) for item in items]
+
+
+def _is_record(item: object) -> bool:
+    return (
+        isinstance(item, Utterance)
+        or isinstance(item, Mapping)
+        and any(key in item for key in ("text", "hypotheses", "lattice", "event"))
+    )
+
+
+def _names(given: Sequence[tuple[str | None, list]], found: Sequence[list[Recording]]) -> list[str]:
+    """The caller's name, or the records' `source`, or else from the paths. The main input may stay without one."""
+    paths = {
+        i: str(items[0]) for i, (_, items) in enumerate(given) if items and isinstance(items[0], str | os.PathLike)
+    }
+    from_paths = dict(zip(paths, names_of(list(paths.values())), strict=True))
+    names: list[str] = []
+    for place, ((name, _), recordings) in enumerate(zip(given, found, strict=True)):
+        first = next(recordings[0].replay(lambda _: None), None) if recordings else None
+        name = name or first and source_of(first) or from_paths.get(place, "")
+        names.append(f"{name or 'also'} {place}" if place and (not name or name in names) else name)
+    return names
+
+
+def _pair(ours: list[Recording], theirs: list[Recording], name: str) -> None:
+    by_name = {recording.name: recording for recording in theirs}
+    if len(ours) == len(theirs) == 1:
+        by_name = {ours[0].name: theirs[0]}
+    missing = [recording.name for recording in ours if recording.name not in by_name]
+    if missing:
+        log.warning(
+            "%s has no output for %d of %d meetings, such as %s; it abstains there",
+            quoted(name),
+            len(missing),
+            len(ours),
+            quoted(missing[0]),
+        )
+    for recording in ours:
+        if recording.name in by_name:
+            recording.others[name] = by_name[recording.name]

@@ -1,0 +1,53 @@
+"""One open meeting of a stream, and which of its recognisers is the main one."""
+
+from dataclasses import dataclass, field
+
+from rescorer.core import limits
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.records import Utterance, source_of
+from rescorer.meeting.meeting import Meeting
+from rescorer.rescoring.meeting_log import MeetingLog
+from rescorer.rescoring.pipeline import Decision, Pipeline
+
+
+@dataclass
+class MeetingSession:
+    """Events without a `source` are the main recogniser's, and so are those that name `main`.
+
+    If nobody has said which that is, it is the first source to be heard, until an event without one comes.
+    """
+
+    pipeline: Pipeline
+    meeting: Meeting[Decision]
+    name: str  # in the memory
+    series: str | None
+    main: str | None
+    guessed: bool = False
+    heard_at: float = 0.0
+    meeting_log: MeetingLog = field(default_factory=MeetingLog)
+
+    def is_main(self, record: Utterance) -> bool:
+        """For an utterance or a partial one. The first such call may settle the question."""
+        source = source_of(record)
+        if self.main is None:
+            self.main, self.guessed = source or "", source is not None
+        elif source is None and self.guessed:
+            for pending in self.meeting.withdraw():
+                self.add_secondary(pending)
+            self.main, self.guessed = "", False
+        self.pipeline.others.main = self.main
+        return source in (None, self.main)
+
+    def add_secondary(self, record: Utterance) -> None:
+        """Another recogniser's event. It never moves the clock, which may not be its own."""
+        source, known = source_of(record) or "", self.pipeline.others.names
+        if source not in known and record.event is None:
+            if len(known) >= limits.MAX_RECOGNISERS:
+                raise RescorerError(f"{quoted(source)} is over the limit of {limits.MAX_RECOGNISERS} other recognisers")
+            if self.guessed and source != self.main:
+                log.warning(
+                    "meeting %s: %s came first, so it is the main recogniser (see --main); %s only votes",
+                    *map(quoted, (record.meeting, self.main, source)),
+                )
+        self.pipeline.add_secondary(source, record)
+        self.meeting.waits_without_times = True

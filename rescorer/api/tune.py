@@ -1,0 +1,85 @@
+"""Tuning a model's decision for word errors on one decoder's output."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from rescorer.adaptation.memory import Memory, as_memory
+from rescorer.api.replay import replayed
+from rescorer.api.secondary_inputs import Also, read_with_secondary
+from rescorer.biasing.glossary_file import Glossaries
+from rescorer.core import limits
+from rescorer.core.errors import RescorerError, log
+from rescorer.io.folders import PathLike
+from rescorer.io.formats import ReadOptions
+from rescorer.io.inputs import Inputs
+from rescorer.lm.model import Model, as_model
+from rescorer.metrics.references import references_for
+from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.scorer import Scorer
+from rescorer.rescoring.setup import Setup, make_setup
+from rescorer.rescoring.tuning.stages import advised_stages, plain_stages
+
+
+def tune(
+    inputs: Inputs,
+    references: Inputs,
+    model: Model | PathLike | None = None,
+    *,
+    also: Also = None,
+    glossary: Glossaries = None,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
+    memory: Memory | PathLike | None = None,
+    scorers: Sequence[Scorer] = (),
+    passes: int = 1,
+    latency: float = limits.LATENCY,
+    first_pass_lm: PathLike | None = None,
+    lexical: bool = True,
+    options: ReadOptions | None = None,
+) -> Model:
+    """Give a copy of the model with weights that minimise expected word errors, or that change nothing if none help.
+
+    Args:
+        inputs: A recogniser's output: paths, records or dicts, or a list of them.
+        references: What was really said in them.
+        model: A `Model` or its path. None is the embedded model.
+        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+            dict of those by name.
+        glossary: Names and terms to expect: a file, or a list of terms.
+        pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
+        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
+        memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
+        scorers: Your own features of whole hypotheses; see `Scorer`.
+        passes: 2 lets each utterance know the whole first pass.
+        latency: Seconds that a result waits for overlapping speech.
+        first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        lexical: Allow weights for single words and bigrams.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.tune("demo/nbest.jsonl", "demo/reference.jsonl", "demo/demo.model").save("tuned.model")
+    """
+    untuned = replace(as_model(model), weights=None, span_weights={}, pretrained=None, selection=None)
+    setup = make_setup(
+        untuned, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
+        passes=passes, latency=latency, shortlist=False, options=options,
+    )  # fmt: skip
+    recordings = read_with_secondary(inputs, also, options)
+    truth = references_for(recordings, references, options)
+    if stored := as_memory(memory):
+        stored.note_if_new()
+
+    def decided(current: Setup) -> Iterator[tuple[Decision, list[str]]]:
+        found = replayed(recordings, replace(current, model=current.model.deciding), stored)
+        return ((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
+
+    tuned, reports = plain_stages(replace(setup, pretrained=None), decided, lexical)
+    if not reports:
+        raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
+    if setup.pretrained:
+        tuning, more_reports = advised_stages(replace(setup, model=tuned), decided, lexical)
+        tuned, reports = replace(tuned, pretrained=tuning), reports | more_reports
+    if all(report["changes nothing"] for report in reports.values()):
+        log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
+    notes = {key: value for key, value in tuned.notes.items() if not key.endswith("tuning")}
+    return replace(tuned, notes=notes | reports)

@@ -1,0 +1,35 @@
+"""Telling the user which of their terms never came up."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from rescorer.biasing.glossary import Glossary
+from rescorer.core.errors import log
+from rescorer.core.records import Utterance
+from rescorer.rescoring.setup import Setup
+
+if TYPE_CHECKING:
+    from rescorer.adaptation.memory import Memory
+
+SHOWN = 10
+
+
+def listed_in(setup: Setup, memory: "Memory | None") -> list[Glossary]:
+    """The glossaries that people wrote."""
+    found = [setup.glossary]
+    if memory:
+        from rescorer.adaptation.learned import documented
+
+        found.append(documented(memory.store.entries()))
+    return [glossary for glossary in found if glossary]
+
+
+def unmatched(glossaries: Sequence[Glossary], results: Sequence[Utterance]) -> list[str]:
+    texts = [result.text or "" for result in results]
+    return list(dict.fromkeys(term for glossary in glossaries for term in glossary.unmatched(texts)))
+
+
+def note_unmatched(glossaries: Sequence[Glossary], results: Sequence[Utterance]) -> None:
+    if terms := unmatched(glossaries, results):
+        more = f" and {len(terms) - SHOWN} more, which `report` lists" * (len(terms) > SHOWN)
+        log.info("terms that never matched: %s", ", ".join(terms[:SHOWN]) + more)

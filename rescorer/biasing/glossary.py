@@ -1,0 +1,114 @@
+"""A set of terms, with the parts of them that may be spoken alone, ready to be searched by sound."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from rescorer.biasing.bonuses import Bonuses
+from rescorer.biasing.english import COMMON, OBSCURE, RARE
+from rescorer.biasing.phonetic_index import PhoneticIndex
+from rescorer.biasing.pronunciation import pronounce_words
+from rescorer.biasing.spelling import normalise_word, word_zipf
+
+MIN_PART_LETTERS = 3  # letters
+
+
+class Term(NamedTuple):
+    text: str  # as it goes out
+    sounds_like: tuple[str, ...] = ()
+
+
+class Target(NamedTuple):
+    """A term, or one or two of its words of which one is no common word."""
+
+    words: tuple[str, ...]
+    tokens: tuple[str, ...]
+    whole: bool
+    heard_as: tuple[str, ...] = ()  # a "sounds like" spelling, by which it is found
+
+
+class Glossary:
+    """Immutable. Repeated terms count once, in their first spelling."""
+
+    def __init__(self, terms: Iterable[Term], source: str) -> None:
+        self.source = source  # for the report
+        self.corrections: Counter[tuple[str, str]] = Counter()  # these three are empty unless it is `LearnedGlossary`
+        self.written: Counter[str] = Counter()
+        self.origins: dict[str, list[int]] = {}  # by key: the numbers of the meetings that have it
+        merged: dict[tuple[str, ...], Term] = {}
+        for term in terms:
+            if any(tokens := tuple(map(normalise_word, term.text.split()))):
+                first = merged.setdefault(tokens, term)
+                merged[tokens] = Term(first.text, tuple(dict.fromkeys(first.sounds_like + term.sounds_like)))
+        self.terms = list(merged.values())
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        found: dict[tuple, Target] = {}
+        for target in sorted((target for term in self.terms for target in targets_of(term)), key=lambda t: not t.whole):
+            found.setdefault((target.tokens, target.heard_as), target)
+        return list(found.values())
+
+    @cached_property
+    def bonuses(self) -> Bonuses:
+        """A part counts only if it is a name of its own: one obscure word with a capital."""
+        whole = [target.words for target in self.targets if target.whole and not target.heard_as]
+        parts = [target.words for target in self.targets if not target.whole and len(target.words) == 1]
+        return Bonuses(whole + [(word,) for (word,) in parts if word[:1].isupper() and word_zipf(word) < OBSCURE])
+
+    @cached_property
+    def index(self) -> PhoneticIndex:
+        return PhoneticIndex([pronounce_words(target.heard_as or target.words) for target in self.targets])
+
+    @cached_property
+    def entries(self) -> dict[tuple[str, ...], int]:
+        """The targets' places, by their keys."""
+        return {target.tokens: entry for entry, target in enumerate(self.targets) if not target.heard_as}
+
+    @cached_property
+    def companions(self) -> dict[str, list[str]]:
+        """By a word's key: the rare words that share a term with it."""
+        found = defaultdict(list)
+        for term in self.terms:
+            words = term.text.split()
+            for rare in (normalise_word(word) for word in words if len(words) > 1 and word_zipf(word) < RARE):
+                for other in set(map(normalise_word, words)) - {rare}:
+                    found[other].append(rare)
+        return dict(found)
+
+    def unmatched(self, texts: Iterable[str]) -> list[str]:
+        """The terms that these texts have neither whole nor by an obscure word."""
+        said = [list(map(normalise_word, text.split())) for text in texts]
+        sizes = {len(term.text.split()) for term in self.terms} | {1}
+        runs = {
+            tuple(tokens[at : at + size]) for tokens in said for size in sizes for at in range(len(tokens) - size + 1)
+        }
+        unspaced = "".join(own for tokens in said for own in tokens if not own.isascii())
+
+        def is_there(target: Target) -> bool:
+            counts = target.whole or min(map(word_zipf, target.words)) < OBSCURE
+            return counts and (target.tokens in runs or not target.tokens[0].isascii() and target.tokens[0] in unspaced)
+
+        def has_matched(term: Term) -> bool:
+            hopeless = term.text.isascii() and not any((normalise_word(word),) in runs for word in term.text.split())
+            return not hopeless and any(map(is_there, targets_of(term)))
+
+        return [term.text for term in self.terms if not has_matched(term)]
+
+
+def targets_of(term: Term) -> Iterator[Target]:
+    words = tuple(term.text.split())
+    tokens = tuple(map(normalise_word, words))
+    yield Target(words, tokens, True)
+    yield from (Target(words, tokens, True, tuple(spelling.split())) for spelling in term.sounds_like)
+    if len(words) > 1:
+        distinctive = [len(normalise_word(word)) >= MIN_PART_LETTERS and word_zipf(word) < COMMON for word in words]
+        for size in (1, 2):
+            for first in range(len(words) - size + 1):
+                part = slice(first, first + size)
+                if any(distinctive[part]) and all(tokens[part]):
+                    yield Target(words[part], tokens[part], False)

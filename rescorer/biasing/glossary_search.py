@@ -1,0 +1,61 @@
+"""One glossary in one meeting."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from rescorer.biasing.english import COMMON, RARE
+from rescorer.biasing.glossary import Glossary
+from rescorer.biasing.learned_terms import LearnedGlossary, grams
+from rescorer.biasing.phonetic_index import Match, PhoneticIndex
+from rescorer.biasing.words import WordInfo
+
+MAX_EXPECTED = 500
+# The speech is past the corrected part of its meeting when few of its latest runs of words are in that part.
+RECENT_GRAMS, FEW_KNOWN = 40, 0.1
+
+
+class GlossarySearch:
+    """The glossary's words that have come up are sought everywhere, and not only at doubtful words."""
+
+    def __init__(self, glossary: Glossary) -> None:
+        self.glossary = glossary
+        self._hits: Counter[int] = Counter()  # its rare words that have come up, by their origin
+        self._expected: dict[int, bytes] = {}  # by entry
+        self._expected_index: PhoneticIndex | None = None
+        self._known: deque[bool] = deque(maxlen=RECENT_GRAMS)
+
+    def note(self, words: Sequence[WordInfo]) -> None:
+        for word in words:
+            entry = self.glossary.entries.get((word.normalised,))
+            if entry is not None and entry not in self._expected and word.zipf < COMMON:
+                self._hits.update(self._origins(word.normalised) * (word.zipf < RARE))
+                if len(self._expected) >= MAX_EXPECTED:
+                    del self._expected[next(iter(self._expected))]
+                self._expected[entry], self._expected_index = word.phones, None
+
+    def hits(self, token: str) -> int:
+        """The rare words that have come up of those that were listed, or corrected, together with this one."""
+        return max(self._hits[origin] for origin in self._origins(token))
+
+    def _origins(self, token: str) -> list[int]:
+        return self.glossary.origins.get(token, [0])
+
+    def matches(self, words: Sequence[WordInfo], doubtful: list[bool]) -> list[Match]:
+        """For each utterance in turn."""
+        if self._is_corrected(words):
+            return []
+        self.note(words)
+        sounds = [word.phones for word in words]
+        found = self.glossary.index.matches(sounds, doubtful)
+        if self._expected:
+            self._expected_index = self._expected_index or PhoneticIndex(list(self._expected.values()))
+            entries, everywhere = list(self._expected), [True] * len(sounds)
+            found += [m._replace(entry=entries[m.entry]) for m in self._expected_index.matches(sounds, everywhere)]
+        return list(dict.fromkeys(found))
+
+    def _is_corrected(self, words: Sequence[WordInfo]) -> bool:
+        """A correction must not reach the very speech that it corrects."""
+        if not isinstance(self.glossary, LearnedGlossary) or self.glossary.own_grams is None:
+            return False
+        self._known.extend(gram in self.glossary.own_grams for gram in grams([word.normalised for word in words]))
+        return not self._known or sum(self._known) > FEW_KNOWN * len(self._known)

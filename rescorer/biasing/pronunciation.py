@@ -1,0 +1,103 @@
+"""A word's pronunciation as a string of bytes, a phone each, and what it costs to hear one phone for another."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache, lru_cache
+
+import numpy as np
+
+from rescorer.biasing.english import RARE, listed_phones, zipf
+from rescorer.biasing.letter_to_sound import guessed_phones
+from rescorer.core.compiled import compiled
+
+VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split()
+PHONES = [*VOWELS, *"B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split()]
+GAP = len(PHONES)  # in the table of costs: no phone
+_CODES = {phone: code for code, phone in enumerate(PHONES)}
+# The cost of confusing any two of a group. Phones that share no group cost 1.
+_CONFUSIONS = {
+    0.3: "AH IH,AH EH,AH AA,AH AE,AH OW,AH UH,AA AO,AA AE,IH IY,IH EH,EH AE,EH EY,UH UW,AO OW,AA OW,AH ER,ER R,"
+    "S Z,T D,P B,K G,F V,TH DH,CH JH,SH ZH,M N NG,IY Y,UW W",
+    0.5: " ".join(VOWELS) + ",S SH,CH SH,JH ZH,B V,V W,F TH,T TH,D DH,JH Y,G JH",
+    0.65: "P T K,B D G,F TH S,L R,L W,CH K,CH T,P F,D N,L N,B M,K HH,JH HH",
+}
+_WEAK, WEAK_GAP, STRONG_GAP = [*VOWELS, "HH", "Y", "W", "R", "T", "D"], 0.6, 0.8
+_DIGITS = "zero one two three four five six seven eight nine".split()
+_PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z']+|\d|&")
+_LETTERS = str.maketrans({"ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "æ": "ae", "ß": "ss", "\u2019": "'"})
+SPELLED_OUT = 3  # capitals, or fewer, that are no word are said letter by letter
+MIN_HALF_LETTERS = 4  # letters, of a compound
+ALIKE = 0.5  # the most cost a phone
+MAX_WORD_LETTERS = 40  # letters
+
+
+@cache
+def costs() -> np.ndarray:
+    table = np.ones((GAP + 1, GAP + 1), np.float32)
+    for cost, groups in sorted(_CONFUSIONS.items(), reverse=True):
+        for group in groups.split(","):
+            codes = [_CODES[phone] for phone in group.split()]
+            table[np.ix_(codes, codes)] = cost
+    table[GAP, :GAP] = table[:GAP, GAP] = [WEAK_GAP if phone in _WEAK else STRONG_GAP for phone in PHONES]
+    np.fill_diagonal(table, 0)
+    return table
+
+
+@lru_cache(maxsize=1 << 17)
+def pronounce(word: str) -> bytes:
+    """Of a written word. It is empty for one in another script than the Latin."""
+    plain = word if word.isascii() else _without_accents(word)
+    if len(plain) > MAX_WORD_LETTERS or not plain.isascii():
+        return b""
+    listed = listed_phones(plain.lower())
+    return _coded(listed or [phone for part in _PARTS.findall(plain) for phone in _phones(part)])
+
+
+def pronounce_words(words: Iterable[str]) -> bytes:
+    return b"".join(map(pronounce, words))
+
+
+def _without_accents(word: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", word.translate(_LETTERS)) if not unicodedata.combining(c))
+
+
+def _coded(phones: list[str]) -> bytes:
+    return bytes(map(_CODES.__getitem__, phones))
+
+
+def _phones(part: str) -> list[str]:
+    word = _DIGITS[int(part)] if part.isdigit() else "and" if part == "&" else part.lower()
+    if listed := listed_phones(word):
+        return listed
+    letters = word.replace("'", "")
+    if part.isupper() and len(part) <= SPELLED_OUT or not re.search("[aeiouy]", letters):
+        return [phone for letter in letters for phone in listed_phones(letter + ".") or ()]
+    for cut in range(MIN_HALF_LETTERS, len(letters) - MIN_HALF_LETTERS + 1):
+        if zipf(letters[:cut]) > RARE < zipf(letters[cut:]):
+            return _phones(letters[:cut]) + _phones(letters[cut:])
+    return guessed_phones(letters)
+
+
+def sounds_alike(words: Iterable[str], others: Iterable[str]) -> bool:
+    """Roughly: enough for one to be a mishearing of the other."""
+    one, other = pronounce_words(words), pronounce_words(others)
+    return bool(one and other) and phone_distance(one, other) <= ALIKE * min(len(one), len(other))
+
+
+def phone_distance(one: bytes, other: bytes) -> float:
+    """The cheapest way to hear one as the other."""
+    return _distance(one, other, costs())
+
+
+@compiled
+def _distance(one: bytes, other: bytes, table: np.ndarray) -> float:
+    row = np.zeros(len(other) + 1)
+    for j in range(len(other)):
+        row[j + 1] = row[j] + table[GAP, other[j]]
+    for phone in one:
+        diagonal, row[0] = row[0], row[0] + table[phone, GAP]
+        for j in range(len(other)):
+            best = min(diagonal + table[phone, other[j]], row[j + 1] + table[phone, GAP], row[j] + table[GAP, other[j]])
+            diagonal, row[j + 1] = row[j + 1], best
+    return row[-1]

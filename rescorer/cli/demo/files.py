@@ -1,0 +1,53 @@
+"""Writing the demo's files, but never over somebody's own."""
+
+from pathlib import Path
+
+from rescorer.api.report.page import report
+from rescorer.cli.demo import meetings
+from rescorer.core import validation
+from rescorer.core.errors import RescorerError
+from rescorer.core.records import Utterance
+from rescorer.io.atomic import write_atomically
+from rescorer.lm.model import Model
+
+MODEL, REPORT, EARLIER = "demo.model", "report.html", "earlier.txt"
+
+
+def _lines(records: list[Utterance]) -> bytes:
+    return b"".join(validation.encode(record) + b"\n" for record in records)
+
+
+def _inputs() -> dict[str, bytes]:
+    _, main, second = meetings.two_recognisers()
+    said, lists = meetings.one_decoder()
+    return {
+        "main.jsonl": _lines(main),
+        "second.jsonl": _lines(second),
+        "names.txt": meetings.packaged("names.txt").encode(),
+        EARLIER: meetings.packaged(EARLIER).encode(),
+        "nbest.jsonl": _lines(lists),
+        "reference.jsonl": _lines(said),
+    }
+
+
+def check_folder(folder: Path) -> None:
+    """An input must be as the demo writes it. The model and the report are the demo's if they lie beside its text."""
+    foreign = [
+        name
+        for name, content in _inputs().items()
+        if (folder / name).exists() and (folder / name).read_bytes() != content
+    ]
+    if not (folder / EARLIER).exists():
+        foreign += [name for name in (MODEL, REPORT) if (folder / name).exists()]
+    if foreign:
+        raise RescorerError(f"{folder / foreign[0]}: the demo would replace this file of yours; name another folder")
+
+
+def keep(folder: Path, model: Model) -> list[str]:
+    """Gives the files' names."""
+    inputs = _inputs()
+    for name, content in inputs.items():
+        write_atomically(folder / name, [content])
+    model.save(folder / MODEL)
+    report(folder / "nbest.jsonl", folder / REPORT, model, references=folder / "reference.jsonl")
+    return [*inputs, MODEL, REPORT]

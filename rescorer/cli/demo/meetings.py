@@ -1,0 +1,70 @@
+"""The demo's made-up meetings, and what made-up recognisers heard of them."""
+
+import math
+import re
+from collections.abc import Iterator
+from importlib.resources import files
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from rescorer.core.records import Hypothesis, TimeSpan, Utterance, even_times
+
+SECONDS_PER_WORD = PAUSE = 0.3
+_CHOICE = re.compile(r"\{(=?)(.*?)\}")
+
+
+class ScriptLine(NamedTuple):
+    said: Utterance
+    wordings: list[str]  # for each of the script's `{right|other|other}`
+    marked: bool  # with a `=`
+
+
+def packaged(name: str) -> str:
+    return files("rescorer.cli.demo").joinpath(name).read_text()
+
+
+def _script(name: str, meeting: str) -> Iterator[ScriptLine]:
+    start = 0.0
+    for number, line in enumerate(packaged(name).splitlines(), 1):
+        speaker, _, text = line.partition(": ")
+        choice = _CHOICE.search(text)
+        wordings = [_CHOICE.sub(words, text) for words in choice[2].split("|")] if choice else [text]
+        end = round(start + SECONDS_PER_WORD * len(wordings[0].split()), 2)
+        said = Utterance(id=f"u{number}", meeting=meeting, speaker=speaker, start=start, end=end, text=wordings[0])
+        yield ScriptLine(said, wordings, bool(choice and choice[1]))
+        start = round(end + PAUSE, 2)
+
+
+def _times(text: str, said: Utterance) -> list[TimeSpan]:
+    return [(round(a, 2), round(b, 2)) for a, b in even_times(len(text.split()), said.start or 0, said.end or 0)]
+
+
+def earlier() -> list[Utterance]:
+    lines = (line.split(": ") for line in packaged("earlier.txt").splitlines())
+    return [Utterance(speaker=speaker, text=text) for speaker, text in lines]
+
+
+def two_recognisers() -> tuple[list[Utterance], list[Utterance], list[Utterance]]:
+    """What was said, and what the main and the second recogniser wrote: the script's `{said|main|second}`."""
+    said, main, second = [], [], []
+    for line in _script("recognisers.txt", "made-up call"):
+        _, by_main, by_second = line.wordings if len(line.wordings) > 1 else line.wordings * 3
+        said.append(line.said)
+        main.append(replace(line.said, text=by_main))
+        second.append(replace(line.said, text=by_second))
+    return said, main, second
+
+
+def one_decoder() -> tuple[list[Utterance], list[Utterance]]:
+    """What was said, and N-best lists. Of the script's `{right|wrong}`, wrong is ranked first, unless it is marked."""
+    said, lists = [], []
+    for line in _script("lists.txt", "made-up meeting"):
+        ranked = line.wordings if line.marked else [*line.wordings[1::-1], *line.wordings[2:]]
+        hypotheses = [
+            Hypothesis(text, _times(text, line.said), score=-round(50 + 2 * math.log1p(rank), 2))
+            for rank, text in enumerate(ranked)
+        ]
+        said.append(line.said)
+        lists.append(replace(line.said, text=None, hypotheses=hypotheses))
+    return said, lists

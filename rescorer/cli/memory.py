@@ -1,0 +1,63 @@
+"""The `memory` command."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rescorer.cli import guards
+from rescorer.cli import options as shared
+from rescorer.core.errors import RescorerError, log
+
+
+def memory(
+    folder: Annotated[str | None, Argument(metavar="DIR", help="The memory's folder.")] = None,
+    named: Annotated[
+        str | None, Option("--memory", metavar="DIR", help="Name the folder as the other commands do.")
+    ] = None,
+    model: shared.OptionalModel = None,
+    series: Annotated[
+        str | None, Option("--series", metavar="NAME", help="Weigh or export the model for this series of meetings.")
+    ] = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    forget_meeting: Annotated[
+        list[str] | None, Option("--forget-meeting", metavar="NAME", help="Erase this meeting. It may be repeated.")
+    ] = None,
+    forget_speaker: Annotated[
+        list[str] | None,
+        Option("--forget-speaker", metavar="NAME", help="Erase what this speaker said. It may be repeated."),
+    ] = None,
+    text_only: Annotated[
+        bool | None,
+        Option("--text-only/--keep-candidates", help="Erase the meetings' candidates and keep no more, or keep them."),
+    ] = None,
+    arpa: Annotated[
+        str | None, Option("--arpa", metavar="FILE", help="Write the adapted model as an ARPA file.")
+    ] = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """List what a memory holds, forget part of it, or export the adapted model."""
+    stored = shared.memory_from(folder or named, scopes, incremental)
+    if stored is None:
+        raise RescorerError("name the memory's folder")
+    if folder and named and folder != named:
+        raise RescorerError(f"name one memory, not both {folder} and {named}")
+    if arpa:
+        guards.check_arpa(arpa, [model])
+    forgets = bool(forget_meeting or forget_speaker)
+    if forgets:
+        stored.forget(meeting=forget_meeting, speaker=forget_speaker)
+    if text_only is not None:
+        stored.note_if_new()
+        stored.keep_text_only(text_only)
+        log.info("the memory keeps %s from now on", "text only" if text_only else "candidates too")
+    if arpa:
+        stored.export_arpa(arpa, model, series)
+    if as_json:
+        shared.print_json(stored.describe(model, series))
+    elif not forgets and not arpa and text_only is None:
+        found = stored.describe(model, series)
+        for item in found["meetings"]:
+            line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "
+            print(shared.printable(line + ", ".join(item["speakers"])))
+        print("weights:", shared.mixture_weights(found))

@@ -1,0 +1,28 @@
+"""The `perplexity` command."""
+
+from dataclasses import asdict
+from typing import Any
+
+import rescorer
+from rescorer.cli import options as shared
+from rescorer.core import limits
+
+
+@shared.reads_files
+def perplexity(
+    inputs: shared.Paths,
+    model: shared.ModelPath,
+    memory: shared.MemoryPath = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    latency: shared.Latency = limits.LATENCY,
+    as_json: shared.AsJson = False,
+    options: Any = None,
+) -> None:
+    """Measure a model on transcripts, with live context only."""
+    stored = shared.memory_from(memory, scopes, incremental)
+    found = rescorer.perplexity(inputs, model, memory=stored, latency=latency, options=options)
+    if as_json:
+        shared.print_json(asdict(found))
+    else:
+        print(f"perplexity {found.perplexity:.2f} on {found.tokens} tokens; {found.unknown} unknown words left out")

@@ -1,0 +1,47 @@
+"""The `report` command."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import rescorer
+from rescorer.cli import guards
+from rescorer.cli import options as shared
+from rescorer.core import limits
+
+
+@shared.reads_files
+def report(
+    inputs: shared.Paths,
+    output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
+    model: shared.OptionalModel = None,
+    also: shared.Also = None,
+    glossary: shared.Glossary = None,
+    pretrained: shared.Pretrained = None,
+    about: shared.About = None,
+    ref: Annotated[
+        list[str] | None, Option("--ref", metavar="REF", help="Show error rates against these references.")
+    ] = None,
+    memory: shared.MemoryPath = None,
+    passes: shared.Passes = 1,
+    latency: shared.Latency = limits.LATENCY,
+    options: Any = None,
+) -> None:
+    """Write an HTML page of what rescoring changed, and why."""
+    guards.check_report(
+        output, [*inputs, *(also or []), *(ref or []), model, pretrained, about, *(glossary or [])], options
+    )
+    rescorer.report(
+        inputs,
+        output,
+        model,
+        also=also,
+        glossary=glossary,
+        pretrained=pretrained,
+        about=about,
+        references=ref or None,
+        memory=memory,
+        passes=passes,
+        latency=latency,
+        options=options,
+    )

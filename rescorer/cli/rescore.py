@@ -1,0 +1,77 @@
+"""The `rescore` command."""
+
+import os
+from typing import Annotated, Any
+
+from typer import Option
+
+import rescorer
+from rescorer.cli import guards
+from rescorer.cli import options as shared
+from rescorer.core import limits
+from rescorer.core.errors import NotStored, RescorerError, log
+
+TO_HELP = f"Write this format. By default, OUT's suffix decides. The formats are {shared.WRITTEN}."
+JOBS_HELP = "Work on this many meetings at once. The default is up to 4, depending on the size of the input."
+
+
+@shared.reads_files
+def rescore(
+    inputs: shared.Paths,
+    also: shared.Also = None,
+    glossary: shared.Glossary = None,
+    model: shared.OptionalModel = None,
+    pretrained: shared.Pretrained = None,
+    about: shared.About = None,
+    output: shared.Output = "-",
+    to: Annotated[str | None, Option("--to", metavar="FORMAT", help=TO_HELP)] = None,
+    memory: shared.MemoryPath = None,
+    scopes: shared.Scopes = shared.ALL_SCOPES,
+    incremental: shared.Incremental = False,
+    passes: shared.Passes = 1,
+    latency: shared.Latency = limits.LATENCY,
+    first_pass: Annotated[
+        bool, Option("--first-pass", help="Give the decoder's own choice, without rescoring.")
+    ] = False,
+    first_pass_lm: shared.FirstPassLm = None,
+    beam: Annotated[
+        float, Option("--beam", metavar="X", help="The beam of the lattice search, in log posterior.")
+    ] = limits.BEAM,
+    max_states: Annotated[
+        int, Option("--max-states", metavar="N", help="The most LM states to keep at one lattice node.")
+    ] = limits.MAX_STATES,
+    jobs: Annotated[
+        int | None,
+        Option("--jobs", metavar="N", help=JOBS_HELP),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="The address of a Dask scheduler to run on.")
+    ] = None,
+    options: Any = None,
+) -> None:
+    """Choose the best words from N-best lists, lattices or several recognisers."""
+    from rescorer.io.outputs import needs_lattices, output_format, write_records
+
+    to = output_format(output, to)
+    guards.check_results(output, [*inputs, *(also or []), model, pretrained, about, *(glossary or [])], options)
+    errors: list[RescorerError] = []
+    results = rescorer.rescore(
+        inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
+        glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
+        first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
+        keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
+        scheduler=scheduler, on_error=errors.append, options=options,
+    )  # fmt: skip
+    whole = all(isinstance(error, NotStored) for error in errors)
+    messages = list(dict.fromkeys(map(str, errors)))
+    for message in messages[:-1]:
+        log.error("%s", message)
+    if whole and not results:
+        log.warning("the input holds no utterances")
+    if not whole and results:  # the rest is not lost, and neither is an earlier, complete output
+        output += ".partial" * os.path.isfile(output)
+        messages[-1] += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
+    if whole or results:
+        write_records(results, output, to, options)
+    if messages:
+        raise RescorerError(messages[-1])

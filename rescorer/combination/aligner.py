@@ -1,0 +1,231 @@
+"""Following the main input through another recogniser's track: by id, by time, or by text alone.
+
+Segments need not agree, so a passage's core is found by its words. Its edges are then extended as far as segments,
+times and the previous passage show that the words belong to it. Where they show nothing, the recogniser abstains.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import LCSseq
+
+from rescorer.combination.local_alignment import LocalAlignment, best_local_alignment
+from rescorer.combination.loops import loop_length
+from rescorer.combination.system_output import (
+    Segment,
+    SystemOutput,
+    Usage,
+    Word,
+    overlap,
+    same_length,
+    time_overlap_ratio,
+)
+from rescorer.core.records import TimeSpan
+
+SLACK = 1.0  # seconds by which two recognisers' times for a word may differ
+GUESSED_SLACK = 3.0  # and more where a word's time is only spread over its segment
+INSIDE = 0.1  # seconds around a passage in which a word still counts as spoken during it
+TOGETHER = 0.3  # seconds of overlap after which two segments are two speakers'
+SAME_SEGMENT = 0.9  # coincidence
+LIKE_SEGMENT = 0.5
+SAME_TIME_WORTH = 2.0  # the matching words that equal times are worth
+
+BEHIND, AHEAD = 60, 120  # words around the cursor that are searched by text
+WIDENING, MAX_WIDENING = 8, 15_000  # more on each side for each word that has gone unmatched
+SKIP_COST = 0.6  # in matches, times the log of the distance from the cursor
+MIN_MATCHED_SHARE = 1 / 3  # of a passage's tokens must match, or the match is taken for chance
+SURE_MATCH_TOKENS = 3  # tokens
+FAR = 30  # words from the cursor, or without a match, from where that share is doubled
+MAX_LEAD_WORDS, LEAD_SECONDS = 60, 25.0  # words since the previous passage that are taken to open this one
+MAX_TAIL_WORDS = 3  # more words that are taken because their segment and sentence end with them
+MAX_DELETION = 3  # at an edge; where more of the passage has no counterpart, the recogniser abstains
+
+
+class Query(NamedTuple):
+    """A passage of the main input."""
+
+    tokens: list[str]
+    id: str | None  # if it is a whole utterance
+    span: TimeSpan | None
+    in_turn: bool  # the main input's utterances follow one another and do not overlap
+    onward: Sequence[str] = ()  # what a recogniser with times has heard after its last word, within its time
+
+
+class AlignedWords(NamedTuple):
+    """The recogniser's words for the passage's tokens first:last. It abstains on the rest."""
+
+    words: list[Word]
+    first: int
+    last: int
+    beyond: int = 0  # how many of its last words go on past the passage's
+
+
+class SystemAligner:
+    def __init__(self) -> None:
+        self.output = SystemOutput()
+        self.silent = False  # the recogniser had nothing at all for the latest passage
+        self._cursor = 0  # the place after the last word that a passage got
+        self._in_step = True  # the previous passage was found, up to its end
+        self._previous_end = -math.inf
+        self._unmatched = 0  # tokens of the main input since a passage was last found
+        self._id_lead = 0  # passages that were found by id, less those that were not
+
+    def find(self, query: Query) -> AlignedWords | None:
+        segment = self._same_segment(query)
+        shares_ids = self._id_lead > 0 and query.id is not None
+        self._id_lead += 1 if segment and segment.id == query.id else -1
+        self.silent = segment is None and shares_ids
+        if segment is not None:
+            found: AlignedWords | None = AlignedWords(segment.words, 0, len(query.tokens))
+            _mark(segment.words, Usage.ALIGNED)
+        else:
+            found = None if shares_ids else self._search(query)
+        self._in_step = found is not None and found.last == len(query.tokens)
+        self._previous_end = max(query.span) if query.span else -math.inf
+        self._unmatched = 0 if found else self._unmatched + len(query.tokens)
+        if found and found.words:
+            self._cursor = found.words[-1].place + 1
+            self.output.forget_before(self._cursor)
+        return found
+
+    def _same_segment(self, query: Query) -> Segment | None:
+        """Ids that were counted from 1 can coincide, so neither lengths nor times must contradict them."""
+        segment = self.output.by_id.get(query.id)
+        if segment is None or len(segment.words) > 2 * len(query.tokens) + MAX_LEAD_WORDS:
+            return None
+        if not (query.span and segment.span):
+            return segment
+        alike = same_length(query.span, segment.span) or time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT
+        return segment if alike else None
+
+    def _goes_by_time(self, query: Query) -> bool:
+        return query.span is not None and self.output.timed
+
+    def _search(self, query: Query) -> AlignedWords | None:
+        by_time = self._goes_by_time(query)
+        window = self._by_time(query) if by_time else self._by_text(query)
+        self.silent = not window
+        distances = np.zeros(len(window)) if by_time else np.array([abs(word.place - self._cursor) for word in window])
+        match = best_local_alignment(
+            _hashes(query.tokens), _hashes([word.normalised for word in window]), SKIP_COST * np.log1p(distances)
+        )
+        if match is None:
+            return self._unlike(query, window)
+        matches = LCSseq.similarity(query.tokens, [word.normalised for word in window[match.begin : match.end]])
+        doubtful = not by_time and (distances[match.begin] > FAR or self._unmatched > FAR)
+        if matches < MIN_MATCHED_SHARE * (1 + doubtful) * len(query.tokens) and not loop_length(query.tokens):
+            return self._unlike(query, window)
+        return self._extended(query, window, match)
+
+    def _extended(self, query: Query, window: list[Word], match: LocalAlignment) -> AlignedWords:
+        middle = window[match.begin : match.end]
+        lead, tail = self._lead(query, window, match), self._tail(query, window, match)
+        # Where speakers overlap and only the text shows whose a word is, a short match may be another's word.
+        blind = not query.in_turn and not self._goes_by_time(query)
+        _mark([*lead, *middle], Usage.TENTATIVE if blind and len(middle) < SURE_MATCH_TOKENS else Usage.ALIGNED)
+        _mark(tail, Usage.TENTATIVE)
+        first, last = 0, len(query.tokens)
+        heard_before = middle[0] is middle[0].segment.words[0] if blind else self._in_step or match.begin > 0
+        if _abstains(query.tokens[: match.first], lead, heard_before):
+            first, lead = match.first, []
+        following = self.output.between(middle[-1].place + 1, middle[-1].place + 2)
+        heard_after = middle[-1] is middle[-1].segment.words[-1] if blind else bool(following)
+        if _abstains(query.tokens[match.last :], tail, heard_after):
+            last, tail = match.last, []
+        return AlignedWords([*lead, *middle, *tail], first, last, max(len(tail) - (last - match.last), 0))
+
+    def _by_text(self, query: Query) -> list[Word]:
+        more = min(WIDENING * self._unmatched, MAX_WIDENING)
+        near = self.output.between(self._cursor - BEHIND - more, self._cursor + len(query.tokens) + AHEAD + more)
+        return [word for word in near if word.usage is not Usage.ALIGNED]
+
+    def _by_time(self, query: Query) -> list[Word]:
+        """Of segments that overlap each other, and so are different speakers', the one most like the passage."""
+        assert query.span is not None
+        start, end = query.span
+        before = LEAD_SECONDS if query.in_turn else 0.0
+        options = []
+        for segment in self.output.during(start - SLACK - before, end + SLACK):
+            slack = SLACK if segment.exact else GUESSED_SLACK
+            words = [
+                w
+                for w in segment.words
+                if w.usage is not Usage.ALIGNED and start - slack - before <= (w.middle or 0.0) <= end + slack
+            ]
+            if words and segment.span:
+                likeness = LCSseq.similarity(query.tokens, [word.normalised for word in words])
+                options.append(
+                    (likeness + SAME_TIME_WORTH * time_overlap_ratio(query.span, segment.span), segment.span, words)
+                )
+        chosen: list[tuple[TimeSpan, list[Word]]] = []
+        for _, span, words in sorted(options, key=lambda option: option[:2], reverse=True):
+            if query.in_turn or all(overlap(span, other) < TOGETHER for other, _ in chosen):
+                chosen.append((span, words))
+        return [word for _, words in sorted(chosen, key=lambda item: item[:1]) for word in words]
+
+    def _unlike(self, query: Query, window: list[Word]) -> AlignedWords | None:
+        """A short passage may share no word with its counterpart, which its times then show."""
+        for segment in dict.fromkeys(word.segment for word in window):
+            if query.span and segment.span and time_overlap_ratio(query.span, segment.span) > LIKE_SEGMENT:
+                words = [word for word in segment.words if word.usage is Usage.UNUSED]
+                _mark(words, Usage.TENTATIVE)
+                return AlignedWords(words, 0, len(query.tokens)) if words else None
+        return None
+
+    def _lead(self, query: Query, window: list[Word], match: LocalAlignment) -> list[Word]:
+        """The words before the core that belong to the passage."""
+        free = list(takewhile(lambda word: word.usage is Usage.UNUSED, reversed(window[: match.begin])))
+        if query.in_turn and self._in_step:
+            since = [word for word in free if word.place >= self._cursor and not self._passed(word)]
+            if len(since) <= MAX_LEAD_WORDS:
+                return since[::-1]
+        return _belonging(free, window[match.begin], match.first, query, 0)[::-1]
+
+    def _passed(self, word: Word) -> bool:
+        """Whether it was spoken during an earlier passage, for which it came too late."""
+        slack = SLACK if word.segment.exact else GUESSED_SLACK
+        return word.middle is not None and word.middle < self._previous_end - slack
+
+    def _tail(self, query: Query, window: list[Word], match: LocalAlignment) -> list[Word]:
+        """The words after the core that belong to the passage. Others are left to open the next one."""
+        free = list(takewhile(lambda word: word.usage is Usage.UNUSED, window[match.end :]))
+        unmatched = len(query.tokens) - match.last
+        tail = _belonging(free, window[match.end - 1], unmatched, query, MAX_TAIL_WORDS)
+        if query.onward and not self.output.timed:  # the same words must not go to the next passage, and split the vote
+            near = [word.normalised for word in free[: unmatched + len(query.onward) + MAX_TAIL_WORDS]]
+            same = best_local_alignment(_hashes(query.onward), _hashes(near), np.zeros(len(near)))
+            return free[: max(len(tail), same.end)] if same else tail
+        return tail
+
+
+def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
+    """On an edge of the passage for which it has these words. Having fewer is a vote only if it was `listening`."""
+    return len(edge) - len(words) > (MAX_DELETION + loop_length(edge) if listening else 0)
+
+
+def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, spare: int) -> list[Word]:
+    """Of the words that lead away from a core's `edge`, those that stand for the passage's `unmatched` tokens."""
+    own = list(takewhile(lambda word: word.segment is edge.segment, outward))
+    segment = edge.segment
+    if query.span and segment.span and time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT:
+        return own
+    closes = bool(own) and own[-1] is segment.words[-1] and own[-1].ends_sentence
+    count = len(own) if closes and len(own) <= unmatched + spare else min(len(own), unmatched)
+    if query.span and segment.exact:
+        start, end = query.span
+        near = outward if query.in_turn else own
+        inside = list(takewhile(lambda word: start - INSIDE <= (word.middle or 0.0) <= end + INSIDE, near))
+        count = max(count, len(inside))
+    return outward[:count]
+
+
+def _mark(words: list[Word], usage: Usage) -> None:
+    for word in words:
+        word.usage = usage
+
+
+def _hashes(tokens: Sequence[str]) -> np.ndarray:
+    return np.fromiter(map(hash, tokens), np.int64, len(tokens))

@@ -1,0 +1,58 @@
+"""Cutting a region of the confusion network into the disputes that are decided one by one."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rescorer.combination.confusion_network import Region
+from rescorer.combination.secondary import Passage
+
+MAX_GROUP_SIZE = 3  # in one dispute, whose candidates are all their combinations
+
+
+class ConfusionSet(NamedTuple):
+    """Slots in a row over which the voters take the same sides. It never cuts a written word."""
+
+    first: int
+    last: int
+    alternatives: tuple[int, ...]  # by voter: the first voter with the same words
+    silent: tuple[bool, ...]  # by voter: it has no word here
+
+
+def confusion_groups(region: Region, passage: Passage) -> Iterator[list[ConfusionSet]]:
+    """Neighbouring blocks are decided together."""
+    group: list[ConfusionSet] = []
+    for confusion_set in _confusion_sets(region, passage):
+        if group and (group[-1].last < confusion_set.first or len(group) == MAX_GROUP_SIZE):
+            yield group
+            group = []
+        group.append(confusion_set)
+    if group:
+        yield group
+
+
+def _confusion_sets(region: Region, passage: Passage) -> list[ConfusionSet]:
+    confusion_sets: list[ConfusionSet] = []
+    edges = _word_edges(region, passage)
+    for first, last in zip(edges, edges[1:], strict=False):
+        by_voter = zip(*map(region.words, region.slots[first:last]), strict=True)
+        texts = [[word for word in words if word is not None] for words in by_voter]
+        confusion_set = ConfusionSet(first, last, tuple(map(texts.index, texts)), tuple(not text for text in texts))
+        if not any(confusion_set.alternatives):
+            continue
+        if confusion_sets and confusion_sets[-1] == confusion_set._replace(first=confusion_sets[-1].first, last=first):
+            confusion_set = confusion_set._replace(first=confusion_sets.pop().first)
+        confusion_sets.append(confusion_set)
+    return confusion_sets
+
+
+def _word_edges(region: Region, passage: Passage) -> list[int]:
+    """The places between slots at which no voter is in the middle of a written word."""
+    edges, inside = [len(region.slots)], [False] * len(region.voters)
+    for at in range(len(region.slots) - 1, -1, -1):
+        for voter, (name, place) in enumerate(zip(region.voters, region.slots[at], strict=True)):
+            if place is not None:
+                opens = passage.versions[name].words[place].written if voter else passage.tokens[place].opens
+                inside[voter] = not opens
+        if not at or not any(inside):
+            edges.append(at)
+    return edges[::-1]

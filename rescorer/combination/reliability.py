@@ -1,0 +1,85 @@
+"""Each recogniser's reliability and habits, learned without references from how they agree as a meeting runs.
+
+In the manner of Dawid and Skene (1979), a recogniser is judged by the others. Two that seldom differ share one vote.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from itertools import combinations
+from statistics import median
+from typing import NamedTuple
+
+PRIOR_TOKENS = 200  # that the usual rates are worth
+USUAL_DELETION_RATE, USUAL_SUBSTITUTION_RATE, USUAL_INSERTION_RATE = 0.03, 0.03, 0.015  # a token
+PRIOR_DISAGREEMENTS = 6.0  # two recognisers count as independent until they have been alike in about this many
+CORRELATION_SHARPNESS = 3.0
+
+
+class SystemReliability(NamedTuple):
+    """A voter's weight, and the logs of how much rarer than usual each of its faults is."""
+
+    weight: float
+    deletion: float
+    substitution: float
+    insertion: float
+
+
+class ReliabilityEstimator:
+    def __init__(self) -> None:
+        self._tokens: Counter[str] = Counter()
+        self._together: Counter[frozenset[str]] = Counter()  # tokens on which both voted
+        self._apart: Counter[frozenset[str]] = Counter()  # slots in which they differed
+        self._deletions: dict[str, float] = {}
+        self._substitutions: dict[str, float] = {}
+        self._insertions: dict[str, float] = {}
+
+    def count_passage(self, voters: Sequence[str], tokens: int) -> None:
+        self._tokens.update(dict.fromkeys(voters, tokens))
+        self._together.update(dict.fromkeys(map(frozenset, combinations(voters, 2)), tokens))
+
+    def count_slots(self, voters: Sequence[str], slots: Sequence[Sequence[str | None]]) -> None:
+        """A fault counts in full only if all the others stand against it."""
+        for (i, one), (j, other) in combinations(enumerate(voters), 2):
+            self._apart[frozenset((one, other))] += sum(slot[i] != slot[j] for slot in slots)
+        likeness = self._correlations(voters)
+        weights = [1 / sum(row) for row in likeness]
+        for name, alike, words in zip(voters, likeness, zip(*slots, strict=True), strict=True):
+            other_weights = [weight * (1 - same) for weight, same in zip(weights, alike, strict=True)]
+            total = sum(other_weights) or 1.0
+            for slot, word in zip(slots, words, strict=True):
+                silent = sum(weight for weight, other in zip(other_weights, slot, strict=True) if other is None) / total
+                against = (
+                    sum(weight for weight, other in zip(other_weights, slot, strict=True) if other not in (None, word))
+                    / total
+                )
+                if word is None:
+                    self._deletions[name] = self._deletions.get(name, 0.0) + against**2
+                elif against or silent:
+                    self._substitutions[name] = (
+                        self._substitutions.get(name, 0.0) + against**3 / max(1 - silent, 1e-9) ** 2
+                    )
+                    self._insertions[name] = self._insertions.get(name, 0.0) + silent**3
+
+    def reliabilities(self, voters: Sequence[str]) -> list[SystemReliability]:
+        def rarity(counts: dict[str, float], name: str, usual: float) -> float:
+            return -math.log((counts.get(name, 0.0) / usual + PRIOR_TOKENS) / (self._tokens[name] + PRIOR_TOKENS))
+
+        return [
+            SystemReliability(
+                1 / sum(alike),
+                rarity(self._deletions, name, USUAL_DELETION_RATE),
+                rarity(self._substitutions, name, USUAL_SUBSTITUTION_RATE),
+                rarity(self._insertions, name, USUAL_INSERTION_RATE),
+            )
+            for name, alike in zip(voters, self._correlations(voters), strict=True)
+        ]
+
+    def _correlations(self, voters: Sequence[str]) -> list[list[float]]:
+        """1 for twins, and near 0 for two that differ as often as a usual pair does."""
+        pairs = [frozenset(pair) for pair in combinations(voters, 2)]
+        tokens = min(self._together[pair] for pair in pairs) + 1
+        apart = {pair: self._apart[pair] * tokens / (self._together[pair] + 1) + PRIOR_DISAGREEMENTS for pair in pairs}
+        usual = median(apart.values())
+        alike = {pair: math.exp(-CORRELATION_SHARPNESS * (count / usual) ** 2) for pair, count in apart.items()}
+        return [[alike.get(frozenset((one, other)), 1.0) for other in voters] for one in voters]

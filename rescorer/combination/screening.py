@@ -1,0 +1,109 @@
+"""Checking that another recogniser's recording belongs to a meeting, before any of its words count."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+from rapidfuzz.distance import Indel, LCSseq
+
+from rescorer.combination.system_output import MAX_SEGMENT_SECONDS
+from rescorer.core.errors import log, quoted
+from rescorer.core.records import TimeSpan, Utterance, best_text, timed_words
+from rescorer.core.text.tokenise import tokens, word_tokens
+
+ANCHOR_WORDS = 4  # a phrase this long that each recording has once ties the two together
+JUDGED_WORDS = 100  # with fewer on either side, nothing is concluded
+MIN_SHARED = 0.04  # of the shorter recording's phrases; other audio shares under 0.01
+MIN_ANCHORS = 5
+MIN_SHIFT = 0.5  # seconds
+MAX_SCATTER = 3.0  # seconds, of the anchors around the shift
+SCATTER_PERCENTILE = 75
+SAME_TEXT = 0.6  # the similarity of two texts of the same speech
+
+
+class SecondaryOutputs(NamedTuple):
+    """The other recognisers' utterances for one meeting."""
+
+    main: str  # the main input's name
+    by_source: dict[str, list[Utterance]]
+
+
+class _Transcript:
+    """Of utterances that have a `text`."""
+
+    def __init__(self, utterances: Sequence[Utterance]) -> None:
+        self.by_id = {u.id: u for u in utterances}
+        self.tokens: list[str] = []
+        times = []
+        for u in utterances:
+            timed = u.start is not None and u.end is not None and (u.times or u.end - u.start <= MAX_SEGMENT_SECONDS)
+            for word, start, end in timed_words(u):
+                parts = word_tokens(word)
+                self.tokens += parts
+                times += [(start + end) / 2 if timed else np.nan] * len(parts)
+        phrases = list(zip(*(self.tokens[skip:] for skip in range(ANCHOR_WORDS)), strict=False))
+        self.phrases = Counter(phrases)
+        self.anchors = {phrase: time for phrase, time in zip(phrases, times, strict=False) if self.phrases[phrase] == 1}
+
+    def shared(self, other: "_Transcript") -> float:
+        return len(self.phrases.keys() & other.phrases.keys()) / max(min(len(self.phrases), len(other.phrases)), 1)
+
+
+def same_speech(one: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether two recordings' texts are plainly of the same speech: most of their words match, in order."""
+    ours, theirs = (tokens(" ".join(texts)) for texts in (one, other))
+    return LCSseq.similarity(ours, theirs) > SAME_TEXT * max((len(ours) + len(theirs)) / 2, ANCHOR_WORDS)
+
+
+def screened(meeting: str, main: Sequence[Utterance], secondary: SecondaryOutputs) -> SecondaryOutputs:
+    """Without those for other audio or that repeat another; with clocks put right, and only ids that mean the same."""
+    ours, kept = _Transcript(main), {}
+    texts = [ours.tokens]
+    for source, utterances in secondary.by_source.items():
+        theirs, where = _Transcript(utterances), f"meeting {quoted(meeting)}: {quoted(source)}"
+        judged = min(len(ours.tokens), len(theirs.tokens)) >= JUDGED_WORDS
+        if judged and ours.shared(theirs) < MIN_SHARED:
+            log.warning("%s is left out: its words are those of other audio", where)
+        elif judged and theirs.tokens in texts:
+            log.warning("%s is left out: it has just the same words as another input", where)
+        else:
+            texts.append(theirs.tokens)
+            utterances = _on_our_clock(utterances, ours, theirs, where)
+            kept[source] = utterances if _share_ids(ours, theirs) else [replace(u, id=None) for u in utterances]
+    return SecondaryOutputs(secondary.main, kept)
+
+
+def _share_ids(ours: _Transcript, theirs: _Transcript) -> bool:
+    """Ids that were counted from 1 can coincide."""
+    shared = ours.by_id.keys() & theirs.by_id.keys()
+    pairs = [(best_text(ours.by_id[key]).lower(), best_text(theirs.by_id[key]).lower()) for key in shared]
+    return sum(Indel.similarity(a, b) for a, b in pairs) >= SAME_TEXT * sum(len(a) + len(b) for a, b in pairs)
+
+
+def _on_our_clock(utterances: list[Utterance], ours: _Transcript, theirs: _Transcript, where: str) -> list[Utterance]:
+    gaps = np.array(
+        [time - theirs.anchors[phrase] for phrase, time in ours.anchors.items() if phrase in theirs.anchors]
+    )
+    gaps = gaps[np.isfinite(gaps)]
+    if len(gaps) < MIN_ANCHORS:
+        return utterances
+    shift = round(float(np.median(gaps)), 3)
+    if np.percentile(np.abs(gaps - shift), SCATTER_PERCENTILE) > MAX_SCATTER:
+        log.warning("%s has a clock that drifts or jumps; aligning it without its times", where)
+        return [moved(u, None) for u in utterances]
+    if abs(shift) < MIN_SHIFT:
+        return utterances
+    log.warning("%s has a shifted clock; moving it by %+.1f s", where, shift)
+    return [moved(u, shift) for u in utterances]
+
+
+def moved(utterance: Utterance, shift: float | None) -> Utterance:
+    """None takes its times away."""
+
+    def spans(times: list[TimeSpan] | None) -> list[TimeSpan] | None:
+        return None if times is None or shift is None else [(start + shift, end + shift) for start, end in times]
+
+    start, end = (None if time is None or shift is None else time + shift for time in (utterance.start, utterance.end))
+    return replace(utterance, start=start, end=end, times=spans(utterance.times))

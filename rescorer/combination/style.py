@@ -1,0 +1,107 @@
+"""The main input's way of writing, so that another recogniser's words can be written like its own."""
+
+import re
+from collections.abc import Sequence
+
+from rescorer.combination.system_output import Word
+from rescorer.core.records import TimeSpan, even_times
+from rescorer.core.text.normalise import NormalisedToken
+from rescorer.core.text.sentences import capitalised, ends_sentence, split_punctuation
+from rescorer.core.text.spoken import number_words
+
+REMEMBERED = 100_000  # spellings
+SETTLED = 100  # words without an apostrophe, after which the main input is taken to write none
+_SMALL_NUMBER = re.compile(r"\d(st|nd|rd|th|s)?")
+_ROUND_NUMBER = re.compile(r"(?P<unit>[$£€]?)(?P<value>\d+0000)")
+_MAGNITUDES = ((10**12, "trillion"), (10**9, "billion"), (10**6, "million"))
+
+
+class Style:
+    def __init__(self) -> None:
+        self._spellings: dict[tuple[str, ...], list[str]] = {}  # by keys: as last written inside a sentence
+        self._words = 0
+        self._capitals = self._small_letters = self._marks = self._apostrophes = False
+        self._digits_lead = 0  # numbers in digits, less those in words
+
+    def learn(self, words: Sequence[str], tokens: Sequence[NormalisedToken]) -> None:
+        """From the `words` that these tokens come from."""
+        part = words[tokens[0].first : tokens[-1].last] if tokens else []
+        text = " ".join(part)
+        self._words += len(part)
+        self._capitals |= text != text.lower()
+        self._small_letters |= text != text.upper()
+        self._apostrophes |= "'" in text or "\u2019" in text
+        self._marks = self._marks or any(bare and closing for _, bare, closing in map(split_punctuation, part))
+        groups: dict[tuple[int, int], tuple[str, ...]] = {}
+        for token in tokens:
+            groups[token.first, token.last] = (*groups.get((token.first, token.last), ()), token.normalised)
+        for (first, last), normalised in groups.items():
+            if _is_large_number(normalised):
+                self._digits_lead += 1 if _has_digits(words[first:last]) else -1
+            inside = first and not ends_sentence(words[first - 1]) or not words[first][:1].isupper()
+            if inside and len(self._spellings) < REMEMBERED:
+                self._spellings[normalised] = [split_punctuation(word).bare or word for word in words[first:last]]
+
+    def written(self, words: Sequence[Word]) -> tuple[list[str], list[TimeSpan] | None]:
+        """Another recogniser's words in this style, with their times if it gave them."""
+        found: list[str] = []
+        times: list[TimeSpan] = []
+        starts = [i for i, word in enumerate(words) if word.written or not i]
+        for first, last in zip(starts, [*starts[1:], len(words)], strict=False):
+            head = words[first]
+            group = self._cased(self._spelled(head, tuple(word.normalised for word in words[first:last])), head)
+            if self._marks and head.written:
+                group[-1] += split_punctuation(head.written[-1]).closing
+            if self._capitals and found and ends_sentence(found[-1]):
+                group[0] = capitalised(group[0])
+            found += group
+            if head.times:
+                times += even_times(len(group), min(head.times[0]), max(head.times[-1]))
+        return found, times if len(times) == len(found) else None
+
+    def _spelled(self, head: Word, tokens: tuple[str, ...]) -> list[str]:
+        if tokens in self._spellings:
+            return list(self._spellings[tokens])
+        theirs = [split_punctuation(word).bare or word for word in head.written]
+        if (
+            not theirs
+            or len(tokens) != head.size
+            or "'" in theirs[0]
+            and not self._apostrophes
+            and self._words > SETTLED
+        ):
+            return list(tokens)
+        if self._digits_lead > 0 and _is_large_number(tokens) and not _has_digits(theirs):
+            return [word for token in tokens for word in _in_digits(token)]
+        if self._digits_lead <= 0 and _has_digits(theirs) and (self._digits_lead or not self._capitals):
+            return [word for token in tokens for word in number_words(token)]
+        return theirs
+
+    def _cased(self, group: list[str], head: Word) -> list[str]:
+        if not (self._capitals and self._small_letters):
+            return [word.upper() if self._capitals else word.lower() for word in group]
+        if (
+            head.opens_sentence
+            and group[0].istitle()
+            and head.written[:1] == group[:1]
+            and (head.normalised,) not in self._spellings
+        ):
+            group[0] = group[0].lower()
+        return [capitalised(word) if word.partition("'")[0] == "i" else word for word in group]
+
+
+def _has_digits(words: Sequence[str]) -> bool:
+    return any(letter.isdigit() for word in words for letter in word)
+
+
+def _is_large_number(tokens: tuple[str, ...]) -> bool:
+    """Even a text that has digits spells small numbers out."""
+    return _has_digits(tokens) and not any(map(_SMALL_NUMBER.fullmatch, tokens))
+
+
+def _in_digits(token: str) -> list[str]:
+    if number := _ROUND_NUMBER.fullmatch(token):
+        for size, name in _MAGNITUDES:
+            if (value := int(number["value"])) >= size:
+                return [f"{number['unit']}{value / size:.12g}", name]
+    return [token]

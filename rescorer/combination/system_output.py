@@ -1,0 +1,145 @@
+"""One other recogniser's words in a meeting, by id, by time and in the order in which they came."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from operator import attrgetter
+
+from sortedcontainers import SortedKeyList
+
+from rescorer.core.records import Seconds, TimeSpan, even_times
+from rescorer.core.text.normalise import normalised_tokens
+from rescorer.core.text.sentences import ends_sentence
+
+MAX_SEGMENT_SECONDS = 60.0  # seconds; a longer one is cut if its words have times, and otherwise has no useful times
+SAME_TIME = 0.05  # seconds
+KEPT = 20_000  # words behind the cursor; older ones are forgotten
+
+
+class Usage(Enum):
+    UNUSED = auto()
+    TENTATIVE = auto()  # it stood in for a word at a passage's end, and may yet match the next passage
+    ALIGNED = auto()
+
+
+@dataclass(slots=True, eq=False)
+class Word:
+    """A token of the recogniser's wording."""
+
+    normalised: str
+    written: list[str]  # its group of written words; empty unless it is the group's first token
+    size: int  # the tokens in its group
+    times: list[TimeSpan] | None  # of those words, if the recogniser gave them
+    middle: Seconds | None  # its time, which is a guess if only its segment has times
+    opens_sentence: bool
+    segment: "Segment"
+    place: int  # in the track
+    usage: Usage = Usage.UNUSED
+
+    @property
+    def ends_sentence(self) -> bool:
+        return bool(self.written) and ends_sentence(self.written[-1])
+
+
+@dataclass(slots=True, eq=False)
+class Segment:
+    id: str | None
+    span: TimeSpan | None
+    exact: bool  # its words have times of their own
+    words: list[Word] = field(default_factory=list)
+
+
+class SystemOutput:
+    def __init__(self) -> None:
+        self.words: list[Word] = []
+        self.forgotten = 0  # the place of `words[0]`
+        self.by_id: dict[str | None, Segment] = {}
+        self._by_start: SortedKeyList = SortedKeyList(key=attrgetter("span"))
+        self._timed_words = self._all_words = 0
+
+    @property
+    def timed(self) -> bool:
+        return 2 * self._timed_words > self._all_words
+
+    def add(
+        self, identifier: str | None, span: TimeSpan | None, written: list[str], times: list[TimeSpan] | None
+    ) -> None:
+        too_long = span is not None and _length(span) > MAX_SEGMENT_SECONDS
+        if too_long and times and len(written) > 1:
+            half = len(written) // 2
+            for part in (slice(half), slice(half, None)):
+                starts, ends = zip(*times[part], strict=True)
+                self.add(None, (min(starts), max(ends)), written[part], times[part])
+            return
+        segment = Segment(identifier, None if too_long else span, bool(times))
+        spans = times or (even_times(len(written), *segment.span) if segment.span else None)
+        tokens = normalised_tokens(written)
+        sizes = Counter(token.first for token in tokens)
+        for normalised, first, last, opens in tokens:
+            group = slice(first, last if opens else first)
+            middle = sum(spans[first]) / 2 if spans else None
+            opens_sentence = not first or ends_sentence(written[first - 1])
+            place = self.forgotten + len(self.words)
+            self.words.append(
+                Word(
+                    normalised,
+                    written[group],
+                    sizes[first],
+                    times and times[group],
+                    middle,
+                    opens_sentence,
+                    segment,
+                    place,
+                )
+            )
+            segment.words.append(self.words[-1])
+        if identifier is not None:
+            self.by_id[identifier] = segment
+        if segment.span:
+            self._by_start.add(segment)
+            self._timed_words += len(segment.words)
+        self._all_words += len(segment.words)
+
+    def during(self, start: Seconds, end: Seconds) -> list[Segment]:
+        """The segments that overlap this time, by start."""
+        near = self._by_start.irange_key((start - MAX_SEGMENT_SECONDS,), (end,))
+        return [segment for segment in near if max(segment.span) > start]
+
+    def between(self, first: int, last: int) -> list[Word]:
+        """By place in the track."""
+        return self.words[max(first - self.forgotten, 0) : max(last - self.forgotten, 0)]
+
+    def forget_before(self, place: int) -> None:
+        """In large steps, so that a live meeting's memory stays flat at little cost."""
+        if place - self.forgotten < 2 * KEPT:
+            return
+        count = place - self.forgotten - KEPT
+        for segment, gone in Counter(word.segment for word in self.words[:count]).items():
+            segment.words = segment.words[gone:]  # the last segment may go on, even to the meeting's end
+            if self.by_id.get(segment.id) is segment:
+                del self.by_id[segment.id]
+            if segment.span and not segment.words:
+                self._by_start.discard(segment)
+        del self.words[:count]
+        self.forgotten += count
+
+
+def _length(span: TimeSpan) -> Seconds:
+    start, end = span
+    return end - start
+
+
+def overlap(one: TimeSpan, other: TimeSpan) -> Seconds:
+    """Negative for a gap."""
+    (start, end), (other_start, other_end) = one, other
+    return min(end, other_end) - max(start, other_start)
+
+
+def time_overlap_ratio(one: TimeSpan, other: TimeSpan) -> float:
+    """Their intersection over their union: 1 for the same span."""
+    shared = max(overlap(one, other), 0.0) + SAME_TIME
+    return shared / (max(*one, *other) - min(*one, *other) + SAME_TIME)
+
+
+def same_length(one: TimeSpan, other: TimeSpan) -> bool:
+    return abs(_length(one) - _length(other)) <= SAME_TIME

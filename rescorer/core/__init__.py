@@ -1,0 +1,1 @@
+"""Records, text, errors and limits, which every other part uses."""

@@ -1,0 +1,171 @@
+"""The utterance record. Times are seconds on the meeting's clock; scores are natural logs, higher is better."""
+
+import zlib
+from typing import Any, Literal
+
+import msgspec
+
+from rescorer.core.errors import RescorerError
+
+UNNAMED = "meeting"
+Seconds = float
+TimeSpan = tuple[Seconds, Seconds]
+SECONDS_PER_WORD = 0.3  # the pace given to utterances without times
+STRAY = 1.0  # seconds between an utterance and all its words, past which they are on another clock
+
+
+class Hypothesis(msgspec.Struct, omit_defaults=True, gc=False):
+    """One entry of an N-best list.
+
+    Args:
+        text: As the decoder wrote it.
+        times: A (start, end) for each white-space-separated word.
+        acoustic: The acoustic model's score.
+        lm: The decoder's language model's score.
+        score: The decoder's total.
+
+    Example:
+        >>> hypothesis = rescorer.Hypothesis("on sunday", [(3.1, 3.3), (3.3, 4.0)], score=-401.2)
+    """
+
+    text: str
+    times: list[TimeSpan] | None = None
+    acoustic: float | None = None
+    lm: float | None = None
+    score: float | None = None
+
+
+class Lattice(msgspec.Struct, omit_defaults=True):
+    """An acyclic word graph as parallel lists, an entry an arc.
+
+    A path's decoder score is `acoustic + lm_weight * lm + word_penalty * words`.
+
+    Args:
+        source: The node that each arc leaves.
+        target: The node that it enters.
+        word: Its word. The empty word is epsilon.
+        acoustic: Its acoustic score.
+        start: The first node.
+        end: The last node.
+        lm: Each arc's language model score.
+        times: An entry a node.
+        lm_weight: The decoder's.
+        word_penalty: The decoder's.
+        decoder_model: The registered model that supplies `lm` when the lattice has none.
+        posterior: Of each arc, in results.
+        alignment: Kaldi's transition ids, kept for writing.
+
+    Example:
+        >>> lattice = rescorer.Lattice([0, 0], [1, 1], ["yes", "guess"], [-1.0, -9.0], start=0, end=1)
+        >>> rescorer.rescore([rescorer.Utterance(lattice=lattice)])[0].text
+        'yes'
+    """
+
+    source: list[int]
+    target: list[int]
+    word: list[str]
+    acoustic: list[float]
+    start: int
+    end: int
+    lm: list[float] | None = None
+    times: list[Seconds] | None = None
+    lm_weight: float = 1.0
+    word_penalty: float = 0.0
+    decoder_model: str | None = None
+    posterior: list[float] | None = None
+    alignment: list[str] | None = None
+
+
+class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown_fields=True):
+    """An input record, a stream event or a result. Input needs `text`, `hypotheses` or `lattice`.
+
+    Args:
+        event: None for a finished utterance.
+        id: Names the result.
+        meeting: Context comes from the utterances of one meeting.
+        series: Of meetings, for the memory.
+        speaker: A name, or a diariser's label.
+        start: Of the utterance.
+        end: Of the utterance.
+        time: Of a clock event.
+        text: A transcript, or a result's winner.
+        times: A (start, end) for each white-space-separated word of `text`.
+        confidences: The chance that each word is right.
+        pitch: Each word's F0 slope, in the speaker's standard deviations a second.
+        act: A dialog act.
+        hypotheses: An N-best list, best first.
+        lattice: A word graph.
+        extra: Your own fields, which are carried to the result.
+
+    Example:
+        >>> utterance = rescorer.Utterance(speaker="Asha", start=3.1, end=4.0, text="on sunday")
+    """
+
+    event: Literal["partial", "clock", "end"] | None = None
+    id: str | None = None
+    meeting: str | None = None
+    series: str | None = None
+    speaker: str | None = None
+    start: Seconds | None = None
+    end: Seconds | None = None
+    time: Seconds | None = None
+    text: str | None = None
+    times: list[TimeSpan] | None = None
+    confidences: list[float] | None = None
+    pitch: list[float | None] | None = None
+    act: str | None = None
+    hypotheses: list[Hypothesis] | None = None
+    lattice: Lattice | None = None
+    extra: dict[str, Any] | None = None
+
+
+def best_text(utterance: Utterance) -> str:
+    """A transcript's or result's text, or else the top of the list."""
+    if utterance.text is not None:
+        return utterance.text
+    return utterance.hypotheses[0].text if utterance.hypotheses else ""
+
+
+def transcript(utterance: Utterance) -> str:
+    """`best_text`, where a lattice would silently count as empty."""
+    if utterance.text is None and utterance.lattice is not None:
+        raise RescorerError(f"utterance {utterance.id!r} is a lattice, not a transcript; rescore it first")
+    return best_text(utterance)
+
+
+def source_of(utterance: Utterance) -> str | None:
+    """The name of its recogniser. It stays among the user's own fields, and so reaches the result."""
+    source = (utterance.extra or {}).get("source")
+    return source if isinstance(source, str) and source else None
+
+
+def stored_name(meeting: str, first_record: bytes) -> str:
+    """A meeting's name in a memory. Meetings that nobody named are told apart by how they begin."""
+    return f"{meeting}-{zlib.crc32(first_record):08x}" if meeting in (UNNAMED, "stdin") else meeting
+
+
+def even_times(count: int, start: Seconds, end: Seconds) -> list[TimeSpan]:
+    """Equal spans for words that have no times of their own."""
+    step = (end - start) / max(count, 1)
+    return [(start + i * step, start + (i + 1) * step) for i in range(count)]
+
+
+def timed_words(utterance: Utterance) -> list[tuple[str, Seconds, Seconds]]:
+    words = best_text(utterance).split()
+    times = utterance.times
+    if not times or len(times) != len(words):
+        start = utterance.start or 0.0
+        times = even_times(len(words), start, start if utterance.end is None else utterance.end)
+    return [(word, *span) for word, span in zip(words, times, strict=True)]
+
+
+def moved(times: list[TimeSpan] | None, shift: Seconds) -> list[TimeSpan] | None:
+    return times and [(round(start + shift, 4), round(end + shift, 4)) for start, end in times]
+
+
+def lie_outside(times: list[TimeSpan], utterance: Utterance) -> bool:
+    """Whether these words are all so far from their utterance that they must be on another clock."""
+    if utterance.start is None or utterance.end is None:
+        return False
+    (first_start, _), (_, last_end) = times[0], times[-1]
+    return first_start > utterance.end + STRAY or last_end < utterance.start - STRAY

@@ -1,0 +1,100 @@
+"""Wordings: what is left of a text when the ways of writing it are set aside.
+
+Case, punctuation, hyphens, contractions, fillers, British spelling and the form of numbers make no difference.
+The rules are those of Whisper's English normaliser, which the public leaderboards use. It works on whole strings,
+so this module finds the smallest groups of written words on which it gives the same answer.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+from rescorer.core.text.tokenise import word_tokens
+
+MAX_NUMBER_WORDS = 12  # written words
+MAX_WORD_LETTERS = 100  # characters; a longer one is left as it is
+_LATIN = re.compile("[\x00-\u024f\u1e00-\u1eff\u2000-\u20cf]*")
+_PARTICIPLES = ("been", "gone", "done", "got")  # before these, 's is "has" and 'd is "had"
+_PARTS = re.compile(r"[a-z]+|\d")
+
+
+class NormalisedToken(NamedTuple):
+    """A word of a wording. A group of written words may give several, as "it's" gives "it" and "is"."""
+
+    normalised: str
+    first: int  # its group is the text's words[first:last]
+    last: int
+    opens: bool  # it is the first token of its group
+
+
+@cache
+def normaliser() -> Any:
+    from whisper_normalizer.english import EnglishTextNormalizer
+
+    return EnglishTextNormalizer()
+
+
+def normalise_text(text: str) -> list[str]:
+    """A whole text as the leaderboards compare it."""
+    try:
+        return normaliser()(text).split()
+    except (AssertionError, ValueError):  # it trips over some runs of digits
+        return text.lower().split()
+
+
+@lru_cache(maxsize=1 << 16)
+def normalise_group(written: str) -> tuple[str, ...]:
+    """Of a word, or of a group of words."""
+    plain = tuple(piece for word in written.split() for piece in word_tokens(word) if piece != "<unk>")
+    if not plain or not _LATIN.fullmatch(written) or max(map(len, plain)) > MAX_WORD_LETTERS:
+        return plain
+    return tuple(normalise_text(written.replace("\u2019", "'").strip("()") + " "))
+
+
+@lru_cache(maxsize=1 << 16)
+def _is_numeric(word: str) -> bool:
+    """Whether it can be part of a number."""
+    vocabulary = normaliser().standardize_numbers.words
+    return any(part in vocabulary or part.isdigit() or part == "half" for part in _PARTS.findall(word.lower()))
+
+
+def normalised_tokens(words: Sequence[str]) -> list[NormalisedToken]:
+    """Costs a few cached look-ups a word."""
+    tokens = []
+    for first, last in _groups(words):
+        normalised = normalise_group(" ".join(words[first:last]))
+        if last < len(words) and len(normalised) > 1 and words[last].startswith(_PARTICIPLES):
+            normalised = normalise_group(" ".join(words[first : last + 1]))[: len(normalised)]
+        tokens += [NormalisedToken(token, first, last, place == 0) for place, token in enumerate(normalised)]
+    return tokens
+
+
+def normalised_words(words: Sequence[str]) -> list[str]:
+    return [token.normalised for token in normalised_tokens(words)]
+
+
+def _groups(words: Sequence[str]) -> Iterator[tuple[int, int]]:
+    first = 0
+    while first < len(words):
+        end = first
+        while end < min(len(words), first + MAX_NUMBER_WORDS) and _continues_number(words, end):
+            end += 1
+        last = first + (_first_number(tuple(words[first:end])) if end > first + 1 else 1)
+        yield first, last
+        first = last
+
+
+def _continues_number(words: Sequence[str], place: int) -> bool:
+    and_a_half = words[place] == "a" and place > 0 and words[place - 1] == "and"
+    return and_a_half or _is_numeric(words[place])
+
+
+@lru_cache(maxsize=1 << 14)
+def _first_number(run: tuple[str, ...]) -> int:
+    """How many words at the start of a run must be read together."""
+    whole = normalise_group(" ".join(run))
+    cuts = range(1, len(run))
+    return next(
+        (n for n in cuts if normalise_group(" ".join(run[:n])) + normalise_group(" ".join(run[n:])) == whole), len(run)
+    )

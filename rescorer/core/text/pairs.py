@@ -1,0 +1,26 @@
+"""A token, or a pair of tokens, as one integer key. The functions take numbers or arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from rescorer.core.compiled import compiled
+from rescorer.core.text.vocabulary import ABSENT
+
+TOKEN_BITS = 32
+
+
+@compiled
+def pair_key(before: Any, token: Any) -> Any:
+    """With `before` ABSENT, the key is the token itself."""
+    return (before - np.int64(ABSENT)) << TOKEN_BITS | token
+
+
+def is_pair(key: Any) -> Any:
+    return key >> TOKEN_BITS > 0
+
+
+def unpacked(key: int) -> tuple[int, ...]:
+    """The one or two tokens of a key."""
+    before, token = divmod(key, 1 << TOKEN_BITS)
+    return (before + ABSENT, token) if before else (token,)

@@ -1,0 +1,79 @@
+"""Keeping a text's capitals and punctuation in place when some of its words change."""
+
+import re
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+SENTENCE_ENDS = (".", "?", "!", "。", "？", "！")
+_MARKS = re.compile(r"""([("“¿¡«]*)(.*?)([.,;:?!…)"”»。，？！]*)""", re.DOTALL)
+_ABBREVIATION = re.compile(r"(mr|mrs|ms|dr|prof|st|vs|(\w\.)+\w)\.", re.IGNORECASE)
+
+
+class Punctuated(NamedTuple):
+    opening: str
+    bare: str
+    closing: str
+
+
+class FittedWords(NamedTuple):
+    """A replacement and its two neighbours, each of which is "" at an end of the text."""
+
+    before: str
+    words: list[str]
+    after: str
+
+
+def split_punctuation(word: str) -> Punctuated:
+    """The full stop of an abbreviation belongs to the word."""
+    parts = _MARKS.fullmatch(word)
+    assert parts is not None  # every part may be empty
+    opening, bare, closing = parts.groups()
+    if closing.startswith(".") and _ABBREVIATION.fullmatch(bare + "."):
+        return Punctuated(opening, bare + ".", closing[1:])
+    return Punctuated(opening, bare, closing)
+
+
+def ends_sentence(word: str) -> bool:
+    return any(mark in SENTENCE_ENDS for mark in split_punctuation(word).closing)
+
+
+def capitalised(word: str) -> str:
+    return word[:1].upper() + word[1:] if word.islower() else word
+
+
+def uncapitalised(word: str, seen: Container[str]) -> str:
+    """For a word that no longer opens a sentence. Unless it has been `seen` in lower case, it may be a name."""
+    bare = split_punctuation(word).bare
+    common = bare[1:] == bare[1:].lower() and bare.lower() in seen and bare.partition("'")[0] != "I"
+    return word[:1].lower() + word[1:] if common else word
+
+
+def fit_replacement(
+    before: str, old: Sequence[str], new: Sequence[str], after: str, seen: Container[str]
+) -> FittedWords:
+    """`new` in the place of `old`, with its marks. A neighbour changes only where a sentence's edge has moved."""
+    at_start = not before or ends_sentence(before)
+    wants_capital = at_start and split_punctuation(old[0] if old else after or before).bare[:1].isupper()
+    if not new:
+        closing = split_punctuation(old[-1]).closing if old else ""
+        if not at_start and old and ends_sentence(old[-1]):
+            before = _closed(before, closing)
+        return FittedWords(before, [], capitalised(after) if wants_capital else after)
+    words = list(new)
+    if old:
+        words[0] = split_punctuation(old[0]).opening + words[0].removeprefix(split_punctuation(words[0]).opening)
+        words[-1] = _closed(words[-1], split_punctuation(old[-1]).closing)
+    elif before and at_start and not after:  # the last sentence goes on
+        return FittedWords(
+            _closed(before, ""), [*words[:-1], _closed(words[-1], split_punctuation(before).closing)], after
+        )
+    elif not at_start:
+        words[-1] = _closed(words[-1], "")
+    elif not ends_sentence(words[-1]):
+        after = uncapitalised(after, seen)
+    return FittedWords(before, [capitalised(words[0]) if wants_capital else words[0], *words[1:]], after)
+
+
+def _closed(word: str, closing: str) -> str:
+    opening, bare, _ = split_punctuation(word)
+    return opening + bare + (closing.removeprefix(".") if bare.endswith(".") else closing) if bare else word

@@ -1,0 +1,76 @@
+"""Normalised tokens: case-folded, composed, without surrounding punctuation or noise marks."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Scripts that are written without spaces are modelled a character at a time: Thai, Lao, kana and Han.
+_UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
+_PIECE = re.compile(f"[{_UNSPACED}]|[^{_UNSPACED}]+")
+_NOISE = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!(null|sil|enter|exit|sent_start|sent_end)")
+_UNKNOWN = ("<unk>", "[unk]")
+_KEPT = "'-%#&@"  # these belong to words: 'cause, th-, 5%, c#
+_TAG = re.compile(r"</?(?!unk>|s>)[a-z_]+>|<\|[^|<>]*\|>", re.IGNORECASE)  # <context>name</context>, <|en|>hello
+_ANONYMOUS = re.compile(
+    r"(channel_\d+_)?(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}|speaker[ _][a-z]|unknown speaker", re.IGNORECASE
+)
+_NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # up to four words of letters
+MAX_NAME_LETTERS = 30
+
+
+def _trimmed(piece: str) -> str:
+    marks = "".join(c for c in piece if unicodedata.category(c)[0] in "PC" and c not in _KEPT)
+    piece = piece.strip(marks)
+    return piece if piece.strip(_KEPT) else ""
+
+
+def untagged(word: str) -> str:
+    """Without markup that clings to it. A tag that stands alone is a noise mark, and stays."""
+    return "<" in word and _TAG.sub("", word) or word
+
+
+@lru_cache(maxsize=1 << 17)
+def word_tokens(word: str) -> tuple[str, ...]:
+    """The tokens of one written word: usually one, none for punctuation and noise."""
+    if word.isascii() and word.isalnum():
+        return (word.lower(),)
+    word = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", word).casefold()).replace("\u2019", "'")
+    if word in _UNKNOWN:
+        return ("<unk>",)
+    if _NOISE.fullmatch(word := untagged(word)):
+        return ()
+    found = (_trimmed(piece) for part in word.split() for piece in _PIECE.findall(part))
+    return tuple("<unk>" if piece in ("<s>", "</s>") else piece for piece in found if piece)
+
+
+def is_noise(word: str) -> bool:
+    """True for a mark such as [laughter] or <sil>."""
+    return _NOISE.fullmatch(untagged(word).lower()) is not None and word.lower() not in _UNKNOWN
+
+
+def tokens(text: str) -> list[str]:
+    return [piece for word in text.split() for piece in word_tokens(word)]
+
+
+def count_words(text: str) -> int:
+    return len(text.split()) if text.isascii() else len(text.split()) + len(re.findall(f"[{_UNSPACED}]", text))
+
+
+def is_anonymous(speaker: str | None) -> bool:
+    """True for a label that a diariser made up, which names nobody outside its own meeting."""
+    return not speaker or _ANONYMOUS.fullmatch(speaker) is not None
+
+
+def scoped_label(speaker: str | None, meeting: str) -> str | None:
+    """An anonymous label goes after its meeting's name."""
+    return f"{meeting}:{speaker}" if speaker and is_anonymous(speaker) else speaker
+
+
+def is_name(speaker: str | None) -> bool:
+    """True for a label that people might say, unlike an identifier."""
+    return speaker is not None and len(speaker) <= MAX_NAME_LETTERS and _NAME.fullmatch(speaker) is not None
+
+
+def fold_word(word: str) -> str:
+    """A written word as one token, whatever its case and marks."""
+    return "".join(word_tokens(word))

@@ -1,0 +1,159 @@
+"""Whatever a user points at, as meetings of checked records in replay order."""
+
+import os
+import re
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import PurePath
+from typing import Any
+
+from msgspec.structs import replace
+
+from rescorer.core import limits, validation
+from rescorer.core.errors import OnError, RescorerError, expect, fail
+from rescorer.core.records import UNNAMED, Utterance
+from rescorer.core.text.tokenise import scoped_label
+from rescorer.io import jsonl
+from rescorer.io.discovery import sources
+from rescorer.io.folders import PathLike
+from rescorer.io.formats import Format, Reading, ReadOptions, Wanted
+from rescorer.io.jsonl import Packed
+from rescorer.io.recording import Recording
+from rescorer.io.source import Source
+
+Input = PathLike | validation.Event | Source
+Inputs = Input | Iterable[Input]
+Read = Packed | Utterance | RescorerError
+
+# What an adapter trips over when a file has the look of its format and not the shape.
+MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError, struct.error)
+_LINE_START = re.compile(rb"^[ \t]*\S", re.MULTILINE)
+
+
+def listed(inputs: Inputs) -> list[Any]:
+    if isinstance(inputs, str | os.PathLike | Utterance | Mapping | Source):
+        return [inputs]
+    expect(inputs, Iterable, "the input", "a path, a record or a list of them")
+    return list(inputs)
+
+
+def checked_options(options: ReadOptions | None) -> ReadOptions:
+    expect(options, ReadOptions | None, "options", "a ReadOptions")
+    options = options or ReadOptions()
+    for name in ("format", "encoding", "series", "meeting", "reference_format"):
+        expect(getattr(options, name), str | None, name, "a string")
+    shift = validation.number(options.frame_shift, "the frame shift")
+    if not 0 < shift < 10 or not abs(validation.number(options.lm_weight or 0, "the LM weight")) < 1e6:
+        raise RescorerError("the frame shift must be a positive number of seconds, and the LM weight finite")
+    for table in (options.words, options.segments, options.utt2spk):
+        if table is not None and table != "-" and not os.path.exists(validation.path(table, "Kaldi's table")):
+            raise RescorerError(f"{table}: No such file or directory")
+    return options
+
+
+def read_recordings(
+    inputs: Inputs, options: ReadOptions | None = None, wanted: Wanted = "hypotheses", on_error: OnError = fail
+) -> list[Recording]:
+    """Meetings in order of first appearance."""
+    reading = Reading(checked_options(options), wanted=wanted)
+    files: dict[str, PurePath] = {}  # by the name that each gives to a meeting without one
+    meetings: dict[str, Recording] = {}
+    for number, item in enumerate(listed(inputs), 1):
+        if isinstance(item, str | os.PathLike | Source):
+            records = _read_path(item, reading, files, on_error)
+        else:
+            records = _read_record(item, number)
+        for record in records:
+            if isinstance(record, RescorerError):
+                on_error(record)
+                continue
+            name = reading.options.meeting or record.meeting or ""
+            if name != record.meeting:
+                record = record._replace(meeting=name) if isinstance(record, Packed) else replace(record, meeting=name)
+            if name not in meetings:
+                file = None if reading.options.meeting else files.get(name)
+                meetings[name] = Recording(name, reading.options.series, file=file)
+            meetings[name].records.append(record)
+    return list(meetings.values())
+
+
+def _read_record(item: validation.Event, number: int) -> Iterator[Read]:
+    try:
+        record = validation.convert(item)
+        if record.meeting is None or record.id is None:
+            name = record.meeting or UNNAMED
+            record = replace(record, meeting=name, id=f"{name}-{number:04d}" if record.id is None else record.id)
+        yield validation.checked(record)
+    except RescorerError as error:
+        yield RescorerError(f"record {number}: {error}")
+
+
+def _read_path(
+    path: PathLike | Source, reading: Reading, files: dict[str, PurePath], on_error: OnError
+) -> Iterator[Read]:
+    try:
+        for source, found in sources(path, reading.options, reading.wanted, on_error):
+            for label in (source.stem, str(source.path.parent / source.stem), source.name):
+                source.label = label
+                if files.setdefault(label, source.path) == source.path:  # files of one name are not one meeting
+                    break
+            yield from read_source(source, found, reading)
+    except RescorerError as error:  # the path itself cannot be read
+        yield error
+
+
+def read_source(source: Source, found: Format | None, reading: Reading) -> Iterator[Packed | RescorerError]:
+    meeting = reading.options.meeting
+    try:
+        check_lines(source, found)
+        items = _adapted(source, found, reading) if found else jsonl.read(source)
+        for count, item in enumerate(items, 1):
+            if count > limits.MAX_UTTERANCES:
+                raise _too_many(source)
+            merged = meeting and isinstance(item, Packed) and item.meeting != meeting
+            yield item._replace(default_speaker=source.label) if merged else item  # type: ignore[union-attr]
+    except RescorerError as error:
+        yield error
+    except MALFORMED as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        yield source.error(None, f"not a valid {found.name if found else 'jsonl'} file: {cause}")
+
+
+def check_lines(source: Source, found: Format | None) -> None:
+    """Refuses too many utterances at a glance, where each is a line."""
+    if not (found.by_line if found else jsonl.one_per_line(source)):
+        return
+    many = len(source.utf8) > limits.MAX_UTTERANCES and source.utf8.count(b"\n") >= limits.MAX_UTTERANCES
+    if many and any(islice(_LINE_START.finditer(source.utf8), limits.MAX_UTTERANCES, None)):
+        raise _too_many(source)
+
+
+def _too_many(source: Source) -> RescorerError:
+    return source.error(None, f"over the limit of {limits.MAX_UTTERANCES:,} utterances in one file; split it")
+
+
+def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed | RescorerError]:
+    for count, item in enumerate(found.read(source, reading), 1):
+        if isinstance(item, RescorerError):
+            yield item
+            continue
+        item.meeting = item.meeting or source.label
+        item.id = item.id or f"{source.label}-{count:04d}"
+        item.speaker = scoped_label(item.speaker, item.meeting)
+        where = f"{source.name}: utterance {item.id!r}"
+        yield Packed(item.meeting, validation.encode(item), where, item.id, header=jsonl.header_of(item))
+
+
+def read(inputs: Inputs, options: ReadOptions | None = None) -> list[Utterance]:
+    """Give the records of any format that we read: meeting by meeting, in order of end time.
+
+    Args:
+        inputs: Files, folders, archives, records or dicts, or a list of them.
+        options: How to read files.
+
+    Example:
+        >>> rescorer.read("demo/nbest.jsonl")[0].id
+        'u1'
+    """
+    return [utterance for recording in read_recordings(inputs, options) for utterance in recording.utterances()]

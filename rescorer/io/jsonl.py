@@ -1,0 +1,170 @@
+"""Our own format: JSON Lines of utterance records, also as an array or pretty-printed."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+
+from rescorer.core import limits, validation
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.lazy_times import decode_lazily
+from rescorer.core.records import Utterance
+from rescorer.io.source import Source
+
+_FIELDS = {*Utterance.__struct_fields__, "source"}
+_ONLY_OURS = {"hypotheses", "lattice", "meeting", "confidences"}
+_EVENTS = ("partial", "clock", "end")
+_OTHER_SPELLINGS = {
+    "start": re.compile(r"(start|begin)_?(time|ms|sec\w*|millis\w*|offset)?|time_?stamps?|offset|ts", re.IGNORECASE),
+    "speaker": re.compile(r"(speaker|spk)_?(id|name|label|tag)?|participant", re.IGNORECASE),
+}
+_NAMED_SOURCE = re.compile(rb'"source"\s*:\s*"')  # a lattice's `source` is a list
+_LINE_RECORD = re.compile(rb'^\{"[^\n]*\}[ \t]*$', re.MULTILINE)
+
+
+class Packed(NamedTuple):
+    """A record that stays JSON until its meeting is replayed, which takes a tenth of the memory."""
+
+    meeting: str
+    json: bytes
+    where: str  # file and line, for messages
+    default_id: str
+    header: "Header"
+    default_speaker: str | None = None
+
+
+class Header(msgspec.Struct, gc=False):
+    """Enough of a record to put it in its meeting and in order."""
+
+    meeting: str | None = None
+    series: str | None = None
+    speaker: str | None = None
+    start: float | None = None
+    end: float | None = None
+
+
+_header = msgspec.json.Decoder(Header)
+
+
+def header_of(record: Utterance) -> Header:
+    return Header(record.meeting, record.series, record.speaker, record.start, record.end)
+
+
+def is_plainly_ours(source: Source) -> bool:
+    """So plainly that no adapter need be asked."""
+    head = source.json_head
+    return _has_records(head) and all(value.keys() <= _FIELDS or _is_marked(value) for value in head)
+
+
+def may_be_ours(source: Source) -> bool:
+    """Of a file that no adapter claims."""
+    if head := source.json_head:
+        return _has_records(head) and not any(map(_is_document, head))
+    records = sum(line.startswith('{"') for line in source.head)  # a broken file: this reader says where
+    return source.is_json or source.suffix in (".jsonl", ".ndjson", ".json") or 0 < len(source.head) <= 2 * records
+
+
+def _has_records(head: list[dict[str, Any]]) -> bool:
+    return any(
+        isinstance(value.get("text"), str)
+        or "hypotheses" in value
+        or "lattice" in value
+        or value.get("event") in _EVENTS
+        for value in head
+    ) or any(value.keys() <= _FIELDS and value.keys() & {"id", "meeting", "speaker"} for value in head)
+
+
+def _is_marked(value: dict[str, Any]) -> bool:
+    """A record with fields of the user's own."""
+    return not _ONLY_OURS.isdisjoint(value) and "timestamps" not in value
+
+
+def _is_document(value: dict[str, Any]) -> bool:
+    """A whole transcript, whose speakers and times lie in a list that we would not look at."""
+    parts = (item for key, item in value.items() if key not in _FIELDS and isinstance(item, list))
+    return not _is_marked(value) and "start" not in value and any(item and isinstance(item[0], dict) for item in parts)
+
+
+def _warn_of_unread(source: Source) -> None:
+    keys = {key for value in source.json_head for key in value}
+    for field, spelled in _OTHER_SPELLINGS.items():
+        if field not in keys and (unread := sorted(filter(spelled.fullmatch, keys))):
+            log.warning(
+                '%s: %s is not read; our record has "%s" (docs/formats.md)', source.name, quoted(unread[0]), field
+            )
+
+
+def one_per_line(source: Source) -> bool:
+    first = source.utf8[: 1 << 12].lstrip().split(b"\n", 1)[0].strip()
+    if first.startswith(b"["):
+        return False
+    return first.endswith(b"}") or len(first) > 2000 or _LINE_RECORD.search(source.utf8, 0, 1 << 16) is not None
+
+
+def numbered_records(source: Source) -> Iterator[tuple[int, bytes]]:
+    if one_per_line(source):
+        return ((n, line) for n, line in enumerate(source.byte_lines(), 1) if not line.isspace())
+    return ((n, json.dumps(value).encode()) for n, value in source.json_values())
+
+
+def read(source: Source) -> Iterator[Packed | RescorerError]:
+    _warn_of_unread(source)
+    count = 0
+    for number, line in numbered_records(source):
+        if len(line) > limits.MAX_LINE_BYTES:
+            yield source.error(number, f"the line is over the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
+            continue
+        try:
+            records = [(_header.decode(line), line)]
+        except (ValueError, RecursionError):
+            try:  # NaN, a number for a name, or several records on the line
+                values = Source("", line.__bytes__).json_values()
+                records = [(header_of(validation.convert(value)), json.dumps(value).encode()) for _, value in values]
+            except RescorerError as error:
+                yield source.error(number, str(error).removeprefix(":1: "))
+                continue
+        for header, text in records:
+            count += 1
+            where = f"{source.name}:{number}"
+            yield Packed(header.meeting or source.label, text, where, f"{source.label}-{count:04d}", header=header)
+
+
+def unpack(record: Packed, lazy_times: bool = False) -> Utterance:
+    try:
+        utterance = lazy_times and decode_lazily(record.json) or validation.decode(record.json)
+        utterance.meeting = record.meeting
+        utterance.speaker = utterance.speaker or record.default_speaker
+        if utterance.id is None and utterance.event is None:
+            utterance.id = record.default_id
+        return validation.checked(utterance)
+    except RescorerError as error:
+        raise RescorerError(f"{record.where}: {error}") from None
+
+
+class _Text(msgspec.Struct, gc=False):
+    text: str
+    event: None = None
+
+
+def texts(source: Source) -> list[str] | None:
+    """The texts of a clean file of transcripts, without the cost of the other fields; None for any other file."""
+    try:
+        return [record.text for record in msgspec.json.Decoder(_Text).decode_lines(source.utf8)]
+    except (ValueError, RecursionError):
+        return None
+
+
+class _Sourced(msgspec.Struct, gc=False):
+    source: str | None = None
+
+
+def source_in(record: bytes) -> str | None:
+    """The name of a record's recogniser, without the cost of its other fields."""
+    if b"source" not in record or not _NAMED_SOURCE.search(record):
+        return None
+    try:
+        return msgspec.json.decode(record, type=_Sourced).source
+    except (ValueError, RecursionError):
+        return None

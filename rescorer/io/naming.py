@@ -1,0 +1,29 @@
+"""Naming recognisers after the paths of their output."""
+
+import os
+import re
+from collections.abc import Sequence
+
+from rescorer.io.source import Source
+
+_SEPARATOR = re.compile(r"[/\\._ -]+")
+
+
+def names_of(paths: Sequence[str]) -> list[str]:
+    """What tells each path from the others: "whisper" of `dev/whisper`, `whisper/m1.json` and `m1.whisper.json`.
+
+    So the names stay the same for other meetings, and a tuned model knows its recognisers again.
+    """
+    parts = [_parts(path) for path in paths]
+    for end in (0, -1):
+        while min(map(len, parts), default=0) > 1 and len({own[end] for own in parts}) == 1:
+            for own in parts:
+                own.pop(end)
+    return ["-".join(own) for own in parts]
+
+
+def _parts(path: str) -> list[str]:
+    whole = os.path.abspath(path)
+    if not os.path.isdir(path):
+        whole = os.path.join(os.path.dirname(whole), Source(whole, bytes).stem)
+    return [part for part in _SEPARATOR.split(whole) if part] or [path]

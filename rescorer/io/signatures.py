@@ -1,0 +1,27 @@
+"""Telling what is no input at all, by its first bytes."""
+
+import re
+
+from rescorer.io.source import HEAD_BYTES, Source
+
+MODEL_MAGIC = b"meeting-rescorer model\n\0"
+_SAVE_AS = "save it as plain text or .docx"
+_NO_INPUT = (
+    (re.escape(MODEL_MAGIC), "a model; name it with --model"),
+    (rb"SQLite format 3", "a database; name a memory's folder with --memory"),
+    (rb"\s*\{\\rtf", f"an RTF document; {_SAVE_AS}"),
+    (rb"%PDF-", f"a PDF document; {_SAVE_AS}"),
+    (rb"\xd0\xcf\x11\xe0", f"an old or encrypted Office document; {_SAVE_AS}, or a table as CSV"),
+    (rb"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"),
+    (rb"RIFF....(WAVE|AVI )|fLaC|OggS\0|ID3[\2-\4]|....ftyp", "audio or video; give a recogniser's output for it"),
+)
+_ARPA_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*\n\s*ngram\s", re.MULTILINE)
+
+
+def is_arpa(source: Source) -> bool:
+    return not source.binary and _ARPA_DATA.search(source.utf8, 0, HEAD_BYTES) is not None
+
+
+def no_input(source: Source) -> str | None:
+    """What the file is instead, and what to do."""
+    return next((kind for start, kind in _NO_INPUT if re.match(start, source.data, re.DOTALL)), None)

@@ -1,0 +1,143 @@
+"""Dialog acts by a hidden backoff model (Ji and Bilmes 2006): a tagger, and a word model that sums over the act."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from rescorer.core.errors import RescorerError
+from rescorer.lm.components import hmm
+from rescorer.lm.components.act_classifier import classify, train_classifier
+from rescorer.lm.components.act_cues import PITCH_BINS, cues, pitch_bins
+from rescorer.lm.components.hidden_backoff import HiddenBackoff, train_hidden_backoff
+from rescorer.lm.components.protocol import Component, Distributions, NotEnoughData, Settings
+from rescorer.lm.components.training_data import Corpus, TrainingData
+from rescorer.lm.search.batch import Batch
+from rescorer.meeting.turn import Turn
+
+MAX_ACTS = 64
+MIN_LABELLED = 20
+BLENDS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # tried on held-out data; the first serves without any
+NEW_SPEAKER = 1  # the matrix of `succession` for a change of speaker
+NO_ACT = -1  # the row of `succession` for a turn that follows none
+Beliefs = WeakKeyDictionary[Turn, np.ndarray]  # P(act) of the turns that the meeting still holds
+
+
+@dataclass(frozen=True)
+class ActModel(Component):
+    name = "acts"
+    sets_fields = True
+    # `states` is "fork", or the length of the paper's chains: one number, or such as "question:3,statement:2".
+    # With 1, and no classifier, this is the paper's baseline.
+    defaults = {"states": "fork", "iterations": 6, "triggers": True, "classifier": True, "blend": None}
+
+    acts: list[str]
+    chains: Sequence  # a HiddenBackoff's fields
+    succession: np.ndarray  # P(act | speaker changed, previous act); the last row is for no previous act
+    pitch: np.ndarray  # log P(pitch bin | act)
+    keys: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def train(cls, data: TrainingData, settings: Settings) -> Self:
+        corpus = data.train
+        acts = sorted({act for act in corpus.acts if act})
+        labels = _labels(corpus, acts)
+        if len(acts) < 2 or (labels >= 0).sum() < MIN_LABELLED:
+            raise NotEnoughData(f'acts need {MIN_LABELLED} utterances with an "act" label, of at least two kinds')
+        if len(acts) > MAX_ACTS:
+            raise NotEnoughData(f"{len(acts)} kinds of act are over the limit of {MAX_ACTS}")
+        sizes = _state_counts(settings["states"], acts)
+        chains = train_hidden_backoff(corpus, labels, sizes, data.size, settings["iterations"], settings["triggers"])
+        known = labels >= 0
+        succession = np.full((2, len(acts) + 1, len(acts)), 0.5)
+        before = np.where(corpus.previous >= 0, labels[corpus.previous], -1)
+        np.add.at(succession, (corpus.changed[known].astype(int), before[known], labels[known]), 1)
+        succession[:, NO_ACT] += np.bincount(labels[known], minlength=len(acts))
+        pitch = np.zeros((len(acts), PITCH_BINS))
+        for u, bins in corpus.pitch.items():
+            pitch[labels[u]] += np.bincount(bins, minlength=PITCH_BINS) * known[u]
+        pitch = np.log(hmm.normalised(pitch + 5 * hmm.normalised(pitch.sum(axis=0) + 1)))
+        keys, weights = np.zeros(0, np.int64), np.zeros((0, len(acts)), np.float32)
+        if settings["classifier"]:
+            keys, weights = train_classifier(corpus, labels, len(acts))
+        model = cls(dict(settings), acts, chains, hmm.normalised(succession), pitch, keys, weights)
+        if settings["blend"] is None:
+            model.settings["blend"] = model._best_blend(data) if settings["classifier"] else 1.0
+        return model
+
+    def _best_blend(self, data: TrainingData) -> float:
+        """The weight of the generative model beside the classifier."""
+        if data.dev is None or not np.any((labels := _labels(data.dev, self.acts)) >= 0):
+            return BLENDS[0]
+        evidence, state = [], self.new_state()
+        for batch in data.dev.batches:
+            evidence.append(self._evidence(batch, state, self.predict(batch, state).trace, len(batch) - 1))
+        generative, classified = np.array(evidence)[labels >= 0].transpose(1, 0, 2)
+        right = [((blend * generative + classified).argmax(axis=1) == labels[labels >= 0]).sum() for blend in BLENDS]
+        return BLENDS[int(np.argmax(right))]
+
+    @property
+    def prior(self) -> list[float]:
+        return [0.2]
+
+    def new_state(self) -> Beliefs:
+        return WeakKeyDictionary()
+
+    def predict(self, batch: Batch, state: Beliefs) -> Distributions:
+        turn, previous = batch.context.turn, batch.context.previous
+        if previous is None or previous not in state:
+            expected = self.succession[NEW_SPEAKER, NO_ACT]
+        else:
+            expected = state[previous] @ self.succession[int(previous.speaker != turn.speaker), :NO_ACT]
+        hidden = self._hidden
+        emitted = hidden.emissions(batch.history, batch.word)
+        initial = expected[hidden.act] * hidden.initial
+        kinds = hidden.kinds.take(batch.word)
+        beliefs, probs = hmm.predict(batch.parent, initial, hidden.transitions, kinds, emitted, self._arcs)
+        return Distributions(probs[:, None], beliefs @ self._membership, trace=beliefs * emitted)
+
+    @cached_property
+    def _hidden(self) -> HiddenBackoff:
+        return HiddenBackoff(*self.chains)
+
+    @cached_property
+    def _arcs(self) -> np.ndarray:
+        return hmm.allowed_arcs(self._hidden.transitions)
+
+    @cached_property
+    def _membership(self) -> np.ndarray:
+        return np.eye(len(self.acts))[self._hidden.act]
+
+    def _evidence(self, batch: Batch, state: Beliefs, trace: np.ndarray, leaf: int) -> tuple[np.ndarray, np.ndarray]:
+        """Log scores of the acts from both models. Later turns inherit a belief that rests on words alone."""
+        turn = batch.context.turn
+        belief = trace[leaf] @ self._membership
+        state[turn] = belief = belief / belief.sum()
+        generative = np.log(belief + 1e-30) + self.pitch[:, pitch_bins(turn.utterance.pitch)].sum(axis=1)
+        return generative, classify(self.keys, self.weights, batch.word[batch.path(leaf)], cues(batch.context))
+
+    def conclude(self, batch: Batch, state: Beliefs, trace: np.ndarray, leaf: int) -> dict[str, str]:
+        generative, classified = self._evidence(batch, state, trace, leaf)
+        return {"act": self.acts[int(np.argmax(self.settings["blend"] * generative + classified))]}
+
+
+def _labels(corpus: Corpus, acts: list[str]) -> np.ndarray:
+    index: dict[str | None, int] = {act: i for i, act in enumerate(acts)}
+    return np.array([index.get(act, -1) for act in corpus.acts], np.int64)
+
+
+def _state_counts(setting: str, acts: list[str]) -> np.ndarray | None:
+    if setting == "fork":
+        return None
+    try:
+        named = dict(item.split(":") for item in setting.split(",")) if ":" in setting else dict.fromkeys(acts, setting)
+        sizes = np.array([int(named.pop(act, 1)) for act in acts])
+        if named or sizes.min() < 1 or sizes.max() > 8:
+            raise ValueError
+    except ValueError:
+        raise RescorerError(f"acts.states must be fork, 1 to 8, or such as {acts[0]}:3,{acts[1]}:2") from None
+    return sizes

@@ -1,0 +1,58 @@
+"""Class n-grams on Brown clusters: P(class | previous classes) * P(word | class) (Brown et al. 1992)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rescorer.core.text.vocabulary import ABSENT, BOS
+from rescorer.lm.components.clustering import brown
+from rescorer.lm.components.protocol import Component, Distributions, NotEnoughData, Settings
+from rescorer.lm.components.training_data import TrainingData
+from rescorer.lm.ngram.kneser_ney import estimate
+from rescorer.lm.ngram.table import Table, ngram_path
+from rescorer.lm.search.batch import Batch
+
+SIZES = ((60, 5), (200, 4), (600, 3))  # classes and order: coarse classes afford longer contexts
+MIN_TOKENS = 5_000
+DISCOUNT, MIN_COUNT = 0.6, 0.2  # of a word's count within its class
+
+
+@dataclass(frozen=True)
+class ClassModel(Component):
+    name = "classes"
+
+    classes: list[np.ndarray]  # by word; the extra last entry maps ABSENT to itself
+    membership: list[np.ndarray]
+    tables: list[Table]
+
+    @classmethod
+    def train(cls, data: TrainingData, settings: Settings) -> Self:
+        corpus = data.train
+        if len(corpus.word) < MIN_TOKENS:
+            raise NotEnoughData(f"word classes need {MIN_TOKENS} words")
+        model = cls(settings, [], [], [])
+        counts = np.bincount(corpus.word, minlength=data.size).astype(float)
+        counts = np.maximum(counts - DISCOUNT, MIN_COUNT)
+        for count, order in SIZES:
+            found = np.unique(brown(corpus.previous_word, corpus.word, data.size, count), return_inverse=True)[1]
+            classes = np.append(found, ABSENT).astype(np.int32)
+            assert classes[BOS] == BOS  # the table's uniform floor leaves this one out
+            factors = classes[corpus.history[:, : order - 1]]
+            model.classes.append(classes)
+            model.membership.append(counts / np.bincount(found, counts)[found])
+            model.tables.append(estimate(ngram_path(order), factors, classes[corpus.word], int(found.max()) + 1))
+        return model
+
+    @property
+    def prior(self) -> list[float]:
+        return [0.15] * len(self.tables)
+
+    def predict(self, batch: Batch, state: None) -> Distributions:
+        probs = np.empty((len(batch), len(self.tables)))
+        signals = []
+        for k, (classes, table) in enumerate(zip(self.classes, self.tables, strict=True)):
+            found = table.lookup(classes.take(batch.history), classes.take(batch.word))
+            probs[:, k] = found.whole * self.membership[k].take(batch.word)
+            signals.append(found.top_signals())
+        return Distributions(probs, np.concatenate(signals, axis=1))

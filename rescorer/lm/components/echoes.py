@@ -1,0 +1,92 @@
+"""The MSLM's echoes: repeating the others' last few words, their last few dozen, or a pair of them."""
+
+import numpy as np
+
+from rescorer.core.compiled import compiled
+from rescorer.core.text.vocabulary import ABSENT
+from rescorer.lm.components.protocol import ABSTAIN
+from rescorer.meeting import partners
+from rescorer.meeting.turn import END, SERIAL, SPEAKER, TOKEN
+
+DISTRIBUTIONS = 3
+NEAR, FAR, PAIR = range(DISTRIBUTIONS)
+PRIOR = (0.01, 0.02, 0.05)
+SIGNALS = 10
+(
+    OWN_PAUSE,  # log seconds since this speaker's previous utterance
+    OPENING_PAUSE,  # the same, for the first token only
+    OTHERS_PAUSE,  # log seconds since the latest other word
+    OVERLAPPING,
+    FINISHED,
+    CHANGED,
+    INFLUENCE,  # the latest other speaker's share of the others' words
+    ECHOING,  # how much our previous word repeats one of theirs
+    PAIRS,  # how often they followed our previous word with another
+    TAKING_OVER,  # our first token, after somebody else has spoken
+) = range(SIGNALS)
+
+REACH = 48  # other words
+PAIR_REACH = 5  # other words that are searched for the one before in the same utterance
+NEAR_DECAY, FAR_DECAY = 0.7, 0.96  # a word
+MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # seconds
+NO_WORD = ABSENT - 1  # before our first word; it must not equal the ABSENT before theirs
+
+
+@compiled
+def _log_pause(seconds: float) -> float:
+    return np.log(min(max(seconds, 0.0), MAX_PAUSE) + MIN_PAUSE)
+
+
+@compiled
+def predict(
+    words: np.ndarray,
+    speaker: int,
+    pause: float,
+    token: np.ndarray,
+    parent: np.ndarray,
+    cut: np.ndarray,
+    aligned: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each token's probabilities and signals. `aligned` is the batch's `partners`."""
+    rows = partners.others(words, speaker)
+    said = words[rows, TOKEN].astype(np.int32)
+    before = np.full(len(rows), ABSENT, np.int32)
+    for k in range(1, len(rows)):
+        for j in range(k - 1, max(k - 1 - PAIR_REACH, -1), -1):
+            if words[rows[j], SERIAL] == words[rows[k], SERIAL]:
+                before[k] = said[j]
+                break
+    probs = np.full((len(token), DISTRIBUTIONS), ABSTAIN)
+    signals = np.zeros((len(token), SIGNALS), np.float32)
+    own_pause, silence = _log_pause(pause), _log_pause(MAX_PAUSE)
+    for i in range(len(token)):
+        signals[i, OWN_PAUSE] = own_pause
+        signals[i, OPENING_PAUSE] = own_pause * (parent[i] < 0)
+        signals[i, OTHERS_PAUSE] = silence
+        count = aligned[i, partners.COUNT]
+        if not count:
+            continue
+        latest, previous = rows[count - 1], token[parent[i]] if parent[i] >= 0 else NO_WORD
+        near = far = pair = near_total = far_total = pair_total = influence = echoing = 0.0
+        fast = slow = 1.0
+        for k in range(count - 1, max(count - 1 - REACH, -1), -1):
+            same, follows = said[k] == token[i], before[k] == previous
+            near, near_total = near + fast * same, near_total + fast
+            far, far_total = far + slow * same, far_total + slow
+            pair, pair_total = pair + slow * (same and follows), pair_total + slow * follows
+            influence += slow * (words[rows[k], SPEAKER] == words[latest, SPEAKER])
+            echoing += fast * (said[k] == previous)
+            fast, slow = fast * NEAR_DECAY, slow * FAR_DECAY
+        probs[i, NEAR] = near / near_total
+        probs[i, FAR] = far / far_total
+        probs[i, PAIR] = pair / pair_total if pair_total else ABSTAIN
+        overlapping, finished, changed, opening = partners.floor_facts(aligned[i, partners.FLOOR])
+        signals[i, OTHERS_PAUSE] = _log_pause(cut[i] - words[latest, END])
+        signals[i, OVERLAPPING] = overlapping
+        signals[i, FINISHED] = finished
+        signals[i, CHANGED] = changed
+        signals[i, INFLUENCE] = influence / far_total
+        signals[i, ECHOING] = echoing
+        signals[i, PAIRS] = pair_total
+        signals[i, TAKING_OVER] = changed and opening
+    return probs, signals

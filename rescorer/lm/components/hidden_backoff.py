@@ -1,0 +1,123 @@
+"""Embedded training of hidden backoff models (Ji and Bilmes 2006): a small HMM for each dialog act.
+
+A `chain` is the paper's: left-to-right states. A `fork` follows its error analysis: one-word and short sentences
+have a state each, and longer ones pass an opening, a middle and a close. The middle is mostly shared by all acts,
+so that the topic of a long sentence does not outvote the way it starts and ends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.lm.components import hmm
+from rescorer.lm.components.training_data import Corpus
+from rescorer.lm.ngram.kneser_ney import estimate
+from rescorer.lm.ngram.table import Table, path
+
+W1, W2, STATE = range(3)
+FORK_PATH = path((W1, STATE), (STATE,), ())
+CHAIN_PATH = path((W1, STATE), (W1,), ())  # the paper's drops the state and act first; each is the better on dev
+FORK_STATES = 5
+ONE_WORD, SHORT, OPENING, MIDDLE, CLOSE = range(FORK_STATES)
+# The fork's first alignment, in tokens with </s>.
+ONE_WORD_TOKENS, SHORT_TOKENS, OPENING_TOKENS, CLOSING_TOKENS = 2, 5, 3, 2
+TYING = 0.9  # the shared model's part of a middle state's emissions
+TRIGGERS = 300  # frequent words with transition probabilities of their own
+PSEUDO_COUNT = 0.1  # of each allowed start and arc
+CONVERGED = 0.002  # relative change of the log likelihood
+
+
+class HiddenBackoff(NamedTuple):
+    """The states of all acts in a row. The table has one more, which is the shared middle."""
+
+    table: Table
+    act: np.ndarray  # of each state
+    tying: np.ndarray
+    initial: np.ndarray  # given the act
+    transitions: np.ndarray
+    kinds: np.ndarray  # by word: the transition matrix that follows it
+
+    def emissions(self, history: np.ndarray, words: np.ndarray) -> np.ndarray:
+        found = hmm.emissions(self.table, history, words, len(self.act) + 1)
+        own, shared = found[:, :-1], found[:, -1:]
+        return own * (1 - self.tying) + shared * self.tying
+
+
+def _fork(position: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first alignment, the states that may start, and the arcs. Lengths count </s>."""
+    long = np.where(position < OPENING_TOKENS, OPENING, np.where(position >= length - CLOSING_TOKENS, CLOSE, MIDDLE))
+    arcs = np.eye(FORK_STATES)
+    arcs[OPENING, MIDDLE] = arcs[MIDDLE, CLOSE] = 1
+    starts = np.isin(np.arange(FORK_STATES), (ONE_WORD, SHORT, OPENING)).astype(float)
+    return np.where(length <= ONE_WORD_TOKENS, ONE_WORD, np.where(length <= SHORT_TOKENS, SHORT, long)), starts, arcs
+
+
+def train_hidden_backoff(
+    corpus: Corpus, labels: np.ndarray, sizes: np.ndarray | None, size: int, iterations: int, triggers: bool
+) -> HiddenBackoff:
+    """EM on the transitions, then a backoff model on the Viterbi states, until they settle. No `sizes` is a fork."""
+    acts = int(labels.max()) + 1
+    act = np.repeat(labels, corpus.lengths)
+    labelled = act >= 0
+    length = np.repeat(corpus.lengths, corpus.lengths)[labelled]
+    position = (np.arange(len(act)) - np.repeat(corpus.offsets[:-1], corpus.lengths))[labelled]
+    act, word, history = act[labelled], corpus.word[labelled], corpus.history[labelled, :STATE]
+    parent = np.where(position > 0, np.arange(len(act)) - 1, -1).astype(np.int32)
+    if sizes is None:
+        graph, (state, starts, arcs) = FORK_PATH, _fork(position, length)
+        sizes, tying = np.full(acts, len(starts)), TYING * (np.arange(len(starts)) == MIDDLE)
+    else:
+        state, starts, arcs = (
+            position * sizes[act] // length,
+            np.eye(sizes.max())[0],
+            np.triu(np.ones((sizes.max(),) * 2)),
+        )
+        graph, tying = CHAIN_PATH, np.zeros(len(starts))
+    first, width = sizes.cumsum() - sizes, len(starts)
+    arcs = arcs * (np.arange(width) < sizes[:, None])[:, None, :]
+    kinds = np.zeros(size, np.int32)
+    frequent = np.argsort(-np.bincount(word), kind="stable")[: TRIGGERS * triggers]
+    kinds[frequent] = 1 + np.arange(len(frequent))
+    kind = act * (len(frequent) + 1) + kinds[word]
+
+    def factors(states: np.ndarray) -> np.ndarray:
+        return np.column_stack([history, states.astype(np.int32)])
+
+    def table_of(seen: np.ndarray) -> Table:
+        tied = seen & (tying[state] > 0)
+        rows = np.concatenate([factors(first[act] + state)[seen], factors(np.full(len(act), sizes.sum()))[tied]])
+        return estimate(graph, rows, np.concatenate([word[seen], word[tied]]), size)
+
+    def smoothed(moves: np.ndarray) -> np.ndarray:
+        usual = hmm.normalised(moves.reshape(acts, -1, width, width).sum(axis=1) + PSEUDO_COUNT * arcs)
+        return hmm.normalised(moves + hmm.USUAL_MOVES * np.repeat(usual, len(frequent) + 1, axis=0))
+
+    def openings() -> np.ndarray:
+        counts = np.bincount((act * width + state)[position == 0], minlength=acts * width).reshape(acts, width)
+        return hmm.normalised((counts + PSEUDO_COUNT) * starts)
+
+    moves, inner = np.zeros((acts * (len(frequent) + 1), width, width)), np.flatnonzero(position > 0)
+    np.add.at(moves, (kind[inner - 1], state[inner - 1], state[inner]), 1)
+    transitions, likelihood = smoothed(moves), -np.inf
+    for _ in range(iterations if width > 1 else 0):
+        emitted = np.empty((len(word), width))
+        for seen, unseen in hmm.halves(np.cumsum(position == 0), True):
+            table = table_of(seen)
+            shared = table.probs(factors(np.full(len(act), sizes.sum()))[unseen], word[unseen]) if tying.any() else 0
+            for s in range(width):
+                own = table.probs(factors(first[act] + np.minimum(s, sizes[act] - 1))[unseen], word[unseen])
+                emitted[unseen, s] = (1 - tying[s]) * own + tying[s] * shared
+        emitted[position == 0] *= openings()[act[position == 0]] + 1e-30
+        for _ in range(hmm.TRANSITION_STEPS):
+            _, moves, improved = hmm.forward_backward(parent, starts, transitions, kind, emitted)
+            transitions = smoothed(moves)
+        state = hmm.viterbi(parent, starts, transitions, kind, emitted)[0]
+        if improved - likelihood < CONVERGED * abs(improved):
+            break
+        likelihood = improved
+    joined = np.zeros((len(frequent) + 1, sizes.sum(), sizes.sum()))
+    for at, n, own in zip(first, sizes, transitions.reshape(acts, -1, width, width), strict=True):
+        joined[:, at : at + n, at : at + n] = own[:, :n, :n]
+    owner, inside = np.nonzero(np.arange(width) < sizes[:, None])
+    every_token = np.ones(len(word), bool)
+    return HiddenBackoff(table_of(every_token), owner, tying[inside], openings()[owner, inside], joined, kinds)

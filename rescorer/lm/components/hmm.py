@@ -1,0 +1,141 @@
+"""Hidden Markov chains over a sentence. Token i moves the state on by the matrix transitions[kinds[i]]."""
+
+import numpy as np
+
+from rescorer.core.compiled import compiled
+from rescorer.lm.ngram.layout import PLAN
+from rescorer.lm.ngram.lookup import distinct_queries, fill
+from rescorer.lm.ngram.table import TOP, Table
+
+W1, W2, STATE = range(3)  # the factors of a table of emissions
+FROM, TO = range(2)  # columns of `allowed_arcs`
+USUAL_MOVES = 3  # the counts that draw a trigger word's transitions towards the usual ones
+TRANSITION_STEPS = 3  # of EM on the transitions, for each estimate of the emissions
+BLOCK = 4096  # tokens that are looked up at once
+FOLD_SENTENCES = 50  # in a row go to the same half
+
+
+def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
+    """P(word | two previous words, state), a column a state."""
+    return _emissions(table.arrays, table.size, history, words, states)
+
+
+@compiled
+def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
+    plan = arrays[PLAN]
+    history, words, place = distinct_queries(plan, history[:, :STATE].copy(), words)
+    result = np.empty((len(words), states))
+    step = min(max(len(words), 1), BLOCK)
+    factors = np.empty((step, STATE + 1), np.int32)
+    probs, rows = np.empty((step, len(plan))), np.empty((step, len(plan)), np.int32)
+    for first in range(0, len(words), step):
+        count = min(step, len(words) - first)
+        for s in range(states):
+            for i in range(count):
+                factors[i, W1], factors[i, W2], factors[i, STATE] = history[first + i, W1], history[first + i, W2], s
+            fill(arrays, size, factors, words[first:], count, probs, rows)
+            for i in range(count):
+                result[first + i, s] = probs[i, TOP]
+    every = np.empty((len(place), states))
+    for i in range(len(place)):
+        for s in range(states):
+            every[i, s] = result[place[i], s]
+    return every
+
+
+@compiled
+def allowed_arcs(transitions: np.ndarray) -> np.ndarray:
+    """The pairs of states that some matrix joins."""
+    return np.argwhere(transitions.sum(axis=0) > 0).astype(np.uint32)
+
+
+@compiled
+def predict(
+    parent: np.ndarray,
+    initial: np.ndarray,
+    transitions: np.ndarray,
+    kinds: np.ndarray,
+    emitted: np.ndarray,
+    arcs: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The forward algorithm on a forest: each token's P(state | prefix), and its P(word | prefix) over all paths."""
+    count, states = emitted.shape
+    beliefs, probs = np.zeros((count, states)), np.zeros(count)
+    for i in range(count):
+        if parent[i] < 0:
+            for k in range(states):
+                beliefs[i, k] = initial[k]
+        else:
+            up = np.uint32(parent[i])
+            kind, scale = np.uint32(kinds[up]), 1 / probs[up]
+            for arc in range(len(arcs)):
+                s, t = arcs[arc, FROM], arcs[arc, TO]
+                beliefs[i, t] += beliefs[up, s] * emitted[up, s] * scale * transitions[kind, s, t]
+        total = 0.0
+        for k in range(states):
+            total += beliefs[i, k] * emitted[i, k]
+        probs[i] = total
+    return beliefs, probs
+
+
+@compiled
+def forward_backward(
+    parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """For sentences laid end to end: state posteriors, expected transition counts and the log likelihood."""
+    beliefs, probs = predict(parent, initial, transitions, kinds, emitted, allowed_arcs(transitions))
+    count, states = emitted.shape
+    after = np.ones((count, states))
+    moves = np.zeros_like(transitions)
+    for i in range(count - 1, 0, -1):
+        if parent[i] < 0:
+            continue
+        for s in range(states):
+            after[i - 1, s] = 0.0
+            here = beliefs[i - 1, s] * emitted[i - 1, s] / probs[i - 1]
+            for t in range(states):
+                onward = transitions[kinds[i - 1], s, t] * emitted[i, t] * after[i, t] / probs[i]
+                after[i - 1, s] += onward
+                moves[kinds[i - 1], s, t] += here * onward
+    for i in range(count):
+        for s in range(states):
+            after[i, s] *= beliefs[i, s] * emitted[i, s] / probs[i]
+    return after, moves, np.log(probs).sum()
+
+
+@compiled
+def viterbi(
+    parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For sentences laid end to end: the best states, and each token's probability (with its arc) on that path."""
+    count, states = emitted.shape
+    best, back = np.zeros((count, states)), np.zeros((count, states), np.int32)
+    for i in range(count):
+        for t in range(states):
+            if parent[i] < 0:
+                best[i, t] = initial[t]
+            for s in range(states if parent[i] >= 0 else 0):
+                value = best[i - 1, s] * transitions[kinds[i - 1], s, t]
+                if value > best[i, t]:
+                    best[i, t], back[i, t] = value, s
+            best[i, t] *= emitted[i, t]
+        best[i] /= best[i].max()
+    chosen, probs = np.empty(count, np.int32), np.empty(count)
+    for i in range(count - 1, -1, -1):
+        s = int(np.argmax(best[i])) if i == count - 1 or parent[i + 1] < 0 else back[i + 1, chosen[i + 1]]
+        chosen[i] = s
+        probs[i] = emitted[i, s] * (initial[s] if parent[i] < 0 else transitions[kinds[i - 1], back[i, s], s])
+    return chosen, probs
+
+
+def halves(sentence: np.ndarray, cross_validate: bool) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Masks of the tokens to estimate on and to decode, given each token's sentence.
+
+    A sentence's own n-grams pull it back to the states that it had; the other half of the data does not.
+    """
+    odd = sentence // min(FOLD_SENTENCES, max(int(sentence.max()) // 4, 1)) % 2 == 1
+    return [(odd, ~odd), (~odd, odd)] if cross_validate else [(odd | ~odd, odd | ~odd)]
+
+
+def normalised(counts: np.ndarray) -> np.ndarray:
+    return counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1e-300)

@@ -1,0 +1,60 @@
+"""A latent semantic space: an entropy-weighted word-document matrix, reduced by a sparse SVD."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.core.text.vocabulary import EOS
+
+MAX_WORDS = 30_000  # the most frequent get a vector
+
+
+class Space(NamedTuple):
+    words: np.ndarray  # the vocabulary ids that have a vector
+    vectors: np.ndarray  # rows of U S^1/2 as bytes, since every utterance reads them all
+    scales: np.ndarray  # that give them unit length
+    gains: np.ndarray  # with `singular`, turns a row into what its word adds to a pseudo-document
+    singular: np.ndarray
+    information: np.ndarray  # 1 - normalised entropy, by vocabulary id
+
+
+class Decomposition(NamedTuple):
+    words: np.ndarray
+    left: np.ndarray  # U
+    singular: np.ndarray  # S, largest first
+    information: np.ndarray
+
+
+def decompose(word: np.ndarray, document: np.ndarray, size: int, rank: int) -> Decomposition:
+    """Needs two documents."""
+    from scipy import sparse
+    from scipy.sparse.linalg import svds
+
+    keep = word > EOS
+    documents = int(document.max()) + 1
+    counts = sparse.csr_matrix((np.ones(keep.sum()), (word[keep], document[keep])), shape=(size, documents))
+    totals, lengths = (np.asarray(counts.sum(axis=axis)).ravel() for axis in (1, 0))
+    rows = np.repeat(np.arange(size), np.diff(counts.indptr))
+    share = counts.data / totals[rows]
+    entropy = -np.bincount(rows, share * np.log(share), size) / np.log(documents)
+    information = np.where(totals > 0, np.clip(1 - entropy, 0, 1), 0)
+    counts.data *= information[rows] / lengths[counts.indices]
+    words = np.sort(np.argsort(-totals, kind="stable")[: min(int((totals > 1).sum()), MAX_WORDS)])
+    matrix = counts[words]
+    if min(matrix.shape) <= 2 * rank:
+        u, s, _ = np.linalg.svd(matrix.toarray(), full_matrices=False)
+    else:
+        u, s, _ = svds(matrix, rank, v0=np.ones(min(matrix.shape)))
+    order = np.argsort(-s)[: min(rank, int((s > 1e-9).sum()))]
+    return Decomposition(words, u[:, order], s[order], information)
+
+
+def truncated(decomposition: Decomposition, rank: int) -> Space:
+    words, u, s, information = decomposition
+    scaled = u[:, :rank] * np.sqrt(s[:rank])
+    norms = np.linalg.norm(scaled, axis=1)
+    peaks = np.abs(scaled).max(axis=1, keepdims=True)
+    vectors = np.ascontiguousarray(np.rint(np.iinfo(np.int8).max * scaled / np.maximum(peaks, 1e-12)), np.int8)
+    scales = 1 / np.maximum(np.linalg.norm(vectors, axis=1), 1)
+    rest = scales, norms * information[words] * scales, s[:rank], information
+    return Space(words.astype(np.uint32), vectors, *(item.astype(np.float32) for item in rest))

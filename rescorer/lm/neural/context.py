@@ -1,0 +1,135 @@
+"""The pretrained model in one meeting: it follows the turns, and scores candidates for the next."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rescorer.core.errors import log, quoted
+from rescorer.lm.neural.prefix_cache import MAX_TOKENS, Tokens
+from rescorer.lm.neural.prompt import LINE_WORDS, Prompt, SpokenTurn
+from rescorer.lm.neural.pruning import MayWin, line_scores
+from rescorer.lm.neural.time_budget import OutOfTime, TimeBudget
+from rescorer.meeting.turn import Context, Turn
+
+if TYPE_CHECKING:
+    from rescorer.lm.neural.loading import Pretrained
+
+LOOK_AHEAD = 4  # words after an edit that it is taken to affect
+# In nats a byte. A model that knows the language stays near the first, and one with random weights is over 2.
+USUAL_SURPRISE, MAX_SURPRISE = 0.9, 1.7
+PRIOR_BYTES = 200  # a meeting starts as if this much had come, with the usual surprise
+
+
+class Edit(NamedTuple):
+    """A turn's words with one candidate in them."""
+
+    first: int  # the place of the candidate among the turn's words
+    words: Sequence[str]  # from the start of that place's line, to some words after the candidate
+    ends: bool  # the turn ends there
+
+
+class NeuralContext:
+    """Scores are a row a candidate: its log probability and its tokens. None means that the model has no say."""
+
+    def __init__(
+        self, pretrained: "Pretrained", about: str, second_pass: bool, budget: TimeBudget | None = None
+    ) -> None:
+        self._pretrained, self._budget, self._second_pass = pretrained, budget, second_pass
+        self._prompt = Prompt(pretrained.tokeniser, about, min(pretrained.network.window, MAX_TOKENS))
+        self._key = object()  # of its reader, which must not keep a forgotten meeting alive
+        self._clock_offset: float | None = None  # from the meeting's clock to the pace's
+        self._nats, self._bytes = PRIOR_BYTES * USUAL_SURPRISE, PRIOR_BYTES
+        self._disabled = False
+        self._skipped = 0  # for lack of time
+        self._meeting: str | None = None
+
+    def whole(self, context: Context, texts: Sequence[str], may_win_of: MayWin | None) -> np.ndarray | None:
+        """Of hypotheses for the turn, the decoder's own first. Those that `may_win_of` rules out get estimates."""
+        speaker = context.turn.utterance.speaker
+        lines = [self._prompt.line(speaker, text.split()) for text in texts]
+        sizes = [len(line) for line in lines]
+
+        may_win = may_win_of and (lambda estimates: may_win_of(np.column_stack([estimates, sizes])))
+
+        def scores() -> np.ndarray:
+            found = line_scores(partial(self._read, self._before(context)), lines, may_win)
+            self._track_surprise(found[0], texts[0])
+            return np.column_stack([found, sizes])
+
+        return self._attempted(context.turn, scores)
+
+    def edited(self, context: Context, words: Sequence[str], edits: Sequence[Edit]) -> np.ndarray | None:
+        """Of edits to the turn's words, in order of place. Only those of one place can be compared."""
+        speaker = context.turn.utterance.speaker
+
+        def scores() -> np.ndarray:
+            rows = []
+            for start, group in groupby(edits, lambda edit: line_start(edit.first)):
+                own = list(group)
+                lines = [self._prompt.line(speaker, edit.words, edit.ends) for edit in own]
+                found = self._read(self._before(context, words[:start]), lines)
+                rows += [(log_probs.sum(), len(log_probs)) for log_probs in found]
+                self._track_surprise(found[-1].sum(), " ".join(own[-1].words))
+            return np.array(rows)
+
+        return self._attempted(context.turn, scores)
+
+    def conclude(self, turn: Turn) -> None:
+        """The turn has its final words."""
+        self._prompt.add(_speech(turn))
+
+    def finish(self) -> None:
+        self._pretrained.release(self._key)
+        if self._skipped:
+            meeting = quoted(self._meeting)
+            log.warning("meeting %s: %d times there was no time for the pretrained model", meeting, self._skipped)
+
+    def _before(self, context: Context, own: Sequence[str] = ()) -> Tokens:
+        """Of the undecided turns, those count that others spoke over this one. A second pass has all that follow."""
+        turn, layout = context.turn, self._prompt.layout
+        overlapping = [other for other in context.nearby if other.speaker != turn.speaker and other.start < turn.end]
+        nearby, room = (context.nearby, layout.following) if self._second_pass else (overlapping, layout.overlap)
+        return self._prompt.context(map(_speech, nearby), room, SpokenTurn(turn.utterance.speaker, own))
+
+    def _read(self, before: Tokens, lines: Sequence[Tokens]) -> list[np.ndarray]:
+        return self._pretrained.reader(self._key, self._budget).log_probs(before, lines)
+
+    def _attempted(self, turn: Turn, scores: Callable[[], np.ndarray]) -> np.ndarray | None:
+        if self._disabled:
+            return None
+        self._meeting = turn.utterance.meeting
+        if self._budget:
+            if self._clock_offset is None:
+                self._clock_offset = self._budget.now - turn.end
+            self._budget.reach(turn.end + self._clock_offset)
+        try:
+            found = scores()
+        except OutOfTime:
+            if not self._skipped:
+                meeting = quoted(self._meeting)
+                log.warning("meeting %s outruns the pretrained model; deciding without it when it is behind", meeting)
+            self._skipped += 1
+            return None
+        return None if self._disabled else found
+
+    def _track_surprise(self, log_prob: float, text: str) -> None:
+        """A model that cannot predict the speech would only favour the shortest candidates."""
+        self._nats -= log_prob
+        self._bytes += len(f"A: {text}\n".encode())
+        if self._nats > MAX_SURPRISE * self._bytes and not self._disabled:
+            self._disabled = True
+            log.warning(
+                "meeting %s: the pretrained model cannot predict this speech (another language?); going on without it",
+                quoted(self._meeting),
+            )
+
+
+def line_start(place: int) -> int:
+    return place - place % LINE_WORDS
+
+
+def _speech(turn: Turn) -> SpokenTurn:
+    return SpokenTurn(turn.utterance.speaker, turn.text.split())

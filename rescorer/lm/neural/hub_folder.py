@@ -1,0 +1,104 @@
+"""Reading a Hugging Face folder of the Llama family, as data alone: its JSON and its safetensors."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import gguf
+import ml_dtypes  # noqa: F401  (teaches numpy bfloat16)
+import numpy as np
+from safetensors import SafetensorError, safe_open
+
+from rescorer.core.errors import RescorerError, quoted
+from rescorer.lm.neural.checkpoint import DEFAULT_ROTARY_BASE, FAMILY, Checkpoint, Unsupported, rotary_frequencies
+from rescorer.lm.neural.tokeniser import Tokeniser
+
+CONFIG, TOKENISER = "config.json", "tokenizer.json"
+CAUSAL_CLASSES = ("ForCausalLM", "LMHeadModel", "ForConditionalGeneration")  # the last may also see images
+
+
+class HubFolder:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._config = _json(path / CONFIG)
+        classes = self._config.get("architectures") or []
+        causal = not classes or any(name.endswith(CAUSAL_CLASSES) for name in classes)
+        if self._config.get("is_encoder_decoder") or not causal:
+            raise RescorerError(f"{quoted(classes[0] if classes else 'this')} is not a causal language model")
+        for file in path.glob("model*.safetensors"):
+            _tensor_names(file)
+        if (path / TOKENISER).is_file():
+            _json(path / TOKENISER)
+
+    def checkpoint(self) -> Checkpoint:
+        config = self._config
+        if config.get("model_type") not in FAMILY or config.get("hidden_act", "silu") != "silu":
+            raise Unsupported(f"the architecture {quoted(config.get('model_type'))}")
+        if "quantization_config" in config:
+            raise Unsupported("a quantised folder")
+        heads, window = config["num_attention_heads"], config["max_position_embeddings"]
+        if config.get("use_sliding_window", True):
+            window = min(window, config.get("sliding_window") or window)
+        places = self._places()
+
+        def tensor(name: str) -> np.ndarray:
+            file, key = places[name]
+            with safe_open(file, "numpy") as stored:
+                return stored.get_tensor(key).astype(np.float32, copy=False)
+
+        return Checkpoint(
+            layers=config["num_hidden_layers"],
+            heads=heads,
+            key_heads=config.get("num_key_value_heads") or heads,
+            window=window,
+            epsilon=config["rms_norm_eps"],
+            frequencies=self._frequencies(config.get("head_dim") or config["hidden_size"] // heads),
+            interleaved=False,
+            names=places.keys(),
+            tensor=tensor,
+        )
+
+    def tokeniser(self) -> Tokeniser:
+        if not (file := self._path / TOKENISER).is_file():
+            raise Unsupported("a folder without tokenizer.json")
+        return Tokeniser(file.read_text("utf-8"), self._config.get("bos_token_id"))
+
+    def _places(self) -> dict[str, tuple[Path, str]]:
+        """By GGUF's name: a tensor's file, and its name there."""
+        names = gguf.get_tensor_name_map(gguf.MODEL_ARCH.QWEN3, self._config["num_hidden_layers"])  # has them all
+        places: dict[str, tuple[Path, str]] = {}
+        for file in sorted(self._path.glob("model*.safetensors")):
+            places |= {names.get_name(key, (".weight", ".bias")) or key: (file, key) for key in _tensor_names(file)}
+        if not places:
+            raise Unsupported("a folder without model.safetensors")
+        if "output.weight" not in places and not self._config.get("tie_word_embeddings"):
+            raise RescorerError("the weights lack the output layer; is a file missing?")
+        return places
+
+    def _frequencies(self, head_size: int) -> np.ndarray:
+        rope = self._config | (self._config.get("rope_parameters") or self._config.get("rope_scaling") or {})
+        frequencies = rotary_frequencies(rope.get("rope_theta", DEFAULT_ROTARY_BASE), head_size)
+        scaling = rope.get("rope_type", rope.get("type", "default"))
+        if scaling == "llama3":  # slow rotations are slowed further, with a smooth passage to the fast ones
+            turns = frequencies * rope["original_max_position_embeddings"] / math.tau
+            kept = np.interp(turns, [rope["low_freq_factor"], rope["high_freq_factor"]], [0.0, 1.0])
+            return frequencies * (kept + (1 - kept) / rope["factor"])
+        if scaling != "default":
+            raise Unsupported(f"{quoted(scaling)} position scaling")
+        return frequencies
+
+
+def _json(file: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(file.read_bytes()))
+    except (ValueError, TypeError):
+        raise RescorerError(f"{file.name} is damaged or truncated") from None
+
+
+def _tensor_names(file: Path) -> list[str]:
+    try:
+        with safe_open(file, "numpy") as stored:
+            return stored.keys()
+    except SafetensorError:
+        raise RescorerError(f"{file.name} is damaged or truncated") from None

@@ -1,0 +1,98 @@
+"""A loaded pretrained model: shared by any number of meetings and threads."""
+
+import threading
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from rescorer.core.cpus import usable_cores
+from rescorer.core.errors import RescorerError
+from rescorer.io.folders import PathLike
+from rescorer.lm.neural.checkpoint import Unsupported
+from rescorer.lm.neural.location import digest, located
+from rescorer.lm.neural.prefix_cache import PrefixCache
+from rescorer.lm.neural.runtime import Network
+from rescorer.lm.neural.time_budget import BudgetedNetwork, TimeBudget
+from rescorer.lm.neural.tokeniser import Tokeniser
+
+MAX_READERS = 32  # meetings whose context stays read; the longest idle is read again when it goes on
+MAX_THREADS = 8  # our batches are too small for more
+MIN_WINDOW = 16
+MAX_CAUSE_LETTERS = 200  # characters of a library's message
+_loading = threading.Lock()
+
+
+class Pretrained:
+    def __init__(self, path: Path, identity: str, network: Network, tokeniser: Tokeniser) -> None:
+        self.path, self.identity, self.network, self.tokeniser = path, identity, network, tokeniser
+        self._readers: dict[object, PrefixCache] = {}  # the latest used last
+        self._lock = threading.Lock()
+
+    def reader(self, owner: object, budget: TimeBudget | None = None) -> PrefixCache:
+        """The one that this owner had before, if it is still kept."""
+        network = BudgetedNetwork(self.network, budget) if budget else self.network
+        with self._lock:
+            reader = self._readers.pop(owner) if owner in self._readers else PrefixCache(network)
+            self._readers[owner] = reader
+            if len(self._readers) > MAX_READERS:
+                del self._readers[next(iter(self._readers))]
+            return reader
+
+    def release(self, owner: object) -> None:
+        with self._lock:
+            self._readers.pop(owner, None)
+
+    def __reduce__(self) -> tuple:
+        """Another process loads it from the same path, and keeps to one core."""
+        return load, (self.path, usable_cores())
+
+
+def load(given: PathLike, jobs: int = 1) -> Pretrained:
+    """Checked by a trial run. The latest model stays loaded, for the next call that names it.
+
+    `jobs` meetings will use it at once. They share out the cores, which is much faster than each using all.
+    """
+    try:
+        path = located(given)
+        with _loading:
+            return _loaded(path, digest(path), min(max(usable_cores() // jobs, 1), MAX_THREADS))
+    except ImportError as error:
+        cause = f"a pretrained model needs the extra `pretrained` ({error.name} is not installed)"
+    except RescorerError as error:
+        cause = str(error)
+    except KeyError as error:
+        cause = f"the model lacks {error}; is a file missing or truncated?"
+    except Exception as error:  # the libraries raise many kinds for a damaged file, down to plain Exception
+        cause = "cannot load the model: " + " ".join(str(error).split())[:MAX_CAUSE_LETTERS]
+        if "trust_remote_code" in str(error):
+            cause = "the model needs code of its own, which is never run"
+    raise RescorerError(f"{given}: {cause}")
+
+
+@lru_cache(maxsize=1)
+def _loaded(path: Path, identity: str, threads: int) -> Pretrained:
+    try:
+        network, tokeniser = _on_onnx_runtime(path, threads)
+    except Unsupported as unusual:
+        try:
+            from rescorer.lm.neural import torch_network
+        except ImportError:
+            raise RescorerError(f"{unusual} needs the extra `transformers`") from None
+        network, tokeniser = torch_network.load(path)
+    if network.window < MIN_WINDOW:
+        raise RescorerError(f"a window of {network.window} tokens is too short")
+    (trial,) = PrefixCache(network).log_probs(tokeniser.start, [(tokeniser.last, *tokeniser.line("A: yes"))])
+    if not np.isfinite(trial).all():
+        raise RescorerError("the model's scores are not finite; its weights are damaged")
+    return Pretrained(path, identity, network, tokeniser)
+
+
+def _on_onnx_runtime(path: Path, threads: int) -> tuple[Network, Tokeniser]:
+    from rescorer.lm.neural.gguf_file import GgufFile
+    from rescorer.lm.neural.hub_folder import HubFolder
+    from rescorer.lm.neural.onnx_network import OnnxNetwork
+
+    files = HubFolder(path) if path.is_dir() else GgufFile(path)
+    checkpoint, tokeniser = files.checkpoint(), files.tokeniser()
+    return OnnxNetwork(checkpoint, threads), tokeniser

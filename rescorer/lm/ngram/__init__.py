@@ -1,0 +1,1 @@
+"""The n-gram engine: estimation, tables, look-up and ARPA files."""

@@ -1,0 +1,112 @@
+"""Interpolated modified Kneser-Ney estimation over a backoff graph (Chen and Goodman 1998).
+
+Weighted events use expected counts and expected counts of counts (Zhang and Chiang 2014), which equal the
+ordinary ones when the weights are whole numbers.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.core.errors import log
+from rescorer.lm.ngram.rows import row_keys, run_starts
+from rescorer.lm.ngram.table import Level, Node, Table, assemble
+
+FALLBACK_DISCOUNTS = np.array([0.5, 1.0, 1.5])
+
+
+class _Passed(NamedTuple):
+    """What a node hands to those below it."""
+
+    examples: np.ndarray  # an event for each of its entries
+    occurs: np.ndarray | None  # the chance of each entry, if events are weighted
+    present: np.ndarray  # by event: whether the node had all its factors
+
+
+def discounts(counts_of_counts: np.ndarray) -> np.ndarray | None:
+    """D1, D2 and D3+ from how many entries were seen 1 to 4 times; None if those do not determine them."""
+    n = counts_of_counts
+    if n[:3].min() < 0.5:
+        return None
+    k = np.arange(1, 4)
+    found = k - (k + 1) * n[0] / (n[0] + 2 * n[1]) * n[1:] / n[:3]
+    return found if np.all((found > 0) & (found <= k)) else None
+
+
+def estimate(
+    graph: Sequence[Node],
+    factors: np.ndarray,
+    words: np.ndarray,
+    size: int,
+    weights: np.ndarray | None = None,
+    *,
+    listable: bool = False,
+    name: str | None = None,
+) -> Table:
+    """Train on events (a row of `factors`, a word). Costs a sort for each node.
+
+    A node counts the distinct entries of the first node that backs off to it, and the events for which that
+    node has an absent factor. A table with a `name` warns when its discounts fall back.
+    """
+    columns = [np.ascontiguousarray(column) for column in factors.T]
+    levels: list[Level] = []
+    passed: list[_Passed] = []
+    fallbacks = []
+    for index, node in enumerate(graph):
+        present = np.ones(len(words), bool) if weights is None else weights > 0
+        for factor in node.factors:
+            present &= columns[factor] >= 0
+        upper = next((passed[i] for i in range(index) if index in graph[i].lower), None)
+        events = np.flatnonzero(present if upper is None else present & ~upper.present)
+        amounts = None if weights is None else weights[events]
+        if upper is not None:
+            kept = present[upper.examples]
+            events = np.concatenate([upper.examples[kept], events])
+            if amounts is not None and upper.occurs is not None:
+                amounts = np.concatenate([upper.occurs[kept], amounts])
+        level, examples, occurs, estimated = _level([columns[f] for f in node.factors], words, events, amounts)
+        levels.append(level)
+        passed.append(_Passed(examples, occurs, present))
+        if not estimated and len(events):
+            fallbacks.append(str(len(node.factors) + 1))
+    if fallbacks and name:
+        log.warning(
+            "%s: too little or too repetitive text to estimate Kneser-Ney discounts at order %s; "
+            "falling back to 0.5, 1 and 1.5",
+            name,
+            ", ".join(sorted(fallbacks)),
+        )
+    return assemble(graph, levels, size, listable)
+
+
+def _level(
+    columns: list[np.ndarray], words: np.ndarray, events: np.ndarray, amounts: np.ndarray | None
+) -> tuple[Level, np.ndarray, np.ndarray | None, bool]:
+    """One node's parameters; for each entry an event of it and the chance that it occurs; whether discounts held."""
+    predicted = words[events]
+    keys = row_keys([*(column[events] for column in columns), predicted], len(events))
+    order = np.argsort(keys)
+    keys = keys[order]
+    starts = run_starts(keys)
+    examples = events[order[starts]]
+    if amounts is None:
+        counts, occurs = np.diff(starts, append=len(keys)), None
+        found = discounts(np.bincount(np.minimum(counts, 5), minlength=6)[1:5])
+        taken = (FALLBACK_DISCOUNTS if found is None else found)[np.minimum(counts, 3) - 1]
+    else:
+        from rescorer.lm.ngram.fractional import count_distributions
+
+        counts, chances = count_distributions(amounts[order].astype(np.float64), np.append(starts, len(keys)))
+        occurs = chances[:, 1:].sum(axis=1)
+        found = discounts(chances[:, 1:5].sum(axis=0))
+        taken = chances[:, 1:] @ (FALLBACK_DISCOUNTS if found is None else found)[[0, 1, 2, 2, 2]]
+    firsts = run_starts(keys[starts] // (int(predicted.max(initial=0)) + 1))
+    bounds = np.append(firsts, len(starts))
+    totals = np.add.reduceat(counts, firsts)
+    contexts = np.empty((len(firsts), len(columns)), np.int32)
+    for k, column in enumerate(columns):
+        contexts[:, k] = column[examples[firsts]]
+    mass = (counts - taken) / np.repeat(totals, np.diff(bounds))
+    level = Level(contexts, bounds, np.add.reduceat(taken, firsts) / totals, totals, words[examples], mass)
+    return level, examples, occurs, found is not None

@@ -1,0 +1,73 @@
+"""The unit of scoring: a forest of tokens, each of which continues its parent's prefix."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rescorer.core import limits
+from rescorer.core.compiled import compiled
+from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
+from rescorer.lm.ngram.table import Lookup, Table
+from rescorer.meeting.partners import align
+from rescorer.meeting.turn import Context
+
+DEPTH = limits.MAX_ORDER - 1
+
+
+@compiled
+def _prefixes(token: np.ndarray, parent: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    word = np.empty(len(token), np.int32)
+    history = np.empty((len(token), DEPTH), np.int32)
+    position = np.zeros(len(token), np.int32)
+    for i in range(len(token)):
+        word[i] = token[i] if token[i] < size else UNK
+        up = parent[i]
+        history[i, 0] = BOS if up < 0 else word[up]
+        position[i] = 0 if up < 0 else position[up] + 1
+        for k in range(1, DEPTH):
+            history[i, k] = ABSENT if up < 0 else history[up, k - 1]
+    return word, history, position
+
+
+class Batch:
+    """Tokens of one utterance's hypotheses. A parent comes before its children; -1 is the utterance's start.
+
+    `token` is the id in the meeting's lexicon and `word` the id in the model's vocabulary (<unk> outside it).
+    `history` holds the previous words, latest first. Other speakers' words are visible before `cut` only.
+    """
+
+    table: Table  # the base n-gram model and
+    base: Lookup  # its scores, set before any other component is asked
+
+    def __init__(
+        self, context: Context, token: np.ndarray, parent: np.ndarray, cut: np.ndarray, by_start: bool = False
+    ) -> None:
+        self.context, self.token, self.parent, self.cut, self.by_start = context, token, parent, cut, by_start
+        self.size = len(context.lexicon.vocabulary)
+        self.word, self.history, self.position = _prefixes(token, parent, self.size)
+
+    def __len__(self) -> int:
+        return len(self.token)
+
+    @property
+    def previous_word(self) -> np.ndarray:
+        return self.history[:, 0].copy()
+
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """The other speakers' side of each token's context; see `meeting.partners` for the columns."""
+        turn = self.context.turn
+        words = self.context.words
+        return align(words, turn.speaker, turn.serial, turn.start, self.parent, self.cut, self.by_start, self.size)
+
+    def path(self, leaf: int) -> np.ndarray:
+        """The tokens from the utterance's start to `leaf`."""
+        return _path(self.parent, leaf, self.position[leaf] + 1)
+
+
+@compiled
+def _path(parent: np.ndarray, leaf: int, length: int) -> np.ndarray:
+    path = np.empty(length, np.int64)
+    for i in range(length - 1, -1, -1):
+        path[i], leaf = leaf, parent[leaf]
+    return path

@@ -1,0 +1,69 @@
+"""The language model of the first pass: added to lattices that lack its scores, or subtracted when it is given."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from rescorer.core.errors import RescorerError, quoted
+from rescorer.core.text.tokenise import word_tokens
+from rescorer.core.text.vocabulary import ABSENT, EOS, SPECIALS, UNK, Lexicon, Vocabulary
+from rescorer.lm.ngram.backoff import ngram_probs
+from rescorer.lm.ngram.rows import histories, unique_rows
+from rescorer.lm.ngram.table import Table, unigram_table
+from rescorer.lm.search.expansion import expand
+from rescorer.lm.search.graph import CLOSING, Graph
+
+
+class DecoderModel(Protocol):
+    order: int
+
+    def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
+        """Natural logs. A row indexes `words`: the predicted word, then its history, latest first; -1 is absent."""
+
+
+class StoredModel:
+    """An ARPA file or one of our models."""
+
+    def __init__(self, vocabulary: Vocabulary, table: Table) -> None:
+        self.vocabulary, self.table, self.order = vocabulary, table, table.nodes
+
+    def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
+        lexicon, size = Lexicon(self.vocabulary), len(self.vocabulary)
+        ids = np.array([*range(len(SPECIALS)), *map(lexicon.__getitem__, words[len(SPECIALS) :])])
+        ids = np.append(np.where((ids >= 0) & (ids < size), ids, UNK), ABSENT)
+        return np.log(ngram_probs(self.table, ids[ngrams]))
+
+
+@cache
+def registered(name: str) -> DecoderModel:
+    from importlib.metadata import entry_points
+
+    for point in entry_points(group="rescorer.decoder_models", name=name):
+        return point.load()()
+    raise RescorerError(f"no decoder model named {quoted(name)} is installed")
+
+
+def sentence_scores(model: DecoderModel, texts: Sequence[str]) -> np.ndarray:
+    ids = {word: index for index, word in enumerate(SPECIALS)}
+    sentences = [[ids.setdefault(word, len(ids)) for word in text.split() if word_tokens(word)] for text in texts]
+    offsets = np.cumsum([0, *map(len, sentences)])
+    tokens = np.array([token for sentence in sentences for token in sentence], np.int32)
+    history, words = histories(tokens, offsets, model.order - 1)
+    scores = model.log_probs(list(ids), np.column_stack([words, history]))
+    return np.add.reduceat(scores, offsets[:-1] + np.arange(len(texts)))
+
+
+def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
+    """The graph split, without pruning, until each arc has one history; and the arcs' log probabilities."""
+    spoken = np.append([bool(word_tokens(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
+    token = np.where(graph.piece == CLOSING, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
+    unweighted = unigram_table(np.ones(len(SPECIALS)))  # the expansion gives it no weight
+    found = expand(graph.source, graph.target, token, graph.acoustic, unweighted, depth=model.order - 1)
+    token = token[found.arc]
+    rows = np.column_stack([token, found.history[found.source, : model.order - 1]])[token >= 0]
+    ngrams, index = unique_rows(rows + 1)
+    scores = np.zeros(len(token))
+    scores[token >= 0] = model.log_probs([*SPECIALS, *graph.words], ngrams - 1)[index]
+    return graph.derived(found.arc, found.source, found.target, found.node), scores

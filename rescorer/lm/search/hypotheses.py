@@ -1,0 +1,178 @@
+"""An N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from rescorer.core import limits
+from rescorer.core.compiled import compiled
+from rescorer.core.errors import log, quoted
+from rescorer.core.hashing import MULTIPLIER
+from rescorer.core.lazy_times import times_of
+from rescorer.core.records import Hypothesis, TimeSpan, Utterance, lie_outside
+from rescorer.core.text.quick_encoder import QuickEncoder
+from rescorer.core.text.vocabulary import EOS, Lexicon
+from rescorer.lm.search.batch import Batch
+from rescorer.meeting.turn import END, START, Context, Turn
+
+
+def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypothesis]:
+    """Never empty: a transcript is a list of one, and an empty list holds the empty hypothesis."""
+    if utterance.hypotheses and not (prefer_text and utterance.text is not None):
+        return utterance.hypotheses
+    return [Hypothesis(utterance.text or "", utterance.times)]
+
+
+def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[TimeSpan] | None:
+    """Its own word times, unless they are impossible."""
+    times = times_of(hypothesis)
+    if not times:
+        return None
+    ordered, last = len(times) == len(hypothesis.text.split()), -limits.MAX_SECONDS
+    for start, end in times:
+        ordered, last = ordered and last <= start <= end < limits.MAX_SECONDS, start
+    if not ordered:
+        log.warning(
+            "utterance %s: word times are not one a word, finite and in order; ignoring them", quoted(utterance.id)
+        )
+        return None
+    if lie_outside(times, utterance):
+        log.warning("utterance %s: its words lie outside it; ignoring their times", quoted(utterance.id))
+        return None
+    return times
+
+
+class EncodedHypotheses:
+    """Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]. `kept` lists the first of each distinct wording."""
+
+    def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, encoder: Lexicon | QuickEncoder) -> None:
+        self.hypotheses, self.turn, self.encoder = hypotheses, turn, encoder
+        self.tokens, self.offsets, self.word_offsets, self.origin = encoder.encode([h.text for h in hypotheses])
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """Costs the square of the number of hypotheses."""
+        return _distinct(self.tokens, self.offsets)
+
+    def kept_hypotheses(self) -> list[Hypothesis]:
+        return [self.hypotheses[h] for h in self.kept]
+
+    def _spans(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chosen hypotheses' token times, spread over the utterance where missing; and which have their own."""
+        given = [times_of(self.hypotheses[h]) or () for h in chosen.tolist()]
+        counts = np.fromiter(map(len, given), np.int64, len(given))
+        flat = np.fromiter(chain.from_iterable(chain.from_iterable(given)), np.float64)
+        spans, timed = _word_spans(flat, counts, chosen, self.word_offsets, self.turn.start, self.turn.end)
+        return spans if self.origin is None else spans[self.origin], timed
+
+    def adopt(self, index: int, timed: bool = True) -> None:
+        """Make a hypothesis the turn's words."""
+        part = slice(self.offsets[index], self.offsets[index + 1])
+        self.turn.text, self.turn.tokens = self.hypotheses[index].text, self.tokens[part].copy()
+        if timed:
+            self.turn.spans = self._spans(np.array([index]))[0][part].copy()
+
+    def tree(self, context: Context, timed: bool, by_start: bool = False) -> tuple[Batch, np.ndarray]:
+        """The batch, and the index of the </s> of each kept hypothesis. Prefixes differ by time too if `timed`."""
+        spans, own = self._spans(self.kept) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
+        token, parent, cut, leaves = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
+        return Batch(context, token, parent, cut, by_start), leaves
+
+    def token_places(self, index: int, words: np.ndarray) -> np.ndarray:
+        """For places between a hypothesis's words, the same places between its tokens."""
+        if self.origin is None:
+            return words
+        origin = self.origin[self.offsets[index] : self.offsets[index + 1]]
+        return np.searchsorted(origin - self.word_offsets[index], words)
+
+    def by_word(self, index: int, values: np.ndarray) -> list[float]:
+        """Token values as word values: the least of a word's tokens, and 1 for punctuation."""
+        if self.origin is None:
+            return values.tolist()
+        first, last = self.word_offsets[index : index + 2]
+        result = np.ones(last - first)
+        np.minimum.at(result, self.origin[self.offsets[index] : self.offsets[index + 1]] - first, values)
+        return result.tolist()
+
+
+_NO_SPANS = np.zeros((0, 2))
+
+
+@compiled
+def _distinct(tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    kept = np.empty(len(offsets) - 1, np.int64)
+    keys = np.empty(len(kept), np.uint64)
+    count = 0
+    for h in range(len(kept)):
+        key = np.uint64(1)
+        for i in range(offsets[h], offsets[h + 1]):
+            key = (key + np.uint64(tokens[i])) * MULTIPLIER
+            key ^= key >> np.uint64(29)
+        new = True
+        for k in range(count):
+            new &= keys[k] != key
+        if new:
+            kept[count], keys[count] = h, key
+            count += 1
+    return kept[:count]
+
+
+@compiled
+def _word_spans(
+    flat: np.ndarray, counts: np.ndarray, chosen: np.ndarray, offsets: np.ndarray, start: float, end: float
+) -> tuple:
+    spans = np.empty((offsets[-1], 2))
+    timed = np.zeros(len(offsets) - 1, np.bool_)
+    at = 0
+    for k, h in enumerate(chosen):
+        first, length = offsets[h], offsets[h + 1] - offsets[h]
+        good, last = counts[k] == length, -limits.MAX_SECONDS
+        for i in range(counts[k]):
+            good &= last <= flat[at + 2 * i] <= flat[at + 2 * i + 1] < limits.MAX_SECONDS
+            last = flat[at + 2 * i]
+        for i in range(length):
+            for side in (START, END):
+                spans[first + i, side] = (
+                    flat[at + 2 * i + side] if good else start + (end - start) * (i + side) / length
+                )
+        timed[h] = good
+        at += 2 * counts[k]
+    return spans, timed
+
+
+@compiled
+def _tree(
+    tokens: np.ndarray,
+    offsets: np.ndarray,
+    kept: np.ndarray,
+    spans: np.ndarray,
+    timed: np.ndarray,
+    start: float,
+    by_start: bool,
+) -> tuple:
+    room = len(tokens) + len(kept)
+    token, parent, cut = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    child, sibling = np.full(room + 1, -1, np.int32), np.empty(room, np.int32)  # child[-1] is the root's
+    leaves = np.empty(len(kept), np.int64)
+    count = 0
+    for k in range(len(kept)):
+        first, last = offsets[kept[k]], offsets[kept[k] + 1]
+        at, time = -1, start
+        for i in range(first, last + 1):
+            if timed[kept[k]] and by_start and i < last:
+                time = spans[i, START]
+            elif timed[kept[k]] and i > first:
+                time = max(time, spans[i - 1, END])
+            value = tokens[i] if i < last else EOS
+            found = child[at]
+            while found >= 0 and (token[found] != value or cut[found] != time):
+                found = sibling[found]
+            if found < 0:
+                found, count = count, count + 1
+                token[found], parent[found], cut[found], sibling[found] = value, at, time, child[at]
+                child[at] = found
+            at = found
+        leaves[k] = at
+    return token[:count], parent[:count], cut[:count], leaves

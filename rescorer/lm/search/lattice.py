@@ -1,0 +1,96 @@
+"""Lattices on their way in and out: the first-pass LM's scores, surviving arcs as a batch, and the written form."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rescorer.core.compiled import compiled
+from rescorer.core.records import Lattice
+from rescorer.core.text.vocabulary import EOS
+from rescorer.lm.ngram.rows import row_keys
+from rescorer.lm.search import decoder_model
+from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.expansion import Expansion
+from rescorer.lm.search.graph import Graph, graph_of
+from rescorer.lm.search.paths import through
+from rescorer.meeting.turn import Context
+
+
+def prepared(lattice: Lattice, first_pass_lm: decoder_model.DecoderModel | None = None) -> Graph:
+    """With the first-pass LM's scores: added where the lattice has none, and otherwise set aside to subtract."""
+    graph = graph_of(lattice)
+    if lattice.decoder_model is not None and lattice.lm is None:
+        graph, scores = decoder_model.arc_scores(
+            graph, first_pass_lm or decoder_model.registered(lattice.decoder_model)
+        )
+        return replace(graph, lm=scores, subtracted=scores if first_pass_lm else graph.subtracted)
+    if first_pass_lm is not None:
+        graph, scores = decoder_model.arc_scores(graph, first_pass_lm)
+        return replace(graph, subtracted=scores)
+    return graph
+
+
+def arc_batch(
+    found: Expansion, kept: np.ndarray, token: np.ndarray, graph: Graph, context: Context, by_start: bool
+) -> tuple[Batch, np.ndarray]:
+    """A token for each distinct (state, word) of the kept arcs, and each kept arc's token, or -1."""
+    needed = _with_survivors(kept, found.source, found.survivor)
+    spoken = np.flatnonzero(needed & (token >= 0))
+    _, first, inverse = np.unique(
+        row_keys([found.source[spoken], token[spoken]], len(spoken)), return_index=True, return_inverse=True
+    )
+    index = np.full(len(token), -1)
+    index[spoken] = inverse
+    state, words = found.source[spoken[first]], token[spoken[first]].astype(np.int32)
+    parent = _last_tokens(index, found.source, found.survivor, token)[state]
+    cut = found.cut[state]
+    if by_start and graph.times is not None:
+        cut = np.where(words == EOS, cut, graph.times[found.node[state]])
+    return Batch(context, words, parent, cut, by_start), index[kept]
+
+
+@compiled
+def _with_survivors(kept: np.ndarray, source: np.ndarray, survivor: np.ndarray) -> np.ndarray:
+    needed = np.zeros(len(source), np.bool_)
+    needed[kept] = True
+    for arc in range(len(source) - 1, -1, -1):
+        if needed[arc] and source[arc]:
+            needed[survivor[source[arc]]] = True
+    return needed
+
+
+@compiled
+def _last_tokens(index: np.ndarray, source: np.ndarray, survivor: np.ndarray, token: np.ndarray) -> np.ndarray:
+    last = np.full(len(survivor), -1, np.int32)
+    for state in range(1, len(survivor)):
+        arc = survivor[state]
+        last[state] = index[arc] if token[arc] >= 0 else last[source[arc]]
+    return last
+
+
+def as_decoded(graph: Graph) -> Lattice:
+    """The decoder's own lattice, with its LM's scores if it came without them."""
+    given = graph.lattice
+    if given.lm is not None or given.decoder_model is None:
+        return given
+    return written(graph, graph.decoder_scores / (given.lm_weight or 1.0), 1 / (given.lm_weight or 1.0))
+
+
+def written(graph: Graph, scores: np.ndarray, on_acoustic: float) -> Lattice:
+    """Acoustic scores stay; `lm` takes all the rest, so that the decoder's LM weight gives our ranking of paths."""
+    given = graph.lattice
+    lm_weight = given.lm_weight or 1.0
+    words = np.array([*graph.words, "", ""], object)[graph.label]
+    return Lattice(
+        graph.source.tolist(),
+        graph.target.tolist(),
+        words.tolist(),
+        graph.acoustic.tolist(),
+        0,
+        int(graph.target[-1]),
+        ((scores / on_acoustic - graph.acoustic) / lm_weight).round(5).tolist(),
+        None if graph.times is None else graph.times.tolist(),
+        lm_weight,
+        posterior=np.exp(through(graph.source, graph.target, scores, True)).round(6).tolist(),
+        alignment=np.array([*given.alignment, ""], object)[graph.arc].tolist() if given.alignment else None,
+    )

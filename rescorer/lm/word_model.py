@@ -1,0 +1,147 @@
+"""The word model in one meeting: the base n-gram and the components with their states, mixed by the gate."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rescorer.core import limits
+from rescorer.core.errors import log
+from rescorer.core.records import Utterance, transcript
+from rescorer.core.text.vocabulary import Lexicon
+from rescorer.lm import cache_features
+from rescorer.lm.components.protocol import ABSTAIN, Component, Distributions
+from rescorer.lm.mixing import mix
+from rescorer.lm.model import Model
+from rescorer.lm.ngram.layout import SIGNALS_PER_NODE
+from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.weights import GLOSSARY
+from rescorer.meeting.meeting import Meeting
+
+if TYPE_CHECKING:
+    from rescorer.biasing.glossary import Glossary
+
+FAR_POSITION = 50  # the gate tells no later places in an utterance apart
+
+
+class Prediction(NamedTuple):
+    """A row a token."""
+
+    probs: np.ndarray
+    features: np.ndarray  # for the decision, in the order of `WordModel.features`
+    traces: Sequence[Any] = ()  # by component, for `conclude`
+    mixed_from: tuple[np.ndarray, np.ndarray] | None = None  # the probabilities and signals, for tuning
+
+
+class Adaptation(Protocol):
+    """What a memory adds to the word model."""
+
+    features: tuple[str, ...]
+
+    def lexicon(self, respells: bool = False) -> Lexicon: ...
+
+    def adapt(self, batch: Batch, prediction: Prediction) -> Prediction: ...
+
+
+class Ensemble:
+    """Components with their states for one meeting."""
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        self._members = [(component, component.new_state()) for component in components]
+        self.signal_counts: list[int] = []  # by component; known after the first prediction
+        self.keeps_state = any(state is not None for _, state in self._members)
+
+    def predict(self, batch: Batch) -> Distributions:
+        """Every distribution and signal side by side, the base model's first. The trace has an entry a component."""
+        found = [component.predict(batch, state) for component, state in self._members]
+        self.signal_counts = self.signal_counts or [item.signals.shape[1] for item in found]
+        position = batch.position
+        place = np.column_stack([position == 0, position == 1, np.log1p(np.minimum(position, FAR_POSITION))])
+        above_unigrams = batch.base.signals[:, :-SIGNALS_PER_NODE]
+        return Distributions(
+            np.concatenate([batch.base.whole[:, None], *(item.probs for item in found)], axis=1),
+            np.concatenate([above_unigrams, place, *(item.signals for item in found)], axis=1, dtype=np.float32),
+            [item.trace for item in found],
+        )
+
+    def conclude(self, batch: Batch, traces: Sequence[Any], leaf: int) -> dict[str, Any]:
+        """Tell the components which </s> won. Gives the fields that they set on the result."""
+        fields: dict[str, Any] = {}
+        for (component, state), trace in zip(self._members, traces, strict=True):
+            fields |= component.conclude(batch, state, trace, leaf)
+        return fields
+
+
+class WordModel:
+    """A shared `Model`, with what changes during one meeting."""
+
+    def __init__(
+        self, model: Model, adaptation: Adaptation | None = None, glossaries: Sequence["Glossary"] = ()
+    ) -> None:
+        self.model, self.adaptation, self.glossaries = model, adaptation, glossaries
+        self.features = (
+            *model.features,
+            *(cache_features.FEATURES if model.embedded else ()),
+            *(adaptation.features if adaptation else ()),
+            *([GLOSSARY] if glossaries or adaptation else ()),
+        )
+        self.ensemble = Ensemble(model.components)
+
+    def new_lexicon(self, respells: bool = False) -> Lexicon:
+        return self.adaptation.lexicon(respells) if self.adaptation else Lexicon(self.model.vocabulary, (), respells)
+
+    def predict(self, batch: Batch, without: str | None = None, bonuses: bool = True) -> Prediction:
+        """The component named by `without` abstains, and the others share its weight.
+
+        Where the terms' `bonuses` decide nothing, leaving them at 0 spares a long glossary's table.
+        """
+        prediction = self._mixed(batch, without)
+        if self.adaptation:
+            prediction = self.adaptation.adapt(batch, prediction)
+        if GLOSSARY not in self.features:
+            return prediction
+        glossaries = self.glossaries if bonuses else ()
+        forest = batch.token, batch.parent, batch.context.lexicon.fingerprints
+        bonus = np.max([np.zeros(len(batch)), *(own.bonuses.of(*forest) for own in glossaries)], axis=0)
+        return prediction._replace(features=np.column_stack([prediction.features, bonus]))
+
+    def _mixed(self, batch: Batch, without: str | None) -> Prediction:
+        model = self.model
+        batch.table, batch.base = model.table, model.table.lookup(batch.history, batch.word)
+        if not model.components:
+            return Prediction(batch.base.whole, np.log(batch.base.whole)[:, None])
+        probs, signals, traces = self.ensemble.predict(batch)
+        if without is not None:
+            index = [component.name for component in model.components].index(without)
+            probs[:, model.bounds[index] : model.bounds[index + 1]] = ABSTAIN
+        unknown = batch.token != batch.word
+        mixed, features = mix(probs, signals, batch.previous_word, unknown, model.shares, model.bounds, *model.gate)
+        if model.embedded:
+            letters = batch.context.lexicon.letters
+            features = np.column_stack(
+                [features, cache_features.familiarity(probs, batch.token, batch.parent, letters)]
+            )
+        return Prediction(mixed, features, traces, (probs, signals))
+
+
+def token_probs(
+    utterances: Iterable[Utterance],
+    model: Model,
+    adaptation: Adaptation | None = None,
+    latency: float = limits.LATENCY,
+    lexicon: Lexicon | None = None,
+) -> Iterator[tuple[Batch, np.ndarray]]:
+    """Each utterance of one meeting's transcript, with the live probability of each of its tokens."""
+    word_model = WordModel(model, adaptation)
+    handler = TranscriptHandler(word_model.new_lexicon() if lexicon is None else lexicon, model.by_start)
+    for batch in Meeting(handler, latency).replay(utterances):
+        transcript(batch.context.turn.utterance)
+        prediction = word_model.predict(batch)
+        word_model.ensemble.conclude(batch, prediction.traces, len(batch) - 1)
+        yield batch, prediction.probs
+
+
+def warn_of_unknown(unknown: int, words: int) -> None:
+    if 2 * unknown > words:
+        log.warning("%d of %d words are unknown to the model; is it for another language or spelling?", unknown, words)

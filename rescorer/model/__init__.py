@@ -1,1 +1,0 @@
-"""The trained, immutable model: its word model, its weights and its file."""

@@ -1,0 +1,243 @@
+"""Other recognisers' words as candidates, wherever they differ from the main input's."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.combination.confusion_network import MAIN, Region, regions
+from rescorer.combination.confusion_sets import ConfusionSet, confusion_groups
+from rescorer.combination.fluency import NEIGHBOURS, Fluency, MeetingWords
+from rescorer.combination.reliability import ReliabilityEstimator, SystemReliability
+from rescorer.combination.secondary import Passage
+from rescorer.combination.style import Style
+from rescorer.combination.votes import Votes, slot_votes, summed
+from rescorer.core.records import TimeSpan
+from rescorer.lm.weights import Weights
+from rescorer.rescoring.candidates.combination_defaults import BLEND, DEFAULTS
+from rescorer.rescoring.candidates.protocol import (
+    Candidate,
+    CandidateGenerator,
+    CurrentHypothesis,
+    PriorKnowledge,
+    Span,
+)
+
+MAX_CANDIDATES = 16  # for one dispute; each recogniser's own words always count among them
+SILENCE = (
+    0.5  # a vote for no word against a vote for a word, in the rough count; recognisers omit more than they invent
+)
+FEW_TOKENS = 4
+MAX_FEATURE_TOKENS = 2  # tokens, past which lengths are not told apart
+
+
+class Agreement(NamedTuple):
+    """The evidence on a candidate as a whole."""
+
+    block_support: float  # summed over its blocks
+    empty_blocks: float
+    whole_support: float  # the share that has just these words
+    recombined: float  # nobody has just these words
+    letter_distance: float  # from the voters' words
+    respaced: float  # the main input's letters, cut into other words
+    long_and_lone: float  # tokens past a few that it adds, by the share that does not have them
+    changes_among_few: float  # 1 over the voters' weight, unless these are the main input's words
+
+
+class _Alternative(NamedTuple):
+    """Those voters' words in one block."""
+
+    voters: frozenset[int]
+    tokens: list[str]
+    written: list[str]
+    times: list[TimeSpan] | None
+    votes: Votes
+    slots: int
+
+
+class Combination(CandidateGenerator):
+    name, cause, by_recogniser = "combination", "heard by {}", True
+    evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
+    defaults, neural_weights = DEFAULTS, BLEND
+
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        self._reliability, self._style, self._meeting_words = ReliabilityEstimator(), Style(), MeetingWords()
+
+    def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
+        """Habits hold only among the same recognisers. Live, the main input may have no name."""
+        (main, *others), (tuned_main, *tuned_others) = current.sources, weights.sources
+        return set(others) == set(tuned_others) and (main == tuned_main or MAIN in (main, tuned_main))
+
+    def generate(self, current: CurrentHypothesis) -> list[Span]:
+        spans = []
+        for passage in current.passages:
+            self._style.learn(current.words, passage.tokens)
+            found = list(regions(passage)) if passage.versions else []
+            self._reliability.count_passage([MAIN, *passage.versions], len(passage.tokens))
+            for region in found:
+                self._reliability.count_slots(region.voters, [region.words(slot) for slot in region.slots])
+            for region in found:
+                reliabilities = self._reliability.reliabilities(region.voters)
+                spans += [
+                    self._span_of(current, passage, region, confusion_sets, reliabilities)
+                    for confusion_sets in confusion_groups(region, passage)
+                ]
+            self._meeting_words.learn(_rough_consensus(passage, found))
+        return [span for span in spans if len(span.candidates) > 1]
+
+    def _span_of(
+        self,
+        current: CurrentHypothesis,
+        passage: Passage,
+        region: Region,
+        confusion_sets: list[ConfusionSet],
+        reliabilities: list[SystemReliability],
+    ) -> Span:
+        places = [
+            _main_place(region, slot)
+            for slot in (*(confusion_set.first for confusion_set in confusion_sets), confusion_sets[-1].last)
+        ]
+        edges = _written_edges(passage, places, len(current.words))
+        alternatives = [
+            list(self._alternatives(passage, region, confusion_set, current.words[first:last], reliabilities))
+            for confusion_set, first, last in zip(confusion_sets, edges, edges[1:], strict=False)
+        ]
+        main = region.tokens[0]
+        before, after = main[max(places[0] - NEIGHBOURS, 0) : places[0]], main[places[-1] : places[-1] + NEIGHBOURS]
+        letters = [
+            "".join(
+                token
+                for options in alternatives
+                for alternative in options
+                if voter in alternative.voters
+                for token in alternative.tokens
+            )
+            for voter in range(len(reliabilities))
+        ]
+        candidates: dict[tuple[str, ...], Candidate] = {}
+        for path in sorted(product(*alternatives), key=_rough_score, reverse=True)[
+            : max(MAX_CANDIDATES, len(reliabilities))
+        ]:
+            tokens = tuple(token for alternative in path for token in alternative.tokens)
+            if tokens not in candidates:
+                evidence = (
+                    *summed([alternative.votes for alternative in path]),
+                    *_agreement(path, reliabilities, letters, places[-1] - places[0]),
+                    *self._meeting_words.fluency(before, tokens, after),
+                )
+                sparse_features = _sparse_features(path, region.voters, tokens, main[places[0] : places[-1]])
+                candidates[tokens] = _candidate(path, region.voters, evidence, sparse_features)
+        return Span(edges[0], edges[-1], list(candidates.values()))
+
+    def _alternatives(
+        self,
+        passage: Passage,
+        region: Region,
+        confusion_set: ConfusionSet,
+        own: list[str],
+        reliabilities: list[SystemReliability],
+    ) -> Iterator[_Alternative]:
+        slots = region.slots[confusion_set.first : confusion_set.last]
+        for voter in sorted(set(confusion_set.alternatives)):
+            places = [place for slot in slots if (place := slot[voter]) is not None]
+            written, times = own, None
+            if voter:
+                words = passage.versions[region.voters[voter]].words
+                written, times = self._style.written([words[place] for place in places])
+            votes = [slot_votes(said, said[voter], reliabilities) for said in map(region.words, slots)]
+            voters = frozenset(i for i, alternative in enumerate(confusion_set.alternatives) if alternative == voter)
+            yield _Alternative(
+                voters, [region.tokens[voter][place] for place in places], written, times, summed(votes), len(slots)
+            )
+
+
+def _main_place(region: Region, slot: int) -> int:
+    """The main input's token at or after a slot."""
+    return region.first + sum(main is not None for main, *_ in region.slots[:slot])
+
+
+def _written_edges(passage: Passage, places: list[int], words: int) -> list[int]:
+    """Places between tokens as places between written words. Fillers at either end stay outside."""
+    tokens = passage.tokens
+    end = tokens[-1].last if tokens else words
+    edges = [tokens[place].first if place < len(tokens) else end for place in places]
+    return [min(edge, tokens[places[-1] - 1].last) for edge in edges] if places[0] < places[-1] else edges
+
+
+def _whole_voters(path: Sequence[_Alternative]) -> frozenset[int]:
+    return frozenset.intersection(*(alternative.voters for alternative in path))
+
+
+def _supporters(path: Sequence[_Alternative]) -> frozenset[int]:
+    """The other recognisers that have these words, or else a part that is not the main input's."""
+    in_part = frozenset(voter for alternative in path if 0 not in alternative.voters for voter in alternative.voters)
+    return _whole_voters(path) - {0} or in_part
+
+
+def _rough_score(path: Sequence[_Alternative]) -> tuple[bool, bool, float]:
+    """The main input's words, then each other recogniser's, then mixtures by a rough count."""
+    voters = _whole_voters(path)
+    return (
+        0 in voters,
+        bool(voters),
+        sum(alternative.votes.support + SILENCE * alternative.votes.silence for alternative in path),
+    )
+
+
+def _agreement(
+    path: Sequence[_Alternative], reliabilities: list[SystemReliability], letters: list[str], main_tokens: int
+) -> Agreement:
+    weights = [reliability.weight for reliability in reliabilities]
+    shares = [weight / sum(weights) for weight in weights]
+    added = sum(len(alternative.tokens) for alternative in path) - main_tokens
+    voters, own = _whole_voters(path), "".join(token for alternative in path for token in alternative.tokens)
+    changes = 0 not in voters
+    return Agreement(
+        block_support=sum(shares[voter] for alternative in path for voter in alternative.voters),
+        empty_blocks=sum(not alternative.tokens for alternative in path),
+        whole_support=sum(shares[voter] for voter in voters),
+        recombined=not voters,
+        respaced=changes and own == letters[0],
+        long_and_lone=max(added - FEW_TOKENS, 0) * (1 - sum(shares[voter] for voter in voters)),
+        changes_among_few=changes / sum(weights),
+        letter_distance=sum(
+            share * Levenshtein.distance(own, other) ** 0.5 for share, other in zip(shares, letters, strict=True)
+        ),
+    )
+
+
+def _sparse_features(
+    path: Sequence[_Alternative], names: list[str], tokens: Sequence[str], main: Sequence[str]
+) -> list[str]:
+    """Who has these words, and what each is given to writing or leaving out."""
+    supporters, text = sorted(names[voter] for voter in _whole_voters(path)), " ".join(tokens)
+    lengths = f"{min(len(tokens), MAX_FEATURE_TOKENS)} for {min(len(main), MAX_FEATURE_TOKENS)}"
+    sparse_features = [f"only {supporters}", f"only {supporters} with {lengths}", f"{text} | for | {' '.join(main)}"]
+    sparse_features += [habit for name in supporters for habit in (f"{name} | agrees", f"{name} | writes | {text}")]
+    for alternative in path:
+        for voter in alternative.voters:
+            sparse_features += [f"{names[voter]} | has a word"] * len(alternative.tokens)
+            sparse_features += [f"{names[voter]} | has none"] * (alternative.slots - len(alternative.tokens))
+    return sparse_features
+
+
+def _candidate(
+    path: Sequence[_Alternative], names: list[str], evidence: Sequence[float], sparse_features: list[str]
+) -> Candidate:
+    words = [word for alternative in path for word in alternative.written]
+    times = [span for alternative in path for span in alternative.times or ()]
+    source = ", ".join(names[voter] for voter in sorted(_supporters(path)))
+    return Candidate(words, source, evidence, sparse_features, times if len(times) == len(words) else None)
+
+
+def _rough_consensus(passage: Passage, found: list[Region]) -> list[str]:
+    """By a plain count, so that what the meeting is taken to have said does not depend on the weights."""
+    tokens, main, done = [], [token.normalised for token in passage.tokens], 0
+    for region in found:
+        tokens += main[done : region.first]
+        for said in map(region.words, region.slots):
+            counts = [said.count(word) * (SILENCE if word is None else 1) for word in said]
+            tokens += filter(None, [said[counts.index(max(counts))]])
+        done = _main_place(region, len(region.slots))
+    return tokens + main[done:]

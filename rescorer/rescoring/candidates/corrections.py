@@ -1,0 +1,74 @@
+"""What people have put, again and again, for a phrase that was recognised."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rescorer.adaptation.correction_rules import EDGE, PRIOR_COUNT, CorrectionRule, Phrase, occurrences, with_edges
+from rescorer.core.text.alignment import common_affixes
+from rescorer.lm.weights import NeuralWeights, Weights
+from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
+from rescorer.rescoring.candidates.protocol import (
+    Candidate,
+    CandidateGenerator,
+    CurrentHypothesis,
+    PriorKnowledge,
+    Span,
+)
+
+MIN_GAIN = 0.1  # of a habit that is offered
+
+
+class RuleFeatures(NamedTuple):
+    """Of a habit in the corrected meetings."""
+
+    gain: float
+    right_share: float
+    log_made: float
+    neighbours: float  # that it holds with
+    unsure: float  # of the words that it replaces
+
+
+class Corrections(CandidateGenerator):
+    name, cause = "corrections", "corrected before"
+    evidence = RuleFeatures._fields
+    # By hand: a habit holds once it would have helped clearly more often than not. Corrections then tune them.
+    defaults = Weights({"first": 2.4, "gain": 5.0, "unsure": 1.0, "mixture": 0.1}, mbr=0.0, calibration=[0.0, 1.0])
+    neural_weights = NeuralWeights(1.0, {"pretrained": 0.1, "pretrained omitting": -0.1})
+    change_cost = 0.25
+
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        self._rules = knowledge.rules
+
+    def generate(self, current: CurrentHypothesis) -> list[Span]:
+        if not self._rules or not current.words:
+            return []
+        tokens = with_edges(current.words)
+        found = [
+            item
+            for first, last in occurrences(tokens, self._rules)
+            for rule in self._rules[tokens[first:last]]
+            if rule.gain >= MIN_GAIN
+            for item in _candidates_for(current, tokens[first:last], first - 1, rule)
+        ]
+        return group_into_spans(current, found, len(self.evidence))
+
+
+def _candidates_for(
+    current: CurrentHypothesis, phrase: Phrase, place: int, rule: CorrectionRule
+) -> Iterator[SpanCandidate]:
+    """`place` is that of the phrase among the draft's words. An insertion takes a neighbour into its offer."""
+    before, after = common_affixes(phrase, rule.tokens)
+    first, last = place + before, place + len(phrase) - after
+    words = list(rule.written[before : len(rule.tokens) - after])
+    if EDGE in words or first < 0 or last > len(current.words):
+        return
+    if first == last and first:
+        first, words = first - 1, [current.words[first - 1], *words]
+    elif first == last:
+        last, words = 1, [*words, current.words[0]]
+    unsure = 1 - min(current.confidences[first:last])
+    evidence = RuleFeatures(
+        rule.gain, rule.right / (rule.heard + PRIOR_COUNT), math.log(rule.made), before + after, unsure
+    )
+    yield SpanCandidate(first, last, Candidate(words, "", evidence), rule.gain)

@@ -1,0 +1,98 @@
+"""A name that the meeting has spelled before, for a new spelling that sounds like it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rapidfuzz import process
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.biasing.english import RARE, RAREST
+from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
+from rescorer.biasing.words import describe_word
+from rescorer.core.text.sentences import ends_sentence
+from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
+from rescorer.rescoring.candidates.protocol import (
+    Candidate,
+    CandidateGenerator,
+    CurrentHypothesis,
+    PriorKnowledge,
+    Span,
+)
+from rescorer.rescoring.candidates.term_defaults import BLEND, SPELLINGS
+from rescorer.rescoring.candidates.term_features import phonetic_features, saturated
+
+MIN_LETTERS = 4  # letters
+MAX_NAMES = 2_000
+MAX_LETTER_DISTANCE, MAX_COST_PER_PHONE = 0.4, 0.2
+
+
+class SpellingFeatures(NamedTuple):
+    cost_a_phone: float
+    inflection: float
+    rarest: float  # the new spelling's commonness
+    term_commonness: float
+    times_come_up: float
+    kept_before: float
+
+
+class Spellings(CandidateGenerator):
+    """It looks words up only once two are alike, so a meeting without such names costs next to nothing."""
+
+    name, cause = "spellings", "as spelled before"
+    evidence = SpellingFeatures._fields
+    defaults, neural_weights = SPELLINGS, BLEND
+
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        self._glossaries = knowledge.glossaries
+        self._names: dict[str, str] = {}  # as first written, by key
+        self._counts: Counter[str] = Counter()
+        self._speakers: set[str] = set()  # the keys of the words of their names
+
+    def generate(self, current: CurrentHypothesis) -> list[Span]:
+        if len(self._speakers) < MAX_NAMES:
+            self._speakers.update(map(normalise_word, (current.context.turn.utterance.speaker or "").split()))
+        places = _capitalised(current.words)
+        found = [item for place in places for item in self._candidates_for(current.words[place], place)]
+        for place in places:  # as recognised, or an early misspelling would never be outvoted
+            self._count(current.words[place], opens=not place or ends_sentence(current.words[place - 1]))
+        return group_into_spans(current, found, len(self.evidence))
+
+    def _count(self, word: str, opens: bool) -> None:
+        if not opens and len(self._names) < MAX_NAMES:
+            self._names.setdefault(normalise_word(word), split_possessive(word)[0])
+        if normalise_word(word) in self._names:
+            self._counts[normalise_word(word)] += 1
+
+    def _candidates_for(self, word: str, place: int) -> Iterator[SpanCandidate]:
+        own = normalise_word(word)
+        nearest = process.extract(
+            own, self._names.keys(), scorer=Levenshtein.normalized_distance, score_cutoff=MAX_LETTER_DISTANCE
+        )
+        for other, _, _ in nearest:
+            name = self._names[other]
+            if self._counts[other] <= self._counts[own] or max(word_zipf(word), word_zipf(name)) >= RARE:
+                continue
+            if own in self._speakers or any((own,) in glossary.entries for glossary in self._glossaries):
+                return
+            heard = describe_word(word, False, True)
+            close = phonetic_features([heard], [name])
+            if heard.phones and close.cost_a_phone <= MAX_COST_PER_PHONE and not any(map(str.isdigit, own + other)):
+                evidence = SpellingFeatures(
+                    cost_a_phone=close.cost_a_phone,
+                    inflection=close.inflection,
+                    rarest=heard.zipf - RAREST,
+                    term_commonness=word_zipf(name) - RAREST,
+                    times_come_up=saturated(self._counts, other),
+                    kept_before=saturated(self._counts, own),
+                )
+                yield SpanCandidate(
+                    place, place + 1, Candidate([name + split_possessive(word)[1]], "", evidence), -close.cost
+                )
+
+
+def _capitalised(words: Sequence[str]) -> list[int]:
+    """Their places. Acronyms are left out, as a letter's difference makes another one."""
+    return [
+        at for at, word in enumerate(words) if len(word) >= MIN_LETTERS and word[0].isupper() and not word.isupper()
+    ]

@@ -1,0 +1,247 @@
+"""Terms that sound like what was recognised: from glossaries, the memory and the speakers' names."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.biasing.english import COMMON, RARE, RAREST
+from rescorer.biasing.glossary import MIN_PART_LETTERS, Glossary, Target, Term
+from rescorer.biasing.glossary_search import GlossarySearch
+from rescorer.biasing.learned_terms import LearnedGlossary
+from rescorer.biasing.phonetic_index import Match
+from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
+from rescorer.biasing.words import WordInfo, describe_words, has_case
+from rescorer.core.text.alignment import common_affixes
+from rescorer.core.text.normalise import normalised_words
+from rescorer.core.text.tokenise import is_name
+from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
+from rescorer.rescoring.candidates.protocol import (
+    Candidate,
+    CandidateGenerator,
+    CurrentHypothesis,
+    PriorKnowledge,
+    Span,
+)
+from rescorer.rescoring.candidates.term_defaults import BLEND, DEFAULTS
+from rescorer.rescoring.candidates.term_features import (
+    PhoneticFeatures,
+    RecognitionFeatures,
+    phonetic_features,
+    recognition_features,
+    saturated,
+)
+
+MAX_SPEAKERS = 100
+UNSURE = 0.7  # a word with less confidence is doubtful
+PRUNING_THRESHOLD = -7.0  # log odds by the default weights, below which a term is not offered
+MIN_ENGLISH, PRIOR_WORDS = 0.7, 5  # the share of words that are no rare ones in English; a meeting starts with a few
+SURE_ANCHOR = 7.0  # a word this common says nothing for the rest of its term
+PRIOR_HITS, WORDS_PER_HIT = 1, 500
+SHORT_LIST = 50  # terms; whoever lists fewer expects each of them
+MAX_EXACT_WORDS = 4  # words
+FOR = " | for | "  # in a habit
+
+
+class TermFeatures(NamedTuple):
+    """What speaks for the term, beside its sound."""
+
+    term_commonness: float
+    common_term: float  # how far that is past RARE
+    part: float  # of a term, by itself
+    anchored: float  # the term's other words were recognised beside it
+    anchors: float  # by their rarity
+    changed_words: float  # past the first
+    log_terms: float  # of its glossary, unless the term has come up or is anchored
+    short_list: float  # the log of how much shorter than SHORT_LIST a written glossary is, if a word is doubtful
+    relevance: float  # the log of how often that glossary's rare words come up
+    listed_spelling: float  # the glossary gives just these words as its sound
+    ordinary: float  # no word is doubtful, the letters differ, and nothing has led us to expect the term
+    cut_into_words: float  # no word is doubtful, and there are more than the term has
+    replaces_term: float  # the recognised words are listed too
+    times_come_up: float
+    companion_has: float  # another rare word of the term
+    put_before: float  # for these same words
+    kept_before: float  # these words, in this meeting
+    corrected_to: float  # these words, to this term
+    confirmed: float  # these words are in corrected text
+    in_corrections: float  # so is the term
+    others_agree: float  # with the recognised words
+
+
+class _Substitution(NamedTuple):
+    """A run of recognised words that sounds like a target, and the part in which the two differ."""
+
+    target: Target
+    run: list[WordInfo]
+    first: int  # of `old`, in the draft
+    old: list[WordInfo]
+    new: tuple[str, ...]
+    anchors: list[WordInfo]  # the rest of the run
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """The keys of the old words and of the new ones, each joined."""
+        return "".join(word.normalised for word in self.old), "".join(map(normalise_word, self.new))
+
+    @property
+    def as_spelled(self) -> bool:
+        return "".join(word.normalised for word in self.run) == "".join(map(normalise_word, self.target.heard_as))
+
+
+class Terms(CandidateGenerator):
+    name, cause = "terms", "sounds like a term ({})"
+    evidence = (*PhoneticFeatures._fields, *RecognitionFeatures._fields, *TermFeatures._fields)
+    defaults, neural_weights = DEFAULTS, BLEND
+    change_cost = 0.5
+    fixed = ("listed_spelling", "corrected_to", "ordinary", "short_list")
+
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
+        self._speakers: dict[str | None, bool] = {}  # whether each is a name
+        self._speaker_names: GlossarySearch | None = None
+        self._counts: Counter[str] = Counter()  # of the meeting's decided words, by key
+        self._put: Counter[tuple[str, str]] = Counter()  # by `_Substitution.pair`
+        self._cased, self._words, self._english = False, PRIOR_WORDS, PRIOR_WORDS
+
+    def generate(self, current: CurrentHypothesis) -> list[Span]:
+        self._meet([turn.utterance.speaker for turn in (current.context.turn, *current.context.nearby)])
+        if not self._searches:
+            return []
+        self._cased |= has_case(" ".join(current.words))
+        heard = describe_words(current.words, self._cased)
+        self._words += len(heard)
+        self._english += sum(word.zipf >= RARE or not word.normalised.isalpha() for word in heard)
+        doubtful = [word.doubtful or sure < UNSURE for word, sure in zip(heard, current.confidences, strict=True)]
+        settled = self._settled(heard)
+        found: list[SpanCandidate] = []
+        for search in self._searches:
+            for match in search.matches(heard, doubtful):
+                found += filter(None, [self._candidate_for(current, heard, settled, search, match)])
+        return group_into_spans(current, found, len(self.evidence))
+
+    def conclude(self, current: CurrentHypothesis, chosen: Sequence[tuple[Span, Candidate]]) -> None:
+        if not self._searches:
+            return
+        heard = describe_words(current.words, self._cased)
+        self._counts.update(word.normalised for word in heard)
+        for search in self._searches:
+            search.note(heard)
+        for span, winner in chosen:
+            if winner is not span.candidates[0]:
+                written, _, term = winner.sparse_features[0].partition(FOR)
+                self._put[written, term] += 1
+
+    def _meet(self, speakers: list[str | None]) -> None:
+        unmet = [name for name in speakers if name not in self._speakers]
+        new = {name: is_name(name) and len(name or "") >= MIN_PART_LETTERS for name in unmet}
+        if len(self._speakers) < MAX_SPEAKERS:
+            self._speakers |= new
+            if any(new.values()):
+                names = [Term(name) for name, is_one in self._speakers.items() if name and is_one]
+                self._searches = [search for search in self._searches if search is not self._speaker_names]
+                self._speaker_names = GlossarySearch(Glossary(names, "speaker"))
+                self._searches.append(self._speaker_names)
+
+    def _settled(self, heard: Sequence[WordInfo]) -> list[bool]:
+        """The words of terms that were recognised with two words or more."""
+        tokens, settled = tuple(word.normalised for word in heard), [False] * len(heard)
+        for size in range(2, MAX_EXACT_WORDS + 1):
+            for first in range(len(tokens) - size + 1):
+                if self._is_listed(tokens[first : first + size]):
+                    settled[first : first + size] = [True] * size
+        return settled
+
+    def _is_listed(self, tokens: tuple[str, ...]) -> bool:
+        return any(tokens in search.glossary.entries for search in self._searches)
+
+    def _candidate_for(
+        self,
+        current: CurrentHypothesis,
+        heard: list[WordInfo],
+        settled: list[bool],
+        search: GlossarySearch,
+        match: Match,
+    ) -> SpanCandidate | None:
+        """It covers only the words that change."""
+        if (substitution := _substitution(heard, search.glossary.targets[match.entry], match)) is None:
+            return None
+        own = slice(substitution.first, substitution.first + len(substitution.old))
+        listed, close = (
+            substitution.as_spelled and not isinstance(search.glossary, LearnedGlossary),
+            _phonetic_features(substitution, search.glossary),
+        )
+        is_english = self._english >= MIN_ENGLISH * self._words
+        if any(settled[own]) or not (is_english or listed or close.respaced):
+            return None
+        support = self._support(current, search, substitution)._replace(listed_spelling=listed)
+        evidence = (*close, *recognition_features(substitution.old, current.confidences[own]), *support)
+        score = float(np.dot(evidence, DEFAULTS.vector(self.evidence))) - DEFAULTS.dense["first"]
+        stem, ending = split_possessive(substitution.new[-1])
+        words = [*substitution.new[:-1], stem + (split_possessive(current.words[own][-1])[1] or ending)]
+        if score < PRUNING_THRESHOLD or normalised_words(words) == normalised_words(current.words[own]):
+            return None
+        candidate = Candidate(words, search.glossary.source, evidence, [FOR.join(substitution.pair)])
+        return SpanCandidate(own.start, own.stop, candidate, score)
+
+    def _support(self, current: CurrentHypothesis, search: GlossarySearch, substitution: _Substitution) -> TermFeatures:
+        glossary, rarest = search.glossary, min(substitution.new, key=word_zipf)
+        term_token, old_token = normalise_word(rarest), min(substitution.old, key=lambda word: word.zipf).normalised
+        old_tokens, versions = (
+            tuple(word.normalised for word in substitution.old),
+            _other_versions(current, substitution.first),
+        )
+        has_come_up = term_token in self._counts and word_zipf(rarest) < COMMON
+        plain = not any(word.doubtful for word in substitution.old)
+        expected = has_come_up or substitution.anchors or term_token in glossary.written
+        written, term = substitution.pair
+        return TermFeatures(
+            term_commonness=word_zipf(rarest) - RAREST,
+            common_term=max(word_zipf(rarest) - RARE, 0),
+            part=not substitution.target.whole and not substitution.anchors,
+            anchored=bool(substitution.anchors),
+            anchors=min(sum(max(SURE_ANCHOR - word.zipf, 0) for word in substitution.anchors), SURE_ANCHOR - RAREST),
+            changed_words=len(substitution.new) - 1,
+            log_terms=math.log(len(glossary)) * (not has_come_up and not substitution.anchors),
+            short_list=max(math.log(SHORT_LIST / len(glossary)), 0) * (not plain and not glossary.written),
+            relevance=math.log((search.hits(term_token) + PRIOR_HITS) / (self._words / WORDS_PER_HIT + PRIOR_HITS)),
+            listed_spelling=0.0,
+            ordinary=plain and not expected and written != term,
+            cut_into_words=plain * max(len(substitution.old) - len(substitution.new), 0),
+            replaces_term=self._is_listed(old_tokens),
+            times_come_up=saturated(self._counts, term_token) * has_come_up,
+            companion_has=any(other in self._counts for other in glossary.companions.get(term_token, ())),
+            put_before=saturated(self._put, substitution.pair),
+            kept_before=saturated(self._counts, old_token),
+            corrected_to=saturated(glossary.corrections, substitution.pair),
+            confirmed=saturated(glossary.written, old_token),
+            in_corrections=saturated(glossary.written, term_token),
+            others_agree=sum(tokens.issuperset(old_tokens) for tokens in versions) / max(len(versions), 1),
+        )
+
+
+def _substitution(heard: list[WordInfo], target: Target, match: Match) -> _Substitution | None:
+    """None if no word would be replaced."""
+    run = heard[match.first : match.last]
+    before, after = common_affixes([word.normalised for word in run], target.tokens)
+    old, new = run[before : len(run) - after], target.words[before : len(target.words) - after]
+    anchors = [*run[:before], *run[len(run) - after :]]
+    return _Substitution(target, run, match.first + before, old, new, anchors) if old and new else None
+
+
+def _phonetic_features(substitution: _Substitution, glossary: Glossary) -> PhoneticFeatures:
+    """To the spelling by which it was found, if the user listed that, or these very doubtful words were corrected."""
+    repeated = substitution.as_spelled and any(word.doubtful for word in substitution.old)
+    if substitution.target.heard_as and (repeated or not isinstance(glossary, LearnedGlossary)):
+        return phonetic_features(substitution.run, substitution.target.heard_as)._replace(respaced=False)
+    return phonetic_features(substitution.old, substitution.new)
+
+
+def _other_versions(current: CurrentHypothesis, place: int) -> list[set[str]]:
+    """Each other recogniser's words for the passage around a place."""
+    passages = [passage for passage in current.passages if passage.tokens and passage.tokens[0].first <= place]
+    return [
+        {word.normalised for word in found.words} for passage in passages[-1:] for found in passage.versions.values()
+    ]

@@ -1,0 +1,140 @@
+"""A hypothesis's dense features, and its words and bigrams as hashed sparse features."""
+
+from itertools import chain
+from operator import attrgetter
+
+import numpy as np
+
+from rescorer.core.compiled import compiled
+from rescorer.core.hashing import MULTIPLIER
+from rescorer.core.text.vocabulary import BOS, EOS, UNK
+from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.hypotheses import EncodedHypotheses
+from rescorer.lm.weights import LIST_FEATURES, Weights
+
+WIDTH = len(LIST_FEATURES)
+(
+    MARGIN, SCORE, ACOUSTIC, LM, RANK, FIRST, WORDS, UNKNOWN, EMPTY, LM_MARGIN, WHOLE_MARGIN, EMPTIED, OTHER_LENGTH,
+    BARE_RANK, LETTERS,
+) = range(WIDTH)  # fmt: skip
+_SCORE_FIELDS = attrgetter("score", "acoustic", "lm")
+SCORES = 3  # columns of `decoder_scores`, in the order of their features
+TOTAL, ACOUSTIC_SCORE = range(2)
+MAX_SCORE = 1e20  # a larger magnitude stands for infinity
+WORD_KEY, BIGRAM_KEY = range(2)  # columns of `sparse_keys`, and the lowest bit of such a key
+FEWER_WORDS, MORE_WORDS = 2, 6  # than the first hypothesis has, that are nothing unusual; more only on scores
+_KEY_RANGE = 2.0**64
+
+
+def decoder_scores(encoded: EncodedHypotheses) -> np.ndarray:
+    """Total, acoustic and LM score of each kept hypothesis.
+
+    A column is NaN unless the first hypothesis and another have it. Any that lack it then rank with the worst.
+    """
+    hypotheses = encoded.hypotheses
+    scores = np.fromiter(chain.from_iterable(map(_SCORE_FIELDS, hypotheses)), float, SCORES * len(hypotheses))
+    return _completed(scores.reshape(-1, SCORES), encoded.kept)
+
+
+@compiled
+def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    result = np.empty((len(kept), SCORES))
+    for column in range(SCORES):
+        worst, usable = np.inf, 0
+        for h in kept:
+            if abs(scores[h, column]) < MAX_SCORE:
+                worst, usable = min(worst, scores[h, column]), usable + 1
+        comparable = usable >= min(len(kept), 2) and abs(scores[0, column]) < MAX_SCORE
+        for k in range(len(kept)):
+            value = scores[kept[k], column]
+            result[k, column] = np.nan if not comparable else value if abs(value) < MAX_SCORE else worst
+    return result
+
+
+def dense_features(
+    scores: np.ndarray, ranks: np.ndarray, gap: float, batch: Batch, leaves: np.ndarray, by_token: np.ndarray
+) -> np.ndarray:
+    """LIST_FEATURES, and then the token features summed along each hypothesis."""
+    letters = batch.context.lexicon.letters.take(batch.token)
+    return _dense_features(scores, ranks, gap, batch.word, letters, batch.parent, leaves, by_token)
+
+
+@compiled
+def _dense_features(
+    scores: np.ndarray,
+    ranks: np.ndarray,
+    gap: float,
+    word: np.ndarray,
+    letters: np.ndarray,
+    parent: np.ndarray,
+    leaves: np.ndarray,
+    by_token: np.ndarray,
+) -> np.ndarray:
+    features = np.zeros((len(leaves), WIDTH + by_token.shape[1]))
+    has_margin = gap > 0 and not np.isnan(scores[0, TOTAL])
+    for h in range(len(leaves)):
+        for k in range(SCORES):
+            features[h, SCORE + k] = 0.0 if np.isnan(scores[h, k]) else scores[h, k] - scores[0, k]
+        features[h, RANK] = -np.log(1.0 + ranks[h])
+        features[h, FIRST] = h == 0
+        features[h, MARGIN] = features[h, SCORE] / gap if has_margin else features[h, RANK]
+        features[h, BARE_RANK] = 0.0 if has_margin else features[h, RANK]
+        if has_margin and not np.isnan(scores[0, ACOUSTIC_SCORE]):
+            features[h, LM_MARGIN] = (features[h, SCORE] - features[h, ACOUSTIC]) / gap
+        else:
+            features[h, WHOLE_MARGIN] = features[h, MARGIN]
+        at = leaves[h]
+        while at >= 0:
+            features[h, WORDS] += word[at] != EOS
+            features[h, UNKNOWN] += word[at] == UNK
+            features[h, LETTERS] += letters[at]
+            for k in range(by_token.shape[1]):
+                features[h, WIDTH + k] += by_token[at, k]
+            at = parent[at]
+        features[h, EMPTY] = features[h, WORDS] == 0
+        features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
+        longer = features[h, WORDS] - features[0, WORDS]
+        features[h, OTHER_LENGTH] = max(-longer - FEWER_WORDS, longer - (MORE_WORDS if has_margin else FEWER_WORDS), 0)
+    return features
+
+
+def lexical_keys(batch: Batch) -> np.ndarray:
+    return sparse_keys(batch.token, batch.parent, batch.context.lexicon.fingerprints)
+
+
+def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:
+    """Each token's word weight plus its bigram weight."""
+    if not len(weights.keys):
+        return np.zeros(len(batch))
+    return sparse_scores(lexical_keys(batch), weights.keys, weights.values)
+
+
+@compiled
+def sparse_keys(token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
+    """For each token, the hash of its word (even) and of its bigram (odd)."""
+    keys = np.empty((len(token), 2), np.uint64)
+    for i in range(len(token)):
+        before = fingerprints[token[parent[i]] if parent[i] >= 0 else BOS]
+        keys[i, WORD_KEY] = fingerprints[token[i]] << np.uint64(1)
+        keys[i, BIGRAM_KEY] = (before * MULTIPLIER + fingerprints[token[i]]) << np.uint64(1) | np.uint64(BIGRAM_KEY)
+    return keys
+
+
+@compiled
+def sparse_scores(found: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The summed values of each row of keys in `found`. `keys` is sorted, and a key that it lacks counts 0."""
+    scores, step = np.zeros(len(found)), len(keys) / _KEY_RANGE
+    for i in range(len(found) if len(keys) else 0):
+        for k in range(found.shape[1]):
+            key = found[i, k]
+            # Hashes are uniform: guess the place, correct the guess by how far off its key is, and walk the rest.
+            low = min(int(key * step), len(keys) - 1)
+            for _ in range(2):
+                low = min(max(low + int((float(key) - float(keys[low])) * step), 0), len(keys) - 1)
+            while low > 0 and keys[low] > key:
+                low -= 1
+            while low < len(keys) - 1 and keys[low] < key:
+                low += 1
+            if keys[low] == key:
+                scores[i] += values[low]
+    return scores

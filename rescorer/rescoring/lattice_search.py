@@ -1,0 +1,112 @@
+"""Searching a lattice for the wordings that go to the decision.
+
+The graph is expanded by model state under the decoder's scores and the base n-gram. Every surviving arc is then
+scored by the whole word model, in the state of its best path, as one batch like a list's prefix tree. The best
+wordings under those scores go to the same decision as a list does.
+"""
+
+import numpy as np
+
+from rescorer.core import limits
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.records import Hypothesis, Lattice
+from rescorer.core.text.vocabulary import EOS, UNK
+from rescorer.lm.search.expansion import WHOLE_PREFIX, expand
+from rescorer.lm.search.graph import NOTHING, Graph
+from rescorer.lm.search.lattice import arc_batch, prepared, written
+from rescorer.lm.search.paths import best_hypotheses, through
+from rescorer.lm.weights import SUBTRACTED, Weights
+from rescorer.lm.word_model import WordModel
+from rescorer.meeting.turn import Context
+from rescorer.rescoring.features import lexical_scores
+from rescorer.rescoring.setup import Setup
+
+HYPOTHESES = 100  # wordings that go to the decision
+SHORTLIST = 30  # the same, where nothing but the word model will score them
+FIRST_PASS_HYPOTHESES = 5  # enough to show the decoder's scale
+# A long utterance gets fewer wordings: some in any case, and as many more as hold this many characters.
+MIN_HYPOTHESES = 20
+CHARACTERS = 100_000
+FIRST_BEAM = 1.25  # of the beam, before our models have a say; on dev it changes 1 winner in 200
+ROUNDING = 1e-6  # a path right on the beam's edge must be kept whole
+MAX_BEAM = 1e300  # finite, so that arcs on no path are still dropped
+
+
+def first_pass(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]:
+    graph = prepared(lattice, setup.first_pass_lm)
+    wanted = HYPOTHESES if setup.first_pass and setup.keep == "nbest" else FIRST_PASS_HYPOTHESES
+    hypotheses = best_hypotheses(graph, graph.decoder_scores, wanted)
+    if len(hypotheses[0].text.split()) > limits.MAX_HYPOTHESIS_WORDS:
+        raise RescorerError(f"the lattice's best path is over the limit of {limits.MAX_HYPOTHESIS_WORDS} words")
+    return graph, hypotheses
+
+
+def _within(beam: float, source: np.ndarray, target: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The arcs on a path that is no further below the best."""
+    return np.flatnonzero(through(source, target, scores, False) >= -min(beam, MAX_BEAM) - ROUNDING)
+
+
+class LatticeSearch:
+    """For one utterance. `gap` is the usual one between the decoder's hypotheses."""
+
+    def __init__(self, context: Context, word_model: WordModel, weights: Weights, gap: float, setup: Setup) -> None:
+        self._context, self._word_model, self._weights, self._setup = context, word_model, weights, setup
+        on_margin, on_lm_margin = self._weight("margin") / (gap or 1.0), self._weight("lm margin") / (gap or 1.0)
+        self._on_score = self._weight("score") + on_margin + on_lm_margin
+        self._on_acoustic = self._weight("acoustic") - on_lm_margin  # besides its part in the score
+
+    def best(self, graph: Graph, top: Hypothesis, few: bool) -> tuple[list[Hypothesis], Lattice | None]:
+        """The decoder's choice and then the best wordings in its order; and the lattice, if rescored and kept."""
+        on_acoustic = self._on_score + self._on_acoustic
+        if on_acoustic <= 0:  # "change nothing"
+            return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), None
+        try:
+            graph, scores = self._rescored(graph)
+        except RescorerError as error:
+            log.warning(
+                "utterance %s: %s; rescoring its best paths only", quoted(self._context.turn.utterance.id), error
+            )
+            return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), None
+        most = limits.MAX_HYPOTHESES if np.isinf(self._setup.beam) else SHORTLIST if few else HYPOTHESES
+        wanted = min(most, MIN_HYPOTHESES + CHARACTERS // (len(top.text) + 1))
+        found = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
+        lattice = written(graph, scores, on_acoustic) if self._setup.keep == "lattice" else None
+        return [top, *found], lattice
+
+    def _weight(self, name: str) -> float:
+        return self._weights.dense.get(name, 0.0)
+
+    def _fixed_scores(self, graph: Graph, token: np.ndarray) -> np.ndarray:
+        """The part of each arc's score that does not depend on the path to it."""
+        weight = self._weight
+        spoken = (token >= 0) & (token != EOS)
+        unknown = (token == UNK) | (token >= len(self._setup.model.vocabulary))
+        fixed = self._on_score * graph.decoder_scores + self._on_acoustic * graph.acoustic + weight("lm") * graph.lm
+        fixed += weight(SUBTRACTED) * graph.subtracted + weight("words") * spoken
+        letters = self._context.lexicon.letters[token] * spoken
+        return fixed + weight("unknown") * unknown + weight("letters") * letters
+
+    def _rescored(self, graph: Graph) -> tuple[Graph, np.ndarray]:
+        """The expanded, pruned graph and each arc's share of a path's log posterior."""
+        setup, model, context, weights = self._setup, self._setup.model, self._context, self._weights
+        token = np.array([*map(context.lexicon.single, graph.pieces), EOS, NOTHING])[graph.piece]
+        fixed = self._fixed_scores(graph, token)
+        if graph.lm.any():  # drop hopeless arcs before they are multiplied; acoustic scores alone cannot tell them
+            kept = _within(FIRST_BEAM * setup.beam, graph.source, graph.target, fixed)
+            graph, token, fixed = graph.restricted(kept), token[kept], fixed[kept]
+        long_range = bool(model.components or self._word_model.adaptation)
+        depth = max(model.table.nodes - 1, 2 if long_range else 1)
+        found = expand(
+            graph.source, graph.target, token, fixed, model.table,
+            depth=WHOLE_PREFIX if long_range and np.isinf(setup.beam) else depth,
+            weight=0.0 if model.embedded else self._weight("ngram"),
+            times=graph.times if model.timed else None,
+            start=context.turn.start, beam=setup.beam, max_states=setup.max_states,
+        )  # fmt: skip
+        kept = _within(setup.beam, found.source, found.target, found.scores)
+        batch, index = arc_batch(found, kept, token[found.arc], graph, context, model.by_start)
+        by_token = self._word_model.predict(batch).features @ weights.vector(self._word_model.features)
+        by_token += lexical_scores(batch, weights)
+        totals = fixed[found.arc[kept]] + np.append(by_token, 0.0)[index]
+        states, ends = np.unique(np.concatenate([found.source[kept], found.target[kept]]), return_inverse=True)
+        return graph.derived(found.arc[kept], ends[: len(kept)], ends[len(kept) :], found.node[states]), totals

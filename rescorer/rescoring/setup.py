@@ -1,0 +1,117 @@
+"""What stays the same for all the meetings of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from rescorer.biasing.glossary import Glossary
+from rescorer.biasing.glossary_file import Glossaries, read_glossary
+from rescorer.core import limits
+from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.validation import check_latency, number, whole_number
+from rescorer.io.folders import PathLike
+from rescorer.io.formats import ReadOptions
+from rescorer.io.inputs import checked_options
+from rescorer.lm.model import Model, as_model
+from rescorer.lm.weights import SCORER, SUBTRACTED, Weights
+from rescorer.rescoring.candidates import REGISTRY, generator_class
+from rescorer.rescoring.candidates.protocol import CandidateGenerator
+from rescorer.rescoring.scorer import Scorer, checked_scorers
+
+if TYPE_CHECKING:
+    from rescorer.lm.neural.loading import Pretrained
+    from rescorer.lm.neural.time_budget import TimeBudget
+    from rescorer.lm.search.decoder_model import DecoderModel
+
+Keep = Literal["winner", "nbest", "lattice"]
+MAX_STATES = 1 << 62  # fits the search's integers
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    scorers: Sequence[Scorer] = ()
+    latency: float = limits.LATENCY
+    passes: int = 1
+    first_pass: bool = False
+    first_pass_lm: "DecoderModel | None" = None
+    keep: Keep = "winner"
+    beam: float = limits.BEAM
+    max_states: int = limits.MAX_STATES
+    shortlist: bool = True  # spare the models the hypotheses that have no chance
+    generators: Sequence[type[CandidateGenerator]] = ()
+    survive_scorer_errors: bool = False  # a scorer's failure is logged and costs its say, not the utterance
+    pretrained: "Pretrained | None" = None
+    about: str = ""
+    glossary: Glossary | None = None
+    budget: "TimeBudget | None" = None  # of a stream, which the pretrained model must keep up with
+
+    @property
+    def pretrained_weights(self) -> Mapping[str, Weights | None]:
+        """By stage: those that were tuned with this very pretrained model."""
+        tuning, given = self.model.pretrained, self.pretrained
+        return tuning.weights if tuning and given and tuning.identity == given.identity else {}
+
+
+def make_setup(
+    model: Model | PathLike | None,
+    first_pass_lm: PathLike | None = None,
+    *,
+    pretrained: PathLike | None = None,
+    about: PathLike | None = None,
+    glossary: Glossaries = None,
+    options: ReadOptions | None = None,
+    jobs: int = 1,
+    **choices: Any,
+) -> Setup:
+    """A checked `Setup` from a caller's arguments."""
+    setup = Setup(as_model(model).deciding, generators=[generator_class(name) for name in REGISTRY], **choices)
+    checked_options(options)
+    setup = replace(
+        setup,
+        scorers=checked_scorers(setup.scorers),
+        latency=check_latency(setup.latency),
+        beam=number(setup.beam, "the beam"),
+        max_states=whole_number(setup.max_states, "the limit on states"),
+    )
+    if setup.passes not in (1, 2):
+        raise RescorerError(f"the number of passes must be 1 or 2, not {setup.passes}")
+    if setup.keep not in get_args(Keep):
+        raise RescorerError(f"keep must be winner, nbest or lattice, not {setup.keep!r}")
+    if not (setup.beam > 0 and 0 < setup.max_states < MAX_STATES):
+        raise RescorerError("the beam and the limit on states must be positive")
+    names = [SCORER + scorer.name for scorer in setup.scorers]
+    if len(set(names)) < len(names):
+        raise RescorerError("two scorers have the same name")
+    tuned = setup.model.weights.dense if setup.model.weights and not setup.first_pass else {}
+    for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
+        if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
+            log.warning("the model was tuned with %s, which this run lacks", name)
+    encoding = options.encoding if options else None
+    if glossary is not None:
+        setup = replace(setup, glossary=read_glossary(glossary, encoding))
+    if not setup.first_pass:
+        setup = _with_pretrained(setup, pretrained, about, encoding, jobs)
+    if first_pass_lm is None:
+        return setup
+    from rescorer.lm.search.decoder_model import StoredModel
+
+    subtracted = Model.load(first_pass_lm)
+    return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))
+
+
+def _with_pretrained(
+    setup: Setup, path: PathLike | None, about: PathLike | None, encoding: str | None, jobs: int
+) -> Setup:
+    if path is not None:
+        from rescorer.lm.neural.about import about_text
+        from rescorer.lm.neural.loading import load
+
+        setup = replace(setup, about=about_text(about, encoding), pretrained=load(path, jobs))
+    elif about is not None:
+        log.warning("only a pretrained model reads what the meeting is about, and this run has none")
+    tuning = setup.model.pretrained
+    if tuning and any(tuning.weights.values()) and not setup.pretrained_weights:
+        instead = "default weights for this one" if setup.pretrained else "the weights that were tuned without it"
+        log.warning("the model was tuned with the pretrained model %s; using %s", quoted(tuning.name), instead)
+    return setup

@@ -1,0 +1,64 @@
+"""Putting the chosen proposals into a draft, with their times and confidences."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rescorer.core.records import TimeSpan, even_times
+from rescorer.core.text.sentences import fit_replacement
+from rescorer.meeting.turn import END, START
+from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Span
+
+DIGITS = 3  # of times and confidences
+
+
+class Replacement(NamedTuple):
+    first: int
+    last: int
+    candidate: Candidate
+    posteriors: list[float]  # an entry a word of the proposal
+
+
+def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> CurrentHypothesis:
+    """From the last to the first, so that the places of those still to come stay as they are."""
+    words, confidences = list(current.words), list(current.confidences)
+    new = replace(current, words=words, times=current.times and list(current.times), confidences=confidences)
+    for first, last, candidate, posteriors in reversed(replacements):
+        confidences[first:last] = [round(value, DIGITS) for value in posteriors]
+        if list(candidate.words) != current.words[first:last]:
+            if new.times is not None:
+                new.times[first:last] = _new_times(new, first, last, candidate)
+            _put(words, first, last, candidate.words, current)
+    return new if new.times else replace(new, times=None)
+
+
+def excerpt(current: CurrentHypothesis, span: Span, candidate: Candidate, before: int, after: int) -> list[str]:
+    """The draft with one proposal in it, and at most so many words on each side of that."""
+    start = max(span.first - before, 0)
+    words = current.words[start : span.last + after]
+    if candidate is not span.candidates[0]:
+        _put(words, span.first - start, span.last - start, candidate.words, current)
+    return words
+
+
+def _put(words: list[str], first: int, last: int, new: Sequence[str], current: CurrentHypothesis) -> None:
+    before, after = words[first - 1] if first else "", words[last] if last < len(words) else ""
+    found = fit_replacement(before, words[first:last], new, after, current.context.lexicon)
+    words[first - bool(before) : last + bool(after)] = filter(None, [found.before, *found.words, found.after])
+
+
+def _new_times(current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> list[TimeSpan]:
+    """The source's times or an even spread, kept between the neighbours so that the words stay in order."""
+    times, turn = current.times or [], current.context.turn
+    starts, ends = zip(*times[first:last], strict=True) if first < last else ((), ())
+    earliest = times[first - 1][END] if first else min([turn.start, *(start for start, _ in times[:1])])
+    latest = times[last][START] if last < len(times) else max([turn.end, *(end for _, end in times[-1:])])
+    earliest = min(earliest, latest)  # words may overlap
+    spans = candidate.times or even_times(
+        len(candidate.words), min(starts, default=earliest), max(ends, default=latest)
+    )
+
+    def between(time: float) -> float:
+        return min(max(round(time, DIGITS), earliest), latest)
+
+    return sorted((between(start), between(end)) for start, end in spans)

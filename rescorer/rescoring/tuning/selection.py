@@ -1,0 +1,84 @@
+"""Finding the components that a tuned decision can do without, so that it need not run them."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from rescorer.core.progress import track
+from rescorer.lm.gate import Selection
+from rescorer.lm.mixing import mix
+from rescorer.lm.model import Model
+from rescorer.rescoring.contests import along_paths
+from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.tuning.decoder_lists import RECIPE, DecoderLists
+from rescorer.rescoring.tuning.fitting import Validation
+from rescorer.rescoring.tuning.lists import Lists
+
+MAX_TOKENS = 400_000  # each takes most of a kilobyte; later lists have no part in the selection
+MIN_LISTS = 500  # fewer cannot show that a component earns nothing
+
+
+class Selector:
+    """Keeps what each token was mixed from, to mix it again without a component."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._lists, self._size = model, DecoderLists(), 0
+        self._tokens: list[tuple[np.ndarray, ...]] = []  # by list: probabilities, signals and previous words
+        self._paths: list[sparse.coo_matrix] = []  # by list: hypotheses by tokens
+        self._signal_counts: list[int] = []
+
+    def add(self, decision: Decision, reference: list[str]) -> None:
+        batch, leaves, parts = decision.scored.batch, decision.scored.leaves, decision.scored.prediction.mixed_from
+        if parts is None or len(leaves) < 2 or self._size > MAX_TOKENS or self._model.embedded:
+            return
+        self._lists.add(decision, reference)
+        tokens, owners = along_paths(batch.parent, batch.position, leaves)
+        self._paths.append(sparse.coo_matrix((np.ones(len(tokens)), (owners, tokens)), (len(leaves), len(batch))))
+        self._tokens.append((*parts, batch.previous_word))
+        self._size += len(batch)
+        self._signal_counts = decision.word_model.ensemble.signal_counts
+
+    def selection(self) -> Selection | None:
+        """Each component in turn is left out, and stays out unless held-out errors rise. None keeps them all."""
+        if len(self._paths) < MIN_LISTS or (lists := self._lists.lists) is None:
+            return None
+        tokens = tuple(map(np.concatenate, zip(*self._tokens, strict=True)))
+        paths = sparse.block_diag(self._paths, "csr")
+        best, chosen, names = _held_out_errors(lists), None, [component.name for component in self._model.components]
+        for component in track(self._model.components[::-1], "Leaving out components"):
+            if not component.sets_fields:
+                fewer, features = self._mixed([name for name in names if name != component.name], *tokens)
+                columns = {name: paths @ column for name, column in features.items()}
+                if (errors := _held_out_errors(_with_columns(lists, self._model.features, columns))) <= best:
+                    best, chosen, names = errors, fewer, fewer.names
+        return chosen
+
+    def _mixed(
+        self, names: list[str], probs: np.ndarray, signals: np.ndarray, previous: np.ndarray
+    ) -> tuple[Selection, dict[str, np.ndarray]]:
+        """The selection of these components, and each token's features under it."""
+        model, counts = self._model, self._signal_counts
+        kept = [True, *(component.name in names for component in model.components)]  # the base model's part is first
+        own_probs = np.repeat(kept, np.diff(model.bounds, prepend=0))
+        own_signals = np.repeat(kept, [signals.shape[1] - sum(counts), *counts])
+        selection = Selection(names, model.gate.narrowed(own_probs, own_signals, signals.mean(axis=0)))
+        narrow = replace(model, selection=selection).deciding
+        probs, signals = probs.compress(own_probs, axis=1), signals.compress(own_signals, axis=1)
+        unknown = np.zeros(len(probs), bool)  # the first mixing has already given those their share
+        _, features = mix(probs, signals, previous, unknown, narrow.shares, narrow.bounds, *narrow.gate)
+        return selection, dict(zip(narrow.features, features.T, strict=False))
+
+
+def _with_columns(lists: Lists, replaced: list[str], columns: dict[str, np.ndarray]) -> Lists:
+    changed = copy.copy(lists)
+    changed.dense = lists.dense * ~np.isin(lists.names, replaced)
+    for name, column in columns.items():
+        changed.dense[:, lists.names.index(name)] = column - np.repeat(column[lists.firsts], lists.sizes)
+    return changed
+
+
+def _held_out_errors(lists: Lists) -> float:
+    validation = Validation(lists, RECIPE)
+    return validation.held_out(validation.free, None)[0]

@@ -1,0 +1,204 @@
+"""The served meetings: who sent what, who listens, and which have fallen idle. All of it runs in the event loop."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import msgspec
+
+from rescorer.api.report.explain import Change
+from rescorer.core import limits, validation
+from rescorer.core.errors import RescorerError, log
+from rescorer.core.records import Utterance
+from rescorer.server.journal import Journal, JournalEntry
+from rescorer.server.worker import ServedStream, Worker
+
+SPEAKERS_LISTED = 20
+
+
+class Place(NamedTuple):
+    meeting: str
+    position: int
+
+
+class Outbox:
+    """What a sender has yet to be sent: the places of its results, and errors as JSON. None ends it."""
+
+    def __init__(self) -> None:
+        self.items: asyncio.Queue[Place | bytes | None] = asyncio.Queue()
+        self.is_open = True
+
+    def put(self, item: Place | bytes) -> None:
+        if self.items.qsize() >= limits.MAX_UNREAD:
+            self.close()
+        if self.is_open:
+            self.items.put_nowait(item)
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self.items.put_nowait(None)
+
+
+@dataclass(eq=False)
+class PendingRequest:
+    """An utterance that waits for its result."""
+
+    fingerprint: bytes | None
+    outboxes: set[Outbox]  # of the connections that sent it
+
+
+@dataclass
+class ServedMeeting:
+    heard_at: float
+    is_open: bool = True
+    results: int = 0
+    unnamed: int = 0  # utterances that came without an id
+    speakers: dict[str, None] = field(default_factory=dict)
+    requests: dict[str | None, deque[PendingRequest]] = field(default_factory=dict)  # by id
+    waiting: dict[bytes, PendingRequest] = field(default_factory=dict)  # by fingerprint
+
+
+def _fingerprint(event: Utterance) -> bytes | None:
+    """Without an id or times, the same words again may be a new utterance."""
+    if event.id is None and event.start is None:
+        return None
+    return blake2b(validation.encode(event), digest_size=16).digest()
+
+
+class SessionRegistry:
+    def __init__(self, stream: ServedStream) -> None:
+        self.journal, self._worker = Journal(), Worker(stream, self._on_result)
+        self.meetings: dict[str, ServedMeeting] = {}
+        self.is_closed = False
+        self._listeners: dict[str, set[asyncio.Event]] = {}
+
+    async def take(self, event: Utterance, outbox: Outbox) -> None:
+        """An utterance that is sent again counts once, and its result goes to each connection that sent it."""
+        if self.is_closed:
+            raise RescorerError("the server is stopping")
+        name, now = event.meeting or "", time.monotonic()
+        if event.event in ("clock", "end") and name not in self.meetings:
+            return
+        is_new = name not in self.meetings
+        meeting = self.meetings.setdefault(name, ServedMeeting(now))
+        meeting.heard_at = now
+        try:
+            if event.event is None:
+                await self._take_utterance(name, meeting, event, outbox)
+            elif await self._worker.push(event) and event.event != "clock":
+                meeting.is_open = event.event != "end"
+        except RescorerError:
+            if is_new and not (meeting.results or meeting.requests):
+                self.meetings.pop(name, None)
+            raise
+
+    async def _take_utterance(self, name: str, meeting: ServedMeeting, event: Utterance, outbox: Outbox) -> None:
+        request = PendingRequest(_fingerprint(event), {outbox})
+        if request.fingerprint:
+            if earlier := meeting.waiting.get(request.fingerprint):
+                earlier.outboxes.add(outbox)
+                return
+            if positions := self.journal.positions_of(request.fingerprint):
+                if positions[0] is not None:
+                    outbox.put(Place(name, positions[0]))
+                return
+            meeting.waiting[request.fingerprint] = request
+        if event.id is None:
+            meeting.unnamed += 1
+            event.id = f"{name}-{meeting.unnamed:04d}"
+        meeting.requests.setdefault(event.id, deque()).append(request)
+        try:
+            is_main = await self._worker.push(event)
+        except Exception:
+            _settle(meeting, event.id, request)
+            raise
+        meeting.is_open = True
+        if not is_main:  # it only votes
+            _settle(meeting, event.id, request)
+            self.journal.add(name, request.fingerprint)
+
+    def _on_result(self, result: Utterance, changes: list[Change]) -> None:
+        name = result.meeting or ""
+        meeting = self.meetings.setdefault(name, ServedMeeting(time.monotonic()))
+        request = next(iter(meeting.requests.get(result.id, ())), None)
+        parts = [{"old": own.old, "new": own.new, "reason": own.cause} for own in changes]
+        written = JournalEntry(meeting.results, validation.encode(result), msgspec.json.encode(parts))
+        self.journal.add(name, request.fingerprint if request else None, written)
+        meeting.results += 1
+        if result.speaker and len(meeting.speakers) < SPEAKERS_LISTED:
+            meeting.speakers[result.speaker[: limits.MAX_NAME_LETTERS]] = None
+        if request:
+            _settle(meeting, result.id, request)
+            for outbox in request.outboxes:
+                outbox.put(Place(name, written.position))
+        for listener in self._listeners.get(name, ()):
+            listener.set()
+
+    async def results(self, name: str, position: int) -> AsyncGenerator[JournalEntry, None]:
+        """From that position on, until the hub closes. A slow listener only falls behind."""
+        news = asyncio.Event()
+        self._listeners.setdefault(name, set()).add(news)
+        try:
+            while True:
+                news.clear()
+                if page := self.journal.page(name, position):
+                    for written in page:
+                        yield written
+                    position += len(page)
+                    await asyncio.sleep(0)  # catching up must not hold the loop
+                elif self.is_closed and not self.meetings:
+                    return
+                else:
+                    await news.wait()
+        finally:
+            self._listeners[name].remove(news)
+            if not self._listeners[name]:
+                del self._listeners[name]
+
+    def is_busy(self, seconds: float) -> bool:
+        """Whether an event is in hand, or has been in the last so many seconds."""
+        return self._worker.idle_since is None or time.monotonic() - self._worker.idle_since < seconds
+
+    def listing(self) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "results": own.results, "open": own.is_open, "speakers": list(own.speakers)}
+            for name, own in self.meetings.items()
+        ]
+
+    async def tidy(self) -> None:
+        """End the meetings that are idle, and forget old ones that nobody listens to."""
+        for name, meeting in list(self.meetings.items()):
+            idle = time.monotonic() - meeting.heard_at
+            is_old = idle > limits.KEPT_SECONDS or len(self.meetings) > limits.MAX_KEPT_MEETINGS
+            if meeting.is_open and idle > limits.IDLE_SECONDS:
+                meeting.is_open = False
+                try:
+                    await self._worker.push(Utterance(event="end", meeting=name))
+                except RescorerError as error:
+                    log.error("%s", error)
+            elif is_old and not meeting.is_open and name not in self._listeners:
+                self.meetings.pop(name, None)
+                self.journal.forget(name)
+
+    async def close(self) -> None:
+        """Decide what is pending, update the memory, and let the listeners finish."""
+        self.is_closed = True
+        try:
+            await self._worker.close()
+        finally:
+            self.meetings.clear()
+            for news in (news for own in self._listeners.values() for news in own):
+                news.set()
+
+
+def _settle(meeting: ServedMeeting, identifier: str | None, request: PendingRequest) -> None:
+    if request in (requests := meeting.requests.get(identifier, deque())):
+        requests.remove(request)
+    if not requests:
+        meeting.requests.pop(identifier, None)
+    meeting.waiting.pop(request.fingerprint or b"", None)

@@ -1,0 +1,105 @@
+"""The one thread that rescores. Events wait their turn in order of arrival, and the network never waits for them."""
+
+import asyncio
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+from rescorer.api.report.explain import Change, changes
+from rescorer.api.session import MeetingSession
+from rescorer.api.stream import Stream
+from rescorer.core.errors import log
+from rescorer.core.records import Utterance
+from rescorer.rescoring.pipeline import Decision
+
+TICK = 0.005  # seconds between looks at the wall clock
+OnResult = Callable[[Utterance, list[Change]], object]
+
+
+class ServedStream(Stream):
+    """It also says why words changed. Its wall clock is that of arrivals, so a queue makes no meeting seem silent."""
+
+    arrival = 0.0  # of the job in hand
+    was_main = False  # whether the last event was the main recogniser's
+    on_decided: OnResult | None = None
+
+    def _now(self) -> float:
+        return self.arrival
+
+    def _take(self, record: Utterance) -> bool:
+        self.was_main = super()._take(record)
+        return self.was_main
+
+    def _emit(self, session: MeetingSession, decisions: list[Decision]) -> None:
+        super()._emit(session, decisions)
+        for decision in decisions:
+            if self.on_decided:
+                self.on_decided(decision.result, changes(decision))
+
+    def _warmed(self, decision: Decision) -> None:
+        super()._warmed(decision)
+        decision.scored.batch.path(decision.scored.leaves[0])  # what only `changes` needs compiled
+
+
+class _Job(NamedTuple):
+    arrival: float
+    work: Callable[[], Any]
+    outcome: Future
+
+
+class Worker:
+    """Make it in the event loop, where `on_result` is then called."""
+
+    def __init__(self, stream: ServedStream, on_result: OnResult) -> None:
+        loop = asyncio.get_running_loop()
+        stream.on_decided = lambda *found: loop.call_soon_threadsafe(on_result, *found)
+        self._stream, self._closed = stream, False
+        self.idle_since: float | None = 0.0  # None while a job is in hand
+        self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
+        threading.Thread(target=self._work, name="rescorer-desk", daemon=True).start()
+
+    async def push(self, event: Utterance) -> bool:
+        """Gives whether it is the main recogniser's. The results that it made due have been passed on by then."""
+
+        def work() -> bool:
+            self._stream.push(event)
+            return self._stream.was_main
+
+        return await self._done(work)
+
+    async def close(self) -> None:
+        def work() -> None:
+            self._closed = True
+            self._stream.close()
+
+        await self._done(work)
+
+    def _done(self, work: Callable[[], Any]) -> asyncio.Future:
+        self._jobs.put(job := _Job(time.monotonic(), work, Future()))
+        return asyncio.wrap_future(job.outcome)
+
+    def _work(self) -> None:
+        while not self._closed:
+            try:
+                job = self._jobs.get(timeout=TICK)
+            except queue.Empty:
+                self._poll(time.monotonic())
+                continue
+            self.idle_since = None
+            self._poll(job.arrival)
+            if job.outcome.set_running_or_notify_cancel():
+                try:
+                    job.outcome.set_result(job.work())
+                except Exception as error:  # it is its sender's, and the other meetings go on
+                    job.outcome.set_exception(error)
+            self.idle_since = time.monotonic()
+
+    def _poll(self, now: float) -> None:
+        self._stream.arrival = now
+        try:
+            self._stream.poll()
+        except Exception as error:
+            log.error("a result could not be made: %s", error)

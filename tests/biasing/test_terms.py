@@ -1,0 +1,137 @@
+"""Terms in results: from glossaries, the speakers' names and the meeting itself."""
+
+import pytest
+
+import rescorer
+from rescorer.lm.search.graph import prefix_tree
+from support import process, texts
+
+GLOSSARY = ["Kubernetes", "Jira", "NextEra Energy", "Dru Anderson", "Nordex", "Slack"]
+
+
+def rescored(*said, **choices):
+    return texts(rescorer.rescore([{"text": text} if isinstance(text, str) else text for text in said], **choices))
+
+
+@pytest.mark.parametrize(
+    ("heard", "meant"),
+    [
+        ("we run it on cooper netties now", "we run it on Kubernetes now"),
+        ("Is Cubernetes, then, too slow?", "Is Kubernetes, then, too slow?"),
+        ("That is Nordix's turbine.", "That is Nordex's turbine."),
+        ("Over to Ms. Drew Anderson.", "Over to Ms. Dru Anderson."),
+        ("Welcome to the Nexera Energy call.", "Welcome to the NextEra Energy call."),
+        ("File it in Jeera, please.", "File it in Jira, please."),
+    ],
+)
+def test_what_sounds_like_a_term_becomes_it(heard, meant):
+    assert rescored(heard, glossary=GLOSSARY) == [meant]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "She drew a black line on the next area of the map.",
+        "They have a sauna, and a fig tree.",
+        "we lack the energy for a zero sum game",
+        "it runs on kubernetes and JIRA",
+        "Wir haben keine Zeit für solche Fragen, sagt Jirka uns immer wieder über den Nordpol.",
+        "Καλημέρα σε όλους, 北京",
+        "",
+    ],
+)
+def test_ordinary_words_stay(text):
+    assert rescored(text, glossary=[*GLOSSARY, "Αθήνα", "Asana", "Figma"]) == [text]
+
+
+def test_a_listed_spelling_is_the_users_wish(tmp_path):
+    glossary = ["SQL (sounds like: sequel)"]
+    assert rescored("the sequel query", "a sequence", glossary=glossary) == ["the SQL query", "a sequence"]
+    truth = [{"id": str(n), "text": "the sequel was good"} for n in range(200)]
+    tuned = rescorer.tune([{"id": str(n), "text": "the sequel was good"} for n in range(200)], truth, glossary=glossary)
+    assert rescored("the sequel query", model=tuned, glossary=glossary) == ["the SQL query"]
+
+
+def test_times_and_confidences_follow_the_new_words():
+    record = {"text": "on cooper netties now", "start": 0, "end": 4, "times": [(0, 1), (1, 2), (2, 3), (3, 4)]}
+    (result,) = rescorer.rescore([record], glossary=GLOSSARY)
+    assert result.times == [(0, 1), (1, 3), (3, 4)] and 0.5 <= result.confidences[1] < 1 == result.confidences[0]
+
+
+def test_a_term_that_has_come_up_is_expected_again_but_not_before():
+    doubtful, plain = "We like the Nordics turbine.", "Nordex is ours, and Nordex is good, so Nordex it is."
+    glossary = ["Nordex", *(f"Zq{number}x" for number in range(2000))]
+    first, _, later = rescored(doubtful, plain, doubtful, glossary=glossary)
+    assert later == "We like the Nordex turbine." and [first] == rescored(doubtful, glossary=glossary)
+
+
+def test_the_speakers_names_are_terms():
+    meeting = [
+        {"speaker": "Priya Kowalczyk", "text": "Good morning."},
+        {"speaker": "Ben", "text": "Thanks, Pria Kowalchik."},
+    ]
+    assert rescored(*meeting, "It has been a good start.")[1:] == [
+        "Thanks, Priya Kowalczyk.",
+        "It has been a good start.",
+    ]
+
+
+def test_one_name_is_not_spelled_three_ways():
+    said = ["Ask Vantrella about it.", "I told Vantrella so.", "Has Ventrella replied?", "Yes, Vantrela has."]
+    assert all("Vantrella" in text for text in rescored(*said))
+    others = ["Ask Maria about it.", "I told Maria so.", "Has Mario replied?"]
+    assert rescored(*others) == others
+
+
+@pytest.mark.parametrize("as_lattice", [False, True])
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_short_term_wins_a_near_tie_and_a_part_of_a_phrase_does_not(stored, as_lattice, tmp_path, caplog):
+    caplog.set_level("INFO")
+    (path := tmp_path / "terms.txt").write_text("jira\nblue heron gateway\nquuxomatic\n")
+    choices = {"memory": tmp_path / "memory"} if stored else {"glossary": path}
+    if stored:
+        rescorer.adapt(path, choices["memory"])
+
+    def winner(first, second, **choices):
+        scores = {first: -10.0, second: -10.05, f"{first} too": -11.0, f"{first} as well": -12.0}
+        hypotheses = [rescorer.Hypothesis(text, score=score, acoustic=score) for text, score in scores.items()]
+        record = {"lattice": prefix_tree(hypotheses)} if as_lattice else {"hypotheses": hypotheses}
+        return rescorer.rescore([rescorer.Utterance(meeting="m", **record)], **choices)[0].text
+
+    assert winner("the sorry team", "the jira team") == "the sorry team"
+    assert winner("the sorry team", "the jira team", **choices) == "the jira team"
+    assert "never matched: blue heron gateway, quuxomatic" in caplog.text
+    assert winner("a glue door", "a blue door", **choices) == "a glue door"
+    assert winner("a glue heron getaway", "a blue heron gateway", **choices) == "a blue heron gateway"
+
+
+def test_a_term_in_any_script_wins_a_near_tie():
+    for first, second, term in (("去背景大学", "去北京大学", "北京大学"), ("στην Αθηνά", "στην Αθήνα", "Αθήνα")):
+        assert rescored({"hypotheses": [first, second]}, glossary=[term]) == [second]
+
+
+def test_another_recognisers_term_wins():
+    main, other = ([{"id": "a", "text": f"we have asked the people at {name} about it"}] for name in ("Sora", "Jira"))
+    assert "Jira" in rescorer.rescore(main, also=[other], glossary=["Jira"])[0].text
+
+
+def test_the_commands_take_a_glossary_and_the_report_shows_its_work(cli, tmp_path):
+    (terms := tmp_path / "terms.txt").write_text("Kubernetes\n<b>Quux</b> Ltd\n")
+    (heard := tmp_path / "heard.jsonl").write_text('{"text": "we run it on cooper netties now"}\n')
+    assert "on Kubernetes now" in cli("rescore", heard, "--glossary", terms).out
+    assert b"on Kubernetes now" in process("stream", "--glossary", terms).communicate(heard.read_bytes())[0]
+    assert cli("report", heard, "--glossary", terms, "-o", page := tmp_path / "report.html").code == 0
+    shown = page.read_text()
+    assert "<del>cooper netties</del> <ins>Kubernetes</ins>" in shown and "sounds like a term (glossary)" in shown
+    assert "never matched: 1</summary><p><bdi>&lt;b&gt;Quux" in shown
+    assert "also an input" in cli("rescore", heard, "--glossary", terms, "-o", terms).err[0]
+
+
+def test_other_peoples_names_stay():
+    speakers = [{"speaker": name, "text": "Hello."} for name in ("Ryan Lee", "Maria Chen", "Dan", "Kate")]
+    text = "I met Brian, Mario, Don and Nate, and then Mr. Cheng and Dana."
+    assert rescored(*speakers, text)[-1] == text
+
+
+def test_an_early_misspelling_is_outvoted():
+    assert rescored("Ask Ventrella.", *["I told Vantrella so."] * 3)[2:] == ["I told Vantrella so."] * 2
