@@ -21,20 +21,15 @@ SECTIONS = {
     "recognisers": "recognisers:word_errors",
     "recognisers-robust": "recognisers:robustness",
     "recognisers-speed": "recognisers:speed",
-    "list-defaults": "defaults:list_defaults",
-    "combination-defaults": "defaults:combination_defaults",
     "pretrained": "pretrained:word_errors",
     "pretrained-context": "pretrained:contexts",
     "pretrained-recognisers": "pretrained:recognisers",
     "pretrained-speed": "pretrained_speed:against_transformers",
     "pretrained-live": "pretrained_speed:live",
-    "list-blends": "blends:list_blends",
-    "combination-blend": "blends:combination_blend",
     "terms": "terms:glossaries",
     "corrections": "terms:corrections",
     "terms-pretrained": "terms:with_pretrained",
     "terms-speed": "terms:speed",
-    "term-defaults": "term_defaults:term_defaults",
     "lattices": "accuracy:lattices",
     "ablation": "accuracy:ablation",
     "perplexity": "word_models:perplexities",
@@ -51,18 +46,28 @@ SECTIONS = {
     "serve": "serving:many_meetings",
     "scale": "speed:scale",
 }
+# These rewrite the package's default weights, so they run only when they are named. The first runs all the others.
+FITS = {
+    "default-weights": "defaults:generate",
+    "hand-set-defaults": "defaults:hand_set",
+    "list-defaults": "list_defaults:list_defaults",
+    "combination-defaults": "combination_defaults:combination_defaults",
+    "term-defaults": "term_defaults:term_defaults",
+    "list-neural-defaults": "neural_defaults:list_neural_defaults",
+    "combination-neural-defaults": "neural_defaults:combination_neural_defaults",
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--work", type=Path, help="where to keep models; default: a temporary folder")
-    parser.add_argument("--only", default=",".join(SECTIONS), help="of " + ", ".join(SECTIONS))
+    parser.add_argument("--only", default=",".join(SECTIONS), help="of " + ", ".join(SECTIONS | FITS))
     parser.add_argument(
         "--lmplz", default=shutil.which("lmplz"), help="KenLM's trainer; its rows are skipped without it"
     )
     arguments = parser.parse_args()
-    if unknown := set(arguments.only.split(",")) - SECTIONS.keys():
+    if unknown := set(arguments.only.split(",")) - SECTIONS.keys() - FITS.keys():
         parser.error(f"unknown section {min(unknown)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.getLogger("rescorer").setLevel(logging.ERROR)
@@ -72,7 +77,7 @@ def main() -> None:
         bench = Bench(arguments.data, arguments.work or Path(scratch), arguments.lmplz)
         bench.work.mkdir(parents=True, exist_ok=True)
         for name in arguments.only.split(","):
-            module, function = SECTIONS[name].split(":")
+            module, function = (SECTIONS | FITS)[name].split(":")
             getattr(import_module(module), function)(bench)
 
 

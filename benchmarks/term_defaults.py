@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import rescorer
 from bench import Bench
-from defaults import Condition, checked, fitted
+from defaults import Condition, checked, fitted, store
 from recognisers import paths
 from rescorer import Memory
 from rescorer.adaptation.store import Entry, Line
@@ -22,17 +22,18 @@ from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.biasing.glossary import Glossary
 from rescorer.biasing.glossary_file import read_glossary
 from rescorer.biasing.spelling import normalise_word
+from rescorer.lm.weights import GLOSSARY
 from rescorer.metrics.references import references_for
-from rescorer.rescoring.candidates.protocol import CandidateGenerator
 from rescorer.rescoring.candidates.terms import Terms
 from rescorer.rescoring.setup import make_setup
-from rescorer.rescoring.tuning.stretch_lists import StretchLists
+from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from terms import quarters
 
 PENALTY, TEMPERATURE = 0.3, 1.0
 BOLDNESS = 1.0  # log odds given to a term, as a missed name counts for more than another error
+SET_BY_HAND = {"listed_spelling": 20.0, "corrected_to": 2.0, "ordinary": -6.0, "short_list": 0.6}
 SIZES = {"short": (1000, 30), "tiny": (8, 3)}  # the most terms that are spoken in the meeting, and those that are not
-CORRECTED_SAYS = {"whisper": 3, "amazon": 1}
+CORRECTED_IMPORTANCE = {"whisper": 3, "amazon": 1}
 # The set, its recognisers, the glossary, and the say. Where a glossary does not apply, there is only harm to do.
 CASES = (
     ("earnings", "whisper", "long", 3), ("earnings", "amazon", "long", 2), ("earnings", "kaldi", "long", 1),
@@ -51,11 +52,11 @@ def short_glossary(whole: Glossary, size: str, said: str, seed: str) -> Glossary
 
 
 def decided(
-    bench: Bench, name: str, mixture: str, glossary_for: Callable, memory: Memory | None = None, **choices: object
+    bench: Bench, name: str, line_up: str, glossary_for: Callable, memory: Memory | None = None, **choices: object
 ) -> Iterator[list]:
     """For each dev meeting: the number of its words, and each decision with its reference words."""
-    main, *others, references = paths(bench, name, "dev", [*mixture.split(), "ref"])
-    recordings, setup = read_with_secondary(main, others, None), make_setup(None, shortlist=False, **choices)
+    main, *others, references = paths(bench, name, "dev", [*line_up.split(), "ref"])
+    recordings, setup = read_with_secondary(main, others, None), make_setup(None, for_tuning=True, **choices)
     truth = bench.remembered(f"{name} {main.name} references", partial(references_for, recordings, references, None))
     for recording in recordings:
         said = " ".join(word for (meeting, _), words in truth.items() if meeting == recording.name for word in words)
@@ -64,26 +65,24 @@ def decided(
         yield len(said.split()), ((item, truth[place]) for place, item in keyed if place in truth)
 
 
-def halves(
-    meetings: Iterator, label: str, say: float, generator: type[CandidateGenerator], advised: bool = False
-) -> list[Condition]:
-    """Every other meeting makes a set, so that the weights can be checked on meetings that they have not seen."""
-    collected, words = [StretchLists((), generator, advised) for _ in range(2)], [0, 0]
+def halves(meetings: Iterator, label: str, importance: float) -> list[Condition]:
+    """Make a set of every other meeting, so that the weights can be checked on meetings that they have not seen."""
+    tuners, words = [StageTuner(Terms), StageTuner(Terms)], [0, 0]
     for number, (count, found) in enumerate(meetings):
         words[number % 2] += count
         for decision, reference in found:
-            collected[number % 2].add(decision, reference)
+            tuners[number % 2].add(decision, reference)
     return [
-        Condition(half, label, own.lists, dict(zip(own.lists.names, own.lists.dense.T, strict=True)), count, say)
-        for half, own, count in zip(("even meetings", "odd meetings"), collected, words, strict=True)
-        if own.lists
+        Condition(half, label, tuner.examples, count, importance)
+        for half, tuner, count in zip(("even meetings", "odd meetings"), tuners, words, strict=True)
+        if tuner.examples
     ]
 
 
 def corrected_conditions(bench: Bench) -> list[Condition]:
     """No glossary, but one memory in which the first quarter of every call is corrected."""
     conditions = []
-    for system, say in CORRECTED_SAYS.items():
+    for system, importance in CORRECTED_IMPORTANCE.items():
         with tempfile.TemporaryDirectory() as folder:
             memory = Memory(folder)
             memory.keep_text_only()
@@ -94,7 +93,7 @@ def corrected_conditions(bench: Bench) -> list[Condition]:
                 memory.store.put([Entry.of(meeting[0].meeting, None, "automatic", lines)])
             rescorer.adapt([u for meeting in bench.meetings("earnings/dev/ref") for u in quarters(meeting)[0]], memory)
             meetings = decided(bench, "earnings", system, lambda *_: None, memory)
-            conditions += halves(meetings, f"earnings, {system}, corrected", say, Terms)
+            conditions += halves(meetings, f"earnings, {system}, corrected", importance)
     return conditions
 
 
@@ -105,20 +104,20 @@ def term_conditions(bench: Bench) -> list[Condition]:
     glossaries = {"long": lambda *_: whole} | {size: partial(short_glossary, whole, size) for size in SIZES}
     return corrected_conditions(bench) + [
         condition
-        for name, mixture, size, say in CASES
+        for name, line_up, size, importance in CASES
         for condition in halves(
-            decided(bench, name, mixture, glossaries[size]), f"{name}, {mixture}, {size}", say, Terms
+            decided(bench, name, line_up, glossaries[size]), f"{name}, {line_up}, {size}", importance
         )
     ]
 
 
 def term_weights(conditions: Sequence[Condition]) -> dict[str, float]:
     """What a user has listed or corrected is trusted more than these references, which spell a name in several ways."""
-    names = [name for name in (*Terms.evidence, "first") if name not in Terms.fixed]
+    names = [name for name in (*Terms.evidence, "first") if name not in SET_BY_HAND]
     weights = fitted(conditions, names, TEMPERATURE, PENALTY)
-    fixed = {name: Terms.defaults.dense[name] for name in Terms.fixed}
-    return weights | fixed | {"first": round(weights["first"] - BOLDNESS, 2)}
+    return weights | SET_BY_HAND | {"first": round(weights["first"] - BOLDNESS, 2)}
 
 
 def term_defaults(bench: Bench) -> None:
-    print("\nDEFAULTS =", checked("Terms", term_conditions(bench), term_weights))
+    dense = checked("Terms", term_conditions(bench), term_weights)
+    store("weights", {Terms.name: {"dense": dense | {GLOSSARY: 0.0}, "mbr": 0.0, "calibration": [0.0, 1.0]}})

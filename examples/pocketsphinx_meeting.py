@@ -1,7 +1,7 @@
 """Decode one WAV file a speaker with PocketSphinx, and print rescored text as it goes.
 
 Usage: pocketsphinx_meeting.py [--model MODEL] asha.wav ben.wav ...
-The files are 16 kHz, 16-bit mono, and start together. Needs the extra `pocketsphinx`.
+The files are 16 kHz, 16-bit mono, and start together.
 """
 
 import argparse

@@ -1,38 +1,61 @@
 """A meeting's candidates as they are stored, so that a correction can tune the decision without a second rescoring."""
 
 import zlib
+from collections.abc import Sequence
+from typing import Self
 
 import msgspec
 import numpy as np
 
 FEATURE, KEY, SMALL = "<f2", "<u8", "<i2"
-QUICK = 1  # level of compression
+MAX_FEATURE = float(np.finfo(FEATURE).max)
+TOTAL_DIGITS = 3
+COMPRESSION_LEVEL = 1
 
 
 class StoredCandidateSet(msgspec.Struct, array_like=True, gc=False):
-    """The candidates for an utterance, or for its draft's keys[first:last]. The first changes nothing."""
+    """The candidates for the tokens first:last of a stage's context. All numbers are relative to the first one."""
 
     first: int
     last: int
     texts: list[str]
-    sources: list[str]  # the other recognisers that have each
-    totals: list[float]  # under the weights in force, without what corrections had taught
-    features: bytes  # FEATURE, a row a candidate, less the first row
-    sparse_rows: bytes  # SMALL; these three list the counts of words, bigrams and habits that differ from the first's
-    sparse_keys: bytes  # KEY
-    sparse_counts: bytes  # SMALL
-    errors: list[float] | None = None  # once it has been corrected
+    sources: list[str]  # These name the other recognisers that have each candidate.
+    totals: list[float]  # They come from the weights in force, without what corrections had taught.
+    features: bytes  # This is a matrix of the type FEATURE, with a row for each candidate.
+    # These three are a sparse matrix of counts, with the types SMALL, KEY and SMALL.
+    sparse_rows: bytes
+    sparse_keys: bytes
+    sparse_counts: bytes
+    errors: list[float] | None = None  # They are known once the utterance has been corrected.
 
-    def differences(self) -> tuple[np.ndarray, ...]:
-        """As `sparse_differences` gives them."""
-        keys, rows = np.frombuffer(self.sparse_keys, KEY), np.frombuffer(self.sparse_rows, SMALL)
-        return np.unique(keys), rows.astype(np.int32), keys, np.frombuffer(self.sparse_counts, SMALL).astype(float)
+    @classmethod
+    def of(
+        cls,
+        first: int,
+        last: int,
+        texts: list[list[str]],
+        sources: list[str],
+        totals: np.ndarray,
+        features: np.ndarray,
+        sparse: Sequence[np.ndarray],
+    ) -> Self:
+        relative_totals = (totals - totals[0]).round(TOTAL_DIGITS).tolist()
+        dense = (features - features[0]).clip(-MAX_FEATURE, MAX_FEATURE).astype(FEATURE).tobytes()
+        rows, keys, counts = (own.astype(kind).tobytes() for own, kind in zip(sparse, (SMALL, KEY, SMALL), strict=True))
+        return cls(first, last, list(map(" ".join, texts)), sources, relative_totals, dense, rows, keys, counts)
+
+    def dense_features(self) -> np.ndarray:
+        return np.frombuffer(self.features, FEATURE).reshape(len(self.totals), -1)
+
+    def sparse_features(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows, counts = np.frombuffer(self.sparse_rows, SMALL), np.frombuffer(self.sparse_counts, SMALL)
+        return rows.astype(np.int32), np.frombuffer(self.sparse_keys, KEY), counts.astype(float)
 
 
 class StoredStage(msgspec.Struct, array_like=True, gc=False):
     name: str
     setup_key: str  # see `WeightSelector.setup_key`
-    current: str  # its keys
+    context: str  # These are the normalised tokens that the spans refer to.
     candidate_sets: list[StoredCandidateSet]
 
 
@@ -51,7 +74,7 @@ class StoredCandidates(msgspec.Struct):
 
     def packed(self) -> bytes | None:
         """None if there was nothing to choose."""
-        return zlib.compress(msgspec.msgpack.encode(self), QUICK) if self.names else None
+        return zlib.compress(msgspec.msgpack.encode(self), COMPRESSION_LEVEL) if self.names else None
 
     @staticmethod
     def unpacked(data: bytes) -> "StoredCandidates":

@@ -104,7 +104,7 @@ class CorrectionBatch:
             return
         for utterance in kept.utterances:
             if (name, utterance.id) in said:
-                updating.mark(utterance, said[name, utterance.id])
+                updating.count_errors(utterance, said[name, utterance.id])
         self._marked[name] = kept
 
     def _with_updates(self) -> dict[str, Entry]:

@@ -45,15 +45,16 @@ def rescore_meeting(
     for decision in decisions(utterances, setup, adaptation, on_error, secondary):
         if stop and stop.is_set():
             break
-        outcome.had_choice |= len(decision.listed.encoded.hypotheses) > 1 or decision.turn.utterance.lattice is not None
-        outcome.had_choice |= bool(decision.revisions)
+        utterance = decision.turn.utterance
+        has_alternatives = len(utterance.hypotheses or ()) > 1 or utterance.lattice is not None
+        outcome.had_choice |= has_alternatives or bool(decision.span_stages)
         outcome.results.append(decision.result)
         if meeting_log:
             meeting_log.add(decision)
     if memory and meeting_log and meeting_log.lines:
         entry = Entry.of(recording.stored_name, recording.named_series, "automatic", meeting_log.lines)
         try:
-            memory.remember(entry, meeting_log.kept.packed())
+            memory.remember(entry, meeting_log.candidates.packed())
         except NotStored as error:  # the results matter more
             if strict:
                 log.error("%s", error)

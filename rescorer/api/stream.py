@@ -245,7 +245,7 @@ class Stream:
             entry = Entry.of(session.name, session.series, "automatic", session.meeting_log.lines)
             earlier = self._ended.get(session.name)
             self._ended[session.name] = self._memory.remember(
-                entry, session.meeting_log.kept.packed(), continues=earlier
+                entry, session.meeting_log.candidates.packed(), continues=earlier
             )
         del self._sessions[name]  # only now: if the update failed, a later end can try it again
 
@@ -258,8 +258,5 @@ class Stream:
         meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=(), pretrained=None)), 0.0)
         hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in ("Ashur", "usher")]
         for decision in meeting.push(Utterance(speaker="Asher", start=0.0, end=1.0, hypotheses=hypotheses)):
-            self._warmed(decision)
-
-    def _warmed(self, decision: Decision) -> None:
-        if self._memory:
-            MeetingLog().add(decision)
+            if self._memory:
+                MeetingLog().add(decision)

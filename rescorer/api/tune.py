@@ -17,7 +17,7 @@ from rescorer.metrics.references import references_for
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.scorer import Scorer
 from rescorer.rescoring.setup import Setup, make_setup
-from rescorer.rescoring.tuning.stages import advised_stages, plain_stages
+from rescorer.rescoring.tuning.stages import tune_neural_stages, tune_stages
 
 
 def tune(
@@ -62,22 +62,22 @@ def tune(
     untuned = replace(as_model(model), weights=None, span_weights={}, pretrained=None, selection=None)
     setup = make_setup(
         untuned, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
-        passes=passes, latency=latency, shortlist=False, options=options,
+        passes=passes, latency=latency, for_tuning=True, options=options,
     )  # fmt: skip
     recordings = read_with_secondary(inputs, also, options)
     truth = references_for(recordings, references, options)
     if stored := as_memory(memory):
         stored.note_if_new()
 
-    def decided(current: Setup) -> Iterator[tuple[Decision, list[str]]]:
+    def replay(current: Setup) -> Iterator[tuple[Decision, list[str]]]:
         found = replayed(recordings, replace(current, model=current.model.deciding), stored)
         return ((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
 
-    tuned, reports = plain_stages(replace(setup, pretrained=None), decided, lexical)
+    tuned, reports = tune_stages(replace(setup, pretrained=None), replay, lexical)
     if not reports:
         raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
     if setup.pretrained:
-        tuning, more_reports = advised_stages(replace(setup, model=tuned), decided, lexical)
+        tuning, more_reports = tune_neural_stages(replace(setup, model=tuned), replay, lexical)
         tuned, reports = replace(tuned, pretrained=tuning), reports | more_reports
     if all(report["changes nothing"] for report in reports.values()):
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")

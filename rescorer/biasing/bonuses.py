@@ -6,8 +6,6 @@ import numpy as np
 
 from rescorer.biasing.english import RARE
 from rescorer.biasing.spelling import word_zipf
-from rescorer.core.compiled import compiled
-from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.spoken import spoken_form
 from rescorer.core.text.tokenise import tokens
 from rescorer.core.text.vocabulary import fingerprint
@@ -15,25 +13,34 @@ from rescorer.core.text.vocabulary import fingerprint
 # In log probability. It falls from the most to the least as the term's rarest word gets more common than RARE.
 MAX_BONUS, MIN_BONUS, BONUS_PER_STEP = 4.0, 0.5, 2.0
 PHRASE_STEPS = 1.5  # by which several words in a row are rarer than the rarest of them
-_KEY_MASK = (1 << 64) - 1
 
 
 class Bonuses:
-    """Scoring costs the same however many terms there are, but for a binary search."""
+    """A table of the terms' bonuses. Scoring costs the same however many terms there are."""
 
     def __init__(self, terms: Iterable[Sequence[str]]) -> None:
-        by_key, self._longest = {}, 0
+        # A key is the fingerprints of a term's last tokens, from its end. Only a whole term has a bonus.
+        self._by_suffix: dict[tuple[int, ...], float] = {}
         for words in terms:
             steps = min(map(word_zipf, words)) - RARE - PHRASE_STEPS * (len(words) > 1)
             for form in _forms(words):
-                by_key[_key(form)] = min(max(MAX_BONUS - BONUS_PER_STEP * steps, MIN_BONUS), MAX_BONUS)
-                self._longest = max(self._longest, len(form))
-        self._keys = np.array(sorted(by_key), np.uint64)
-        self._values = np.array([by_key[key] for key in self._keys.tolist()], float)
+                key = tuple(map(fingerprint, reversed(form)))
+                for length in range(1, len(key)):
+                    self._by_suffix.setdefault(key[:length], 0.0)
+                self._by_suffix[key] = min(max(MAX_BONUS - BONUS_PER_STEP * steps, MIN_BONUS), MAX_BONUS)
 
-    def of(self, token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
-        """For each token of a forest."""
-        return _bonuses(self._keys, self._values, self._longest, token, parent, fingerprints)
+    def of(self, fingerprints: list[int], parents: list[int]) -> np.ndarray:
+        """Give the bonus of each token of a forest."""
+        found = np.zeros(len(parents))
+        for last, own in enumerate(fingerprints):
+            key: tuple[int, ...] = (own,)
+            place = last
+            while key in self._by_suffix:
+                found[last] = max(found[last], self._by_suffix[key])
+                if (place := parents[place]) < 0:
+                    break
+                key += (fingerprints[place],)
+        return found
 
 
 def _forms(words: Sequence[str]) -> set[tuple[str, ...]]:
@@ -44,28 +51,3 @@ def _forms(words: Sequence[str]) -> set[tuple[str, ...]]:
         tuple(part for piece in written for part in ((piece,) if piece.isalpha() else spoken_form(piece))),
     }
     return {form for form in forms | {(piece + "'s",) for piece in written if len(written) == 1} if form}
-
-
-def _key(form: tuple[str, ...]) -> int:
-    key = 0
-    for piece in reversed(form):
-        key = (key * int(MULTIPLIER) + fingerprint(piece)) & _KEY_MASK
-    return key
-
-
-@compiled
-def _bonuses(
-    keys: np.ndarray, values: np.ndarray, longest: int, token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray
-) -> np.ndarray:
-    found = np.zeros(len(token))
-    for i in range(len(token)):
-        key, at = np.uint64(0), i
-        for _ in range(longest):
-            key = key * MULTIPLIER + fingerprints[token[at]]
-            place = np.searchsorted(keys, key)
-            if place < len(keys) and keys[place] == key:
-                found[i] = max(found[i], values[place])
-            at = parent[at]
-            if at < 0:
-                break
-    return found

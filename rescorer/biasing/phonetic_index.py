@@ -1,130 +1,175 @@
 """Finding which of many pronunciations are near some run of an utterance's words.
 
-They form a prefix tree, and a branch is left as soon as it is too far off, so the cost grows much slower than their
-number.
+The pronunciations form a prefix tree, which is searched from every word at once, one level at a time. A branch is
+left as soon as it costs too much, so the time grows much more slowly than the number of pronunciations.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from rescorer.biasing.pronunciation import GAP, costs
-from rescorer.core.compiled import compiled
 
-MAX_PHONES = 40  # phones; a longer pronunciation is never found
-MAX_WORDS = 6  # of a run
-DRIFT = 3  # phones by which the two may be out of step
-# The most that a match may cost, for each of its phones: where a word looks misheard, and elsewhere.
+MAX_PHONES = 40  # A longer pronunciation is never found.
+MAX_WORDS = 6  # A run has at most this many.
+DRIFT = 3  # A run and a pronunciation may be this many phones out of step.
+BAND = 2 * DRIFT + 1
+# A match may cost this much for each of its phones: loose where a word looks misheard, and tight elsewhere.
 LOOSE, TIGHT = 0.26, 0.1
-LOOSE_START, TIGHT_START, MAX_COST = 0.75, 0.35, 3.2  # what a branch may cost beyond those, and in all
-NEAR = 3  # words; a doubtful word that is further into a run does not loosen it
-KEPT = 4  # matches that start at one word
+LOOSE_START, TIGHT_START = 0.75, 0.35  # A branch may cost this much more on its way.
+MAX_COST = 3.2
+NEAR = 3  # A doubtful word that is further into a run than this does not loosen the search.
+KEPT = 4  # At most this many matches start at one word.
 FAR = np.float32(1e3)
+ROUNDING = 1e-6
+NO_PHONE = GAP + 1  # This pads a run at both ends.
 
 
 class Match(NamedTuple):
-    first: int  # the run is words[first:last]
+    """The run words[first:last] sounds like the pronunciation with the number `entry`."""
+
+    first: int
     last: int
     entry: int
 
 
-class _Tree(NamedTuple):
-    """Nodes in the order of a depth-first walk."""
+class _Level(NamedTuple):
+    """The tree's nodes at one depth. Entries are numbered in the order of their sorted pronunciations."""
 
+    children: np.ndarray  # Node n of the level above has the children children[n]:children[n + 1].
     phone: np.ndarray
-    depth: np.ndarray
-    after: np.ndarray  # the first node that is not below this one
-    ending: np.ndarray  # the sorted entries ending[node]:ending[node + 1] end here
+    longest: np.ndarray  # This is the length of the longest pronunciation below each node.
+    first_entry: np.ndarray
+    endings: np.ndarray  # This many entries end at each node, starting from its first.
+
+
+class _Ending(NamedTuple):
+    """A run that has reached the end of some entries."""
+
+    first_entry: int
+    last: int
+    entries: int
+    cost_per_phone: float
 
 
 class PhoneticIndex:
-    def __init__(self, sounds: Sequence[bytes]) -> None:
-        usable = sorted(
-            (entry for entry, own in enumerate(sounds) if 0 < len(own) <= MAX_PHONES), key=sounds.__getitem__
-        )
-        self._entries = np.array(usable, np.int64)
-        self._tree = _Tree(*_tree(*_joined([sounds[entry] for entry in usable])))
+    def __init__(self, pronunciations: Sequence[bytes]) -> None:
+        usable = (entry for entry, phones in enumerate(pronunciations) if 0 < len(phones) <= MAX_PHONES)
+        self._entries = sorted(usable, key=pronunciations.__getitem__)
+        self._levels = list(_levels([pronunciations[entry] for entry in self._entries]))
 
     def matches(self, words: Sequence[bytes], doubtful: Sequence[bool]) -> list[Match]:
-        """No run crosses a word without phones. It may be LOOSE if a word is `doubtful`."""
-        flags = np.array(doubtful, bool)
-        found = _search(*self._tree, self._entries, *_joined(words), flags, costs())
-        return [Match(*row) for row in found.tolist()]
+        """Give the best few matches from each word on. No run crosses a word that has no phones."""
+        runs = [list(takewhile(bool, words[first : first + MAX_WORDS])) for first in range(len(words))]
+        loose = [any(doubtful[first : first + min(NEAR, len(run))]) for first, run in enumerate(runs)]
+        endings = defaultdict(list)
+        for first, ending in self._search(runs, np.array(loose, bool)) if any(runs) else ():
+            if ending.cost_per_phone <= TIGHT or any(doubtful[first : ending.last]):
+                endings[first].append(ending)
+        return [match for first in sorted(endings) for match in self._cheapest(first, sorted(endings[first]))]
+
+    def _cheapest(self, first: int, endings: list[_Ending]) -> list[Match]:
+        kept: list[Match] = []
+        kept_costs: list[float] = []
+        for first_entry, last, count, cost in endings:
+            for entry in self._entries[first_entry : first_entry + count]:
+                if len(kept) < KEPT or cost < max(kept_costs):
+                    place = len(kept) if len(kept) < KEPT else kept_costs.index(max(kept_costs))
+                    kept[place : place + 1] = [Match(first, last, entry)]
+                    kept_costs[place : place + 1] = [float(np.float32(cost))]
+        return kept
+
+    def _search(self, runs: list[list[bytes]], loose: np.ndarray) -> Iterator[tuple[int, _Ending]]:
+        """Walk down the tree with every run, keeping one row of the edit-distance grid for each run and node.
+
+        Only the band around the diagonal is kept: at depth d, its cell k has used d + k - DRIFT phones of the run.
+        """
+        heard, word_ends = _padded(runs, len(self._levels))
+        table = _padded_costs()
+        insertions = table[GAP][heard]
+        slack, rise = np.where(loose, LOOSE_START, TIGHT_START), np.where(loose, LOOSE, TIGHT)
+        run = np.flatnonzero(list(map(bool, runs)))
+        node = np.zeros(len(run), int)
+        band = np.full((BAND, len(run)), FAR)
+        band[DRIFT] = 0
+        band[DRIFT + 1 :] = insertions[DRIFT + 1 : BAND, run].cumsum(axis=0)
+        for depth, level in enumerate(self._levels, 1):
+            parent, node = _children(level, node)
+            run, phone, above = run[parent], level.phone[node], band.take(parent, axis=1)
+            cells = slice(depth, depth + BAND)
+            band = above + table.take(heard[cells].take(run, axis=1) + phone * len(table))
+            np.minimum(band[:-1], above[1:] + table[phone, GAP], out=band[:-1])
+            inserted = insertions[cells].take(run, axis=1)
+            for cell in range(1, BAND):
+                np.minimum(band[cell], band[cell - 1] + inserted[cell], out=band[cell])
+            limit = np.minimum(slack + rise * depth, MAX_COST)[run]
+            alive = np.flatnonzero(band.min(axis=0) <= np.minimum(limit, rise[run] * level.longest[node] + ROUNDING))
+            if not len(alive):
+                return
+            run, node, band = run[alive], node[alive], band.take(alive, axis=1)
+            if len(complete := level.endings[node].nonzero()[0]):
+                lasts, cost = word_ends[cells, run[complete]], band[:, complete].astype(float) / depth
+                for cell, place in zip(*np.nonzero((lasts > 0) & (cost <= rise[run[complete]])), strict=True):
+                    own = node[complete[place]]
+                    ending = _Ending(
+                        level.first_entry[own], int(lasts[cell, place]), level.endings[own], cost[cell, place]
+                    )
+                    yield int(run[complete[place]]), ending
 
 
-def _joined(sounds: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray]:
-    return np.frombuffer(bytearray().join(sounds), np.uint8), np.cumsum([0, *map(len, sounds)])
+def _levels(pronunciations: list[bytes]) -> Iterator[_Level]:
+    """Build the prefix tree of sorted pronunciations."""
+    lengths = np.array(list(map(len, pronunciations)), int)
+    depth = int(lengths.max(initial=0))
+    padded = b"".join(phones.ljust(depth, bytes([NO_PHONE])) for phones in pronunciations)
+    matrix = np.frombuffer(padded, np.uint8).reshape(len(lengths), depth)
+    entries, node = np.arange(len(lengths)), np.zeros(len(lengths), int)
+    parents = 1
+    for column in range(depth):
+        goes_on = lengths[entries] > column
+        entries, parent = entries[goes_on], node[goes_on]
+        phone = matrix[entries, column].astype(int)
+        is_new = np.append(True, (parent[1:] != parent[:-1]) | (phone[1:] != phone[:-1]))
+        node, starts = is_new.cumsum() - 1, np.flatnonzero(is_new)
+        yield _Level(
+            children=np.searchsorted(parent[starts], np.arange(parents + 1)),
+            phone=phone[starts],
+            longest=np.maximum.reduceat(lengths[entries], starts),
+            first_entry=entries[starts],
+            endings=np.bincount(node[lengths[entries] == column + 1], minlength=len(starts)),
+        )
+        parents = len(starts)
 
 
-@compiled
-def _tree(phones: np.ndarray, offsets: np.ndarray) -> tuple:
-    """Of sorted pronunciations."""
-    phone, depth = np.empty(len(phones), np.uint8), np.empty(len(phones), np.int32)
-    after, ending = np.empty(len(phones), np.int32), np.empty(len(phones) + 1, np.int32)
-    path, length, nodes = np.empty(MAX_PHONES, np.int32), 0, 0
-    for entry in range(len(offsets) - 1):
-        own, shared = phones[offsets[entry] : offsets[entry + 1]], 0
-        while shared < min(length, len(own)) and phone[path[shared]] == own[shared]:
-            shared += 1
-        after[path[shared:length]] = nodes
-        for place in range(shared, len(own)):
-            phone[nodes], depth[nodes], ending[nodes], path[place] = own[place], place + 1, entry, nodes
-            nodes += 1
-        length = len(own)
-    after[path[:length]], ending[nodes] = nodes, len(offsets) - 1
-    return phone[:nodes], depth[:nodes], after[:nodes], ending[: nodes + 1]
+def _children(level: _Level, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give all the children of some nodes, each with its parent's place among those."""
+    firsts = level.children[parents]
+    counts = level.children[parents + 1] - firsts
+    place = np.repeat(np.arange(len(parents)), counts)
+    return place, np.arange(len(place)) + (firsts - counts.cumsum() + counts)[place]
 
 
-@compiled
-def _search(
-    phone: np.ndarray,
-    depth: np.ndarray,
-    after: np.ndarray,
-    ending: np.ndarray,
-    entries: np.ndarray,
-    heard: np.ndarray,
-    offsets: np.ndarray,
-    doubtful: np.ndarray,
-    table: np.ndarray,
-) -> np.ndarray:
-    """A row a `Match`."""
-    found, count = np.empty((KEPT * len(doubtful), 3), np.int64), 0
-    grid = np.full((MAX_PHONES + 1, MAX_PHONES + DRIFT + 2), FAR)  # by depth, and by the phones heard so far
-    for first in range(len(doubtful)):
-        end = first
-        while end < min(first + MAX_WORDS, len(doubtful)) and offsets[end + 1] > offsets[end]:
-            end += 1
-        run, worst, node = heard[offsets[first] : offsets[end]], np.full(KEPT, FAR), 0
-        slack, rise = (LOOSE_START, LOOSE) if doubtful[first : min(first + NEAR, end)].any() else (TIGHT_START, TIGHT)
-        grid[0, 0] = 0
-        for j in range(min(DRIFT, len(run))):
-            grid[0, j + 1] = grid[0, j] + table[GAP, run[j]]
-        while node < len(phone) and len(run):
-            size = depth[node]
-            if _filled(grid, size, phone[node], run, table) > min(slack + rise * size, MAX_COST):
-                node = after[node]
-                continue
-            for last in range(first + 1, end + 1 if ending[node + 1] > ending[node] else 0):
-                length = offsets[last] - offsets[first]
-                rate = grid[size, length] / size if abs(length - size) <= DRIFT else FAR
-                for entry in entries[ending[node] : ending[node + 1] if rate <= rise else 0]:
-                    if rate < worst.max() and (rate <= TIGHT or doubtful[first:last].any()):
-                        place = worst.argmax()  # the first unused one, or else the worst
-                        worst[place], found[count + place] = rate, (first, last, entry)
-            node += 1
-        count += (worst < FAR).sum()
-    return found[:count]
+def _padded(runs: list[list[bytes]], depth: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give two arrays with a column for each run, whose row j + DRIFT stands for the run's first j phones.
+
+    The first has the last of those phones. The second has the number of the next word if one ends there, or else 0.
+    """
+    height, padding = depth + BAND, bytes([NO_PHONE])
+    columns = [(padding * (DRIFT + 1) + b"".join(run)).ljust(height, padding)[:height] for run in runs]
+    word_ends = np.zeros((height, len(runs)), int)
+    for first, run in enumerate(runs):
+        row = DRIFT
+        for last, phones in enumerate(run, first + 1):
+            if (row := row + len(phones)) < height:
+                word_ends[row, first] = last
+    heard = np.frombuffer(b"".join(columns), np.uint8).reshape(len(runs), height)
+    return heard.T.astype(int, order="C"), word_ends
 
 
-@compiled
-def _filled(grid: np.ndarray, size: int, phone: int, run: np.ndarray, table: np.ndarray) -> float:
-    """Fill a row of the edit-distance grid near its diagonal, and give its least cost."""
-    least = left = FAR
-    if size <= DRIFT:
-        least = left = grid[size, 0] = grid[size - 1, 0] + table[phone, GAP]
-    for j in range(max(size - DRIFT, 1), min(size + DRIFT, len(run)) + 1):
-        changed = grid[size - 1, j - 1] + table[phone, run[j - 1]]
-        left = min(changed, grid[size - 1, j] + table[phone, GAP], left + table[GAP, run[j - 1]])
-        grid[size, j], least = left, min(least, left)
-    return float(least)
+@cache
+def _padded_costs() -> np.ndarray:
+    return np.pad(costs(), (0, 1), constant_values=FAR)

@@ -4,12 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
+from itertools import accumulate
 
 import numpy as np
 
 from rescorer.biasing.english import RARE, listed_phones, zipf
 from rescorer.biasing.letter_to_sound import guessed_phones
-from rescorer.core.compiled import compiled
 
 VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split()
 PHONES = [*VOWELS, *"B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split()]
@@ -85,19 +85,21 @@ def sounds_alike(words: Iterable[str], others: Iterable[str]) -> bool:
     return bool(one and other) and phone_distance(one, other) <= ALIKE * min(len(one), len(other))
 
 
+@cache
+def _cost_rows() -> list[list[float]]:
+    return costs().tolist()
+
+
+@lru_cache(maxsize=1 << 14)
 def phone_distance(one: bytes, other: bytes) -> float:
-    """The cheapest way to hear one as the other."""
-    return _distance(one, other, costs())
-
-
-@compiled
-def _distance(one: bytes, other: bytes, table: np.ndarray) -> float:
-    row = np.zeros(len(other) + 1)
-    for j in range(len(other)):
-        row[j + 1] = row[j] + table[GAP, other[j]]
+    """Give the cost of the cheapest way to hear one pronunciation as the other."""
+    table = _cost_rows()
+    insertions = [table[GAP][phone] for phone in other]
+    above = list(accumulate(insertions, initial=0.0))
     for phone in one:
-        diagonal, row[0] = row[0], row[0] + table[phone, GAP]
-        for j in range(len(other)):
-            best = min(diagonal + table[phone, other[j]], row[j + 1] + table[phone, GAP], row[j] + table[GAP, other[j]])
-            diagonal, row[j + 1] = row[j + 1], best
-    return row[-1]
+        substitutions, deletion = table[phone], table[phone][GAP]
+        row = [above[0] + deletion]
+        for j, heard in enumerate(other):
+            row.append(min(above[j] + substitutions[heard], above[j + 1] + deletion, row[j] + insertions[j]))
+        above = row
+    return above[-1]

@@ -100,8 +100,6 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
-    if sys.argv[1:2] == ["demo"]:  # its few words take far less time than compiling would
-        os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
     gc.set_threshold(1_000_000, 20, 100)  # records hold millions of small objects and no cycles
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-import numpy as np
 from rapidfuzz.distance import LCSseq
 
 from rescorer.combination.local_alignment import LocalAlignment, best_local_alignment
@@ -108,10 +107,9 @@ class SystemAligner:
         by_time = self._goes_by_time(query)
         window = self._by_time(query) if by_time else self._by_text(query)
         self.silent = not window
-        distances = np.zeros(len(window)) if by_time else np.array([abs(word.place - self._cursor) for word in window])
-        match = best_local_alignment(
-            _hashes(query.tokens), _hashes([word.normalised for word in window]), SKIP_COST * np.log1p(distances)
-        )
+        distances = [0 if by_time else abs(word.place - self._cursor) for word in window]
+        entry_costs = [SKIP_COST * math.log1p(distance) for distance in distances]
+        match = best_local_alignment(query.tokens, [word.normalised for word in window], entry_costs)
         if match is None:
             return self._unlike(query, window)
         matches = LCSseq.similarity(query.tokens, [word.normalised for word in window[match.begin : match.end]])
@@ -196,7 +194,7 @@ class SystemAligner:
         tail = _belonging(free, window[match.end - 1], unmatched, query, MAX_TAIL_WORDS)
         if query.onward and not self.output.timed:  # the same words must not go to the next passage, and split the vote
             near = [word.normalised for word in free[: unmatched + len(query.onward) + MAX_TAIL_WORDS]]
-            same = best_local_alignment(_hashes(query.onward), _hashes(near), np.zeros(len(near)))
+            same = best_local_alignment(query.onward, near)
             return free[: max(len(tail), same.end)] if same else tail
         return tail
 
@@ -225,7 +223,3 @@ def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, sp
 def _mark(words: list[Word], usage: Usage) -> None:
     for word in words:
         word.usage = usage
-
-
-def _hashes(tokens: Sequence[str]) -> np.ndarray:
-    return np.fromiter(map(hash, tokens), np.int64, len(tokens))

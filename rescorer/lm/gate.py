@@ -103,7 +103,7 @@ def _likelihood(parameters: list[np.ndarray], data: tuple[np.ndarray, ...]) -> f
 
 
 def _descend(
-    parameters: list[np.ndarray], data: tuple[np.ndarray, ...], random: np.random.Generator
+    parameters: list[np.ndarray], data: tuple[np.ndarray, ...], random: "np.random.Generator"
 ) -> list[np.ndarray]:
     held = np.arange(len(data[0])) // BLOCK % BLOCKS == BLOCKS - 1
     check = tuple(item[held] for item in data)

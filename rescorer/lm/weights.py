@@ -36,7 +36,7 @@ PRETRAINED_FEATURES = (
 LIST_STAGE = "list"  # the choice among the decoder's hypotheses; each proposer is a later stage
 SCORER = "scorer:"  # prefix of the name of a user's scorer
 MEMORY = "memory:"  # prefix of the memory's features
-GLOSSARY, GLOSSARY_WEIGHT = "glossary", 0.5  # the bonus of the terms in a candidate
+GLOSSARY = "glossary"  # the bonus of the terms in a candidate
 UNBLENDED = (SCORER, MEMORY, GLOSSARY, "other length", "loops")
 
 
@@ -54,10 +54,6 @@ class Weights:
     signature: list[list[float | None]] | None = None  # of the decoder that they were tuned for
     respells: bool = True  # see `Lexicon`; weights of format 1 were tuned without it
     sources: list[str] = field(default_factory=list)  # the recognisers that they were tuned for, the main one first
-
-    @property
-    def calibration_vector(self) -> np.ndarray:
-        return np.array(self.calibration)
 
     def updated(self, dense: dict[str, float]) -> "Weights":
         return replace(self, dense=dense)
@@ -117,27 +113,3 @@ class PretrainedTuning(NamedTuple):
 
 
 CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})
-
-MEMORY_UNIT = "memory unit"  # no feature: default weights name the memory's say with it, whatever the word model's is
-_MEMORY_FACTORS = {
-    "automatic": 0.3, "rare": 1.5, "overruled": 1.5, "overruled pairs": 1.0,
-    "corrected": 1.2, "written": 3.0,
-}  # fmt: skip
-
-
-# Until `tune` has seen that it helps, a recogniser's own output gets less say: with more, it did harm on the dev sets.
-_CAUTIOUS_FACTORS, _CAUTIOUS_UNIT = {"automatic": 0.3, "rare": 0.75, "overruled": 0.75, "overruled pairs": 0.6}, 0.13
-
-
-def memory_prior(dense: dict[str, float]) -> dict[str, float]:
-    """Where tuning starts: multiples of the word model's weight, so that "change nothing" still changes nothing."""
-    return {MEMORY + name: _memory_unit(dense) * factor for name, factor in _MEMORY_FACTORS.items()}
-
-
-def memory_defaults(dense: dict[str, float]) -> dict[str, float]:
-    unit = min(_memory_unit(dense), _CAUTIOUS_UNIT)
-    return memory_prior(dense) | {MEMORY + name: unit * factor for name, factor in _CAUTIOUS_FACTORS.items()}
-
-
-def _memory_unit(dense: dict[str, float]) -> float:
-    return max(dense.get("ngram", 0.0), dense.get("mixture", 0.0), dense.get(MEMORY_UNIT, 0.0), 0.0)

@@ -101,10 +101,14 @@ class WordModel:
             prediction = self.adaptation.adapt(batch, prediction)
         if GLOSSARY not in self.features:
             return prediction
-        glossaries = self.glossaries if bonuses else ()
-        forest = batch.token, batch.parent, batch.context.lexicon.fingerprints
-        bonus = np.max([np.zeros(len(batch)), *(own.bonuses.of(*forest) for own in glossaries)], axis=0)
+        bonus = self.term_bonuses(batch) if bonuses else np.zeros(len(batch))
         return prediction._replace(features=np.column_stack([prediction.features, bonus]))
+
+    def term_bonuses(self, batch: Batch) -> np.ndarray:
+        """Give each token the largest bonus of the glossary terms that end with it."""
+        fingerprints, parents = batch.context.lexicon.fingerprints[batch.token].tolist(), batch.parent.tolist()
+        found = [glossary.bonuses.of(fingerprints, parents) for glossary in self.glossaries]
+        return np.max([np.zeros(len(batch)), *found], axis=0)
 
     def _mixed(self, batch: Batch, without: str | None) -> Prediction:
         model = self.model

@@ -5,7 +5,6 @@ Keeping the log, and not running counts, lets each utterance leave out the words
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
 from rescorer.core.text.vocabulary import ABSENT, BOS, EOS
 from rescorer.meeting.turn import END, Turn
 
@@ -16,20 +15,6 @@ TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(ROW_WIDTH)
 START, WEIGHT = range(VALUE_WIDTH)
 INITIAL_CAPACITY = 1024  # rows
 INSTANT = 1e-6  # seconds; </s> starts just before the last word ends
-
-
-@compiled
-def _write(
-    rows: np.ndarray, values: np.ndarray, tokens: np.ndarray, spans: np.ndarray, speaker: int, serial: int
-) -> None:
-    before, before_that = BOS, ABSENT
-    for i in range(len(tokens) + 1):
-        token = tokens[i] if i < len(tokens) else EOS
-        rows[i, TOKEN], rows[i, BEFORE], rows[i, BEFORE_THAT] = token, before, before_that
-        rows[i, SPEAKER], rows[i, SERIAL] = speaker, serial
-        values[i, START] = spans[i, START] if i < len(tokens) else max(spans[i - 1, START], spans[i - 1, END] - INSTANT)
-        values[i, WEIGHT] = 1.0
-        before, before_that = token, before
 
 
 class History:
@@ -53,11 +38,15 @@ class History:
             room = self.length + count + 1
             self._rows = np.concatenate([self._rows[kept], np.empty((room, ROW_WIDTH), np.int32)])
             self._values = np.concatenate([self._values[kept], np.empty((room, VALUE_WIDTH))])
-        at = self.length
-        _write(self._rows[at:], self._values[at:], turn.tokens, turn.spans, turn.speaker, turn.serial)
-        if turn.weights is not None:
-            self._values[at : at + count, WEIGHT] = turn.weights
-        self.length += count + 1
+        added = slice(self.length, self.length + count + 1)
+        rows, values = self._rows[added], self._values[added]
+        padded = [ABSENT, BOS, *turn.tokens.tolist(), EOS]
+        rows[:, TOKEN], rows[:, BEFORE], rows[:, BEFORE_THAT] = padded[2:], padded[1:-1], padded[:-2]
+        rows[:, SPEAKER], rows[:, SERIAL] = turn.speaker, turn.serial
+        values[:-1, START] = turn.spans[:, START]
+        values[:-1, WEIGHT] = 1.0 if turn.weights is None else turn.weights
+        values[-1] = max(turn.spans[-1, START], turn.spans[-1, END] - INSTANT), 1.0
+        self.length = added.stop
 
     def around(self, position: int, cut: float) -> tuple[np.ndarray, np.ndarray, int]:
         """The rows and values within reach that started before `cut`, and where `position` falls among them.
@@ -65,28 +54,11 @@ class History:
         Later tokens are taken out, not just skipped: they would age the others by how long the utterance lasts.
         """
         window = slice(max(position - REACH, 0), min(position + REACH, self.length))
-        rows, values = _started_before(self._rows[window], self._values[window], cut)
+        rows, values = self._rows[window], self._values[window]
+        started = values[:, START] < cut
+        count = np.count_nonzero(started)
+        if started[:count].all():  # This is the usual case, and it needs no copy.
+            rows, values = rows[:count], values[:count]
+        else:
+            rows, values = rows.compress(started, axis=0), values.compress(started, axis=0)
         return rows, values, min(position - window.start, len(rows))
-
-
-@compiled
-def _started_before(rows: np.ndarray, values: np.ndarray, cut: float) -> tuple[np.ndarray, np.ndarray]:
-    """Copies only if a token that stays follows one that goes."""
-    end = len(rows)
-    while end and values[end - 1, START] >= cut:
-        end -= 1
-    count = 0
-    for j in range(end):
-        count += values[j, START] < cut
-    if count == end:
-        return rows[:end], values[:end]
-    kept_rows, kept_values = np.empty((count, ROW_WIDTH), np.int32), np.empty((count, VALUE_WIDTH))
-    count = 0
-    for j in range(end):
-        if values[j, START] < cut:
-            for k in range(ROW_WIDTH):
-                kept_rows[count, k] = rows[j, k]
-            for k in range(VALUE_WIDTH):
-                kept_values[count, k] = values[j, k]
-            count += 1
-    return kept_rows, kept_values

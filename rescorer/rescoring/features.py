@@ -1,5 +1,6 @@
 """A hypothesis's dense features, and its words and bigrams as hashed sparse features."""
 
+from collections.abc import Sequence
 from itertools import chain
 from operator import attrgetter
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from rescorer.core.compiled import compiled
 from rescorer.core.hashing import MULTIPLIER
-from rescorer.core.text.vocabulary import BOS, EOS, UNK
-from rescorer.lm.search.batch import Batch
+from rescorer.core.text.vocabulary import BOS, EOS, UNK, fingerprint
+from rescorer.lm.search.batch import Batch, Paths
 from rescorer.lm.search.hypotheses import EncodedHypotheses
 from rescorer.lm.weights import LIST_FEATURES, Weights
+from rescorer.rescoring.candidates.protocol import Candidate
 
 WIDTH = len(LIST_FEATURES)
 (
@@ -51,28 +53,25 @@ def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return result
 
 
-def dense_features(
-    scores: np.ndarray, ranks: np.ndarray, gap: float, batch: Batch, leaves: np.ndarray, by_token: np.ndarray
-) -> np.ndarray:
-    """LIST_FEATURES, and then the token features summed along each hypothesis."""
+def list_features(scores: np.ndarray, ranks: np.ndarray, gap: float, batch: Batch, paths: Paths) -> np.ndarray:
+    """Compute `LIST_FEATURES` for each hypothesis of a list."""
     letters = batch.context.lexicon.letters.take(batch.token)
-    return _dense_features(scores, ranks, gap, batch.word, letters, batch.parent, leaves, by_token)
+    return _list_features(scores, ranks, gap, batch.word, letters, paths.tokens, paths.bounds)
 
 
 @compiled
-def _dense_features(
+def _list_features(
     scores: np.ndarray,
     ranks: np.ndarray,
     gap: float,
     word: np.ndarray,
     letters: np.ndarray,
-    parent: np.ndarray,
-    leaves: np.ndarray,
-    by_token: np.ndarray,
+    paths: np.ndarray,
+    bounds: np.ndarray,
 ) -> np.ndarray:
-    features = np.zeros((len(leaves), WIDTH + by_token.shape[1]))
+    features = np.zeros((len(ranks), WIDTH))
     has_margin = gap > 0 and not np.isnan(scores[0, TOTAL])
-    for h in range(len(leaves)):
+    for h in range(len(ranks)):
         for k in range(SCORES):
             features[h, SCORE + k] = 0.0 if np.isnan(scores[h, k]) else scores[h, k] - scores[0, k]
         features[h, RANK] = -np.log(1.0 + ranks[h])
@@ -83,14 +82,10 @@ def _dense_features(
             features[h, LM_MARGIN] = (features[h, SCORE] - features[h, ACOUSTIC]) / gap
         else:
             features[h, WHOLE_MARGIN] = features[h, MARGIN]
-        at = leaves[h]
-        while at >= 0:
+        for at in paths[bounds[h] : bounds[h + 1]]:
             features[h, WORDS] += word[at] != EOS
             features[h, UNKNOWN] += word[at] == UNK
             features[h, LETTERS] += letters[at]
-            for k in range(by_token.shape[1]):
-                features[h, WIDTH + k] += by_token[at, k]
-            at = parent[at]
         features[h, EMPTY] = features[h, WORDS] == 0
         features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
         longer = features[h, WORDS] - features[0, WORDS]
@@ -100,6 +95,12 @@ def _dense_features(
 
 def lexical_keys(batch: Batch) -> np.ndarray:
     return sparse_keys(batch.token, batch.parent, batch.context.lexicon.fingerprints)
+
+
+def generated_keys(candidates: Sequence[Candidate]) -> tuple[np.ndarray, np.ndarray]:
+    """Give the hash of each sparse feature that a generator named, and the place of the candidate that has it."""
+    keys = np.array([fingerprint(name) for own in candidates for name in own.sparse_features], np.uint64)
+    return keys, np.repeat(np.arange(len(candidates)), [len(own.sparse_features) for own in candidates])
 
 
 def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:

@@ -32,7 +32,7 @@ ROUNDING = 1e-6  # a path right on the beam's edge must be kept whole
 MAX_BEAM = 1e300  # finite, so that arcs on no path are still dropped
 
 
-def first_pass(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]:
+def best_paths(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]:
     graph = prepared(lattice, setup.first_pass_lm)
     wanted = HYPOTHESES if setup.first_pass and setup.keep == "nbest" else FIRST_PASS_HYPOTHESES
     hypotheses = best_hypotheses(graph, graph.decoder_scores, wanted)

@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
 
 TOP = 20  # hypotheses that take part
 NEGLIGIBLE = 7.0  # log posterior below the best
-# Columns of `confidence_inputs`.
-INPUTS = 4
-BIAS, LOGIT, LOG_PROB, LOG_WORDS = range(INPUTS)
-SMOOTHING = 0.005  # keeps a posterior's logit finite
-MIN_LOG_PROB = -15.0
-STEPS = 1000  # confidences are rounded to thousandths
 
 
-@compiled
+@subroutine
 def _grid(a: np.ndarray, b: np.ndarray, grid: np.ndarray) -> tuple[int, int, int]:
     """Fill the edit-distance grid of what lies between the common prefix and suffix; give the prefix and sizes."""
     skip, n, m = 0, len(a), len(b)
@@ -68,38 +62,3 @@ def choose(
                 sure[skip + i - 1] -= posterior[k]
                 i, j = i - 1, j - (grid[i, j] != grid[i - 1, j] + 1)
     return top[best], np.maximum(sure, 0.0)
-
-
-@compiled
-def confidence_inputs(posteriors: np.ndarray, probs: np.ndarray, parent: np.ndarray, leaf: int) -> np.ndarray:
-    """A row for each word of the hypothesis that ends at `leaf`, in the order of `Weights.calibration`."""
-    inputs = np.ones((len(posteriors), INPUTS))
-    for i in range(len(posteriors) - 1, -1, -1):
-        leaf = parent[leaf]
-        inputs[i, LOGIT] = np.log((posteriors[i] + SMOOTHING) / (1 + SMOOTHING - posteriors[i]))
-        inputs[i, LOG_PROB] = max(np.log(probs[leaf]), MIN_LOG_PROB)
-        inputs[i, LOG_WORDS] = np.log(len(posteriors))
-    return inputs
-
-
-@compiled
-def confidences(
-    posteriors: np.ndarray, probs: np.ndarray, parent: np.ndarray, leaf: int, calibration: np.ndarray
-) -> np.ndarray:
-    inputs = confidence_inputs(posteriors, probs, parent, leaf)
-    result = np.empty(len(inputs))
-    for i in range(len(inputs)):
-        logit = 0.0
-        for k in range(len(calibration)):
-            logit += inputs[i, k] * calibration[k]
-        result[i] = np.rint(STEPS / (1 + np.exp(-logit))) / STEPS
-    return result
-
-
-def calibrated(posteriors: np.ndarray, calibration: list[float]) -> np.ndarray:
-    """From the posteriors alone, as a proposer's words are."""
-    return 1 / (1 + np.exp(-calibration[BIAS] - calibration[LOGIT] * logits(posteriors)))
-
-
-def logits(posteriors: np.ndarray) -> np.ndarray:
-    return np.log((posteriors + SMOOTHING) / (1 + SMOOTHING - posteriors))

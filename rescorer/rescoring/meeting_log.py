@@ -1,126 +1,101 @@
-"""What a rescored utterance leaves in the memory."""
-
-from collections.abc import Iterator
+"""What a rescored meeting leaves in the memory: its text, and its candidates for later corrections."""
 
 import numpy as np
 
 from rescorer.adaptation.store import Line
-from rescorer.adaptation.stored_candidates import (
-    FEATURE,
-    KEY,
-    SMALL,
-    StoredCandidates,
-    StoredCandidateSet,
-    StoredStage,
-    StoredUtterance,
-)
+from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandidateSet, StoredStage, StoredUtterance
 from rescorer.core import limits
 from rescorer.core.compiled import compiled
 from rescorer.core.text.pairs import pair_key, unpacked
 from rescorer.core.text.vocabulary import BOS, EOS
-from rescorer.lm.weights import GLOSSARY, LEXICAL, LIST_STAGE, MEMORY
-from rescorer.rescoring.contests import Contest, list_contest, stretch_contests
+from rescorer.lm.weights import GLOSSARY, LEXICAL, MEMORY, Update
+from rescorer.rescoring.candidate_set import Stage
+from rescorer.rescoring.differences import Differences, differences_in
 from rescorer.rescoring.features import MARGIN, sparse_scores
-from rescorer.rescoring.neural import Advice
 from rescorer.rescoring.pipeline import Decision
-from rescorer.rescoring.revising import Revision, ScoredProposals
-from rescorer.rescoring.scoring import Scored
-from rescorer.rescoring.weight_selection import WeightSelector
 
-SHARPNESS = 2.0  # of the decoder's posterior, for each usual gap between its hypotheses
-MIN_DIFFERENCE = 0.05
-LARGEST = float(np.finfo(FEATURE).max)
-DIGITS = 3
+SHARPNESS = 2.0  # The decoder's log posterior falls by this much for each usual gap between its hypotheses.
+MIN_DIFFERENCE = 0.05  # A smaller difference in an expected count is not stored.
+COUNT_DIGITS = 2
 
 
 class MeetingLog:
-    """What one meeting leaves: its lines, and its candidates up to a limit."""
+    """Collects one meeting's lines, and its candidates up to a limit."""
 
     def __init__(self) -> None:
         self.lines: list[Line] = []
-        self.kept, self._room = StoredCandidates(), limits.MAX_KEPT_CANDIDATES
+        self.candidates = StoredCandidates()
+        self._capacity = limits.MAX_KEPT_CANDIDATES
 
     def add(self, decision: Decision) -> None:
         result = decision.result
         if result.text:
             self.lines.append(automatic_line(decision))
-        if self._room > 0:
-            stages = [*self._of_list(decision), *(self._of_revision(decision, own) for own in decision.revisions)]
-            who = result.id, result.speaker, result.start, result.end
-            self.kept.utterances.append(StoredUtterance(*who, result.text or "", stages))
-            self._room -= 1 + sum(
-                len(candidate_set.totals) for stage in stages for candidate_set in stage.candidate_sets
-            )
+        if self._capacity > 0:
+            stages = list(filter(None, map(self._stored_stage, decision.stages)))
+            utterance = StoredUtterance(result.id, result.speaker, result.start, result.end, result.text or "", stages)
+            self.candidates.utterances.append(utterance)
+            self._capacity -= 1 + sum(len(own.totals) for stage in stages for own in stage.candidate_sets)
 
-    def _of_list(self, decision: Decision) -> Iterator[StoredStage]:
-        advised = decision.advice is not None
-        if candidate_set := list_contest(decision, advised, limits.MAX_KEPT_HYPOTHESES):
-            setup_key, evidence = (
-                decision.selector.setup_key(LIST_STAGE, (), advised),
-                decision.advice or decision.scored,
+    def _stored_stage(self, stage: Stage) -> StoredStage | None:
+        found = list(differences_in(stage, limits.MAX_KEPT_HYPOTHESES))
+        if not found:
+            return None
+        self.candidates.names[stage.weights.setup_key] = stage.names
+        sources = [candidate.source for candidate in stage.candidates] if stage.sources else None
+        sets = [
+            StoredCandidateSet.of(
+                own.first,
+                own.last,
+                own.texts,
+                [sources[row] for row in own.rows] if sources else [],
+                _uncorrected_totals(stage, own, stage.weights.update),
+                stage.features[own.rows],
+                own.sparse,
             )
-            kept = self._kept(candidate_set, evidence, decision.choice.totals, [], setup_key, decision.selector)
-            yield StoredStage(LIST_STAGE, setup_key, "", [kept])
+            for own in found
+        ]
+        return StoredStage(stage.name, stage.weights.setup_key, " ".join(found[0].context), sets)
 
-    def _of_revision(self, decision: Decision, revision: Revision) -> StoredStage:
-        keys, candidate_sets = stretch_contests(revision, revision.advice is not None)
-        evidence, kept = revision.advice or revision.scored, []
-        for candidate_set in candidate_sets:
-            sources = [
-                revision.scored.candidates[row].source for row in candidate_set.rows
-            ] * revision.generator.by_recogniser
-            kept.append(
-                self._kept(candidate_set, evidence, revision.totals, sources, revision.setup_key, decision.selector)
-            )
-        return StoredStage(revision.generator.name, revision.setup_key, " ".join(keys), kept)
 
-    def _kept(
-        self,
-        candidate_set: Contest,
-        evidence: Advice | Scored | ScoredProposals,
-        totals: np.ndarray,
-        sources: list[str],
-        setup_key: str,
-        selector: WeightSelector,
-    ) -> StoredCandidateSet:
-        self.kept.names[setup_key] = evidence.names
-        features, totals = (
-            evidence.features[candidate_set.rows] - evidence.features[candidate_set.rows[0]],
-            totals[candidate_set.rows],
-        )
-        _, rows, keys, counts = candidate_set.differences
-        if update := selector.updates.get(setup_key):
-            totals = totals - features @ [update.dense.get(name, 0.0) for name in evidence.names]
-            totals -= np.bincount(rows, counts * sparse_scores(keys[:, None], update.keys, update.values), len(totals))
-        stored = features.clip(-LARGEST, LARGEST).astype(FEATURE)
-        arrays = stored, rows.astype(SMALL), keys.astype(KEY), counts.astype(SMALL)
-        texts, relative = list(map(" ".join, candidate_set.texts)), (totals - totals[0]).round(DIGITS).tolist()
-        return StoredCandidateSet(
-            candidate_set.first, candidate_set.last, texts, sources, relative, *(a.tobytes() for a in arrays)
-        )
+def _uncorrected_totals(stage: Stage, found: Differences, update: Update | None) -> np.ndarray:
+    """Take out what corrections added to the totals, because the next update replaces this one."""
+    totals = stage.totals[found.rows]
+    if update is None:
+        return totals
+    rows, keys, counts = found.sparse
+    dense = stage.features[found.rows] @ [update.dense.get(name, 0.0) for name in stage.names]
+    sparse = np.bincount(rows, counts * sparse_scores(keys[:, None], update.keys, update.values), len(totals))
+    return totals - dense - sparse
 
 
 def automatic_line(decision: Decision) -> Line:
-    """The winner with its confidences, and how the decoder's expected counts differ from the word model's choice.
-
-    That choice leaves out the word weights and the memory, which would otherwise hear their own echo.
-    """
-    scored, result = decision.scored, decision.result
-    counted = [name not in (LEXICAL, GLOSSARY) and not name.startswith(MEMORY) for name in scored.names]
-    choice = int(np.argmax(scored.features @ (decision.listed.own_weights.vector(scored.names) * counted)))
-    batch, word = scored.batch, scored.batch.context.lexicon.word
-    keys, amounts = _overruled(SHARPNESS * scored.features[:, MARGIN], choice, batch.token, batch.parent, scored.leaves)
-    names = [" ".join(map(word, unpacked(key))) for key in keys.tolist()]
-    overruled = dict(sorted(zip(names, amounts.round(2).tolist(), strict=True))) or None
+    result = decision.result
+    overruled = _overruled(decision.nbest.stage) if decision.nbest else None
     return Line(
-        result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled
+        result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled or None
     )
 
 
+def _overruled(stage: Stage) -> dict[str, float]:
+    """Give the decoder's expected count of each word and bigram, less its count in the word model's choice.
+
+    That choice leaves out the sparse weights and the memory, which would otherwise reinforce themselves.
+    """
+    counted = [name not in (LEXICAL, GLOSSARY) and not name.startswith(MEMORY) for name in stage.names]
+    choice = int(np.argmax(stage.features @ (stage.weights.base.vector(stage.names) * counted)))
+    batch, log_posteriors = stage.batch, SHARPNESS * stage.features[:, MARGIN]
+    keys, amounts = _count_differences(log_posteriors, choice, batch.token, batch.parent, stage.paths.leaves)
+    names = [" ".join(map(batch.context.lexicon.word, unpacked(key))) for key in keys.tolist()]
+    return dict(sorted(zip(names, amounts.round(COUNT_DIGITS).tolist(), strict=True)))
+
+
 @compiled
-def _overruled(logs: np.ndarray, winner: int, token: np.ndarray, parent: np.ndarray, leaves: np.ndarray) -> tuple:
-    """The keys of words and bigrams, with their differences."""
-    posterior = np.exp(logs - logs.max())
+def _count_differences(
+    log_posteriors: np.ndarray, winner: int, token: np.ndarray, parent: np.ndarray, leaves: np.ndarray
+) -> tuple:
+    """Give the keys of words and bigrams, and how far their expected counts exceed the winner's."""
+    posterior = np.exp(log_posteriors - log_posteriors.max())
     posterior /= posterior.sum()
     posterior[winner] -= 1
     mass = np.zeros(len(token))

@@ -1,6 +1,6 @@
-"""An utterance's way to its result: hear, propose, score, choose."""
+"""The steps from an utterance to its result: the N-best list is decided first, and then each generator's spans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,25 +11,25 @@ from rescorer.core.records import Hypothesis, Utterance
 from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.lm.neural.context import NeuralContext
 from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times
-from rescorer.lm.weights import LIST_STAGE
 from rescorer.lm.word_model import WordModel, warn_of_unknown
 from rescorer.meeting.turn import Context, Turn
-from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge
-from rescorer.rescoring.choosing import Choice, choose_from_list
-from rescorer.rescoring.first_pass import on_arrival, own_choice
-from rescorer.rescoring.nbest import Listed, propose_listed
-from rescorer.rescoring.neural import TUNING, USUAL, Advice, Adviser
-from rescorer.rescoring.results import result_of, with_alternatives, with_current
-from rescorer.rescoring.revising import Reviser, Revision
+from rescorer.rescoring import results, scoring
+from rescorer.rescoring.candidate_set import Stage
+from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge, Replacement
+from rescorer.rescoring.choosing import choose
+from rescorer.rescoring.first_pass import own_choice, read_first_pass
+from rescorer.rescoring.nbest import NBest, nbest_of
+from rescorer.rescoring.neural import TUNING_PRUNING, USUAL_PRUNING, NeuralRescorer
 from rescorer.rescoring.scorer import ExternalScorers
-from rescorer.rescoring.scoring import Scored, list_prior, score_list
 from rescorer.rescoring.setup import Setup
+from rescorer.rescoring.spans import span_stage
+from rescorer.rescoring.splicing import spliced
 from rescorer.rescoring.weight_selection import WeightSelector
 
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
 
-UNKNOWN_SAMPLE = 200  # words of a meeting after which its unknown words are judged
+UNKNOWN_SAMPLE = 200  # The share of unknown words is judged after this many words of a meeting.
 
 
 @dataclass(slots=True, eq=False)
@@ -37,23 +37,28 @@ class Decision:
     """A result and all that led to it."""
 
     result: Utterance
-    turn: Turn
-    listed: Listed
-    scored: Scored
-    advice: Advice | None  # of the pretrained model, on the list
-    choice: Choice
-    revisions: list[Revision]  # of the proposers that had candidates
+    context: Context
     word_model: WordModel
-    selector: WeightSelector
+    first_choice: Hypothesis  # This is what the decoder itself chose.
+    nbest: NBest | None  # A transcript has none, unless the word model must follow its words.
+    span_stages: list[Stage] = field(default_factory=list)  # Generators without candidates have no stage.
+
+    @property
+    def turn(self) -> Turn:
+        return self.context.turn
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [self.nbest.stage, *self.span_stages] if self.nbest else self.span_stages
 
 
 class Pipeline:
-    """The listener that rescores one meeting. A second pass takes over what the `first` has learned."""
+    """The turn handler that rescores one meeting. A second pass takes over what the `first` has learned."""
 
     def __init__(self, setup: Setup, adaptation: "AdaptedModel | None" = None, first: "Pipeline | None" = None) -> None:
         self.setup = setup
-        listed = [glossary for glossary in (setup.glossary, *(adaptation.glossaries if adaptation else ())) if glossary]
-        self.word_model = WordModel(setup.model, adaptation, listed)
+        glossaries = [own for own in (setup.glossary, *(adaptation.glossaries if adaptation else ())) if own]
+        self.word_model = WordModel(setup.model, adaptation, glossaries)
         self.encoder: QuickEncoder = (
             first.encoder if first else QuickEncoder(self.word_model.new_lexicon(setup.model.respells))
         )
@@ -61,105 +66,128 @@ class Pipeline:
         self.uses_context = bool(setup.model.components)
         self.selector: WeightSelector = WeightSelector(setup, adaptation, first.selector if first else None)
         self.scorers = ExternalScorers(setup.scorers, setup.survive_scorer_errors)
-        own = adaptation.own_corrections if adaptation else None
-        knowledge = PriorKnowledge([*listed, own] if own else listed, adaptation.rules if adaptation else {})
+        if adaptation and adaptation.own_corrections:
+            glossaries = [*glossaries, adaptation.own_corrections]
+        knowledge = PriorKnowledge(glossaries, adaptation.rules if adaptation else {})
         self.generators = [] if setup.first_pass else [generator(knowledge) for generator in setup.generators]
         self.others = SecondarySystems()
-        self._adviser = None
+        self._neural = None
         if setup.pretrained:
-            consultant = NeuralContext(setup.pretrained, setup.about, first is not None, setup.budget)
-            self._adviser = Adviser(consultant, USUAL if setup.shortlist else TUNING)
-        self._reviser = Reviser(self.word_model, self.scorers, self.encoder, self.selector, self._adviser)
+            neural_context = NeuralContext(setup.pretrained, setup.about, first is not None, setup.budget)
+            self._neural = NeuralRescorer(neural_context, TUNING_PRUNING if setup.for_tuning else USUAL_PRUNING)
+        # Tuning and corrections may give a weight to a feature that has none yet.
+        self._needs_all_features = setup.for_tuning or adaptation is not None
         self._words = self._unknown = 0
 
     def on_arrival(self, turn: Turn) -> None:
-        turn.first_pass = on_arrival(turn, self.encoder, self.setup, self.uses_context)
+        turn.first_pass = read_first_pass(turn, self.encoder, self.setup, self.uses_context)
         if self.others.names and turn.utterance.event is None:
             self.others.note_arrival(turn.utterance)
 
     def add_secondary(self, source: str, utterance: Utterance) -> None:
-        """Another recogniser's utterance, which gets no result. Of a list or a lattice, its own choice counts."""
+        """Take another recogniser's utterance, which gets no result. Only its own first choice counts."""
         if utterance.event is None and self.generators:
             best = own_choice(utterance, self.setup)
             self.others.add(source, utterance, best.text, usable_times(best, utterance))
 
     def decide(self, context: Context) -> Decision:
-        """The decoder's own candidates go first. Each proposer then widens what has been chosen so far."""
-        turn = context.turn
-        listed = propose_listed(turn.first_pass, context, self.word_model, self.selector, self.setup)
-        scored = score_list(listed, context, self.word_model, self.scorers, self.setup)
-        advice = self._advice(listed, scored, context)
-        choice = choose_from_list(listed, scored, advice, self.setup.first_pass)
-        result = result_of(listed.encoded, choice)
-        revisions = self._revisions(result, context) if self.generators else []
-        if revisions:
-            result = with_current(result, revisions[-1].after)
-        decision = Decision(result, turn, listed, scored, advice, choice, revisions, self.word_model, self.selector)
-        self._conclude(decision)
+        first_pass = context.turn.first_pass
+        nbest = None
+        if self._needs_list_stage(context.turn.utterance):
+            nbest = nbest_of(first_pass, context, self.word_model, self.selector, self.setup)
+            self._decide_stage(nbest.stage)
+        result = results.result_of(context.turn.utterance, nbest)
+        decision = Decision(result, context, self.word_model, first_pass.encoded.hypotheses[0], nbest)
+        current = self._decide_spans(decision) if self.generators else None
+        if current and decision.span_stages:
+            decision.result = results.with_current(result, current)
+            fields = self._adopt_current(context.turn, current)
+        else:
+            fields = self._adopt_winner(context.turn, nbest.stage) if nbest else {}
+        self._conclude(decision, fields)
         return decision
 
     def finish(self) -> None:
-        """At the end of the meeting."""
-        if self._adviser:
-            self._adviser.consultant.finish()
+        """End the meeting."""
+        if self._neural:
+            self._neural.context.finish()
         if 0 < self._words < UNKNOWN_SAMPLE:
             warn_of_unknown(self._unknown, self._words)
 
-    def _advice(self, listed: Listed, scored: Scored, context: Context) -> Advice | None:
-        if not self._adviser or not (weights := self.selector.with_pretrained(listed.own_weights)):
-            return None
-        weights = self.selector.corrected(weights, self.selector.setup_key(LIST_STAGE, (), True))
-        texts = [hypothesis.text for hypothesis in listed.encoded.kept_hypotheses()]
-        return self._adviser.on_list(context, texts, list_prior(listed, scored), weights)
+    def _needs_list_stage(self, utterance: Utterance) -> bool:
+        """A transcript has nothing to rank, so it is scored only for the models that learn from its words."""
+        is_transcript = utterance.hypotheses is None and utterance.lattice is None
+        return not is_transcript or self.word_model.ensemble.keeps_state or self.selector.tracks_model_fit
 
-    def _revisions(self, result: Utterance, context: Context) -> list[Revision]:
-        words, others = (result.text or "").split(), self.others
-        passages = others.passages(result, words, result.times) if others.names else []
-        current = CurrentHypothesis(
-            words, result.times, result.confidences or [], context, [others.main, *others.names], passages
+    def _decide_stage(self, stage: Stage) -> None:
+        neural_weights = self.selector.with_neural(stage) if self._neural else None
+        in_force = [weights.corrected for weights in (stage.weights, neural_weights) if weights]
+        run_word_model = (
+            stage.generator is None  # The confidences of a list need the word model.
+            or self._needs_all_features
+            or any(scoring.has_weight(self.word_model, weights) for weights in in_force)
         )
-        revisions = []
+        scoring.score(stage, self.word_model, self.scorers, run_word_model)
+        if self._neural and neural_weights:
+            self._neural.rescore(stage, neural_weights)
+        choose(stage, self.setup.first_pass)
+
+    def _decide_spans(self, decision: Decision) -> CurrentHypothesis:
+        """Let each generator in turn offer candidates for the words that have been chosen so far."""
+        result, others = decision.result, self.others
+        words = (result.text or "").split()
+        passages = others.passages(result, words, result.times) if others.names else []
+        sources = [others.main, *others.names]
+        current = CurrentHypothesis(words, result.times, result.confidences or [], decision.context, sources, passages)
         for generator in self.generators:
             chosen = []
             if spans := generator.generate(current):
-                revisions.append(self._reviser.revise(current, generator, spans))
-                current, chosen = revisions[-1].after, revisions[-1].chosen
+                weights = self.selector.for_spans(generator, current)
+                stage = span_stage(generator, current, spans, weights, self.setup.model)
+                self._decide_stage(stage)
+                decision.span_stages.append(stage)
+                chosen = [
+                    Replacement(span, span.candidates[own.winner], own.confidences)
+                    for span, own in zip(spans, stage.sets, strict=True)
+                ]
+                current = spliced(current, chosen)
             generator.conclude(current, chosen)
-        return revisions
+        return current
 
-    def _conclude(self, decision: Decision) -> None:
-        """Make the result the turn's words, and tell all that keep state."""
-        fields = self._adopt_revised(decision) if decision.revisions else self._adopt_winner(decision)
+    def _adopt_winner(self, turn: Turn, stage: Stage) -> dict[str, Any]:
+        """Make the list's winner the turn's words, and give the fields that the components set on the result."""
+        (whole_list,) = stage.sets
+        if whole_list.winner or turn.first_pass.graph is not None:
+            stage.encoded.adopt(stage.encoded.kept[whole_list.winner], self.uses_context)
+        turn.weights = whole_list.posteriors
+        assert stage.prediction is not None
+        leaf = stage.paths[whole_list.winner][-1]
+        return self.word_model.ensemble.conclude(stage.batch, stage.prediction.traces, leaf)
+
+    def _adopt_current(self, turn: Turn, current: CurrentHypothesis) -> dict[str, Any]:
+        """Make the current hypothesis the turn's words, and give the fields that the components set on the result."""
+        encoded = EncodedHypotheses([Hypothesis(" ".join(current.words), current.times)], turn, self.lexicon)
+        encoded.adopt(0, self.uses_context)
+        confidences = np.array(current.confidences)
+        turn.weights = confidences if encoded.origin is None else confidences[encoded.origin]
+        if not self.word_model.ensemble.keeps_state:
+            return {}
+        batch = encoded.chain(current.context, self.setup.model.timed, self.setup.model.by_start)
+        return self.word_model.ensemble.conclude(batch, self.word_model.predict(batch).traces, len(batch) - 1)
+
+    def _conclude(self, decision: Decision, fields: dict[str, Any]) -> None:
+        """Complete the result, and pass it to all that keep state."""
+        turn = decision.turn
         if fields:
             decision.result = replace(decision.result, **fields)
         if self.setup.keep != "winner":
-            listed, graph = decision.listed, decision.turn.first_pass.graph
-            if decision.advice:  # it scored whole hypotheses, and no arcs
-                listed.lattice = graph = None
-            decision.result = with_alternatives(decision.result, listed, decision.choice, graph, self.setup)
-        self.selector.conclude(decision.scored.batch, decision.scored.leaves[0], decision.scored.prediction.probs)
+            decision.result = results.with_alternatives(decision.result, turn.first_pass, decision.nbest, self.setup)
+        if decision.nbest:
+            self.selector.conclude(decision.nbest.stage)
         self.scorers.conclude(decision.result)
-        if self._adviser:
-            self._adviser.consultant.conclude(decision.turn)
-        self._count_unknown(decision.turn.tokens)
-
-    def _adopt_winner(self, decision: Decision) -> dict[str, Any]:
-        encoded, scored, winner = decision.listed.encoded, decision.scored, decision.choice.winner
-        if winner or decision.turn.first_pass.graph is not None:
-            encoded.adopt(encoded.kept[winner], self.uses_context)
-        decision.turn.weights = decision.choice.posteriors
-        return self.word_model.ensemble.conclude(scored.batch, scored.prediction.traces, scored.leaves[winner])
-
-    def _adopt_revised(self, decision: Decision) -> dict[str, Any]:
-        current, model = decision.revisions[-1].after, self.setup.model
-        revised = EncodedHypotheses([Hypothesis(" ".join(current.words), current.times)], decision.turn, self.encoder)
-        revised.adopt(0, self.uses_context)
-        sure = np.array(current.confidences)
-        decision.turn.weights = sure if revised.origin is None else sure[revised.origin]
-        if not self.word_model.ensemble.keeps_state:
-            return {}
-        batch, (leaf,) = revised.tree(current.context, model.timed, model.by_start)
-        return self.word_model.ensemble.conclude(batch, self.word_model.predict(batch).traces, leaf)
+        if self._neural:
+            self._neural.context.conclude(turn)
+        self._count_unknown(turn.tokens)
 
     def _count_unknown(self, tokens: np.ndarray) -> None:
         if self._words < UNKNOWN_SAMPLE and not self.setup.model.embedded:

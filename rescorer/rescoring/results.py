@@ -1,66 +1,74 @@
-"""A decision as the record that the user gets."""
-
-from typing import TYPE_CHECKING
+"""Turning a decision into the record that the user gets."""
 
 import numpy as np
 from msgspec.structs import replace
 
 from rescorer.core.records import Hypothesis, Utterance
-from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times
+from rescorer.lm.search.graph import prefix_tree
+from rescorer.lm.search.hypotheses import hypotheses_of, usable_times
+from rescorer.lm.search.lattice import as_decoded
+from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.candidates.protocol import CurrentHypothesis
-from rescorer.rescoring.choosing import Choice
-from rescorer.rescoring.nbest import Listed
+from rescorer.rescoring.first_pass import FirstPass
+from rescorer.rescoring.nbest import NBest
 from rescorer.rescoring.setup import Setup
 
-if TYPE_CHECKING:
-    from rescorer.lm.search.graph import Graph
+SCORE_DIGITS = 4
 
 
-def result_of(encoded: EncodedHypotheses, choice: Choice) -> Utterance:
-    """The input record with the winner in place of its alternatives."""
-    given, index = encoded.turn.utterance, encoded.kept[choice.winner]
-    sure = encoded.by_word(index, choice.confidences)
-    if given.hypotheses is None and given.lattice is None:  # a transcript is taken at its word
-        own = given.confidences or []
-        sure = own if len(own) == len(sure) and all(0 <= value <= 1 for value in own) else [1.0] * len(sure)
+def result_of(given: Utterance, nbest: NBest | None) -> Utterance:
+    """Give the input record with the list's winner in place of its alternatives."""
+    if nbest is None or given.hypotheses is None and given.lattice is None:
+        (winner,), index = hypotheses_of(given), 0
+        confidences = _own_confidences(given)
+    else:
+        encoded, (whole_list,) = nbest.stage.encoded, nbest.stage.sets
+        index = encoded.kept[whole_list.winner]
+        winner, confidences = encoded.hypotheses[index], whole_list.confidences
     return replace(
         given,
-        text=encoded.hypotheses[index].text,
-        times=usable_times(encoded.hypotheses[index], given),
-        confidences=sure,
-        pitch=None if index else given.pitch,  # it belongs to the first hypothesis's words
+        text=winner.text,
+        times=usable_times(winner, given),
+        confidences=confidences,
+        pitch=None if index else given.pitch,  # Pitch belongs to the words of the first hypothesis.
         hypotheses=None,
         lattice=None,
     )
 
 
+def _own_confidences(transcript: Utterance) -> list[float]:
+    own, words = transcript.confidences or [], len((transcript.text or "").split())
+    return own if len(own) == words and all(0 <= value <= 1 for value in own) else [1.0] * words
+
+
 def with_current(result: Utterance, current: CurrentHypothesis) -> Utterance:
     if current.words == (result.text or "").split():
         return replace(result, confidences=current.confidences)
-    return replace(
-        result, text=" ".join(current.words), times=current.times, confidences=current.confidences, pitch=None
-    )
+    text = " ".join(current.words)
+    return replace(result, text=text, times=current.times, confidences=current.confidences, pitch=None)
 
 
-def with_alternatives(
-    result: Utterance, listed: Listed, choice: Choice, graph: "Graph | None", setup: Setup
-) -> Utterance:
-    """The result with the list or the lattice that `setup.keep` asks for."""
-    encoded = listed.encoded
-    ranked = list(encoded.hypotheses) if setup.first_pass else _reranked(encoded, choice.totals, choice.winner)
-    if result.text != ranked[0].text:  # a proposer changed the winner, which hands on its score
+def with_alternatives(result: Utterance, first_pass: FirstPass, nbest: NBest | None, setup: Setup) -> Utterance:
+    """Add the list or the lattice that `setup.keep` asks for."""
+    if setup.first_pass:
+        ranked = list(first_pass.encoded.hypotheses)
+    elif nbest:
+        ranked = _reranked(nbest.stage)
+    else:
+        ranked = [replace(first_pass.encoded.hypotheses[0], score=0.0)]
+    if result.text != ranked[0].text:  # A span changed the winner, and the new text inherits its score.
         others = [hypothesis for hypothesis in ranked if hypothesis.text != result.text]
         ranked = [Hypothesis(result.text or "", result.times, score=ranked[0].score), *others]
     if setup.keep == "nbest":
         return replace(result, hypotheses=ranked)
-    from rescorer.lm.search.graph import prefix_tree
-    from rescorer.lm.search.lattice import as_decoded
+    if nbest is None or first_pass.graph is None or nbest.stage.neural_scored is not None:
+        return replace(result, lattice=prefix_tree(ranked))  # The neural LM scores whole hypotheses, and no arcs.
+    return replace(result, lattice=nbest.lattice or as_decoded(first_pass.graph))
 
-    return replace(result, lattice=listed.lattice or (prefix_tree(ranked) if graph is None else as_decoded(graph)))
 
-
-def _reranked(encoded: EncodedHypotheses, totals: np.ndarray, winner: int) -> list[Hypothesis]:
-    """The winner first. `score` becomes the log posterior."""
-    logs = (totals - np.logaddexp.reduce(totals)).round(4).tolist()
-    order = sorted(range(len(logs)), key=lambda k: (k != winner, -logs[k]))
-    return [replace(encoded.hypotheses[encoded.kept[k]], score=logs[k]) for k in order]
+def _reranked(stage: Stage) -> list[Hypothesis]:
+    """Sort the hypotheses with the winner first, and make each one's log posterior its score."""
+    (whole_list,), hypotheses = stage.sets, stage.encoded.kept_hypotheses()
+    scores = (stage.totals - np.logaddexp.reduce(stage.totals)).round(SCORE_DIGITS).tolist()
+    order = sorted(whole_list.rows, key=lambda row: (row != whole_list.winner, -scores[row]))
+    return [replace(hypotheses[row], score=scores[row]) for row in order]

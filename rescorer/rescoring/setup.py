@@ -38,7 +38,7 @@ class Setup:
     keep: Keep = "winner"
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
-    shortlist: bool = True  # spare the models the hypotheses that have no chance
+    for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
     generators: Sequence[type[CandidateGenerator]] = ()
     survive_scorer_errors: bool = False  # a scorer's failure is logged and costs its say, not the utterance
     pretrained: "Pretrained | None" = None

@@ -2,29 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from rescorer.core.records import TimeSpan, even_times
 from rescorer.core.text.sentences import fit_replacement
 from rescorer.meeting.turn import END, START
-from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Span
+from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Replacement, Span
 
 DIGITS = 3  # of times and confidences
-
-
-class Replacement(NamedTuple):
-    first: int
-    last: int
-    candidate: Candidate
-    posteriors: list[float]  # an entry a word of the proposal
 
 
 def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> CurrentHypothesis:
     """From the last to the first, so that the places of those still to come stay as they are."""
     words, confidences = list(current.words), list(current.confidences)
     new = replace(current, words=words, times=current.times and list(current.times), confidences=confidences)
-    for first, last, candidate, posteriors in reversed(replacements):
-        confidences[first:last] = [round(value, DIGITS) for value in posteriors]
+    for (first, last, _), candidate, own_confidences in reversed(replacements):
+        confidences[first:last] = own_confidences
         if list(candidate.words) != current.words[first:last]:
             if new.times is not None:
                 new.times[first:last] = _new_times(new, first, last, candidate)

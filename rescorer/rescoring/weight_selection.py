@@ -8,21 +8,20 @@ import numpy as np
 
 from rescorer.core.errors import log, quoted
 from rescorer.core.records import Utterance
-from rescorer.lm.search.batch import Batch
 from rescorer.lm.weights import (
     GLOSSARY,
-    GLOSSARY_WEIGHT,
     LEXICAL,
     LIST_STAGE,
     MEMORY,
     SCORER,
     SUBTRACTED,
     Weights,
-    memory_defaults,
 )
 from rescorer.rescoring import default_weights
+from rescorer.rescoring.candidate_set import Stage, StageWeights
 from rescorer.rescoring.candidates.protocol import CandidateGenerator, CurrentHypothesis
 from rescorer.rescoring.decoder_profile import DecoderProfile
+from rescorer.rescoring.default_weights import ANY_MODEL, NO_MODEL, TUNED_MODEL
 from rescorer.rescoring.model_fit import ModelFit
 from rescorer.rescoring.setup import Setup
 
@@ -37,19 +36,20 @@ class WeightSelector:
         self.profile: DecoderProfile = first.profile if first else DecoderProfile()
         self.model_fit: ModelFit = first.model_fit if first else ModelFit()
         self._setup, self._remembers = setup, adaptation is not None
-        self.updates = adaptation.updates if adaptation else {}
-        self._updated: dict[tuple[Weights, str], Weights] = {}
+        self._updates = adaptation.updates if adaptation else {}
+        self._corrected: dict[tuple[Weights, str], Weights] = {}
         self._completions: dict[Weights, Weights] = {}
-        self._blended: dict[Weights, Weights] = {}
+        self._with_neural: dict[Weights, Weights] = {}
         self._warned = {"decoder"} if setup.first_pass else set()
 
-    def weights_for(self, utterance: Utterance, statistics: np.ndarray, has_choice: bool) -> Weights:
-        """Of the decoder's list, whose statistics join the profile."""
-        found, tuned = statistics.tolist(), self._setup.model.weights
+    def for_list(self, utterance: Utterance, statistics: np.ndarray, has_choice: bool) -> StageWeights:
+        """Give the weights of an N-best list, whose statistics join the decoder's profile."""
+        found, model = statistics.tolist(), self._setup.model
         if has_choice:
             self.profile.add(found)
+        tuned = model.weights
         if tuned and (not has_choice or tuned.signature is None or self.profile.matches(tuned.signature, found)):
-            return self._completed(tuned)
+            return self._in_force(self._completed(tuned), LIST_STAGE)
         if tuned:
             self._warn(
                 "decoder",
@@ -57,16 +57,16 @@ class WeightSelector:
                 "using the default weights where they differ (tune again for this decoder)",
                 utterance.meeting,
             )
-        if self._setup.model.embedded:
-            return self._completed(default_weights.EMBEDDED)
-        return self._completed(default_weights.for_model(self.model_fit.fit, self.model_fit.mixes_well))
+        if model.embedded:
+            defaults = default_weights.weights(NO_MODEL)
+        else:
+            defaults = default_weights.for_untuned_model(self.model_fit.fit, self.model_fit.mixes_well)
+        return self._in_force(self._completed(defaults), LIST_STAGE)
 
-    def span_weights(self, generator: CandidateGenerator, current: CurrentHypothesis) -> Weights:
-        """They are the proposer's own, so its candidates never touch the list's scores or the choice of its weights."""
+    def for_spans(self, generator: CandidateGenerator, current: CurrentHypothesis) -> StageWeights:
+        """Give a generator's own weights. Its candidates never affect the scores or the weights of the list."""
         tuned = self._setup.model.span_weights.get(generator.name)
-        if tuned and generator.suits(tuned, current):
-            return self._completed(tuned)
-        if tuned:
+        if tuned and not generator.suits(tuned, current):
             self._warn(
                 generator.name,
                 "meeting %s: the model was tuned for the recognisers %s, not %s; using the default weights",
@@ -74,49 +74,55 @@ class WeightSelector:
                 ", ".join(tuned.sources),
                 ", ".join(current.sources),
             )
-        return self._completed(generator.defaults)
+            tuned = None
+        sources = current.sources if generator.by_recogniser else ()
+        return self._in_force(self._completed(tuned or generator.defaults), generator.name, sources)
 
-    def with_pretrained(self, plain: Weights, generator: CandidateGenerator | None = None) -> Weights | None:
-        """What takes the place of a list's or a proposer's weights; None if tuning found that it earns nothing."""
-        model, stage = self._setup.model, generator.name if generator else LIST_STAGE
-        tuned = model.span_weights.get(stage) if generator else model.weights
+    def with_neural(self, stage: Stage) -> StageWeights | None:
+        """Give the weights that hold beside the neural LM, or None if tuning found that it earns nothing here."""
+        model, plain = self._setup.model, stage.weights.base
+        tuned = model.span_weights.get(stage.name) if stage.generator else model.weights
         is_tuned = tuned is not None and plain is self._completed(tuned)
-        if is_tuned and stage in (by_stage := self._setup.pretrained_weights):
-            return (own := by_stage[stage]) and self._completed(own)
-        if plain not in self._blended:
-            neural_weights = (
-                generator.neural_weights if generator else default_weights.neural_weights(is_tuned, model.embedded)
-            )
-            self._blended[plain] = neural_weights.applied(plain)
-        return self._blended[plain]
+        if is_tuned and stage.name in self._setup.pretrained_weights:
+            own = self._setup.pretrained_weights[stage.name]
+            return self._in_force(self._completed(own), stage.name, stage.sources, neural=True) if own else None
+        if plain not in self._with_neural:
+            of_list = TUNED_MODEL if is_tuned else NO_MODEL if model.embedded else ANY_MODEL
+            neural = stage.generator.neural_weights if stage.generator else default_weights.neural_weights(of_list)
+            self._with_neural[plain] = neural.applied(plain)
+        return self._in_force(self._with_neural[plain], stage.name, stage.sources, neural=True)
 
-    def setup_key(self, stage: str, sources: Sequence[str], advised: bool) -> str:
-        """Names the set-up of a choice. What corrections taught holds only for the one that they were made on."""
-        if not self._remembers:
-            return ""
-        pretrained = self._setup.pretrained.identity if advised and self._setup.pretrained else ""
-        return json.dumps([stage, self._setup.model.identity, pretrained, sorted(sources[1:])])
-
-    def corrected(self, weights: Weights, setup_key: str) -> Weights:
-        """With what the memory has learned from corrections."""
-        if setup_key in self.updates and (weights, setup_key) not in self._updated:
-            self._updated[weights, setup_key] = self.updates[setup_key].applied(weights)
-        return self._updated.get((weights, setup_key), weights)
-
-    def conclude(self, batch: Batch, leaf: int, probs: np.ndarray) -> None:
-        """Judge the model on the decoder's choice, which ends at `leaf`, if default weights depend on that."""
+    @property
+    def tracks_model_fit(self) -> bool:
+        """Whether the lists' weights depend on how well the model fits the speech."""
         model = self._setup.model
-        if not model.embedded and (model.weights is None or "decoder" in self._warned):
-            self.model_fit.add(batch, leaf, probs)
+        return not model.embedded and (model.weights is None or "decoder" in self._warned)
+
+    def conclude(self, list_stage: Stage) -> None:
+        """Judge the model on the decoder's own choice."""
+        if self.tracks_model_fit and list_stage.prediction:
+            self.model_fit.add(list_stage.batch, list_stage.paths[0][-1], list_stage.prediction.probs)
+
+    def _in_force(self, base: Weights, stage: str, sources: Sequence[str] = (), neural: bool = False) -> StageWeights:
+        """Add what corrections have taught, which holds only for the set-up that they were made on."""
+        if not self._remembers:
+            return StageWeights(base, base, None, "")
+        pretrained = self._setup.pretrained.identity if neural and self._setup.pretrained else ""
+        key = json.dumps([stage, self._setup.model.identity, pretrained, sorted(sources[1:])])
+        update = self._updates.get(key)
+        if (base, key) not in self._corrected:
+            self._corrected[base, key] = update.applied(base) if update else base
+        return StageWeights(base, self._corrected[base, key], update, key)
 
     def _completed(self, given: Weights) -> Weights:
         """With the weights of what was absent when they were chosen."""
         if given not in self._completions:
             added = {SCORER + scorer.name: scorer.weight for scorer in self._setup.scorers}
             added[SUBTRACTED] = -given.dense.get("ngram", 0.0)
-            added[GLOSSARY] = given.dense.get(MEMORY + GLOSSARY, GLOSSARY_WEIGHT)  # the name up to model format 2
+            # Up to model format 2, the glossary's weight had the memory's prefix.
+            added[GLOSSARY] = given.dense.get(MEMORY + GLOSSARY, default_weights.glossary_weight())
             if self._remembers:
-                added |= memory_defaults(given.dense)
+                added |= default_weights.untuned_memory(given.dense)
             self._completions[given] = given.updated({**added, **given.dense, LEXICAL: 1.0})
         return self._completions[given]
 

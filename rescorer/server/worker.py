@@ -39,10 +39,6 @@ class ServedStream(Stream):
             if self.on_decided:
                 self.on_decided(decision.result, changes(decision))
 
-    def _warmed(self, decision: Decision) -> None:
-        super()._warmed(decision)
-        decision.scored.batch.path(decision.scored.leaves[0])  # what only `changes` needs compiled
-
 
 class _Job(NamedTuple):
     arrival: float

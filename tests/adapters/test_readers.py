@@ -261,8 +261,6 @@ def test_vosk_partials_and_results_stream():
     ],
 )  # fmt: skip
 def test_every_sample_set_loads(name, count, tmp_path):
-    if name == "pocketsphinx-slf":
-        pytest.importorskip("pocketsphinx")
     (words := tmp_path / "words.txt").write_text("".join(f"w{i} {i}\n" for i in range(100_000)))
     results = rescorer.rescore(
         SHARED / "samples" / name, options=ReadOptions(words=words if "sausages" in name else None)

@@ -6,6 +6,7 @@ import sys
 import wave
 
 import numpy as np
+import pocketsphinx
 import pytest
 
 import rescorer
@@ -26,7 +27,6 @@ def speak(path, text, voice="rms", before=0.5, *options):
 
 
 def test_the_pocketsphinx_example_transcribes_two_speakers(tmp_path):
-    pytest.importorskip("pocketsphinx")
     said = ["we need to talk about the budget for next year", "i think the budget is too small"]
     speak(tmp_path / "asha.wav", said[0])
     speak(tmp_path / "ben.wav", said[1], "awb", 5.0)
@@ -47,7 +47,7 @@ def decode(decoder, speech):
 
 
 def test_a_lattices_first_pass_is_the_decoders_own(tmp_path):
-    decoder = pytest.importorskip("pocketsphinx").Decoder(loglevel="FATAL")
+    decoder = pocketsphinx.Decoder(loglevel="FATAL")
     from rescorer_adapters.pocketsphinx import utterance_from
 
     own = decode(decoder, speak(tmp_path / "a.wav", "please send me the report by friday"))
@@ -61,7 +61,6 @@ def test_a_lattices_first_pass_is_the_decoders_own(tmp_path):
 
 
 def test_pocketsphinx_decodes_with_the_exported_memory(tmp_path):
-    pocketsphinx = pytest.importorskip("pocketsphinx")
     base = rescorer.train(
         [{"text": text} for text in ("where is the new report", "we like the budget")], components=["ngram"]
     )

@@ -23,22 +23,22 @@ def run(*command, **options):
 
 
 def test_the_demo_says_what_it_is_and_what_it_changed(cli):
-    out = cli("demo").out
+    out = cli("demo", "--lists").out
     counts = re.findall(r"(\d+) before and (\d+) after", out)
     assert "made up" in out and [int(after) < int(before) for before, after in counts] == [True, True]
     assert '"sole" -> "solar" (heard by the second recogniser)' in out and '"Halverson" -> "Halvorsen"' in out
     assert re.search(r'"coal ski" -> "kowalski" \((mslm|cache); Ben said', out)
 
 
-def test_the_demo_compiles_nothing_and_gives_what_compiled_code_gives(tmp_path):
-    folder, cache = tmp_path / "demo", tmp_path / "cache"
-    done = run(
-        sys.executable, "-m", "rescorer", "demo", "-o", folder, env={**os.environ, "NUMBA_CACHE_DIR": str(cache)}
-    )
-    assert not done.stderr and not list(cache.rglob("*.nbc"))
-    with_its_model = rescorer.rescore(folder / "nbest.jsonl", folder / "demo.model")
-    assert done.stdout.strip() == rescorer.demo(folder)
-    assert with_its_model == rescorer.rescore(folder / "nbest.jsonl", folder / "demo.model")
+def test_the_demo_and_transcripts_with_another_recogniser_and_a_glossary_need_no_compiler(tmp_path):
+    script = """
+import sys
+from rescorer.cli.main import run
+inputs = ["demo/main.jsonl", "--also", "demo/second.jsonl", "--glossary", "demo/names.txt"]
+commands = ["demo", "-o", "demo"], ["rescore", *inputs], ["report", *inputs, "-o", "r.html"]
+assert list(map(run, commands)) == [0, 0, 0] and "numba" not in sys.modules
+"""
+    assert run(sys.executable, "-c", script, cwd=tmp_path).stdout.count("Halvorsen") > 3
 
 
 @pytest.mark.parametrize("name", ["names.txt", "reference.jsonl", "report.html", "demo.model"])

@@ -12,7 +12,7 @@ import rescorer
 from rescorer import Hypothesis, RescorerError, Utterance
 from rescorer.core.validation import encode
 from rescorer.rescoring import mbr
-from rescorer.rescoring.default_weights import FITTING, MISFIT
+from rescorer.rescoring.default_weights import FITTING_MODEL, MISFIT_MODEL, weights
 from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
 from support import corpus, decoded, texts, transcript
@@ -175,10 +175,11 @@ def test_a_model_that_does_not_fit_the_speech_loses_its_say(trigram):
         components=["ngram"],
     )
     said = [
-        [item.listed.weights.dense["ngram"] for item in decisions(LISTS[:60], Setup(used))]
+        [item.nbest.stage.weights.base.dense["ngram"] for item in decisions(LISTS[:60], Setup(used))]
         for used in (trigram, backwards)
     ]
-    assert said[0][0] == said[1][0] and said[0][-1] == FITTING["ngram"] > MISFIT["ngram"] == said[1][-1]
+    fitting, misfit = (weights(name).dense["ngram"] for name in (FITTING_MODEL, MISFIT_MODEL))
+    assert said[0][0] == said[1][0] and said[0][-1] == fitting > misfit == said[1][-1]
 
 
 @pytest.mark.parametrize("wild", ["yes", "well we check the rain and the roof" + " and the roof" * 9])

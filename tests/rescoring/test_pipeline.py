@@ -64,9 +64,9 @@ def test_sixty_added_candidates_leave_the_tuned_weights_on(tuned, caplog):
 def test_a_candidate_stands_on_its_sources_evidence_not_on_the_lists_worst_score(belief, text, tuned):
     heard = [Utterance(hypotheses=[Hypothesis("the rain is late", score=-1.0), Hypothesis("uh", score=-1e4)])]
     (decision,) = decisions(heard, Setup(tuned, generators=[generator(lambda _: [(1, 2, [("zork", belief)])])]))
-    (revision,) = decision.revisions
+    (stage,) = decision.span_stages
     assert decision.result.text == text and decision.result.confidences[1] == pytest.approx(0.525, abs=0.001)
-    assert revision.spans[0].candidates[revision.winners[0]].source == ("plant" if belief > 0 else "draft")
+    assert stage.candidates[stage.sets[0].winner].source == ("plant" if belief > 0 else "draft")
 
 
 def test_the_word_model_chooses_among_proposals_and_the_meeting_hears_the_outcome(model):

@@ -168,7 +168,7 @@ def test_the_limits(served, monkeypatch):
         "MAX_CONNECTIONS": 2,
         "MAX_MESSAGE_BYTES": 1000,
         "BURST_MESSAGES": 1,
-        "MESSAGES_A_SECOND": 0.01,
+        "MESSAGES_PER_SECOND": 0.01,
     }.items():
         monkeypatch.setattr(limits, name, value)
 

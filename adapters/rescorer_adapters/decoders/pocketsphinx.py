@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.core.errors import RescorerError
 from rescorer.core.records import Seconds, Utterance
 from rescorer_adapters.decoders.kaldi.tables import Tables
 from rescorer_adapters.decoders.slf import read_lattice
@@ -25,13 +24,8 @@ class BundledModel:
 
     def __init__(self, decoder: Any = None) -> None:
         if decoder is None:
-            try:
-                from pocketsphinx import Decoder
-            except ImportError:
-                raise RescorerError(
-                    "PocketSphinx lattices carry no LM scores: install the extra `pocketsphinx`, "
-                    "or give the decoder's ARPA file with --first-pass-lm"
-                ) from None
+            from pocketsphinx import Decoder
+
             decoder = Decoder(loglevel="FATAL")
         self._decoder, self._model = decoder, decoder.get_lm()  # the decoder owns the model's memory
         self._unit = math.log(decoder.config["logbase"])

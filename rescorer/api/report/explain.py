@@ -9,12 +9,13 @@ import numpy as np
 from rescorer.core.text.alignment import aligned_runs, common_affixes
 from rescorer.lm.mixing import BASE_FEATURE, MIXTURE_FEATURE
 from rescorer.lm.search.batch import Batch
-from rescorer.lm.weights import GLOSSARY, LIST_FEATURES, PRETRAINED, SCORER
+from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
+from rescorer.lm.weights import GLOSSARY, PRETRAINED, PRETRAINED_FEATURES, SCORER
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
+from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.features import lexical_scores
 from rescorer.rescoring.pipeline import Decision
-from rescorer.rescoring.revising import Revision
 
 RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
 ECHO_SECONDS = 8.0  # a common word is traced no further back
@@ -42,26 +43,29 @@ class Change:
 
 def changes(decision: Decision) -> list[Change]:
     """From the decoder's choice to the result, or nothing if they are the same."""
-    first = decision.listed.encoded.hypotheses[0].text.split()
-    found = _list_changes(decision) if decision.choice.winner else [Change(" ".join(first), " ".join(first))]
-    for revision in decision.revisions:
-        found = _revised(found, revision)
+    first_choice = " ".join(decision.first_choice.text.split())
+    found = [Change(first_choice, first_choice)]
+    if decision.nbest and decision.nbest.stage.sets[0].winner:
+        found = _list_changes(decision.nbest.stage)
+    later = [stage.current.words for stage in decision.span_stages[1:] if stage.current]
+    for stage, words in zip(decision.span_stages, [*later, (decision.result.text or "").split()], strict=False):
+        found = _with_span_changes(found, stage, words)
     return found if any(change.cause for change in found) else []
 
 
-def _revised(earlier: list[Change], revision: Revision) -> list[Change]:
-    """A proposer's change takes over the earlier ones that it touches. Its cause is the winning proposal's source."""
+def _with_span_changes(earlier: list[Change], stage: Stage, words_after: list[str]) -> list[Change]:
+    """A span's change takes over the earlier ones that it touches. Its cause is the winning candidate's source."""
     words = _word_by_word(earlier)
     places = [at for at, change in enumerate(words) if change.new] + [len(words)]
-    for span, winner in reversed(list(zip(revision.spans, revision.winners, strict=True))):
-        if winner:
-            candidate, own = span.candidates[winner], span.candidates[0].words
-            before, after = common_affixes(own, candidate.words)
+    for own in reversed(stage.sets):
+        if own.winner and (span := own.span) and stage.generator:
+            candidate = span.candidates[own.winner]
+            before, after = common_affixes(span.candidates[0].words, candidate.words)
             start, end, new = span.first + before, span.last - after, candidate.words[before : -after or None]
             first, last = places[start], places[end - 1] + 1 if end > start else places[start]
             old = " ".join(change.old for change in words[first:last] if change.old)
-            words[first:last] = [Change(old, " ".join(new), revision.generator.cause.format(candidate.source))]
-    written = iter(revision.after.words)  # with the capitals and marks that splicing gave them
+            words[first:last] = [Change(old, " ".join(new), stage.generator.cause.format(candidate.source))]
+    written = iter(words_after)  # These have the capitals and punctuation that splicing gave them.
     return _joined([replace(change, new=" ".join(islice(written, len(change.new.split())))) for change in words])
 
 
@@ -86,55 +90,53 @@ def _joined(found: list[Change]) -> list[Change]:
     return joined
 
 
-def _list_changes(decision: Decision) -> list[Change]:
-    encoded = decision.listed.encoded
-    chosen = (0, int(encoded.kept[decision.choice.winner]))
-    old, new = (encoded.hypotheses[h].text.split() for h in chosen)
-    paths = [decision.scored.batch.path(decision.scored.leaves[k]) for k in (0, decision.choice.winner)]
+def _list_changes(stage: Stage) -> list[Change]:
+    assert stage.prediction is not None
+    encoded, winner, by_token = stage.encoded, stage.sets[0].winner, stage.prediction.features
+    old_index, new_index = 0, int(encoded.kept[winner])
+    old, new = encoded.hypotheses[old_index].text.split(), encoded.hypotheses[new_index].text.split()
+    old_path, new_path = stage.paths[0], stage.paths[winner]
     found = []
     for changed, in_old, in_new in aligned_runs(old, new):
         cause = cue = None
         if changed:
-            before, after = _tokens(decision, chosen[0], in_old), _tokens(decision, chosen[1], in_new)
+            old_first, old_last = encoded.token_places(old_index, np.array([in_old.start, in_old.stop]))
+            first, last = encoded.token_places(new_index, np.array([in_new.start, in_new.stop]))
             # The token after a change is predicted from it, so it belongs to the change.
-            cause = _cause(decision, paths[0][before.start : before.stop + 1], paths[1][after.start : after.stop + 1])
-            cue = _cue(decision, paths[1][after], paths[1][after.start], cause)
+            cause = _cause(stage, by_token, old_path[old_first : old_last + 1], new_path[first : last + 1])
+            cue = _cue(stage.batch, by_token[:, BASE_FEATURE], new_path[first:last], new_path[first], cause)
         found.append(Change(" ".join(old[in_old]), " ".join(new[in_new]), cause, cue))
     return found
 
 
-def _tokens(decision: Decision, hypothesis: int, words: slice) -> slice:
-    return slice(*decision.listed.encoded.token_places(hypothesis, np.array([words.start, words.stop])).tolist())
-
-
-def _cause(decision: Decision, old: np.ndarray, new: np.ndarray) -> str:
-    """The component that gains most by the change. Each shares in the weight of the mixture."""
-    scored, choice, weights = decision.scored, decision.choice, (decision.advice or decision.listed).weights
-    dense, by_token = weights.dense, scored.prediction.features
-    shifts = dict(zip(scored.names[len(LIST_FEATURES) :], by_token[new].sum(0) - by_token[old].sum(0), strict=False))
+def _cause(stage: Stage, by_token: np.ndarray, old: np.ndarray, new: np.ndarray) -> str:
+    """Name the component that gains most by the change. Each of them shares in the weight of the mixture."""
+    weights, winner = stage.weights.corrected, stage.sets[0].winner
+    dense = weights.dense
+    names = stage.names[stage.names.index("ngram") :]
+    shifts = dict(zip(names, by_token[new].sum(0) - by_token[old].sum(0), strict=False))
     gains = {"ngram": dense.get("ngram", 0) * shifts.pop("ngram") + dense.get("words", 0) * (len(new) - len(old))}
     shifts.pop("mixture", None)
     for name, change in shifts.items():
         group, shared = name.partition(":")[0], 0 if ":" in name or name == GLOSSARY else dense.get("mixture", 0)
         gains[group] = gains.get(group, 0) + (dense.get(name, 0) + shared) * change
-    lexical = lexical_scores(scored.batch, weights)
+    lexical = lexical_scores(stage.batch, weights)
     gains["word weights"] = lexical[new].sum() - lexical[old].sum()
-    for name, change in zip(scored.names, scored.features[choice.winner] - scored.features[0], strict=True):
-        if name.startswith(SCORER):
-            gains[name] = dense.get(name, 0) * change
-    if (advice := decision.advice) and advice.read[choice.winner]:
-        gains[PRETRAINED] = advice.gain(choice.winner, 0)
+    weighted = (stage.features[winner] - stage.features[0]) * weights.vector(stage.names)
+    by_name = dict(zip(stage.names, weighted, strict=True))
+    gains |= {name: gain for name, gain in by_name.items() if name.startswith(SCORER)}
+    if stage.neural_scored is not None and stage.neural_scored[winner]:
+        gains[PRETRAINED] = sum(by_name[name] for name in PRETRAINED_FEATURES)
     best = max(gains, key=gains.__getitem__)
-    return best if gains[best] > 1e-9 and choice.totals[choice.winner] >= choice.totals[0] else CONSENSUS
+    return best if gains[best] > 1e-9 and stage.totals[winner] >= stage.totals[0] else CONSENSUS
 
 
-def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue | None:
-    """The latest use of a new word by another speaker, or failing that, the word that the MSLM conditioned on."""
-    batch = decision.scored.batch
+def _cue(batch: Batch, log_probs: np.ndarray, tokens: np.ndarray, first: int, cause: str) -> Cue | None:
+    """Find the latest use of a new word by another speaker, or else the word that the MSLM conditioned on."""
     context, turn = batch.context, batch.context.turn
     words, rows, values = context.words, context.history, context.history_values
-    for i in tokens[np.argsort(decision.scored.prediction.features[tokens, BASE_FEATURE])]:
-        common = decision.scored.prediction.features[i, BASE_FEATURE] > RARE
+    for i in tokens[np.argsort(log_probs[tokens])]:
+        common = log_probs[i] > RARE
         if common and cause not in ("cache", "mslm"):
             break
         word = context.lexicon.word(batch.token[i])
@@ -157,13 +159,13 @@ def _cue(decision: Decision, tokens: np.ndarray, first: int, cause: str) -> Cue 
 
 def influences(decision: Decision) -> Iterator[tuple[int, float]]:
     """For each word of the winner: who else spoke last, and the bits that the mixture would lose without the MSLM."""
-    if "mslm" not in decision.scored.names:
+    word_model, context = decision.word_model, decision.context
+    if "mslm" not in word_model.features:
         return
-    whole, path = decision.scored.batch, decision.scored.batch.path(decision.scored.leaves[decision.choice.winner])
-    chain = np.arange(-1, len(path) - 1, dtype=np.int32)
-    batch = Batch(whole.context, whole.token[path], chain, whole.cut[path], whole.by_start)
-    without = decision.word_model.predict(batch, without="mslm").features[:, MIXTURE_FEATURE]
-    gains = (decision.scored.prediction.features[path, MIXTURE_FEATURE] - without) / np.log(2)
+    encoded = EncodedHypotheses(hypotheses_of(decision.result, prefer_text=True), context.turn, context.lexicon)
+    batch = encoded.chain(context, word_model.model.timed, word_model.model.by_start)
+    with_it, without = (word_model.predict(batch, name).features[:, MIXTURE_FEATURE] for name in (None, "mslm"))
+    gains = (with_it - without) / np.log(2)
     words = batch.context.words
     others = partners.others(words, batch.context.turn.speaker)
     for count, gain in zip(batch.partners[:-1, partners.COUNT], gains, strict=False):

@@ -33,7 +33,7 @@ class Summary:
 def summarise(decisions: Iterable[Decision]) -> list[Summary]:
     meetings: dict[str, Summary] = {}
     for decision in decisions:
-        result, turn, top = decision.result, decision.turn, decision.listed.encoded.hypotheses[0]
+        result, turn, top = decision.result, decision.turn, decision.first_choice
         meeting = meetings.setdefault(str(result.meeting), Summary(str(result.meeting)))
         meeting.speakers[turn.speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
         before = replace(result, text=top.text, times=top.times, confidences=None)

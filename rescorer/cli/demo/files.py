@@ -43,11 +43,14 @@ def check_folder(folder: Path) -> None:
         raise RescorerError(f"{folder / foreign[0]}: the demo would replace this file of yours; name another folder")
 
 
-def keep(folder: Path, model: Model) -> list[str]:
-    """Gives the files' names."""
+def write_files(folder: Path, model: Model, report_on_lists: bool) -> list[str]:
+    """Write the inputs, the model and a report, and give the files' names."""
     inputs = _inputs()
     for name, content in inputs.items():
         write_atomically(folder / name, [content])
     model.save(folder / MODEL)
-    report(folder / "nbest.jsonl", folder / REPORT, model, references=folder / "reference.jsonl")
+    if report_on_lists:
+        report(folder / "nbest.jsonl", folder / REPORT, model, references=folder / "reference.jsonl")
+    else:
+        report(folder / "main.jsonl", folder / REPORT, also=folder / "second.jsonl", glossary=folder / "names.txt")
     return [*inputs, MODEL, REPORT]

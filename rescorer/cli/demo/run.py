@@ -4,14 +4,12 @@ import logging
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
 from rescorer.api.replay import replayed
 from rescorer.api.report.summary import Summary, clock, summarise
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.train import train
 from rescorer.cli.demo import meetings
-from rescorer.cli.demo.files import check_folder, keep
+from rescorer.cli.demo.files import check_folder, write_files
 from rescorer.core import validation
 from rescorer.core.errors import log
 from rescorer.core.records import Utterance
@@ -29,11 +27,12 @@ def _not_about_discounts(record: logging.LogRecord) -> bool:
     return "Kneser-Ney" not in str(record.msg)
 
 
-def demo(folder: PathLike | None = None) -> str:
-    """Rescore two small, made-up meetings, and give an account of them.
+def demo(folder: PathLike | None = None, *, lists: bool = False) -> str:
+    """Rescore a small, made-up meeting, and describe what changed.
 
     Args:
-        folder: Where to keep its input files, model and report.
+        folder: The demo keeps its input files, a model and a report here.
+        lists: If true, it also rescores N-best lists with a trained model. The first such run has to compile.
 
     Example:
         >>> "Word errors" in rescorer.demo("demo")
@@ -42,22 +41,21 @@ def demo(folder: PathLike | None = None) -> str:
     out = None if folder is None else Path(validation.path(folder, "the folder"))
     if out:
         check_folder(out)
-    with np.errstate(over="ignore"):  # hashes wrap round, of which numpy warns where the code is not compiled
-        model = _trained()
-        parts = [
-            "These meetings and their recognisers' output are made up, so they are no measure of accuracy.",
-            *_with_no_set_up(),
-            *_with_a_model(model),
-        ]
-        if out:
-            parts.append(f"Wrote in {out}: {', '.join(keep(out, model))}.")
+    model = _trained(COMPONENTS if lists else ["ngram"])
+    parts = [
+        "The meetings and their recognisers' output are made up, so they are no measure of accuracy.",
+        *_with_no_set_up(),
+        *(_with_a_model(model) if lists else ["To see a decoder's N-best lists rescored too, add --lists."]),
+    ]
+    if out:
+        parts.append(f"Wrote in {out}: {', '.join(write_files(out, model, lists))}.")
     return "\n\n".join(parts)
 
 
-def _trained() -> Model:
+def _trained(components: Iterable[str]) -> Model:
     log.addFilter(_not_about_discounts)
     try:
-        return train(meetings.earlier(), order=3, components=COMPONENTS)
+        return train(meetings.earlier(), order=3, components=components)
     finally:
         log.removeFilter(_not_about_discounts)
 
@@ -66,15 +64,13 @@ def _with_no_set_up() -> list[str]:
     said, main, second = meetings.two_recognisers()
     setup = make_setup(None, glossary=meetings.packaged("names.txt").split())
     recordings = read_with_secondary(main, {"the second recogniser": second}, None)
-    title = (
-        "1. A transcript as from Whisper, a second recogniser's transcript, and a list of names. Nothing is trained."
-    )
+    title = "A transcript as from Whisper, a second recogniser's transcript, and a list of names. Nothing is trained."
     return [title, *_describe(replayed(recordings, setup, None), said)]
 
 
 def _with_a_model(model: Model) -> list[str]:
     said, lists = meetings.one_decoder()
-    title = f"2. A decoder's N-best lists, with a model of an earlier meeting of {model.notes['training words']} words."
+    title = f"A decoder's N-best lists, with a model of an earlier meeting of {model.notes['training words']} words."
     return [title, *_describe(replayed(read_with_secondary(lists, None, None), make_setup(model), None), said)]
 
 

@@ -16,6 +16,7 @@ MAX_NUMBER_WORDS = 12  # written words
 MAX_WORD_LETTERS = 100  # characters; a longer one is left as it is
 _LATIN = re.compile("[\x00-\u024f\u1e00-\u1eff\u2000-\u20cf]*")
 _PARTICIPLES = ("been", "gone", "done", "got")  # before these, 's is "has" and 'd is "had"
+_SIMPLE_WORD = re.compile(r"([A-Za-z]{1,40})[.,?!]?")
 _PARTS = re.compile(r"[a-z]+|\d")
 
 
@@ -46,10 +47,22 @@ def normalise_text(text: str) -> list[str]:
 @lru_cache(maxsize=1 << 16)
 def normalise_group(written: str) -> tuple[str, ...]:
     """Of a word, or of a group of words."""
+    if (simple := _SIMPLE_WORD.fullmatch(written)) and not _has_rule(word := simple[1].lower()):
+        return tuple(normaliser().standardize_spellings(word).split())
     plain = tuple(piece for word in written.split() for piece in word_tokens(word) if piece != "<unk>")
     if not plain or not _LATIN.fullmatch(written) or max(map(len, plain)) > MAX_WORD_LETTERS:
         return plain
     return tuple(normalise_text(written.replace("\u2019", "'").strip("()") + " "))
+
+
+@cache
+def _rule_pattern() -> re.Pattern[str]:
+    return re.compile("|".join([normaliser().ignore_patterns, *normaliser().replacers]))
+
+
+def _has_rule(word: str) -> bool:
+    """Tell whether the normaliser does more to a word of letters than respell it. Its full rules are slow."""
+    return _is_numeric(word) or _rule_pattern().search(word) is not None
 
 
 @lru_cache(maxsize=1 << 16)

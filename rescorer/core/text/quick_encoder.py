@@ -23,7 +23,7 @@ class QuickEncoder:
 
     def encode(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
         text = _BREAK.join(texts)
-        if not text.isascii() or text.count(_BREAK) >= len(texts):
+        if len(texts) == 1 or not text.isascii() or text.count(_BREAK) >= len(texts):
             return self.lexicon.encode(texts)
         tokens, offsets, missed = _scan(text.encode(), len(texts), self._keys, self._tokens)
         if len(missed):

@@ -3,10 +3,14 @@
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from typing import Any
 
 from rescorer.core.text.normalise import normalise_group, normaliser
 
 YEARS = range(1900, 2100)
+CARDINAL_YEARS = range(2000, 2010)  # These are said like any other number.
+# These are the names of CLDR's rules for spelling numbers. The verbose ones say "one hundred and one".
+CARDINAL, ORDINAL, YEAR = "spellout-cardinal-verbose", "spellout-ordinal-verbose", "spellout-numbering-year"
 _NUMBER = re.compile(r"(?P<unit>[$£€¢]?)(?P<whole>\d{1,15})(\.(?P<decimals>\d{1,9}))?(?P<ending>%|st|nd|rd|th|s)?")
 _UNITS = {"$": "dollars", "£": "pounds", "€": "euros", "¢": "cents", "%": "percent"}
 _ORDINALS = ("st", "nd", "rd", "th")
@@ -18,17 +22,27 @@ def number_words(token: str) -> tuple[str, ...]:
     number = _NUMBER.fullmatch(token)
     if number is None:
         return (token,)
-    from num2words import num2words
-
     whole, ending = int(number["whole"]), number["ending"]
-    is_year = whole in YEARS and not (number["unit"] or number["decimals"] or ending == "%")
-    kind = "ordinal" if ending in _ORDINALS else "year" if is_year else "cardinal"
-    words = re.findall("[a-z]+", num2words(whole, to=kind))
+    is_year = (
+        whole in YEARS and whole not in CARDINAL_YEARS and not (number["unit"] or number["decimals"] or ending == "%")
+    )
+    words = _spelled(whole, ORDINAL if ending in _ORDINALS else YEAR if is_year else CARDINAL)
     if ending == "s":
         words[-1] = re.sub("y$", "ie", words[-1]) + "s"
     if number["decimals"]:
-        words += ["point", *(num2words(int(digit)) for digit in number["decimals"])]
+        words += ["point", *(word for digit in number["decimals"] for word in _spelled(int(digit), CARDINAL))]
     return (*words, *(_UNITS[sign] for sign in (number["unit"], ending) if sign in _UNITS))
+
+
+@cache
+def _number_rules() -> Any:
+    from unicode_rbnf import RbnfEngine
+
+    return RbnfEngine.for_language("en")
+
+
+def _spelled(number: int, rules: str) -> list[str]:
+    return re.findall("[a-z]+", _number_rules().format_number(number, ruleset_names=[rules]).text)
 
 
 @cache

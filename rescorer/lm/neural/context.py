@@ -46,7 +46,7 @@ class NeuralContext:
         self._skipped = 0  # for lack of time
         self._meeting: str | None = None
 
-    def whole(self, context: Context, texts: Sequence[str], may_win_of: MayWin | None) -> np.ndarray | None:
+    def score_hypotheses(self, context: Context, texts: Sequence[str], may_win_of: MayWin | None) -> np.ndarray | None:
         """Of hypotheses for the turn, the decoder's own first. Those that `may_win_of` rules out get estimates."""
         speaker = context.turn.utterance.speaker
         lines = [self._prompt.line(speaker, text.split()) for text in texts]
@@ -61,7 +61,7 @@ class NeuralContext:
 
         return self._attempted(context.turn, scores)
 
-    def edited(self, context: Context, words: Sequence[str], edits: Sequence[Edit]) -> np.ndarray | None:
+    def score_edits(self, context: Context, words: Sequence[str], edits: Sequence[Edit]) -> np.ndarray | None:
         """Of edits to the turn's words, in order of place. Only those of one place can be compared."""
         speaker = context.turn.utterance.speaker
 

@@ -29,6 +29,29 @@ def _prefixes(token: np.ndarray, parent: np.ndarray, size: int) -> tuple[np.ndar
     return word, history, position
 
 
+class Paths:
+    """The tokens of a batch that belong to each candidate, in order. Path p is tokens[bounds[p]:bounds[p + 1]]."""
+
+    __slots__ = ("bounds", "tokens")
+
+    def __init__(self, tokens: np.ndarray, bounds: np.ndarray) -> None:
+        self.tokens, self.bounds = tokens, bounds
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def __getitem__(self, path: int) -> np.ndarray:
+        return self.tokens[self.bounds[path] : self.bounds[path + 1]]
+
+    @property
+    def leaves(self) -> np.ndarray:
+        return self.tokens[self.bounds[1:] - 1]
+
+    def sums(self, by_token: np.ndarray) -> np.ndarray:
+        """Sum values or rows of values along each path. No path is empty."""
+        return np.add.reduceat(by_token.take(self.tokens, axis=0), self.bounds[:-1])
+
+
 class Batch:
     """Tokens of one utterance's hypotheses. A parent comes before its children; -1 is the utterance's start.
 
@@ -44,10 +67,28 @@ class Batch:
     ) -> None:
         self.context, self.token, self.parent, self.cut, self.by_start = context, token, parent, cut, by_start
         self.size = len(context.lexicon.vocabulary)
-        self.word, self.history, self.position = _prefixes(token, parent, self.size)
 
     def __len__(self) -> int:
         return len(self.token)
+
+    @cached_property
+    def _ngrams(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return _prefixes(self.token, self.parent, self.size)
+
+    @property
+    def word(self) -> np.ndarray:
+        word, _, _ = self._ngrams
+        return word
+
+    @property
+    def history(self) -> np.ndarray:
+        _, history, _ = self._ngrams
+        return history
+
+    @property
+    def position(self) -> np.ndarray:
+        _, _, position = self._ngrams
+        return position
 
     @property
     def previous_word(self) -> np.ndarray:

@@ -1,49 +1,34 @@
 """A text as a trunk, with a short branch for each way to replace some of its tokens.
 
-A branch goes on a few tokens past its replacement, so the cost is linear in the text, however long it is.
+A branch ends a few tokens after its replacement, so the cost is linear in the length of the text.
 """
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
-from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.batch import Batch, Paths
+from rescorer.lm.search.hypotheses import EncodedHypotheses
 
-ONWARD = 3  # tokens after a replacement that it is taken to affect
+ONWARD = 3  # A replacement is taken to affect this many tokens after it.
 
 
 def with_branches(
-    trunk: Batch, tokens: np.ndarray, offsets: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
-) -> tuple[Batch, np.ndarray]:
-    """Branch b puts tokens[offsets[b]:offsets[b + 1]] in place of the trunk's firsts[b]:lasts[b].
+    trunk: Batch, replacements: EncodedHypotheses, firsts: np.ndarray, lasts: np.ndarray
+) -> tuple[Batch, Paths]:
+    """Give a batch in which branch b has replacement b in place of the trunk's tokens firsts[b]:lasts[b].
 
-    The trunk is one sentence with its </s>. Gives the batch, of which branch b owns bounds[b]:bounds[b + 1].
+    The trunk is one sentence with its </s>.
     """
-    token, parent, cut, bounds = _grown(trunk.token, trunk.cut, tokens, offsets, firsts, lasts)
-    return Batch(trunk.context, token, parent, cut, trunk.by_start), bounds
-
-
-@compiled
-def _grown(
-    trunk: np.ndarray,
-    trunk_cut: np.ndarray,
-    tokens: np.ndarray,
-    offsets: np.ndarray,
-    firsts: np.ndarray,
-    lasts: np.ndarray,
-) -> tuple:
-    room = len(trunk) + len(tokens) + ONWARD * len(firsts)
-    token, parent, cut = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-    for i in range(len(trunk)):
-        token[i], parent[i], cut[i] = trunk[i], i - 1, trunk_cut[i]
-    bounds = np.empty(len(firsts) + 1, np.int64)
-    bounds[0] = at = len(trunk)
-    for b in range(len(firsts)):
-        up = firsts[b] - 1
-        for i in range(offsets[b], offsets[b + 1]):
-            token[at], parent[at], cut[at] = tokens[i], up, trunk_cut[firsts[b]]
-            up, at = at, at + 1
-        for i in range(lasts[b], min(lasts[b] + ONWARD, len(trunk))):
-            token[at], parent[at], cut[at] = trunk[i], up, trunk_cut[i]
-            up, at = at, at + 1
-        bounds[b + 1] = at
-    return token[:at], parent[:at], cut[:at], bounds
+    trunk_tokens, new_tokens, offsets = trunk.token.tolist(), replacements.tokens.tolist(), replacements.offsets
+    tokens = list(trunk_tokens)
+    places = list(range(len(trunk)))  # Each token takes the cut of the trunk's token at this place.
+    bounds = [len(tokens)]
+    for branch, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+        new = new_tokens[offsets[branch] : offsets[branch + 1]]
+        onward = range(last, min(last + ONWARD, len(trunk)))
+        tokens += [*new, *trunk_tokens[onward.start : onward.stop]]
+        places += [*[first] * len(new), *onward]
+        bounds.append(len(tokens))
+    parent = np.arange(-1, len(tokens) - 1, dtype=np.int32)
+    parent[bounds[:-1]] = firsts - 1
+    batch = Batch(trunk.context, np.array(tokens, np.int32), parent, trunk.cut[places], trunk.by_start)
+    return batch, Paths(np.arange(len(trunk), len(tokens)), np.array(bounds) - len(trunk))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rescorer.core.lazy_times import times_of
 from rescorer.core.records import Hypothesis, TimeSpan, Utterance, lie_outside
 from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.core.text.vocabulary import EOS, Lexicon
-from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.batch import Batch, Paths
 from rescorer.meeting.turn import END, START, Context, Turn
 
 
@@ -30,10 +30,7 @@ def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[TimeSpan]
     times = times_of(hypothesis)
     if not times:
         return None
-    ordered, last = len(times) == len(hypothesis.text.split()), -limits.MAX_SECONDS
-    for start, end in times:
-        ordered, last = ordered and last <= start <= end < limits.MAX_SECONDS, start
-    if not ordered:
+    if not _are_in_order(times, len(hypothesis.text.split())):
         log.warning(
             "utterance %s: word times are not one a word, finite and in order; ignoring them", quoted(utterance.id)
         )
@@ -42,6 +39,15 @@ def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[TimeSpan]
         log.warning("utterance %s: its words lie outside it; ignoring their times", quoted(utterance.id))
         return None
     return times
+
+
+def _are_in_order(times: list[TimeSpan], words: int) -> bool:
+    previous_start = -limits.MAX_SECONDS
+    for start, end in times:
+        if not previous_start <= start <= end < limits.MAX_SECONDS:
+            return False
+        previous_start = start
+    return len(times) == words
 
 
 class EncodedHypotheses:
@@ -54,7 +60,7 @@ class EncodedHypotheses:
     @cached_property
     def kept(self) -> np.ndarray:
         """Costs the square of the number of hypotheses."""
-        return _distinct(self.tokens, self.offsets)
+        return _distinct(self.tokens, self.offsets) if len(self.hypotheses) > 1 else np.zeros(1, np.int64)
 
     def kept_hypotheses(self) -> list[Hypothesis]:
         return [self.hypotheses[h] for h in self.kept]
@@ -71,14 +77,29 @@ class EncodedHypotheses:
         """Make a hypothesis the turn's words."""
         part = slice(self.offsets[index], self.offsets[index + 1])
         self.turn.text, self.turn.tokens = self.hypotheses[index].text, self.tokens[part].copy()
-        if timed:
-            self.turn.spans = self._spans(np.array([index]))[0][part].copy()
+        if not timed:
+            return
+        first, last = self.word_offsets[index : index + 2].tolist()
+        times, count = times_of(self.hypotheses[index]) or [], last - first
+        if not _are_in_order(times, count):
+            start, duration = self.turn.start, self.turn.end - self.turn.start
+            times = list(pairwise(start + duration * edge / max(count, 1) for edge in range(count + 1)))
+        spans = np.array(times, float).reshape(-1, 2)
+        self.turn.spans = spans if self.origin is None else spans[self.origin[part] - first]
 
-    def tree(self, context: Context, timed: bool, by_start: bool = False) -> tuple[Batch, np.ndarray]:
-        """The batch, and the index of the </s> of each kept hypothesis. Prefixes differ by time too if `timed`."""
+    def tree(self, context: Context, timed: bool, by_start: bool = False) -> tuple[Batch, Paths]:
+        """Give the kept hypotheses as a prefix tree, each with its </s>. If `timed`, prefixes differ by time too."""
         spans, own = self._spans(self.kept) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
-        token, parent, cut, leaves = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
-        return Batch(context, token, parent, cut, by_start), leaves
+        token, parent, cut, *paths = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
+        return Batch(context, token, parent, cut, by_start), Paths(*paths)
+
+    def chain(self, context: Context, timed: bool, by_start: bool = False) -> Batch:
+        """Give the only hypothesis as a batch. Without times, that needs no compiled code."""
+        if timed:
+            return self.tree(context, timed, by_start)[0]
+        token = np.append(self.tokens, np.int32(EOS))
+        parent = np.arange(-1, len(token) - 1, dtype=np.int32)
+        return Batch(context, token, parent, np.full(len(token), float(self.turn.start)), by_start)
 
     def token_places(self, index: int, words: np.ndarray) -> np.ndarray:
         """For places between a hypothesis's words, the same places between its tokens."""
@@ -155,8 +176,8 @@ def _tree(
     room = len(tokens) + len(kept)
     token, parent, cut = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
     child, sibling = np.full(room + 1, -1, np.int32), np.empty(room, np.int32)  # child[-1] is the root's
-    leaves = np.empty(len(kept), np.int64)
-    count = 0
+    paths, bounds = np.empty(room, np.int64), np.zeros(len(kept) + 1, np.int64)
+    count = steps = 0
     for k in range(len(kept)):
         first, last = offsets[kept[k]], offsets[kept[k] + 1]
         at, time = -1, start
@@ -173,6 +194,7 @@ def _tree(
                 found, count = count, count + 1
                 token[found], parent[found], cut[found], sibling[found] = value, at, time, child[at]
                 child[at] = found
-            at = found
-        leaves[k] = at
-    return token[:count], parent[:count], cut[:count], leaves
+            paths[steps] = at = found
+            steps += 1
+        bounds[k + 1] = steps
+    return token[:count], parent[:count], cut[:count], paths[:steps], bounds

@@ -19,4 +19,4 @@ class TranscriptHandler:
         turn.first_pass.adopt(0)
 
     def decide(self, context: Context) -> Batch:
-        return context.turn.first_pass.tree(context, True, self.by_start)[0]
+        return context.turn.first_pass.chain(context, True, self.by_start)

@@ -15,7 +15,7 @@ from rescorer.combination.style import Style
 from rescorer.combination.votes import Votes, slot_votes, summed
 from rescorer.core.records import TimeSpan
 from rescorer.lm.weights import Weights
-from rescorer.rescoring.candidates.combination_defaults import BLEND, DEFAULTS
+from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
     CandidateGenerator,
@@ -59,7 +59,7 @@ class _Alternative(NamedTuple):
 class Combination(CandidateGenerator):
     name, cause, by_recogniser = "combination", "heard by {}", True
     evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
-    defaults, neural_weights = DEFAULTS, BLEND
+    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._reliability, self._style, self._meeting_words = ReliabilityEstimator(), Style(), MeetingWords()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rescorer.adaptation.correction_rules import EDGE, PRIOR_COUNT, CorrectionRule, Phrase, occurrences, with_edges
 from rescorer.core.text.alignment import common_affixes
-from rescorer.lm.weights import NeuralWeights, Weights
+from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
@@ -32,9 +32,7 @@ class RuleFeatures(NamedTuple):
 class Corrections(CandidateGenerator):
     name, cause = "corrections", "corrected before"
     evidence = RuleFeatures._fields
-    # By hand: a habit holds once it would have helped clearly more often than not. Corrections then tune them.
-    defaults = Weights({"first": 2.4, "gain": 5.0, "unsure": 1.0, "mixture": 0.1}, mbr=0.0, calibration=[0.0, 1.0])
-    neural_weights = NeuralWeights(1.0, {"pretrained": 0.1, "pretrained omitting": -0.1})
+    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
     change_cost = 0.25
 
     def __init__(self, knowledge: PriorKnowledge) -> None:

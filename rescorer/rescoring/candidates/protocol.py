@@ -45,6 +45,14 @@ class Span(NamedTuple):
     candidates: list[Candidate]
 
 
+class Replacement(NamedTuple):
+    """The candidate that was chosen for a span, which may be the span's own words."""
+
+    span: Span
+    candidate: Candidate
+    confidences: list[float]  # There is one for each of the candidate's words.
+
+
 class PriorKnowledge(NamedTuple):
     """What is known before a meeting."""
 
@@ -61,6 +69,7 @@ class CandidateGenerator(ABC):
     neural_weights: ClassVar[NeuralWeights]  # with a pretrained model, until `tune` finds better
     cause: ClassVar[str] = "{}"  # for the report, around a proposal's source
     by_recogniser: ClassVar[bool] = False  # its weights depend on which other recognisers there are
+    rewards_terms: ClassVar[bool] = True  # Its candidates earn the bonus of the glossary terms in them.
     change_cost: ClassVar[float] = 0.0  # the errors that tuning counts for a change that mends nothing
     fixed: ClassVar[tuple[str, ...]] = ()  # evidence that keeps its default weight: guards, and the user's own wishes
 
@@ -75,5 +84,5 @@ class CandidateGenerator(ABC):
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         """Stretches in order, which do not overlap. Each is decided by itself."""
 
-    def conclude(self, current: CurrentHypothesis, chosen: Sequence[tuple[Span, Candidate]]) -> None:  # noqa: B027
+    def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:  # noqa: B027
         """After each `generate`: the draft as it is now, and each stretch's winner."""

@@ -11,6 +11,7 @@ from rescorer.biasing.english import RARE, RAREST
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
 from rescorer.biasing.words import describe_word
 from rescorer.core.text.sentences import ends_sentence
+from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
@@ -19,7 +20,6 @@ from rescorer.rescoring.candidates.protocol import (
     PriorKnowledge,
     Span,
 )
-from rescorer.rescoring.candidates.term_defaults import BLEND, SPELLINGS
 from rescorer.rescoring.candidates.term_features import phonetic_features, saturated
 
 MIN_LETTERS = 4  # letters
@@ -41,7 +41,8 @@ class Spellings(CandidateGenerator):
 
     name, cause = "spellings", "as spelled before"
     evidence = SpellingFeatures._fields
-    defaults, neural_weights = SPELLINGS, BLEND
+    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
+    rewards_terms = False  # Every candidate here is a term.
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._glossaries = knowledge.glossaries

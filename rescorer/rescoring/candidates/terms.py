@@ -17,15 +17,16 @@ from rescorer.biasing.words import WordInfo, describe_words, has_case
 from rescorer.core.text.alignment import common_affixes
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.tokenise import is_name
+from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
     CandidateGenerator,
     CurrentHypothesis,
     PriorKnowledge,
+    Replacement,
     Span,
 )
-from rescorer.rescoring.candidates.term_defaults import BLEND, DEFAULTS
 from rescorer.rescoring.candidates.term_features import (
     PhoneticFeatures,
     RecognitionFeatures,
@@ -94,7 +95,8 @@ class _Substitution(NamedTuple):
 class Terms(CandidateGenerator):
     name, cause = "terms", "sounds like a term ({})"
     evidence = (*PhoneticFeatures._fields, *RecognitionFeatures._fields, *TermFeatures._fields)
-    defaults, neural_weights = DEFAULTS, BLEND
+    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
+    rewards_terms = False  # Every candidate here is a term.
     change_cost = 0.5
     fixed = ("listed_spelling", "corrected_to", "ordinary", "short_list")
 
@@ -122,14 +124,14 @@ class Terms(CandidateGenerator):
                 found += filter(None, [self._candidate_for(current, heard, settled, search, match)])
         return group_into_spans(current, found, len(self.evidence))
 
-    def conclude(self, current: CurrentHypothesis, chosen: Sequence[tuple[Span, Candidate]]) -> None:
+    def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:
         if not self._searches:
             return
         heard = describe_words(current.words, self._cased)
         self._counts.update(word.normalised for word in heard)
         for search in self._searches:
             search.note(heard)
-        for span, winner in chosen:
+        for span, winner, _ in chosen:
             if winner is not span.candidates[0]:
                 written, _, term = winner.sparse_features[0].partition(FOR)
                 self._put[written, term] += 1
@@ -178,7 +180,7 @@ class Terms(CandidateGenerator):
             return None
         support = self._support(current, search, substitution)._replace(listed_spelling=listed)
         evidence = (*close, *recognition_features(substitution.old, current.confidences[own]), *support)
-        score = float(np.dot(evidence, DEFAULTS.vector(self.evidence))) - DEFAULTS.dense["first"]
+        score = float(np.dot(evidence, self.defaults.vector(self.evidence))) - self.defaults.dense["first"]
         stem, ending = split_possessive(substitution.new[-1])
         words = [*substitution.new[:-1], stem + (split_possessive(current.words[own][-1])[1] or ending)]
         if score < PRUNING_THRESHOLD or normalised_words(words) == normalised_words(current.words[own]):

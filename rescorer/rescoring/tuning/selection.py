@@ -1,6 +1,5 @@
 """Finding the components that a tuned decision can do without, so that it need not run them."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,40 +9,44 @@ from rescorer.core.progress import track
 from rescorer.lm.gate import Selection
 from rescorer.lm.mixing import mix
 from rescorer.lm.model import Model
-from rescorer.rescoring.contests import along_paths
 from rescorer.rescoring.pipeline import Decision
-from rescorer.rescoring.tuning.decoder_lists import RECIPE, DecoderLists
-from rescorer.rescoring.tuning.fitting import Validation
-from rescorer.rescoring.tuning.lists import Lists
+from rescorer.rescoring.tuning.examples import Examples
+from rescorer.rescoring.tuning.stage_tuner import StageTuner
+from rescorer.rescoring.tuning.weight_search import LIST_RECIPE, dense_fitter, fold_starts
 
 MAX_TOKENS = 400_000  # each takes most of a kilobyte; later lists have no part in the selection
 MIN_LISTS = 500  # fewer cannot show that a component earns nothing
 
 
-class Selector:
+class ComponentSelector:
     """Keeps what each token was mixed from, to mix it again without a component."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._lists, self._size = model, DecoderLists(), 0
+        self.lists = StageTuner()
+        self._model, self._size = model, 0
         self._tokens: list[tuple[np.ndarray, ...]] = []  # by list: probabilities, signals and previous words
-        self._paths: list[sparse.coo_matrix] = []  # by list: hypotheses by tokens
+        self._paths: list[sparse.csr_matrix] = []  # by list: hypotheses by tokens
         self._signal_counts: list[int] = []
 
     def add(self, decision: Decision, reference: list[str]) -> None:
-        batch, leaves, parts = decision.scored.batch, decision.scored.leaves, decision.scored.prediction.mixed_from
-        if parts is None or len(leaves) < 2 or self._size > MAX_TOKENS or self._model.embedded:
+        self.lists.add(decision, reference)
+        if decision.nbest is None or self._size > MAX_TOKENS or self._model.embedded:
             return
-        self._lists.add(decision, reference)
-        tokens, owners = along_paths(batch.parent, batch.position, leaves)
-        self._paths.append(sparse.coo_matrix((np.ones(len(tokens)), (owners, tokens)), (len(leaves), len(batch))))
-        self._tokens.append((*parts, batch.previous_word))
+        stage = decision.nbest.stage
+        batch, paths, prediction = stage.batch, stage.paths, stage.prediction
+        if prediction is None or prediction.mixed_from is None or len(paths) < 2:
+            return
+        shape = len(paths), len(batch)
+        self._paths.append(sparse.csr_matrix((np.ones(len(paths.tokens)), paths.tokens, paths.bounds), shape))
+        self._tokens.append((*prediction.mixed_from, batch.previous_word))
         self._size += len(batch)
         self._signal_counts = decision.word_model.ensemble.signal_counts
 
     def selection(self) -> Selection | None:
         """Each component in turn is left out, and stays out unless held-out errors rise. None keeps them all."""
-        if len(self._paths) < MIN_LISTS or (lists := self._lists.lists) is None:
+        if len(self._paths) < MIN_LISTS:
             return None
+        lists = self.lists.first_examples(len(self._paths))
         tokens = tuple(map(np.concatenate, zip(*self._tokens, strict=True)))
         paths = sparse.block_diag(self._paths, "csr")
         best, chosen, names = _held_out_errors(lists), None, [component.name for component in self._model.components]
@@ -71,14 +74,13 @@ class Selector:
         return selection, dict(zip(narrow.features, features.T, strict=False))
 
 
-def _with_columns(lists: Lists, replaced: list[str], columns: dict[str, np.ndarray]) -> Lists:
-    changed = copy.copy(lists)
-    changed.dense = lists.dense * ~np.isin(lists.names, replaced)
+def _with_columns(lists: Examples, replaced: list[str], columns: dict[str, np.ndarray]) -> Examples:
+    dense = lists.dense * ~np.isin(lists.names, replaced)
     for name, column in columns.items():
-        changed.dense[:, lists.names.index(name)] = column - np.repeat(column[lists.firsts], lists.sizes)
-    return changed
+        dense[:, lists.names.index(name)] = column - np.repeat(column[lists.firsts], lists.sizes)
+    return replace(lists, dense=dense)
 
 
-def _held_out_errors(lists: Lists) -> float:
-    validation = Validation(lists, RECIPE)
-    return validation.held_out(validation.free, None)[0]
+def _held_out_errors(lists: Examples) -> float:
+    fitter = dense_fitter(lists, LIST_RECIPE)
+    return fitter.cross_validate(fold_starts(fitter)).expected_errors

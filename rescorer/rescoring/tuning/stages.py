@@ -1,62 +1,71 @@
-"""Tuning the decision stage by stage: the decoder's list, and then each proposer."""
+"""Tuning a model stage by stage: the N-best list first, and then each candidate generator."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from rescorer.core.errors import log
 from rescorer.lm.model import Model
-from rescorer.lm.weights import LIST_STAGE, PRETRAINED_FEATURES, PRETRAINED_TOKENS, PretrainedTuning, Weights
+from rescorer.lm.weights import PRETRAINED_FEATURES, PRETRAINED_TOKENS, PretrainedTuning, Weights
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.setup import Setup
-from rescorer.rescoring.tuning.decoder_lists import DecoderLists
-from rescorer.rescoring.tuning.fitting import rough_weights
-from rescorer.rescoring.tuning.selection import Selector
-from rescorer.rescoring.tuning.stretch_lists import StretchLists
+from rescorer.rescoring.tuning.selection import ComponentSelector
+from rescorer.rescoring.tuning.stage_tuner import StageTuner
+from rescorer.rescoring.tuning.weight_search import rough_weights
 
-Replay = Callable[[Setup], Iterator[tuple[Decision, list[str]]]]  # gives each decision with its reference words
-TuningReports = dict[str, dict[str, Any]]  # how each stage did on held-out folds
+Replay = Callable[[Setup], Iterator[tuple[Decision, list[str]]]]  # It gives each decision with its reference words.
+TuningReports = dict[str, dict[str, Any]]  # They say how each stage did on held-out folds.
 
 
-def plain_stages(setup: Setup, decided: Replay, lexical: bool) -> tuple[Model, TuningReports]:
-    """Without a pretrained model."""
+class Collector(Protocol):
+    def add(self, decision: Decision, reference: list[str]) -> None: ...
+
+
+def collect(decisions: Iterable[tuple[Decision, list[str]]], *collectors: Collector) -> None:
+    for decision, reference in decisions:
+        for collector in collectors:
+            collector.add(decision, reference)
+
+
+def tune_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Model, TuningReports]:
+    """Tune every stage without a neural LM."""
     model, reports = setup.model, {}
     lists_alone = replace(setup, generators=())
-    first_look, selector = DecoderLists(), Selector(model)
-    for decision, reference in decided(lists_alone):
-        first_look.add(decision, reference)
-        selector.add(decision, reference)
-    if (lists := first_look.lists) is not None:
+    collect(replay(lists_alone), selector := ComponentSelector(model))
+    if selector.lists.examples is not None:
+        # Contexts and a lattice's candidates depend on earlier decisions, so the lists are replayed with rough weights.
         model = replace(model, selection=selector.selection())
-        # Contexts, and a lattice's candidates, depend on the decisions; so decide once roughly, and look again.
-        rough = replace(lists_alone, model=replace(model, weights=rough_weights(lists)))
-        weights, reports["tuning"] = DecoderLists(decided(rough)).tuned(lexical)
+        rough = replace(model, weights=rough_weights(selector.lists.examples))
+        collect(replay(replace(lists_alone, model=rough)), tuner := StageTuner())
+        weights, reports["tuning"] = tuner.tuned(lexical)
         model = replace(model, weights=weights)
-    for place, generator in enumerate(setup.generators, 1):  # each works on what those before it have decided
-        spans = StretchLists(decided(replace(setup, model=model, generators=setup.generators[:place])), generator)
-        if spans.lists is not None:
-            weights, reports[f"{generator.name} tuning"] = spans.tuned(lexical)
+    for count, generator in enumerate(setup.generators, 1):  # Each works on what those before it have decided.
+        collect(
+            replay(replace(setup, model=model, generators=setup.generators[:count])), tuner := StageTuner(generator)
+        )
+        if tuner.examples is not None:
+            weights, reports[f"{generator.name} tuning"] = tuner.tuned(lexical)
             model = replace(model, span_weights={**model.span_weights, generator.name: weights})
     return model, reports
 
 
-def advised_stages(setup: Setup, decided: Replay, lexical: bool) -> tuple[PretrainedTuning, TuningReports]:
-    """With one, for a model that is tuned without it. One replay serves all stages, so it reads each candidate once."""
+def tune_neural_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[PretrainedTuning, TuningReports]:
+    """Tune the neural LM's weights, starting from a model that was tuned without that LM.
+
+    One replay serves all stages, so the LM reads each candidate once.
+    """
     assert setup.pretrained is not None
-    stages: dict[str, DecoderLists | StretchLists] = {LIST_STAGE: DecoderLists(advised=True)}
-    stages |= {generator.name: StretchLists((), generator, advised=True) for generator in setup.generators}
-    for decision, reference in decided(setup):
-        for collected in stages.values():
-            collected.add(decision, reference)
+    tuners = [StageTuner(generator, neural=True) for generator in (None, *setup.generators)]
+    collect(replay(setup), *tuners)
     by_stage: dict[str, Weights | None] = {}
     reports = {}
-    for stage, collected in stages.items():
-        if collected.lists is not None:
-            weights, report = collected.tuned(lexical)
-            heeded = any(weights.dense.get(name) for name in PRETRAINED_FEATURES if name != PRETRAINED_TOKENS)
-            by_stage[stage] = weights if heeded else None
-            if by_stage[stage]:
-                reports[f"pretrained {stage} tuning"] = report
-            else:
-                log.warning("the pretrained model earns nothing in the stage %r, which will go without it", stage)
+    for tuner in tuners:
+        if tuner.examples is None:
+            continue
+        weights, report = tuner.tuned(lexical)
+        if any(weights.dense.get(name) for name in PRETRAINED_FEATURES if name != PRETRAINED_TOKENS):
+            by_stage[tuner.name], reports[f"pretrained {tuner.name} tuning"] = weights, report
+        else:
+            by_stage[tuner.name] = None
+            log.warning("the pretrained model earns nothing in the stage %r, which will go without it", tuner.name)
     return PretrainedTuning(setup.pretrained.path.name, setup.pretrained.identity, by_stage), reports

@@ -1,143 +1,100 @@
-"""Learning from corrections: the errors of stored candidates, and what to add to the weights to make fewer."""
+"""Learning from corrections: counting the errors of stored candidates, and fitting what to add to the weights."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
-from rescorer.adaptation.stored_candidates import (
-    FEATURE,
-    StoredCandidates,
-    StoredCandidateSet,
-    StoredStage,
-    StoredUtterance,
-)
-from rescorer.core.text.alignment import aligned_positions
-from rescorer.core.text.normalise import normalised_words
-from rescorer.lm.weights import LIST_STAGE, Update
+from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandidateSet, StoredStage, StoredUtterance
+from rescorer.lm.weights import Update
 from rescorer.rescoring.candidates import REGISTRY, generator_class
-from rescorer.rescoring.tuning.fitting import NEGLIGIBLE_WEIGHT
-from rescorer.rescoring.tuning.lists import FOLDS, DevList, Lists
-from rescorer.rescoring.tuning.objective import Problem, Recipe
-from rescorer.rescoring.tuning.stretch_lists import in_context, stretch_errors
+from rescorer.rescoring.differences import SparseCounts
+from rescorer.rescoring.tuning.examples import Example, Examples
+from rescorer.rescoring.tuning.fitter import NEGLIGIBLE_WEIGHT, Fitter, is_clearly_better
+from rescorer.rescoring.tuning.word_errors import AlignedReference
 
-# Each draws the weights towards those in force, the second more firmly.
-RECIPES = Recipe((1.0,), dense_penalty=5.0, headroom=2.0), Recipe((3.0,), dense_penalty=30.0, headroom=2.0)
-TEMPERATURE = 0.5  # of the weights in force, against those that minimise expected errors
+# Each pair of a dense and a sparse penalty draws the weights towards those in force, the second more firmly.
+PENALTIES = ((5.0, 1.0), (30.0, 3.0))
+HEADROOM = 2.0
+TEMPERATURE = 0.5  # The weights in force are taken to be this share of those that minimise expected errors.
 MIN_CHOICES = 20
-_NONE = np.zeros(0, np.int64)
 
 
 class UpdateOutcome(NamedTuple):
-    """Of one stage in one set-up."""
+    """What corrections taught about one stage in one set-up."""
 
     stage: str
     choices: int
-    errors: float  # with the weights in force
-    held_out_errors: float  # with the update
-    update: Update | None  # if it is kept
+    errors: float  # The weights in force make this many.
+    held_out_errors: float  # The updated weights make this many.
+    update: Update | None  # It is None if the update was not accepted.
 
 
-def mark(utterance: StoredUtterance, reference: list[str]) -> None:
-    """Count each candidate's errors."""
+def count_errors(utterance: StoredUtterance, reference: list[str]) -> None:
+    """Store each candidate's errors with it."""
     for stage in utterance.stages:
-        for candidate_set, errors in zip(stage.candidate_sets, _errors(stage, reference), strict=True):
-            candidate_set.errors = errors
+        aligned = AlignedReference(stage.name, stage.context.split(), reference)
+        for own in stage.candidate_sets:
+            own.errors = aligned.around(own.first, own.last).errors([text.split() for text in own.texts])
 
 
-def _errors(stage: StoredStage, reference: list[str]) -> Iterator[list[float]]:
-    if stage.name == LIST_STAGE:
-        yield [Levenshtein.distance(text.split(), reference) for text in stage.candidate_sets[0].texts]
-        return
-    keys, said = stage.current.split(), normalised_words(reference)
-    places, change_cost = (
-        aligned_positions(keys, said),
-        generator_class(stage.name).change_cost if stage.name in REGISTRY else 0.0,
-    )
-    for candidate_set in stage.candidate_sets:
-        texts = [text.split() for text in candidate_set.texts]
-        texts, part, _ = in_context(keys, candidate_set.first, candidate_set.last, texts, said, places)
-        yield stretch_errors(texts, part, change_cost)
-
-
-def _marked(kept: StoredCandidates) -> Iterator[tuple[StoredStage, StoredCandidateSet]]:
-    for stage in (stage for utterance in kept.utterances for stage in utterance.stages):
-        yield from ((stage, candidate_set) for candidate_set in stage.candidate_sets if candidate_set.errors)
+def _corrected_sets(stored: StoredCandidates) -> Iterator[tuple[StoredStage, StoredCandidateSet]]:
+    for utterance in stored.utterances:
+        for stage in utterance.stages:
+            yield from ((stage, own) for own in stage.candidate_sets if own.errors)
 
 
 def reliabilities(meetings: Sequence[StoredCandidates]) -> dict[str, float]:
-    """Where the recognisers differ: how often each has the best words. The main one's name is empty."""
+    """Give how often each recogniser has the best words where they differ. The main one's name is empty."""
     right: Counter[str] = Counter()
-    candidate_sets = [candidate_set for kept in meetings for _, candidate_set in _marked(kept) if candidate_set.sources]
-    for candidate_set in candidate_sets:
-        errors = candidate_set.errors or []
+    sets = [own for stored in meetings for _, own in _corrected_sets(stored) if own.sources]
+    for own in sets:
+        errors = own.errors or []
         best = [row for row, count in enumerate(errors) if count == min(errors)]
-        right.update({name for row in best for name in candidate_set.sources[row].split(", ") if name})
+        right.update({name for row in best for name in own.sources[row].split(", ") if name})
         right[""] += 0 in best
-    return {name: count / len(candidate_sets) for name, count in right.items()}
+    return {name: count / len(sets) for name, count in right.items()}
 
 
 def outcomes(meetings: Mapping[str, StoredCandidates], setup_keys: set[str]) -> dict[str, UpdateOutcome]:
-    """For these bases, from all the meetings' marked candidates."""
-    by_setup: dict[str, list[tuple[str, StoredCandidateSet]]] = defaultdict(list)
-    stages = {}
-    for meeting, kept in meetings.items():
-        for stage, candidate_set in _marked(kept):
+    """Fit an update for each of these set-ups, on the corrected candidates of all the meetings."""
+    by_setup: dict[tuple[str, str], list[tuple[str, StoredCandidateSet]]] = defaultdict(list)
+    for meeting, stored in meetings.items():
+        for stage, own in _corrected_sets(stored):
             if stage.setup_key in setup_keys:
-                by_setup[stage.setup_key].append((meeting, candidate_set))
-                stages[stage.setup_key] = stage.name
+                by_setup[stage.setup_key, stage.name].append((meeting, own))
     found = {}
-    for setup_key, candidate_sets in by_setup.items():
-        if len(candidate_sets) >= MIN_CHOICES:
-            lists = _lists(
-                candidate_sets, {meeting: kept.names.get(setup_key, ()) for meeting, kept in meetings.items()}
-            )
-            found[setup_key] = _outcome(
-                stages[setup_key], lists, np.concatenate([candidate_set.totals for _, candidate_set in candidate_sets])
-            )
+    for (key, stage_name), sets in by_setup.items():
+        if len(sets) >= MIN_CHOICES:
+            examples = _examples(sets, {meeting: stored.names.get(key, ()) for meeting, stored in meetings.items()})
+            found[key] = _outcome(stage_name, examples, np.concatenate([own.totals for _, own in sets]))
     return found
 
 
-def _lists(candidate_sets: list[tuple[str, StoredCandidateSet]], own_names: dict[str, tuple[str, ...]]) -> Lists:
-    """A meeting that lacked a feature, as the first lacks the glossary's, gets zeros for it."""
-    names = list(dict.fromkeys(name for own in own_names.values() for name in own))
-    columns = {meeting: [names.index(name) for name in own] for meeting, own in own_names.items()}
-    entries = []
-    for meeting, candidate_set in candidate_sets:
-        features = np.zeros((len(candidate_set.totals), len(names)))
-        features[:, columns[meeting]] = np.frombuffer(candidate_set.features, FEATURE).reshape(len(features), -1)
-        entries.append(
-            DevList(meeting, features, candidate_set.errors or (), candidate_set.differences(), _NONE, _NONE, _NONE)
-        )
-    return Lists(entries, names)
+def _examples(sets: list[tuple[str, StoredCandidateSet]], names_by_meeting: dict[str, tuple[str, ...]]) -> Examples:
+    """A meeting that lacked a feature, as the first one lacks the glossary's, gets zeros for it."""
+    names = list(dict.fromkeys(name for own in names_by_meeting.values() for name in own))
+    columns = {meeting: [names.index(name) for name in own] for meeting, own in names_by_meeting.items()}
+    examples = []
+    for meeting, own in sets:
+        features = np.zeros((len(own.totals), len(names)))
+        features[:, columns[meeting]] = own.dense_features()
+        examples.append(Example(meeting, features, own.errors or (), SparseCounts(*own.sparse_features())))
+    return Examples.of(examples, names)
 
 
-def _outcome(stage: str, lists: Lists, totals: np.ndarray) -> UpdateOutcome:
-    fixed = generator_class(stage).fixed if stage in REGISTRY else ()
-    free, start = ~np.isin(lists.names, fixed), np.zeros(len(lists.names))
-
-    def fitted(chosen: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-        dense, values = Problem(lists, chosen, recipe, totals / TEMPERATURE).fit(start, free, *recipe.sparse_penalties)
-        return TEMPERATURE * dense, TEMPERATURE * values
-
-    def held_out(recipe: Recipe) -> float:
-        updated = totals.copy()
-        for fold in range(FOLDS):
-            dense, values = fitted(lists.folds != fold, recipe)
-            updated += (lists.dense @ dense + lists.sparse @ values) * np.repeat(lists.folds == fold, lists.sizes)
-        return _errors_of_best(lists, updated)
-
-    before, (after, recipe) = _errors_of_best(lists, totals), min((held_out(recipe), recipe) for recipe in RECIPES)
-    if after >= before:
-        return UpdateOutcome(stage, len(lists.sizes), before, after, None)
-    dense, values = fitted(lists.folds >= 0, recipe)
-    named = {name: float(weight) for name, weight in zip(lists.names, dense, strict=True) if weight}
-    kept = np.abs(values) > NEGLIGIBLE_WEIGHT
-    return UpdateOutcome(stage, len(lists.sizes), before, after, Update(named, lists.keys[kept], values[kept]))
-
-
-def _errors_of_best(lists: Lists, totals: np.ndarray) -> float:
-    return float(sum(lists.errors[first + totals[first:last].argmax()] for first, last in pairwise(lists.bounds)))
+def _outcome(stage: str, examples: Examples, totals: np.ndarray) -> UpdateOutcome:
+    free = ~np.isin(examples.names, generator_class(stage).fixed if stage in REGISTRY else ())
+    fitters = [Fitter(examples, free, *penalties, HEADROOM, totals / TEMPERATURE) for penalties in PENALTIES]
+    trials = [(fitter, fitter.cross_validate()) for fitter in fitters]
+    fitter, held_out = min(trials, key=lambda trial: trial[1].expected_errors)
+    present_rows, held_out_rows = examples.best_rows(totals), examples.best_rows(held_out.totals)
+    update = None
+    if is_clearly_better(examples, held_out_rows, present_rows):
+        dense, sparse = (TEMPERATURE * weights for weights in fitter.fit())
+        named = {name: float(weight) for name, weight in zip(examples.names, dense, strict=True) if weight}
+        kept = np.abs(sparse) > NEGLIGIBLE_WEIGHT
+        update = Update(named, examples.keys[kept], sparse[kept])
+    before, after = (float(examples.errors[rows].sum()) for rows in (present_rows, held_out_rows))
+    return UpdateOutcome(stage, len(examples.sizes), before, after, update)

@@ -1,0 +1,75 @@
+"""How the candidates of a set differ in their words and sparse features, which is what weights are fitted on."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.core.compiled import compiled
+from rescorer.core.text.normalise import normalised_tokens, normalised_words
+from rescorer.core.text.tokenise import tokens
+from rescorer.rescoring.candidate_set import Stage
+from rescorer.rescoring.features import generated_keys, lexical_keys
+
+
+class SparseCounts(NamedTuple):
+    """A sparse matrix of each candidate's feature counts, less those of the first candidate."""
+
+    rows: np.ndarray
+    keys: np.ndarray
+    counts: np.ndarray
+
+
+class Differences(NamedTuple):
+    """Some candidates of one set, which replace `context[first:last]`. An N-best list has an empty context."""
+
+    rows: np.ndarray  # These are the candidates' rows in their stage.
+    texts: list[list[str]]  # Each candidate is given as the tokens that its errors are counted on.
+    sparse: SparseCounts
+    context: list[str]
+    first: int
+    last: int
+
+
+def differences_in(stage: Stage, max_candidates: int | None = None) -> Iterator[Differences]:
+    """Describe each set that offers a choice. If the neural LM took part, only the candidates that it read count."""
+    context = normalised_tokens(stage.current.words) if stage.current else []
+    context_words, starts = [token.normalised for token in context], [token.first for token in context]
+    token_keys = None
+    candidates = stage.candidates
+    for own in stage.sets:
+        rows = np.array(own.rows)
+        if stage.neural_scored is not None:
+            rows = rows[stage.neural_scored[rows]]
+        if max_candidates and own.span is None and len(rows) > max_candidates:
+            likeliest = rows[np.argsort(-stage.totals[rows], kind="stable")]
+            rows = np.union1d([0], likeliest[: max_candidates - 1])
+        if len(rows) < 2:
+            continue
+        token_keys = lexical_keys(stage.batch) if token_keys is None else token_keys
+        by_row = [token_keys[stage.paths[row]].ravel() for row in rows]
+        keys, owners = np.concatenate(by_row), np.repeat(np.arange(len(rows)), list(map(len, by_row)))
+        if own.span:
+            more_keys, more_owners = generated_keys([candidates[row] for row in rows])
+            keys, owners = np.append(keys, more_keys), np.append(owners, more_owners)
+            texts = [normalised_words(candidates[row].words) for row in rows]
+            first, last = np.searchsorted(starts, [own.span.first, own.span.last]).tolist()
+        else:
+            texts = [tokens(stage.encoded.hypotheses[index].text) for index in stage.encoded.kept[rows]]
+            first = last = 0
+        sparse = SparseCounts(*_count_differences(keys, owners, len(rows)))
+        yield Differences(rows, texts, sparse, context_words, first, last)
+
+
+@compiled
+def _count_differences(keys: np.ndarray, owners: np.ndarray, candidates: int) -> tuple:
+    """Give the fields of `SparseCounts`, where candidate owners[i] has the feature keys[i]."""
+    distinct = np.unique(keys)
+    columns = np.searchsorted(distinct, keys)
+    counts = np.zeros((candidates, len(distinct)), np.int16)
+    for i in range(len(keys)):
+        counts[owners[i], columns[i]] += 1
+    counts -= counts[0].copy()
+    rows, columns = np.nonzero(counts)
+    amounts = np.array([counts[rows[i], columns[i]] for i in range(len(rows))], np.float64)
+    return rows.astype(np.int32), distinct[columns], amounts

@@ -1,0 +1,50 @@
+"""Counting the word errors of the candidates for a span, with the words around it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.core.text.alignment import aligned_positions
+from rescorer.core.text.normalise import normalised_words
+from rescorer.lm.weights import LIST_STAGE
+from rescorer.rescoring.candidates import REGISTRY, generator_class
+
+CONTEXT_TOKENS = 25  # Errors are counted within this many tokens on each side of a span.
+
+
+class Excerpt(NamedTuple):
+    """The tokens around a span, and the reference for all of that."""
+
+    before: list[str]
+    after: list[str]
+    reference: list[str]
+    change_cost: float  # A change that saves no error counts as this many more.
+
+    def errors(self, texts: list[list[str]]) -> list[float]:
+        first, *others = (Levenshtein.distance([*self.before, *text, *self.after], self.reference) for text in texts)
+        return [first, *(count + self.change_cost * (count >= first) for count in others)]
+
+    def right_tokens(self, text: list[str]) -> np.ndarray:
+        """Mark the tokens of one candidate that match the reference."""
+        whole = [*self.before, *text, *self.after]
+        right = np.zeros(len(whole))
+        for block in Levenshtein.opcodes(whole, self.reference).as_matching_blocks():
+            right[block.a : block.a + block.size] = 1
+        return right[len(self.before) : len(self.before) + len(text)]
+
+
+class AlignedReference:
+    """An utterance's reference, aligned to the context of one stage. The context of an N-best list is empty."""
+
+    def __init__(self, stage: str, context: list[str], reference: list[str]) -> None:
+        self._context = context
+        self._reference = reference if stage == LIST_STAGE else normalised_words(reference)
+        self._positions = aligned_positions(context, self._reference)
+        self._change_cost = generator_class(stage).change_cost if stage in REGISTRY else 0.0
+
+    def around(self, first: int, last: int) -> Excerpt:
+        context = self._context
+        start, end = max(first - CONTEXT_TOKENS, 0), min(last + CONTEXT_TOKENS, len(context))
+        reference = self._reference[self._positions[start] if context else 0 : self._positions[end]]
+        return Excerpt(context[start:first], context[last:end], reference, self._change_cost)
