@@ -1,4 +1,4 @@
-"""Learning between meetings. This has a split of its own, and shares no weights with the other sections."""
+"""Measure learning between meetings. This has a split of its own, and shares no weights with the other sections."""
 
 import tempfile
 from pathlib import Path
@@ -30,7 +30,7 @@ def _base(bench: Bench, components: str | None) -> Path:
 
 
 def _tuned(bench: Bench, components: str | None, lexical: bool, memory: str | None) -> Model:
-    """`memory` is the kind of text that the memory holds during tuning."""
+    """Tune a model. `memory` is the kind of text that the memory holds during tuning."""
 
     def make() -> Model:
         with tempfile.TemporaryDirectory() as folder:
@@ -45,7 +45,7 @@ def _tuned(bench: Bench, components: str | None, lexical: bool, memory: str | No
 
 
 def _run(bench: Bench, model: Model, memory: Memory | None, corrected: bool = False) -> tuple[list[Utterance], float]:
-    """The scored meetings' results, and their perplexity. A meeting is corrected only after it is rescored."""
+    """Return the scored meetings' results and their perplexity. A meeting is corrected only after it is rescored."""
     results = []
     for name in SERIES if memory else SCORED:
         found = rescorer.rescore(_records(bench, "nbest", (name,)), model, memory=memory)
@@ -75,7 +75,7 @@ def series(bench: Bench) -> None:
 
 
 def paper_tables(bench: Bench) -> None:
-    """With the n-gram alone and no word weights, as in the paper."""
+    """Reproduce the paper's tables, with the n-gram alone and no word weights."""
     truth, kinds = _records(bench, "ref", SCORED), ("automatic", "corrected")
     table("Scopes and updates: perplexity / WER", "Memory", *kinds)
     for name, choices in {
@@ -90,7 +90,7 @@ def paper_tables(bench: Bench) -> None:
             model = _tuned(bench, "ngram", False, kind)
             with (
                 tempfile.TemporaryDirectory() as folder
-            ):  # a meeting of another series comes first, so that scopes differ
+            ):  # A meeting of another series comes first, so that the scopes differ.
                 memory = Memory(folder, **choices)
                 rescorer.rescore(_records(bench, "nbest", ("Bed010",)), model, memory=memory)
                 if kind == "corrected":
@@ -127,7 +127,7 @@ def _weights_table(bench: Bench) -> None:
 
 
 def _ami_table(bench: Bench) -> None:
-    """AMI has no recogniser output here, so the memory holds the transcripts of each series' earlier meetings."""
+    """Measure AMI, which has no recogniser output here, with a memory of each series' earlier transcripts."""
     table("Perplexity over the series of ami/dev", "Base model", "Meeting", "No memory", "Memory of the earlier ones")
     names = sorted({path.name[:6] for path in (bench.data / "ami/dev").glob("??????a.*")})
     for components in ("ngram", None):
@@ -149,7 +149,7 @@ def _ami_table(bench: Bench) -> None:
 
 
 def uncorrected(bench: Bench, part: str = "test") -> None:
-    """Each set's meetings in turn, with nothing but their own output to learn from."""
+    """Rescore each set's meetings in turn, with nothing but their own output to learn from."""
     table("An uncorrected memory: WER, %", "Set", "Model", "No memory", "With one")
     for task in TRAINING:
         lists, truth = (bench.data / task / part / name for name in ("nbest", "ref"))

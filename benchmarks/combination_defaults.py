@@ -1,4 +1,4 @@
-"""Fitting the default weights with which several recognisers are combined into a verbatim transcript."""
+"""Fit the default weights with which several recognisers are combined into a verbatim transcript."""
 
 import random
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""What the fits of the default weights share: their conditions, the check on held-out sets, and the file."""
+"""Provide what the fits of the default weights share: their conditions, the check on held-out sets, and the file."""
 
 import json
 import subprocess
@@ -37,7 +37,7 @@ DIGITS = 2
 
 @dataclass
 class Condition:
-    """One kind of input on one dev set."""
+    """Holds one kind of input on one dev set."""
 
     set: str
     name: str

@@ -1,4 +1,4 @@
-"""The peer: the plain script that a KenLM user writes. Usage: kenlm_rescore.py MODEL FOLDER OUT"""
+"""Rescore with the plain script that a KenLM user would write, as a peer. Usage: kenlm_rescore.py MODEL FOLDER OUT"""
 
 import gzip
 import json

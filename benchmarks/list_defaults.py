@@ -1,4 +1,4 @@
-"""Fitting the default weights for N-best lists on both dev sets, with no model and with models of every fit."""
+"""Fit the default weights for N-best lists on both dev sets, with no model and with models of every quality."""
 
 from collections.abc import Sequence
 from pathlib import Path

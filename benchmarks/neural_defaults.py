@@ -1,4 +1,4 @@
-"""Fitting how the default weights change beside a neural LM, and checking that by leaving each set out."""
+"""Fit how the default weights change beside a neural LM, and check that by leaving each set out."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ LINE_UPS = {
 
 @dataclass
 class CachedFeature:
-    """One of the neural LM's features as a scorer, so that the LM reads each list once for all conditions."""
+    """Serves one of the neural LM's features as a scorer, so that the LM reads each list once for all conditions."""
 
     name: str
     scores: dict[tuple[str, str], Sequence[float]]  # The key is an utterance's id and a hypothesis.

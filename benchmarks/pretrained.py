@@ -1,4 +1,4 @@
-"""Word error rates with a pretrained model. Results are kept in the work folder, as each takes minutes."""
+"""Measure word error rates with a pretrained model. Results are kept in the work folder, as each takes minutes."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -50,7 +50,7 @@ def _without_turns() -> AbstractContextManager:
 
 
 def _own_turns() -> AbstractContextManager:
-    """Each speaker gets a consultant of their own, which hears nobody else."""
+    """Give each speaker a neural context of their own, which holds nobody else's words."""
     make, whole, conclude = NeuralContext.__init__, NeuralContext.whole, NeuralContext.conclude
 
     def of_speaker(self: NeuralContext, speaker: int) -> NeuralContext:
@@ -76,7 +76,7 @@ def _own_turns() -> AbstractContextManager:
 
 
 def contexts(bench: Bench) -> None:
-    """With the default weights, which were fitted with the whole context."""
+    """Compare contexts with the default weights, which were fitted with the whole context."""
     lists, references = bench.data / "swbd/test/nbest", bench.data / "swbd/test/ref"
     live = rescored(bench, "swbd no model, no tuning", lists)
     table("What it reads: swbd, no model, no tuning", "Context", "WER, %", "Against the conversation so far")

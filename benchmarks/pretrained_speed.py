@@ -1,4 +1,4 @@
-"""The pretrained model's time and memory, beside a plain Transformers script and live."""
+"""Measure the pretrained model's time and memory, beside a plain Transformers script and live."""
 
 import random
 import time
@@ -15,14 +15,14 @@ from rescorer.lm.neural.prefix_cache import MAX_TOKENS
 from rescorer.lm.neural.prompt import Prompt, SpokenTurn
 from speed import OURS, measure, resident_megabytes
 
-SAMPLE = 40  # hypotheses that the peer is timed on
-PAUSE = 1.0  # seconds between calls that are joined into one meeting
+SAMPLE = 40  # The peer is timed on this many hypotheses.
+PAUSE = 1.0  # Calls that are joined into one meeting are this many seconds apart.
 HOUR = 3600.0
 
 
 def against_transformers(bench: Bench) -> None:
     lists = bench.data / "swbd/test/nbest"
-    rescorer.rescore(bench.meetings("swbd/test/nbest")[0])  # compiles
+    rescorer.rescore(bench.meetings("swbd/test/nbest")[0])  # This run compiles.
     seconds, megabytes = measure(*OURS, "rescore", lists, "--pretrained", bench.pretrained)
     peer = _plain_seconds(bench, load(bench.pretrained).path)
     table("swbd/test with a pretrained model", "Seconds", "MB", "Plain Transformers, seconds", "Times as fast")
@@ -30,7 +30,7 @@ def against_transformers(bench: Bench) -> None:
 
 
 def _plain_seconds(bench: Bench, path: Path) -> float:
-    """To read each hypothesis after the same context, in float32 on all cores; from a sample, and without loading."""
+    """Estimate the time to read each hypothesis after the same context, in float32 on all cores, without loading."""
     import torch
     import transformers
 
@@ -38,8 +38,8 @@ def _plain_seconds(bench: Bench, path: Path) -> float:
     for meeting in bench.meetings("swbd/test/nbest"):
         conversation = Prompt(load(path).tokeniser, "", MAX_TOKENS)
         for utterance in meeting:
-            context, wordings = conversation.context([], 0), {h.text for h in utterance.hypotheses}
-            texts += [context + conversation.line(utterance.speaker, text.split()) for text in sorted(wordings)]
+            context, distinct = conversation.context([], 0), {h.text for h in utterance.hypotheses}
+            texts += [context + conversation.line(utterance.speaker, text.split()) for text in sorted(distinct)]
             conversation.add(SpokenTurn(utterance.speaker, best_text(utterance).split()))
     model = transformers.AutoModelForCausalLM.from_pretrained(path.parent, gguf_file=path.name, dtype=torch.float32)
     began = time.perf_counter()
@@ -50,7 +50,7 @@ def _plain_seconds(bench: Bench, path: Path) -> float:
 
 
 def live(bench: Bench) -> None:
-    """The calls end to end as one meeting. With no latency, each push decides its own list."""
+    """Stream the calls end to end as one meeting. With no latency, each push decides its own list."""
     stream, clock = rescorer.Stream(pretrained=bench.pretrained, latency=0.0), 0.0
     by_hour: dict[int, list[float]] = {}
     megabytes = {}

@@ -1,4 +1,4 @@
-"""The perplexity of what was said, when the meeting so far is known only as it was recognised."""
+"""Measure the perplexity of what was said, when the meeting so far is known only as it was recognised."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ from word_models import workshop
 
 
 def _scored(model: Model, heard: list[Utterance], said: dict[str, Utterance]) -> Iterator[tuple[Batch, np.ndarray]]:
-    """Only the `heard` words enter the meeting and the components' states, and only the `said` ones are scored."""
+    """Score the `said` words, while only the `heard` words enter the meeting and the components' states."""
     word_model = WordModel(model)
     lexicon = word_model.new_lexicon()
 

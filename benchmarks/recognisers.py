@@ -1,4 +1,4 @@
-"""Several recognisers on real meetings: word errors beside ROVER's, awkward input, and speed."""
+"""Measure several recognisers on real meetings: word errors beside ROVER's, awkward input, and speed."""
 
 import random
 import shutil
@@ -12,6 +12,7 @@ from rapidfuzz.distance import Levenshtein
 
 import rescorer
 from bench import Bench, row, table
+from long_meetings import by_meeting, long_meeting
 from rescorer import Utterance
 from rescorer.combination.screening import moved
 from rescorer.core.text.normalise import normalise_text
@@ -41,7 +42,6 @@ MIXTURES = (
     ("earnings", " ".join(SETS["earnings"])),
 )
 UNSPOKEN = ("unk", "inaudible", "crosstalk")
-HOUR = 3600.0
 
 
 def paths(bench: Bench, name: str, part: str, systems: list[str]) -> list[Path]:
@@ -49,7 +49,7 @@ def paths(bench: Bench, name: str, part: str, systems: list[str]) -> list[Path]:
 
 
 def words_of(records: list[Utterance], name: str) -> dict[str, list[str]]:
-    """`ami-systems` is normalised already, and compared by utterance. Else a meeting is normalised as one text."""
+    """Return the words to compare. `ami-systems` goes by utterance, and any other meeting is normalised as one text."""
     if name == "ami-systems":
         return {u.id: u.text.lower().split() for u in records}
     meetings, unbracketed = defaultdict(list), str.maketrans("<>[]", "    ")
@@ -100,15 +100,11 @@ def _without_ids(records: list[Utterance]) -> list[Utterance]:
 
 
 def _without_times(records: list[Utterance]) -> list[Utterance]:
-    return [replace(u, start=None, end=None, times=None) for u in _without_ids(_by_meeting(records))]
-
-
-def _by_meeting(records: list[Utterance]) -> list[Utterance]:
-    return sorted(in_spoken_order(records), key=lambda u: u.meeting)
+    return [replace(u, start=None, end=None, times=None) for u in _without_ids(by_meeting(records))]
 
 
 def _one_line(records: list[Utterance]) -> list[Utterance]:
-    meetings = groupby(_by_meeting(records), lambda u: u.meeting)
+    meetings = groupby(by_meeting(records), lambda u: u.meeting)
     return [Utterance(meeting=name, text=" ".join(u.text for u in group)) for name, group in meetings]
 
 
@@ -156,7 +152,7 @@ def robustness(bench: Bench) -> None:
 
 
 def _streamed(main: list[Utterance], others: list[list[Utterance]]) -> list[Utterance]:
-    """Utterances without times come first."""
+    """Stream all recognisers' utterances in order of time. Those without times come first."""
     events = [replace(u, extra={"source": f"other {n}"}) for n, records in enumerate(others) for u in records] + main
     stream = rescorer.Stream(main="main")
     return [
@@ -165,20 +161,10 @@ def _streamed(main: list[Utterance], others: list[list[Utterance]]) -> list[Utte
 
 
 def speed(bench: Bench) -> None:
-    """The calls end to end as one meeting, cut off after some hours."""
-    systems = [
-        _by_meeting(rescorer.read(path))
-        for path in paths(bench, "earnings", "test", ["whisper", "speechmatics", "amazon"])
-    ]
-    offsets, clock = {}, 0.0
-    for name, records in groupby(systems[0], lambda u: u.meeting):
-        offsets[name], clock = clock, clock + max(u.end for u in records) + 10
-    joined = [[replace(moved(u, offsets[u.meeting]), meeting="long") for u in records] for records in systems]
+    """Time the calls end to end as one meeting, cut off after some hours."""
     table("Three recognisers, no model", "Input", "Hours", "Seconds", "MB")
     for label, change in (("with times", list), ("without times", _without_times), ("a line each", _one_line)):
         for hours in (1, 3, 9.5):
-            files = [bench.work / f"speed-{number}.jsonl" for number in range(len(joined))]
-            for file, records in zip(files, joined, strict=True):
-                rescorer.write(change([u for u in records if u.end < hours * HOUR]), file)
+            files = long_meeting(bench, ["whisper", "speechmatics", "amazon"], hours, change)
             also = [argument for file in files[1:] for argument in ("--also", file)]
             row(label, hours, *timed(*OURS, "rescore", files[0], *also, runs=3 if hours == 1 else 1))

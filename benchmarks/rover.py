@@ -1,4 +1,4 @@
-"""NIST's ROVER (`sctk rover -m meth1 -a 1`) on normalised text, as a peer."""
+"""Run NIST's ROVER (`sctk rover -m meth1 -a 1`) on normalised text, as a peer."""
 
 import subprocess
 import tempfile
@@ -8,17 +8,17 @@ from pathlib import Path
 
 from rapidfuzz.distance import Levenshtein
 
-OPENER = "zzzopener"  # starts every piece, since ROVER needs each piece in each file
-PIECE = 40  # words at least; a meeting is cut where all recognisers agree, since ROVER's time grows as the square
-AGREED = 2  # words on each side of such a cut
+OPENER = "zzzopener"  # This starts every piece, since ROVER needs each piece in each file.
+PIECE = 40  # ROVER's time grows as the square, so a meeting is cut into pieces of at least this many words.
+AGREED = 2  # All recognisers must agree on this many words on each side of a cut.
 
 
 def rover(systems: list[dict[str, list[str]]]) -> dict[str, list[str]]:
-    """Each system's words by utterance or by meeting; the best system comes first."""
+    """Combine the systems, whose words are given by utterance or by meeting. The best system comes first."""
     pieces = [(key, piece) for key in systems[0] for piece in _cut([system.get(key, []) for system in systems])]
     with tempfile.TemporaryDirectory() as folder:
         command = ["sctk", "rover", "-o", f"{folder}/out", "-m", "meth1", "-a", "1", "-f", "0"]
-        spelled: dict[str, str] = {OPENER: OPENER}  # ROVER reads some marks and letters as its own syntax
+        spelled: dict[str, str] = {OPENER: OPENER}  # ROVER reads some marks and letters as its own syntax.
         for number in range(len(systems)):
             lines = [
                 f"p{index:06d} A {place / 10:.1f} 0.1 {spelled.setdefault(word, f'w{len(spelled)}')} 1.0\n"

@@ -1,4 +1,4 @@
-"""`rescorer serve` on loopback, under many meetings at real time, while clients drop and return."""
+"""Measure `rescorer serve` on loopback, under many meetings at real time, while clients drop and return."""
 
 import asyncio
 import gc
@@ -23,21 +23,25 @@ from rescorer.core.validation import encode
 from speed import OURS, resident_megabytes
 
 MEETINGS, SPEAKERS, SECONDS = 50, 4, 300
-SECONDS_PER_DROP, AWAY = 60.0, 1.0  # how long a connection lasts on average, and how long its client then stays away
+# A connection lasts this long on average, and its client then stays away for this many seconds.
+SECONDS_PER_DROP, AWAY = 60.0, 1.0
 
 
 @dataclass
 class Meeting:
     name: str
-    lists: list[Utterance]  # by end, on a clock that starts with the run
-    sent: dict[str, float] = field(default_factory=dict)  # by id: when it was first sent
+    lists: list[Utterance]  # These are in order of end, on a clock that starts with the run.
+    sent: dict[str, float] = field(default_factory=dict)  # This says when each id was first sent.
     answered: dict[str, float] = field(default_factory=dict)
-    disturbed: set[str] = field(default_factory=set)  # its sender was away at some time before the answer
-    heard: Counter[str] = field(default_factory=Counter)  # by the listener
+    disturbed: set[str] = field(default_factory=set)  # The sender of these was away at some time before the answer.
+    heard: Counter[str] = field(default_factory=Counter)  # This counts what the listener received.
     doubled: int = 0
 
     def delays(self) -> list[float]:
-        """A result is due when an event shows the clock `latency` past its end, or after so long a silence."""
+        """Return each result's delay.
+
+        It is due when an event shows the clock `latency` past its end, or after so long.
+        """
         order = sorted(self.lists, key=lambda u: self.sent[u.id])
         times, clocks = [self.sent[u.id] for u in order], np.maximum.accumulate([u.end for u in order]).tolist()
         found = []
@@ -54,7 +58,7 @@ class Meeting:
 
 
 def _meetings(bench: Bench) -> list[Meeting]:
-    """Different stretches of the test meetings, with their speakers dealt to four channels."""
+    """Make meetings from different parts of the test meetings, with their speakers dealt to four channels."""
     recorded, rng, found = bench.meetings("respoken/test/nbest"), random.Random(0), []
     for number in range(MEETINGS):
         whole = recorded[number % len(recorded)]
@@ -113,7 +117,7 @@ async def _listen(session: aiohttp.ClientSession, meeting: Meeting) -> None:
 
 
 async def _run(address: str, meetings: list[Meeting], server: int) -> list[float]:
-    """Gives the server's megabytes at each minute."""
+    """Run the clients, and return the server's megabytes at each minute."""
     async with aiohttp.ClientSession(address, connector=aiohttp.TCPConnector(limit=0)) as session:
         began = time.monotonic() + 2
         clients = [_listen(session, meeting) for meeting in meetings]
@@ -128,7 +132,7 @@ async def _run(address: str, meetings: list[Meeting], server: int) -> list[float
 
 def many_meetings(bench: Bench) -> None:
     meetings = _meetings(bench)
-    gc.freeze()  # the clients' own pauses would count against the server
+    gc.freeze()  # The clients' own pauses would count against the server.
     command = [*OURS, "serve", "--port", "0", "--model", str(bench.tuned("respoken"))]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:

@@ -1,4 +1,4 @@
-"""Time and memory of whole processes, start-up included, beside KenLM where it does the same job."""
+"""Measure the time and memory of whole processes, including start-up, beside KenLM where it does the same job."""
 
 import compileall
 import gc
@@ -17,6 +17,7 @@ from msgspec.structs import replace
 
 import rescorer
 from bench import Bench, row, table
+from long_meetings import long_meeting
 from rescorer import Hypothesis, Model, Utterance
 from rescorer.core.validation import encode
 from rescorer.lm.components import REGISTRY
@@ -27,7 +28,7 @@ CORPORA = ("icsi/train", "ami/train", "swbd/train")
 
 
 def measure(*command: object, runs: int = 1, one_core: bool = False) -> tuple[float, float]:
-    """Median seconds and peak megabytes."""
+    """Return the median seconds and peak megabytes."""
     arguments = [sys.executable, HERE / "measure.py", *map(str, command)]
     pin = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))}) if one_core else None
     found = [
@@ -38,7 +39,7 @@ def measure(*command: object, runs: int = 1, one_core: bool = False) -> tuple[fl
 
 
 def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7, one_core: bool = False) -> tuple:
-    """Runs alternate, so that both meet the same load."""
+    """Measure two commands in alternating runs, so that both meet the same load."""
     rounds = [[measure(*command, one_core=one_core) for command in (ours, peer) if command] for _ in range(runs)]
     return tuple(tuple(np.median(side, axis=0).tolist()) for side in zip(*rounds, strict=True))
 
@@ -48,7 +49,7 @@ def resident_megabytes(process: int | str = "self") -> float:
 
 
 def _against_peer(name: str, ours: tuple, peer: tuple | None) -> None:
-    """Both are held to one core, and then both have every core."""
+    """Compare with the peer on one core, and then on all cores."""
     (seconds, peak), *on_one = side_by_side(ours, peer, one_core=True)
     if not peer:
         row(name, seconds, round(peak), "", "", "")
@@ -61,7 +62,8 @@ def _against_peer(name: str, ours: tuple, peer: tuple | None) -> None:
 def against_kenlm(bench: Bench) -> None:
     work, test = bench.work, bench.data / "respoken/test"
     model, arpa, results = work / "scratch.model", work / "scratch.arpa", work / "scratch.jsonl"
-    compileall.compile_dir(Path(rescorer.__file__).parent, quiet=1)  # as pip does, for an editable install too
+    # pip does this too, but not for an editable install.
+    compileall.compile_dir(Path(rescorer.__file__).parent, quiet=1)
     text = work / "corpora.txt"
     text.write_text("".join(u.text + "\n" for corpus in CORPORA for u in rescorer.read(bench.data / corpus)))
     table("On one core", "Job", "Seconds", "MB", "KenLM, seconds", "Ratio", "Ratio with every core")
@@ -73,24 +75,26 @@ def against_kenlm(bench: Bench) -> None:
     script = sys.executable, HERE / "kenlm_rescore.py", icsi, test / "nbest", results
     for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
         ours = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", results)
-        measure(*ours)  # compiles
+        measure(*ours)  # This run compiles.
         _against_peer(f"Rescore respoken/test, {name}", ours, importlib.util.find_spec("kenlm") and script)
 
 
 def first_runs(bench: Bench) -> None:
-    """With nothing compiled, as after an install."""
+    """Time commands with nothing compiled, as after an install."""
     folder = _emptied(bench.work / "demo")
     cold = "env", f"NUMBA_CACHE_DIR={_emptied(bench.work / 'compiled')}", *OURS
-    rescore = (*cold, "rescore", folder / "main.jsonl", "--also", folder / "second.jsonl")
-    rescore += ("--glossary", folder / "names.txt")
-    table("After installing, on one core", "Job", "Seconds")
+    main, other = long_meeting(bench, ["whisper", "amazon"], hours=1)
+    glossary = bench.data / "earnings/glossary.txt"
+    transcripts = (*cold, "rescore", main, "--also", other, "--glossary", glossary)
+    table("After installing, on one core", "Job", "First run, seconds", "Second run", "Ratio")
     for name, command in (
         ("`rescorer --help`", (*cold, "--help")),
-        ("The first `rescorer demo`", (*cold, "demo", "-o", folder)),
-        ("The first `rescore` of its transcripts, which compiles", rescore),
-        ("The second", rescore),
+        ("`rescorer demo`", (*cold, "demo", "-o", folder)),
+        ("An hour of two recognisers, with 1,782 terms", transcripts),
+        ("The demo's N-best lists, which compile", (*cold, "rescore", folder / "nbest.jsonl")),
     ):
-        row(name, measure(*command, one_core=True)[0])
+        first, second = (measure(*command, one_core=True)[0] for _ in range(2))
+        row(name, first, second, first / second)
 
 
 def scale(bench: Bench) -> None:
@@ -160,7 +164,7 @@ def _zipf_text(path: Path, words: int) -> None:
 
 
 def _memory_of(bench: Bench, folder: Path, count: int, model: Model) -> Path:
-    """Real transcripts, stored as automatic text with the statistics of real rescoring; and one more to add."""
+    """Fill a memory with real transcripts, as automatic text with real statistics. Also return one more to add."""
     from rescorer.adaptation.store import Entry, Line
 
     memory, meetings = rescorer.Memory(folder), bench.meetings("icsi/train")
@@ -176,7 +180,7 @@ def _memory_of(bench: Bench, folder: Path, count: int, model: Model) -> Path:
 
 
 def _live(lists: list[Utterance], model: Path) -> None:
-    """The test meetings end to end, over and over, as one meeting of ten hours; a list's time is its event's."""
+    """Stream the test meetings over and over, as one meeting of ten hours. A list's time is that of its event."""
     gc.freeze()
     stream, offset, hours, peaks = rescorer.Stream(model), 0.0, [[] for _ in range(10)], {}
     while offset < 36_000:

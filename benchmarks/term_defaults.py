@@ -1,4 +1,4 @@
-"""Fitting the default weights for terms, on long and short glossaries, and on ones that do not apply.
+"""Fit the default weights for terms, on long and short glossaries, and on ones that do not apply.
 
 What has come up in a meeting depends on the weights, so after a change to the evidence, run it until they settle.
 """
@@ -30,11 +30,12 @@ from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from terms import quarters
 
 PENALTY, TEMPERATURE = 0.3, 1.0
-BOLDNESS = 1.0  # log odds given to a term, as a missed name counts for more than another error
+BOLDNESS = 1.0  # A term gets this much more log odds, since a missed name counts for more than another error.
 SET_BY_HAND = {"listed_spelling": 20.0, "corrected_to": 2.0, "ordinary": -6.0, "short_list": 0.6}
-SIZES = {"short": (1000, 30), "tiny": (8, 3)}  # the most terms that are spoken in the meeting, and those that are not
+# These limit the terms that are spoken in the meeting, and those that are not.
+SIZES = {"short": (1000, 30), "tiny": (8, 3)}
 CORRECTED_IMPORTANCE = {"whisper": 3, "amazon": 1}
-# The set, its recognisers, the glossary, and the say. Where a glossary does not apply, there is only harm to do.
+# A case is a set, its recognisers, the glossary and an importance. A glossary that does not apply can only do harm.
 CASES = (
     ("earnings", "whisper", "long", 3), ("earnings", "amazon", "long", 2), ("earnings", "kaldi", "long", 1),
     ("earnings", "speechmatics", "long", 1), ("earnings", "whisper microsoft speechmatics", "long", 1),
@@ -44,7 +45,7 @@ CASES = (
 
 
 def short_glossary(whole: Glossary, size: str, said: str, seed: str) -> Glossary:
-    """As somebody would write for one meeting: the terms that are spoken in it, and some that are not."""
+    """Make a glossary as somebody would for one meeting, with the terms that are spoken in it and some that are not."""
     keys = f" {' '.join(map(normalise_word, said.split()))} "
     spoken = [term for term in whole.terms if f" {' '.join(map(normalise_word, term.text.split()))} " in keys]
     draw, (most, unspoken) = random.Random(seed).sample, SIZES[size]
@@ -54,7 +55,7 @@ def short_glossary(whole: Glossary, size: str, said: str, seed: str) -> Glossary
 def decided(
     bench: Bench, name: str, line_up: str, glossary_for: Callable, memory: Memory | None = None, **choices: object
 ) -> Iterator[list]:
-    """For each dev meeting: the number of its words, and each decision with its reference words."""
+    """Yield for each dev meeting the number of its words, and each decision with its reference words."""
     main, *others, references = paths(bench, name, "dev", [*line_up.split(), "ref"])
     recordings, setup = read_with_secondary(main, others, None), make_setup(None, for_tuning=True, **choices)
     truth = bench.remembered(f"{name} {main.name} references", partial(references_for, recordings, references, None))
@@ -80,7 +81,7 @@ def halves(meetings: Iterator, label: str, importance: float) -> list[Condition]
 
 
 def corrected_conditions(bench: Bench) -> list[Condition]:
-    """No glossary, but one memory in which the first quarter of every call is corrected."""
+    """Make conditions with no glossary, but one memory in which the first quarter of every call is corrected."""
     conditions = []
     for system, importance in CORRECTED_IMPORTANCE.items():
         with tempfile.TemporaryDirectory() as folder:
@@ -99,7 +100,7 @@ def corrected_conditions(bench: Bench) -> list[Condition]:
 
 @patch("rescorer.rescoring.candidates.terms.PRUNING_THRESHOLD", -math.inf)
 def term_conditions(bench: Bench) -> list[Condition]:
-    """With every candidate, since weights that have not seen the hopeless ones would let them in."""
+    """Make the conditions with every candidate, since weights that have not seen the hopeless ones would admit them."""
     whole = read_glossary(bench.data / "earnings/glossary.txt")
     glossaries = {"long": lambda *_: whole} | {size: partial(short_glossary, whole, size) for size in SIZES}
     return corrected_conditions(bench) + [
@@ -112,7 +113,10 @@ def term_conditions(bench: Bench) -> list[Condition]:
 
 
 def term_weights(conditions: Sequence[Condition]) -> dict[str, float]:
-    """What a user has listed or corrected is trusted more than these references, which spell a name in several ways."""
+    """Fit the weights.
+
+    What a user has listed or corrected is trusted more than these references, whose spelling varies.
+    """
     names = [name for name in (*Terms.evidence, "first") if name not in SET_BY_HAND]
     weights = fitted(conditions, names, TEMPERATURE, PENALTY)
     return weights | SET_BY_HAND | {"first": round(weights["first"] - BOLDNESS, 2)}

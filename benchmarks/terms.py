@@ -1,4 +1,4 @@
-"""Names: what glossaries and corrections gain, by the measure that came with the data, and what they cost."""
+"""Measure what glossaries and corrections gain for names, by the measure that came with the data, and their cost."""
 
 import json
 import random
@@ -60,7 +60,7 @@ def with_pretrained(bench: Bench) -> None:
 
 
 def quarters(reference: list[Utterance]) -> tuple[list[Utterance], list[Utterance]]:
-    """The first quarter of a meeting's words, and the rest."""
+    """Split a meeting's words into the first quarter and the rest."""
     ends = list(accumulate(len(u.text.split()) for u in reference))
     count = sum(end <= ends[-1] / 4 for end in ends)
     return reference[:count], reference[count:]
@@ -109,7 +109,7 @@ def _series_of_four(bench: Bench, part: str, series: str) -> None:
 
 
 def speed(bench: Bench) -> None:
-    """The long glossary adds made-up names: a dictionary's word, and the halves of two others."""
+    """Time the glossaries. The long one adds made-up names, each a dictionary word and the halves of two others."""
     longest = max(bench.meetings("earnings/test/whisper"), key=lambda meeting: meeting[-1].end)
     rescorer.write([u for u in longest if u.end < HOUR], hour := bench.work / "hour.jsonl")
     given, draw = bench.data / "earnings/glossary.txt", random.Random(0)

@@ -1,4 +1,4 @@
-"""Perplexity and tagging: order 3, trained on icsi/train, weighed on icsi/dev, measured on icsi/test."""
+"""Measure perplexity and tagging at order 3, trained on icsi/train, weighed on icsi/dev and measured on icsi/test."""
 
 import numpy as np
 from msgspec.structs import replace
@@ -33,7 +33,7 @@ def trainer_for(bench: Bench, by_start: bool = False) -> ComponentTrainer:
 
 
 def measured(model: Model, meetings: list[list[Utterance]], alone: bool = False) -> tuple[float, float]:
-    """Perplexity with and without </s>. `alone` takes the one component's own distribution, unmixed."""
+    """Return perplexity with and without </s>. `alone` takes the one component's own distribution, unmixed."""
     words, probs = [], []
     for meeting in meetings:
         for batch, mixed in token_probs(meeting, model):
@@ -68,7 +68,7 @@ class _Guarded(TranscriptHandler):
 
     def __init__(self, lexicon: Lexicon) -> None:
         super().__init__(lexicon)
-        self.ends = [0.0]  # by serial
+        self.ends = [0.0]  # This is indexed by serial.
 
     def hear(self, turn: Turn) -> None:
         super().hear(turn)
@@ -132,7 +132,7 @@ def multi_speaker(bench: Bench) -> None:
 
 
 def _footnote(trainer: ComponentTrainer, test: list[list[Utterance]], trigram: float) -> None:
-    """The paper's footnote implies that the partner is </s> whenever the word is, which tells the model of the word."""
+    """Follow the paper's footnote, by which the partner is </s> whenever the word is. That gives the word away."""
     train, size = trainer.data.train, trainer.data.size
     held = Corpus([(0, meeting) for meeting in test], trainer.base.vocabulary, by_start=True)
     own_class = np.append(np.arange(size), ABSENT).astype(np.int32)
@@ -160,7 +160,7 @@ def _even(part: Component) -> Gate:
 
 
 def _apart(meeting: list[Utterance]) -> list[list[Utterance]]:
-    """A meeting for each speaker. Somebody else says one word long before, so that the model can be trained."""
+    """Make a meeting for each speaker. Somebody else says one word long before, so that the model can be trained."""
     opener = Utterance(id="opener", speaker="nobody", start=-100.0, end=-99.0, text="so")
     return [[opener, *(u for u in meeting if u.speaker == name)] for name in sorted({u.speaker for u in meeting})]
 

@@ -11,7 +11,7 @@ memory = rescorer.Memory(sys.argv[1])
 
 
 def meeting(name, *lists):
-    """Made-up decoder output: for each utterance, its hypotheses with their scores."""
+    """Make up a decoder's output, with scored hypotheses for each utterance."""
     return [
         {"meeting": name, "series": "lab", "speaker": "Asha", "hypotheses": [{"text": t, "score": s} for t, s in nbest]}
         for nbest in lists
@@ -22,8 +22,8 @@ hello = [("good morning", -10.0), ("could mourning", -30.0)]
 first = meeting("week 1", hello, [("ask coal ski about it", -40.0), ("ask kowalski about it", -48.0)])
 second = meeting("week 2", hello, [("coal ski is late", -40.0), ("kowalski is late", -48.0)])
 
-print("week 1:", rescorer.rescore(first, memory=memory)[-1].text)  # the memory learns from this output by itself
+print("week 1:", rescorer.rescore(first, memory=memory)[-1].text)  # The memory learns from this output by itself.
 corrected = [{"meeting": "week 1", "speaker": "Asha", "text": "ask kowalski about it"}]
-rescorer.adapt(corrected, memory)  # and a corrected transcript replaces that output
+rescorer.adapt(corrected, memory)  # A corrected transcript replaces that output.
 print("week 2 without the memory:", rescorer.rescore(second)[-1].text)
 print("week 2:", rescorer.rescore(second, memory=memory)[-1].text)

@@ -2,7 +2,7 @@
 
 from rescorer import Hypothesis, Stream, Utterance
 
-# What a decoder would give: speaker, start, end, and (text, total score) pairs, best first.
+# A decoder would give these: the speaker, start, end, and (text, total score) pairs, best first.
 DECODED = [
     ("Asha", 0.0, 2.1, [("the new barometer came today", -310.0), ("the new bar meter came today", -322.0)]),
     ("Ben", 2.4, 4.0, [("is it on the roof", -205.0), ("is it on the route", -219.0)]),

@@ -16,7 +16,7 @@ from rescorer_adapters.pocketsphinx import utterance_from
 
 
 def channel(path):
-    """One step for each frame of audio: the utterance that has just ended, or None."""
+    """Yield for each frame of audio the utterance that has just ended, or None."""
     decoder, endpointer, speaking = Decoder(loglevel="FATAL"), Endpointer(), False
     with wave.open(str(path)) as audio:
         if (audio.getframerate(), audio.getsampwidth(), audio.getnchannels()) != (16000, 2, 1):
@@ -52,6 +52,6 @@ if __name__ == "__main__":
     parser.add_argument("--model")
     arguments = parser.parse_args()
     with Stream(arguments.model, on_result=show) as stream:
-        for step in zip_longest(*map(channel, arguments.wavs)):  # all channels advance together
+        for step in zip_longest(*map(channel, arguments.wavs)):  # All channels advance together.
             for utterance in filter(None, step):
                 stream.push(utterance)

@@ -20,7 +20,7 @@ async def send(utterances: list[rescorer.Utterance], address: str) -> None:
         for _ in range(ATTEMPTS):
             try:
                 async with session.ws_connect(address) as socket:
-                    for utterance in list(unanswered.values()):  # one that is sent twice counts once
+                    for utterance in list(unanswered.values()):  # An utterance that is sent twice counts once.
                         fields = msgspec.to_builtins(utterance)
                         await socket.send_json(fields.pop("extra", {}) | fields)
                     while unanswered and (message := await socket.receive()).type == aiohttp.WSMsgType.TEXT:

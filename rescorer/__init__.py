@@ -34,7 +34,7 @@ __all__ = [
     "tune", "write",
 ]  # fmt: skip
 
-# The module that defines each public name.
+# This names the module that defines each public name.
 _MODULES = {
     "api.adapt": "adapt",
     "api.perplexity": "Perplexity perplexity",

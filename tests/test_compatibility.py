@@ -1,8 +1,10 @@
 """Programs written against a release keep working. Each release's surface is stored once, by `surface.py`."""
 
 import json
+from importlib import import_module, metadata
 
 import pytest
+from packaging.requirements import Requirement
 
 from support import ROOT
 from surface import surface
@@ -45,3 +47,29 @@ def test_commands_keep_their_flags(released, today):
             assert (now[flag]["takes a value"], now[flag]["default"]) == (was["takes a value"], was["default"]), flag
             assert now[flag]["repeats"] >= was["repeats"] and now[flag]["required"] <= was["required"], flag
         assert not any(now[flag]["required"] for flag in now.keys() - before.keys()), command
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("rescorer.files.formats", "rescorer.io.formats"),
+        ("rescorer.errors", "rescorer.core.errors"),
+        ("rescorer_adapters.fields", "rescorer_adapters.common.fields"),
+    ],
+)
+def test_an_earlier_releases_path_gives_the_same_module(old, new):
+    assert import_module(old) is import_module(new)
+
+
+def test_the_core_depends_on_nothing_under_the_gpl():
+    seen, waiting = set(), ["meeting-rescorer"]
+    while waiting:
+        found = metadata.distribution(waiting.pop())
+        about = found.metadata
+        licences = [about.get("License-Expression", ""), *about.get_all("Classifier", [])]
+        assert not any("GPL" in licence for licence in licences), found.name
+        requirements = map(Requirement, found.requires or [])
+        needed = {r.name for r in requirements if not r.marker or r.marker.evaluate({"extra": ""})}
+        waiting += needed - seen
+        seen |= needed
+    assert "numpy" in seen

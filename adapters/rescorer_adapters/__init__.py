@@ -1,4 +1,4 @@
-"""Readers and writers for decoders and outside formats. They register through entry points."""
+"""This package reads and writes decoders' output and outside formats. Its adapters register through entry points."""
 
 from rescorer.core.module_aliases import add_aliases
 

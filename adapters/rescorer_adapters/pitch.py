@@ -1,4 +1,4 @@
-"""Pitch slopes from audio, through Praat's pitch tracker (extra `pitch`)."""
+"""Measure pitch slopes in audio with Praat's pitch tracker. This needs the extra `pitch`."""
 
 import os
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ MIN_FRAMES = 3
 def with_pitch(
     utterances: Iterable[Utterance], audio: str | os.PathLike[str], offset: Seconds = 0.0
 ) -> list[Utterance]:
-    """One speaker's word-timed records with `pitch` set from their audio, which starts at `offset`.
+    """Return one speaker's word-timed records with `pitch` set from their audio, which starts at `offset`.
 
     F0 is normalised by the speaker's mean and deviation, and a word's slope is its regression line's.
     """

@@ -1,4 +1,4 @@
-"""The public interface for attaching PocketSphinx."""
+"""This is the public interface for attaching PocketSphinx."""
 
 from rescorer_adapters.decoders.pocketsphinx import utterance_from
 

@@ -1,4 +1,4 @@
-"""The public interface for attaching Vosk."""
+"""This is the public interface for attaching Vosk."""
 
 from rescorer_adapters.decoders.vosk import VoskChannel
 

@@ -1,4 +1,4 @@
-"""The public interface for getting N-best lists from faster-whisper."""
+"""This is the public interface for getting N-best lists from faster-whisper."""
 
 from rescorer_adapters.decoders.whisper_beam import utterances_from
 

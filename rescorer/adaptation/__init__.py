@@ -1,1 +1,1 @@
-"""What earlier meetings taught."""
+"""This part stores earlier meetings, and adapts to them."""

@@ -1,4 +1,4 @@
-"""A model adapted to what the memory held before one meeting."""
+"""Adapt a model to what the memory held before one meeting."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -24,14 +24,14 @@ from rescorer.lm.search.batch import DEPTH, Batch
 from rescorer.lm.weights import Update
 from rescorer.lm.word_model import Prediction, token_probs
 
-PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # the base model, and then COLUMNS
+PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # These are the prior weights of the base model and then of COLUMNS.
 DOCUMENTS = 1 + COLUMNS.index("documents")
-PRIOR_TOKENS = 300  # the held-out tokens that the prior is worth
+PRIOR_TOKENS = 300  # The prior counts as much as this many held-out tokens.
 MAX_DOCUMENT_WEIGHT = 0.05
 HELD_OUT_LINES = 600
-EMPTY_WORD, PROB_PER_LETTER, RAREST = 0.1, 0.25, 1e-6  # a word's probability by its length alone
-EMBEDDED_SHARE = 0.01  # of its weight stays with a base that knows no words, in an exported model
-MAX_WORDS = 1_500_000  # of meetings; older ones stay stored, and are not modelled
+EMPTY_WORD, PROB_PER_LETTER, RAREST = 0.1, 0.25, 1e-6  # These give a word's probability from its length alone.
+EMBEDDED_SHARE = 0.01  # In an exported model, a base that knows no words keeps this share of its weight.
+MAX_WORDS = 1_500_000  # Older meetings stay stored, but are not modelled.
 
 
 class AdaptedModel:
@@ -46,7 +46,7 @@ class AdaptedModel:
         incremental: bool = False,
         held_out: Sequence[Line] | None = None,
     ) -> None:
-        """`held_out` stands in for the text of the held-out meeting when the weights are fitted."""
+        """Build the model. `held_out` stands in for the text of the held-out meeting when the weights are fitted."""
         self.glossaries: Sequence[Glossary] = glossaries_of(entries)
         self.own_corrections: Glossary | None = None
         self.rules = correction_rules(entries)
@@ -56,14 +56,15 @@ class AdaptedModel:
         texts = self._texts(entries)
         self.size = self._lexicon.size
         build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
-        with ThreadPoolExecutor(1) as pool:  # both spend their time sorting, outside the GIL
+        with ThreadPoolExecutor(1) as pool:  # Both tasks spend their time sorting, outside the GIL.
             building = pool.submit(build, texts)
             self.weights, self.scopes = self._fitted(texts, series, build, held_out), building.result()
         words = np.arange(self.size, dtype=np.int32)
         words = np.where(words < len(model.vocabulary), words, UNK)
         usual = model.table.probs(np.full((self.size, DEPTH), ABSENT, np.int32), words)
         usual *= np.where(words == UNK, model.unknown_share, 1)
-        if model.embedded:  # it knows no frequencies, but in any language the frequent words are the short ones
+        # This model knows no frequencies, but in any language the frequent words are the short ones.
+        if model.embedded:
             usual = np.maximum(
                 EMPTY_WORD * PROB_PER_LETTER ** np.array([len(self._lexicon.word(w)) for w in range(self.size)]), RAREST
             )
@@ -72,7 +73,7 @@ class AdaptedModel:
         self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
 
     def for_meeting(self, own: Entry | None) -> "AdaptedModel":
-        """Meetings share all but what is stored of themselves."""
+        """Return this model for one meeting. Meetings share everything except what is stored of themselves."""
         found = copy.copy(self)
         found.own_corrections = own_corrections(own) if own else None
         return found
@@ -88,7 +89,7 @@ class AdaptedModel:
     def _fitted(
         self, texts: list[Text], series: str | None, build: partial, lines: Sequence[Line] | None
     ) -> np.ndarray:
-        """By EM on the latest meeting, of this series if it has two, under a memory of the others."""
+        """Fit the mixture by EM on the latest meeting, from this series if it has two, under a memory of the others."""
         meetings = [text for text in texts if text.entry.kind != "document"]
         prior = PRIOR / PRIOR.sum()
         if len(meetings) < 2:
@@ -109,12 +110,12 @@ class AdaptedModel:
         offered = (columns >= 0).sum(axis=0)
         trust = offered / (offered + PRIOR_TOKENS)
         weights = trust * fitted + (1 - trust) * prior
-        # A document is about the meeting to come, so the last one says little of its worth.
+        # A document is about the meeting to come, so the last meeting says little about its weight.
         weights[DOCUMENTS] = np.clip(weights[DOCUMENTS], prior[DOCUMENTS], MAX_DOCUMENT_WEIGHT)
         return weights / weights.sum()
 
     def lexicon(self, respells: bool = False) -> Lexicon:
-        """A new meeting's lexicon, in which the memory's words keep their ids."""
+        """Make a new meeting's lexicon, in which the memory's words keep their ids."""
         return Lexicon(self.model.vocabulary, self._lexicon.extra, respells)
 
     def _columns(self, scopes: Scopes, batch: Batch, base: np.ndarray) -> np.ndarray:
@@ -122,14 +123,15 @@ class AdaptedModel:
         before = np.where(batch.parent < 0, BOS, words[batch.parent])
         history = np.column_stack([before, np.where(batch.parent < 0, ABSENT, before[batch.parent])]).astype(np.int32)
         probs = scopes.probs(history, words, batch.context.turn.utterance.speaker)
-        probs[batch.token >= self.size] *= self.model.unknown_share  # an abstention stays negative
+        # A negative value, which means no prediction, stays negative.
+        probs[batch.token >= self.size] *= self.model.unknown_share
         return np.column_stack([base, probs])
 
     def adapt(self, batch: Batch, prediction: Prediction) -> Prediction:
         columns = self._columns(self.scopes, batch, prediction.probs)
         weights = self.weights * (columns[0] >= 0)
         probs = columns @ (weights / weights.sum())
-        of_speech = weights[:DOCUMENTS]  # documents count through their terms
+        of_speech = weights[:DOCUMENTS]  # Documents count through their terms instead.
         spoken = columns[:, :DOCUMENTS] @ (of_speech / of_speech.sum())
         gain = np.minimum(np.log(spoken / prediction.probs), 2 * features.MAX_BOOST)
         parts = [
@@ -146,7 +148,9 @@ class AdaptedModel:
         return {name: round(float(w), 4) for name, w, use in zip(("base", *COLUMNS), weights, used, strict=True) if use}
 
     def static(self) -> tuple[Vocabulary, Table]:
-        """One backoff model for all speakers: the base n-gram with the scopes that do not depend on the speaker."""
+        """Build one backoff model for all speakers, from the base n-gram and the scopes that do not depend on the
+        speaker.
+        """
         weights = self.named_weights()
         parts = [
             (weights[name] * share, table)

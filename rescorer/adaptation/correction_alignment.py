@@ -1,4 +1,4 @@
-"""Lining a corrected transcript up with what is stored of its meeting."""
+"""Align a corrected transcript with what is stored of its meeting."""
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
@@ -12,19 +12,19 @@ from rescorer.adaptation.store import Line
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.tokenise import fold_word, tokens
 
-MAX_EDITS = 0.65  # a word; two unrelated texts need about 0.9
-MIN_WORDS = 20  # a stored meeting with fewer cannot show that a text is of another
-PROBES = 8  # in each round of the search for the end of the common part
+MAX_EDITS = 0.65  # This is counted per word. Two unrelated texts need about 0.9.
+MIN_WORDS = 20  # A stored meeting with fewer words cannot show that a text belongs to another meeting.
+PROBES = 8  # Each round of the search for the end of the common part tries this many places.
 
 
 class Corrected(NamedTuple):
-    lines: list[Line]  # with what was heard
-    rest: list[Line]  # of the stored ones, past the correction's end
+    lines: list[Line]  # These are the corrected lines, each with what was recognised.
+    rest: list[Line]  # These are the stored lines past the correction's end.
     edits: int
 
 
 def covered(texts: Sequence[str], corrected: Sequence[str], fewest_words: int = MIN_WORDS) -> int | None:
-    """How many of the texts a correction covers from their start, or None if it is of something else."""
+    """Count the texts that a correction covers from their start, or return None if it corrects something else."""
     ours, theirs = [tokens(text) for text in texts], tokens(" ".join(corrected))
     whole = [own for normalised in ours for own in normalised]
     shorter, longer = sorted((theirs, whole), key=len)
@@ -40,18 +40,18 @@ def _texts(lines: Sequence[Line]) -> list[str]:
 
 
 def alike(stored: Sequence[Line], lines: Sequence[Line]) -> bool:
-    """Whether one is a version of the other or of its start, however short they are."""
+    """Tell whether one text is a version of the other or of its start, however short they are."""
     return covered(_texts(stored), _texts(lines), fewest_words=0) is not None
 
 
 def rest_of(stored: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
-    """The stored lines past the end of a version of their start."""
+    """Return the stored lines that lie past the end of `lines`, which are a version of their start."""
     count = covered(_texts(stored), _texts(lines))
     return [] if count is None else _in_spoken_order(stored)[count:]
 
 
 def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None:
-    """None if the lines are of another meeting, or a summary."""
+    """Apply corrected lines to the stored ones. Return None if they belong to another meeting, or are a summary."""
     stored, lines = _in_spoken_order(stored), _in_spoken_order(lines)
     count = covered([line.text for line in stored], [line.text for line in lines])
     if count is None:
@@ -73,9 +73,9 @@ def _in_spoken_order(lines: Sequence[Line]) -> list[Line]:
 
 
 def _best_end(shorter: list[str], longer: list[str]) -> tuple[int, int]:
-    """The length of the longer text's start that is nearest to the shorter, and the edits between those.
+    """Find the prefix of the longer text that is nearest to the shorter one. Return its length and the edit distance.
 
-    The edits fall up to that place and rise after it, so a few rounds of probes find it.
+    The distance falls up to that place and rises after it, so a few rounds of probes find it.
     """
     low, high = 0, min(2 * len(shorter), len(longer))
     while True:

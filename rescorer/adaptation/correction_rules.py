@@ -1,4 +1,4 @@
-"""A recogniser's habits: the short phrases that people have corrected in the same way again and again."""
+"""Learn correction rules, which are short phrases that people have corrected in the same way more than once."""
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterator, Sequence
@@ -9,26 +9,28 @@ from rescorer.core.text.alignment import aligned_runs
 from rescorer.core.text.sentences import ends_sentence, split_punctuation
 from rescorer.core.text.tokenise import fold_word
 
-EDGE = "\n"  # stands for an utterance's start and end
-MAX_EDIT_WORDS = 3  # words, on either side
-MAX_PHRASE_WORDS = MAX_EDIT_WORDS + 2  # with a neighbour on each side
-MIN_CORRECTIONS = 2  # times that a correction was made
-PRIOR_COUNT = 2  # further times that a phrase is taken to have come, with nothing gained
+EDGE = "\n"  # This stands for an utterance's start and end.
+MAX_EDIT_WORDS = 3  # This applies to each side of an edit.
+MAX_PHRASE_WORDS = MAX_EDIT_WORDS + 2  # A phrase includes a neighbour on each side.
+MIN_CORRECTIONS = 2
+PRIOR_COUNT = 2  # A phrase is taken to have occurred this many more times, with nothing gained.
 Phrase = tuple[str, ...]
 
 
 class CorrectionRule(NamedTuple):
-    """What to put for a phrase."""
+    """Says what to write in place of a phrase."""
 
     tokens: Phrase
     written: Phrase
-    made: int  # times that the phrase was corrected to this
-    right: int  # times that it was right
+    made: int  # The phrase was corrected in this way so many times.
+    right: int  # The phrase was right so many times.
     heard: int
 
     @property
     def gain(self) -> float:
-        """How often putting it in would have helped, less how often it would have harmed, as a share."""
+        """Return the share of occurrences in which the rule would have helped, less the share in which it would have
+        harmed.
+        """
         return (self.made - self.right) / (self.heard + PRIOR_COUNT)
 
 
@@ -37,7 +39,7 @@ def with_edges(words: Sequence[str]) -> Phrase:
 
 
 def learn_rules(lines: Sequence[tuple[str, str]]) -> dict[Phrase, list[CorrectionRule]]:
-    """By the phrase that was heard, from each line as it was written and as it was heard. Linear in the text."""
+    """Learn rules from each line as it was written and as it was recognised, in linear time. The key is the phrase."""
     made: Counter[tuple[Phrase, Phrase]] = Counter()
     spellings: dict[Phrase, Phrase] = {}
     aligned = []
@@ -59,7 +61,7 @@ def learn_rules(lines: Sequence[tuple[str, str]]) -> dict[Phrase, list[Correctio
 
 
 def _plainly(words: Sequence[str]) -> Phrase:
-    """Without marks, and without the capitals that open sentences; between two edges."""
+    """Strip marks and the capitals that open sentences, and put EDGE at both ends."""
     found = [EDGE]
     for before, word in zip([".", *words], words, strict=False):
         bare = split_punctuation(word).bare or word
@@ -76,7 +78,7 @@ def _with_neighbours(old: slice, new: slice) -> Iterator[tuple[slice, slice]]:
 
 
 def _counts(phrases: set[Phrase], aligned: list[tuple[Phrase, list[tuple[slice, slice]]]]) -> tuple[Counter, Counter]:
-    """How often each phrase was heard, and how often no edit touched it."""
+    """Count how often each phrase was recognised, and how often no edit touched it."""
     heard: Counter[Phrase] = Counter()
     right: Counter[Phrase] = Counter()
     for tokens, edits in aligned:

@@ -1,4 +1,4 @@
-"""The memory's SQLite file: opening it, its schema and its versions.
+"""Open the memory's SQLite file, and define its schema and its versions.
 
 Each update is one transaction. Deleted text is overwritten, and the rollback journal is removed on commit.
 """
@@ -14,7 +14,8 @@ from rescorer.core.errors import RescorerError
 APPLICATION_ID = 0x4D524D45
 FILE = "memory.sqlite"
 BUSY_SECONDS = 120.0
-# By table: the format that it came with, and its columns. A format only adds tables, so migrating is making those.
+# Each table has the format version that introduced it, and its columns. A new format only adds tables, so a
+# migration only has to create them.
 TABLES = {
     "meetings": (1, """
         place INTEGER PRIMARY KEY,
@@ -41,7 +42,10 @@ class Database:
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[sqlite3.Connection]:
-        """Every table is there. A write makes or migrates the file; a read leaves it be, and finds new tables empty."""
+        """Open a transaction with every table.
+
+        A write creates or migrates the file, and a read finds new tables empty.
+        """
         if write and not self.exists():
             self._create()
         try:
@@ -51,7 +55,7 @@ class Database:
                 connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 self._complete(connection, write)
                 yield connection
-                connection.execute("COMMIT")  # closing without this rolls back
+                connection.execute("COMMIT")  # Closing the connection without this rolls back.
         except sqlite3.Error as error:
             name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
@@ -66,7 +70,7 @@ class Database:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not any(self.folder.iterdir()):
                 self.folder.chmod(0o700)
-            os.close(os.open(self.file, os.O_CREAT | os.O_WRONLY, 0o600))  # SQLite's journal copies this mode
+            os.close(os.open(self.file, os.O_CREAT | os.O_WRONLY, 0o600))  # SQLite's journal copies this mode.
         except OSError as error:
             raise RescorerError(f"{self.folder}: cannot create the memory: {error.strerror}") from None
 
@@ -80,7 +84,7 @@ class Database:
             connection.execute(f"PRAGMA user_version = {VERSION}")
 
     def _version(self, connection: sqlite3.Connection) -> int:
-        """0 for an empty file."""
+        """Return the file's format version, which is 0 for an empty file."""
         application, version = (
             connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
         )
@@ -98,7 +102,7 @@ class Database:
 
 
 def rewrite(connection: sqlite3.Connection) -> None:
-    """Pages can keep stale copies of rows that moved; writing all rows again clears them."""
+    """Write all rows again, because pages can keep stale copies of rows that moved."""
     for table, (_, columns) in TABLES.items():
         rows = connection.execute(f"SELECT * FROM {table}").fetchall()
         connection.execute(f"DROP TABLE {table}")

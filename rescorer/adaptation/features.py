@@ -1,7 +1,8 @@
-"""Evidence from the memory on words and word pairs, as bounded features of the decision.
+"""Turn the memory's evidence on words and word pairs into bounded features.
 
 Counting a recogniser's output alone learns its mistakes. What pays is the contrast: a word that rescoring kept
-putting in against the decoder's will is likely to be right again, and one that it kept taking out, wrong.
+putting in against the decoder's choice is likely to be right again, and one that it kept taking out is likely to
+be wrong.
 """
 
 from collections.abc import Sequence
@@ -15,10 +16,10 @@ from rescorer.core.text.vocabulary import BOS, SPECIALS, Lexicon
 
 FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:overruled pairs")
 RARE, OVERRULED, WRITTEN, PAIRS = range(len(FEATURES))
-WORD_PRIOR, PAIR_PRIOR = 2.0, 1.0  # counts added to both sides of a contrast
-MAX_BOOST = 4.0  # natural log
-RECENCY = 0.95  # a meeting's weight against the next one's
-RECENT_MEETINGS = 24  # whose overruled counts are read
+WORD_PRIOR, PAIR_PRIOR = 2.0, 1.0  # These counts are added to both sides of a contrast.
+MAX_BOOST = 4.0  # This is a natural log.
+RECENCY = 0.95  # A meeting weighs this much, relative to the next one.
+RECENT_MEETINGS = 24  # The overruled counts of this many meetings are read.
 
 
 def _summed(keys: Sequence[np.ndarray], amounts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -27,10 +28,10 @@ def _summed(keys: Sequence[np.ndarray], amounts: Sequence[np.ndarray]) -> tuple[
 
 
 class MemoryFeatures:
-    """Scoring costs the same however many words there are, but for a binary search."""
+    """Scores tokens by the memory. Apart from a binary search, the cost does not grow with the number of words."""
 
     def __init__(self, texts: Sequence[Text], lexicon: Lexicon, usual: np.ndarray) -> None:
-        """`usual` is each word's probability under the base model."""
+        """Build the tables. `usual` is each word's probability under the base model."""
         size = len(usual)
         kinds = {kind: [text for text in texts if text.entry.kind == kind] for kind in ("automatic", "corrected")}
         heard, written = np.zeros((2, size))
@@ -53,7 +54,7 @@ class MemoryFeatures:
         contrast = np.clip(np.log((ours + prior) / (np.maximum(theirs, 0) + prior)), -MAX_BOOST, MAX_BOOST)
 
         def surprise(counts: np.ndarray) -> np.ndarray:
-            """For rare words: how much more often they came than the base model expects."""
+            """Measure how much more often each rare word occurred than the base model expects."""
             expected = usual * counts.sum()
             return np.log((counts + 1) / (expected + 1)) / (1 + expected)
 

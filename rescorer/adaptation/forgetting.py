@@ -1,4 +1,4 @@
-"""Erasing meetings and speakers, under any spelling of their names, and saying what went and what stays."""
+"""Erase meetings and speakers, under any spelling of their names, and report what went and what stays."""
 
 import unicodedata
 from collections import Counter
@@ -10,7 +10,7 @@ from rescorer.core.errors import RescorerError, log, quoted
 
 
 def _key(name: str | None) -> str:
-    """Case and spacing make no other name. CTM and STM write a space as an underscore."""
+    """Fold a name so that case and spacing do not matter. CTM and STM write a space as an underscore."""
     return "".join(_words(name))
 
 
@@ -19,12 +19,15 @@ def _words(name: str | None) -> list[str]:
 
 
 def _speaker_keys(entry: Entry, line: Line) -> set[str]:
-    """A diariser's label is stored after its meeting's name, and may be named without that if the meeting is."""
+    """List the names of a line's speaker. A diariser's label may be given without its meeting's name as a prefix."""
     return {_key(line.speaker), _key((line.speaker or "").removeprefix(f"{entry.name}:"))} - {""}
 
 
 def forget(store: Store, meetings: Sequence[str], speakers: Sequence[str]) -> None:
-    """With both, what those speakers said in those meetings. An unknown name is an error, once the rest is gone."""
+    """Erase meetings or speakers, or those speakers in those meetings.
+
+    An unknown name raises after the rest is erased.
+    """
     meeting_keys, speaker_keys = set(map(_key, meetings)), set(map(_key, speakers))
 
     def is_meant(entry: Entry, line: Line) -> bool:

@@ -1,4 +1,4 @@
-"""The glossaries and habits that a memory's documents and corrected transcripts make."""
+"""Derive glossaries and correction rules from a memory's documents and corrected transcripts."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -9,8 +9,8 @@ from rescorer.biasing.glossary import Glossary
 from rescorer.biasing.glossary_file import terms_in_lines
 from rescorer.biasing.learned_terms import LearnedGlossary, LearnedTerms, learn_terms
 
-MAX_CORRECTED = 40  # the latest meetings, whose terms count
-MAX_RULE_WORDS = 200_000  # the latest of them, in which habits are sought
+MAX_CORRECTED = 40  # Terms are learned from this many of the latest meetings.
+MAX_RULE_WORDS = 200_000  # Correction rules are sought in this many of the latest words.
 
 
 def glossaries_of(entries: Sequence[Entry]) -> list[Glossary]:
@@ -19,7 +19,7 @@ def glossaries_of(entries: Sequence[Entry]) -> list[Glossary]:
 
 
 def correction_rules(entries: Sequence[Entry]) -> Mapping[Phrase, Sequence[CorrectionRule]]:
-    """Of the meetings that were corrected after they had been recognised."""
+    """Learn the rules from the meetings that were corrected after they had been recognised."""
     lines, words = [], 0
     for entry in reversed(entries):
         if entry.kind == "corrected" and words < MAX_RULE_WORDS and b'"heard"' in entry.data:

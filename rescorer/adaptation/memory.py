@@ -1,4 +1,4 @@
-"""A folder of earlier meetings that later ones learn from."""
+"""Define the memory, which is a folder of earlier meetings that later ones learn from."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,19 +17,19 @@ if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
     from rescorer.lm.model import Model
 
-SHARED = 4  # adaptations that are kept for the next meetings that open on the same text and series
+MAX_CACHED_MODELS = 4  # This many adapted models are cached for later meetings that open on the same text and series.
 
 
 class _CacheKey(NamedTuple):
-    """All that an adaptation depends on."""
+    """Holds all that an adapted model depends on."""
 
-    model: int  # its id, which stays its own while the adaptation holds it
+    model: int  # This is the model's `id`, which cannot be reused while the adapted model holds it.
     series: str | None
     texts: tuple[tuple, ...]
 
 
 class Memory:
-    """Earlier meetings to learn from. Only `describe`, `forget`, `keep_text_only` and `export_arpa` are public.
+    """Stores earlier meetings. Only `describe`, `forget`, `keep_text_only` and `export_arpa` are public.
 
     Args:
         folder: Where they are stored. It is made at the first update.
@@ -55,7 +55,7 @@ class Memory:
 
         Args:
             model: A `Model` or its path. None is the embedded model.
-            series: Of that next meeting.
+            series: The series of that next meeting.
         """
         from rescorer.lm.model import as_model
 
@@ -77,7 +77,7 @@ class Memory:
     def forget(self, *, meeting: str | Iterable[str] | None = None, speaker: str | Iterable[str] | None = None) -> None:
         """Erase text, its meeting's candidates and what was learned from them.
 
-        With both arguments, what that speaker said in that meeting. Case and spacing do not matter.
+        With both arguments, erase only what that speaker said in that meeting. Case and spacing do not matter.
 
         Args:
             meeting: The name of a meeting or a document, or several.
@@ -103,9 +103,9 @@ class Memory:
         """Write the base n-gram and the memory as one static model, readable by its owner only.
 
         Args:
-            path: Of the ARPA file.
+            path: The ARPA file to write.
             model: A `Model` or its path. None is the embedded model.
-            series: Whose meetings get their own weight.
+            series: The series whose meetings get their own weight.
         """
         from rescorer.lm.model import as_model
         from rescorer.lm.ngram.arpa import arpa_chunks
@@ -124,12 +124,12 @@ class Memory:
         return self.store.entries()
 
     def note_if_new(self) -> None:
-        """The path may be mistyped."""
+        """Warn if the memory does not exist yet, because its path may be mistyped."""
         if not self.store.file.exists() and not self.folder.is_file():
             log.info("%s: there is no memory here yet, so it starts empty", self.folder)
 
     def remember(self, entry: Entry, candidates: bytes | None, continues: str | None = None) -> str:
-        """Store a meeting as it was recognised, or add it to the one that it `continues`. Gives its stored name."""
+        """Store a meeting as it was recognised, or add it to the one that it `continues`. Return its stored name."""
         from rescorer.adaptation.placement import joined, place_entry
 
         outcomes = []
@@ -150,13 +150,13 @@ class Memory:
         return (outcome.entry or entry).name
 
     def adaptation_to(self, model: "Model", entries: Sequence[Entry], recording: Recording) -> "AdaptedModel":
-        """For a recorded meeting, whose words say which of the stored ones of its name it is, if any."""
+        """Adapt the model for a recorded meeting, whose words show which stored meeting of its name it is, if any."""
         from rescorer.adaptation.placement import entries_named, matching_entry
 
         name: str | None = recording.stored_name
         if entries_named(stored := {entry.name: entry for entry in entries}, recording.stored_name):
             heard = [Line(best_text(u), u.speaker, u.start, u.end) for u in recording.utterances(lambda _: None)]
-            if any(line.text for line in heard):  # lattices have none
+            if any(line.text for line in heard):  # Lattices have no text.
                 home = matching_entry(stored, recording.stored_name, heard)
                 name = home.name if home else None
         return self.adaptation(model, entries, name, recording.named_series)
@@ -164,7 +164,7 @@ class Memory:
     def adaptation(
         self, model: "Model", entries: Sequence[Entry], meeting: str | None, series: str | None
     ) -> "AdaptedModel":
-        """For one meeting: it learns from documents, and from the meetings that were added before it first was."""
+        """Adapt the model for one meeting, from the documents and from the meetings that were stored before it."""
         from rescorer.adaptation.adapted_model import AdaptedModel
 
         place = place_of(entries, meeting)
@@ -174,12 +174,12 @@ class Memory:
         key = _CacheKey(id(model), series, tuple(entry.fingerprint() for entry in known))
         shared = self._shared.pop(key, None) or AdaptedModel(model, known, series, self.scopes, self.incremental)
         current = [item for item in self._shared.items() if item[0].texts == key.texts]
-        self._shared = dict([*current, (key, shared)][-SHARED:])
+        self._shared = dict([*current, (key, shared)][-MAX_CACHED_MODELS:])
         return shared.for_meeting(own)
 
 
 def place_of(entries: Sequence[Entry], meeting: str | None) -> int:
-    """Where a meeting stands among the entries; a new one comes last."""
+    """Return a meeting's position among the entries. A new one comes last."""
     return next((i for i, entry in enumerate(entries) if entry.name == meeting), len(entries))
 
 

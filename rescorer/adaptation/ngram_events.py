@@ -1,4 +1,4 @@
-"""Stored entries as weighted n-gram events."""
+"""Turn stored entries into weighted n-gram events."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from rescorer.lm.ngram.rows import histories
 ORDER = 3
 
 
-class _Said(msgspec.Struct, gc=False):
-    """A stored line without its times, which are slow to decode."""
+class _UntimedLine(msgspec.Struct, gc=False):
+    """Holds a stored line without its times, which are slow to decode."""
 
     text: str
     speaker: str | None = None
@@ -28,18 +28,18 @@ class _Overruled(msgspec.Struct, gc=False):
 
 @dataclass
 class Text:
-    """One entry: a row a token, </s> included."""
+    """Holds one entry as arrays with a row per token, including </s>."""
 
     entry: Entry
     history: np.ndarray
     word: np.ndarray
-    confidence: np.ndarray  # 1 for what people wrote
+    confidence: np.ndarray  # This is 1 for what people wrote.
     speakers: list[str | None]
-    speaker: np.ndarray  # index into `speakers`
+    speaker: np.ndarray  # This is an index into `speakers`.
 
     @classmethod
     def of(cls, entry: Entry, lexicon: Lexicon) -> "Text":
-        lines: Sequence[_Said] = msgspec.json.decode(entry.data, type=list[_Said])
+        lines: Sequence[_UntimedLine] = msgspec.json.decode(entry.data, type=list[_UntimedLine])
         tokens, offsets, _, origin = lexicon.encode([line.text for line in lines])
         sure = np.array([c for line in lines for c in line.confidences or [1.0] * len(line.text.split())], float)
         sure = np.clip(np.nan_to_num(sure if origin is None else sure[origin]), 0, 1)
@@ -53,7 +53,9 @@ class Text:
         return cls(entry, history, word, confidence, list(speakers), speaker)
 
     def overruled(self, lexicon: Lexicon) -> tuple[np.ndarray, np.ndarray]:
-        """Keys of words and pairs, and how much more often the decoder expected them. Other words are left out."""
+        """Return the keys of the words and pairs that were overruled, and how much more often the decoder expected
+        them.
+        """
         totals: dict[str, float] = {}
         for line in msgspec.json.decode(self.entry.data, type=list[_Overruled]):
             for name, amount in (line.overruled or {}).items():
@@ -67,10 +69,10 @@ class Text:
 
     @property
     def before(self) -> np.ndarray:
-        """The word before each token."""
+        """Return the word before each token."""
         return self.history[:, 0]
 
     @property
     def event_weights(self) -> np.ndarray:
-        """The chance that a word and the one before it were both heard right."""
+        """Return the chance that each word and the one before it were both recognised correctly."""
         return self.confidence * np.append(1.0, self.confidence[:-1])

@@ -1,4 +1,4 @@
-"""Where new text goes in a memory. A name alone does not make two texts one meeting, so nothing else is replaced."""
+"""Decide where new text goes in a memory. A name alone does not make two texts one meeting."""
 
 import logging
 import re
@@ -11,15 +11,15 @@ from rescorer.adaptation.store import Entry, Line
 from rescorer.core.errors import log, quoted
 from rescorer.core.text.tokenise import tokens
 
-NAMING_WORDS = 50  # the first so many tell a meeting from others of its name
-SHARED_WORDS = 0.3  # of the shorter of two versions of a document
-_AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # a folder before a name, and the mark after it
+NAMING_WORDS = 50  # This many opening words tell a meeting from others of its name.
+SHARED_WORDS = 0.3  # Two versions of a document share at least this much of the shorter one's words.
+_AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # This matches a folder before a name, and the hash after it.
 
 
 class Placement(NamedTuple):
-    entry: Entry | None  # None leaves the memory as it is
-    replaces: bool  # all that was stored under its name
-    news: str = ""  # for the user
+    entry: Entry | None  # None leaves the memory as it is.
+    replaces: bool  # If this is set, the entry replaces all that was stored under its name.
+    news: str = ""  # This is a message for the user.
     level: int = logging.INFO
 
     def announce(self) -> None:
@@ -28,7 +28,7 @@ class Placement(NamedTuple):
 
 
 def entries_named(stored: Mapping[str, Entry], name: str) -> list[Entry]:
-    """The entry of that very name comes first."""
+    """List the entries that go by a name, beginning with the one that has exactly that name."""
     found = [entry for entry in stored.values() if _AFFIXES.sub("", entry.name) == _AFFIXES.sub("", name)]
     return sorted(found, key=lambda entry: entry.name != name)
 
@@ -44,19 +44,19 @@ def _span(lines: Sequence[Line]) -> tuple[float, float] | None:
 
 
 def _outside(old: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
-    """The old lines from before and after the new ones' time."""
+    """Return the old lines from before and after the time of the new ones."""
     if not (_span(old) and (span := _span(lines))):
         return []
     return [line for line in old if not span[0] <= ((line.start or 0.0) + (line.end or 0.0)) / 2 <= span[1]]
 
 
 def is_other_part(old: Sequence[Line], lines: Sequence[Line]) -> bool:
-    """Their times do not meet, and neither has the other's words."""
+    """Tell whether two texts are different parts of a meeting, with no time and no words in common."""
     return len(_outside(old, lines)) == len(old) and not is_same(old, lines)
 
 
 def is_same(old: Sequence[Line], lines: Sequence[Line]) -> bool:
-    """One is a version of the other, of its start, or of the stretch of time that they share."""
+    """Tell whether one text is a version of the other, of its start, or of the time that they share."""
     if correction_alignment.alike(old, lines):
         return True
     outside = {id(line) for line in (*_outside(old, lines), *_outside(lines, old))}
@@ -65,7 +65,7 @@ def is_same(old: Sequence[Line], lines: Sequence[Line]) -> bool:
 
 
 def _is_version(old: Sequence[Line], lines: Sequence[Line]) -> bool:
-    """Of a document, whose lines may come in any order."""
+    """Tell whether the lines are a version of a document. They may come in any order."""
     ours, theirs = (set(tokens(" ".join(line.text for line in side))) for side in (old, lines))
     return len(ours & theirs) >= SHARED_WORDS * min(len(ours), len(theirs))
 
@@ -73,7 +73,7 @@ def _is_version(old: Sequence[Line], lines: Sequence[Line]) -> bool:
 def matching_entry(
     stored: Mapping[str, Entry], name: str, lines: Sequence[Line], document: bool = False
 ) -> Entry | None:
-    """The stored entry that these lines are a version or another part of."""
+    """Find the stored entry of which these lines are a version or another part."""
     own = [entry for entry in entries_named(stored, name) if (entry.kind == "document") == document]
     for entry in own:
         if (_is_version if document else is_same)(entry.lines(), lines):
@@ -100,7 +100,7 @@ def replacement(old: Entry, lines: Sequence[Line]) -> str:
 
 
 def joined(old: Entry, kept: Sequence[Line], entry: Entry) -> Placement:
-    """The new lines, with those of the stored ones that stay."""
+    """Join the new lines with the stored ones that stay."""
     lines = entry.lines()
     whole = sorted([*kept, *lines], key=lambda line: line.end or 0.0) if _span([*kept, *lines]) else [*kept, *lines]
     kind = "corrected" if "corrected" in (old.kind, entry.kind) else entry.kind
@@ -111,7 +111,7 @@ def joined(old: Entry, kept: Sequence[Line], entry: Entry) -> Placement:
 
 
 def place_entry(stored: Mapping[str, Entry], entry: Entry) -> Placement:
-    """For a document, or for a meeting as it was recognised, which never replaces what people wrote."""
+    """Place a document, or a meeting as it was recognised, which never replaces what people wrote."""
     lines = entry.lines()
     if (old := matching_entry(stored, entry.name, lines, entry.kind == "document")) is None:
         return as_new(stored, entry)

@@ -1,4 +1,4 @@
-"""The in-domain n-gram models of the three scopes (Tur and Stolcke 2007), and one for documents."""
+"""Build the in-domain n-gram models of the three scopes (Tur and Stolcke 2007), and one for documents."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ from rescorer.lm.ngram.table import Table, ngram_path, path
 SCOPES = ("all", "series", "speaker")
 COLUMNS = (*SCOPES, "documents")
 W1, W2, SPEAKER = range(3)
-INCREMENTAL_STEPS = 8  # older meetings are pooled into the first step
-INCREMENTAL_SHARE = 0.3  # the least that each step takes from the model before it
+INCREMENTAL_STEPS = 8  # Older meetings are pooled into the first step.
+INCREMENTAL_SHARE = 0.3  # Each step keeps at least this share of the model before it.
 
 
 @dataclass
 class Scopes:
-    """Each column is a weighted sum of tables: one for pooled updates, and one a meeting for incremental ones."""
+    """Holds each scope as a weighted sum of tables: one for pooled updates, or one per meeting for incremental ones."""
 
     columns: dict[str, list[tuple[float, Table]]]
     speakers: dict[str | None, int]
@@ -50,7 +50,7 @@ class Scopes:
         return cls(columns, speakers if "speaker" in columns else {})
 
     def probs(self, history: np.ndarray, words: np.ndarray, speaker: str | None) -> np.ndarray:
-        """A column for each of COLUMNS."""
+        """Return the words' probabilities, with a column for each of COLUMNS."""
         factors = np.column_stack(
             [history[:, :SPEAKER], np.full(len(words), self.speakers.get(speaker, ABSENT), np.int32)]
         )
@@ -64,7 +64,7 @@ class Scopes:
 
 
 def _steps(texts: list[Text]) -> list[tuple[float, list[Text]]]:
-    """Each meeting is interpolated into the model that the meetings before it made."""
+    """Interpolate each meeting into the model that the meetings before it made."""
     older = max(len(texts) - INCREMENTAL_STEPS + 1, 1)
     parts, shares, words = [texts[:older], *([text] for text in texts[older:])], np.zeros(0), 0
     for part in parts:

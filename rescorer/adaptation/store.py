@@ -1,4 +1,4 @@
-"""What a memory stores: each meeting's text, its candidates, and the weights that corrections taught."""
+"""Store each meeting's text, its candidates, and the weight updates that corrections gave."""
 
 import sqlite3
 import zlib
@@ -13,12 +13,12 @@ from rescorer.core.errors import quoted
 from rescorer.core.records import TimeSpan
 
 Kind = Literal["automatic", "corrected", "document"]
-WITH_CANDIDATES = 12  # the latest corrected meetings that keep theirs, and as many uncorrected ones
+MAX_MEETINGS_WITH_CANDIDATES = 12  # This many corrected meetings keep their candidates, and as many uncorrected ones.
 TEXT_ONLY = "text only"
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):
-    """An utterance as stored. An automatic one has confidences."""
+    """Holds an utterance as it is stored. An automatic one has confidences."""
 
     text: str
     speaker: str | None = None
@@ -26,8 +26,9 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     end: float | None = None
     times: list[TimeSpan] | None = None
     confidences: list[float] | None = None
-    overruled: dict[str, float] | None = None  # by word and bigram: the decoder's expected count less ours
-    heard: str | None = None  # of a corrected line: what had been recognised, if that differs
+    # For each word and bigram, this is the decoder's expected count less ours.
+    overruled: dict[str, float] | None = None
+    heard: str | None = None  # For a corrected line, this is what had been recognised, if that differs.
 
     @property
     def recognised(self) -> str:
@@ -35,13 +36,13 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
 
 
 class Entry(NamedTuple):
-    """A meeting or a document, with its lines as JSON."""
+    """Holds a meeting or a document, with its lines as JSON."""
 
     name: str
     series: str | None
     kind: Kind
     data: bytes
-    updates: bytes | None = None  # see `updates.py`
+    updates: bytes | None = None  # The format is in `weight_updates.py`.
 
     @classmethod
     def of(cls, name: str, series: str | None, kind: Kind, lines: Sequence[Line]) -> "Entry":
@@ -54,7 +55,10 @@ class Entry(NamedTuple):
         return self.name, self.series, self.kind, hash(self.data), self.updates
 
     def parts(self) -> list["Entry"]:
-        """Itself; or if only its first part has been corrected, that and the automatic rest."""
+        """Split a partly corrected entry into the corrected part and the automatic rest.
+
+        Any other entry is one part.
+        """
         if self.kind != "corrected" or b'"confidences"' not in self.data:
             return [self]
         lines = self.lines()
@@ -68,12 +72,12 @@ class Store:
         self.folder, self.file = folder, self._database.file
 
     def entries(self) -> list[Entry]:
-        """In the order in which they were first added."""
+        """List the entries in the order in which they were first added."""
         with self._database.transaction(write=False) as connection:
             return self._entries(connection)
 
     def candidates(self, names: Sequence[str]) -> dict[str, bytes]:
-        """Of those meetings that have any."""
+        """Return the stored candidates of those of the meetings that have any."""
         with self._database.transaction(write=False) as connection:
             return {name: data for name in names if (data := self._blob(connection, "candidates", name))}
 
@@ -100,7 +104,7 @@ class Store:
         self.update(lambda _: (entries, candidates or {}))
 
     def update(self, change: Callable[[dict[str, Entry]], tuple[Sequence[Entry], Mapping[str, bytes | None]]]) -> None:
-        """`put` what `change` makes of the stored entries, with no other process in between."""
+        """Store what `change` makes of the entries, with no other process writing in between."""
         with self._database.transaction(write=True) as connection:
             stored = {entry.name: entry for entry in self._entries(connection)}
             entries, candidates = change(stored)
@@ -112,13 +116,13 @@ class Store:
                 if entry.name in candidates and not _is_text_only(connection):
                     self._put_blob(connection, "candidates", entry.name, candidates[entry.name])
             for kind in ("automatic", "corrected"):
-                connection.execute(_DROP_OLD_CANDIDATES, (kind, WITH_CANDIDATES))
+                connection.execute(_DROP_OLD_CANDIDATES, (kind, MAX_MEETINGS_WITH_CANDIDATES))
 
     def forget(self, is_meant: Callable[[Entry, Line], bool]) -> list[tuple[Entry, Line]]:
-        """Remove lines, and give them.
+        """Remove lines, and return them.
 
-        A meeting that loses any line loses all its candidates, whose speakers may go by other names. The weights go
-        from there on, since later ones were fitted on those candidates too.
+        A meeting that loses any line loses all its candidates, whose speakers may go by other names. The weight
+        updates of that meeting and of all later ones go too, since they were fitted on those candidates.
         """
         if not self._database.exists():
             return []

@@ -1,4 +1,4 @@
-"""A meeting's candidates as they are stored, so that a correction can tune the decision without a second rescoring."""
+"""Store a meeting's candidates, so that a correction can tune the weights without a second rescoring."""
 
 import zlib
 from collections.abc import Sequence
@@ -14,7 +14,10 @@ COMPRESSION_LEVEL = 1
 
 
 class StoredCandidateSet(msgspec.Struct, array_like=True, gc=False):
-    """The candidates for the tokens first:last of a stage's context. All numbers are relative to the first one."""
+    """Holds the candidates for the tokens first:last of a stage's context.
+
+    All numbers are relative to the first one.
+    """
 
     first: int
     last: int
@@ -54,7 +57,7 @@ class StoredCandidateSet(msgspec.Struct, array_like=True, gc=False):
 
 class StoredStage(msgspec.Struct, array_like=True, gc=False):
     name: str
-    setup_key: str  # see `WeightSelector.setup_key`
+    setup_key: str  # This comes from `WeightSelector.setup_key`.
     context: str  # These are the normalised tokens that the spans refer to.
     candidate_sets: list[StoredCandidateSet]
 
@@ -64,16 +67,16 @@ class StoredUtterance(msgspec.Struct, array_like=True, gc=False):
     speaker: str | None
     start: float | None
     end: float | None
-    text: str  # the result
+    text: str  # This is the text of the result.
     stages: list[StoredStage]
 
 
 class StoredCandidates(msgspec.Struct):
     utterances: list[StoredUtterance] = []
-    names: dict[str, tuple[str, ...]] = {}  # of the features, by basis
+    names: dict[str, tuple[str, ...]] = {}  # These are the names of the features, by setup key.
 
     def packed(self) -> bytes | None:
-        """None if there was nothing to choose."""
+        """Encode the candidates, or return None if there was nothing to choose."""
         return zlib.compress(msgspec.msgpack.encode(self), COMPRESSION_LEVEL) if self.names else None
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""What corrections have added to the decision's weights, as it is stored."""
+"""Define how the weight updates that were learned from corrections are stored."""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,7 +21,7 @@ def packed(updates: Mapping[str, Update]) -> bytes:
 
 
 def updates_in(entries: Sequence[Entry]) -> dict[str, Update]:
-    """The latest for each basis. Each was fitted on all the corrected meetings up to its own."""
+    """Return the latest update for each setup. Each was fitted on all the corrected meetings up to its own."""
     stored: dict[str, tuple] = {}
     for entry in entries:
         stored |= msgspec.msgpack.decode(entry.updates) if entry.updates else {}

@@ -1,1 +1,1 @@
-"""The public verbs: each checks its arguments, reads its input and replays it."""
+"""This part holds the public functions. Each checks its arguments, reads its input and replays it."""

@@ -1,4 +1,4 @@
-"""Teaching the memory with corrected transcripts and documents."""
+"""Adapt a memory with corrected transcripts and documents."""
 
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Entry, Line
@@ -37,7 +37,7 @@ def adapt(
             raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
         spoken = batch.knows_meeting(name) or any(u.speaker or u.end is not None for u in utterances)
         is_document = not spoken if documents is None else documents
-        if is_document:  # `Term: meaning` is not somebody speaking
+        if is_document:  # `Term: meaning` is not somebody speaking.
             lines = [Line(": ".join(filter(None, [u.speaker, best_text(u)]))) for u in utterances]
         else:
             lines = [Line(best_text(u), u.speaker, u.start, u.end, u.times) for u in utterances]

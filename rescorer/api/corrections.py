@@ -1,4 +1,4 @@
-"""Learning from corrected transcripts, and saying what was learned."""
+"""Learn from corrected transcripts, and report what was learned."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from rescorer.adaptation import correction_alignment, placement, weight_updates
 from rescorer.adaptation.learned import learned_terms_of
-from rescorer.adaptation.store import WITH_CANDIDATES, Entry, Store
+from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Entry, Store
 from rescorer.adaptation.stored_candidates import StoredCandidates
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import Utterance
@@ -66,7 +66,7 @@ class CorrectionBatch:
         self._log_terms(self.entries[name])
 
     def _take(self, placed: placement.Placement) -> str:
-        assert placed.entry is not None  # only recognised text is ever turned away
+        assert placed.entry is not None  # Only recognised text is ever turned away.
         self.entries[placed.entry.name] = placed.entry
         self._placed.append(placed)
         return placed.entry.name
@@ -90,7 +90,7 @@ class CorrectionBatch:
             log.info("and %d more, which `rescorer memory` lists", len(self.entries) - MAX_LISTED)
 
     def _mark(self, name: str, utterances: list[Utterance]) -> None:
-        """Those of the meeting's candidates that the correction covers get their errors."""
+        """Count the errors of the meeting's stored candidates, as far as the correction covers them."""
         if not (data := self._store.candidates([name]).get(name)):
             return
         kept, truth = StoredCandidates.unpacked(data), [replace(u, meeting=name) for u in in_spoken_order(utterances)]
@@ -108,11 +108,11 @@ class CorrectionBatch:
         self._marked[name] = kept
 
     def _with_updates(self) -> dict[str, Entry]:
-        """The latest corrected meeting, with the weights that it and those before it teach."""
+        """Return the latest corrected meeting, with the weight updates that it and those before it give."""
         corrected = [entry for entry in (self.stored | self.entries).values() if entry.kind == "corrected"]
         earlier = self._store.candidates([entry.name for entry in corrected if entry.name not in self._marked])
         meetings = {name: StoredCandidates.unpacked(data) for name, data in earlier.items()} | self._marked
-        latest = [entry for entry in corrected if entry.name in meetings][-WITH_CANDIDATES:]
+        latest = [entry for entry in corrected if entry.name in meetings][-MAX_MEETINGS_WITH_CANDIDATES:]
         meetings = {entry.name: meetings[entry.name] for entry in latest}
         found = updating.outcomes(meetings, {setup_key for kept in self._marked.values() for setup_key in kept.names})
         _log_outcomes(list(found.values()), updating.reliabilities(list(meetings.values())))
@@ -133,7 +133,7 @@ class CorrectionBatch:
 
 
 def _is_only_written(entry: Entry) -> bool:
-    """No recognised meeting stands behind it."""
+    """Tell whether an entry is written text with no recognised meeting behind it."""
     return entry.kind == "corrected" and all(x.heard is None and x.confidences is None for x in entry.lines())
 
 

@@ -1,4 +1,4 @@
-"""Rescoring one recorded meeting, which is the unit of parallel work."""
+"""Rescore one recorded meeting, which is the unit of parallel work."""
 
 from dataclasses import dataclass, field
 from threading import Event
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Outcome:
-    """Of one meeting."""
+    """Holds what came of rescoring one meeting."""
 
     results: list[Utterance] = field(default_factory=list)
     errors: list[RescorerError] = field(default_factory=list)
@@ -28,7 +28,7 @@ class Outcome:
 def rescore_meeting(
     recording: Recording, setup: Setup, memory: "Memory | None" = None, strict: bool = False, stop: Event | None = None
 ) -> Outcome:
-    """`stop` cuts it short, as nothing else can in a thread."""
+    """Rescore one meeting. Setting `stop` ends it early, since a thread cannot be interrupted in any other way."""
     outcome = Outcome()
     on_error = fail if strict else outcome.errors.append
     adaptation = meeting_log = None
@@ -38,7 +38,7 @@ def rescore_meeting(
 
         meeting_log = MeetingLog()
         adaptation = memory.adaptation_to(setup.model, memory.store.entries(), recording)
-    unseen = setup.keep == "winner" and not setup.scorers  # no hypothesis reaches a caller
+    unseen = setup.keep == "winner" and not setup.scorers  # No hypothesis reaches a caller.
     secondary = secondary_outputs(recording, setup, on_error)
     outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
     utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
@@ -55,7 +55,7 @@ def rescore_meeting(
         entry = Entry.of(recording.stored_name, recording.named_series, "automatic", meeting_log.lines)
         try:
             memory.remember(entry, meeting_log.candidates.packed())
-        except NotStored as error:  # the results matter more
+        except NotStored as error:  # The results matter more than the memory.
             if strict:
                 log.error("%s", error)
             else:

@@ -1,4 +1,4 @@
-"""Spreading meetings over processes, threads or a Dask cluster. Outcomes come back in the meetings' order."""
+"""Spread meetings over processes, threads or a Dask cluster. Outcomes come back in the meetings' order."""
 
 import logging
 import multiprocessing
@@ -18,7 +18,7 @@ from rescorer.io.recording import Recording
 from rescorer.rescoring.setup import Setup
 
 CONNECT_SECONDS = 15
-# In a worker process:
+# These are set in each worker process.
 _setup: Setup
 _recordings: Sequence[Recording]
 
@@ -26,14 +26,14 @@ _recordings: Sequence[Recording]
 def distributed_outcomes(
     recordings: Sequence[Recording], setup: Setup, jobs: int, scheduler: str | None
 ) -> Iterator[Outcome]:
-    if setup.pretrained and not scheduler and not setup.scorers:  # a user's scorer need not be safe in threads
+    if setup.pretrained and not scheduler and not setup.scorers:  # A user's scorer need not be safe in threads.
         return _in_threads(recordings, setup, jobs)
     found = _on_cluster(recordings, setup, scheduler) if scheduler else _in_processes(recordings, setup, jobs)
     return _logged(found)
 
 
 def _in_threads(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[Outcome]:
-    """They share one copy of the pretrained model, which works outside the interpreter's lock."""
+    """Rescore in threads, which share one copy of the pretrained model. It works outside the interpreter's lock."""
     pool, stop = ThreadPoolExecutor(jobs), threading.Event()
     futures = {i: pool.submit(rescore_meeting, recordings[i], setup, stop=stop) for i in _longest_first(recordings)}
     try:
@@ -44,7 +44,7 @@ def _in_threads(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Ite
 
 
 def _longest_first(recordings: Sequence[Recording]) -> list[int]:
-    """That evens out the end."""
+    """Order the meetings from the longest, so that the workers finish at about the same time."""
     return sorted(range(len(recordings)), key=lambda i: -len(recordings[i].records))
 
 
@@ -56,7 +56,7 @@ def _logged(found: Iterator[tuple]) -> Iterator[Outcome]:
 
 
 class _Collector(logging.Handler):
-    """Keeps this thread's warnings, so that the caller's process can say them."""
+    """Keeps this thread's warnings, so that the caller's process can log them."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -110,7 +110,7 @@ def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> I
 
 
 def _on_cluster(recordings: Sequence[Recording], setup: Setup, address: str) -> Iterator[tuple]:
-    """Inputs travel in the task graph, so the scheduler can run a lost task again, and workers need no files."""
+    """Rescore on a cluster. Inputs travel in the task graph, so a lost task can run again and workers need no files."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -133,5 +133,5 @@ def _on_cluster(recordings: Sequence[Recording], setup: Setup, address: str) -> 
 
 
 def _packed_task(recording: bytes, setup: Setup) -> bytes:
-    """Pickled by us, because Dask would search a recording's every record for futures."""
+    """Pickle a task ourselves, because Dask would search a recording's every record for futures."""
     return pickle.dumps(_task(pickle.loads(recording), setup))

@@ -1,4 +1,4 @@
-"""Perplexity as KenLM counts it: </s> is scored, and words outside the base vocabulary are left out and counted."""
+"""Count perplexity as KenLM does: </s> is scored, and words outside the base vocabulary are left out and counted."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,12 +22,12 @@ from rescorer.lm.word_model import token_probs, warn_of_unknown
 
 @dataclass(frozen=True)
 class Perplexity:
-    """What `perplexity` gives.
+    """Holds the result of `perplexity`.
 
     Args:
-        perplexity: Over the scored tokens.
-        tokens: Those scored, with each </s>.
-        unknown: Words outside the base vocabulary, which are left out.
+        perplexity: The perplexity of the scored tokens.
+        tokens: The number of tokens that were scored, including each </s>.
+        unknown: The number of words outside the base vocabulary, which are left out.
 
     Example:
         >>> rescorer.perplexity([{"text": "the roof"}], "demo/demo.model").tokens
@@ -50,7 +50,7 @@ def perplexity(
     """Measure a model on transcripts, with live context only.
 
     Args:
-        corpora: Transcripts: paths, records or dicts.
+        corpora: Transcripts, as paths, records or dicts.
         model: A `Model` or its path.
         memory: A `Memory` or its folder, which is only read. A stored meeting sees only those before it.
         latency: Seconds that a result waits for overlapping speech.

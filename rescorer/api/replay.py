@@ -1,4 +1,4 @@
-"""Replaying recorded meetings in order into a scratch copy of a memory."""
+"""Replay recorded meetings in order into a scratch copy of a memory."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +15,7 @@ from rescorer.rescoring.setup import Setup
 
 
 def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | None) -> Iterator[Decision]:
-    """Every decision of every meeting. The memory's folder is only read."""
+    """Yield every decision of every meeting. The memory's folder is only read."""
     stored = {entry.name: entry for entry in memory.store.entries()} if memory else {}
     for recording in track(recordings, "Replaying meetings", len(recordings)):
         lines = []

@@ -1,4 +1,4 @@
-"""Rescoring recorded meetings: in this process, in several, or on a Dask cluster."""
+"""Rescore recorded meetings in this process, in several, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 MAX_AUTOMATIC_JOBS = 4
-BYTES_PER_JOB = 2 << 20  # of JSON; less does not repay a process
+BYTES_PER_JOB = 2 << 20  # Less JSON than this is not worth a process.
 
 
 def rescore(
@@ -60,11 +60,11 @@ def rescore(
     Args:
         inputs: A recogniser's output: paths, records or dicts, or a list of them.
         model: A `Model` or its path. None is the embedded model.
-        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+        also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
-        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
+        about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         passes: 2 lets each utterance know the whole first pass.
@@ -72,8 +72,8 @@ def rescore(
         first_pass: Give the decoder's own choice.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
         keep: "nbest" or "lattice" adds the rescored list or lattice to each result.
-        beam: Of the lattice search, in log posterior.
-        max_states: At one lattice node.
+        beam: The beam of the lattice search, in log posterior.
+        max_states: The number of model states to keep at one lattice node.
         jobs: Processes, or with a pretrained model threads, to spread meetings over. None picks by the work.
         scheduler: The address of a Dask cluster to use instead.
         on_error: Takes the error of each bad utterance or file, and the rest go on. Without it the first is raised.

@@ -1,4 +1,4 @@
-"""Reading the other recognisers' output, and pairing its meetings with the main input's."""
+"""Read the other recognisers' output, and pair its meetings with the main input's."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,7 +25,7 @@ Also = Inputs | Iterable[Inputs] | Mapping[str, Inputs] | None
 def read_with_secondary(
     inputs: Inputs, also: Also, options: ReadOptions | None, on_error: OnError = fail
 ) -> list[Recording]:
-    """The main input's meetings, each with the same meeting from the others. The format of those is detected."""
+    """Read the main input's meetings, each with the same meeting from the others, whose formats are detected."""
     inputs = listed(inputs)
     recordings = read_recordings(inputs, options, on_error=on_error)
     for recording in recordings:
@@ -46,11 +46,12 @@ def read_with_secondary(
 
 
 def secondary_outputs(recording: Recording, setup: Setup, on_error: OnError = fail) -> SecondaryOutputs | None:
-    """The other recognisers' own choices, in order of start."""
+    """Return the other recognisers' own choices, in order of start."""
     if not recording.others or setup.first_pass:
         return None
     by_source = {name: _transcripts(other, setup, on_error) for name, other in recording.others.items()}
-    main = _transcripts(recording, setup, lambda _: None, timed=False)  # its errors are reported as it is rescored
+    # The main input's errors are reported when it is rescored.
+    main = _transcripts(recording, setup, lambda _: None, timed=False)
     return screened(recording.name, main, SecondaryOutputs(recording.source, by_source))
 
 
@@ -68,7 +69,7 @@ def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: b
 
 
 def _split_by_source(recording: Recording) -> None:
-    """A stream's log holds several recognisers. A `source` with other speech than the main one's is just a field."""
+    """Split a stream's log by recogniser. A `source` with other speech than the main one's is just a field."""
     if not any(_source(record) for record in recording.records):
         return
     by_source: dict[str, Recording] = {}
@@ -109,7 +110,7 @@ def _is_record(item: object) -> bool:
 
 
 def _names(given: Sequence[tuple[str | None, list]], found: Sequence[list[Recording]]) -> list[str]:
-    """The caller's name, or the records' `source`, or else from the paths. The main input may stay without one."""
+    """Name each input by the caller's name, the records' `source`, or its path. The main input may stay unnamed."""
     paths = {
         i: str(items[0]) for i, (_, items) in enumerate(given) if items and isinstance(items[0], str | os.PathLike)
     }

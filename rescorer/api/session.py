@@ -1,4 +1,4 @@
-"""One open meeting of a stream, and which of its recognisers is the main one."""
+"""Track one open meeting of a stream, and which of its recognisers is the main one."""
 
 from dataclasses import dataclass, field
 
@@ -12,14 +12,14 @@ from rescorer.rescoring.pipeline import Decision, Pipeline
 
 @dataclass
 class MeetingSession:
-    """Events without a `source` are the main recogniser's, and so are those that name `main`.
+    """Holds one live meeting. Events without a `source` are the main recogniser's, and so are those that name `main`.
 
     If nobody has said which that is, it is the first source to be heard, until an event without one comes.
     """
 
     pipeline: Pipeline
     meeting: Meeting[Decision]
-    name: str  # in the memory
+    name: str  # This is the meeting's name in the memory.
     series: str | None
     main: str | None
     guessed: bool = False
@@ -27,7 +27,7 @@ class MeetingSession:
     meeting_log: MeetingLog = field(default_factory=MeetingLog)
 
     def is_main(self, record: Utterance) -> bool:
-        """For an utterance or a partial one. The first such call may settle the question."""
+        """Tell whether an utterance or a partial is the main recogniser's. The first call may settle which that is."""
         source = source_of(record)
         if self.main is None:
             self.main, self.guessed = source or "", source is not None
@@ -39,7 +39,7 @@ class MeetingSession:
         return source in (None, self.main)
 
     def add_secondary(self, record: Utterance) -> None:
-        """Another recogniser's event. It never moves the clock, which may not be its own."""
+        """Add another recogniser's event. It never moves the clock, which may not be its own."""
         source, known = source_of(record) or "", self.pipeline.others.names
         if source not in known and record.event is None:
             if len(known) >= limits.MAX_RECOGNISERS:

@@ -1,4 +1,4 @@
-"""Rescoring live: push events of any number of meetings, and get results."""
+"""Rescore live, taking events of any number of meetings and giving results."""
 
 import asyncio
 import dataclasses
@@ -25,11 +25,11 @@ from rescorer.rescoring.pipeline import Decision, Pipeline
 from rescorer.rescoring.scorer import Scorer
 from rescorer.rescoring.setup import make_setup
 
-TICK = 0.05  # seconds between looks at the wall clock
+TICK = 0.05  # The wall clock is checked at this interval, in seconds.
 
 
 class Stream:
-    """Rescoring live, for any number of meetings. Safe to call from several threads.
+    """Rescores any number of meetings live. It is safe to call from several threads.
 
     Each result is given once. `close`, or leaving a `with` block, ends every meeting.
 
@@ -37,11 +37,11 @@ class Stream:
         model: A `Model` or its path. None is the embedded model.
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
-        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
+        about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         latency: Seconds that a result waits for overlapping speech.
-        series: For meetings whose events name none.
+        series: The series of the meetings whose events name none.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
         main: The `source` of the main recogniser's events. Those of any other source vote, and get no results.
             None means the events without a source, or if there are none, the first source of each meeting.
@@ -80,7 +80,8 @@ class Stream:
         expect(on_result, Callable | None, "on_result", "a function")
         expect(series, str | None, "the series", "a string")
         self._sessions: dict[str, MeetingSession] = {}
-        self._ended: dict[str, str] = {}  # what the memory calls each, in case a late event opens it again
+        # This is each ended meeting's name in the memory, in case a late event opens it again.
+        self._ended: dict[str, str] = {}
         self._unsent: list[Utterance] = []
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count, self._busy = 0, 0.0
@@ -123,13 +124,13 @@ class Stream:
             self._closed.set()
             for (
                 session
-            ) in self._sessions.values():  # all results go out before any slow or failing update of the memory
+            ) in self._sessions.values():  # All results go out before any slow or failing update of the memory.
                 self._emit(session, session.meeting.flush())
             failures = []
             for name in list(self._sessions):
                 try:
                     self._end(name)
-                except NotStored as error:  # it must cost neither the other meetings nor the results
+                except NotStored as error:  # The failure must cost neither the other meetings nor the results.
                     failures.append(error)
             last = failures.pop() if failures and self._on_result else None
             for failure in failures:
@@ -142,7 +143,7 @@ class Stream:
         """Rescore in a worker thread until the events end, and then close.
 
         Args:
-            events: Each as `push` takes it. A bad one is logged and skipped.
+            events: The events, each as `push` takes it. A bad one is logged and skipped.
         """
         source = aiter(events)
         waiting = asyncio.ensure_future(anext(source, None))
@@ -162,7 +163,7 @@ class Stream:
                     yield result
             for result in await asyncio.to_thread(self.close):
                 yield result
-            waiting.result()  # the source's own failure, now that nothing is pending
+            waiting.result()  # This raises the source's own failure, now that nothing is pending.
         finally:
             waiting.cancel()
 
@@ -174,18 +175,21 @@ class Stream:
             log.warning("%d results were still pending; call close() for them, or give on_result", len(lost))
 
     def _now(self) -> float:
-        """The wall clock without our own work, during which input may have been waiting."""
+        """Read the wall clock, less the time of our own work, during which input may have been waiting."""
         return time.monotonic() - self._busy
 
     def _watch(self) -> None:
         while not self._closed.wait(TICK):
             try:
                 self.poll()
-            except Exception as error:  # the caller's `on_result`; the other results must still go out
+            except Exception as error:  # The caller's `on_result` failed, but the other results must still go out.
                 log.error("a result could not be delivered: %s", error)
 
     def _take(self, record: Utterance) -> bool:
-        """Whether the event counts as input that a pending result may wait on. Another recogniser's does not."""
+        """Take an event, and tell whether a pending result may wait on it.
+
+        Another recogniser's event does not count.
+        """
         name = record.meeting or UNNAMED
         if record.event in ("clock", "end"):
             session = self._sessions.get(name)
@@ -222,7 +226,7 @@ class Stream:
         return session
 
     def _emit(self, session: MeetingSession, decisions: list[Decision]) -> None:
-        """Every decision passes here once."""
+        """Turn decisions into results. Every decision passes here once."""
         self._unsent += [decision.result for decision in decisions]
         for decision in decisions if self._memory else ():
             session.meeting_log.add(decision)
@@ -247,7 +251,7 @@ class Stream:
             self._ended[session.name] = self._memory.remember(
                 entry, session.meeting_log.candidates.packed(), continues=earlier
             )
-        del self._sessions[name]  # only now: if the update failed, a later end can try it again
+        del self._sessions[name]  # It goes only now, so that a later end can try again if the update failed.
 
     def _warm_up(self) -> None:
         """Load the compiled code and the dictionaries, and check the memory, before anybody is waiting."""

@@ -1,4 +1,4 @@
-"""Training: the base n-gram model first, and then whatever components were chosen."""
+"""Train the base n-gram model first, and then whatever components were chosen."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -28,9 +28,9 @@ def train(
         corpora: Paths, each of which is a corpus, or records.
         dev: Held-out text that weighs the corpora and the components. Without it, a part of the corpora is held out,
             and the components are then trained again on all of it.
-        order: Of the base n-gram, 1 to 6.
-        components: The names of those to build. None builds every one that the data supports.
-        settings: Of the components, such as `{"mslm.classes": 500}`.
+        order: The order of the base n-gram, from 1 to 6.
+        components: The names of the components to build. None builds every one that the data supports.
+        settings: The components' settings, such as `{"mslm.classes": 500}`.
         options: How to read files.
 
     Example:

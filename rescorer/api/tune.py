@@ -1,4 +1,4 @@
-"""Tuning a model's decision for word errors on one decoder's output."""
+"""Tune a model's weights for word errors on one decoder's output."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -43,11 +43,11 @@ def tune(
         inputs: A recogniser's output: paths, records or dicts, or a list of them.
         references: What was really said in them.
         model: A `Model` or its path. None is the embedded model.
-        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+        also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
-        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
+        about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         passes: 2 lets each utterance know the whole first pass.

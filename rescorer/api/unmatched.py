@@ -1,4 +1,4 @@
-"""Telling the user which of their terms never came up."""
+"""Tell the user which of their terms never came up."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ SHOWN = 10
 
 
 def listed_in(setup: Setup, memory: "Memory | None") -> list[Glossary]:
-    """The glossaries that people wrote."""
+    """Return the glossaries that people wrote."""
     found = [setup.glossary]
     if memory:
         from rescorer.adaptation.learned import documented

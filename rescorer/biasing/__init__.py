@@ -1,1 +1,1 @@
-"""Names and terms: reading glossaries, and finding what sounds like their entries."""
+"""This part reads glossaries of names and terms, and finds what sounds like their entries."""

@@ -1,4 +1,4 @@
-"""The bonus of a candidate that has a term. The term's last token gets all of it, so a part earns nothing."""
+"""Give a bonus to a candidate that has a term. The term's last token gets all of it, so a part earns nothing."""
 
 from collections.abc import Iterable, Sequence
 
@@ -10,13 +10,14 @@ from rescorer.core.text.spoken import spoken_form
 from rescorer.core.text.tokenise import tokens
 from rescorer.core.text.vocabulary import fingerprint
 
-# In log probability. It falls from the most to the least as the term's rarest word gets more common than RARE.
+# These are log probabilities. The bonus falls from the largest to the smallest as the term's rarest word gets more
+# common than RARE.
 MAX_BONUS, MIN_BONUS, BONUS_PER_STEP = 4.0, 0.5, 2.0
-PHRASE_STEPS = 1.5  # by which several words in a row are rarer than the rarest of them
+PHRASE_STEPS = 1.5  # Several words in a row are rarer than the rarest of them by this many Zipf steps.
 
 
 class Bonuses:
-    """A table of the terms' bonuses. Scoring costs the same however many terms there are."""
+    """Holds the terms' bonuses. Scoring costs the same however many terms there are."""
 
     def __init__(self, terms: Iterable[Sequence[str]]) -> None:
         # A key is the fingerprints of a term's last tokens, from its end. Only a whole term has a bonus.
@@ -44,7 +45,7 @@ class Bonuses:
 
 
 def _forms(words: Sequence[str]) -> set[tuple[str, ...]]:
-    """As written, and as a lexicon may respell it; a single word also as a possessive."""
+    """List a term's forms: as written, as a lexicon may respell it, and for a single word also as a possessive."""
     written = tuple(tokens(" ".join(words)))
     forms = {
         written,

@@ -1,7 +1,7 @@
-"""How common an English word is, and how the CMU Pronouncing Dictionary says it.
+"""Look up how common an English word is, and how the CMU Pronouncing Dictionary says it.
 
-Only the data files of the packages `wordfreq` and `pocketsphinx` are read, because their own loaders
-take several times as long.
+Only the data files of the packages `wordfreq` and `pocketsphinx` are read, because their own loaders take several
+times as long.
 """
 
 import gzip
@@ -11,9 +11,9 @@ from pathlib import Path
 
 import msgspec
 
-# On the Zipf scale, the log10 of a word's uses in a billion: "the" has 7.7, "door" 5.1, "heron" 3.1 and "jira" 2.1.
+# The Zipf scale is the log10 of a word's uses per billion: "the" has 7.7, "door" 5.1, "heron" 3.1 and "jira" 2.1.
 RAREST, OBSCURE, RARE, COMMON = 1.5, 2.6, 3.3, 4.3
-TOP_OF_SCALE, BINS_PER_STEP = 9, 100  # wordfreq lists words in bins, from the most frequent down
+TOP_OF_SCALE, BINS_PER_STEP = 9, 100  # wordfreq lists words in bins, from the most frequent down.
 
 
 def _data(package: str, name: str) -> bytes:
@@ -31,7 +31,7 @@ def _frequencies() -> dict[str, float]:
 
 
 def zipf(word: str) -> float:
-    """Of a word in lower case. RAREST for any that is unknown."""
+    """Return the Zipf frequency of a word in lower case, or RAREST if it is unknown."""
     return _frequencies().get(word, RAREST)
 
 

@@ -1,4 +1,4 @@
-"""A set of terms, with the parts of them that may be spoken alone, ready to be searched by sound."""
+"""Hold a set of terms, with the parts of them that may be spoken alone, ready to be searched by sound."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,31 +11,32 @@ from rescorer.biasing.phonetic_index import PhoneticIndex
 from rescorer.biasing.pronunciation import pronounce_words
 from rescorer.biasing.spelling import normalise_word, word_zipf
 
-MIN_PART_LETTERS = 3  # letters
+MIN_PART_LETTERS = 3
 
 
 class Term(NamedTuple):
-    text: str  # as it goes out
+    text: str  # This is the spelling that is written out.
     sounds_like: tuple[str, ...] = ()
 
 
 class Target(NamedTuple):
-    """A term, or one or two of its words of which one is no common word."""
+    """Represents a term, or one or two of its words of which one is no common word."""
 
     words: tuple[str, ...]
     tokens: tuple[str, ...]
     whole: bool
-    heard_as: tuple[str, ...] = ()  # a "sounds like" spelling, by which it is found
+    heard_as: tuple[str, ...] = ()  # This is a "sounds like" spelling, by which the target is found.
 
 
 class Glossary:
-    """Immutable. Repeated terms count once, in their first spelling."""
+    """Holds terms, and is immutable. Repeated terms count once, in their first spelling."""
 
     def __init__(self, terms: Iterable[Term], source: str) -> None:
-        self.source = source  # for the report
-        self.corrections: Counter[tuple[str, str]] = Counter()  # these three are empty unless it is `LearnedGlossary`
+        self.source = source  # The report names this as the cause.
+        self.corrections: Counter[tuple[str, str]] = Counter()  # These three are empty except in a `LearnedGlossary`.
         self.written: Counter[str] = Counter()
-        self.origins: dict[str, list[int]] = {}  # by key: the numbers of the meetings that have it
+        # This lists the numbers of the meetings that have each normalised word.
+        self.origins: dict[str, list[int]] = {}
         merged: dict[tuple[str, ...], Term] = {}
         for term in terms:
             if any(tokens := tuple(map(normalise_word, term.text.split()))):
@@ -55,7 +56,7 @@ class Glossary:
 
     @cached_property
     def bonuses(self) -> Bonuses:
-        """A part counts only if it is a name of its own: one obscure word with a capital."""
+        """Build the table of bonuses. A part of a term counts only if it is one obscure word with a capital."""
         whole = [target.words for target in self.targets if target.whole and not target.heard_as]
         parts = [target.words for target in self.targets if not target.whole and len(target.words) == 1]
         return Bonuses(whole + [(word,) for (word,) in parts if word[:1].isupper() and word_zipf(word) < OBSCURE])
@@ -66,12 +67,12 @@ class Glossary:
 
     @cached_property
     def entries(self) -> dict[tuple[str, ...], int]:
-        """The targets' places, by their keys."""
+        """Map each target's normalised words to its position."""
         return {target.tokens: entry for entry, target in enumerate(self.targets) if not target.heard_as}
 
     @cached_property
     def companions(self) -> dict[str, list[str]]:
-        """By a word's key: the rare words that share a term with it."""
+        """Map each normalised word to the rare words that share a term with it."""
         found = defaultdict(list)
         for term in self.terms:
             words = term.text.split()
@@ -81,7 +82,7 @@ class Glossary:
         return dict(found)
 
     def unmatched(self, texts: Iterable[str]) -> list[str]:
-        """The terms that these texts have neither whole nor by an obscure word."""
+        """List the terms that these texts have neither whole nor by an obscure word."""
         said = [list(map(normalise_word, text.split())) for text in texts]
         sizes = {len(term.text.split()) for term in self.terms} | {1}
         runs = {

@@ -1,4 +1,4 @@
-"""Reading a glossary: a list, a table with or without a header, a hotword file, or JSON."""
+"""Read a glossary, which may be a list, a table with or without a header, a hotword file, or JSON."""
 
 import csv
 import json
@@ -17,16 +17,17 @@ from rescorer.core import limits
 from rescorer.core.errors import RescorerError, expect, log, quoted
 from rescorer.io.folders import PathLike, open_file
 
-Glossaries = PathLike | Iterable[PathLike] | None  # a file; or `Path`s of files, and strings that are a line each
-# A column's or a field's name, without spaces and marks. The first that is present gives the term.
+# This is one file, or a mix of `Path`s of files and strings that are a line each.
+Glossaries = PathLike | Iterable[PathLike] | None
+# These are names of columns or fields, without spaces and marks. The first that is present gives the term.
 TERM_NAMES = "displayas term terms phrase phrases content value hotword hotwords keyword keywords word words name names"
 SOUND_NAMES = "soundslike sounds pronunciation pronunciations spokenform spoken alias aliases heardas"
 BOOST_NAMES = "boost weight score"
 TABLE_SUFFIXES = (".csv", ".tsv")
 DELIMITERS = "\t,;"
-TITLE_LINES = 3  # that may stand above a header
+TITLE_LINES = 3  # This many lines may stand above a header.
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
-_NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # blank lines, fences, comments, and a spreadsheet's note
+_NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # This matches blank lines, fences, comments, and a spreadsheet's note.
 _BULLET = re.compile(r"^(?:[-*\u2022]|\d+[.)])\s+")
 _SOUNDS_LIKE = re.compile(r"[\s(\[,;:|=-]*\bsounds[ _-]?like\b[\s:=]*(.*?)[)\]]?$", re.IGNORECASE)
 _ARROW = re.compile(r"\s*(?:->|=>|\u2192)\s*")
@@ -48,7 +49,7 @@ def read_glossary(given: PathLike | Iterable[PathLike], encoding: str | None = N
 
 
 def terms_in_lines(lines: Sequence[str]) -> list[Term]:
-    """Of a stored document: its short entries, and the names in its sentences."""
+    """Find the terms of a stored document, which are its short entries and the names in its sentences."""
     entries = _table(lines, False) or _listed([line for line in lines if ". " not in line])
     terms = _cased([term for term in entries if len(term.text.split()) <= MAX_NAME_WORDS])
     sentences = [line for line in lines if len(line.split()) > MAX_NAME_WORDS and has_case(line)]
@@ -87,7 +88,7 @@ def _refuse_too_many(count: int, name: object) -> None:
 
 
 def _cased(terms: list[Term]) -> list[Term]:
-    """A few short entries in capitals are acronyms, and no list in capitals."""
+    """Restore the case of a list that is all in capitals. A few short entries in capitals are just acronyms."""
     text = " ".join(term.text for term in terms)
     if not text.isupper() or not re.search(r"[^\W\d_]{5}", text):
         return terms
@@ -95,11 +96,12 @@ def _cased(terms: list[Term]) -> list[Term]:
 
 
 def _listed(lines: Sequence[str]) -> Iterator[Term]:
-    """Terms between commas are a list too. A last number is a weight if every line has one."""
+    """Read a plain list. Terms between commas count too, and a last number is a weight if every line has one."""
     lines = [_BULLET.sub("", line.strip()) for line in lines if line.strip() and not line.lstrip().startswith("#")]
     weighted = len(lines) > 1 and all(re.search(rf"[^\s:|=,;] +{_NUMBER}$", line) for line in lines)
     for line in lines:
-        if line.replace(" ", "").isalpha() and "sounds" not in line.lower():  # the usual case, kept quick
+        # This is the usual case, so it is kept quick.
+        if line.replace(" ", "").isalpha() and "sounds" not in line.lower():
             yield Term(" ".join(line.split()))
         elif labelled := _SOUNDS_LIKE.search(line):
             yield from _terms(line[: labelled.start()], _SEVERAL.split(labelled[1]))
@@ -121,7 +123,10 @@ def _is_row(fields: list[str]) -> bool:
 
 
 def _unlabelled(fields: Sequence[str]) -> Iterator[Term]:
-    """After the term come weights, spellings or a meaning. A negative weight asks to avoid the term."""
+    """Read a row without a header, whose term is followed by weights, spellings or a meaning.
+
+    A negative weight drops it.
+    """
     text, *others = fields
     if not any(re.fullmatch(_NUMBER, field) and field.startswith("-") for field in others):
         spellings = [part for field in others for part in _SEVERAL.split(field) if _sounds_alike(text, part)]
@@ -136,7 +141,7 @@ def _sounds_alike(text: str, other: str) -> bool:
 
 
 def _terms(text: str, spellings: Iterable[str]) -> Iterator[Term]:
-    """What stands in brackets, such as an acronym, is a term of its own."""
+    """Make the terms of one entry. What stands in brackets, such as an acronym, is a term of its own."""
     cleaned = tuple(filter(None, (" ".join(spelling.strip(" \"'").split()) for spelling in spellings)))
     for place, own in enumerate([_BRACKETED.sub("", text), *_BRACKETED.findall(text)]):
         if own := " ".join(own.strip(' "').split()):
@@ -144,7 +149,7 @@ def _terms(text: str, spellings: Iterable[str]) -> Iterator[Term]:
 
 
 def _table(lines: Sequence[str], surely: bool) -> list[Term]:
-    """Empty unless there is a header, or it is `surely` a table."""
+    """Read a table. Return nothing unless there is a header, or it is `surely` a table."""
     for top, line in enumerate(lines[: TITLE_LINES + 1]):
         delimiter = max(DELIMITERS, key=line.count)
         names = [_name(cell) for cell in _rows([line], delimiter)[0]]
@@ -170,7 +175,7 @@ def _name(text: str) -> str:
 
 
 def _record(fields: dict[str, Any]) -> Iterator[Term]:
-    """Amazon Transcribe's tables join words and syllables with hyphens, and may show a phrase in another spelling."""
+    """Read one record. Amazon Transcribe joins words and syllables with hyphens, and may show another spelling."""
 
     def values(names: str) -> list[Any]:
         return [fields[name] for name in names.split() if fields.get(name)]
@@ -188,7 +193,7 @@ def _record(fields: dict[str, Any]) -> Iterator[Term]:
 
 
 def _in_json(text: str, path: PathLike) -> Iterator[Term]:
-    """A list of terms or of records, which may stand under one name; or terms with their spellings or weights."""
+    """Read a JSON list of terms or records, perhaps under one name, or an object of terms with spellings or weights."""
     try:
         found = json.loads(text)
     except (ValueError, RecursionError):

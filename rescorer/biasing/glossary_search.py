@@ -1,4 +1,4 @@
-"""One glossary in one meeting."""
+"""Search for one glossary's terms in one meeting."""
 
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -10,17 +10,18 @@ from rescorer.biasing.phonetic_index import Match, PhoneticIndex
 from rescorer.biasing.words import WordInfo
 
 MAX_EXPECTED = 500
-# The speech is past the corrected part of its meeting when few of its latest runs of words are in that part.
+# The speech is past the corrected part of its meeting when few of its latest n-grams are in that part.
 RECENT_GRAMS, FEW_KNOWN = 40, 0.1
 
 
 class GlossarySearch:
-    """The glossary's words that have come up are sought everywhere, and not only at doubtful words."""
+    """Finds terms by sound. Those that have already come up are sought everywhere, and not only at doubtful words."""
 
     def __init__(self, glossary: Glossary) -> None:
         self.glossary = glossary
-        self._hits: Counter[int] = Counter()  # its rare words that have come up, by their origin
-        self._expected: dict[int, bytes] = {}  # by entry
+        # This counts the glossary's rare words that have come up, by their origin.
+        self._hits: Counter[int] = Counter()
+        self._expected: dict[int, bytes] = {}  # The key is the entry's position.
         self._expected_index: PhoneticIndex | None = None
         self._known: deque[bool] = deque(maxlen=RECENT_GRAMS)
 
@@ -34,14 +35,14 @@ class GlossarySearch:
                 self._expected[entry], self._expected_index = word.phones, None
 
     def hits(self, token: str) -> int:
-        """The rare words that have come up of those that were listed, or corrected, together with this one."""
+        """Count the rare words that have come up among those that were listed or corrected together with this one."""
         return max(self._hits[origin] for origin in self._origins(token))
 
     def _origins(self, token: str) -> list[int]:
         return self.glossary.origins.get(token, [0])
 
     def matches(self, words: Sequence[WordInfo], doubtful: list[bool]) -> list[Match]:
-        """For each utterance in turn."""
+        """Find the matches in one utterance. Call this for each utterance in turn."""
         if self._is_corrected(words):
             return []
         self.note(words)
@@ -54,7 +55,9 @@ class GlossarySearch:
         return list(dict.fromkeys(found))
 
     def _is_corrected(self, words: Sequence[WordInfo]) -> bool:
-        """A correction must not reach the very speech that it corrects."""
+        """Tell whether this speech has been corrected, since a correction must not reach the very speech that it
+        corrects.
+        """
         if not isinstance(self.glossary, LearnedGlossary) or self.glossary.own_grams is None:
             return False
         self._known.extend(gram in self.glossary.own_grams for gram in grams([word.normalised for word in words]))

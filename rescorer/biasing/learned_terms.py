@@ -1,4 +1,4 @@
-"""The terms in text that people wrote, and what the recogniser had written for them."""
+"""Learn terms from text that people wrote, and what the recogniser had written for them."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,20 +12,24 @@ from rescorer.biasing.spelling import normalise_word
 from rescorer.biasing.words import WordInfo, describe_words, has_case
 from rescorer.core.text.alignment import aligned_runs
 
-MAX_NAME_WORDS = 4  # words
-GRAM = 4  # words in a row, by which a text is known again
+MAX_NAME_WORDS = 4
+NGRAM_ORDER = 4  # A text is recognised again by its n-grams of this order.
 
 
 class LearnedTerms(NamedTuple):
-    """Of one corrected transcript. Words are known by their keys, joined."""
+    """Holds what one corrected transcript taught. Words are normalised and joined."""
 
     terms: list[Term]
-    corrections: Counter[tuple[str, str]]  # by what was heard, and the term's word that it was corrected to
-    written: Counter[str]  # every word
+    # The key is what was recognised, and the term's word that it was corrected to.
+    corrections: Counter[tuple[str, str]]
+    written: Counter[str]  # This counts every word.
 
 
 class LearnedGlossary(Glossary):
-    """With `own_text`, it is of this very meeting, and holds only for the speech that has not been corrected."""
+    """Holds learned terms.
+
+    With `own_text` they come from this very meeting, and apply only to its uncorrected speech.
+    """
 
     def __init__(self, learned: Sequence[LearnedTerms], own_text: str | None = None) -> None:
         super().__init__((term for meeting in learned for term in meeting.terms), "correction")
@@ -38,11 +42,11 @@ class LearnedGlossary(Glossary):
 
 
 def grams(tokens: Sequence[str]) -> list[tuple[str, ...]]:
-    return [tuple(tokens[first : first + GRAM]) for first in range(len(tokens) - GRAM + 1)]
+    return [tuple(tokens[first : first + NGRAM_ORDER]) for first in range(len(tokens) - NGRAM_ORDER + 1)]
 
 
 def learn_terms(lines: Sequence[tuple[str, str | None]]) -> LearnedTerms:
-    """From each line's text, and what had been recognised there if that is known."""
+    """Learn terms from each line's text, and from what had been recognised there if that is known."""
     found, cased = LearnedTerms([], Counter(), Counter()), has_case(" ".join(text for text, _ in lines))
     for text, heard in lines:
         words = describe_words(text.split(), cased)
@@ -55,7 +59,7 @@ def learn_terms(lines: Sequence[tuple[str, str | None]]) -> LearnedTerms:
 
 
 def names_in(words: Sequence[WordInfo]) -> Iterator[Term]:
-    """Runs of capitalised words, of which one is no common word."""
+    """Find runs of capitalised words, of which one is no common word."""
     for run in _named_runs(words):
         if len(run) <= MAX_NAME_WORDS and any(map(_is_distinctive, run)):
             yield Term(" ".join(word.stem for word in run))
@@ -77,7 +81,7 @@ def _is_distinctive(word: WordInfo) -> bool:
 
 
 def _misheard(words: Sequence[WordInfo], heard: list[str]) -> Iterator[tuple[WordInfo, list[str]]]:
-    """Each name or obscure word that was corrected, with the words in its place if they sound like it."""
+    """Yield each name or obscure word that was corrected, with the words in its place if they sound like it."""
     for changed, written, misheard in aligned_runs(
         [word.normalised for word in words], list(map(normalise_word, heard))
     ):
@@ -88,10 +92,10 @@ def _misheard(words: Sequence[WordInfo], heard: list[str]) -> Iterator[tuple[Wor
                 nearest = min(runs, key=lambda run: phone_distance(word.phones, pronounce_words(run)))
                 broken_off = not word.named and normalise_word(nearest[0]).startswith(
                     word.normalised[:-1]
-                )  # as "havi" for "having"
+                )  # An example is "havi" for "having".
                 respaced = (
                     not word.named and "".join(map(normalise_word, nearest)) == word.normalised
-                )  # a matter of style
+                )  # This is only a matter of style.
                 if sounds_alike([word.stem], nearest) and not broken_off and not respaced:
                     yield word, nearest
 

@@ -1,4 +1,4 @@
-"""Finding which of many pronunciations are near some run of an utterance's words.
+"""Find which of many pronunciations are near some run of an utterance's words.
 
 The pronunciations form a prefix tree, which is searched from every word at once, one level at a time. A branch is
 left as soon as it costs too much, so the time grows much more slowly than the number of pronunciations.
@@ -22,15 +22,15 @@ BAND = 2 * DRIFT + 1
 LOOSE, TIGHT = 0.26, 0.1
 LOOSE_START, TIGHT_START = 0.75, 0.35  # A branch may cost this much more on its way.
 MAX_COST = 3.2
-NEAR = 3  # A doubtful word that is further into a run than this does not loosen the search.
-KEPT = 4  # At most this many matches start at one word.
+DOUBT_REACH = 3  # A doubtful word that is further into a run than this does not loosen the search.
+MAX_MATCHES = 4  # At most this many matches start at one word.
 FAR = np.float32(1e3)
 ROUNDING = 1e-6
 NO_PHONE = GAP + 1  # This pads a run at both ends.
 
 
 class Match(NamedTuple):
-    """The run words[first:last] sounds like the pronunciation with the number `entry`."""
+    """Says that the run words[first:last] sounds like the pronunciation with the number `entry`."""
 
     first: int
     last: int
@@ -38,7 +38,7 @@ class Match(NamedTuple):
 
 
 class _Level(NamedTuple):
-    """The tree's nodes at one depth. Entries are numbered in the order of their sorted pronunciations."""
+    """Holds the tree's nodes at one depth. Entries are numbered in the order of their sorted pronunciations."""
 
     children: np.ndarray  # Node n of the level above has the children children[n]:children[n + 1].
     phone: np.ndarray
@@ -48,7 +48,7 @@ class _Level(NamedTuple):
 
 
 class _Ending(NamedTuple):
-    """A run that has reached the end of some entries."""
+    """Holds a run that has reached the end of some entries."""
 
     first_entry: int
     last: int
@@ -65,7 +65,7 @@ class PhoneticIndex:
     def matches(self, words: Sequence[bytes], doubtful: Sequence[bool]) -> list[Match]:
         """Give the best few matches from each word on. No run crosses a word that has no phones."""
         runs = [list(takewhile(bool, words[first : first + MAX_WORDS])) for first in range(len(words))]
-        loose = [any(doubtful[first : first + min(NEAR, len(run))]) for first, run in enumerate(runs)]
+        loose = [any(doubtful[first : first + min(DOUBT_REACH, len(run))]) for first, run in enumerate(runs)]
         endings = defaultdict(list)
         for first, ending in self._search(runs, np.array(loose, bool)) if any(runs) else ():
             if ending.cost_per_phone <= TIGHT or any(doubtful[first : ending.last]):
@@ -77,8 +77,8 @@ class PhoneticIndex:
         kept_costs: list[float] = []
         for first_entry, last, count, cost in endings:
             for entry in self._entries[first_entry : first_entry + count]:
-                if len(kept) < KEPT or cost < max(kept_costs):
-                    place = len(kept) if len(kept) < KEPT else kept_costs.index(max(kept_costs))
+                if len(kept) < MAX_MATCHES or cost < max(kept_costs):
+                    place = len(kept) if len(kept) < MAX_MATCHES else kept_costs.index(max(kept_costs))
                     kept[place : place + 1] = [Match(first, last, entry)]
                     kept_costs[place : place + 1] = [float(np.float32(cost))]
         return kept

@@ -1,4 +1,4 @@
-"""A word's pronunciation as a string of bytes, a phone each, and what it costs to hear one phone for another."""
+"""Pronounce words as strings with a byte per phone, and measure what it costs to hear one phone for another."""
 
 import re
 import unicodedata
@@ -13,9 +13,9 @@ from rescorer.biasing.letter_to_sound import guessed_phones
 
 VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split()
 PHONES = [*VOWELS, *"B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split()]
-GAP = len(PHONES)  # in the table of costs: no phone
+GAP = len(PHONES)  # This stands for no phone in the table of costs.
 _CODES = {phone: code for code, phone in enumerate(PHONES)}
-# The cost of confusing any two of a group. Phones that share no group cost 1.
+# These are the costs of confusing any two phones of a group. Phones that share no group cost 1.
 _CONFUSIONS = {
     0.3: "AH IH,AH EH,AH AA,AH AE,AH OW,AH UH,AA AO,AA AE,IH IY,IH EH,EH AE,EH EY,UH UW,AO OW,AA OW,AH ER,ER R,"
     "S Z,T D,P B,K G,F V,TH DH,CH JH,SH ZH,M N NG,IY Y,UW W",
@@ -26,10 +26,10 @@ _WEAK, WEAK_GAP, STRONG_GAP = [*VOWELS, "HH", "Y", "W", "R", "T", "D"], 0.6, 0.8
 _DIGITS = "zero one two three four five six seven eight nine".split()
 _PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z']+|\d|&")
 _LETTERS = str.maketrans({"ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "æ": "ae", "ß": "ss", "\u2019": "'"})
-SPELLED_OUT = 3  # capitals, or fewer, that are no word are said letter by letter
-MIN_HALF_LETTERS = 4  # letters, of a compound
-ALIKE = 0.5  # the most cost a phone
-MAX_WORD_LETTERS = 40  # letters
+SPELLED_OUT = 3  # Up to this many capitals that are no word are said letter by letter.
+MIN_HALF_LETTERS = 4  # Each half of a compound has at least this many letters.
+MAX_DISTANCE_PER_PHONE = 0.5  # Words sound alike if their distance per phone is at most this.
+MAX_WORD_LETTERS = 40
 
 
 @cache
@@ -46,7 +46,7 @@ def costs() -> np.ndarray:
 
 @lru_cache(maxsize=1 << 17)
 def pronounce(word: str) -> bytes:
-    """Of a written word. It is empty for one in another script than the Latin."""
+    """Pronounce a written word. The result is empty for a script other than Latin."""
     plain = word if word.isascii() else _without_accents(word)
     if len(plain) > MAX_WORD_LETTERS or not plain.isascii():
         return b""
@@ -80,9 +80,9 @@ def _phones(part: str) -> list[str]:
 
 
 def sounds_alike(words: Iterable[str], others: Iterable[str]) -> bool:
-    """Roughly: enough for one to be a mishearing of the other."""
+    """Tell whether two phrases sound alike enough for one to be a mishearing of the other."""
     one, other = pronounce_words(words), pronounce_words(others)
-    return bool(one and other) and phone_distance(one, other) <= ALIKE * min(len(one), len(other))
+    return bool(one and other) and phone_distance(one, other) <= MAX_DISTANCE_PER_PHONE * min(len(one), len(other))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""A term's words: how they are compared, and how they are written if the glossary is all in capitals."""
+"""Compare a term's words, and restore their case if the glossary is all in capitals."""
 
 import re
 import unicodedata
@@ -9,8 +9,8 @@ from rescorer.core.text.sentences import split_punctuation
 from rescorer.core.text.tokenise import fold_word
 
 SMALL_WORDS = frozenset("a an and at by de del der for in la of on the to van von".split())
-MAX_ACRONYM_LETTERS = 3  # letters; a longer word needs no more than a vowel to be a name
-PHONES_PER_LETTER = 1.5  # or more, in a word that the dictionary spells out
+MAX_ACRONYM_LETTERS = 3  # A longer word needs only a vowel to count as a name.
+PHONES_PER_LETTER = 1.5  # A word that the dictionary spells out has at least this many phones per letter.
 _VOWELS = frozenset("aeiouy")
 _POSSESSIVE = re.compile(r"['\u2019][sS]$")
 _LETTERS = re.compile(r"[^\W\d_]+")
@@ -18,7 +18,7 @@ _LETTERS = re.compile(r"[^\W\d_]+")
 
 @lru_cache(maxsize=1 << 17)
 def split_possessive(word: str) -> tuple[str, str]:
-    """Without its marks, and its possessive ending apart."""
+    """Strip a word's marks, and split off its possessive ending."""
     bare = split_punctuation(word).bare
     stem = _POSSESSIVE.sub("", bare)
     return stem, bare[len(stem) :]
@@ -26,7 +26,7 @@ def split_possessive(word: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=1 << 17)
 def normalise_word(word: str) -> str:
-    """Its letters and digits in lower case, without a possessive ending."""
+    """Reduce a word to its letters and digits in lower case, without a possessive ending."""
     if word.isascii() and word.isalnum():
         return word.lower()
     token = fold_word(split_possessive(word)[0])
@@ -35,8 +35,8 @@ def normalise_word(word: str) -> str:
 
 @lru_cache(maxsize=1 << 17)
 def word_zipf(word: str) -> float:
-    """On the Zipf scale. A word with hyphens is as common as its rarest part."""
-    if word.isalpha():  # the usual case, kept quick
+    """Return a word's Zipf frequency. A word with hyphens is as common as its rarest part."""
+    if word.isalpha():  # This is the usual case, so it is kept quick.
         return zipf(word.lower())
     stem = split_possessive(word)[0].lower().replace("\u2019", "'")
     return min(map(zipf, stem.split("-"))) if stem.strip("-") == stem else zipf(stem.strip("-"))
@@ -51,7 +51,7 @@ def restore_case(term: str) -> str:
 
 @lru_cache(maxsize=1 << 16)
 def _cased(word: str) -> str:
-    if word.isalpha():  # the usual case, kept quick
+    if word.isalpha():  # This is the usual case, so it is kept quick.
         return _name(word)
     stem, ending = (word[:-2], word[-2:].lower()) if _POSSESSIVE.search(word) else (word, "")
     return word if any(map(str.isdigit, word)) else _LETTERS.sub(lambda part: _name(part[0]), stem) + ending

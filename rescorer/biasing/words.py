@@ -1,4 +1,4 @@
-"""A text's words, with what tells a name from an ordinary word."""
+"""Describe a text's words by what tells a name from an ordinary word."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,12 +12,12 @@ from rescorer.core.text.sentences import ends_sentence, split_punctuation
 
 class WordInfo(NamedTuple):
     normalised: str
-    stem: str  # as written, without marks and a possessive ending
+    stem: str  # This is the word as written, without marks or a possessive ending.
     phones: bytes
     zipf: float
-    named: bool  # it has a capital that no sentence's start explains
-    plain: bool  # it has none, in a text that has capitals
-    closes: bool  # a mark follows it
+    named: bool  # It has a capital that no sentence start explains.
+    plain: bool  # It has no capital, in a text that has capitals.
+    closes: bool  # A punctuation mark follows it.
 
     @property
     def doubtful(self) -> bool:
@@ -36,7 +36,7 @@ _ends = lru_cache(maxsize=1 << 16)(ends_sentence)
 
 @lru_cache(maxsize=1 << 16)
 def describe_word(word: str, opens: bool, cased: bool) -> WordInfo:
-    """Numbers have no sound here, so that no term replaces one."""
+    """Describe one word. Numbers get no pronunciation here, so that no term replaces one."""
     stem, own = split_possessive(word)[0], normalise_word(word)
     named = cased and any(map(str.isupper, stem[opens:])) and stem[1:].isalnum() and own != "ok"
     phones = pronounce(stem) if own and not stem.lstrip("$£€")[:1].isdigit() else b""
@@ -46,5 +46,5 @@ def describe_word(word: str, opens: bool, cased: bool) -> WordInfo:
 
 
 def has_case(text: str) -> bool:
-    """Both capitals and small letters."""
+    """Tell whether a text has both capitals and small letters."""
     return text != text.lower() and text != text.upper()

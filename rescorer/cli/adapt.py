@@ -1,4 +1,4 @@
-"""The `adapt` command."""
+"""Define the `adapt` command."""
 
 from typing import Annotated, Any
 

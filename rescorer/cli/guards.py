@@ -1,4 +1,4 @@
-"""What an output may not replace. Commands check this before they begin their work."""
+"""Check that an output would not replace something valuable. Commands do this before they begin their work."""
 
 import os
 import re
@@ -17,7 +17,7 @@ HEAD_BYTES = 1 << 12
 
 
 def _start_of(path: str) -> bytes:
-    """Empty if there is nothing to lose."""
+    """Read the first bytes of a file. They are empty if there is nothing to lose."""
     if path == "-" or not os.path.isfile(path):
         return b""
     with open(path, "rb") as file:
@@ -69,14 +69,14 @@ def check_report(output: str, inputs: Paths, options: "ReadOptions | None") -> N
 
 
 def check_model(output: str, inputs: Paths) -> None:
-    """A model may replace a model, even the one that it was tuned from."""
+    """Allow a model to replace only a model, which may be the one that it was tuned from."""
     if (start := _start_of(output)) and _kind_of(start) != "a model":
         _refuse_inputs(output, inputs, None)
         raise RescorerError(f"{output}: this is not a model, and a model would replace it; name another file after -o")
 
 
 def check_arpa(output: str, inputs: Paths) -> None:
-    """Only one of ours can be made again."""
+    """Allow an ARPA file to replace only one of ours, which can be made again."""
     from rescorer.lm.ngram.arpa import SIGNATURE
 
     if not (start := _start_of(output)):

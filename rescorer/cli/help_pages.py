@@ -1,4 +1,4 @@
-"""The layout of a command's help."""
+"""Lay out a command's help."""
 
 import re
 import textwrap
@@ -10,7 +10,7 @@ from rescorer.cli import options
 
 WIDTH = 76
 
-# The options that most people can do without, by the heading that they come under.
+# Most people can do without these options, which are listed by the heading that they come under.
 _GROUPS = {
     "Pretrained language model": ("--pretrained", "--about"),
     "Memory of earlier meetings": ("--memory", "--series", "--scopes", "--incremental"),
@@ -26,7 +26,7 @@ _PYTHON_TYPE = re.compile(r" <.*>")
 
 
 def formats_page() -> str:
-    """`\\b` keeps the lines as they are, so that no name is broken at its hyphen."""
+    """List the formats. `\\b` keeps the lines as they are, so that no name is broken at its hyphen."""
     texts = (f"Reads: {options.READ}.", f"Writes: {options.WRITTEN}.")
     return "\n\n".join("\b\n" + textwrap.fill(text, WIDTH, break_on_hyphens=False) for text in texts)
 
@@ -40,7 +40,7 @@ def _heading(parameter: Any) -> str:
 
 
 class Command(TyperCommand):
-    """A command whose help shows the essential options first, and the rest under headings."""
+    """Shows the essential options first in its help, and the rest under headings."""
 
     def get_short_help_str(self, limit: int = 0) -> str:
         """Give the whole summary, so that the list of commands wraps it instead of cutting it off."""

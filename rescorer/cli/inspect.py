@@ -1,4 +1,4 @@
-"""The `inspect` command."""
+"""Define the `inspect` command."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,7 @@ def inspect(inputs: shared.Paths, as_json: shared.AsJson = False, options: Any =
 def _summarise(
     source: "Source", name: str, options: "ReadOptions", errors: list[RescorerError]
 ) -> list[dict[str, Any]]:
-    """Empty for a file of which nothing could be read."""
+    """Summarise one file. The summary is empty if nothing could be read."""
     from rescorer.io.inputs import read_recordings
 
     known = len(errors)

@@ -1,4 +1,4 @@
-"""The entry point: the commands, messages on stderr, and exit codes."""
+"""Define the entry point, with its commands, its messages on stderr and its exit codes."""
 
 import gc
 import logging
@@ -28,7 +28,7 @@ from rescorer.core import progress
 from rescorer.core.errors import RescorerError, log
 
 COMMANDS = (demo, rescore, inspect, report, score, stream, serve, adapt, memory, train, tune, perplexity, tag)
-REPEATS = 5  # of one kind of warning or note
+MAX_REPEATS = 5  # One kind of warning or note is shown this many times.
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -57,7 +57,7 @@ def _root(
 
 
 class Messages(logging.Handler):
-    """One printable line a message."""
+    """Prints each message as one printable line."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,14 +66,14 @@ class Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if record.levelno < logging.ERROR and text == self._last:  # a file may be read twice
+        if record.levelno < logging.ERROR and text == self._last:  # A file may be read twice.
             return
         self._last = text
         if record.levelno < logging.ERROR and record.msg != "%s":
             self._seen[record.msg] += 1
-            if self._seen[record.msg] > REPEATS + 1:
+            if self._seen[record.msg] > MAX_REPEATS + 1:
                 return
-            text += " (more like this are not shown)" * (self._seen[record.msg] > REPEATS)
+            text += " (more like this are not shown)" * (self._seen[record.msg] > MAX_REPEATS)
         kind = {logging.INFO: "note", logging.WARNING: "warning"}.get(record.levelno, "error")
         printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:1000])
         print(f"rescorer: {kind}: {printable}", file=sys.stderr, flush=True)
@@ -99,11 +99,11 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
-    gc.set_threshold(1_000_000, 20, 100)  # records hold millions of small objects and no cycles
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are small, and idle threads spin.
+    gc.set_threshold(1_000_000, 20, 100)  # Records hold millions of small objects and no cycles.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     progress.enable(sys.stderr.isatty())
     code = run()
-    gc.freeze()  # spares the interpreter a last walk over everything
+    gc.freeze()  # This spares the interpreter a last walk over everything.
     sys.exit(code)

@@ -1,4 +1,4 @@
-"""The `memory` command."""
+"""Define the `memory` command."""
 
 from typing import Annotated
 

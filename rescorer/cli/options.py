@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Define the options that several commands share."""
 
 import codecs
 import functools
@@ -71,7 +71,7 @@ READ = (
     "jsonl, text, export, csv, tsv, vtt, srt; whisper, whisper-cpp, assemblyai, aws, azure, deepgram, google, nemo, "
     "rev, sherpa-onnx, speechmatics, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, "
     "kaldi-text; ctm, stm, trn, seglst, nxt, dadb"
-)  # spelled out, since loading the adapters would slow every start
+)  # The names are spelled out, since loading the adapters would slow every start.
 WRITTEN = "jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; or lattices: kaldi, slf"
 ALL_SCOPES = "all,series,speaker"
 
@@ -104,7 +104,7 @@ def _reading(
         float | None, _text("--lm-weight", "X", "The decoder's LM weight. The default is the lattice's own, or 10.")
     ] = None,
 ) -> None:
-    """The signature of the options that make a `ReadOptions`."""
+    """Declare the options that make a `ReadOptions`. Only the signature is used."""
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
@@ -143,7 +143,7 @@ def checked_encoding(name: str | None) -> str | None:
 
 
 def printable(text: str) -> str:
-    """Users' names and words must not move the terminal's cursor."""
+    """Escape control characters, so that users' names and words cannot move the terminal's cursor."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 

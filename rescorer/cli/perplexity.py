@@ -1,4 +1,4 @@
-"""The `perplexity` command."""
+"""Define the `perplexity` command."""
 
 from dataclasses import asdict
 from typing import Any

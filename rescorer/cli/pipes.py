@@ -1,4 +1,4 @@
-"""A stream's two ends: lines from standard input, and results to a reader who may stall or go away."""
+"""Read a stream's lines from standard input, and write its results to a reader who may stall or go away."""
 
 import codecs
 import os
@@ -12,15 +12,15 @@ from collections.abc import Iterator
 
 from rescorer.core import limits
 
-BACKLOG = 256  # lines read ahead
-TICK = 0.05  # seconds
-GRACE_SECONDS = 3.0  # seconds that a stalled reader gets after a signal
-WHOLE_WRITE = getattr(select, "PIPE_BUF", 512)  # bytes that a writable pipe takes without blocking
-Line = tuple[int, bytes | None]  # numbered; None for one past the limit
+BACKLOG = 256  # This many lines are read ahead.
+TICK = 0.05  # This is in seconds.
+GRACE_SECONDS = 3.0  # A stalled reader gets this long after a signal.
+WHOLE_WRITE = getattr(select, "PIPE_BUF", 512)  # A writable pipe takes this many bytes without blocking.
+Line = tuple[int, bytes | None]  # A line has a number and its bytes, which are None past the size limit.
 
 
 class Signals:
-    """The first asks to stop, the second gives up on the reader, and the third ends the process."""
+    """Counts signals. The first asks to stop, the second gives up on the reader, and the third ends the process."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -34,7 +34,7 @@ class Signals:
 
 
 class Output:
-    """Once the reader is given up, results are only counted."""
+    """Writes results. Once the reader has been given up, they are only counted."""
 
     def __init__(self, signals: Signals) -> None:
         self._signals = signals
@@ -61,14 +61,14 @@ class Output:
 
 
 def read_ahead(encoding: str | None) -> "queue.Queue[Line | None]":
-    """None ends the queue."""
+    """Read lines into a queue in another thread. None ends the queue."""
     lines: queue.Queue[Line | None] = queue.Queue(BACKLOG)
     threading.Thread(target=_read, args=(lines, encoding), daemon=True).start()
     return lines
 
 
 def _chunks(encoding: str | None) -> Iterator[bytes]:
-    """Standard input as it arrives; as UTF-8 if its encoding is named or marked."""
+    """Yield standard input as it arrives. It is converted to UTF-8 if its encoding is named or marked."""
     from rescorer.io.encoding import marked_encoding
 
     chunk = os.read(0, 1 << 16)
@@ -81,7 +81,7 @@ def _chunks(encoding: str | None) -> Iterator[bytes]:
 
 
 def _read(lines: queue.Queue, encoding: str | None) -> None:
-    """A line past the limit is reported at once as None, and the rest of it is dropped as it comes."""
+    """Queue the lines. One past the limit is reported at once as None, and the rest of it is dropped as it comes."""
     held, number, dropping = bytearray(), 1, False
     try:
         for chunk in _chunks(encoding):

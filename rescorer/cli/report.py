@@ -1,4 +1,4 @@
-"""The `report` command."""
+"""Define the `report` command."""
 
 from typing import Annotated, Any
 

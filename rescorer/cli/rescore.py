@@ -1,4 +1,4 @@
-"""The `rescore` command."""
+"""Define the `rescore` command."""
 
 import os
 from typing import Annotated, Any
@@ -68,7 +68,7 @@ def rescore(
         log.error("%s", message)
     if whole and not results:
         log.warning("the input holds no utterances")
-    if not whole and results:  # the rest is not lost, and neither is an earlier, complete output
+    if not whole and results:  # The rest is not lost, and neither is an earlier, complete output.
         output += ".partial" * os.path.isfile(output)
         messages[-1] += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
     if whole or results:

@@ -1,4 +1,4 @@
-"""The `score` command."""
+"""Define the `score` command."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any

@@ -1,4 +1,4 @@
-"""The `serve` command."""
+"""Define the `serve` command."""
 
 from typing import Annotated
 
@@ -50,6 +50,6 @@ def serve(
         model, glossary=glossary, pretrained=pretrained, about=about, latency=latency, series=series, main=main,
         memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
     )  # fmt: skip
-    formats()  # loads the adapters before anybody is waiting
+    formats()  # This loads the adapters before anybody is waiting.
     shorten_garbage_collection()
     asyncio.run(serve_until_signalled(stream, host, port, token, shared.checked_encoding(encoding)))

@@ -1,4 +1,4 @@
-"""The `stream` command."""
+"""Define the `stream` command."""
 
 import gc
 import queue
@@ -12,7 +12,7 @@ from rescorer.cli import pipes
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log
 
-GRACE_LINES = 2 * pipes.BACKLOG  # lines that had already arrived are still taken after a signal
+GRACE_LINES = 2 * pipes.BACKLOG  # Lines that had already arrived are still taken after a signal.
 
 
 def stream(
@@ -49,13 +49,13 @@ def stream(
 
 
 def shorten_garbage_collection() -> None:
-    """The model's objects need never be walked again, so garbage collections can be short and frequent."""
+    """Freeze the model's objects, which need never be walked again, so that garbage collections are short."""
     gc.freeze()
     gc.set_threshold(10_000)
 
 
 def _push_all(live: "rescorer.Stream", lines: queue.Queue, stopping: Callable[[], bool]) -> bool:
-    """Gives whether any line was bad."""
+    """Push every line into the stream, and return whether any was bad."""
     from rescorer.io.encoding import to_utf8
 
     failed, grace = False, GRACE_LINES

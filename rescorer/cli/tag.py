@@ -1,4 +1,4 @@
-"""The `tag` command."""
+"""Define the `tag` command."""
 
 from typing import Any
 

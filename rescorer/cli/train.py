@@ -1,4 +1,4 @@
-"""The `train` command."""
+"""Define the `train` command."""
 
 import os
 from typing import Annotated, Any
@@ -44,7 +44,7 @@ def train(
     options: Any = None,
 ) -> None:
     """Train a model on transcripts, or convert and mix ARPA files."""
-    if not corpora and arpa and os.path.isfile(arpa):  # with nothing else to train on, it can only be the input
+    if not corpora and arpa and os.path.isfile(arpa):  # With nothing else to train on, it can only be the input.
         corpora, arpa = [arpa], None
     if not corpora:
         raise RescorerError("name at least one corpus or ARPA file to train on")

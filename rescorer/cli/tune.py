@@ -1,4 +1,4 @@
-"""The `tune` command."""
+"""Define the `tune` command."""
 
 from typing import Annotated, Any
 

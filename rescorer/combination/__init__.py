@@ -1,1 +1,1 @@
-"""What other recognisers heard in the same stretch of a meeting."""
+"""This part aligns other recognisers' words with the main input's, and weighs the evidence for each."""

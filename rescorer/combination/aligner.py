@@ -1,7 +1,8 @@
-"""Following the main input through another recogniser's track: by id, by time, or by text alone.
+"""Align another recogniser's output with the main input, by id, by time, or by text alone.
 
-Segments need not agree, so a passage's core is found by its words. Its edges are then extended as far as segments,
-times and the previous passage show that the words belong to it. Where they show nothing, the recogniser abstains.
+Segments need not agree, so a passage's core is found by its words. Its edges are then extended as far as
+segments, times and the previous passage show that the words belong to it. Where they show nothing, the recogniser
+abstains.
 """
 
 import math
@@ -24,53 +25,56 @@ from rescorer.combination.system_output import (
 )
 from rescorer.core.records import TimeSpan
 
-SLACK = 1.0  # seconds by which two recognisers' times for a word may differ
-GUESSED_SLACK = 3.0  # and more where a word's time is only spread over its segment
-INSIDE = 0.1  # seconds around a passage in which a word still counts as spoken during it
-TOGETHER = 0.3  # seconds of overlap after which two segments are two speakers'
-SAME_SEGMENT = 0.9  # coincidence
+SLACK = 1.0  # Two recognisers' times for a word may differ by this many seconds.
+GUESSED_SLACK = 3.0  # They may differ by more where a word's time is only estimated from its segment.
+INSIDE = 0.1  # A word within this many seconds of a passage counts as spoken during it.
+TOGETHER = 0.3  # Two segments that overlap by more seconds than this belong to two speakers.
+SAME_SEGMENT = 0.9  # Two segments are the same if their overlap ratio is at least this.
 LIKE_SEGMENT = 0.5
-SAME_TIME_WORTH = 2.0  # the matching words that equal times are worth
+SAME_TIME_WORTH = 2.0  # Equal times are worth this many matching words.
 
-BEHIND, AHEAD = 60, 120  # words around the cursor that are searched by text
-WIDENING, MAX_WIDENING = 8, 15_000  # more on each side for each word that has gone unmatched
-SKIP_COST = 0.6  # in matches, times the log of the distance from the cursor
-MIN_MATCHED_SHARE = 1 / 3  # of a passage's tokens must match, or the match is taken for chance
-SURE_MATCH_TOKENS = 3  # tokens
-FAR = 30  # words from the cursor, or without a match, from where that share is doubled
-MAX_LEAD_WORDS, LEAD_SECONDS = 60, 25.0  # words since the previous passage that are taken to open this one
-MAX_TAIL_WORDS = 3  # more words that are taken because their segment and sentence end with them
-MAX_DELETION = 3  # at an edge; where more of the passage has no counterpart, the recogniser abstains
+BEHIND, AHEAD = 60, 120  # A search by text covers this many words around the cursor.
+# The search widens on each side by this much for each unmatched word, up to a limit.
+WIDENING, MAX_WIDENING = 8, 15_000
+SKIP_COST = 0.6  # A match costs this much, times the log of its distance from the cursor.
+MIN_MATCHED_SHARE = 1 / 3  # A match of a smaller share of a passage's tokens is taken for chance.
+SURE_MATCH_TOKENS = 3
+FAR = 30  # That share is doubled after this many words from the cursor, or without a match.
+# Words since the previous passage are taken to open this one, within these limits.
+MAX_LEAD_WORDS, LEAD_SECONDS = 60, 25.0
+MAX_TAIL_WORDS = 3  # This many more words are taken if their segment and sentence end with them.
+MAX_DELETION = 3  # Where more of the passage's edge has no counterpart, the recogniser abstains.
 
 
 class Query(NamedTuple):
-    """A passage of the main input."""
+    """Describes a passage of the main input that is to be found."""
 
     tokens: list[str]
-    id: str | None  # if it is a whole utterance
+    id: str | None  # Only a whole utterance has an id.
     span: TimeSpan | None
-    in_turn: bool  # the main input's utterances follow one another and do not overlap
-    onward: Sequence[str] = ()  # what a recogniser with times has heard after its last word, within its time
+    in_turn: bool  # The main input's utterances follow one another and do not overlap.
+    # A recogniser with times has heard these tokens after the passage's last word, within its time.
+    onward: Sequence[str] = ()
 
 
 class AlignedWords(NamedTuple):
-    """The recogniser's words for the passage's tokens first:last. It abstains on the rest."""
+    """Holds the recogniser's words for the passage's tokens first:last. It abstains on the rest."""
 
     words: list[Word]
     first: int
     last: int
-    beyond: int = 0  # how many of its last words go on past the passage's
+    beyond: int = 0  # This many of its last words go on past the passage's.
 
 
 class SystemAligner:
     def __init__(self) -> None:
         self.output = SystemOutput()
-        self.silent = False  # the recogniser had nothing at all for the latest passage
-        self._cursor = 0  # the place after the last word that a passage got
-        self._in_step = True  # the previous passage was found, up to its end
+        self.silent = False  # The recogniser had nothing at all for the latest passage.
+        self._cursor = 0  # This is the position after the last word that a passage got.
+        self._in_step = True  # The previous passage was found, up to its end.
         self._previous_end = -math.inf
-        self._unmatched = 0  # tokens of the main input since a passage was last found
-        self._id_lead = 0  # passages that were found by id, less those that were not
+        self._unmatched = 0  # This counts the main input's tokens since a passage was last found.
+        self._id_lead = 0  # This counts the passages that were found by id, less those that were not.
 
     def find(self, query: Query) -> AlignedWords | None:
         segment = self._same_segment(query)
@@ -91,7 +95,10 @@ class SystemAligner:
         return found
 
     def _same_segment(self, query: Query) -> Segment | None:
-        """Ids that were counted from 1 can coincide, so neither lengths nor times must contradict them."""
+        """Find the segment with the same id.
+
+        Ids that were counted from 1 can coincide, so lengths and times must agree.
+        """
         segment = self.output.by_id.get(query.id)
         if segment is None or len(segment.words) > 2 * len(query.tokens) + MAX_LEAD_WORDS:
             return None
@@ -141,7 +148,10 @@ class SystemAligner:
         return [word for word in near if word.usage is not Usage.ALIGNED]
 
     def _by_time(self, query: Query) -> list[Word]:
-        """Of segments that overlap each other, and so are different speakers', the one most like the passage."""
+        """Find a passage by time.
+
+        Overlapping segments are different speakers', so take the one most like the passage.
+        """
         assert query.span is not None
         start, end = query.span
         before = LEAD_SECONDS if query.in_turn else 0.0
@@ -165,7 +175,7 @@ class SystemAligner:
         return [word for _, words in sorted(chosen, key=lambda item: item[:1]) for word in words]
 
     def _unlike(self, query: Query, window: list[Word]) -> AlignedWords | None:
-        """A short passage may share no word with its counterpart, which its times then show."""
+        """Find the counterpart of a short passage by its times alone, since they may share no word."""
         for segment in dict.fromkeys(word.segment for word in window):
             if query.span and segment.span and time_overlap_ratio(query.span, segment.span) > LIKE_SEGMENT:
                 words = [word for word in segment.words if word.usage is Usage.UNUSED]
@@ -174,7 +184,7 @@ class SystemAligner:
         return None
 
     def _lead(self, query: Query, window: list[Word], match: LocalAlignment) -> list[Word]:
-        """The words before the core that belong to the passage."""
+        """Return the words before the core that belong to the passage."""
         free = list(takewhile(lambda word: word.usage is Usage.UNUSED, reversed(window[: match.begin])))
         if query.in_turn and self._in_step:
             since = [word for word in free if word.place >= self._cursor and not self._passed(word)]
@@ -183,16 +193,17 @@ class SystemAligner:
         return _belonging(free, window[match.begin], match.first, query, 0)[::-1]
 
     def _passed(self, word: Word) -> bool:
-        """Whether it was spoken during an earlier passage, for which it came too late."""
+        """Tell whether a word was spoken during an earlier passage, for which it came too late."""
         slack = SLACK if word.segment.exact else GUESSED_SLACK
         return word.middle is not None and word.middle < self._previous_end - slack
 
     def _tail(self, query: Query, window: list[Word], match: LocalAlignment) -> list[Word]:
-        """The words after the core that belong to the passage. Others are left to open the next one."""
+        """Return the words after the core that belong to the passage. Others are left to open the next one."""
         free = list(takewhile(lambda word: word.usage is Usage.UNUSED, window[match.end :]))
         unmatched = len(query.tokens) - match.last
         tail = _belonging(free, window[match.end - 1], unmatched, query, MAX_TAIL_WORDS)
-        if query.onward and not self.output.timed:  # the same words must not go to the next passage, and split the vote
+        # The same words must not go to the next passage too, and split the vote.
+        if query.onward and not self.output.timed:
             near = [word.normalised for word in free[: unmatched + len(query.onward) + MAX_TAIL_WORDS]]
             same = best_local_alignment(query.onward, near)
             return free[: max(len(tail), same.end)] if same else tail
@@ -200,12 +211,14 @@ class SystemAligner:
 
 
 def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
-    """On an edge of the passage for which it has these words. Having fewer is a vote only if it was `listening`."""
+    """Tell whether the recogniser abstains at a passage's edge. Fewer words are a vote only if it was `listening`."""
     return len(edge) - len(words) > (MAX_DELETION + loop_length(edge) if listening else 0)
 
 
 def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, spare: int) -> list[Word]:
-    """Of the words that lead away from a core's `edge`, those that stand for the passage's `unmatched` tokens."""
+    """Select, from the words that lead away from a core's `edge`, those that stand for the passage's `unmatched`
+    tokens.
+    """
     own = list(takewhile(lambda word: word.segment is edge.segment, outward))
     segment = edge.segment
     if query.span and segment.span and time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT:

@@ -1,4 +1,4 @@
-"""A confusion network: several recognisers' words for a passage, lined up in slots (Fiscus 1997)."""
+"""Align several recognisers' words for a passage in the slots of a confusion network (Fiscus 1997)."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -10,18 +10,19 @@ from rescorer.combination.aligner import AlignedWords
 from rescorer.combination.loops import loop_length
 from rescorer.combination.secondary import Passage
 
-MAIN = ""  # the main input's name among the voters
-MAX_DELETION = 8  # tokens; a recogniser that lacks more of the main input's has missed the stretch, and abstains
-UNLIKE, LIKENESS = 1.4, 0.7  # the cost of two words in one slot, less so much for alike spelling; a gap costs 1
-Slot = list[int | None]  # by voter: the place of its token, or None
+MAIN = ""  # This is the main input's name among the voters.
+MAX_DELETION = 8  # A recogniser that lacks more tokens in a row has missed that part, and abstains.
+# Two words in one slot cost the first value, less up to the second for similar spelling. A gap costs 1.
+SUBSTITUTION_COST, SIMILARITY_DISCOUNT = 1.4, 0.7
+Slot = list[int | None]  # A slot holds the position of each voter's token, or None.
 
 
 class Region(NamedTuple):
-    """A part of a passage on which the voters do not all agree. The main input is the first voter."""
+    """Holds a part of a passage on which the voters do not all agree. The main input is the first voter."""
 
     voters: list[str]
-    tokens: list[list[str]]  # by voter: its tokens in the whole passage
-    first: int  # the main input's token at which the region starts
+    tokens: list[list[str]]  # These are each voter's tokens in the whole passage.
+    first: int  # The region starts at this token of the main input.
     slots: list[Slot]
 
     def words(self, slot: Slot) -> list[str | None]:
@@ -29,10 +30,10 @@ class Region(NamedTuple):
 
 
 def regions(passage: Passage) -> Iterator[Region]:
-    """Only what lies between agreed pairs of words is aligned in full."""
+    """Find the regions of a passage. Only what lies between agreed pairs of words is aligned in full."""
     main, versions = [token.normalised for token in passage.tokens], passage.versions
     tokens = {name: [word.normalised for word in found.words] for name, found in versions.items()}
-    joints = {name: _joints(main, tokens[name], found) for name, found in versions.items()}
+    joints = {name: _anchors(main, tokens[name], found) for name, found in versions.items()}
     cuts = [
         cut
         for cut in range(1, len(main))
@@ -53,8 +54,8 @@ def regions(passage: Passage) -> Iterator[Region]:
             yield Region(list(parts), whole, first, _slots(whole, list(parts.values())))
 
 
-def _joints(main: list[str], other: list[str], found: AlignedWords) -> dict[int, int]:
-    """The places between two neighbours that both have, as the main input's place and the other's."""
+def _anchors(main: list[str], other: list[str], found: AlignedWords) -> dict[int, int]:
+    """Find the positions between two neighbours that both have, and map the main input's position to the other's."""
     return {
         found.first + block.a + step: block.b + step
         for block in Levenshtein.opcodes(main[found.first : found.last], other).as_matching_blocks()
@@ -64,7 +65,7 @@ def _joints(main: list[str], other: list[str], found: AlignedWords) -> dict[int,
 
 
 def _slots(tokens: list[list[str]], parts: list[range]) -> list[Slot]:
-    """Each voter in turn is aligned to the slots of those before it."""
+    """Build the slots by aligning each voter in turn to the slots of those before it."""
     slots: list[Slot] = [[place] for place in parts[0]]
     for voter in range(1, len(parts)):
         held = [[None if at is None else own[at] for own, at in zip(tokens, slot, strict=False)] for slot in slots]
@@ -76,12 +77,19 @@ def _slots(tokens: list[list[str]], parts: list[range]) -> list[Slot]:
 
 @lru_cache(maxsize=1 << 16)
 def _cost(held: str | None, word: str) -> float:
-    return 0.0 if held == word else 1.0 if held is None else UNLIKE - LIKENESS * Indel.normalized_similarity(held, word)
+    return (
+        0.0
+        if held == word
+        else 1.0
+        if held is None
+        else SUBSTITUTION_COST - SIMILARITY_DISCOUNT * Indel.normalized_similarity(held, word)
+    )
 
 
 def _aligned(held: Sequence[Sequence[str | None]], words: Sequence[str]) -> list[tuple[int | None, int | None]]:
-    """Pairs of a slot and a word. A step costs the mean of its cost against the slot's nearest and average voter."""
-    rows = [[(float(j), False, True) for j in range(len(words) + 1)]]  # cost; whether a slot, and a word, was used
+    """Pair slots with words. A step costs the mean of its cost against the slot's nearest and average voter."""
+    # A cell holds its cost, and whether its step used a slot and a word.
+    rows = [[(float(j), False, True) for j in range(len(words) + 1)]]
     for slot in held:
         gaps = slot.count(None)
         skipping = (1 - gaps / len(slot) + (not gaps)) / 2

@@ -1,4 +1,4 @@
-"""Cutting a region of the confusion network into the disputes that are decided one by one."""
+"""Cut a region of the confusion network into confusion sets, which are decided in small groups."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,20 +6,20 @@ from typing import NamedTuple
 from rescorer.combination.confusion_network import Region
 from rescorer.combination.secondary import Passage
 
-MAX_GROUP_SIZE = 3  # in one dispute, whose candidates are all their combinations
+MAX_GROUP_SIZE = 3  # A group's candidates are all the combinations of its sets, so groups are kept small.
 
 
 class ConfusionSet(NamedTuple):
-    """Slots in a row over which the voters take the same sides. It never cuts a written word."""
+    """Holds consecutive slots over which the voters take the same sides. It never cuts a written word."""
 
     first: int
     last: int
-    alternatives: tuple[int, ...]  # by voter: the first voter with the same words
-    silent: tuple[bool, ...]  # by voter: it has no word here
+    alternatives: tuple[int, ...]  # For each voter, this is the first voter with the same words.
+    silent: tuple[bool, ...]  # For each voter, this says whether it has no word here.
 
 
 def confusion_groups(region: Region, passage: Passage) -> Iterator[list[ConfusionSet]]:
-    """Neighbouring blocks are decided together."""
+    """Group neighbouring confusion sets, which are decided together."""
     group: list[ConfusionSet] = []
     for confusion_set in _confusion_sets(region, passage):
         if group and (group[-1].last < confusion_set.first or len(group) == MAX_GROUP_SIZE):
@@ -46,7 +46,7 @@ def _confusion_sets(region: Region, passage: Passage) -> list[ConfusionSet]:
 
 
 def _word_edges(region: Region, passage: Passage) -> list[int]:
-    """The places between slots at which no voter is in the middle of a written word."""
+    """Find the positions between slots at which no voter is in the middle of a written word."""
     edges, inside = [len(region.slots)], [False] * len(region.voters)
     for at in range(len(region.slots) - 1, -1, -1):
         for voter, (name, place) in enumerate(zip(region.voters, region.slots[at], strict=True)):

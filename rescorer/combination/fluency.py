@@ -1,4 +1,4 @@
-"""How a candidate reads in its place, by what needs no model: its neighbours, and the meeting's words so far."""
+"""Judge how a candidate reads in its place without a model, from its neighbours and the meeting's words so far."""
 
 import math
 from collections import Counter
@@ -7,32 +7,32 @@ from typing import NamedTuple
 
 from rescorer.combination.loops import loop_length
 
-NEIGHBOURS = 6  # tokens on each side
-EDGE = ""  # stands for an utterance's start and end
-MAX_EDGE_TOKENS = 3  # tokens that count as a candidate's at an edge
-MAX_COUNTS = 200_000  # past this, what was heard only once is forgotten
+NEIGHBOURS = 6  # This many tokens on each side are looked at.
+EDGE = ""  # This stands for an utterance's start and end.
+MAX_EDGE_TOKENS = 3  # At most this many of a candidate's tokens count at an edge.
+MAX_COUNTS = 200_000  # When there are more counts than this, words that were heard only once are forgotten.
 
 
 class Fluency(NamedTuple):
     log_tokens: float
-    letters: float  # the logs of its words' lengths
+    letters: float  # This sums the logs of its words' lengths.
     single_letters: float
     numbers: float
-    opening_tokens: float  # at the utterance's start
+    opening_tokens: float  # This counts its tokens at the utterance's start.
     closing_tokens: float
-    leaves_nothing: float  # of the utterance
-    repeats: float  # a word twice in a row
+    leaves_nothing: float  # It would leave the utterance empty.
+    repeats: float  # It has a word twice in a row.
     repeated_pairs: float
-    echoes: float  # words that its neighbours have too; recognisers tidy away what a speaker repeats
+    echoes: float  # Its neighbours have these words too. Recognisers tidy away what a speaker repeats.
     loops: float
-    new_words: float  # to the meeting
-    familiar_words: float  # the logs of their counts
+    new_words: float  # These words are new to the meeting.
+    familiar_words: float  # This sums the logs of its words' counts.
     new_pairs: float
     familiar_pairs: float
 
 
 class MeetingWords:
-    """Counts of the words and pairs that the recognisers have agreed on so far."""
+    """Counts the words and pairs that the recognisers have agreed on so far."""
 
     def __init__(self) -> None:
         self._counts: Counter[str | tuple[str, str]] = Counter()
@@ -44,7 +44,10 @@ class MeetingWords:
             self._counts = Counter({item: count // 2 for item, count in self._counts.items() if count > 1})
 
     def fluency(self, before: Sequence[str], tokens: Sequence[str], after: Sequence[str]) -> Fluency:
-        """`before` and `after` are up to NEIGHBOURS tokens, and none at an edge of the utterance."""
+        """Describe a candidate.
+
+        `before` and `after` hold up to NEIGHBOURS tokens, and none at an edge of the utterance.
+        """
         text, neighbours = [*before, *tokens, *after], {*before, *after}
         joined = [before[-1] if before else EDGE, *tokens, after[0] if after else EDGE]
         words = [self._counts[token] for token in tokens]

@@ -1,4 +1,4 @@
-"""Finding a passage in a window of another recogniser's tokens (Smith and Waterman 1981).
+"""Find a passage in a window of another recogniser's tokens (Smith and Waterman 1981).
 
 This is plain Python, so that combining transcripts compiles nothing. It visits only the cells that can still win.
 """

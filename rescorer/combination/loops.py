@@ -1,14 +1,14 @@
-"""Hallucinated loops: a phrase again and again, more often than people repeat themselves."""
+"""Detect hallucinated loops, in which a phrase is repeated more often than people repeat themselves."""
 
 from collections.abc import Sequence
 
-MAX_PHRASE_TOKENS = 30  # tokens
+MAX_PHRASE_TOKENS = 30
 MIN_REPETITIONS = 3
-MIN_LOOP_TOKENS = 8  # tokens
+MIN_LOOP_TOKENS = 8
 
 
 def loop_length(tokens: Sequence[str]) -> int:
-    """The length of the longest loop, or 0."""
+    """Return the length of the longest loop, or 0."""
     if len(tokens) - len(set(tokens)) < MIN_LOOP_TOKENS // 2 + 1:
         return 0
     longest = 0

@@ -1,6 +1,7 @@
-"""Each recogniser's reliability and habits, learned without references from how they agree as a meeting runs.
+"""Estimate each recogniser's error rates without references, from how they agree as a meeting runs.
 
-In the manner of Dawid and Skene (1979), a recogniser is judged by the others. Two that seldom differ share one vote.
+In the manner of Dawid and Skene (1979), a recogniser is judged by the others. Two that seldom differ share one
+vote.
 """
 
 import math
@@ -10,14 +11,15 @@ from itertools import combinations
 from statistics import median
 from typing import NamedTuple
 
-PRIOR_TOKENS = 200  # that the usual rates are worth
-USUAL_DELETION_RATE, USUAL_SUBSTITUTION_RATE, USUAL_INSERTION_RATE = 0.03, 0.03, 0.015  # a token
-PRIOR_DISAGREEMENTS = 6.0  # two recognisers count as independent until they have been alike in about this many
+PRIOR_TOKENS = 200  # The usual rates count as much as this many tokens.
+USUAL_DELETION_RATE, USUAL_SUBSTITUTION_RATE, USUAL_INSERTION_RATE = 0.03, 0.03, 0.015  # These are per token.
+# Two recognisers count as independent until they have been alike for about this many disagreements.
+PRIOR_DISAGREEMENTS = 6.0
 CORRELATION_SHARPNESS = 3.0
 
 
 class SystemReliability(NamedTuple):
-    """A voter's weight, and the logs of how much rarer than usual each of its faults is."""
+    """Holds a voter's weight, and the logs of how much rarer than usual each kind of error is for it."""
 
     weight: float
     deletion: float
@@ -28,8 +30,8 @@ class SystemReliability(NamedTuple):
 class ReliabilityEstimator:
     def __init__(self) -> None:
         self._tokens: Counter[str] = Counter()
-        self._together: Counter[frozenset[str]] = Counter()  # tokens on which both voted
-        self._apart: Counter[frozenset[str]] = Counter()  # slots in which they differed
+        self._together: Counter[frozenset[str]] = Counter()  # This counts the tokens on which both of a pair voted.
+        self._apart: Counter[frozenset[str]] = Counter()  # This counts the slots in which they differed.
         self._deletions: dict[str, float] = {}
         self._substitutions: dict[str, float] = {}
         self._insertions: dict[str, float] = {}
@@ -39,7 +41,7 @@ class ReliabilityEstimator:
         self._together.update(dict.fromkeys(map(frozenset, combinations(voters, 2)), tokens))
 
     def count_slots(self, voters: Sequence[str], slots: Sequence[Sequence[str | None]]) -> None:
-        """A fault counts in full only if all the others stand against it."""
+        """Count each voter's errors. One counts in full only if all the others stand against it."""
         for (i, one), (j, other) in combinations(enumerate(voters), 2):
             self._apart[frozenset((one, other))] += sum(slot[i] != slot[j] for slot in slots)
         likeness = self._correlations(voters)
@@ -76,7 +78,7 @@ class ReliabilityEstimator:
         ]
 
     def _correlations(self, voters: Sequence[str]) -> list[list[float]]:
-        """1 for twins, and near 0 for two that differ as often as a usual pair does."""
+        """Measure how alike each pair is: 1 for identical output, and near 0 if they differ as much as usual."""
         pairs = [frozenset(pair) for pair in combinations(voters, 2)]
         tokens = min(self._together[pair] for pair in pairs) + 1
         apart = {pair: self._apart[pair] * tokens / (self._together[pair] + 1) + PRIOR_DISAGREEMENTS for pair in pairs}

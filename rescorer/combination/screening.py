@@ -1,4 +1,4 @@
-"""Checking that another recogniser's recording belongs to a meeting, before any of its words count."""
+"""Check that another recogniser's recording belongs to a meeting, before any of its words count."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,25 +13,25 @@ from rescorer.core.errors import log, quoted
 from rescorer.core.records import TimeSpan, Utterance, best_text, timed_words
 from rescorer.core.text.tokenise import tokens, word_tokens
 
-ANCHOR_WORDS = 4  # a phrase this long that each recording has once ties the two together
-JUDGED_WORDS = 100  # with fewer on either side, nothing is concluded
-MIN_SHARED = 0.04  # of the shorter recording's phrases; other audio shares under 0.01
+ANCHOR_WORDS = 4  # A phrase this long that each recording has once ties the two together.
+JUDGED_WORDS = 100  # With fewer words on either side, nothing is concluded.
+MIN_SHARED = 0.04  # They must share this much of the shorter recording's phrases. Other audio shares under 0.01.
 MIN_ANCHORS = 5
-MIN_SHIFT = 0.5  # seconds
-MAX_SCATTER = 3.0  # seconds, of the anchors around the shift
+MIN_SHIFT = 0.5  # A shift of fewer seconds is ignored.
+MAX_SCATTER = 3.0  # The anchors may lie this many seconds around the shift.
 SCATTER_PERCENTILE = 75
-SAME_TEXT = 0.6  # the similarity of two texts of the same speech
+SAME_TEXT = 0.6  # Two texts of the same speech are at least this similar.
 
 
 class SecondaryOutputs(NamedTuple):
-    """The other recognisers' utterances for one meeting."""
+    """Holds the other recognisers' utterances for one meeting."""
 
-    main: str  # the main input's name
+    main: str  # This is the main input's name.
     by_source: dict[str, list[Utterance]]
 
 
 class _Transcript:
-    """Of utterances that have a `text`."""
+    """Indexes the words of utterances that have a `text`."""
 
     def __init__(self, utterances: Sequence[Utterance]) -> None:
         self.by_id = {u.id: u for u in utterances}
@@ -52,13 +52,13 @@ class _Transcript:
 
 
 def same_speech(one: Sequence[str], other: Sequence[str]) -> bool:
-    """Whether two recordings' texts are plainly of the same speech: most of their words match, in order."""
+    """Tell whether two recordings' texts are clearly of the same speech, in that most of their words match in order."""
     ours, theirs = (tokens(" ".join(texts)) for texts in (one, other))
     return LCSseq.similarity(ours, theirs) > SAME_TEXT * max((len(ours) + len(theirs)) / 2, ANCHOR_WORDS)
 
 
 def screened(meeting: str, main: Sequence[Utterance], secondary: SecondaryOutputs) -> SecondaryOutputs:
-    """Without those for other audio or that repeat another; with clocks put right, and only ids that mean the same."""
+    """Drop outputs that are for other audio or repeat another, correct shifted clocks, and drop coinciding ids."""
     ours, kept = _Transcript(main), {}
     texts = [ours.tokens]
     for source, utterances in secondary.by_source.items():
@@ -76,7 +76,7 @@ def screened(meeting: str, main: Sequence[Utterance], secondary: SecondaryOutput
 
 
 def _share_ids(ours: _Transcript, theirs: _Transcript) -> bool:
-    """Ids that were counted from 1 can coincide."""
+    """Tell whether the same ids name the same utterances. Ids that were counted from 1 can coincide."""
     shared = ours.by_id.keys() & theirs.by_id.keys()
     pairs = [(best_text(ours.by_id[key]).lower(), best_text(theirs.by_id[key]).lower()) for key in shared]
     return sum(Indel.similarity(a, b) for a, b in pairs) >= SAME_TEXT * sum(len(a) + len(b) for a, b in pairs)
@@ -100,7 +100,7 @@ def _on_our_clock(utterances: list[Utterance], ours: _Transcript, theirs: _Trans
 
 
 def moved(utterance: Utterance, shift: float | None) -> Utterance:
-    """None takes its times away."""
+    """Shift an utterance's times. A shift of None removes them."""
 
     def spans(times: list[TimeSpan] | None) -> list[TimeSpan] | None:
         return None if times is None or shift is None else [(start + shift, end + shift) for start, end in times]

@@ -1,4 +1,4 @@
-"""The other recognisers of one meeting, and what each heard where the main input has an utterance."""
+"""Track the other recognisers of one meeting, and find what each heard where the main input has an utterance."""
 
 import math
 from collections import deque
@@ -15,31 +15,31 @@ from rescorer.core.text.normalise import NormalisedToken, normalised_tokens
 from rescorer.core.text.sentences import ends_sentence
 from rescorer.meeting.turn import END, START
 
-MAX_PASSAGE_TOKENS = 150  # tokens; a longer utterance is cut, at a sentence's end if there is one
+MAX_PASSAGE_TOKENS = 150  # A longer utterance is cut, at a sentence's end if there is one.
 MIN_CUT_TOKENS = 60
 MAX_LOOP_TOKENS = 1000
 # A recogniser votes while it shares enough of the main input's recent tokens. It starts with a little credit.
 MIN_AGREEMENT = 0.35
 FIRST_SHARED, FIRST_TOKENS = 3.0, 5.0
-AGREEMENT_REACH = 100  # tokens
-WARNING_TOKENS = 100  # without agreement, before the user is told
-# A passage of some length speaks for itself, if it shares almost nothing or most of its tokens.
+AGREEMENT_REACH = 100  # Agreement is measured over about this many recent tokens.
+WARNING_TOKENS = 100  # The user is warned after this many tokens without agreement.
+# A passage of some length is judged by itself, if it shares almost none or most of its tokens.
 JUDGED_TOKENS, MIN_SHARE, PLAIN_SHARE = 8, 0.25, 0.6
-IN_TURN_REACH = 30  # utterances since two last overlapped, after which they are taken to follow one another
+IN_TURN_REACH = 30  # Utterances are taken to follow one another when this many have passed since two last overlapped.
 
 
 class Passage(NamedTuple):
-    """An utterance of the main input, or a part of a long one, with the other recognisers' versions of it."""
+    """Holds an utterance of the main input, or a part of a long one, with the other recognisers' versions of it."""
 
     tokens: list[NormalisedToken]
-    versions: dict[str, AlignedWords]  # by source; those that abstain are left out
+    versions: dict[str, AlignedWords]  # The key is the source. Recognisers that abstain are left out.
 
 
 class _SecondarySystem:
     def __init__(self) -> None:
         self.aligner = SystemAligner()
         self.warned = False
-        self._shared, self._tokens = FIRST_SHARED, FIRST_TOKENS  # of late
+        self._shared, self._tokens = FIRST_SHARED, FIRST_TOKENS  # Both counts decay, so they describe the recent past.
         self._ever_shared = self._ever_tokens = 0
         self._recent: deque[list[str]] = deque(maxlen=MIN_REPETITIONS)
 
@@ -74,7 +74,7 @@ class _SecondarySystem:
 
 class SecondarySystems:
     def __init__(self) -> None:
-        self.main = ""  # the name of the main input's recogniser, if it has one
+        self.main = ""  # This is the name of the main input's recogniser, if it has one.
         self._recognisers: dict[str, _SecondarySystem] = {}
         self._latest_end = -math.inf
         self._since_overlap = IN_TURN_REACH
@@ -84,19 +84,25 @@ class SecondarySystems:
         return list(self._recognisers)
 
     def add(self, source: str, utterance: Utterance, text: str, times: list[TimeSpan] | None) -> None:
-        """Another recogniser's utterance, whose best words are `text`."""
+        """Add another recogniser's utterance, whose best words are `text`."""
         if source not in self._recognisers:
             self._recognisers[source] = _SecondarySystem()
         self._recognisers[source].aligner.output.add(utterance.id, _span(utterance), text.split(), times)
 
     def note_arrival(self, utterance: Utterance) -> None:
-        """Of the main input. Where its speakers overlap, words between its utterances may be somebody else's."""
+        """Note an utterance of the main input.
+
+        Where its speakers overlap, words between utterances may be somebody else's.
+        """
         if span := _span(utterance):
             self._since_overlap = 0 if span[START] < self._latest_end - TOGETHER else self._since_overlap + 1
             self._latest_end = max(self._latest_end, span[END])
 
     def passages(self, utterance: Utterance, words: list[str], times: list[TimeSpan] | None) -> list[Passage]:
-        """For an utterance of the main input, in the order in which they are decided."""
+        """Split an utterance of the main input into passages.
+
+        Call this in the order in which utterances are decided.
+        """
         tokens, found = normalised_tokens(words), []
         for first, last in _cuts(tokens, words):
             part, whole = tokens[first:last], last - first == len(tokens)
@@ -139,7 +145,7 @@ def _cuts(tokens: list[NormalisedToken], words: list[str]) -> Iterator[tuple[int
         len(tokens) <= MAX_LOOP_TOKENS
         and len(tokens) - loop_length([token.normalised for token in tokens]) <= MAX_PASSAGE_TOKENS
     ):
-        yield first, len(tokens)  # in one piece, a loop can be voted out
+        yield first, len(tokens)  # A loop can be voted out only if it stays in one piece.
         return
     while len(tokens) - first > MAX_PASSAGE_TOKENS:
         places = [i for i in range(first + MIN_CUT_TOKENS, first + MAX_PASSAGE_TOKENS) if tokens[i].opens]

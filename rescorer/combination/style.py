@@ -1,4 +1,4 @@
-"""The main input's way of writing, so that another recogniser's words can be written like its own."""
+"""Learn the main input's way of writing, so that another recogniser's words can be written like its own."""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from rescorer.core.text.normalise import NormalisedToken
 from rescorer.core.text.sentences import capitalised, ends_sentence, split_punctuation
 from rescorer.core.text.spoken import number_words
 
-REMEMBERED = 100_000  # spellings
-SETTLED = 100  # words without an apostrophe, after which the main input is taken to write none
+MAX_SPELLINGS = 100_000
+APOSTROPHE_SAMPLE = 100  # After this many words without an apostrophe, the main input is taken to write none.
 _SMALL_NUMBER = re.compile(r"\d(st|nd|rd|th|s)?")
 _ROUND_NUMBER = re.compile(r"(?P<unit>[$£€]?)(?P<value>\d+0000)")
 _MAGNITUDES = ((10**12, "trillion"), (10**9, "billion"), (10**6, "million"))
@@ -18,13 +18,14 @@ _MAGNITUDES = ((10**12, "trillion"), (10**9, "billion"), (10**6, "million"))
 
 class Style:
     def __init__(self) -> None:
-        self._spellings: dict[tuple[str, ...], list[str]] = {}  # by keys: as last written inside a sentence
+        # This maps normalised tokens to how they were last written inside a sentence.
+        self._spellings: dict[tuple[str, ...], list[str]] = {}
         self._words = 0
         self._capitals = self._small_letters = self._marks = self._apostrophes = False
-        self._digits_lead = 0  # numbers in digits, less those in words
+        self._digits_lead = 0  # This counts the numbers in digits, less those in words.
 
     def learn(self, words: Sequence[str], tokens: Sequence[NormalisedToken]) -> None:
-        """From the `words` that these tokens come from."""
+        """Learn from the main input's tokens, and the `words` that they come from."""
         part = words[tokens[0].first : tokens[-1].last] if tokens else []
         text = " ".join(part)
         self._words += len(part)
@@ -39,11 +40,11 @@ class Style:
             if _is_large_number(normalised):
                 self._digits_lead += 1 if _has_digits(words[first:last]) else -1
             inside = first and not ends_sentence(words[first - 1]) or not words[first][:1].isupper()
-            if inside and len(self._spellings) < REMEMBERED:
+            if inside and len(self._spellings) < MAX_SPELLINGS:
                 self._spellings[normalised] = [split_punctuation(word).bare or word for word in words[first:last]]
 
     def written(self, words: Sequence[Word]) -> tuple[list[str], list[TimeSpan] | None]:
-        """Another recogniser's words in this style, with their times if it gave them."""
+        """Write another recogniser's words in this style, with their times if it gave them."""
         found: list[str] = []
         times: list[TimeSpan] = []
         starts = [i for i, word in enumerate(words) if word.written or not i]
@@ -68,7 +69,7 @@ class Style:
             or len(tokens) != head.size
             or "'" in theirs[0]
             and not self._apostrophes
-            and self._words > SETTLED
+            and self._words > APOSTROPHE_SAMPLE
         ):
             return list(tokens)
         if self._digits_lead > 0 and _is_large_number(tokens) and not _has_digits(theirs):
@@ -95,7 +96,7 @@ def _has_digits(words: Sequence[str]) -> bool:
 
 
 def _is_large_number(tokens: tuple[str, ...]) -> bool:
-    """Even a text that has digits spells small numbers out."""
+    """Tell whether a number would be written in digits. Even a text that has digits spells small numbers out."""
     return _has_digits(tokens) and not any(map(_SMALL_NUMBER.fullmatch, tokens))
 
 

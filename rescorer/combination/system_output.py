@@ -1,4 +1,4 @@
-"""One other recogniser's words in a meeting, by id, by time and in the order in which they came."""
+"""Store one other recogniser's words in a meeting, by id, by time and in the order in which they came."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -11,29 +11,29 @@ from rescorer.core.records import Seconds, TimeSpan, even_times
 from rescorer.core.text.normalise import normalised_tokens
 from rescorer.core.text.sentences import ends_sentence
 
-MAX_SEGMENT_SECONDS = 60.0  # seconds; a longer one is cut if its words have times, and otherwise has no useful times
-SAME_TIME = 0.05  # seconds
-KEPT = 20_000  # words behind the cursor; older ones are forgotten
+MAX_SEGMENT_SECONDS = 60.0  # A longer segment is cut if its words have times, and otherwise has no useful times.
+SAME_TIME = 0.05  # Times that differ by fewer seconds are the same.
+MAX_WORDS_BEHIND = 20_000  # Words further behind the cursor than this are forgotten.
 
 
 class Usage(Enum):
     UNUSED = auto()
-    TENTATIVE = auto()  # it stood in for a word at a passage's end, and may yet match the next passage
+    TENTATIVE = auto()  # It stood in for a word at a passage's end, and may yet match the next passage.
     ALIGNED = auto()
 
 
 @dataclass(slots=True, eq=False)
 class Word:
-    """A token of the recogniser's wording."""
+    """Holds one normalised token of the recogniser's output."""
 
     normalised: str
-    written: list[str]  # its group of written words; empty unless it is the group's first token
-    size: int  # the tokens in its group
-    times: list[TimeSpan] | None  # of those words, if the recogniser gave them
-    middle: Seconds | None  # its time, which is a guess if only its segment has times
+    written: list[str]  # This is its group of written words, which only the group's first token has.
+    size: int  # This is the number of tokens in its group.
+    times: list[TimeSpan] | None  # These are the written words' times, if the recogniser gave them.
+    middle: Seconds | None  # This is its time, which is an estimate if only its segment has times.
     opens_sentence: bool
     segment: "Segment"
-    place: int  # in the track
+    place: int  # This is its position in the recogniser's output.
     usage: Usage = Usage.UNUSED
 
     @property
@@ -45,14 +45,14 @@ class Word:
 class Segment:
     id: str | None
     span: TimeSpan | None
-    exact: bool  # its words have times of their own
+    exact: bool  # Its words have times of their own.
     words: list[Word] = field(default_factory=list)
 
 
 class SystemOutput:
     def __init__(self) -> None:
         self.words: list[Word] = []
-        self.forgotten = 0  # the place of `words[0]`
+        self.forgotten = 0  # This is the position of `words[0]`.
         self.by_id: dict[str | None, Segment] = {}
         self._by_start: SortedKeyList = SortedKeyList(key=attrgetter("span"))
         self._timed_words = self._all_words = 0
@@ -101,21 +101,21 @@ class SystemOutput:
         self._all_words += len(segment.words)
 
     def during(self, start: Seconds, end: Seconds) -> list[Segment]:
-        """The segments that overlap this time, by start."""
+        """Return the segments that overlap this time, by start."""
         near = self._by_start.irange_key((start - MAX_SEGMENT_SECONDS,), (end,))
         return [segment for segment in near if max(segment.span) > start]
 
     def between(self, first: int, last: int) -> list[Word]:
-        """By place in the track."""
+        """Return the words between two positions."""
         return self.words[max(first - self.forgotten, 0) : max(last - self.forgotten, 0)]
 
     def forget_before(self, place: int) -> None:
-        """In large steps, so that a live meeting's memory stays flat at little cost."""
-        if place - self.forgotten < 2 * KEPT:
+        """Forget old words in large steps, so that a live meeting's memory stays flat at little cost."""
+        if place - self.forgotten < 2 * MAX_WORDS_BEHIND:
             return
-        count = place - self.forgotten - KEPT
+        count = place - self.forgotten - MAX_WORDS_BEHIND
         for segment, gone in Counter(word.segment for word in self.words[:count]).items():
-            segment.words = segment.words[gone:]  # the last segment may go on, even to the meeting's end
+            segment.words = segment.words[gone:]  # The last segment may go on, even to the meeting's end.
             if self.by_id.get(segment.id) is segment:
                 del self.by_id[segment.id]
             if segment.span and not segment.words:
@@ -130,13 +130,13 @@ def _length(span: TimeSpan) -> Seconds:
 
 
 def overlap(one: TimeSpan, other: TimeSpan) -> Seconds:
-    """Negative for a gap."""
+    """Return the seconds by which two spans overlap, which are negative for a gap."""
     (start, end), (other_start, other_end) = one, other
     return min(end, other_end) - max(start, other_start)
 
 
 def time_overlap_ratio(one: TimeSpan, other: TimeSpan) -> float:
-    """Their intersection over their union: 1 for the same span."""
+    """Return two spans' intersection over their union, which is 1 for the same span."""
     shared = max(overlap(one, other), 0.0) + SAME_TIME
     return shared / (max(*one, *other) - min(*one, *other) + SAME_TIME)
 

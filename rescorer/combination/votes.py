@@ -1,4 +1,4 @@
-"""The recognisers' evidence for one side of a block. A share is of all the voters' weight."""
+"""Count the recognisers' votes for one side of a confusion set. A share is relative to all the voters' weight."""
 
 import math
 from collections.abc import Sequence
@@ -8,32 +8,32 @@ from rapidfuzz.distance import Indel
 
 from rescorer.combination.reliability import SystemReliability
 
-LONE_WEIGHT, CROWD = 1.3, 2.5  # a word is lone if about one voter has it, of at least three
+LONE_WEIGHT, CROWD = 1.3, 2.5  # A word is lone if about one voter has it, out of at least three.
 
 
 class Votes(NamedTuple):
-    """Each is summed over the side's slots."""
+    """Holds the vote features, each of which is summed over the side's slots."""
 
     tokens: float = 0.0
-    support: float = 0.0  # the share that has the word
+    support: float = 0.0  # This share has the word.
     support_squared: float = 0.0
-    rivals: float = 0.0  # the share that has another word
-    support_among_words: float = 0.0  # leaving out those who have none
-    near_support: float = 0.0  # the rivals, by how alike their spelling is
+    rivals: float = 0.0  # This share has another word.
+    support_among_words: float = 0.0  # This is the support, leaving out those who have no word.
+    near_support: float = 0.0  # This weighs the rivals by how similar their spelling is.
     lone: float = 0.0
     main_has: float = 0.0
-    main_has_among_few: float = 0.0  # the same, over the voters' weight
-    main_lacks: float = 0.0  # the main input has no word in the slot
+    main_has_among_few: float = 0.0  # This is the same, divided by the voters' weight.
+    main_lacks: float = 0.0  # The main input has no word in the slot.
     main_lacks_among_few: float = 0.0
-    seldom_omit: float = 0.0  # the support, by how rare each fault is in those who give it
+    seldom_omit: float = 0.0  # These weigh the support by how rare each kind of error is in those who give it.
     seldom_mishear: float = 0.0
     seldom_invent: float = 0.0
-    silence: float = 0.0  # in a slot where the side has no word: the share that has none
+    silence: float = 0.0  # In a slot where the side has no word, this share has none either.
     silent_seldom_omit: float = 0.0
 
 
 def slot_votes(slot: Sequence[str | None], word: str | None, reliabilities: Sequence[SystemReliability]) -> Votes:
-    """The main input is the first voter."""
+    """Count the votes for one word in one slot. The main input is the first voter."""
     total = sum(reliability.weight for reliability in reliabilities)
     supporters = [reliability for reliability, own in zip(reliabilities, slot, strict=True) if own == word]
     weight = sum(supporter.weight for supporter in supporters)

@@ -1,1 +1,1 @@
-"""Records, text, errors and limits, which every other part uses."""
+"""This part holds the records, text handling, errors and limits that every other part uses."""

@@ -1,7 +1,8 @@
-"""Keeping numba's disk cache true to the package's source.
+"""Invalidate numba's disk cache whenever any of the package's source changes.
 
 numba checks only the file that defines a function, but compiled code also holds other files' constants and
-functions, and pip leaves the cache behind on an upgrade. So each cache file's name holds a digest of all the source.
+functions, and pip leaves the cache behind on an upgrade. So each cache file's name holds a digest of all the
+source.
 """
 
 from contextlib import suppress
@@ -15,7 +16,7 @@ DIGEST_BYTES = 5
 
 @cache
 def package_digest() -> str:
-    """Costs a few milliseconds, once a process."""
+    """Hash all of the package's source. This costs a few milliseconds, once per process."""
     digest = blake2b(digest_size=DIGEST_BYTES)
     for file in sorted(PACKAGE.rglob("*.py")):
         digest.update(file.read_bytes())

@@ -1,4 +1,4 @@
-"""Compiling hot loops with numba. A run that calls none of them does not even import numba."""
+"""Compile hot loops with numba. A run that calls none of them does not even import numba."""
 
 import threading
 from collections.abc import Callable
@@ -13,7 +13,7 @@ _lock = threading.Lock()
 
 
 class _Kernel:
-    """A function that is handed to numba when it is first needed."""
+    """Wraps a function, and hands it to numba when it is first needed."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)

@@ -1,4 +1,4 @@
-"""How many processors there are to use."""
+"""Count the processors that this process may use."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""The one exception that bad input raises, and the log that warnings go to."""
+"""Define the one exception that bad input raises, and the log that warnings go to."""
 
 import logging
 from collections.abc import Callable
@@ -29,12 +29,12 @@ def fail(error: RescorerError) -> None:
 
 
 def quoted(text: object, width: int = 60) -> str:
-    """A user's text, cut short and escaped, for a one-line message."""
+    """Shorten and escape a user's text for a one-line message."""
     text = str(text)
     return repr(text if len(text) <= width else text[:width] + "...")
 
 
 def expect(value: object, kind: Any, name: str, described: str) -> None:
-    """Of a caller's argument."""
+    """Refuse a caller's argument that has the wrong type."""
     if not isinstance(value, kind):
         raise RescorerError(f"{name} must be {described}, not {type(value).__name__}")

@@ -1,6 +1,6 @@
-"""Records whose hypotheses keep their word times as JSON until they are needed.
+"""Decode records whose hypotheses keep their word times as JSON until they are needed.
 
-Times are most of an N-best file, and most hypotheses lose before anybody looks at theirs.
+Times are most of an N-best file, and most hypotheses lose before anybody looks at their times.
 """
 
 import math
@@ -24,7 +24,7 @@ _fields = msgspec.structs.asdict
 
 
 def decode_lazily(line: bytes) -> Utterance | None:
-    """None for a record that needs the full decoder."""
+    """Decode one record, or return None if it needs the full decoder."""
     try:
         record = _record.decode(line)
     except (ValueError, RecursionError):
@@ -39,4 +39,4 @@ def times_of(hypothesis: Hypothesis) -> list[TimeSpan] | None:
     try:
         return _times.decode(times)
     except ValueError:
-        return [(math.nan, math.nan)]  # unusable, like any other impossible time
+        return [(math.nan, math.nan)]  # This is treated like any other impossible time.

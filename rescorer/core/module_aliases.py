@@ -1,4 +1,4 @@
-"""Keeps the public paths of earlier releases importable after their modules have moved."""
+"""Keep the public paths of earlier releases importable after their modules have moved."""
 
 import sys
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from types import ModuleType
 
 
 class _AliasImporter:
-    """An import hook under which an old path gives the very same module as the new path."""
+    """Makes an old path import the very same module as the new path."""
 
     def __init__(self, new_paths: Mapping[str, str]) -> None:
         self._new_paths = new_paths

@@ -1,11 +1,11 @@
-"""Progress bars on stderr. They are off unless the command line turns them on for a terminal."""
+"""Show progress bars on stderr. They are off unless the command line turns them on for a terminal."""
 
 import threading
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
-_free = False  # bars are on, and none is showing
+_free = False  # This is true while bars are on and none is showing.
 
 
 def enable(on: bool) -> None:

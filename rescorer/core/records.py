@@ -1,4 +1,4 @@
-"""The utterance record. Times are seconds on the meeting's clock; scores are natural logs, higher is better."""
+"""Define the utterance record. Times are seconds on the meeting's clock. Scores are natural logs, higher is better."""
 
 import zlib
 from typing import Any, Literal
@@ -10,15 +10,15 @@ from rescorer.core.errors import RescorerError
 UNNAMED = "meeting"
 Seconds = float
 TimeSpan = tuple[Seconds, Seconds]
-SECONDS_PER_WORD = 0.3  # the pace given to utterances without times
-STRAY = 1.0  # seconds between an utterance and all its words, past which they are on another clock
+SECONDS_PER_WORD = 0.3  # Utterances without times are given this pace.
+STRAY = 1.0  # Words that all lie this many seconds from their utterance are on another clock.
 
 
 class Hypothesis(msgspec.Struct, omit_defaults=True, gc=False):
     """One entry of an N-best list.
 
     Args:
-        text: As the decoder wrote it.
+        text: The words as the decoder wrote them.
         times: A (start, end) for each white-space-separated word.
         acoustic: The acoustic model's score.
         lm: The decoder's language model's score.
@@ -36,7 +36,7 @@ class Hypothesis(msgspec.Struct, omit_defaults=True, gc=False):
 
 
 class Lattice(msgspec.Struct, omit_defaults=True):
-    """An acyclic word graph as parallel lists, an entry an arc.
+    """An acyclic word graph as parallel lists, with one entry per arc.
 
     A path's decoder score is `acoustic + lm_weight * lm + word_penalty * words`.
 
@@ -48,11 +48,11 @@ class Lattice(msgspec.Struct, omit_defaults=True):
         start: The first node.
         end: The last node.
         lm: Each arc's language model score.
-        times: An entry a node.
-        lm_weight: The decoder's.
-        word_penalty: The decoder's.
+        times: The time of each node.
+        lm_weight: The decoder's LM weight.
+        word_penalty: The decoder's word insertion penalty.
         decoder_model: The registered model that supplies `lm` when the lattice has none.
-        posterior: Of each arc, in results.
+        posterior: Each arc's posterior, which results have.
         alignment: Kaldi's transition ids, kept for writing.
 
     Example:
@@ -80,14 +80,14 @@ class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown
     """An input record, a stream event or a result. Input needs `text`, `hypotheses` or `lattice`.
 
     Args:
-        event: None for a finished utterance.
+        event: The kind of stream event. A finished utterance has None.
         id: Names the result.
         meeting: Context comes from the utterances of one meeting.
-        series: Of meetings, for the memory.
+        series: The series of meetings that this one belongs to, for the memory.
         speaker: A name, or a diariser's label.
-        start: Of the utterance.
-        end: Of the utterance.
-        time: Of a clock event.
+        start: The time at which the utterance begins.
+        end: The time at which it ends.
+        time: The time of a clock event.
         text: A transcript, or a result's winner.
         times: A (start, end) for each white-space-separated word of `text`.
         confidences: The chance that each word is right.
@@ -120,32 +120,32 @@ class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown
 
 
 def best_text(utterance: Utterance) -> str:
-    """A transcript's or result's text, or else the top of the list."""
+    """Return the text of a transcript or a result, or else the first hypothesis of the list."""
     if utterance.text is not None:
         return utterance.text
     return utterance.hypotheses[0].text if utterance.hypotheses else ""
 
 
 def transcript(utterance: Utterance) -> str:
-    """`best_text`, where a lattice would silently count as empty."""
+    """Return `best_text`, but refuse a lattice, which would silently count as empty."""
     if utterance.text is None and utterance.lattice is not None:
         raise RescorerError(f"utterance {utterance.id!r} is a lattice, not a transcript; rescore it first")
     return best_text(utterance)
 
 
 def source_of(utterance: Utterance) -> str | None:
-    """The name of its recogniser. It stays among the user's own fields, and so reaches the result."""
+    """Return the name of the record's recogniser. It is kept among the user's own fields, and so reaches the result."""
     source = (utterance.extra or {}).get("source")
     return source if isinstance(source, str) and source else None
 
 
 def stored_name(meeting: str, first_record: bytes) -> str:
-    """A meeting's name in a memory. Meetings that nobody named are told apart by how they begin."""
+    """Return a meeting's name in a memory. Meetings that nobody named are told apart by how they begin."""
     return f"{meeting}-{zlib.crc32(first_record):08x}" if meeting in (UNNAMED, "stdin") else meeting
 
 
 def even_times(count: int, start: Seconds, end: Seconds) -> list[TimeSpan]:
-    """Equal spans for words that have no times of their own."""
+    """Divide a time span equally among words that have no times of their own."""
     step = (end - start) / max(count, 1)
     return [(start + i * step, start + (i + 1) * step) for i in range(count)]
 
@@ -164,7 +164,7 @@ def moved(times: list[TimeSpan] | None, shift: Seconds) -> list[TimeSpan] | None
 
 
 def lie_outside(times: list[TimeSpan], utterance: Utterance) -> bool:
-    """Whether these words are all so far from their utterance that they must be on another clock."""
+    """Tell whether these words are all so far from their utterance that they must be on another clock."""
     if utterance.start is None or utterance.end is None:
         return False
     (first_start, _), (_, last_end) = times[0], times[-1]

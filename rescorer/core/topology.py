@@ -1,4 +1,4 @@
-"""Checking a lattice record, and putting its nodes in order."""
+"""Check a lattice record, and put its nodes in order."""
 
 import math
 
@@ -9,8 +9,9 @@ from rescorer.core.compiled import compiled
 from rescorer.core.errors import RescorerError
 from rescorer.core.records import Lattice
 
-MAX_NODES = 4 * limits.MAX_LATTICE_ARCS  # of a lattice without times, whose nodes need not be numbered densely
-MAX_MAGNITUDE = 1e30  # of all its scores and times together
+# This bounds a lattice without times, whose nodes need not be numbered densely.
+MAX_NODES = 4 * limits.MAX_LATTICE_ARCS
+MAX_MAGNITUDE = 1e30  # This bounds the sum of all of a lattice's scores and times.
 
 
 def check_lattice(lattice: Lattice) -> None:
@@ -30,7 +31,7 @@ def check_lattice(lattice: Lattice) -> None:
 
 
 def node_order(source: np.ndarray, target: np.ndarray, start: int, end: int) -> np.ndarray:
-    """The nodes on paths from start to end, in topological order."""
+    """Return the nodes on paths from start to end, in topological order."""
     count = int(max(start, end, source.max(initial=0), target.max(initial=0))) + 1
     order, acyclic = _node_order(source, target, start, end, count)
     if not acyclic:
@@ -42,7 +43,7 @@ def node_order(source: np.ndarray, target: np.ndarray, start: int, end: int) -> 
 
 @compiled
 def grouped(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort: key k owns order[bounds[k]:bounds[k + 1]]."""
+    """Sort by counting, so that key k owns order[bounds[k]:bounds[k + 1]]."""
     bounds = np.zeros(count + 2, np.int64)
     for key in keys:
         bounds[key + 2] += 1

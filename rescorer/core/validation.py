@@ -1,4 +1,4 @@
-"""Records and arguments from JSON or from a caller: decoding, limits, and repair of impossible times."""
+"""Decode and check records and arguments from JSON or from a caller, and repair impossible times."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from rescorer.core.text.tokenise import count_words
 
 Event = Utterance | Mapping[str, Any]
 
-LONG_UTTERANCE, SLOWEST_WORD = 120.0, 60.0  # seconds; past both, times are probably milliseconds
+LONG_UTTERANCE, SLOWEST_WORD = 120.0, 60.0  # Times that exceed both of these, in seconds, are probably milliseconds.
 
 _BUILTINS: dict[type, Any] = {str: str.__str__, Integral: int, Real: float, Mapping: dict}
 _decoder = msgspec.json.Decoder(Utterance, strict=False)
@@ -27,7 +27,7 @@ _FIELDS = frozenset(Utterance.__struct_fields__) - {"extra"}
 
 
 def decode(line: bytes | str) -> Utterance:
-    """One JSON record. The strict decoder is the fast path; NaN and the user's own fields take the other."""
+    """Decode one JSON record. The strict decoder is quicker, but NaN and the user's own fields need the lenient one."""
     try:
         record = _decoder.decode(line)
         if record.extra is None:
@@ -43,7 +43,7 @@ def decode(line: bytes | str) -> Utterance:
 
 
 def convert(value: Any) -> Utterance:
-    """A caller's record or dict, with the types that `Utterance` declares."""
+    """Convert a caller's record or dict to the types that `Utterance` declares."""
     if isinstance(value, Utterance):
         expect(value.extra, Mapping | None, "a record's extra", "a dict")
         return replace(_typed(replace(value, extra=None)), extra=value.extra)
@@ -52,7 +52,7 @@ def convert(value: Any) -> Utterance:
     record = _typed({key: item for key, item in value.items() if key in _FIELDS})
     record.extra = {key: item for key, item in value.items() if key not in _FIELDS} or None
     if record.extra:
-        encode(record)  # or it would fail only when the result is written
+        encode(record)  # Without this check it would fail only when the result is written.
     return record
 
 
@@ -65,14 +65,14 @@ def _typed(given: Utterance | dict[str, Any]) -> Utterance:
         if isinstance(fields.get("hypotheses"), list | tuple):
             fields["hypotheses"] = [{"text": h} if isinstance(h, str) else h for h in fields["hypotheses"]]
         record = msgspec.convert(fields, Utterance, strict=False)
-        _encoder.encode(record)  # finds a lone surrogate
+        _encoder.encode(record)  # This finds a lone surrogate.
     except (ValueError, TypeError, RecursionError) as error:
         raise RescorerError(f"bad record: {error}") from None
     return record
 
 
 def _builtin(value: Any) -> Any:
-    """numpy's numbers and arrays, tensors, and subclasses of Python's own types."""
+    """Convert numpy's numbers and arrays, tensors, and subclasses of Python's own types to plain values."""
     if hasattr(value, "tolist"):
         return value.tolist()
     for kind, builtin in _BUILTINS.items():
@@ -131,7 +131,7 @@ def _unusable(time: float | None) -> str:
 
 
 def named(record: Utterance) -> str:
-    """For messages."""
+    """Describe a record for an error message."""
     return "an utterance" if record.id is None else f"utterance {quoted(record.id)}"
 
 
@@ -147,7 +147,8 @@ def _check_size(record: Utterance) -> None:
         raise RescorerError(f"{len(hypotheses)} hypotheses are over the limit of {limits.MAX_HYPOTHESES}")
     texts = [h.text for h in hypotheses] or [record.text or ""]
     limit = limits.MAX_HYPOTHESIS_WORDS if len(texts) > 1 else limits.MAX_TRANSCRIPT_WORDS
-    if max(map(len, texts)) > limit or len(texts) * limit > 2 * limits.MAX_LIST_WORDS:  # else too short to matter
+    # Shorter texts cannot exceed a limit.
+    if max(map(len, texts)) > limit or len(texts) * limit > 2 * limits.MAX_LIST_WORDS:
         counts = [count_words(text) for text in texts]
         if max(counts) > limit:
             raise RescorerError(f"{max(counts)} words in one utterance are over the limit of {limit}")
@@ -188,7 +189,7 @@ def whole_number(value: Any, name: str) -> int:
 
 
 def names(value: Any, name: str) -> tuple[str, ...]:
-    """One, or several."""
+    """Accept one name or several, and return them all."""
     expect(value, Iterable, name, "a string or a list of them")
     found = (value,) if isinstance(value, str) else tuple(value)
     for item in found:

@@ -1,1 +1,1 @@
-"""Opening, decoding, detecting and writing files."""
+"""This part opens, decodes, detects and writes files."""

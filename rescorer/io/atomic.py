@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the earlier one intact."""
+"""Write a file so that a failure leaves the earlier one intact."""
 
 import os
 import secrets
@@ -13,7 +13,7 @@ from rescorer.io.folders import PathLike
 
 
 def write_atomically(path: PathLike, chunks: Iterable[bytes | memoryview], mode: int = 0o666) -> None:
-    """`-` is standard output, and a name that ends in .gz is compressed."""
+    """Write all of the chunks or none. `-` is standard output, and a name that ends in .gz is compressed."""
     validation.path(path, "the output")
     if path == "-":
         sys.stdout.flush()
@@ -21,7 +21,7 @@ def write_atomically(path: PathLike, chunks: Iterable[bytes | memoryview], mode:
         sys.stdout.buffer.flush()
         return
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must not be replaced
+        if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device must not be replaced.
             with open(path, "wb") as stream:
                 stream.writelines(chunks)
         else:

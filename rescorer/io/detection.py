@@ -1,4 +1,4 @@
-"""Which format a file has. A reader gets a file only on evidence, never because no other wanted it."""
+"""Detect a file's format. A reader gets a file only on evidence, never because no other wanted it."""
 
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.io import jsonl
@@ -12,11 +12,11 @@ KEYS_SHOWN = 6
 
 
 class UnknownFormat(RescorerError):
-    """In a folder, such a file is skipped."""
+    """No reader recognises the file. In a folder, such a file is skipped."""
 
 
 def format_of(source: Source, options: ReadOptions) -> Format | None:
-    """None is our own."""
+    """Return the file's format, or None for our own."""
     if kind := no_input(source):
         raise UnknownFormat(f"{source.name}: this is {kind}")
     if options.format:
@@ -51,5 +51,5 @@ def claimant(source: Source) -> Format | None:
 
 
 def _by_suffix(source: Source) -> Format | None:
-    """A broken file is not plain text. The strict reader of its suffix says what is wrong with it."""
+    """Choose a reader by the suffix, so that a broken file gets that reader's error and is not taken for plain text."""
     return next((f for f in formats().values() if source.suffix in f.suffixes and f.name != PLAIN_TEXT), None)

@@ -1,4 +1,4 @@
-"""The files to read under one path, each with its format."""
+"""Find the files to read under one path, each with its format."""
 
 import os
 import re
@@ -13,12 +13,15 @@ from rescorer.io.folders import PathLike, archive_files, folder_files, is_archiv
 from rescorer.io.formats import Format, ReadOptions, Wanted, formats
 from rescorer.io.source import Source
 
-Found = tuple[Source, Format | None]  # None is our own format
+Found = tuple[Source, Format | None]  # None stands for our own format.
 _ABOUT = re.compile(r"(?<![a-z])(readme|licen[cs]es?|manifest)(?![a-z])", re.IGNORECASE)
 
 
 def sources(path: PathLike | Source, options: ReadOptions, wanted: Wanted, on_error: OnError = fail) -> Iterator[Found]:
-    """A folder that holds both a decoder's output and transcripts gives the wanted kind."""
+    """List the files under a path.
+
+    A folder that holds both a decoder's output and transcripts gives the wanted kind.
+    """
     if not isinstance(path, Source) and path != "-" and os.path.isdir(path):
         name, members = str(path), folder_files(Path(path), options.encoding)
     else:
@@ -53,7 +56,7 @@ def _known(members: list[Source], options: ReadOptions, on_error: OnError) -> It
 
 
 def _of_kind(files: Iterable[Found], kind: str, named: bool) -> Iterator[Found]:
-    """Plain text may be anything, so it is the last to be taken."""
+    """Select the files of one kind. Plain text may be anything, so it is the last to be taken."""
     put_off, any_read = [], False
     for source, found in files:
         if found is None or named or found.holds == kind and found.name != PLAIN_TEXT:

@@ -1,4 +1,4 @@
-"""Text in any encoding to composed UTF-8 with plain line ends."""
+"""Convert text in any encoding to composed UTF-8 with plain line ends."""
 
 import codecs
 import re
@@ -15,9 +15,10 @@ _MARKS = (
 )
 REPLACEMENT = "\ufffd"
 _UTF8 = re.compile(r"utf[-_]?8(-sig)?", re.IGNORECASE)
-_RECOGNISED = re.compile(rb'\A\s*\[?\s*\{\s*"|\d --> \d')  # JSON or subtitles
-_AT_EDGE = re.compile(f'["\n] ?{REPLACEMENT}{{1,3}}|{REPLACEMENT}{{1,3}}(?=["\r\n]|$)')  # of a string or a line
-_COLOUR = re.compile(rb"\x1b\[[\d;]*m")  # as copied from a terminal
+_RECOGNISED = re.compile(rb'\A\s*\[?\s*\{\s*"|\d --> \d')  # This matches JSON or subtitles.
+# This matches a broken character at the edge of a string or a line.
+_AT_EDGE = re.compile(f'["\n] ?{REPLACEMENT}{{1,3}}|{REPLACEMENT}{{1,3}}(?=["\r\n]|$)')
+_COLOUR = re.compile(rb"\x1b\[[\d;]*m")  # Text that was copied from a terminal may hold these colour codes.
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
 _WESTERN = re.compile("[À-ÿœŒ\u2018\u2019\u201c\u201d\u2013\u2014\u2026\u20ac\xa0¡¿«»°£§]+")
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r", "mac_roman", "cp850"]
@@ -25,7 +26,7 @@ _LEGACY += ["cp932", "gb18030", "big5", "cp949"]
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark, or UTF-16's pattern of zero bytes, shows."""
+    """Return the encoding that a byte-order mark, or UTF-16's pattern of zero bytes, shows."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -59,7 +60,10 @@ def _mostly_utf8(data: bytes) -> bool:
 
 
 def _has_cut_characters(data: bytes, named: bool) -> bool:
-    """Recognisers that work on bytes cut characters in two. In what people write, a stray byte is a letter."""
+    """Tell whether a recogniser that works on bytes has cut characters in two.
+
+    In other text a stray byte is a letter.
+    """
     if not (named or _RECOGNISED.search(data, 0, 1 << 12)):
         return False
     text = data.decode(errors="replace")

@@ -1,4 +1,4 @@
-"""Paths to sources: files, folders, tar archives (read in memory, never unpacked) and standard input."""
+"""Turn files, folders, tar archives and standard input into sources. Archives are read in memory, never unpacked."""
 
 import io
 import os
@@ -13,11 +13,11 @@ from rescorer.core.errors import RescorerError
 from rescorer.io.source import Source, TooLarge, allowance, decompressed, too_large
 
 PathLike = str | os.PathLike[str]
-TAR_MAGIC_AT = 257  # bytes into the first header
+TAR_MAGIC_AT = 257  # The magic number lies this many bytes into the first header.
 
 
 def natural(name: object) -> list[object]:
-    """A sort key that puts lat.2 before lat.10."""
+    """Make a sort key that puts lat.2 before lat.10."""
     return [(len(part), part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", str(name)))]
 
 
@@ -58,7 +58,7 @@ def is_archive(source: Source) -> bool:
 
 
 def archive_files(archive: Source) -> list[Source]:
-    """Regular members only. Compressed members count against the archive's own allowance."""
+    """List an archive's regular members. Compressed members count against the archive's own size allowance."""
     members: dict[str, Source] = {}
     for name, data in _members(archive):
         folder = posixpath.dirname(name)
@@ -90,7 +90,7 @@ def _members(archive: Source) -> Iterator[tuple[str, bytes]]:
                 except TooLarge:
                     raise too_large(archive.name, limit) from None
                 except RescorerError:
-                    pass  # a damaged member stays compressed, and fails alone when it is read
+                    pass  # A damaged member stays compressed, and fails alone when it is read.
                 left -= len(data)
                 yield name, data
     except (tarfile.TarError, EOFError) as error:

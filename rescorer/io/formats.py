@@ -1,4 +1,4 @@
-"""The contract between the engine and a format's adapter, and the registry of adapters."""
+"""Define the contract between the engine and a format's adapter, and keep the registry of adapters."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,17 +13,17 @@ from rescorer.io.source import Source
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read input. Kaldi's tables are also found when they lie beside it.
+    """Says how to read input. Kaldi's tables are also found when they lie beside it.
 
     Args:
-        format: Its name. None detects it.
-        encoding: Of text without a byte-order mark. None is UTF-8, or a guess.
-        words: Kaldi's `words.txt`.
-        segments: Kaldi's `segments`.
-        utt2spk: Kaldi's `utt2spk`.
-        frame_shift: Of Kaldi's lattices, in seconds.
-        lm_weight: The decoder's. It overrides a lattice's own.
-        series: For records that name none.
+        format: The name of the input's format. None detects it.
+        encoding: The encoding of text without a byte-order mark. None means UTF-8, or a guess if that fails.
+        words: The path of Kaldi's `words.txt`.
+        segments: The path of Kaldi's `segments`.
+        utt2spk: The path of Kaldi's `utt2spk`.
+        frame_shift: The frame shift of Kaldi's lattices, in seconds.
+        lm_weight: The decoder's LM weight. It overrides a lattice's own.
+        series: The series of the records that name none.
         meeting: Makes all input one meeting of this name. A file without speakers is then one speaker.
         reference_format: The name of the references' format. None detects it.
 
@@ -44,13 +44,13 @@ class ReadOptions:
     reference_format: str | None = None
 
 
-# What files are read for. "scored" is an output that is compared with "references".
+# This says what files are read for. "scored" is an output that is compared with "references".
 Wanted = Literal["hypotheses", "transcripts", "documents", "scored", "references"]
 
 
 @dataclass
 class Reading:
-    """One run of a reader: the options, and tables that its files share."""
+    """Holds the state of one run of a reader: the options, and the tables that its files share."""
 
     options: ReadOptions = field(default_factory=ReadOptions)
     shared: dict[Any, Any] = field(default_factory=dict)
@@ -62,7 +62,7 @@ class Reading:
 
     @property
     def recognised(self) -> bool:
-        """Of a file that has both, whether the recogniser's words are wanted, and not the true ones."""
+        """Tell whether the recogniser's words are wanted, and not the reference, from a file that has both."""
         return self.wanted in ("hypotheses", "scored")
 
 
@@ -71,13 +71,13 @@ Item = Utterance | RescorerError
 
 
 class LiveReader(Protocol):
-    """Of one recogniser's messages, as they come."""
+    """Reads one recogniser's messages as they come."""
 
     def events(self, message: Any) -> Iterable[Utterance]:
-        """Finished and partial utterances."""
+        """Return the finished and partial utterances in a message."""
 
     def rest(self) -> Iterable[Utterance]:
-        """What counts as finished only because no more messages come."""
+        """Return the utterances that count as finished only because no more messages will come."""
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,15 @@ class Format:
     read: Callable[[Source, Reading], Iterator[Item]]
     write: Callable[[Sequence[Utterance], Reading], Iterable[str]] | None = None
     holds: Literal["hypotheses", "transcripts"] = "transcripts"
-    suffixes: tuple[str, ...] = ()  # name the format of an output, and of an input too broken to detect
-    priority: int = 0  # higher is tried first
-    companion: Callable[[Source], bool] = lambda _: False  # a file that is only read beside another
-    lookalike: Callable[[Source], str | None] = lambda _: None  # what a file is that would pass for it, and what to do
-    by_line: bool = False  # each line is an utterance, so they can be counted at a glance
+    suffixes: tuple[str, ...] = ()  # These name the format of an output, and of an input too broken to detect.
+    priority: int = 0  # Formats with a higher priority are tried first.
+    companion: Callable[[Source], bool] = lambda _: False  # This recognises a file that is only read beside another.
+    # For a file that would pass for this format, this says what it is and what to do.
+    lookalike: Callable[[Source], str | None] = lambda _: None
+    by_line: bool = False  # If each line is an utterance, they can be counted without parsing.
     live: Callable[[], LiveReader] | None = None
-    texts: Callable[[Source, Reading], list[str]] | None = None  # the words alone, if that is quicker than `read`
+    # This gives the words alone, if that is quicker than `read`.
+    texts: Callable[[Source, Reading], list[str]] | None = None
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Whatever a user points at, as meetings of checked records in replay order."""
+"""Read whatever a user points at as meetings of checked records in replay order."""
 
 import os
 import re
@@ -26,7 +26,7 @@ Input = PathLike | validation.Event | Source
 Inputs = Input | Iterable[Input]
 Read = Packed | Utterance | RescorerError
 
-# What an adapter trips over when a file has the look of its format and not the shape.
+# An adapter raises these when a file looks like its format but has another structure.
 MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError, struct.error)
 _LINE_START = re.compile(rb"^[ \t]*\S", re.MULTILINE)
 
@@ -55,9 +55,9 @@ def checked_options(options: ReadOptions | None) -> ReadOptions:
 def read_recordings(
     inputs: Inputs, options: ReadOptions | None = None, wanted: Wanted = "hypotheses", on_error: OnError = fail
 ) -> list[Recording]:
-    """Meetings in order of first appearance."""
+    """Read the meetings, in order of first appearance."""
     reading = Reading(checked_options(options), wanted=wanted)
-    files: dict[str, PurePath] = {}  # by the name that each gives to a meeting without one
+    files: dict[str, PurePath] = {}  # The key is the name that a file gives to a meeting without one.
     meetings: dict[str, Recording] = {}
     for number, item in enumerate(listed(inputs), 1):
         if isinstance(item, str | os.PathLike | Source):
@@ -96,10 +96,11 @@ def _read_path(
         for source, found in sources(path, reading.options, reading.wanted, on_error):
             for label in (source.stem, str(source.path.parent / source.stem), source.name):
                 source.label = label
-                if files.setdefault(label, source.path) == source.path:  # files of one name are not one meeting
+                # Two files of the same name are not one meeting.
+                if files.setdefault(label, source.path) == source.path:
                     break
             yield from read_source(source, found, reading)
-    except RescorerError as error:  # the path itself cannot be read
+    except RescorerError as error:  # The path itself cannot be read.
         yield error
 
 
@@ -121,7 +122,7 @@ def read_source(source: Source, found: Format | None, reading: Reading) -> Itera
 
 
 def check_lines(source: Source, found: Format | None) -> None:
-    """Refuses too many utterances at a glance, where each is a line."""
+    """Refuse a file with too many utterances by counting its lines, if each line is one."""
     if not (found.by_line if found else jsonl.one_per_line(source)):
         return
     many = len(source.utf8) > limits.MAX_UTTERANCES and source.utf8.count(b"\n") >= limits.MAX_UTTERANCES

@@ -1,4 +1,4 @@
-"""Our own format: JSON Lines of utterance records, also as an array or pretty-printed."""
+"""Read our own format, which is JSON Lines of utterance records. An array or pretty-printed JSON is read too."""
 
 import json
 import re
@@ -20,23 +20,23 @@ _OTHER_SPELLINGS = {
     "start": re.compile(r"(start|begin)_?(time|ms|sec\w*|millis\w*|offset)?|time_?stamps?|offset|ts", re.IGNORECASE),
     "speaker": re.compile(r"(speaker|spk)_?(id|name|label|tag)?|participant", re.IGNORECASE),
 }
-_NAMED_SOURCE = re.compile(rb'"source"\s*:\s*"')  # a lattice's `source` is a list
+_NAMED_SOURCE = re.compile(rb'"source"\s*:\s*"')  # A lattice also has a `source`, but that one is a list.
 _LINE_RECORD = re.compile(rb'^\{"[^\n]*\}[ \t]*$', re.MULTILINE)
 
 
 class Packed(NamedTuple):
-    """A record that stays JSON until its meeting is replayed, which takes a tenth of the memory."""
+    """Holds a record as JSON until its meeting is replayed, which takes a tenth of the memory."""
 
     meeting: str
     json: bytes
-    where: str  # file and line, for messages
+    where: str  # This is the file and line, for messages.
     default_id: str
     header: "Header"
     default_speaker: str | None = None
 
 
 class Header(msgspec.Struct, gc=False):
-    """Enough of a record to put it in its meeting and in order."""
+    """Holds enough of a record to put it in its meeting and in order."""
 
     meeting: str | None = None
     series: str | None = None
@@ -53,16 +53,16 @@ def header_of(record: Utterance) -> Header:
 
 
 def is_plainly_ours(source: Source) -> bool:
-    """So plainly that no adapter need be asked."""
+    """Tell whether a file is so clearly in our format that no adapter need be asked."""
     head = source.json_head
     return _has_records(head) and all(value.keys() <= _FIELDS or _is_marked(value) for value in head)
 
 
 def may_be_ours(source: Source) -> bool:
-    """Of a file that no adapter claims."""
+    """Tell whether a file that no adapter claims may be in our format."""
     if head := source.json_head:
         return _has_records(head) and not any(map(_is_document, head))
-    records = sum(line.startswith('{"') for line in source.head)  # a broken file: this reader says where
+    records = sum(line.startswith('{"') for line in source.head)  # If the file is broken, this reader says where.
     return source.is_json or source.suffix in (".jsonl", ".ndjson", ".json") or 0 < len(source.head) <= 2 * records
 
 
@@ -77,12 +77,12 @@ def _has_records(head: list[dict[str, Any]]) -> bool:
 
 
 def _is_marked(value: dict[str, Any]) -> bool:
-    """A record with fields of the user's own."""
+    """Tell whether a value is recognisably a record although it has fields of the user's own."""
     return not _ONLY_OURS.isdisjoint(value) and "timestamps" not in value
 
 
 def _is_document(value: dict[str, Any]) -> bool:
-    """A whole transcript, whose speakers and times lie in a list that we would not look at."""
+    """Tell whether a value is a whole transcript, whose speakers and times lie in a list that we would not read."""
     parts = (item for key, item in value.items() if key not in _FIELDS and isinstance(item, list))
     return not _is_marked(value) and "start" not in value and any(item and isinstance(item[0], dict) for item in parts)
 
@@ -119,7 +119,7 @@ def read(source: Source) -> Iterator[Packed | RescorerError]:
         try:
             records = [(_header.decode(line), line)]
         except (ValueError, RecursionError):
-            try:  # NaN, a number for a name, or several records on the line
+            try:  # The line may hold NaN, a number for a name, or several records.
                 values = Source("", line.__bytes__).json_values()
                 records = [(header_of(validation.convert(value)), json.dumps(value).encode()) for _, value in values]
             except RescorerError as error:
@@ -149,7 +149,7 @@ class _Text(msgspec.Struct, gc=False):
 
 
 def texts(source: Source) -> list[str] | None:
-    """The texts of a clean file of transcripts, without the cost of the other fields; None for any other file."""
+    """Read only the texts of a clean file of transcripts, which is quicker. Return None for any other file."""
     try:
         return [record.text for record in msgspec.json.Decoder(_Text).decode_lines(source.utf8)]
     except (ValueError, RecursionError):
@@ -161,7 +161,7 @@ class _Sourced(msgspec.Struct, gc=False):
 
 
 def source_in(record: bytes) -> str | None:
-    """The name of a record's recogniser, without the cost of its other fields."""
+    """Read the name of a record's recogniser without decoding its other fields."""
     if b"source" not in record or not _NAMED_SOURCE.search(record):
         return None
     try:

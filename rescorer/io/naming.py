@@ -1,4 +1,4 @@
-"""Naming recognisers after the paths of their output."""
+"""Name recognisers after the paths of their output."""
 
 import os
 import re
@@ -10,9 +10,9 @@ _SEPARATOR = re.compile(r"[/\\._ -]+")
 
 
 def names_of(paths: Sequence[str]) -> list[str]:
-    """What tells each path from the others: "whisper" of `dev/whisper`, `whisper/m1.json` and `m1.whisper.json`.
+    """Name each path by what sets it apart: "whisper" in `dev/whisper`, `whisper/m1.json` and `m1.whisper.json`.
 
-    So the names stay the same for other meetings, and a tuned model knows its recognisers again.
+    The names then stay the same for other meetings, and a tuned model knows its recognisers again.
     """
     parts = [_parts(path) for path in paths]
     for end in (0, -1):

@@ -1,4 +1,4 @@
-"""Writing results."""
+"""Write results in any format."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
@@ -14,7 +14,7 @@ from rescorer.io.folders import PathLike
 from rescorer.io.formats import Reading, ReadOptions
 from rescorer.io.inputs import checked_options, listed
 
-OURS = ("jsonl", "nbest")  # the same records; `nbest` keeps the rescored lists
+OURS = ("jsonl", "nbest")  # Both hold the same records, but `nbest` keeps the rescored lists.
 _OUR_SUFFIXES = ("", ".json", ".jsonl", ".ndjson")
 _NOT_WRITTEN = """.docx .doc .odt .rtf .pdf .md .html .htm .xml .xlsx .xls .ods .ass .ssa .sbv .ttml .dfxp .lrc
     .textgrid .eaf .rttm .arpa .model .yaml .yml .zip .tar .bz2 .xz""".split()
@@ -36,7 +36,7 @@ def _by_suffix(path: PathLike) -> str:
 
 
 def output_format(path: PathLike, name: str | None) -> str:
-    """The named format, or else the one that the path's suffix stands for, or else ours."""
+    """Return the named format, or else the one that the path's suffix stands for, or else ours."""
     validation.path(path, "the output")
     expect(name, str | None, "the format", "a string")
     if name is None:
@@ -60,7 +60,7 @@ def write(
         results: Records or dicts. A format without alternatives gets a list's first hypothesis. Lattice formats need
             records that were made with keep="lattice".
         path: `-` is standard output, and a name that ends in .gz is compressed.
-        format: Its name. None goes by the path's suffix.
+        format: The format's name. None goes by the path's suffix.
         options: Kaldi's `words`, `frame_shift` and `lm_weight`, for its lattices.
 
     Example:
@@ -71,7 +71,7 @@ def write(
 
 
 def write_records(results: Sequence[Utterance], path: PathLike, name: str, options: ReadOptions | None) -> None:
-    """`write`, for records that need no checking."""
+    """Do the work of `write` for records that need no checking."""
     if needs_lattices(name) and any(result.lattice is None for result in results):
         raise RescorerError(f'the format {name} needs lattices; rescore with keep="lattice"')
     chunks: Iterable[bytes] = (validation.encode(result) + b"\n" for result in results)

@@ -1,4 +1,4 @@
-"""One recorded meeting, and the order in which its records are replayed."""
+"""Hold one recorded meeting, and replay its records in order."""
 
 import math
 import os
@@ -27,14 +27,15 @@ _GENERIC = re.compile(
 
 @dataclass
 class Recording:
-    """One meeting's records, still packed."""
+    """Holds one meeting's records, which are not yet decoded."""
 
     name: str
     series: str | None = None
     records: list[Packed | Utterance] = field(default_factory=list)
-    source: str = ""  # the name of its recogniser, where there are others
-    others: "dict[str, Recording]" = field(default_factory=dict)  # the same meeting, by the name of theirs
-    file: PurePath | None = None  # if the meeting is named after it
+    source: str = ""  # This names the recogniser, if there are others.
+    # These are other recognisers' versions of the meeting, by name.
+    others: "dict[str, Recording]" = field(default_factory=dict)
+    file: PurePath | None = None  # This is set if the meeting is named after its file.
 
     @property
     def named_series(self) -> str | None:
@@ -42,7 +43,10 @@ class Recording:
 
     @property
     def stored_name(self) -> str:
-        """It depends on no other input. A file that is called what every export is called goes by its folder too."""
+        """Name the meeting for a memory, regardless of other inputs.
+
+        A file with a generic name goes by its folder too.
+        """
         first, name = self.records[0], self.name
         if self.file:
             name = Source(str(self.file), bytes).stem
@@ -54,12 +58,15 @@ class Recording:
         return [utterance for utterance in self.replay(on_error) if utterance.event is None]
 
     def replay(self, on_error: OnError = fail, lazy_times: bool = False) -> Iterator[Utterance]:
-        """By end time. One without times stays after the record before it. Of stream events, partials are kept."""
+        """Yield the records by end time.
+
+        One without times stays after the record before it. Partial events are kept.
+        """
         headers = list(map(_header, self.records))
         if all(validation.usable(h.start) and validation.usable(h.end) and h.start <= h.end for h in headers):  # type: ignore[operator]
             return self._unpacked(
                 _in_order(self.records, headers), on_error, lazy_times
-            )  # each only when its turn comes
+            )  # Each record is decoded only when its turn comes.
         found = list(self._unpacked(self.records, on_error))
         return iter(_in_order(found, found))
 

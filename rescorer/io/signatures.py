@@ -1,4 +1,4 @@
-"""Telling what is no input at all, by its first bytes."""
+"""Recognise files that cannot be input by their first bytes."""
 
 import re
 
@@ -23,5 +23,5 @@ def is_arpa(source: Source) -> bool:
 
 
 def no_input(source: Source) -> str | None:
-    """What the file is instead, and what to do."""
+    """Say what the file is and what to do, or return None if it may be input."""
     return next((kind for start, kind in _NO_INPUT if re.match(start, source.data, re.DOTALL)), None)

@@ -1,4 +1,4 @@
-"""One input file, on disk or in an archive, decompressed within limits and decoded once."""
+"""Load one input file, from disk or an archive. It is decompressed within limits and decoded once."""
 
 import bz2
 import gzip
@@ -29,17 +29,18 @@ _WRAPPERS = re.compile(r"(\.(gz|bz2|xz|tgz|tar))+$", re.IGNORECASE)
 _JSON_START = re.compile(rb'\s*(\[\s*)?(\{\s*("|\}|$)|\]\s*$)')
 _GAP = re.compile(r"[\s,]*")
 _BLANK = re.compile(rb"\s*")
-_DECIMAL_COMMA = re.compile(r'"\s*:\s*-?\d+,$')  # the text before the place where such a number breaks JSON
+# This matches the text before the place where a decimal comma breaks JSON.
+_DECIMAL_COMMA = re.compile(r'"\s*:\s*-?\d+,$')
 HEAD_BYTES, HEAD_LINES, HEAD_VALUES = 1 << 16, 100, 20
 
 
 def allowance(stored: int) -> int:
-    """How many bytes a file of this size may expand to."""
+    """Return how many bytes a file of this size may expand to."""
     return min(limits.MAX_FILE_BYTES, max(limits.FREE_BYTES, stored * limits.MAX_COMPRESSION_RATIO))
 
 
 class TooLarge(RescorerError):
-    """A decompression bomb, or a file past the limit."""
+    """The file is past the size limit, or is a decompression bomb."""
 
 
 def too_large(name: str, limit: int) -> TooLarge:
@@ -53,7 +54,7 @@ def decompressed(data: bytes, name: str, limit: int | None = None) -> bytes:
     limit = allowance(len(data)) if limit is None else limit
     result = io.BytesIO()
     try:
-        if opener is gzip.open:  # the usual small file in one call, which is quicker and leaves the GIL free
+        if opener is gzip.open:  # A small file is decompressed in one call, which is quicker and releases the GIL.
             inflater = zlib.decompressobj(wbits=31)
             whole = inflater.decompress(data, min(limit, limits.FREE_BYTES // 2) + 1)
             if inflater.eof and not inflater.unused_data and len(whole) <= limit:
@@ -69,7 +70,7 @@ def decompressed(data: bytes, name: str, limit: int | None = None) -> bytes:
 
 
 class Source:
-    """`load` gives the stored bytes; `find` gives the file at a path relative to this one's folder."""
+    """Represents one input file. `load` gives its stored bytes, and `find` gives a file relative to its folder."""
 
     def __init__(
         self,
@@ -79,12 +80,12 @@ class Source:
         encoding: str | None = None,
     ) -> None:
         self.name, self._load, self.find, self.encoding = name, load, find, encoding
-        self.stored_size = 0  # known once the data is loaded
+        self.stored_size = 0  # This is known once the data is loaded.
         self.path = PurePath(name)
-        self.filename = _WRAPPERS.sub("", self.path.name)  # without .gz and the like
+        self.filename = _WRAPPERS.sub("", self.path.name)  # Suffixes such as .gz are dropped.
         self.suffix = PurePath(self.filename).suffix.lower()
         self.stem = PurePath(self.filename).stem
-        self.label = self.stem  # names a meeting and utterances that have no names
+        self.label = self.stem  # This names a meeting and utterances that have no names.
 
     @cached_property
     def data(self) -> bytes:
@@ -110,12 +111,12 @@ class Source:
 
     @cached_property
     def head(self) -> list[str]:
-        """The first lines that are not blank, for detection."""
+        """Return the first lines that are not blank, for detection."""
         return self.sample[:HEAD_LINES]
 
     @cached_property
     def sample(self) -> list[str]:
-        """More of them, for formats that may begin with a long preamble."""
+        """Return more lines than `head`, for formats that may begin with a long preamble."""
         if self.binary:
             return []
         start = _BLANK.match(self.utf8).end()  # type: ignore[union-attr]
@@ -133,14 +134,14 @@ class Source:
         return io.BytesIO(self.utf8)
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Numbered lines, stripped, blank ones included."""
+        """Yield the lines, numbered and stripped, including blank ones."""
         for number, line in enumerate(self.byte_lines(), 1):
             if len(line) > limits.MAX_LINE_BYTES:
                 raise self.error(number, f"the line is over the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
             yield number, line.decode().strip()
 
     def text(self) -> str:
-        """The whole of it, within the same limit as `lines`."""
+        """Return the whole text, within the same limit as `lines`."""
         if len(self.utf8) > limits.MAX_LINE_BYTES:
             deque(self.lines(), maxlen=0)
         return self.utf8.decode()
@@ -150,7 +151,7 @@ class Source:
         return not self.binary and _JSON_START.match(self.utf8) is not None
 
     def json_values(self, limit: int | None = None) -> Iterator[tuple[int, Any]]:
-        """Numbered values of JSON Lines, concatenated JSON or top-level arrays, from the first `limit` bytes."""
+        """Yield the numbered values of JSON Lines, concatenated JSON or top-level arrays, within `limit` bytes."""
         text = self.utf8[:limit].decode(errors="ignore")
         decoder, position, counted, line, in_array = json.JSONDecoder(), 0, 0, 1, False
         while (position := _GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
@@ -170,7 +171,7 @@ class Source:
 
     @cached_property
     def json_head(self) -> list[dict[str, Any]]:
-        """The first JSON objects, for detection. If they are all empty, the first that is not comes too."""
+        """Return the first JSON objects, for detection. If they are all empty, the first that is not comes too."""
         found: list[Any] = []
         for limit in (1 << 14, None) if self.is_json else ():
             try:

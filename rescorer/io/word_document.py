@@ -1,4 +1,4 @@
-"""The text of a Word document: a line a paragraph, and a table's rows with tabs between their cells."""
+"""Extract the text of a Word document, with a line for each paragraph or table row and tabs between cells."""
 
 import io
 import zlib
@@ -8,7 +8,8 @@ from typing import IO
 from rescorer.core.errors import RescorerError
 
 BODY = "word/document.xml"
-_SAID_TWICE = ("Fallback", "moveFrom", "pPr")  # a drawing's second form, text that was moved away, tab stops
+# These hold a drawing's second form, text that was moved away, and tab stops.
+_SAID_TWICE = ("Fallback", "moveFrom", "pPr")
 _CHARACTERS = {"tab": "\t", "br": "\n", "cr": "\n", "noBreakHyphen": "-"}
 
 
@@ -17,12 +18,12 @@ def is_word_document(data: bytes) -> bool:
 
 
 def text_of(data: bytes, name: str, limit: int) -> bytes:
-    """As UTF-8 with a byte-order mark, which outranks --encoding. `limit` is on the bytes of its XML."""
+    """Return the text as UTF-8 with a byte-order mark, which overrides --encoding. `limit` bounds the XML's bytes."""
     import zipfile
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if archive.getinfo(BODY).file_size > limit:  # zipfile gives no more than this size
+            if archive.getinfo(BODY).file_size > limit:  # zipfile never gives more than this size.
                 raise RescorerError(f"{name}: expands past the limit of {limit >> 20} MiB for a file of its size")
             with archive.open(BODY) as body:
                 return "".join(_pieces(body)).encode("utf-8-sig")
@@ -54,12 +55,12 @@ def _pieces(body: IO[bytes]) -> Iterator[str]:
 
 
 class _Text:
-    """The parser's target. It builds no tree, so memory follows the text and not the markup."""
+    """Collects text from the XML parser. It builds no tree, so memory follows the text and not the markup."""
 
     def __init__(self) -> None:
         self.pieces: list[str] = []
         self._in_text = False
-        self._hidden = self._cells = 0  # depths
+        self._hidden = self._cells = 0  # These count how deeply the parser is nested.
 
     def start(self, tag: str, _: object) -> None:
         name = tag.rpartition("}")[2]

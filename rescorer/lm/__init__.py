@@ -1,1 +1,1 @@
-"""Language-model machinery that the components share."""
+"""This part holds the language models, their search and their training."""

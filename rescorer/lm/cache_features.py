@@ -1,6 +1,6 @@
-"""Further token features for the embedded model, which has only the meeting's caches to tell words apart.
+"""Compute further token features for the embedded model, which has only the meeting's caches to tell words apart.
 
-They let the decision weigh a pair or a recent word otherwise than the fixed mixture does.
+They let the decision weigh a word pair or a recent word differently from the fixed mixture.
 """
 
 import numpy as np
@@ -11,8 +11,8 @@ from rescorer.lm.components.cache import COLUMNS
 
 FEATURES = ("cache:pair", "cache:recent", "cache:new", "cache:new length", "cache:length", "cache:repeat")
 PAIR, RECENT, NEW, NEW_LENGTH, LENGTH, REPEAT = range(len(FEATURES))
-FLOOR = 3e-4  # about the probability of a word that has not come up
-# Columns of the distributions, after the base model's.
+FLOOR = 3e-4  # This is about the probability of a word that has not come up.
+# These are the columns of the distributions, after the base model's.
 OWN_RECENT, OWN, OTHERS_RECENT, OTHERS, OWN_PAIRS, OTHERS_PAIRS = (
     1 + COLUMNS.index(name)
     for name in (
@@ -28,7 +28,7 @@ OWN_RECENT, OWN, OTHERS_RECENT, OTHERS, OWN_PAIRS, OTHERS_PAIRS = (
 
 @compiled
 def familiarity(probs: np.ndarray, token: np.ndarray, parent: np.ndarray, letters: np.ndarray) -> np.ndarray:
-    """A row a token. `letters` is by token id, and an abstention counts as 0."""
+    """Return a row of features per token. `letters` is indexed by token id, and an abstention counts as 0."""
     features = np.zeros((len(token), len(FEATURES)))
     for i in range(len(token)):
         word = (max(probs[i, OWN], 0.0) + max(probs[i, OTHERS], 0.0)) / 2

@@ -1,33 +1,33 @@
-"""Mixture weights that depend on the context: a small network from the components' signals to a softmax."""
+"""Predict mixture weights from the context, with a small network from the components' signals to a softmax."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 HIDDEN = 48
-EMBEDDED_WORDS = 250  # frequent previous words with a bias of their own
-MIN_TOKENS = 5_000  # with fewer held-out tokens the weights are fixed
+EMBEDDED_WORDS = 250  # This many frequent previous words have a bias of their own.
+MIN_TOKENS = 5_000  # With fewer held-out tokens the weights are fixed.
 EPOCHS = 16
 BATCH = 256
 RATE = 0.006
 DECAY = 0.05
 WARM_UP_STEPS = 50
 MOMENTUM_RATE, VARIANCE_RATE = 0.1, 0.01
-BLOCK, BLOCKS = 200, 10  # one block of tokens in ten decides when to stop
-PRIOR_TOKENS = 300  # the held-out tokens that the components' prior weights are worth
-MIN_WORD_COUNT = 30  # for a bias of its own
-MIN_SPREAD = 0.05  # of a signal, when it is standardised
+BLOCK, BLOCKS = 200, 10  # One block of tokens in ten is kept aside for early stopping.
+PRIOR_TOKENS = 300  # The components' prior weights count as much as this many held-out tokens.
+MIN_WORD_COUNT = 30  # A rarer word gets no bias of its own.
+MIN_SPREAD = 0.05  # A signal's standard deviation is floored here when it is standardised.
 
 
 class Gate(NamedTuple):
-    first: np.ndarray  # signals by hidden units
-    word_rows: np.ndarray  # previous word to its row of `word_bias`
+    first: np.ndarray  # This matrix maps signals to hidden units.
+    word_rows: np.ndarray  # This maps the previous word to its row of `word_bias`.
     word_bias: np.ndarray
-    second: np.ndarray  # hidden units by distributions
+    second: np.ndarray  # This matrix maps hidden units to distributions.
     bias: np.ndarray
 
     def narrowed(self, distributions: np.ndarray, signals: np.ndarray, usual: np.ndarray) -> "Gate":
-        """For the distributions and signals that these masks keep. The other signals stay at their `usual` values."""
+        """Restrict the gate to the masked distributions and signals. The other signals stay at their `usual` values."""
         second, bias = np.ascontiguousarray(self.second[:, distributions]), self.bias[distributions]
         if not len(self.second):
             return self._replace(second=second, bias=bias)
@@ -36,7 +36,7 @@ class Gate(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """The components that earn their time in a tuned decision, and the gate for them."""
+    """Names the components that tuning found useful, and holds the gate for them."""
 
     names: list[str]
     gate: Gate
@@ -49,7 +49,7 @@ def fixed_gate(weights: np.ndarray | list[float]) -> Gate:
 
 
 def fit_gate(probs: np.ndarray, signals: np.ndarray, previous: np.ndarray, size: int, prior: list[float]) -> Gate:
-    """Maximum likelihood by AdamW, stopped early on a part of the tokens. Deterministic."""
+    """Fit the gate by maximum likelihood with AdamW and early stopping. The result is deterministic."""
     from rescorer.lm.ngram.backoff import mixture_weights
 
     offered = (probs >= 0).any(axis=0)
@@ -62,7 +62,7 @@ def fit_gate(probs: np.ndarray, signals: np.ndarray, previous: np.ndarray, size:
         return fixed_gate(weights)
     random = np.random.default_rng(0)
     mean, spread = signals.mean(axis=0, dtype=float), signals.std(axis=0, dtype=float)
-    scale = np.where(spread > 1e-4, 1 / np.maximum(spread, MIN_SPREAD), 0)  # a signal that never varied stays ignored
+    scale = np.where(spread > 1e-4, 1 / np.maximum(spread, MIN_SPREAD), 0)  # A signal that never varied stays ignored.
     inputs = ((signals - mean) * scale).astype(np.float32)
     counts = np.bincount(previous, minlength=size)
     frequent = np.argsort(-counts, kind="stable")[: min(EMBEDDED_WORDS, int((counts >= MIN_WORD_COUNT).sum()))]
@@ -110,7 +110,7 @@ def _descend(
     best, best_score = [item.copy() for item in parameters], _likelihood(parameters, check)
     momentum = [np.zeros_like(item) for item in parameters]
     variance = [np.zeros_like(item) for item in parameters]
-    _, _, word_bias, second, _ = parameters  # updated in place
+    _, _, word_bias, second, _ = parameters  # These are updated in place.
     steps, total = 0, EPOCHS * ((~held).sum() // BATCH)
     for _ in range(EPOCHS):
         order = random.permutation(np.flatnonzero(~held))

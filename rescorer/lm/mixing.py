@@ -1,15 +1,16 @@
-"""Mixing the distributions of the base n-gram and the components with the gate's weights."""
+"""Mix the distributions of the base n-gram and the components with the gate's weights."""
 
 import numpy as np
 
 from rescorer.core.compiled import vectorised
-from rescorer.lm.ngram.lookup import TINY
+from rescorer.lm.ngram.lookup import MIN_PROB
 
-BASE_DISTRIBUTION = 0  # the base n-gram's place among the distributions
-# Columns of the token features: the base's log probability; and against it, the mixture's, and then that of each
-# component mixed with the base alone.
+BASE_DISTRIBUTION = 0  # This is the base n-gram's place among the distributions.
+# These are the columns of the token features. The first is the base model's log probability. The others are
+# relative to it: the whole mixture's, and then that of each component mixed with the base alone.
 BASE_FEATURE, MIXTURE_FEATURE, FIRST_COMPONENT_FEATURE = range(3)
-BASE_FLOOR = 0.25  # of a component's weight goes to the base in that component's feature, which bounds it below
+# In a component's feature, this share of its weight goes to the base, which bounds the feature from below.
+BASE_FLOOR = 0.25
 
 
 @vectorised
@@ -26,7 +27,7 @@ def mix(
     second: np.ndarray,
     bias: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each token's probability and its features. The last five arguments are a `Gate`."""
+    """Return each token's probability and its features. The last five arguments are a `Gate`."""
     mixed = np.empty(len(probs))
     features = np.empty((len(probs), FIRST_COMPONENT_FEATURE + len(bounds) - 1))
     hidden, logits = np.empty(len(second), np.float32), np.empty(len(bias), np.float32)
@@ -60,6 +61,6 @@ def mix(
             total, mass = total + part, mass + share
             with_base = (own + part / base + BASE_FLOOR * share) / (own + (1 + BASE_FLOOR) * share)
             features[i, FIRST_COMPONENT_FEATURE + c] = np.log(with_base)
-        mixed[i] = max(total / mass, TINY)
+        mixed[i] = max(total / mass, MIN_PROB)
         features[i, MIXTURE_FEATURE] = np.log(mixed[i] / base)
     return mixed, features

@@ -1,4 +1,4 @@
-"""A trained model: immutable, and shared by any number of meetings and threads."""
+"""Define the trained model, which is immutable and is shared by any number of meetings and threads."""
 
 import json
 import zlib
@@ -22,10 +22,10 @@ from rescorer.lm.gate import Gate, Selection, fixed_gate
 from rescorer.lm.ngram.table import Table, unigram_table
 from rescorer.lm.weights import PretrainedTuning, Weights
 
-FILE_IN_FOLDER = "model.rescorer"  # the file's name when a model's path is a folder
-UNKNOWN, EMBEDDED_UNKNOWN = 2e-5, 2.6e-4  # the most that one unknown word's unigram probability can be
-EMBEDDED_END = 0.12  # the embedded model's P(</s>)
-EMBEDDED_CACHES = {  # their weights, against 1 for a base that knows no words
+FILE_IN_FOLDER = "model.rescorer"  # This is the file's name when a model's path is a folder.
+UNKNOWN, EMBEDDED_UNKNOWN = 2e-5, 2.6e-4  # One unknown word's unigram probability is capped at these values.
+EMBEDDED_END = 0.12  # This is the embedded model's P(</s>).
+EMBEDDED_CACHES = {  # These weights are relative to 1 for a base that knows no words.
     "own recent words": 0.05, "own words": 0.4, "others' recent words": 0.05, "others' words": 0.6,
     "own bigrams": 0.3, "others' bigrams": 0.4, "trigrams": 0.3,
 }  # fmt: skip
@@ -33,7 +33,9 @@ EMBEDDED_CACHES = {  # their weights, against 1 for a base that knows no words
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Made by `train`, `tune` or `Model.load`. Only `load`, `save`, `export_arpa` and `describe` are public.
+    """Holds a trained model, which comes from `train`, `tune` or `Model.load`.
+
+    Only `load`, `save`, `export_arpa` and `describe` are public.
 
     Example:
         >>> rescorer.Model.load("demo/demo.model").export_arpa("demo.arpa")
@@ -43,11 +45,11 @@ class Model:
     table: Table
     components: list[Component] = field(default_factory=list)
     gate: Gate = field(default_factory=lambda: fixed_gate([1.0]))
-    weights: Weights | None = None  # set by tuning
-    notes: dict[str, Any] = field(default_factory=dict)  # how it was trained and tuned
-    span_weights: dict[str, Weights] = field(default_factory=dict)  # set by tuning
-    pretrained: PretrainedTuning | None = None  # set by tuning with one
-    selection: Selection | None = None  # set by tuning, if some components earn nothing
+    weights: Weights | None = None  # Tuning sets the weights for lists.
+    notes: dict[str, Any] = field(default_factory=dict)  # These say how it was trained and tuned.
+    span_weights: dict[str, Weights] = field(default_factory=dict)  # Tuning sets the weights for each stage of spans.
+    pretrained: PretrainedTuning | None = None  # Tuning with a pretrained model sets this.
+    selection: Selection | None = None  # Tuning sets this if some components do not help.
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
@@ -66,7 +68,7 @@ class Model:
             return cls(*read_arpa(source))
         content = model_file.read(file)
         words = content["words"].tobytes().decode().split("\n")
-        pretrained, selection = content.get("pretrained"), content.get("selection")  # since format 3
+        pretrained, selection = content.get("pretrained"), content.get("selection")  # These came with format 3.
         return cls(
             Vocabulary(words, content["verbatim"]),
             content["table"],
@@ -74,7 +76,8 @@ class Model:
             Gate(*content["gate"]),
             Weights(**{"respells": False, **content["weights"]}) if content["weights"] else None,
             content["notes"],
-            {name: Weights(**fields) for name, fields in content.get("proposer weights", {}).items()},  # since format 2
+            # These came with format 2.
+            {name: Weights(**fields) for name, fields in content.get("proposer weights", {}).items()},
             pretrained and PretrainedTuning.unpacked(**pretrained),
             selection and Selection(selection["names"], Gate(*selection["gate"])),
         )
@@ -93,14 +96,14 @@ class Model:
         """Write the base n-gram model.
 
         Args:
-            path: Of the ARPA file. A name that ends in .gz is compressed.
+            path: The ARPA file to write. A name that ends in .gz is compressed.
         """
         from rescorer.lm.ngram.arpa import arpa_chunks
 
         write_atomically(path, arpa_chunks(self.vocabulary, self.table))
 
     def describe(self) -> dict[str, Any]:
-        """A JSON-ready summary for people. Its keys may change between releases."""
+        """Return a summary for people that can be written as JSON. Its keys may change between releases."""
         return {
             "order": self.table.nodes,
             "vocabulary": len(self.vocabulary),
@@ -137,7 +140,10 @@ class Model:
 
     @cached_property
     def deciding(self) -> "Model":
-        """Without the components that tuning found no use for. Perplexity, and tuning anew, still have them all."""
+        """Return the model without the components that tuning found no use for.
+
+        Perplexity and tuning still use them all.
+        """
         if self.selection is None:
             return self
         kept = [component for component in self.components if component.name in self.selection.names]
@@ -145,18 +151,18 @@ class Model:
 
     @cached_property
     def identity(self) -> str:
-        """Tells it from a model that was trained or tuned otherwise, without reading its tables."""
+        """Return a digest that changes with training and tuning, without reading the tables."""
         tuned = [weights.dense for weights in (self.weights, *self.span_weights.values()) if weights]
         return f"{zlib.crc32(json.dumps([len(self.vocabulary), self.features, tuned]).encode()):08x}"
 
     @cached_property
     def features(self) -> list[str]:
-        """The names of the columns of `Prediction.features`."""
+        """Name the columns of `Prediction.features`."""
         return [BASE, "mixture", *(component.name for component in self.components)] if self.components else [BASE]
 
     @cached_property
     def bounds(self) -> np.ndarray:
-        """Component c owns the gate's distributions bounds[c]:bounds[c + 1]."""
+        """Return bounds such that component c owns the gate's distributions bounds[c]:bounds[c + 1]."""
         return np.cumsum([1, *(len(component.prior) for component in self.components)])
 
     @cached_property
@@ -177,13 +183,13 @@ class Model:
 
     @cached_property
     def unknown_share(self) -> float:
-        """One unknown word's part of P(<unk>), which in a small model stands for most of the language."""
+        """Return one unknown word's share of P(<unk>), which in a small model stands for most of the language."""
         unknown = self.table.probs(np.full((1, self.table.nodes), ABSENT, np.int32), np.zeros(1, np.int32))[0]
         return min((EMBEDDED_UNKNOWN if self.embedded else UNKNOWN) / unknown, 1.0)
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """`unknown_share` by distribution: 1 for those that know the meeting's own words."""
+        """Return `unknown_share` for each distribution. It is 1 for those that know the meeting's own words."""
         opened = [k in component.open_columns for component in self.components for k in range(len(component.prior))]
         return np.where([False, *opened], 1.0, self.unknown_share)
 
@@ -195,7 +201,7 @@ def _file(path: PathLike) -> Path:
 
 @cache
 def embedded_model() -> Model:
-    """Knows no word of any language: only the meeting's own caches tell words apart."""
+    """Return the default model. It knows no word of any language, so only the meeting's caches tell words apart."""
     from rescorer.lm.components.cache import COLUMNS, CacheModel
 
     unigrams = np.zeros(len(SPECIALS))

@@ -1,4 +1,4 @@
-"""The model file: a magic line, a JSON manifest, and aligned arrays that are memory-mapped on opening."""
+"""Read and write the model file: a magic line, a JSON manifest, and aligned arrays that are memory-mapped."""
 
 import json
 import mmap
@@ -16,8 +16,8 @@ from rescorer.lm.ngram.table import Table
 
 VERSION = 3
 ALIGNMENT = 64
-CHECKED_BYTES = 256 << 20  # the arrays of a larger file are not checksummed on opening, which must stay quick
-_HEADER = struct.Struct("<IQI")  # version, the manifest's length and its CRC-32
+CHECKED_BYTES = 256 << 20  # The arrays of a larger file are not checksummed on opening, which must stay quick.
+_HEADER = struct.Struct("<IQI")  # The header holds the version, the manifest's length and its CRC-32.
 
 
 def chunks(content: dict[str, Any]) -> Iterator[bytes | memoryview]:
@@ -53,7 +53,7 @@ def is_model(path: Path) -> bool:
 
 
 def read(path: Path) -> dict[str, Any]:
-    with path.open("rb") as stream:  # copy-on-write: numba compiles read-only arrays as another type
+    with path.open("rb") as stream:  # The map is copy-on-write, because numba treats read-only arrays as another type.
         data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY)
     damaged = RescorerError(f"{path}: the model is damaged or truncated")
     start = len(MAGIC) + _HEADER.size

@@ -1,4 +1,4 @@
-"""The decision's weights. Dense features are named; a feature without a weight has none."""
+"""Define the weights of the decision. Dense features are named, and one that is not listed has a weight of 0."""
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -6,60 +6,64 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# The features of a hypothesis that do not come from the word model. The decoder's are relative to its first choice.
+# These features of a hypothesis do not come from the word model. The decoder's are relative to its first choice.
 LIST_FEATURES = (
-    "margin",  # the decoder's total, in units of its usual gap between hypotheses, so free of its scale
+    "margin",  # This is the decoder's total, divided by its usual gap between hypotheses to remove its scale.
     "score",
     "acoustic",
     "lm",
-    "rank",  # minus the log of the place in the list
+    "rank",  # This is minus the log of the place in the list.
     "first",
     "words",
     "unknown",
     "empty",
-    "lm margin",  # the part of the margin that is not acoustic
-    "whole margin",  # the margin again, if it cannot be split so
-    "emptied",  # it is empty, and the first is not
-    "other length",  # the words that it has more or fewer than the first, past a few
-    "bare rank",  # the rank again, if there is no margin to go by
+    "lm margin",  # This is the part of the margin that is not acoustic.
+    "whole margin",  # This repeats the margin, if it cannot be split in that way.
+    "emptied",  # The hypothesis is empty, and the first is not.
+    "other length",  # This is its difference in length from the first, beyond a few words.
+    "bare rank",  # This repeats the rank, if there is no margin to go by.
     "letters",
 )
-LEXICAL = "lexical"  # the summed weights of a hypothesis's words and bigrams
+LEXICAL = "lexical"  # This is the sum of the weights of a hypothesis's words and bigrams.
 SUBTRACTED = "first-pass-lm"
-PRETRAINED, PRETRAINED_TOKENS = "pretrained", "pretrained tokens"  # its log probability, and of how many
+# These are the neural LM's log probability and token count.
+PRETRAINED, PRETRAINED_TOKENS = "pretrained", "pretrained tokens"
 PRETRAINED_FEATURES = (
     PRETRAINED,
     PRETRAINED_TOKENS,
-    "pretrained among equals",  # against the best candidate with as many words
-    "pretrained omitting",  # its gain over the first candidate, if it has fewer words: the model dislikes real stumbles
+    "pretrained among equals",  # This is relative to the best candidate with as many words.
+    # This is the gain of a candidate with fewer words than the first. The model dislikes real stumbles.
+    "pretrained omitting",
 )
-LIST_STAGE = "list"  # the choice among the decoder's hypotheses; each proposer is a later stage
-SCORER = "scorer:"  # prefix of the name of a user's scorer
-MEMORY = "memory:"  # prefix of the memory's features
-GLOSSARY = "glossary"  # the bonus of the terms in a candidate
+LIST_STAGE = "list"  # This stage chooses among the decoder's hypotheses. Each candidate generator is a later stage.
+SCORER = "scorer:"  # This precedes the name of a user's scorer.
+MEMORY = "memory:"  # This precedes the names of the memory's features.
+GLOSSARY = "glossary"  # This is the bonus of the terms in a candidate.
 UNBLENDED = (SCORER, MEMORY, GLOSSARY, "other length", "loops")
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A hypothesis's log posterior is its weighted features, up to a constant."""
+    """Holds log-linear weights. A hypothesis's log posterior is its weighted features, up to a constant."""
 
     dense: dict[str, float]
-    mbr: float = 0.0  # log posterior given up to save one expected word error
-    # Confidence = sigmoid of these times (1, logit of the word's posterior, its log probability, log words).
-    # A proposer's weights have only the first two.
+    mbr: float = 0.0  # MBR gives up this much log posterior to save one expected word error.
+    # A word's confidence is the sigmoid of these times (1, the logit of its posterior, its log probability, the log
+    # of the word count). The weights for spans have only the first two.
     calibration: list[float] = field(default_factory=lambda: [0.7, 0.6, 0.1, -0.25])
-    keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))  # sorted hashes of words and bigrams
+    # These are the sorted hashes of words and bigrams.
+    keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    signature: list[list[float | None]] | None = None  # of the decoder that they were tuned for
-    respells: bool = True  # see `Lexicon`; weights of format 1 were tuned without it
-    sources: list[str] = field(default_factory=list)  # the recognisers that they were tuned for, the main one first
+    signature: list[list[float | None]] | None = None  # This describes the decoder that the weights were tuned for.
+    respells: bool = True  # See `Lexicon`. The weights of format 1 were tuned without respelling.
+    # These are the recognisers that the weights were tuned for, the main one first.
+    sources: list[str] = field(default_factory=list)
 
     def updated(self, dense: dict[str, float]) -> "Weights":
         return replace(self, dense=dense)
 
     def vector(self, names: tuple[str, ...]) -> np.ndarray:
-        """The weights of these features, kept for the next call: do not change the array."""
+        """Return the weights of these features. The array is cached, so the caller must not change it."""
         if names not in self._vectors:
             self._vectors[names] = np.array([self.dense.get(name, 0.0) for name in names])
         return self._vectors[names]
@@ -73,9 +77,9 @@ class Weights:
 
 
 class NeuralWeights(NamedTuple):
-    """How weights that were chosen without a pretrained model make room for one."""
+    """Says how weights that were chosen without a pretrained model change when one is added."""
 
-    kept: float  # of each of them, but not of those that a user or a guard has set
+    kept: float  # Each weight is scaled by this, unless it is fixed or a user has set it.
     added: dict[str, float]
 
     def applied(self, plain: Weights) -> Weights:
@@ -84,10 +88,10 @@ class NeuralWeights(NamedTuple):
 
 
 class Update(NamedTuple):
-    """What corrections add to the weights in force."""
+    """Holds what corrections add to the weights in force."""
 
     dense: dict[str, float]
-    keys: np.ndarray  # these two as in `Weights`
+    keys: np.ndarray  # This field and the next are as in `Weights`.
     values: np.ndarray
 
     def applied(self, base: Weights) -> Weights:
@@ -98,11 +102,11 @@ class Update(NamedTuple):
 
 
 class PretrainedTuning(NamedTuple):
-    """The weights that hold beside one pretrained model."""
+    """Holds the weights that were tuned with one pretrained model."""
 
     name: str
-    identity: str  # a digest of its weights
-    weights: dict[str, Weights | None]  # by stage; None where it earned nothing
+    identity: str  # This is a digest of the pretrained model's weights.
+    weights: dict[str, Weights | None]  # The key is the stage. The value is None where the model did not help.
 
     def pack(self) -> dict[str, Any]:
         return self._asdict() | {"weights": {stage: own and own.pack() for stage, own in self.weights.items()}}

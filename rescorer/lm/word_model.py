@@ -1,4 +1,4 @@
-"""The word model in one meeting: the base n-gram and the components with their states, mixed by the gate."""
+"""Run the word model in one meeting. It mixes the base n-gram and the components by the gate."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -22,20 +22,20 @@ from rescorer.meeting.meeting import Meeting
 if TYPE_CHECKING:
     from rescorer.biasing.glossary import Glossary
 
-FAR_POSITION = 50  # the gate tells no later places in an utterance apart
+FAR_POSITION = 50  # The gate does not tell later positions in an utterance apart.
 
 
 class Prediction(NamedTuple):
-    """A row a token."""
+    """Holds the word model's output, with a row per token."""
 
     probs: np.ndarray
-    features: np.ndarray  # for the decision, in the order of `WordModel.features`
-    traces: Sequence[Any] = ()  # by component, for `conclude`
-    mixed_from: tuple[np.ndarray, np.ndarray] | None = None  # the probabilities and signals, for tuning
+    features: np.ndarray  # The columns are in the order of `WordModel.features`.
+    traces: Sequence[Any] = ()  # Each component gets its entry back in `conclude`.
+    mixed_from: tuple[np.ndarray, np.ndarray] | None = None  # Tuning needs these probabilities and signals.
 
 
 class Adaptation(Protocol):
-    """What a memory adds to the word model."""
+    """Describes what a memory adds to the word model."""
 
     features: tuple[str, ...]
 
@@ -45,15 +45,15 @@ class Adaptation(Protocol):
 
 
 class Ensemble:
-    """Components with their states for one meeting."""
+    """Holds the components with their states for one meeting."""
 
     def __init__(self, components: Sequence[Component]) -> None:
         self._members = [(component, component.new_state()) for component in components]
-        self.signal_counts: list[int] = []  # by component; known after the first prediction
+        self.signal_counts: list[int] = []  # Each component's count is known after the first prediction.
         self.keeps_state = any(state is not None for _, state in self._members)
 
     def predict(self, batch: Batch) -> Distributions:
-        """Every distribution and signal side by side, the base model's first. The trace has an entry a component."""
+        """Return all distributions and signals side by side, the base model's first, with each component's trace."""
         found = [component.predict(batch, state) for component, state in self._members]
         self.signal_counts = self.signal_counts or [item.signals.shape[1] for item in found]
         position = batch.position
@@ -66,7 +66,7 @@ class Ensemble:
         )
 
     def conclude(self, batch: Batch, traces: Sequence[Any], leaf: int) -> dict[str, Any]:
-        """Tell the components which </s> won. Gives the fields that they set on the result."""
+        """Tell the components which </s> won. Return the fields that they set on the result."""
         fields: dict[str, Any] = {}
         for (component, state), trace in zip(self._members, traces, strict=True):
             fields |= component.conclude(batch, state, trace, leaf)
@@ -74,7 +74,7 @@ class Ensemble:
 
 
 class WordModel:
-    """A shared `Model`, with what changes during one meeting."""
+    """Combines a shared `Model` with the state that changes during one meeting."""
 
     def __init__(
         self, model: Model, adaptation: Adaptation | None = None, glossaries: Sequence["Glossary"] = ()
@@ -92,9 +92,9 @@ class WordModel:
         return self.adaptation.lexicon(respells) if self.adaptation else Lexicon(self.model.vocabulary, (), respells)
 
     def predict(self, batch: Batch, without: str | None = None, bonuses: bool = True) -> Prediction:
-        """The component named by `without` abstains, and the others share its weight.
+        """Predict a batch's tokens. The component named by `without` abstains, and the others share its weight.
 
-        Where the terms' `bonuses` decide nothing, leaving them at 0 spares a long glossary's table.
+        Where the terms' `bonuses` decide nothing, leaving them at 0 saves building a long glossary's table.
         """
         prediction = self._mixed(batch, without)
         if self.adaptation:
@@ -136,7 +136,7 @@ def token_probs(
     latency: float = limits.LATENCY,
     lexicon: Lexicon | None = None,
 ) -> Iterator[tuple[Batch, np.ndarray]]:
-    """Each utterance of one meeting's transcript, with the live probability of each of its tokens."""
+    """Yield each utterance of one meeting's transcript, with the live probability of each of its tokens."""
     word_model = WordModel(model, adaptation)
     handler = TranscriptHandler(word_model.new_lexicon() if lexicon is None else lexicon, model.by_start)
     for batch in Meeting(handler, latency).replay(utterances):

@@ -1,1 +1,1 @@
-"""The meeting's clock, timeline and history: the one path that all work takes."""
+"""This part keeps the meeting's clock, timeline and history. All work goes through it."""

@@ -1,4 +1,4 @@
-"""The log of decided tokens from which the decaying caches and the topic are computed.
+"""Log the decided tokens, from which the decaying caches and the topic are computed.
 
 Keeping the log, and not running counts, lets each utterance leave out the words that started after it did.
 """
@@ -8,17 +8,17 @@ import numpy as np
 from rescorer.core.text.vocabulary import ABSENT, BOS, EOS
 from rescorer.meeting.turn import END, Turn
 
-REACH = 8192  # tokens that a context can see, each way
-# Columns of the integer rows, and of the values beside them.
+MAX_CONTEXT_TOKENS = 8192  # A context sees this many tokens in each direction.
+# These are the columns of the integer rows, and of the values beside them.
 ROW_WIDTH, VALUE_WIDTH = 5, 2
 TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(ROW_WIDTH)
 START, WEIGHT = range(VALUE_WIDTH)
-INITIAL_CAPACITY = 1024  # rows
-INSTANT = 1e-6  # seconds; </s> starts just before the last word ends
+INITIAL_CAPACITY = 1024
+INSTANT = 1e-6  # </s> starts this many seconds before the last word ends.
 
 
 class History:
-    """Append-only, so that a slice of it is a snapshot."""
+    """Logs tokens by appending only, so that a slice of the log is a snapshot."""
 
     def __init__(self, bounded: bool = True) -> None:
         self._rows, self._values = (
@@ -33,7 +33,7 @@ class History:
         if not count:
             return
         if self.length + count + 1 > len(self._rows):
-            kept = slice(max(self.length - REACH, 0) if self._bounded else 0, self.length)
+            kept = slice(max(self.length - MAX_CONTEXT_TOKENS, 0) if self._bounded else 0, self.length)
             self.length -= kept.start
             room = self.length + count + 1
             self._rows = np.concatenate([self._rows[kept], np.empty((room, ROW_WIDTH), np.int32)])
@@ -49,11 +49,11 @@ class History:
         self.length = added.stop
 
     def around(self, position: int, cut: float) -> tuple[np.ndarray, np.ndarray, int]:
-        """The rows and values within reach that started before `cut`, and where `position` falls among them.
+        """Return the nearby rows and values that started before `cut`, and where `position` falls among them.
 
-        Later tokens are taken out, not just skipped: they would age the others by how long the utterance lasts.
+        Later tokens are removed, not just skipped, because they would age the others by the utterance's length.
         """
-        window = slice(max(position - REACH, 0), min(position + REACH, self.length))
+        window = slice(max(position - MAX_CONTEXT_TOKENS, 0), min(position + MAX_CONTEXT_TOKENS, self.length))
         rows, values = self._rows[window], self._values[window]
         started = values[:, START] < cut
         count = np.count_nonzero(started)

@@ -1,4 +1,4 @@
-"""One meeting's state. Files, streams, training, tuning and perplexity all replay their events through it."""
+"""Hold one meeting's state. Files, streams, training, tuning and perplexity all replay their events through it."""
 
 import math
 from collections import deque
@@ -20,32 +20,33 @@ from rescorer.meeting.turn import START, WIDTH, Context, Turn
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
-MAX_PENDING = 1_000  # past this, the earliest goes out without waiting
+MAX_PENDING = 1_000  # When more utterances than this are waiting, the earliest is decided at once.
 MAX_PARTIALS = 256
 REMEMBERED_IDS = 10_000
-RECENT_TURNS = 16  # among which a turn's previous one is sought
+RECENT_TURNS = 16  # A turn's predecessor is sought among this many turns.
 NEARBY_TURNS = 8
 _NO_WORDS = np.zeros((0, WIDTH))
 _NO_HISTORY = np.zeros((0, ROW_WIDTH), np.int32), np.zeros((0, VALUE_WIDTH)), 0
 
 
 class TurnHandler(Protocol[T_co]):
-    """What is done with each utterance: rescoring it, measuring it or collecting it for training."""
+    """Handles each utterance, by rescoring it, measuring it or collecting it for training."""
 
     lexicon: Lexicon
-    uses_context: bool  # False when no model looks at the meeting, which then keeps no words
+    uses_context: bool  # This is False when no model looks at the meeting, which then keeps no words.
 
     def on_arrival(self, turn: Turn) -> None:
-        """On arrival: give the turn the decoder's own words."""
+        """Give a turn that has just arrived the decoder's own words."""
 
     def decide(self, context: Context) -> T_co:
-        """When the wait is over: give the turn its final words."""
+        """Give a turn its final words, once its latency has passed."""
 
 
 class Meeting(Generic[T]):
     """Takes checked records in any order, and gives exactly one result for each utterance.
 
-    `first_pass_turns` makes this a second pass: it is the first pass's turns, for the same events in the same order.
+    Passing the first pass's turns as `first_pass_turns` makes this a second pass over the same events in the same
+    order.
     """
 
     def __init__(
@@ -53,8 +54,9 @@ class Meeting(Generic[T]):
     ):
         self.handler, self.latency = handler, latency
         self.clock = -math.inf
-        self._stray: Seconds | None = None  # the last event's time, if that was far from the clock
-        self.waits_without_times = False  # an utterance without times then waits for the next, or for `flush`
+        self._stray: Seconds | None = None  # This is the last event's time, if that was far from the clock.
+        # If this is set, an utterance without times waits for the next one, or for `flush`.
+        self.waits_without_times = False
         self._live = first_pass_turns is None
         self._timeline, self._history = Timeline(self._live), History(self._live)
         self._pending: SortedKeyList = SortedKeyList(key=lambda turn: (turn.end, turn.serial))
@@ -76,7 +78,7 @@ class Meeting(Generic[T]):
         return bool(self._pending)
 
     def push(self, record: Utterance) -> list[T]:
-        """The results that this event makes due. If it raises, the event is dropped and nothing else is lost."""
+        """Add an event, and return the results that are now due. If this raises, only the event is lost."""
         if record.event == "end":
             return self.flush()
         if record.event == "clock":
@@ -85,7 +87,7 @@ class Meeting(Generic[T]):
                 self.clock = max(self.clock, record.time or 0.0)
             return results + self._release(self.clock)
         if record.event == "partial" and record.id is not None and record.id in self._ids:
-            return []  # overtaken by its own final record
+            return []  # The partial's final record has already arrived.
         turn = self._turn(record)
         self.handler.on_arrival(turn)
         timed = record.end is not None
@@ -93,7 +95,7 @@ class Meeting(Generic[T]):
         if timed and self._stray is not None:
             self._place(turn)
             return results + self._release(self.clock)
-        if timed:  # what was due before this event ended must not see it
+        if timed:  # Results that were due before this event ended must not see it.
             results += self._release(math.nextafter(max(self.clock, turn.end), -math.inf))
         else:
             results = [] if record.event else self.flush()
@@ -105,7 +107,7 @@ class Meeting(Generic[T]):
         return results if self.waits_without_times else results + self.flush()
 
     def _follow_jump(self, time: Seconds) -> list[T]:
-        """One time far from the clock is a fault, and leaves it be. If the next is near that one, the clock follows."""
+        """Move the clock a long way only after two events agree on it. One distant time alone is taken for a fault."""
         stray, self._stray = self._stray, None
         if self.clock > -math.inf and abs(time - self.clock) > limits.MAX_JUMP:
             if stray is None or abs(time - stray) > limits.MAX_JUMP:
@@ -117,7 +119,7 @@ class Meeting(Generic[T]):
         return [] if stray is None else self._release_strays()
 
     def _release_strays(self) -> list[T]:
-        """The clock will never reach them."""
+        """Decide the turns whose times the clock will never reach."""
         results = []
         while self._pending and self._pending[-1].end > self.clock + limits.MAX_JUMP:
             results.append(self._decide(self._pending.pop()))
@@ -127,7 +129,7 @@ class Meeting(Generic[T]):
         return self._release(math.inf)
 
     def withdraw(self) -> list[Utterance]:
-        """Take back the pending and partial utterances, which then get no results. Gives the pending ones."""
+        """Take back the pending and partial utterances, which then get no results. Return the pending ones."""
         pending = list(self._pending)
         for turn in (*pending, *self._partials.values()):
             self._timeline.remove(turn)
@@ -204,6 +206,9 @@ class Meeting(Generic[T]):
         return Context(turn, self.handler.lexicon, self._timeline.around(turn), *history, previous, nearby)
 
     def _undecided(self, turn: Turn) -> list[Turn]:
-        """A partial that ended before the turn began has been given up by its recogniser."""
+        """List the undecided turns nearby.
+
+        A partial that ended before this turn began has been abandoned by its recogniser.
+        """
         partials = (other for other in self._partials.values() if other.end >= turn.start)
         return list(islice(chain(self._pending, partials), NEARBY_TURNS))

@@ -1,4 +1,4 @@
-"""What the other speakers, collapsed into one stream, had said at each token's cut (Ji and Bilmes 2004)."""
+"""Find what the other speakers, merged into one stream, had said at each token's cut time (Ji and Bilmes 2004)."""
 
 import numpy as np
 
@@ -6,36 +6,36 @@ from rescorer.core.compiled import compiled
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.meeting.turn import END, FINAL, SERIAL, SPEAKER, START, TOKEN
 
-# Columns of the result of `align`.
-PARTNER = 0  # the closest other word that started between the previous token's cut and this one's
-LATEST = 1  # the closest other word of any age
-BEFORE_LATEST = 2  # the word before it in its own utterance, or <s>
-FLOOR = 3  # see `floor_state`
-OWN_LAST = 4  # the last word of this speaker's previous utterance, for the first token
-COUNT = 5  # how many other words started before the cut
+# These are the columns of the result of `align`.
+PARTNER = 0  # This is the closest other word that started between the previous token's cut and this one's.
+LATEST = 1  # This is the closest other word of any age.
+BEFORE_LATEST = 2  # This is the word before LATEST in its own utterance, or <s>.
+FLOOR = 3  # This is the value of `floor_state`.
+OWN_LAST = 4  # For the first token, this is the last word of the speaker's previous utterance.
+COUNT = 5  # This many other words started before the cut.
 WIDTH = 6
 
-UTTERANCE_REACH = 6  # other words that are searched for BEFORE_LATEST
-ROUNDING = 1e-6  # seconds; words that touch do not overlap
+UTTERANCE_REACH = 6  # This many other words are searched for BEFORE_LATEST.
+ROUNDING = 1e-6  # Words that only touch, to within this many seconds, do not overlap.
 
 # A floor state is the age's bin, plus a step for each of three facts. Stored models depend on these numbers.
-AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # seconds from the other word's end
-OVERLAP, LONG_AGO = 0, len(AGE_BOUNDS)  # the first and the last bin
-FINISHED = LONG_AGO + 1  # the other's utterance is over
-CHANGED = 2 * FINISHED  # the other spoke since our previous word
-OPENING = 2 * CHANGED  # the token is our utterance's first
+AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # These are seconds from the other word's end.
+OVERLAP, LONG_AGO = 0, len(AGE_BOUNDS)  # These are the first and the last bin.
+FINISHED = LONG_AGO + 1  # The other speaker's utterance is over.
+CHANGED = 2 * FINISHED  # Another speaker has spoken since our previous word.
+OPENING = 2 * CHANGED  # The token is the first of our utterance.
 
 
 @compiled
 def floor_state(age: float, finished: bool, changed: bool, opening: bool) -> int:
-    """The gap or overlap, whether the other's utterance is over, and whether the floor changed, as one factor."""
+    """Encode as one factor the gap or overlap, whether the other's utterance is over, and any change of speaker."""
     age_bin = (age >= AGE_BOUNDS).sum()
     return np.int32(age_bin + FINISHED * finished + CHANGED * changed + OPENING * opening)  # type: ignore[return-value]
 
 
 @compiled
 def floor_facts(state: int) -> tuple[bool, bool, bool, bool]:
-    """Whether a floor state is overlapping, finished, changed and opening."""
+    """Decode whether a floor state is overlapping, finished, changed and opening."""
     return state % FINISHED == OVERLAP, state % CHANGED >= FINISHED, state % OPENING >= CHANGED, state >= OPENING
 
 
@@ -46,7 +46,7 @@ def others(words: np.ndarray, speaker: int) -> np.ndarray:
 
 @compiled
 def own_previous(words: np.ndarray, speaker: int, serial: int, start: float) -> int:
-    """The row of the speaker's last word before this utterance, or -1."""
+    """Return the row of the speaker's last word before this utterance, or -1."""
     for i in range(len(words) - 1, -1, -1):
         if words[i, SPEAKER] == speaker and words[i, SERIAL] != serial and words[i, START] < start:
             return i
@@ -64,7 +64,7 @@ def align(
     by_start: bool,
     size: int,
 ) -> np.ndarray:
-    """A row of factors a token. Words outside the vocabulary of `size` become <unk>.
+    """Return a row of factors for each token. Words outside the vocabulary of `size` become <unk>.
 
     `by_start` says that the cuts are word starts (the paper's rule), not the ends of previous words.
     """

@@ -1,4 +1,4 @@
-"""Every speaker's timed words on one clock."""
+"""Keep every speaker's timed words on one clock."""
 
 import struct
 from operator import itemgetter
@@ -8,9 +8,9 @@ from sortedcontainers import SortedList
 
 from rescorer.meeting.turn import WIDTH, Turn
 
-LOOK_BACK = 96  # words before a turn that its context can see
-LOOK_AHEAD = 5.0  # seconds past a turn's end; word times may overrun it
-KEPT = 8192  # words; older ones are forgotten, so that memory stays flat
+LOOK_BACK = 96  # A turn's context holds this many earlier words.
+LOOK_AHEAD = 5.0  # The context reaches this many seconds past a turn's end, because word times may overrun it.
+MAX_WORDS = 8192  # Older words are forgotten, so that memory use stays flat.
 
 # An entry is its sort key (start, serial, place in the turn), and then its row of `Context.words` as bytes.
 _row = struct.Struct(f"{WIDTH}d").pack
@@ -20,13 +20,13 @@ _payload = itemgetter(-1)
 class Timeline:
     def __init__(self, bounded: bool = True) -> None:
         self._words: SortedList = SortedList()
-        self._open: dict[int, list[tuple]] = {}  # the entries of turns that may still change
+        self._open: dict[int, list[tuple]] = {}  # These are the entries of turns that may still change.
         self._bounded = bounded
 
     def put(self, turn: Turn, final: bool = False) -> None:
         """Place a turn's words, replacing those placed for it before."""
         last = len(turn.tokens) - 1
-        ends = turn.utterance.event is None  # a partial has no last word yet
+        ends = turn.utterance.event is None  # A partial has no last word yet.
         entries = [
             (start, turn.serial, i, _row(start, end, token, turn.speaker, ends and i == last, turn.serial))
             for i, (token, (start, end)) in enumerate(zip(turn.tokens.tolist(), turn.spans.tolist(), strict=True))
@@ -38,8 +38,8 @@ class Timeline:
             self._open.pop(turn.serial, None)
         else:
             self._open[turn.serial] = entries
-        if self._bounded and len(self._words) > 2 * KEPT:
-            del self._words[:-KEPT]
+        if self._bounded and len(self._words) > 2 * MAX_WORDS:
+            del self._words[:-MAX_WORDS]
 
     def remove(self, turn: Turn) -> None:
         for entry in self._open.pop(turn.serial, ()):

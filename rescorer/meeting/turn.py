@@ -1,4 +1,4 @@
-"""An utterance inside a meeting, and the context that its words are predicted from."""
+"""Define an utterance inside a meeting, and the context that its words are predicted from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,36 +9,38 @@ import numpy as np
 from rescorer.core.records import Seconds, Utterance
 from rescorer.core.text.vocabulary import Lexicon
 
-# Columns of `Context.words`, a row for each word on the timeline. The first two are also those of any array of spans.
+# These are the columns of `Context.words`, which has a row for each word on the timeline. The first two are also
+# the columns of any array of time spans.
 WIDTH = 6
 START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(WIDTH)
 
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
 class Turn:
-    """`text`, `tokens`, `spans` and `weights` hold the decoder's choice until the turn is decided, and then ours."""
+    """Holds one utterance. Its text, tokens, times and weights are the decoder's until it is decided, and then ours."""
 
     utterance: Utterance
     serial: int
-    speaker: int  # numbered within the meeting
-    start: Seconds  # made up from the order of turns when the utterance has no times
+    speaker: int  # Speakers are numbered within the meeting.
+    start: Seconds  # If the utterance has no times, this is estimated from the order of turns.
     end: Seconds
     text: str = ""
     tokens: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     spans: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
-    weights: np.ndarray | None = None  # how sure each token is
-    first_pass: Any = None  # the listener's own reading of the utterance
+    weights: np.ndarray | None = None  # These are the tokens' confidences.
+    first_pass: Any = None  # The turn handler keeps its own reading of the utterance here.
 
 
 @dataclass(slots=True, eq=False)
 class Context:
-    """A snapshot: later events do not change it. Readers must still cut `words` by time."""
+    """Holds a snapshot of the meeting, which later events do not change. Models must still cut `words` by time."""
 
     turn: Turn
     lexicon: Lexicon
-    words: np.ndarray  # every speaker's words around the turn, by start time
-    history: np.ndarray  # decided tokens that started before the turn, or in a second pass all; see `History`
+    words: np.ndarray  # These are every speaker's words around the turn, by start time.
+    history: np.ndarray  # These are the decided tokens that started before the turn, or all of them in a second pass.
     history_values: np.ndarray
-    position: int  # of this turn in the history
-    previous: Turn | None  # the latest decided turn whose words all started before this one
-    nearby: Sequence[Turn] = ()  # the next few undecided and partial turns; in a second pass, those that follow
+    position: int  # This is the turn's position in the history.
+    previous: Turn | None  # This is the latest decided turn whose words all started before this one.
+    # These are the next few undecided and partial turns, or in a second pass the turns that follow.
+    nearby: Sequence[Turn] = ()

@@ -1,1 +1,1 @@
-"""Word errors against references."""
+"""This part counts word errors against references."""

@@ -1,4 +1,4 @@
-"""Pairing recognised words with reference utterances: by id, or else by time and speaker."""
+"""Pair recognised words with reference utterances, by id or else by time and speaker."""
 
 import re
 from collections import defaultdict
@@ -14,21 +14,21 @@ from rescorer.core.text.alternations import IGNORED, MARKED, Token
 from rescorer.core.text.tokenise import untagged, word_tokens
 
 Splitter = Callable[[str], tuple[str, ...]]
-PUNCTUATED = 0.005  # share of words with a mark
-SINGLE_PRECISION = 1e5  # seconds up to which the floats that sclite keeps ends in hold hundredths
-ON_EDGE = 0.005  # seconds
-TIE_BREAK = 1e-7  # too small to outweigh any distance
+PUNCTUATED = 0.005  # Text is punctuated if at least this share of its words have a mark.
+SINGLE_PRECISION = 1e5  # Up to this many seconds, the floats in which sclite keeps end times can hold hundredths.
+ON_EDGE = 0.005  # A word's middle is on a boundary if it is within this many seconds of it.
+TIE_BREAK = 1e-7  # This is too small to outweigh any distance.
 Meetings = dict[str | None, list[Utterance]]
-Pair = tuple[Utterance, list[Token]]  # a reference, and the recognised words that belong to it
+Pair = tuple[Utterance, list[Token]]  # This is a reference with the recognised words that belong to it.
 
 
 def scored_words(text: str, split: Splitter = word_tokens) -> list[str]:
-    """Case, punctuation and noise marks are not errors."""
+    """Split a text into the words that are scored. Case, punctuation and noise marks are not errors."""
     return [piece for word in text.split() for piece in split(word)]
 
 
 def marks_of(utterance: Utterance) -> str | None:
-    """Its text as STM or trn wrote it, if it came from one of those."""
+    """Return the utterance's text as STM or trn wrote it, if it came from one of those."""
     return (utterance.extra or {}).get(MARKED)
 
 
@@ -37,7 +37,7 @@ def is_ignored(reference: Utterance) -> bool:
 
 
 def scored_tokens(utterance: Utterance, split: Splitter) -> list[Token]:
-    """`scored_words`, with any alternatives."""
+    """Return the words that are scored, with any alternatives."""
     marked = marks_of(utterance)
     return alternations.respelled(alternations.parsed(marked) if marked else best_text(utterance).split(), split)
 
@@ -48,7 +48,10 @@ def _as_spelled(word: str) -> tuple[str, ...]:
 
 
 def splitter_for(*sides: Sequence[Utterance]) -> Splitter:
-    """Where no side is punctuated prose, a mark is part of a spelling: `k.` is then not `k`, as for sclite."""
+    """Choose how to split words.
+
+    If no side is punctuated prose, marks count, so that `k.` is not `k`, as for sclite.
+    """
     for side in sides:
         words = [word for utterance in side for word in best_text(utterance).split()]
         if sum(_as_spelled(word) != word_tokens(word) for word in words) > PUNCTUATED * len(words):
@@ -62,13 +65,13 @@ def _keyed(utterances: Sequence[Utterance], with_meeting: bool) -> dict[tuple, U
 
 
 def by_id(outputs: Sequence[Utterance], references: Sequence[Utterance]) -> list[Utterance | None] | None:
-    """Each reference's output, if the two share their segments."""
+    """Find each reference's output by its id, if the two share their segments."""
     for with_meeting in (True, False):
         ours, theirs = _keyed(outputs, with_meeting), _keyed(references, with_meeting)
         if not ours or not theirs:
             continue
         shared = [(ours[key], theirs[key]) for key in ours.keys() & theirs.keys()]
-        apart = sum(_apart(*pair) for pair in shared)  # ids that were made up from line numbers can coincide
+        apart = sum(_apart(*pair) for pair in shared)  # Ids that were made from line numbers can coincide by chance.
         made_up = all(_made_up(a) and _made_up(b) for a, b in shared)
         timed = all(u.end is not None for u in references) and all(u.end is not None for u in outputs)
         if 2 * len(shared) > min(len(ours), len(theirs)) and 2 * apart <= len(shared) and not (made_up and timed):
@@ -85,7 +88,7 @@ def _apart(a: Utterance, b: Utterance) -> bool:
 
 
 def paired(outputs: Sequence[Utterance], references: Sequence[Utterance], split: Splitter = word_tokens) -> list[Pair]:
-    """Every reference once. Words that belong to none come with an empty reference, and count as insertions."""
+    """Pair every reference once. Words that belong to none come with an empty reference, and count as insertions."""
     matched = by_id(outputs, references)
     if matched is None:
         return _by_time(outputs, references, split)
@@ -118,7 +121,7 @@ def in_spoken_order(utterances: Sequence[Utterance]) -> list[Utterance]:
 
 def meetings_paired(outputs: Sequence[Utterance], references: Sequence[Utterance]) -> tuple[Meetings, Meetings]:
     ours, theirs = _grouped(outputs), _grouped(references)
-    if len(ours) == len(theirs) == 1:  # one meeting each, perhaps named after its file
+    if len(ours) == len(theirs) == 1:  # Each side has one meeting, which may be named after its file.
         ours = dict(zip(theirs, ours.values(), strict=True))
     if ours and not ours.keys() & theirs.keys():
         names = quoted(next(iter(ours))), quoted(next(iter(theirs), None))
@@ -144,7 +147,7 @@ def _channel(utterance: Utterance) -> str:
 
 
 def _in_turn(outputs: list[Utterance], references: list[Utterance], split: Splitter) -> list[Pair]:
-    """Without times: line by line if the lines are as many, and otherwise as one text."""
+    """Pair texts without times: line by line if both have as many lines, and otherwise as one text."""
     outputs, references = in_spoken_order(outputs), in_spoken_order([r for r in references if not is_ignored(r)])
     if len(outputs) == len(references):
         return [(r, scored_tokens(o, split)) for r, o in zip(references, outputs, strict=True)]
@@ -157,7 +160,7 @@ def _in_turn(outputs: list[Utterance], references: list[Utterance], split: Split
 
 
 class _Segments:
-    """One meeting's references, as places for recognised words."""
+    """Assigns recognised words to the reference segments of one meeting."""
 
     def __init__(self, references: list[Utterance]) -> None:
         self._starts, self._ends = np.array([(r.start, r.end) for r in references], float).T
@@ -165,11 +168,15 @@ class _Segments:
         self._channels = np.array([_channel(r) for r in references])
         self._ignored = np.array([is_ignored(r) for r in references])
         self._as_sclite = all(marks_of(r) is not None for r in references)
-        if self._as_sclite and self._ends.max() < SINGLE_PRECISION:  # that settles a word whose middle is on an edge
+        # This rounding settles a word whose middle is on a boundary.
+        if self._as_sclite and self._ends.max() < SINGLE_PRECISION:
             self._ends = self._ends.astype(np.float32).astype(float)
 
     def _open_to(self, output: Utterance) -> np.ndarray:
-        """Those of its speaker; or else of its channel, or of anybody. A CTM's speaker is only its channel."""
+        """Select the segments of the output's speaker, or else of its channel, or else all.
+
+        A CTM's speaker is its channel.
+        """
         of_channel = (self._channels == _channel(output)) & bool(_channel(output))
         of_speaker = (self._labels == _label(output)) & ~self._ignored
         if of_speaker.any() and not (of_channel.any() and _label(output) == _channel(output)):
@@ -180,7 +187,7 @@ class _Segments:
         return places[np.argsort(self._starts[places], kind="stable")] if self._as_sclite else places
 
     def places(self, output: Utterance, middles: Sequence[float]) -> Iterator[int]:
-        """A word between segments goes to the nearest; for sclite, to the next."""
+        """Assign each word to a segment. A word between segments goes to the nearest, or for sclite to the next."""
         own = self._open_to(output)
         starts, ends = self._starts[own], self._ends[own]
         # Where segments overlap, the one that fits the whole utterance best wins.
@@ -195,7 +202,7 @@ class _Segments:
 
 
 def _timed_tokens(output: Utterance, split: Splitter) -> list[tuple[Sequence[Token], float, float]]:
-    """A CTM's alternatives stay together."""
+    """Give each token a time. A CTM's alternatives stay together."""
     marked = marks_of(output)
     if marked and marked.startswith(alternations.OPEN) and len(alternations.parsed(marked)) == 1:
         return [(scored_tokens(output, split), output.start or 0.0, output.end or 0.0)]

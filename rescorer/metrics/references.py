@@ -1,4 +1,4 @@
-"""Reading references, and finding the reference words of each recognised utterance."""
+"""Read references, and find the reference words of each recognised utterance."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from rescorer.io.inputs import Inputs, checked_options, read_recordings
 from rescorer.io.recording import Recording
 from rescorer.metrics.pairing import by_id, in_spoken_order, is_ignored, meetings_paired, paired, scored_words
 
-MIN_MATCHED = 0.3  # of the recognised words, for a reference that is matched by its text alone
+MIN_MATCHED = 0.3  # A reference that is matched by its text alone must hold this share of the recognised words.
 
 
 def read_transcripts(inputs: Inputs, options: ReadOptions | None, wanted: Wanted = "scored") -> list[Utterance]:
@@ -38,7 +38,10 @@ def read_references(references: Inputs, options: ReadOptions | None) -> list[Utt
 def references_for(
     recordings: Sequence[Recording], references: Inputs, options: ReadOptions | None
 ) -> dict[tuple[str | None, str | None], list[str]]:
-    """Reference words by (meeting, id). References that are cut otherwise are shared out by time, or by text."""
+    """Return reference words by (meeting, id).
+
+    References that are segmented differently are divided by time or text.
+    """
     truth = read_references(references, options)
     segments = [_as_transcript(u) for recording in recordings for u in recording.replay() if not u.event]
     if ignored := list(filter(is_ignored, truth)):
@@ -77,7 +80,7 @@ def _by_text(segments: list[Utterance], truth: list[Utterance]) -> dict[tuple[st
 
 
 def _shared_out(texts: list[list[str]], reference: list[str], meeting: str | None) -> list[list[str]]:
-    """Each text's part of the reference. Words that fall between two texts go to both, since either may gain them."""
+    """Return each text's part of the reference. Words between two texts go to both, since either may gain them."""
     heard, tokens = [normalised_words(words) for words in texts], normalised_tokens(reference)
     normalised = [normalised for own in heard for normalised in own]
     blocks = Levenshtein.opcodes(normalised, [token.normalised for token in tokens]).as_matching_blocks()

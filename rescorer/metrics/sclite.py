@@ -1,4 +1,4 @@
-"""Aligning as NIST's sclite does with `-D`: through alternatives on both sides, and at its costs."""
+"""Align as NIST's sclite does with `-D`, through alternatives on both sides and at its costs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,22 +10,25 @@ from rescorer.core.errors import RescorerError
 from rescorer.core.text.alternations import Alternation, Dispensable, Token
 
 SUBSTITUTION_COST, GAP_COST, DISPENSABLE_COST, NOTHING_COST = 4000, 3000, 2000, 1
-MAX_CELLS = 200_000_000  # the product of the two sides' lengths; a cell takes 4 bytes
+MAX_CELLS = 200_000_000  # This bounds the product of the two sides' lengths. A cell takes 4 bytes.
 UNREACHED = 1 << 40
 NOTHING, NO_ARC = -1, -1
-# Columns of a network, which has a row an arc. The arcs that may come before one are a range of `before`.
+# These are the columns of a network, which has a row per arc. An arc's predecessors are a range of `before`.
 WORD, GAP, FIRST_BEFORE, END_BEFORE = range(4)
 
 
 class AlignmentStep(NamedTuple):
-    """A side is None where it has no word. A dispensable word that is left out counts as right."""
+    """Pairs two words. A side is None where it has no word. An optional word that is left out counts as right."""
 
     said: str | None
     heard: str | None
 
 
 class _Network:
-    """Row 0 is the start, and the last row is the end; neither is a word."""
+    """Holds a text with alternatives as a graph.
+
+    Row 0 is the start and the last row is the end, and neither is a word.
+    """
 
     def __init__(self, tokens: Sequence[Token], ids: dict[str, int]) -> None:
         self._ids = ids
@@ -82,7 +85,7 @@ def _best_step(
     heard: np.ndarray,
     heard_before: np.ndarray,
 ) -> tuple[int, int, int]:
-    """The cost of a cell, and the cell that it is reached from. Ties go to a match, then to an insertion."""
+    """Return the cost of a cell, and the cell that it is reached from. Ties go to a match, then to an insertion."""
     best = (UNREACHED, i, j)
     earlier_said = said_before[said[i, FIRST_BEFORE] : said[i, END_BEFORE]]
     earlier_heard = heard_before[heard[j, FIRST_BEFORE] : heard[j, END_BEFORE]]
@@ -103,7 +106,7 @@ def _best_step(
 
 @compiled
 def _cheapest(said: np.ndarray, said_before: np.ndarray, heard: np.ndarray, heard_before: np.ndarray) -> np.ndarray:
-    """The pairs of arcs on the cheapest way through both networks, from the end."""
+    """Return the pairs of arcs on the cheapest path through both networks, from the end."""
     costs = np.zeros((len(said), len(heard)), np.int32)
     for i in range(len(said)):
         for j in range(len(heard)):

@@ -1,4 +1,4 @@
-"""Word error rate, and paired tests between two outputs."""
+"""Compute the word error rate, and paired tests between two outputs."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -29,42 +29,44 @@ from rescorer.metrics.pairing import (
 )
 from rescorer.metrics.references import read_references, read_transcripts
 
-Form = Callable[[list[str]], list[str]]  # words as they are compared
+Form = Callable[[list[str]], list[str]]  # This turns words into the form in which they are compared.
 RESAMPLES = 2000
 COUNTS = 4
-WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)  # columns of `error_counts`
+WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)  # These are the columns of `error_counts`.
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Against a second output. `difference` is our WER less its WER, with a 95% bootstrap interval."""
+    """Compares an output with a second one. `difference` is our WER less its WER, with a 95% bootstrap interval."""
 
     wer: float
     errors: int
     difference: float
     interval: tuple[float, float]
-    p_value: float  # two-sided matched-pairs test over the reference's utterances
+    p_value: float  # This comes from a two-sided matched-pairs test over the reference's utterances.
 
 
 @dataclass(frozen=True)
 class Score:
-    """What `score` gives.
+    """Holds the result of `score`.
 
     Args:
-        wer: Errors a reference word, as a fraction.
-        errors: The sum of the three kinds.
-        words: Of the reference.
-        substitutions: Words that were heard as another.
-        insertions: Words that were not said.
-        deletions: Words that were missed.
-        speakers: The same for each speaker of the reference.
-        meetings: The same for each meeting.
-        comparison: With `against`.
-        cpwer: With `cpwer`, as a fraction.
-        wer_without_speakers: Of each meeting as one text, so that a wrong speaker or a wrong cut is no error.
+        wer: The errors per reference word, as a fraction.
+        errors: The sum of the three kinds of error.
+        words: The number of reference words.
+        substitutions: The number of words that were heard as another.
+        insertions: The number of words that were not said.
+        deletions: The number of words that were missed.
+        speakers: The same figures for each speaker of the reference.
+        meetings: The same figures for each meeting.
+        comparison: The paired test, if `against` was given.
+        cpwer: The cpWER as a fraction, if it was asked for.
+        wer_without_speakers: The WER of each meeting as one text, so that a wrong speaker or boundary is no
+            error.
 
     Example:
-        >>> rescorer.score([{"text": "yes"}], [{"speaker": "Ben", "text": "yes please"}]).speakers["Ben"].deletions
+        >>> rescorer.score([{"text": "yes"}], [{"speaker": "Ben", "text": "yes
+            please"}]).speakers["Ben"].deletions
         1
     """
 
@@ -133,7 +135,7 @@ def _as_written(word: str) -> tuple[str, ...]:
 
 
 def _normalised(words: list[str]) -> list[str]:
-    """After the words have been paired, since a number may run over two of the output's segments."""
+    """Normalise words that have been paired. It cannot be done earlier, since a number may span two segments."""
     return normalise_text(" ".join(words))
 
 
@@ -142,11 +144,11 @@ def _unchanged(words: list[str]) -> list[str]:
 
 
 class Compared(NamedTuple):
-    """Of a pair."""
+    """Holds the edits between a reference and its recognised words."""
 
     said: list[str]
     heard: list[str]
-    edits: list[str]  # "replace", "insert" or "delete"
+    edits: list[str]  # Each is "replace", "insert" or "delete".
 
 
 def _compared_words(reference: Utterance, tokens: list[Token], split: Splitter, compared_form: Form) -> Compared:
@@ -174,9 +176,10 @@ def _as_one_text(utterances: Sequence[Utterance]) -> str:
 
 
 def _errors_without_speakers(pairs: list[Pair], rows: list[Compared], heard: dict[str | None, list[str]]) -> int:
-    """`heard` has the output's own order, for meetings whose words were shared out by time and speaker.
+    """Count errors with each meeting as one text.
 
-    Overlapping speech has no one order, so a meeting counts the better of that order and the references'.
+    `heard` has the output's own order, for meetings whose words were divided by time and speaker. Overlapping
+    speech has no one order, so a meeting counts the better of that order and the references'.
     """
     meetings: dict[str | None, list[Compared]] = {}
     for (reference, _), row in sorted(zip(pairs, rows, strict=True), key=lambda item: item[0][0].start or 0.0):
@@ -197,7 +200,7 @@ def _summed(counts: np.ndarray, **extra: Any) -> Score:
 
 
 def _on_shared_units(ours: list[Pair], our_counts: np.ndarray, theirs: list[Pair], their_counts: np.ndarray) -> tuple:
-    """Errors and words by reference utterance; by meeting if the two outputs could not be cut alike."""
+    """Count errors and words by reference utterance, or by meeting if the two outputs could not be segmented alike."""
     shared = {id(r) for r, _ in ours} & {id(r) for r, _ in theirs}
     units: dict[object, int] = {}
     index = [
@@ -212,11 +215,11 @@ def _on_shared_units(ours: list[Pair], our_counts: np.ndarray, theirs: list[Pair
 
 
 def compared(ours: np.ndarray, theirs: np.ndarray, words: np.ndarray) -> Comparison:
-    """From each unit's errors (Gillick and Cox 1989; Bisani and Ney 2004)."""
+    """Test the difference between two outputs from each unit's errors (Gillick and Cox 1989; Bisani and Ney 2004)."""
     differences, random = ours - theirs, np.random.default_rng(0)
     draws = (random.integers(len(words), size=len(words)) for _ in range(RESAMPLES))
     low, high = np.percentile([differences[i].sum() / max(words[i].sum(), 1) for i in draws], [2.5, 97.5]).tolist()
-    spread = math.sqrt((differences**2).sum())  # under the null hypothesis, each difference has a random sign
+    spread = math.sqrt((differences**2).sum())  # Under the null hypothesis, each difference has a random sign.
     p_value = math.erfc(abs(differences.sum()) / spread / math.sqrt(2)) if spread else 1.0
     total = float(words.sum())
     return Comparison(
@@ -236,7 +239,7 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Spli
             speakers = meetings.setdefault(None if single else u.meeting, ({}, {}))[side]
             speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u), split))
     errors = words = 0
-    for sides in meetings.values():  # MeetEval gets text, never a path, which it might download
+    for sides in meetings.values():  # MeetEval gets text and never a path, which it might download.
         found = cp_word_error_rate(
             *({name: " ".join(compared_form(said)) for name, said in side.items()} or {"": ""} for side in sides),
             reference_sort=False,

@@ -1,1 +1,1 @@
-"""One meeting's decisions: each utterance is heard, candidates are proposed and scored, and one is chosen."""
+"""This part makes one meeting's decisions. It generates and scores candidates for each utterance, and chooses one."""

@@ -1,4 +1,4 @@
-"""The one form in which candidates are scored, chosen, stored and tuned on, wherever they come from."""
+"""Define the one form in which candidates are scored, chosen, stored and tuned on, wherever they come from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from rescorer.rescoring.candidates.protocol import Candidate, CandidateGenerator
 
 @dataclass(slots=True, eq=False)
 class CandidateSet:
-    """The candidates that compete for the same words of an utterance. The first of them changes nothing."""
+    """Holds the candidates that compete for the same words of an utterance. The first of them changes nothing."""
 
     rows: range  # These are its rows in the arrays of its stage.
     span: Span | None = None  # An N-best list has no span, because it covers the whole utterance.
@@ -29,7 +29,7 @@ class CandidateSet:
 
 
 class StageWeights(NamedTuple):
-    """The weights in force for one stage."""
+    """Holds the weights in force for one stage."""
 
     base: Weights  # These are the tuned weights or the defaults.
     corrected: Weights  # These add what the memory has learned from corrections.
@@ -39,7 +39,7 @@ class StageWeights(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Stage:
-    """The candidate sets that are scored together: an N-best list, or the spans of one candidate generator.
+    """Holds the candidate sets that are scored together: an N-best list, or the spans of one candidate generator.
 
     The arrays have a row for each candidate, set after set.
     """
@@ -61,12 +61,12 @@ class Stage:
 
     @property
     def candidates(self) -> list[Candidate]:
-        """The generated candidates, row by row. An N-best list has none."""
+        """List the generated candidates, row by row. An N-best list has none."""
         return [candidate for own in self.sets if own.span for candidate in own.span.candidates]
 
     @property
     def sources(self) -> Sequence[str]:
-        """The recognisers' names, if the stage's weights depend on them."""
+        """Return the recognisers' names, if the stage's weights depend on them."""
         return self.current.sources if self.current and self.generator and self.generator.by_recogniser else ()
 
     def add_features(self, names: Sequence[str], columns: Sequence[np.ndarray]) -> None:

@@ -1,4 +1,4 @@
-"""Choosing the candidate with the fewest expected errors from each set, and giving its words their confidences."""
+"""Choose the candidate with the fewest expected errors from each set, and giving its words their confidences."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What the decoder's scores have looked like so far in a meeting: their scale, and whether it is the tuned one."""
+"""Track the scale of the decoder's scores in a meeting, and whether it is the one that was tuned for."""
 
 import math
 
@@ -8,10 +8,11 @@ from rescorer.core.compiled import compiled
 from rescorer.core.records import Lattice
 from rescorer.rescoring.features import SCORES, TOTAL
 
-# A list's statistics, all on a log-like scale: each of the decoder's scores a word, and the gap between hypotheses.
+# A list's statistics are all on a log-like scale. They are each of the decoder's scores per word, and the gap
+# between hypotheses.
 GAP, STATISTICS = SCORES, SCORES + 1
-GAP_HYPOTHESES = 5  # the gap is measured over this many
-USUAL_GAP = 1.9  # in units of the LM weight, for both Kaldi and PocketSphinx
+GAP_HYPOTHESES = 5  # The gap is measured over this many hypotheses.
+USUAL_GAP = 1.9  # This is in units of the LM weight, and holds for both Kaldi and PocketSphinx.
 PRIOR_LISTS = 8
 # A meeting's mean statistic may differ from the tuned one by a margin, one deviation, and some standard errors.
 MISMATCH_MARGIN = 0.35
@@ -20,7 +21,7 @@ MISMATCH_ERRORS = 3.5
 
 @compiled
 def statistics(scores: np.ndarray, words: int) -> np.ndarray:
-    """Of one list; NaN for what it cannot show. The gap is per unit of log rank."""
+    """Compute one list's statistics, with NaN for what it cannot show. The gap is per unit of log rank."""
     found = np.full(STATISTICS, np.nan)
     for k in range(SCORES):
         found[k] = np.arcsinh(scores[0, k] / (words + 1))
@@ -33,7 +34,7 @@ def statistics(scores: np.ndarray, words: int) -> np.ndarray:
 
 
 def signature_of(lists: np.ndarray) -> list[list[float | None]]:
-    """The mean and deviation of each statistic over the tuning data, or None where most lists lack it."""
+    """Return the mean and deviation of each statistic over the tuning data, or None where most lists lack it."""
     columns = [column[np.isfinite(column)] for column in lists.T]
     return [[float(c.mean()), float(c.std())] if 2 * len(c) > len(lists) else [None, None] for c in columns]
 
@@ -49,7 +50,7 @@ class DecoderProfile:
                 self._counts[k] += 1
 
     def gap(self, lattice: Lattice | None = None) -> float:
-        """The geometric mean gap, which scales with the scores; 0 before any list has shown one.
+        """Return the geometric mean gap, which scales with the scores. It is 0 before any list has shown one.
 
         A lattice states its LM weight, and so its scale, which steadies the first few estimates.
         """
@@ -59,7 +60,7 @@ class DecoderProfile:
         return math.exp(total / count) if count else 0.0
 
     def matches(self, signature: list[list[float | None]], found: list[float]) -> bool:
-        """Whether this list has the scores that the tuned decoder had, and the meeting's are of the same size."""
+        """Tell whether this list has the scores that the tuned decoder had, and the meeting's are of the same size."""
         for k, (mean, deviation) in enumerate(signature):
             if mean is None or deviation is None:
                 continue

@@ -1,4 +1,4 @@
-"""The weights that hold until a model is tuned. They are the same for every recogniser and glossary.
+"""Load the weights that hold until a model is tuned. They are the same for every recogniser and glossary.
 
 They are read from `default_weights.json`, which names the command that generates it.
 """
@@ -11,7 +11,7 @@ from typing import Any
 from rescorer.lm.weights import MEMORY, NeuralWeights, Weights
 
 FILE = Path(__file__).with_suffix(".json")
-# The names of the weights for N-best lists. Those for spans are named after their candidate generator.
+# These name the weights for N-best lists. Those for spans are named after their candidate generator.
 NO_MODEL, ANY_MODEL, TUNED_MODEL = "list without a model", "list with a model", "list with a tuned model"
 FITTING_MODEL, MISFIT_MODEL = "list with a model that fits", "list with a model that does not fit"
 MEMORY_UNIT = "memory unit"  # This is no feature. It scales the memory's weights where the word model's are small.

@@ -1,4 +1,4 @@
-"""How the candidates of a set differ in their words and sparse features, which is what weights are fitted on."""
+"""Find how the candidates of a set differ in their words and sparse features, which is what weights are fitted on."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from rescorer.rescoring.features import generated_keys, lexical_keys
 
 
 class SparseCounts(NamedTuple):
-    """A sparse matrix of each candidate's feature counts, less those of the first candidate."""
+    """Holds a sparse matrix of each candidate's feature counts, less those of the first candidate."""
 
     rows: np.ndarray
     keys: np.ndarray
@@ -21,7 +21,7 @@ class SparseCounts(NamedTuple):
 
 
 class Differences(NamedTuple):
-    """Some candidates of one set, which replace `context[first:last]`. An N-best list has an empty context."""
+    """Holds some candidates of one set, which replace `context[first:last]`. An N-best list has an empty context."""
 
     rows: np.ndarray  # These are the candidates' rows in their stage.
     texts: list[list[str]]  # Each candidate is given as the tokens that its errors are counted on.

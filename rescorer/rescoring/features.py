@@ -1,4 +1,4 @@
-"""A hypothesis's dense features, and its words and bigrams as hashed sparse features."""
+"""Compute a hypothesis's dense features, and hash its words and bigrams into sparse features."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -20,16 +20,17 @@ WIDTH = len(LIST_FEATURES)
     BARE_RANK, LETTERS,
 ) = range(WIDTH)  # fmt: skip
 _SCORE_FIELDS = attrgetter("score", "acoustic", "lm")
-SCORES = 3  # columns of `decoder_scores`, in the order of their features
+SCORES = 3  # `decoder_scores` has this many columns, in the order of their features.
 TOTAL, ACOUSTIC_SCORE = range(2)
-MAX_SCORE = 1e20  # a larger magnitude stands for infinity
-WORD_KEY, BIGRAM_KEY = range(2)  # columns of `sparse_keys`, and the lowest bit of such a key
-FEWER_WORDS, MORE_WORDS = 2, 6  # than the first hypothesis has, that are nothing unusual; more only on scores
+MAX_SCORE = 1e20  # A larger magnitude stands for infinity.
+WORD_KEY, BIGRAM_KEY = range(2)  # These are the columns of `sparse_keys`, and the lowest bit of such a key.
+# It is normal to have this many words fewer or more than the first hypothesis, though more only if scores say so.
+FEWER_WORDS, MORE_WORDS = 2, 6
 _KEY_RANGE = 2.0**64
 
 
 def decoder_scores(encoded: EncodedHypotheses) -> np.ndarray:
-    """Total, acoustic and LM score of each kept hypothesis.
+    """Return the total, acoustic and LM score of each kept hypothesis.
 
     A column is NaN unless the first hypothesis and another have it. Any that lack it then rank with the worst.
     """
@@ -104,7 +105,7 @@ def generated_keys(candidates: Sequence[Candidate]) -> tuple[np.ndarray, np.ndar
 
 
 def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:
-    """Each token's word weight plus its bigram weight."""
+    """Return each token's word weight plus its bigram weight."""
     if not len(weights.keys):
         return np.zeros(len(batch))
     return sparse_scores(lexical_keys(batch), weights.keys, weights.values)
@@ -112,7 +113,7 @@ def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:
 
 @compiled
 def sparse_keys(token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
-    """For each token, the hash of its word (even) and of its bigram (odd)."""
+    """Return for each token the hash of its word, which is even, and of its bigram, which is odd."""
     keys = np.empty((len(token), 2), np.uint64)
     for i in range(len(token)):
         before = fingerprints[token[parent[i]] if parent[i] >= 0 else BOS]
@@ -123,7 +124,7 @@ def sparse_keys(token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray)
 
 @compiled
 def sparse_scores(found: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The summed values of each row of keys in `found`. `keys` is sorted, and a key that it lacks counts 0."""
+    """Sum the values of each row of keys in `found`. `keys` is sorted, and a key that it lacks counts 0."""
     scores, step = np.zeros(len(found)), len(keys) / _KEY_RANGE
     for i in range(len(found) if len(keys) else 0):
         for k in range(found.shape[1]):

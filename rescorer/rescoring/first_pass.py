@@ -1,4 +1,4 @@
-"""The decoder's own choice, which goes on the meeting's clock as soon as an utterance arrives."""
+"""Find the decoder's own choice, which goes on the meeting's clock as soon as an utterance arrives."""
 
 from typing import NamedTuple
 

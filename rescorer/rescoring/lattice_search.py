@@ -1,8 +1,8 @@
-"""Searching a lattice for the wordings that go to the decision.
+"""Search a lattice for the hypotheses that go to the decision.
 
 The graph is expanded by model state under the decoder's scores and the base n-gram. Every surviving arc is then
 scored by the whole word model, in the state of its best path, as one batch like a list's prefix tree. The best
-wordings under those scores go to the same decision as a list does.
+hypotheses under those scores go to the same decision as a list does.
 """
 
 import numpy as np
@@ -21,15 +21,15 @@ from rescorer.meeting.turn import Context
 from rescorer.rescoring.features import lexical_scores
 from rescorer.rescoring.setup import Setup
 
-HYPOTHESES = 100  # wordings that go to the decision
-SHORTLIST = 30  # the same, where nothing but the word model will score them
-FIRST_PASS_HYPOTHESES = 5  # enough to show the decoder's scale
-# A long utterance gets fewer wordings: some in any case, and as many more as hold this many characters.
+HYPOTHESES = 100  # This many distinct word sequences go to the decision.
+SHORTLIST = 30  # This many go to it if nothing but the word model will score them.
+FIRST_PASS_HYPOTHESES = 5  # These are enough to show the decoder's scale.
+# A long utterance gets fewer hypotheses: this many in any case, and as many more as fit in this many characters.
 MIN_HYPOTHESES = 20
 CHARACTERS = 100_000
-FIRST_BEAM = 1.25  # of the beam, before our models have a say; on dev it changes 1 winner in 200
-ROUNDING = 1e-6  # a path right on the beam's edge must be kept whole
-MAX_BEAM = 1e300  # finite, so that arcs on no path are still dropped
+FIRST_BEAM = 1.25  # The beam is this much wider before our models are applied. On dev it changes 1 winner in 200.
+ROUNDING = 1e-6  # A path right on the beam's edge must be kept whole.
+MAX_BEAM = 1e300  # This is finite, so that arcs on no path are still dropped.
 
 
 def best_paths(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]:
@@ -42,23 +42,23 @@ def best_paths(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]
 
 
 def _within(beam: float, source: np.ndarray, target: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The arcs on a path that is no further below the best."""
+    """Mark the arcs on a path that is within the beam of the best."""
     return np.flatnonzero(through(source, target, scores, False) >= -min(beam, MAX_BEAM) - ROUNDING)
 
 
 class LatticeSearch:
-    """For one utterance. `gap` is the usual one between the decoder's hypotheses."""
+    """Searches one utterance's lattice. `gap` is the usual gap between the decoder's hypotheses."""
 
     def __init__(self, context: Context, word_model: WordModel, weights: Weights, gap: float, setup: Setup) -> None:
         self._context, self._word_model, self._weights, self._setup = context, word_model, weights, setup
         on_margin, on_lm_margin = self._weight("margin") / (gap or 1.0), self._weight("lm margin") / (gap or 1.0)
         self._on_score = self._weight("score") + on_margin + on_lm_margin
-        self._on_acoustic = self._weight("acoustic") - on_lm_margin  # besides its part in the score
+        self._on_acoustic = self._weight("acoustic") - on_lm_margin  # This comes on top of its part in the total score.
 
     def best(self, graph: Graph, top: Hypothesis, few: bool) -> tuple[list[Hypothesis], Lattice | None]:
-        """The decoder's choice and then the best wordings in its order; and the lattice, if rescored and kept."""
+        """Return the decoder's choice and then the best hypotheses in its order, and any lattice to keep."""
         on_acoustic = self._on_score + self._on_acoustic
-        if on_acoustic <= 0:  # "change nothing"
+        if on_acoustic <= 0:  # These weights are meant to change nothing.
             return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), None
         try:
             graph, scores = self._rescored(graph)
@@ -77,7 +77,7 @@ class LatticeSearch:
         return self._weights.dense.get(name, 0.0)
 
     def _fixed_scores(self, graph: Graph, token: np.ndarray) -> np.ndarray:
-        """The part of each arc's score that does not depend on the path to it."""
+        """Compute the part of each arc's score that does not depend on the path to it."""
         weight = self._weight
         spoken = (token >= 0) & (token != EOS)
         unknown = (token == UNK) | (token >= len(self._setup.model.vocabulary))
@@ -87,11 +87,11 @@ class LatticeSearch:
         return fixed + weight("unknown") * unknown + weight("letters") * letters
 
     def _rescored(self, graph: Graph) -> tuple[Graph, np.ndarray]:
-        """The expanded, pruned graph and each arc's share of a path's log posterior."""
+        """Return the expanded, pruned graph, and each arc's share of a path's log posterior."""
         setup, model, context, weights = self._setup, self._setup.model, self._context, self._weights
         token = np.array([*map(context.lexicon.single, graph.pieces), EOS, NOTHING])[graph.piece]
         fixed = self._fixed_scores(graph, token)
-        if graph.lm.any():  # drop hopeless arcs before they are multiplied; acoustic scores alone cannot tell them
+        if graph.lm.any():  # Drop hopeless arcs before they are multiplied. Acoustic scores alone cannot identify them.
             kept = _within(FIRST_BEAM * setup.beam, graph.source, graph.target, fixed)
             graph, token, fixed = graph.restricted(kept), token[kept], fixed[kept]
         long_range = bool(model.components or self._word_model.adaptation)

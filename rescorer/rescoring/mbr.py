@@ -1,11 +1,11 @@
-"""Minimum Bayes risk choice, and word posteriors, among the likeliest hypotheses."""
+"""Choose among the likeliest hypotheses by minimum Bayes risk, and compute word posteriors."""
 
 import numpy as np
 
 from rescorer.core.compiled import compiled, subroutine
 
-TOP = 20  # hypotheses that take part
-NEGLIGIBLE = 7.0  # log posterior below the best
+TOP = 20  # This many hypotheses take part.
+NEGLIGIBLE = 7.0  # A hypothesis this far below the best in log posterior is ignored.
 
 
 @subroutine
@@ -31,7 +31,7 @@ def _grid(a: np.ndarray, b: np.ndarray, grid: np.ndarray) -> tuple[int, int, int
 def choose(
     totals: np.ndarray, mbr: float, tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray
 ) -> tuple[int, np.ndarray]:
-    """The place among `kept` that maximises log posterior - mbr * expected errors, and its tokens' posteriors."""
+    """Return the index in `kept` that maximises log posterior - mbr * expected errors, and its tokens' posteriors."""
     top = np.argsort(-totals, kind="mergesort")[:TOP]
     top = top[totals[top] >= totals[top[0]] - NEGLIGIBLE]
     if len(top) == 1:

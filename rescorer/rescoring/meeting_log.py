@@ -1,4 +1,4 @@
-"""What a rescored meeting leaves in the memory: its text, and its candidates for later corrections."""
+"""Log what a rescored meeting leaves in the memory: its text, and its candidates for later corrections."""
 
 import numpy as np
 

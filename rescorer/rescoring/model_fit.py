@@ -1,7 +1,7 @@
-"""How well a model fits a meeting's speech, judged without references on the decoder's own choices.
+"""Judge how well a model fits a meeting's speech, without references, on the decoder's own choices.
 
-A model that fits predicts a word much better from the words before it than from none. Unlike perplexity, that gain
-does not depend on the size of the vocabulary, and it is nil for a model of another language.
+A model that fits predicts a word much better from the words before it than from none. Unlike perplexity, that
+gain does not depend on the size of the vocabulary, and it is nil for a model of another language.
 """
 
 import numpy as np
@@ -10,10 +10,10 @@ from rescorer.core.compiled import compiled
 from rescorer.core.text.vocabulary import UNK
 from rescorer.lm.search.batch import Batch
 
-POOR_GAIN, GOOD_GAIN = 0.6, 1.3  # natural log, a token
-PRIOR_TOKENS = 40  # a meeting starts as if this many had come, halfway between the two
+POOR_GAIN, GOOD_GAIN = 0.6, 1.3  # These are natural logs per token.
+PRIOR_TOKENS = 40  # A meeting starts as if this many tokens had come, with a gain halfway between the two.
 STEPS = 4
-WORST_MIXTURE = -0.2  # against the base n-gram, a token; a mixture that is worse than this is not heeded
+WORST_MIXTURE = -0.2  # A mixture that loses more than this per token against the base n-gram is ignored.
 
 
 class ModelFit:
@@ -24,7 +24,7 @@ class ModelFit:
 
     @property
     def fit(self) -> float:
-        """From 0 to 1."""
+        """Return the fit, from 0 to 1."""
         share = (self._context_gain / self._tokens - POOR_GAIN) / (GOOD_GAIN - POOR_GAIN)
         return round(STEPS * min(max(share, 0.0), 1.0)) / STEPS
 
@@ -33,7 +33,7 @@ class ModelFit:
         return self._mixture_gain >= WORST_MIXTURE * self._tokens
 
     def add(self, batch: Batch, leaf: int, mixed: np.ndarray) -> None:
-        """The hypothesis that ends at `leaf`, with the word model's probabilities of the batch."""
+        """Count the hypothesis that ends at `leaf`, given the word model's probabilities of the batch."""
         unigrams = batch.base.probs[:, -1]
         tokens, context, mixture = _gains(batch.word, batch.parent, leaf, unigrams, batch.base.whole, mixed)
         self._tokens += tokens
@@ -45,7 +45,7 @@ class ModelFit:
 def _gains(
     word: np.ndarray, parent: np.ndarray, at: int, unigrams: np.ndarray, base: np.ndarray, mixed: np.ndarray
 ) -> tuple[int, float, float]:
-    """An unknown word gains nothing."""
+    """Sum the gains along a path. An unknown word gains nothing."""
     tokens, context, mixture = 0, 0.0, 0.0
     while at >= 0:
         if word[at] != UNK:

@@ -1,4 +1,4 @@
-"""The decoder's own candidates: its N-best list, or the best paths of its lattice."""
+"""Prepare the decoder's own candidates, which are its N-best list or the best paths of its lattice."""
 
 from dataclasses import dataclass
 
@@ -61,7 +61,7 @@ def nbest_of(
 
 
 def _may_prune(word_model: WordModel, setup: Setup) -> bool:
-    """A scorer, a memory or a glossary may favour any hypothesis, and lists that are written out must be whole."""
+    """Allow pruning unless lists are written out, or a scorer, a memory or a glossary may favour any hypothesis."""
     must_be_whole = setup.scorers or word_model.adaptation or word_model.glossaries or setup.keep != "winner"
     return not setup.for_tuning and bool(setup.model.components) and not must_be_whole
 

@@ -1,4 +1,4 @@
-"""Rescoring a stage with a neural LM. It is slow, so it reads only the candidates that still have a chance."""
+"""Rescore a stage with a neural LM. It is slow, so it reads only the candidates that still have a chance."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from rescorer.rescoring.splicing import excerpt
 
 
 class Pruning(NamedTuple):
-    """The limits on which candidates of a set are read. The beams are in log posterior below the best candidate."""
+    """Limits which candidates of a set are read. The beams are in log posterior below the best candidate."""
 
     beam: float  # This applies to the totals without the neural LM.
     max_candidates: int

@@ -1,4 +1,4 @@
-"""Rescoring one recorded meeting, live or in two passes."""
+"""Rescore one recorded meeting, live or in two passes."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -34,7 +34,7 @@ def decisions(
 
 
 def _add_secondary(pipeline: Pipeline, secondary: SecondaryOutputs | None, on_error: OnError) -> None:
-    """A recording does not say when another recogniser's words arrived, so they are there when their speech is."""
+    """Add other recognisers' words along with their speech, since a recording does not say when they arrived."""
     if secondary is None:
         return
     pipeline.others.main = secondary.main
@@ -47,7 +47,7 @@ def _add_secondary(pipeline: Pipeline, secondary: SecondaryOutputs | None, on_er
 
 
 def _ignore(error: RescorerError) -> None:
-    """The second pass meets the same utterance, and reports it."""
+    """Ignore an error, because the second pass meets the same utterance and reports it."""
 
 
 def _replayed(utterances: Iterable[Utterance], meeting: Meeting[Decision], on_error: OnError) -> Iterator[Decision]:

@@ -1,4 +1,4 @@
-"""The steps from an utterance to its result: the N-best list is decided first, and then each generator's spans."""
+"""Take an utterance to its result. The N-best list is decided first, and then each generator's spans."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -34,7 +34,7 @@ UNKNOWN_SAMPLE = 200  # The share of unknown words is judged after this many wor
 
 @dataclass(slots=True, eq=False)
 class Decision:
-    """A result and all that led to it."""
+    """Holds a result and all that led to it."""
 
     result: Utterance
     context: Context
@@ -53,7 +53,7 @@ class Decision:
 
 
 class Pipeline:
-    """The turn handler that rescores one meeting. A second pass takes over what the `first` has learned."""
+    """Rescores one meeting's turns. A second pass takes over what the `first` has learned."""
 
     def __init__(self, setup: Setup, adaptation: "AdaptedModel | None" = None, first: "Pipeline | None" = None) -> None:
         self.setup = setup
@@ -115,7 +115,10 @@ class Pipeline:
             warn_of_unknown(self._unknown, self._words)
 
     def _needs_list_stage(self, utterance: Utterance) -> bool:
-        """A transcript has nothing to rank, so it is scored only for the models that learn from its words."""
+        """Tell whether to run the list stage.
+
+        A transcript has nothing to rank, but some models learn from its words.
+        """
         is_transcript = utterance.hypotheses is None and utterance.lattice is None
         return not is_transcript or self.word_model.ensemble.keeps_state or self.selector.tracks_model_fit
 

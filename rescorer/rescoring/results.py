@@ -1,4 +1,4 @@
-"""Turning a decision into the record that the user gets."""
+"""Turn a decision into the record that the user gets."""
 
 import numpy as np
 from msgspec.structs import replace

@@ -1,4 +1,4 @@
-"""The public protocol for a user's own hypothesis scorer, and the calling of such scorers."""
+"""Define the public protocol for a user's own hypothesis scorer, and call such scorers."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,14 +12,14 @@ from rescorer.core.errors import RescorerError, expect, log, quoted
 from rescorer.core.records import Hypothesis, Utterance
 from rescorer.lm.weights import SCORER
 
-HISTORY = 50  # results that a scorer sees
+HISTORY = 50  # A scorer sees this many results.
 
 
 class Scorer(Protocol):
-    """A feature of whole hypotheses, such as a neural language model's log probability.
+    """Computes a feature of whole hypotheses, such as a neural language model's log probability.
 
     One scorer serves all meetings. To keep state for a meeting, also give it a method `for_meeting(name)`, which is
-    called once a meeting and pass. What it returns does that meeting's scoring: it has `score`, and may have
+    called once per meeting and pass. What it returns does that meeting's scoring: it has `score`, and may have
     `conclude(result)`, which gets each result as it is decided.
 
     Example:
@@ -34,14 +34,14 @@ class Scorer(Protocol):
 
     @property
     def name(self) -> str:
-        """The name under which `tune` stores its weight."""
+        """Return the name under which `tune` stores its weight."""
 
     @property
     def weight(self) -> float:
-        """Used until it is tuned: log posterior for each unit of score."""
+        """Return the weight that is used until it is tuned, in log posterior per unit of score."""
 
     def score(self, utterance: Utterance, history: Sequence[Utterance]) -> Sequence[float]:
-        """A finite score, higher is better, for each of `utterance.hypotheses`.
+        """Return a finite score, higher is better, for each of `utterance.hypotheses`.
 
         Args:
             utterance: The input record, with the candidates as its `hypotheses`.
@@ -59,16 +59,16 @@ def checked_scorers(scorers: Iterable[Scorer]) -> tuple[Scorer, ...]:
 
 
 class ExternalScorers:
-    """The users' scorers in one meeting, with their states."""
+    """Holds the users' scorers in one meeting, with their states."""
 
     def __init__(self, scorers: Sequence[Scorer], survive_scorer_errors: bool) -> None:
         self._scorers, self._survive_errors = scorers, survive_scorer_errors
         self.names = tuple(SCORER + scorer.name for scorer in scorers)
-        self._states: dict[str, Any] = {}  # by name: what `for_meeting` gave
+        self._states: dict[str, Any] = {}  # This is what `for_meeting` gave, by the scorer's name.
         self._history: deque[Utterance] = deque(maxlen=HISTORY)
 
     def scores(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> np.ndarray:
-        """A row a hypothesis, and a column a scorer."""
+        """Return scores with a row per hypothesis and a column per scorer."""
         listed = replace(utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None)
         columns = np.zeros((len(self._scorers), len(hypotheses)))
         for column, scorer in zip(columns, self._scorers, strict=True):

@@ -1,4 +1,4 @@
-"""Scoring a stage: the word model, the sparse weights and the users' scorers add their features."""
+"""Score a stage: the word model, the sparse weights and the users' scorers add their features."""
 
 import numpy as np
 
@@ -53,7 +53,10 @@ def sparse_totals(stage: Stage, weights: Weights) -> np.ndarray:
 
 
 def _as_list(stage: Stage, candidate_set: CandidateSet) -> list[Hypothesis]:
-    """Users' scorers see every set as an N-best list. For a span, each entry is the text with one candidate in it."""
+    """Present a set to users' scorers as an N-best list.
+
+    For a span, each entry is the text with one candidate in it.
+    """
     span, current = candidate_set.span, stage.current
     if span is None or current is None:
         return stage.encoded.kept_hypotheses()

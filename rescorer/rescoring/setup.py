@@ -1,4 +1,4 @@
-"""What stays the same for all the meetings of a run."""
+"""Hold what stays the same for all the meetings of a run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from rescorer.lm.search.decoder_model import DecoderModel
 
 Keep = Literal["winner", "nbest", "lattice"]
-MAX_STATES = 1 << 62  # fits the search's integers
+MAX_STATES = 1 << 62  # This fits the search's integers.
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,16 @@ class Setup:
     max_states: int = limits.MAX_STATES
     for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
     generators: Sequence[type[CandidateGenerator]] = ()
-    survive_scorer_errors: bool = False  # a scorer's failure is logged and costs its say, not the utterance
+    # If this is set, a scorer that fails is logged and left out, and the utterance goes on.
+    survive_scorer_errors: bool = False
     pretrained: "Pretrained | None" = None
     about: str = ""
     glossary: Glossary | None = None
-    budget: "TimeBudget | None" = None  # of a stream, which the pretrained model must keep up with
+    budget: "TimeBudget | None" = None  # A stream sets this, so that the pretrained model keeps up with it.
 
     @property
     def pretrained_weights(self) -> Mapping[str, Weights | None]:
-        """By stage: those that were tuned with this very pretrained model."""
+        """Return the weights that were tuned with this very pretrained model, by stage."""
         tuning, given = self.model.pretrained, self.pretrained
         return tuning.weights if tuning and given and tuning.identity == given.identity else {}
 
@@ -64,7 +65,7 @@ def make_setup(
     jobs: int = 1,
     **choices: Any,
 ) -> Setup:
-    """A checked `Setup` from a caller's arguments."""
+    """Check a caller's arguments, and make a `Setup` from them."""
     setup = Setup(as_model(model).deciding, generators=[generator_class(name) for name in REGISTRY], **choices)
     checked_options(options)
     setup = replace(

@@ -1,4 +1,4 @@
-"""A candidate generator's spans as a stage that can be scored."""
+"""Turn a candidate generator's spans into a stage that can be scored."""
 
 from itertools import accumulate, pairwise
 

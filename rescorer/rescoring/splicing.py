@@ -1,4 +1,4 @@
-"""Putting the chosen proposals into a draft, with their times and confidences."""
+"""Put the chosen candidates into the current hypothesis, with their times and confidences."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from rescorer.core.text.sentences import fit_replacement
 from rescorer.meeting.turn import END, START
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Replacement, Span
 
-DIGITS = 3  # of times and confidences
+DIGITS = 3  # Times and confidences are rounded to this many digits.
 
 
 def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> CurrentHypothesis:
@@ -25,7 +25,7 @@ def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> Curr
 
 
 def excerpt(current: CurrentHypothesis, span: Span, candidate: Candidate, before: int, after: int) -> list[str]:
-    """The draft with one proposal in it, and at most so many words on each side of that."""
+    """Return the current hypothesis with one candidate in it, and at most the given number of words on each side."""
     start = max(span.first - before, 0)
     words = current.words[start : span.last + after]
     if candidate is not span.candidates[0]:
@@ -40,12 +40,12 @@ def _put(words: list[str], first: int, last: int, new: Sequence[str], current: C
 
 
 def _new_times(current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> list[TimeSpan]:
-    """The source's times or an even spread, kept between the neighbours so that the words stay in order."""
+    """Take the source's times or an even spread, kept between the neighbours so that the words stay in order."""
     times, turn = current.times or [], current.context.turn
     starts, ends = zip(*times[first:last], strict=True) if first < last else ((), ())
     earliest = times[first - 1][END] if first else min([turn.start, *(start for start, _ in times[:1])])
     latest = times[last][START] if last < len(times) else max([turn.end, *(end for _, end in times[-1:])])
-    earliest = min(earliest, latest)  # words may overlap
+    earliest = min(earliest, latest)  # Words may overlap.
     spans = candidate.times or even_times(
         len(candidate.words), min(starts, default=earliest), max(ends, default=latest)
     )

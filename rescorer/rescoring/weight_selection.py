@@ -1,4 +1,4 @@
-"""Which weights hold: the tuned ones while the input looks like what they were tuned for, and else the defaults."""
+"""Select the tuned weights while the input looks like what they were tuned for, and otherwise the defaults."""
 
 import json
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 class WeightSelector:
-    """Of one meeting. A second pass takes over what the `first` has learned."""
+    """Selects the weights in one meeting. A second pass takes over what the `first` has learned."""
 
     def __init__(self, setup: Setup, adaptation: "AdaptedModel | None", first: "WeightSelector | None" = None) -> None:
         self.profile: DecoderProfile = first.profile if first else DecoderProfile()
@@ -94,7 +94,7 @@ class WeightSelector:
 
     @property
     def tracks_model_fit(self) -> bool:
-        """Whether the lists' weights depend on how well the model fits the speech."""
+        """Tell whether the lists' weights depend on how well the model fits the speech."""
         model = self._setup.model
         return not model.embedded and (model.weights is None or "decoder" in self._warned)
 
@@ -115,7 +115,7 @@ class WeightSelector:
         return StageWeights(base, self._corrected[base, key], update, key)
 
     def _completed(self, given: Weights) -> Weights:
-        """With the weights of what was absent when they were chosen."""
+        """Add the weights of the features that were absent when these were chosen."""
         if given not in self._completions:
             added = {SCORER + scorer.name: scorer.weight for scorer in self._setup.scorers}
             added[SUBTRACTED] = -given.dense.get("ngram", 0.0)

@@ -1,1 +1,1 @@
-"""The server: a `Stream` behind WebSockets, and a live page. Needs the extra `serve`."""
+"""This part serves a `Stream` over WebSockets, with a live page. It needs the extra `serve`."""

@@ -1,4 +1,4 @@
-"""Who may connect. Transcripts are private, and any web page can make its visitor's browser call loopback."""
+"""Decide who may connect. Transcripts are private, and any web page can make its visitor's browser call loopback."""
 
 import hmac
 import ipaddress
@@ -16,7 +16,7 @@ class Refusal(NamedTuple):
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone, since whoever owns a name can point it here."""
+    """Tell whether a host is loopback by its spelling alone, since whoever owns a name can point it here."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -1,22 +1,25 @@
-"""Every result of the served meetings, by position, so that memory stays flat and a reconnect misses nothing.
+"""Store every result of the served meetings by position, so that memory stays flat and a reconnect misses nothing.
 
-It lies in a temporary SQLite file that has no name, and so goes when the process does.
+The journal is a temporary SQLite file that has no name, and so goes when the process does.
 """
 
 import sqlite3
 from typing import NamedTuple
 
-PAGE = 200  # results that are read at once
+PAGE = 200  # This many results are read at once.
 
 
 class JournalEntry(NamedTuple):
     position: int
-    result: bytes  # JSON
-    changes: bytes  # JSON
+    result: bytes  # This field and the next hold JSON.
+    changes: bytes
 
 
 class Journal:
-    """A fingerprint stands for an event. Another recogniser's events have one, and no position."""
+    """Stores results under the fingerprints of their events.
+
+    Another recogniser's events have no result and no position.
+    """
 
     def __init__(self) -> None:
         self._database = sqlite3.connect("", isolation_level=None)
@@ -35,7 +38,7 @@ class Journal:
         )
 
     def positions_of(self, fingerprint: bytes) -> list[int | None]:
-        """Empty for an event that is new."""
+        """Return the positions of an event's results. There are none for a new event."""
         return [
             row[0]
             for row in self._database.execute("SELECT position FROM events WHERE fingerprint = ?", (fingerprint,))

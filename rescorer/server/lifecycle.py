@@ -1,4 +1,4 @@
-"""Starting the server, and stopping it without loss."""
+"""Start the server, and stop it without loss."""
 
 import asyncio
 import signal
@@ -15,16 +15,17 @@ from rescorer.server.registry import SessionRegistry
 from rescorer.server.routes import Routes
 from rescorer.server.worker import ServedStream
 
-QUIET, GRACE_SECONDS = 0.1, 2.0  # seconds: without input that show that no more is on its way; and the longest wait
-IDLE_CHECKS = 60  # in the time after which a meeting is idle
-KEEP_ALIVE = 15.0  # seconds that a plain connection may stay unused
+# On stopping, input is taken until it has been quiet for the first time, and for the second at most.
+QUIET, GRACE_SECONDS = 0.1, 2.0
+IDLE_CHECKS = 60  # The server looks for idle meetings this often within the idle time.
+KEEP_ALIVE = 15.0  # A plain connection may stay unused for this many seconds.
 
 
 @asynccontextmanager
 async def serving(
     stream: ServedStream, host: str, port: int, token: str | None, encoding: str | None = None
 ) -> AsyncIterator[str]:
-    """Gives the address. On leaving, pending results go out and the memory is updated."""
+    """Run the server, and yield its address. On leaving, pending results go out and the memory is updated."""
     registry = SessionRegistry(stream)
     routes = Routes(registry, token, encoding)
     # There is no access log, because a query may hold the token.
@@ -68,7 +69,7 @@ async def _finish(registry: SessionRegistry, routes: Routes) -> None:
             sender.outbox.close()
         if routes.connections:
             await asyncio.wait(list(routes.connections), timeout=GRACE_SECONDS)
-        for request in routes.connections.values():  # they have stalled
+        for request in routes.connections.values():  # These connections have stalled.
             if request.transport:
                 request.transport.abort()
 
@@ -76,7 +77,7 @@ async def _finish(registry: SessionRegistry, routes: Routes) -> None:
 async def serve_until_signalled(
     stream: ServedStream, host: str, port: int, token: str | None, encoding: str | None
 ) -> None:
-    """A second signal ends the process at once."""
+    """Serve until a signal arrives. A second signal ends the process at once."""
     stopping = threading.Event()
     kinds = (signal.SIGINT, signal.SIGTERM)
 
@@ -90,12 +91,12 @@ async def serve_until_signalled(
     _allow_many_files()
     async with serving(stream, host, port, token, encoding) as address:
         log.info("listening on %s", address)
-        while not stopping.is_set():  # a signal may reach another thread, and wake nobody
+        while not stopping.is_set():  # A signal may reach another thread, and wake nobody.
             await asyncio.sleep(QUIET)
 
 
 def _allow_many_files() -> None:
-    """The usual allowance of a process is about our limit on connections."""
+    """Raise the limit on open files, whose usual value is about our limit on connections."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 

@@ -1,4 +1,4 @@
-"""A sender's messages as events: our own, or a recogniser's live JSON."""
+"""Parse a sender's messages, which are our own events or a recogniser's live JSON."""
 
 from collections.abc import Iterable, Mapping
 
@@ -16,7 +16,7 @@ from rescorer.io.source import Source
 
 
 class MessageParser:
-    """For one connection. Its query gives what the messages lack."""
+    """Parses one connection's messages. The connection's query gives what they lack."""
 
     def __init__(self, query: Mapping[str, str], encoding: str | None) -> None:
         self._query, self._encoding = query, encoding
@@ -35,7 +35,7 @@ class MessageParser:
             raise RescorerError("a message must be one JSON object")
         source = Source("the message", data.__bytes__)
         head = source.json_head
-        if head == [{"text": ""}]:  # Vosk's silence, which withdraws its partial results
+        if head == [{"text": ""}]:  # This is Vosk's silence, which withdraws its partial results.
             return self._recognised("vosk", head[0]) if "vosk" in self._readers else []
         if len(head) == 1 and not jsonl.is_plainly_ours(source):
             if name := next((item.name for item in formats().values() if item.live and item.detect(source)), None):
@@ -46,7 +46,7 @@ class MessageParser:
         return [self._completed(validation.decode(data))]
 
     def rest(self) -> list[Utterance]:
-        """When the connection ends."""
+        """Return the events that are still held when the connection ends."""
         return self._adopted(event for reader in self._readers.values() for event in reader.rest())
 
     def _recognised(self, name: str, message: dict) -> list[Utterance]:
@@ -60,7 +60,7 @@ class MessageParser:
             raise RescorerError(f"not a valid message of {name}: {error!r}") from None
 
     def _adopted(self, events: Iterable[Utterance]) -> list[Utterance]:
-        """A reader counts from 1 on each connection, so its ids would clash."""
+        """Adapt a reader's events to the meeting. A reader counts from 1 on each connection, so its ids would clash."""
         found = []
         for event in events:
             meeting = self._query.get("meeting") or UNNAMED

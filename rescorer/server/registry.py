@@ -1,4 +1,4 @@
-"""The served meetings: who sent what, who listens, and which have fallen idle. All of it runs in the event loop."""
+"""Track the served meetings: who sent what, who listens, and which are idle. All of it runs in the event loop."""
 
 import asyncio
 import time
@@ -26,7 +26,7 @@ class Place(NamedTuple):
 
 
 class Outbox:
-    """What a sender has yet to be sent: the places of its results, and errors as JSON. None ends it."""
+    """Queues the positions of a sender's results, and its errors as JSON. None ends the queue."""
 
     def __init__(self) -> None:
         self.items: asyncio.Queue[Place | bytes | None] = asyncio.Queue()
@@ -46,10 +46,10 @@ class Outbox:
 
 @dataclass(eq=False)
 class PendingRequest:
-    """An utterance that waits for its result."""
+    """Represents an utterance that waits for its result."""
 
     fingerprint: bytes | None
-    outboxes: set[Outbox]  # of the connections that sent it
+    outboxes: set[Outbox]  # These belong to the connections that sent it.
 
 
 @dataclass
@@ -57,14 +57,14 @@ class ServedMeeting:
     heard_at: float
     is_open: bool = True
     results: int = 0
-    unnamed: int = 0  # utterances that came without an id
+    unnamed: int = 0  # This counts the utterances that came without an id.
     speakers: dict[str, None] = field(default_factory=dict)
-    requests: dict[str | None, deque[PendingRequest]] = field(default_factory=dict)  # by id
-    waiting: dict[bytes, PendingRequest] = field(default_factory=dict)  # by fingerprint
+    requests: dict[str | None, deque[PendingRequest]] = field(default_factory=dict)  # The key is the utterance's id.
+    waiting: dict[bytes, PendingRequest] = field(default_factory=dict)  # The key is the event's fingerprint.
 
 
 def _fingerprint(event: Utterance) -> bytes | None:
-    """Without an id or times, the same words again may be a new utterance."""
+    """Identify an event, if it has an id or times. Without them, the same words again may be a new utterance."""
     if event.id is None and event.start is None:
         return None
     return blake2b(validation.encode(event), digest_size=16).digest()
@@ -78,7 +78,7 @@ class SessionRegistry:
         self._listeners: dict[str, set[asyncio.Event]] = {}
 
     async def take(self, event: Utterance, outbox: Outbox) -> None:
-        """An utterance that is sent again counts once, and its result goes to each connection that sent it."""
+        """Accept an event. One that is sent again counts once, and its result goes to each connection that sent it."""
         if self.is_closed:
             raise RescorerError("the server is stopping")
         name, now = event.meeting or "", time.monotonic()
@@ -118,7 +118,7 @@ class SessionRegistry:
             _settle(meeting, event.id, request)
             raise
         meeting.is_open = True
-        if not is_main:  # it only votes
+        if not is_main:  # Another recogniser's event gets no result.
             _settle(meeting, event.id, request)
             self.journal.add(name, request.fingerprint)
 
@@ -140,7 +140,7 @@ class SessionRegistry:
             listener.set()
 
     async def results(self, name: str, position: int) -> AsyncGenerator[JournalEntry, None]:
-        """From that position on, until the hub closes. A slow listener only falls behind."""
+        """Yield the results from a position on, until the registry closes. A slow listener only falls behind."""
         news = asyncio.Event()
         self._listeners.setdefault(name, set()).add(news)
         try:
@@ -150,7 +150,7 @@ class SessionRegistry:
                     for written in page:
                         yield written
                     position += len(page)
-                    await asyncio.sleep(0)  # catching up must not hold the loop
+                    await asyncio.sleep(0)  # Catching up must not block the loop.
                 elif self.is_closed and not self.meetings:
                     return
                 else:
@@ -161,7 +161,7 @@ class SessionRegistry:
                 del self._listeners[name]
 
     def is_busy(self, seconds: float) -> bool:
-        """Whether an event is in hand, or has been in the last so many seconds."""
+        """Tell whether an event is being handled, or was within the given number of seconds."""
         return self._worker.idle_since is None or time.monotonic() - self._worker.idle_since < seconds
 
     def listing(self) -> list[dict[str, Any]]:

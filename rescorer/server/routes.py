@@ -1,4 +1,4 @@
-"""The server's routes."""
+"""Define the server's routes."""
 
 import asyncio
 import base64
@@ -17,14 +17,16 @@ from rescorer.server import access, sockets
 from rescorer.server.messages import MessageParser
 from rescorer.server.registry import SessionRegistry
 
-HEARTBEAT = 30.0  # seconds between pings; a client that answers none for half as long has vanished
+HEARTBEAT = 30.0  # Pings are this many seconds apart. A client that answers none for half as long has vanished.
 CLOSING_SECONDS = 1.0
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer", "X-Content-Type-Options": "nosniff"}
 
 
 def _page() -> tuple[str, str]:
-    """One document, so that the token guards one request; and a policy that lets only its own script and style act."""
+    """Return the page as one document, so that the token guards one request, with a policy that allows only its own
+    code.
+    """
     html, script, style = (
         files(__package__).joinpath(f"live.{kind}").read_text("utf-8") for kind in ("html", "js", "css")
     )
@@ -36,11 +38,11 @@ def _page() -> tuple[str, str]:
 
 class Routes:
     def __init__(self, registry: SessionRegistry, token: str | None, encoding: str | None) -> None:
-        """`encoding` is that of binary messages."""
+        """Set up the routes. `encoding` is that of binary messages."""
         self._registry, self._token, self._encoding = registry, token, encoding
         self._html, self._policy = _page()
         self.senders: set[sockets.Sender] = set()
-        self.connections: dict[asyncio.Task, web.Request] = {}  # the WebSockets, by the task of each
+        self.connections: dict[asyncio.Task, web.Request] = {}  # These are the WebSockets, by the task of each.
 
     def application(self) -> web.Application:
         application = web.Application(middlewares=[self._guard])
@@ -83,7 +85,7 @@ class Routes:
             sender.outbox.close()
 
     async def _meeting(self, request: web.Request) -> web.StreamResponse:
-        """A WebSocket follows the meeting. A plain request gets its results so far."""
+        """Follow a meeting over a WebSocket, or answer a plain request with its results so far."""
         name, socket = request.match_info["name"], _socket()
         position = self._position(name, request.query.get("from", "0"))
         if socket.can_prepare(request):
@@ -97,7 +99,7 @@ class Routes:
             while page := self._registry.journal.page(name, position):
                 await response.write(b"".join(sockets.with_position(written) + b"\n" for written in page))
                 position += len(page)
-                await asyncio.sleep(0)  # a long meeting must not hold the loop
+                await asyncio.sleep(0)  # A long meeting must not block the loop.
         return response
 
     def _position(self, name: str, given: str) -> int:
@@ -113,7 +115,7 @@ class Routes:
             error = {"error": f"over the limit of {limits.MAX_CONNECTIONS} connections"}
             return web.json_response(error, status=web.HTTPServiceUnavailable.status_code)
         task = asyncio.current_task()
-        assert task is not None  # a handler runs in one
+        assert task is not None  # A handler always runs in a task.
         self.connections[task] = request
         try:
             await socket.prepare(request)
@@ -124,6 +126,6 @@ class Routes:
 
 
 def _socket() -> web.WebSocketResponse:
-    """Uncompressed, so that a small message cannot grow into a large one."""
-    size = limits.MAX_MESSAGE_BYTES + 1  # the size itself is already too much
+    """Make a WebSocket without compression, so that a small message cannot grow into a large one."""
+    size = limits.MAX_MESSAGE_BYTES + 1  # aiohttp refuses a message of exactly its maximum size.
     return web.WebSocketResponse(timeout=CLOSING_SECONDS, heartbeat=HEARTBEAT, max_msg_size=size, compress=False)

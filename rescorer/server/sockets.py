@@ -1,4 +1,4 @@
-"""The life of one WebSocket: a sender's, or a listener's. Nobody else ever waits for either."""
+"""Run one sender's or listener's WebSocket. No other connection ever waits for it."""
 
 import asyncio
 import time
@@ -18,13 +18,13 @@ SocketTask = Callable[[], Awaitable[None]]
 
 
 def with_position(written: JournalEntry) -> bytes:
-    """The result as a listener gets it."""
+    """Add its position to a result, as a listener gets it."""
     fields = msgspec.json.decode(written.result, type=dict[str, msgspec.Raw])
     return msgspec.json.encode({**fields, "position": written.position, "changes": msgspec.Raw(written.changes)})
 
 
 class RateLimiter:
-    """A token bucket. A sender that is too quick is read more slowly, and loses nothing."""
+    """Limits the rate by a token bucket. A sender that is too quick is read more slowly, and loses nothing."""
 
     def __init__(self) -> None:
         self._left, self._at = float(limits.BURST_MESSAGES), time.monotonic()
@@ -42,7 +42,7 @@ class Sender:
         self.outbox = Outbox()
 
     async def receive(self) -> None:
-        """A message is read only when the one before has been rescored, so senders take turns."""
+        """Read each message only when the one before has been rescored, so that senders take turns."""
         limiter = RateLimiter()
         async for message in self._socket:
             if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
@@ -52,7 +52,7 @@ class Sender:
         await self.take(None)
 
     async def take(self, message: str | bytes | None) -> None:
-        """None says that no more will come."""
+        """Handle one message. None says that no more will come."""
         try:
             for event in self._parser.rest() if message is None else self._parser.events(message):
                 await self._registry.take(event, self.outbox)
@@ -75,14 +75,14 @@ async def tell_listener(socket: web.WebSocketResponse, registry: SessionRegistry
 
 
 async def ignore_listener(socket: web.WebSocketResponse) -> None:
-    """Reading is what answers pings, and notices that the listener has left."""
+    """Read and discard a listener's messages, which answers pings and notices when it has left."""
     limiter = RateLimiter()
     async for _ in socket:
         await limiter.take_one()
 
 
 async def converse(socket: web.WebSocketResponse, read: SocketTask, write: SocketTask) -> None:
-    """Until the client has gone and all that it sent has been read. The socket closes when `write` returns."""
+    """Run until the client has gone and all that it sent has been read. The socket closes when `write` returns."""
 
     async def writing() -> None:
         with suppress(ConnectionError):

@@ -1,4 +1,4 @@
-"""The one thread that rescores. Events wait their turn in order of arrival, and the network never waits for them."""
+"""Rescore in one thread. Events wait their turn in order of arrival, and the network never waits for them."""
 
 import asyncio
 import queue
@@ -15,15 +15,15 @@ from rescorer.core.errors import log
 from rescorer.core.records import Utterance
 from rescorer.rescoring.pipeline import Decision
 
-TICK = 0.005  # seconds between looks at the wall clock
+TICK = 0.005  # The wall clock is checked at this interval, in seconds.
 OnResult = Callable[[Utterance, list[Change]], object]
 
 
 class ServedStream(Stream):
-    """It also says why words changed. Its wall clock is that of arrivals, so a queue makes no meeting seem silent."""
+    """Streams and explains changes. Its wall clock is that of arrivals, so a queue makes no meeting seem silent."""
 
-    arrival = 0.0  # of the job in hand
-    was_main = False  # whether the last event was the main recogniser's
+    arrival = 0.0  # This is the arrival time of the current job.
+    was_main = False  # This says whether the last event was the main recogniser's.
     on_decided: OnResult | None = None
 
     def _now(self) -> float:
@@ -47,18 +47,18 @@ class _Job(NamedTuple):
 
 
 class Worker:
-    """Make it in the event loop, where `on_result` is then called."""
+    """Runs the rescoring thread. Create it in the event loop, where `on_result` is then called."""
 
     def __init__(self, stream: ServedStream, on_result: OnResult) -> None:
         loop = asyncio.get_running_loop()
         stream.on_decided = lambda *found: loop.call_soon_threadsafe(on_result, *found)
         self._stream, self._closed = stream, False
-        self.idle_since: float | None = 0.0  # None while a job is in hand
+        self.idle_since: float | None = 0.0  # This is None while a job is running.
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         threading.Thread(target=self._work, name="rescorer-desk", daemon=True).start()
 
     async def push(self, event: Utterance) -> bool:
-        """Gives whether it is the main recogniser's. The results that it made due have been passed on by then."""
+        """Rescore an event and pass on the results that are due. Return whether it is the main recogniser's."""
 
         def work() -> bool:
             self._stream.push(event)
@@ -89,7 +89,7 @@ class Worker:
             if job.outcome.set_running_or_notify_cancel():
                 try:
                     job.outcome.set_result(job.work())
-                except Exception as error:  # it is its sender's, and the other meetings go on
+                except Exception as error:  # The error belongs to the event's sender, and the other meetings go on.
                     job.outcome.set_exception(error)
             self.idle_since = time.monotonic()
 

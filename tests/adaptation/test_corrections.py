@@ -161,7 +161,7 @@ def test_a_stream_keeps_the_candidates_that_files_keep(memory, tmp_path):
 
 
 def test_candidates_are_bounded(memory, monkeypatch):
-    monkeypatch.setattr(store, "WITH_CANDIDATES", 2)
+    monkeypatch.setattr(store, "MAX_MEETINGS_WITH_CANDIDATES", 2)
     monkeypatch.setattr(limits, "MAX_KEPT_CANDIDATES", 100)
     monkeypatch.setattr(limits, "MAX_KEPT_HYPOTHESES", 3)
     rescorer.rescore(decoded(corpus([50, 51, 52])), memory=memory)

@@ -32,7 +32,7 @@ def opened(browser, path):
 
 
 def test_the_demos_report_shows_lanes_changes_rates_and_influence(browser, tmp_path):
-    rescorer.demo(tmp_path)
+    rescorer.demo(tmp_path, lists=True)
     page = opened(browser, tmp_path / "report.html")
     assert (
         page.locator(".names div").all_inner_texts() == ["Asha", "Ben", "Carla"] and page.locator(".lane").count() == 3

@@ -49,6 +49,6 @@ def test_the_index_finds_what_comparing_everything_finds(monkeypatch):
         for first in range(5):
             near = sorted(rate for match, rate in rates.items() if match[0] == first and rate < 0.2)
             own = sorted(rates[match] for match in found if match.first == first)
-            assert own[: len(near)] == pytest.approx(near[: phonetic_index.KEPT])
+            assert own[: len(near)] == pytest.approx(near[: phonetic_index.MAX_MATCHES])
         total += len(found)
     assert total > 30

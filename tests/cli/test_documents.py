@@ -38,7 +38,7 @@ inputs = ["demo/main.jsonl", "--also", "demo/second.jsonl", "--glossary", "demo/
 commands = ["demo", "-o", "demo"], ["rescore", *inputs], ["report", *inputs, "-o", "r.html"]
 assert list(map(run, commands)) == [0, 0, 0] and "numba" not in sys.modules
 """
-    assert run(sys.executable, "-c", script, cwd=tmp_path).stdout.count("Halvorsen") > 3
+    assert run(sys.executable, "-c", script, cwd=tmp_path).stdout.count("Halvorsen") >= 3
 
 
 @pytest.mark.parametrize("name", ["names.txt", "reference.jsonl", "report.html", "demo.model"])

@@ -410,7 +410,7 @@ def test_a_live_recogniser_for_other_audio_is_left_out(caplog):
 
 
 def test_a_long_meeting_keeps_a_bounded_track(monkeypatch):
-    monkeypatch.setattr(system_output, "KEPT", 50)
+    monkeypatch.setattr(system_output, "MAX_WORDS_BEHIND", 50)
     stream = Stream()
     results = [r for event in interleaved(MAIN, sourced(SECOND, "b"), sourced(THIRD, "c")) for r in stream.push(event)]
     kept = stream._sessions["m"].pipeline.others._recognisers["b"].aligner.output

@@ -22,7 +22,7 @@ def test_a_segment_that_is_partly_forgotten_still_votes(monkeypatch, sentences_a
     others.append([{**line, "text": line["text"].replace("finance", "fine ants")} for line in others[0]])
 
     remembered = [result.text for result in rescorer.rescore(main, also=others)]
-    monkeypatch.setattr(system_output, "KEPT", 100)
+    monkeypatch.setattr(system_output, "MAX_WORDS_BEHIND", 100)
     forgetful = [result.text for result in rescorer.rescore(main, also=others)]
 
     assert forgetful == remembered

@@ -134,7 +134,10 @@ def test_a_long_meeting_keeps_bounded_state():
     for i in range(500):
         stream.push(said(str(i), 30 * i, 30 * i + 20, "word " * 100))
     meeting = stream._sessions["meeting"].meeting
-    assert len(meeting._timeline._words) <= 2 * timeline.KEPT and meeting._history.length < 3 * history.REACH
+    assert (
+        len(meeting._timeline._words) <= 2 * timeline.MAX_WORDS
+        and meeting._history.length < 3 * history.MAX_CONTEXT_TOKENS
+    )
 
 
 def test_a_thread_a_decoder_loses_nothing_and_silence_flushes(tuned):

@@ -1,1 +1,1 @@
-"""Helpers that the adapters share."""
+"""The adapters share these helpers."""

@@ -1,4 +1,4 @@
-"""Times as people write them, and the repair of times that contradict a file's order."""
+"""Parse times as people write them, and repair times that contradict a file's order."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,17 +15,17 @@ STAMP = r"(?:\d{1,9}:\d{1,2}:\d{1,2}|\d{1,3}:\d\d)(?:[.,]\d{1,9})?(?: ?[AaPp][Mm
 _PARTS = re.compile(r"(?:(\d+):)?(\d+):(\d+)(?:[.,](\d+))? ?([ap]m)?", re.IGNORECASE)
 _UNPADDED = re.compile(r"(?<![\d:])\d:\d:\d{1,2}\.\d{1,3} -->")
 DAY, HOUR, MINUTE = 86_400, 3600, 60
-BACKWARDS = 5.0  # seconds; a smaller step back is an overlap
-UNSORTED, MAX_STEPS = 0.1, 100  # a file in which more of the steps go back is not in spoken order at all
+BACKWARDS = 5.0  # A step back of fewer seconds is an overlap.
+UNSORTED, MAX_STEPS = 0.1, 100  # A file in which more of the steps go back is not in spoken order at all.
 
 
 def counts_milliseconds(lines: Iterable[str]) -> bool:
-    """Older Teams exports pad no field: `0:0:4.80` is 4.080 s."""
+    """Tell whether the times have unpadded fields, as in older Teams exports, where `0:0:4.80` is 4.080 s."""
     return any(map(_UNPADDED.search, lines))
 
 
 def seconds(stamp: str, unpadded: bool = False) -> Seconds:
-    """Of `1:02:03.5`, `2:03`, `2:03 PM` or `123.5s`."""
+    """Parse a time such as `1:02:03.5`, `2:03`, `2:03 PM` or `123.5s`."""
     if ":" not in stamp:
         return float(stamp.removesuffix("s"))
     if not (match := _PARTS.fullmatch(stamp)):
@@ -48,7 +48,7 @@ def _length(utterance: Utterance) -> Seconds:
 
 
 def share(utterances: Sequence[Utterance], start: Seconds, end: Seconds) -> None:
-    """Set their times one after another, by their numbers of words."""
+    """Divide a time span among utterances, one after another, by their numbers of words."""
     edges = list(accumulate(map(_length, utterances), initial=0.0))
     for utterance, own in zip(utterances, pairwise(edges), strict=True):
         utterance.start, utterance.end = (round(start + (end - start) * edge / edges[-1], 3) for edge in own)
@@ -56,7 +56,7 @@ def share(utterances: Sequence[Utterance], start: Seconds, end: Seconds) -> None
 
 
 def set_ends(utterances: Sequence[Utterance]) -> None:
-    """For turns that have only starts. Each lasts until the next; those of one start, or of none, share its time."""
+    """Give ends to turns that have only starts. Each lasts until the next, and turns with one start share its time."""
     start = next((u.start for u in utterances if u.start is not None), None)
     if start is None:
         return
@@ -67,12 +67,12 @@ def set_ends(utterances: Sequence[Utterance]) -> None:
     for (start, group), following in zip(groups, next_starts, strict=True):
         if any(u.end is None for u in group):
             length = sum(map(_length, group))
-            longest = max(4 * length, BACKWARDS)  # more is silence
+            longest = max(4 * length, BACKWARDS)  # The rest of the time is silence.
             share(group, start, min(following, start + longest) if following > start else start + length)
 
 
 def in_file_order(source: Source, items: Iterable[Item]) -> list[Item]:
-    """For formats that are written in spoken order: a time that contradicts that order is wrong, and not the order."""
+    """Repair the times that contradict the file's order, for formats that are written in spoken order."""
     found = list(items)
     timed = [item for item in found if isinstance(item, Utterance) and item.start is not None]
     mended = _mend_reversed(timed) + _mend_steps_back(timed)
@@ -95,9 +95,9 @@ def _mend_reversed(timed: list[Utterance]) -> list[Utterance]:
             continue
         mended.append(own)
         before, after = timed[i - 1] if i else None, timed[i + 1] if i + 1 < len(timed) else None
-        if after and _start(after) >= _start(own) or before and own.end <= _start(before):  # the end is the wrong one
+        if after and _start(after) >= _start(own) or before and own.end <= _start(before):  # The end is the wrong one.
             share([own], _start(own), _start(own) + _length(own))
-        elif before and (before.end or 0.0) > own.end:  # the wrong time is also the end of the one before
+        elif before and (before.end or 0.0) > own.end:  # The wrong time is also the end of the one before.
             share([before, own], _start(before), own.end)
         else:
             share([own], max(own.end - _length(own), before and before.end or 0.0), own.end)
@@ -105,7 +105,7 @@ def _mend_reversed(timed: list[Utterance]) -> list[Utterance]:
 
 
 def _mend_steps_back(timed: list[Utterance]) -> list[Utterance]:
-    """Another speaker's turns may be listed apart, so only a step back behind one's own last turn counts."""
+    """Repair starts that lie before the speaker's own last turn. Another speaker's turns may be listed apart."""
     latest: dict[str | None, Seconds] = {}
     steps = []
     for i, own in enumerate(timed):
@@ -123,15 +123,15 @@ def _mend_steps_back(timed: list[Utterance]) -> list[Utterance]:
 def _mend_step(timed: list[Utterance], i: int) -> None:
     before, own = timed[i - 1], timed[i]
     after = timed[i + 1] if i + 1 < len(timed) else None
-    if _start(before) <= _start(own):  # the repair of an earlier step saw to it
+    if _start(before) <= _start(own):  # The repair of an earlier step has fixed this one.
         return
-    if after and _start(after) >= _start(before):  # this one alone is too early
+    if after and _start(after) >= _start(before):  # This one alone is too early.
         _move([own], min(before.end or _start(before), _start(after)) - _start(own))
-    elif i > 1 and _start(timed[i - 2]) <= _start(own) and _start(own) > BACKWARDS:  # the one before is too late
+    elif i > 1 and _start(timed[i - 2]) <= _start(own) and _start(own) > BACKWARDS:  # The one before is too late.
         share([before], max(_start(own) - _length(before), _start(timed[i - 2])), _start(own))
-    elif DAY - HOUR < _start(before) - _start(own) < DAY:  # midnight
+    elif DAY - HOUR < _start(before) - _start(own) < DAY:  # The clock passed midnight.
         _move(timed[i:], DAY)
-    else:  # the clock began again
+    else:  # The clock began again.
         _move(timed[i:], (before.end or _start(before) + _length(before)) - _start(own))
 
 

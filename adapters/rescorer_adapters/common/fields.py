@@ -1,4 +1,4 @@
-"""Parsing and spelling of the fields that several formats share."""
+"""Parse and write the fields that several formats share."""
 
 import math
 import re
@@ -13,8 +13,8 @@ from rescorer.io.inputs import MALFORMED
 from rescorer.io.source import Source
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-MILLISECONDS = 1000  # in a second
-MIN_READ = 0.5  # of the words of a file's own full transcript
+MILLISECONDS = 1000
+MIN_READ = 0.5  # A reader must find this share of the words of a file's own full transcript.
 _LETTER = re.compile(r"(channel_\w+_)?\d?[A-Z]\d{0,2}")
 STRUCTURAL = frozenset(
     {"!null", "!enter", "!exit", "!sent_start", "!sent_end", "<s>", "</s>", "<eps>", "<sil>", "!sil"}
@@ -36,7 +36,7 @@ def optional(value: Any) -> float | None:
 
 
 def moment(value: Any, unit: float = 1) -> Seconds | None:
-    """A start or an end, of which `unit` make a second. NaN and infinity count as missing."""
+    """Parse a start or an end, of which `unit` make a second. NaN and infinity count as missing."""
     if isinstance(value, float) and not math.isfinite(value):
         log.warning("a time is not finite; ignoring it")
         return None
@@ -60,12 +60,12 @@ def each_json(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Ite
 
 
 def has_objects(value: Any, *keys: str) -> bool:
-    """Whether it is a list that begins with an object that has all these keys."""
+    """Tell whether a value is a list that begins with an object that has all these keys."""
     return isinstance(value, list) and bool(value) and isinstance(value[0], dict) and value[0].keys() >= set(keys)
 
 
 def complete(utterances: Iterable[Utterance], full_text: Any) -> list[Utterance]:
-    """The utterances, unless they lack most of the file's own full transcript."""
+    """Return the utterances, or refuse them if they lack most of the file's own full transcript."""
     found = list(utterances)
     read = sum(count_words(best_text(utterance)) for utterance in found)
     written = count_words(full_text) if isinstance(full_text, str) else 0
@@ -75,7 +75,7 @@ def complete(utterances: Iterable[Utterance], full_text: Any) -> list[Utterance]
 
 
 def finished(source: Source, items: Iterable[Item]) -> Iterator[Item]:
-    """Without interim results, which the final ones repeat."""
+    """Drop interim results, which the final ones repeat."""
     pending = ""
     for item in items:
         if isinstance(item, Utterance) and item.event:
@@ -88,7 +88,7 @@ def finished(source: Source, items: Iterable[Item]) -> Iterator[Item]:
 
 
 def saved_messages(source: Source, reader: LiveReader) -> Iterator[Item]:
-    """A file of a live recogniser's messages."""
+    """Read a file of a live recogniser's messages."""
 
     def items() -> Iterator[Item]:
         yield from each_json(source, reader.events)
@@ -98,18 +98,18 @@ def saved_messages(source: Source, reader: LiveReader) -> Iterator[Item]:
 
 
 def lowered(value: dict[str, Any]) -> dict[str, Any]:
-    """The same object with keys that ignore case and underscores: services spell them several ways."""
+    """Copy an object with keys that ignore case and underscores, because services spell them in several ways."""
     return {key.lower().replace("_", ""): item for key, item in value.items()}
 
 
 def one_field(name: str | None, default: str = "unknown") -> str:
-    """A name as one field of a white-space-separated line."""
+    """Write a name as one field of a white-space-separated line."""
     name = "_".join((name or "").split()) or default
     return "_" + name if name.startswith(";;") else name
 
 
 def speaker_label(utterance: Utterance) -> str | None:
-    """A made-up label is scoped to its meeting inside; files that name the meeting get it plain."""
+    """Return a speaker's label without the meeting's name, which anonymous labels carry internally."""
     return utterance.speaker and utterance.speaker.removeprefix(f"{utterance.meeting}:")
 
 
@@ -118,18 +118,18 @@ def log_confidence(value: float | None) -> float | None:
 
 
 def made_up(label: Any) -> str | None:
-    """A diariser's number as a label."""
+    """Turn a diariser's number into a label."""
     number = str(label).removesuffix(".0")
     return None if label is None else f"spk_{number}" if number.isdigit() else str(label)
 
 
 def on_channel(speaker: str | None, channel: str | None) -> str | None:
-    """Each channel is diarised alone, so the same label on two channels is two people."""
+    """Add the channel to a label. Each channel is diarised alone, so the same label on two channels is two people."""
     return f"{channel}_{speaker}" if speaker and channel else speaker or channel
 
 
 def scoped(source: Source, items: Iterable[Item]) -> Iterator[Item]:
-    """For diarisers whose labels are letters, which name nobody outside this file."""
+    """Prefix a diariser's letter labels with the meeting, because they name nobody outside this file."""
     for item in items:
         if isinstance(item, Utterance) and _LETTER.fullmatch(item.speaker or ""):
             item.speaker = f"{item.meeting or source.label}:{item.speaker}"
@@ -137,7 +137,7 @@ def scoped(source: Source, items: Iterable[Item]) -> Iterator[Item]:
 
 
 def written_spans(results: Sequence[Utterance]) -> Iterator[tuple[Utterance, Seconds, Seconds]]:
-    """Each result with times for formats that need them: those without follow one another."""
+    """Give each result times, for formats that need them. Results without times follow one another."""
     clocks: dict[str | None, Seconds] = {}
     for result in results:
         start = clocks.get(result.meeting, 0.0) if result.start is None else result.start

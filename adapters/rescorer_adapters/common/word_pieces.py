@@ -1,6 +1,7 @@
-"""A text's written words, with the times of the pieces that a recogniser timed.
+"""Give a text's written words the times of the pieces that a recogniser timed.
 
-Pieces may be parts of words ("follow", "-up"), lack the punctuation, or be missing. The text says what was written.
+Pieces may be parts of words ("follow", "-up"), lack the punctuation, or be missing. The text says what was
+written.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +13,11 @@ from rescorer.core.text.tokenise import count_words
 from rescorer.io.encoding import REPLACEMENT
 from rescorer_adapters.common.words import Word
 
-LIKELY_EDITS = 64  # a hint that keeps the alignment of a long text in a narrow band
+LIKELY_EDITS = 64  # This hint keeps the alignment of a long text in a narrow band.
 
 
 def joined(pieces: Sequence[Word]) -> str:
-    """For want of a text: where some pieces begin with a space, the others continue a word."""
+    """Join pieces into a text. Where some pieces begin with a space, the others continue a word."""
     spaced = any(piece.text[:1].isspace() for piece in pieces)
     return ("" if spaced else " ").join(piece.text for piece in pieces)
 
@@ -30,20 +31,20 @@ def written_words(text: str, pieces: Sequence[Word]) -> list[Word]:
 
 
 def _owners(letters: str, pieces: Sequence[Word]) -> list[Word | None]:
-    """The piece of each letter."""
+    """Find the piece that each letter belongs to."""
     theirs = [(letter, piece) for piece in pieces for letter in piece.text if not letter.isspace()]
     sides = ("".join(letter.lower()[0] for letter in side) for side in (letters, (letter for letter, _ in theirs)))
     owners: list[Word | None] = [None] * len(letters)
     for block in Levenshtein.opcodes(*sides, score_hint=LIKELY_EDITS):
         if block.tag in ("equal", "replace"):
             for place, (_, piece) in enumerate(theirs[block.dest_start : block.dest_end], block.src_start):
-                if block.tag == "equal" or letters[place].isalnum():  # a mark may be set against a neighbour's letter
+                if block.tag == "equal" or letters[place].isalnum():  # A mark may be aligned with a neighbour's letter.
                     owners[place] = piece
     return owners
 
 
 def _parts(word: str, owners: list[Word | None]) -> Iterator[Word]:
-    """The word; or in a script without spaces, each speaker's part of it."""
+    """Return the word whole, or in a script without spaces, split into each speaker's part."""
     speakers, speaker = [], next((piece.speaker for piece in owners if piece and piece.speaker), None)
     for piece in owners:
         if piece and count_words(word) > 1:

@@ -1,4 +1,4 @@
-"""From a recogniser's timed words to transcripts and N-best lists."""
+"""Turn a recogniser's timed words into transcripts and N-best lists."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, groupby, pairwise
@@ -8,10 +8,10 @@ from rescorer.core.errors import log, quoted
 from rescorer.core.records import Hypothesis, Seconds, TimeSpan, Utterance, even_times, lie_outside, moved
 from rescorer.core.text.tokenise import fold_word
 
-PAUSE = 1.0  # seconds of silence that end an utterance in a plain run of words
-SENTENCE_PAUSE = 0.2  # the same after a sentence's end
-LONGEST, LONG_PAUSE = 60, 0.1  # the same after so many words; four times as many need no pause
-ESTIMATED = "estimated_times"  # a field of the record: the spans of words that came without times
+PAUSE = 1.0  # This many seconds of silence end an utterance in a plain run of words.
+SENTENCE_PAUSE = 0.2  # After the end of a sentence, this shorter pause is enough.
+LONGEST, LONG_PAUSE = 60, 0.1  # After this many words, this pause is enough. Four times as many words need no pause.
+ESTIMATED = "estimated_times"  # This field of the record lists the time spans of words that came without times.
 
 
 class Word(NamedTuple):
@@ -23,7 +23,7 @@ class Word(NamedTuple):
 
 
 def _timed(words: Sequence[Word], start: Seconds | None, end: Seconds | None) -> list[Word]:
-    """Words without times share the gap between their neighbours, or up to the utterance's edge."""
+    """Time all words. Those without times share the gap between their neighbours, or up to the utterance's edge."""
     found: list[Word] = []
     runs = [list(run) for _, run in groupby(words, lambda word: word.start is None)]
     for run, following in zip(runs, [*runs[1:], None], strict=True):
@@ -38,7 +38,7 @@ def _timed(words: Sequence[Word], start: Seconds | None, end: Seconds | None) ->
 
 
 def spans(words: Sequence[Word], start: Seconds | None = None, end: Seconds | None = None) -> list[TimeSpan] | None:
-    """A span for each written word, in order."""
+    """Return a time span for each written word, in order."""
     if all(word.start is None for word in words):
         return None
     found: list[TimeSpan] = []
@@ -70,14 +70,14 @@ def transcript(words: Sequence[Word], **fields: Any) -> Utterance:
 
 
 def listed(hypotheses: list[Hypothesis], **fields: Any) -> Utterance:
-    """One hypothesis leaves nothing to choose from, and is a transcript."""
+    """Make an N-best record, or a transcript if there is only one hypothesis."""
     if len(hypotheses) == 1:
         return _to_one_clock(Utterance(text=hypotheses[0].text, times=hypotheses[0].times, **fields))
     return _to_one_clock(Utterance(hypotheses=hypotheses, **fields))
 
 
 def _to_one_clock(record: Utterance) -> Utterance:
-    """Words that lie wholly outside their utterance move to its start."""
+    """Move words that lie wholly outside their utterance to its start."""
     holders: Sequence[Hypothesis | Utterance] = record.hypotheses or [record]
     times = next((holder.times for holder in holders if holder.times), None)
     if not times or record.start is None or record.end is None or record.end < record.start:
@@ -93,7 +93,7 @@ def _to_one_clock(record: Utterance) -> Utterance:
 
 
 def by_speaker(words: Sequence[Word]) -> list[list[Word]]:
-    """Runs of one speaker. A word without a speaker stays with the one before it."""
+    """Split words into runs of one speaker. A word without a speaker stays with the one before it."""
     speaker, filled = next((word.speaker for word in words if word.speaker), None), []
     for word in words:
         speaker = word.speaker or speaker
@@ -124,7 +124,7 @@ def lists_of(
     score: Callable[[int, Sequence[Word]], float | None],
     **span: Any,
 ) -> Iterator[Utterance]:
-    """A list for each run of the best hypothesis, with its rivals cut at the same words.
+    """Make a list for each run of the best hypothesis, with the other hypotheses cut at the same words.
 
     `score` takes a hypothesis's rank and its part. `span` holds only if there is one run.
     """

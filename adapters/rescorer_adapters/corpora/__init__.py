@@ -1,1 +1,1 @@
-"""The formats of speech corpora and scoring tools."""
+"""These adapters handle the formats of speech corpora and scoring tools."""

@@ -1,4 +1,4 @@
-"""NIST CTM: `recording channel start duration word [confidence]`. The channel stands for the speaker."""
+"""Read and write NIST CTM: `recording channel start duration word [confidence]`. The channel is the speaker."""
 
 import re
 from collections import defaultdict
@@ -19,18 +19,18 @@ from rescorer_adapters.common.words import Word, by_pause, transcript
 from rescorer_adapters.corpora import nist
 
 _LINE = re.compile(rf"\S+\s+\S+\s+(?P<times>({NUMBER}|\*)\s+({NUMBER}|\*))\s+\S+(\s+({NUMBER}|NA|-)(\s+\S+){{0,2}})?")
-_VARIANT = re.compile(r"(?<=\S)\(\d\)$")  # of pronunciation, as in the(2)
+_VARIANT = re.compile(r"(?<=\S)\(\d\)$")  # This matches the number of a pronunciation variant, as in the(2).
 BEGIN, OR, END = "<alt_begin>", "<alt>", "<alt_end>"
 RECORDING, CHANNEL, START, DURATION, WORD, CONFIDENCE, _, SPEAKER = range(8)
-STEP_BACK = 0.2  # seconds; a smaller one is a slip of alignment
-MIN_RUN = 2.5  # words between steps back, on average, in a file that is in spoken order
+STEP_BACK = 0.2  # A step back of fewer seconds is a slip of the alignment.
+MIN_RUN = 2.5  # A file in spoken order has at least this many words between steps back, on average.
 
 
 @dataclass
 class Channel:
     words: list[Word] = field(default_factory=list)
-    options: list[list[Word]] | None = None  # between <ALT_BEGIN> and <ALT_END>
-    choices: list[list[list[Word]]] = field(default_factory=list)  # kept apart for scoring
+    options: list[list[Word]] | None = None  # These are the alternatives between <ALT_BEGIN> and <ALT_END>.
+    choices: list[list[list[Word]]] = field(default_factory=list)  # All alternatives are kept apart for scoring.
 
 
 def _is_reserved(word: str) -> bool:
@@ -39,19 +39,19 @@ def _is_reserved(word: str) -> bool:
 
 
 def _word(parts: list[str]) -> list[Word]:
-    """None for silence."""
+    """Parse one line's word, or return None for silence."""
     start, duration, text = fields.number(parts[START]), fields.number(parts[DURATION]), nist.untagged(parts[WORD])
     if text == "@" or text.lower() in STRUCTURAL:
         return []
     text = text[1:] if text.startswith("\\") and _is_reserved(text) else _VARIANT.sub("", text)
     rated = len(parts) > CONFIDENCE and parts[CONFIDENCE] not in ("NA", "-")
     speaker = parts[SPEAKER if len(parts) > SPEAKER else CHANNEL]
-    speaker = f"{parts[RECORDING]}:{speaker}" if len(speaker) == 1 else speaker  # channel A is nobody's name
+    speaker = f"{parts[RECORDING]}:{speaker}" if len(speaker) == 1 else speaker  # Channel A is nobody's name.
     return [Word(text, start, start + duration, speaker, fields.number(parts[CONFIDENCE]) if rated else None)]
 
 
 def _take(channel: Channel, parts: list[str], scoring: bool) -> None:
-    """Of alternatives, the first is kept."""
+    """Add one line to its channel. Of alternatives, the first is kept."""
     mark, options = parts[WORD].lower(), channel.options
     if mark == BEGIN:
         channel.options = [[]]
@@ -70,7 +70,10 @@ def _take(channel: Channel, parts: list[str], scoring: bool) -> None:
 
 
 def _runs(source: Source, words: list[Word]) -> list[list[Word]]:
-    """In order of time. Where the times go back over words already said, sorting would shuffle two sentences."""
+    """Put words in order of time.
+
+    Where the times go back over earlier words, keep runs apart, so as not to mix them.
+    """
     runs = [words[:1]]
     for before, word in pairwise(words):
         if word.speaker == before.speaker and (word.start or 0) < (before.start or 0) - STEP_BACK:
@@ -86,7 +89,7 @@ def _runs(source: Source, words: list[Word]) -> list[list[Word]]:
 
 
 def _choice(options: list[list[Word]], meeting: str, channel: str) -> Utterance:
-    """sclite gives all the alternatives to the segment of their latest word."""
+    """Make one record of alternatives, since sclite gives them all to the segment of their latest word."""
     latest = max((word for option in options for word in option), key=lambda word: word.start or 0)
     written = (" ".join(alternations.escaped(word.text) for word in option) or "@" for option in options)
     extra = {"channel": channel, alternations.MARKED: "{ " + " / ".join(written) + " }"}
@@ -122,7 +125,7 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
             written = "\\" * _is_reserved(word) + nist.escaped(word)
             line = f"{begin:.3f} {round(finish, 3) - round(begin, 3):.3f} {written}{confidence}\n"
             rows.append((fields.one_field(result.meeting), nist.channel_of(result), begin, line))
-    rows.sort(key=lambda row: row[:3])  # sclite needs this order
+    rows.sort(key=lambda row: row[:3])  # sclite needs this order.
     return (f"{recording} {channel} {line}" for recording, channel, _, line in rows)
 
 

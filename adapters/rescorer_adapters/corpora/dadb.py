@@ -1,4 +1,4 @@
-"""ICSI MRDA's `.dadb` files: timed words with the dialog acts that the MRDA project labelled (Shriberg et al. 2004)."""
+"""Read ICSI MRDA's `.dadb` files, with the dialog acts that the MRDA project labelled (Shriberg et al. 2004)."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _ACTS = {"s": "statement", "b": "backchannel", "fg": "floor", "fh": "floor", "h"
 
 
 def act_of(label: str) -> str | None:
-    """One of five classes, from the last part of a compound label. Unlabelled speech and non-speech have none."""
+    """Map the last part of a compound label to one of five classes. Unlabelled speech and non-speech have none."""
     last = re.split(r"[|:]", label)[-1]
     if "%" in last:
         return "disruption"
@@ -28,7 +28,7 @@ def _words(field: str) -> Iterator[Word]:
     for item in filter(None, field.split("|")):
         start, end, text = item.split("+", 2)
         text = text.strip("{}<>").replace("o_k", "okay")
-        if not text.startswith("@"):  # spelled letters are joined by underscores
+        if not text.startswith("@"):  # Spelled letters are joined by underscores.
             times = (None, None) if start.startswith("X") else (fields.number(start), fields.number(end))
             yield Word(text.replace("_", " "), *times)
 

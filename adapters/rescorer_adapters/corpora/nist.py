@@ -1,4 +1,4 @@
-"""What NIST's CTM, STM and trn share: comments, tags, and the marks of scoring."""
+"""Parse what NIST's CTM, STM and trn share: comments, tags, and the marks of scoring."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ def lines(source: Source) -> Iterator[tuple[int, str]]:
 
 
 def has_lines_like(source: Source, match: Callable[[str], re.Match[str] | None]) -> bool:
-    """Whether most lines match, and by more than chance. A match has the group `times`."""
+    """Tell whether most lines match, and by more than chance. A match has the group `times`."""
     head = [line for line in source.sample if not line.startswith(COMMENT)]
     found = [own for own in map(match, head) if own and not _is_table_row(own)]
     recordings = {own.string.split()[0] for own in found}
@@ -28,13 +28,13 @@ def has_lines_like(source: Source, match: Callable[[str], re.Match[str] | None])
 
 
 def _is_table_row(match: re.Match[str]) -> bool:
-    """A name of several words in a cell before the times."""
+    """Tell whether a line has a name of several words in a cell before the times."""
     before = match.string[: match.start("times")]
     return before.endswith("\t") and " " in before.strip() and match.string.count("\t") > 2
 
 
 def untagged(word: str) -> str:
-    """SCTK lets a word carry tags after a semicolon, and escapes a real one."""
+    """Remove a word's tags. SCTK puts them after a semicolon, and escapes a real semicolon."""
     return _TAGS.sub("", word).replace("\\;", ";") if ";" in word else word
 
 
@@ -51,7 +51,7 @@ def channel_of(result: Utterance) -> str:
 
 
 def marked_utterance(words: list[str], reading: Reading, extra: dict[str, Any], **who: Any) -> Utterance:
-    """The text has the first of each `{ um / uh }`. For scoring, the marks come too."""
+    """Make an utterance whose text has the first of each `{ um / uh }`. For scoring, the marks come too."""
     marked = " ".join(map(untagged, words))
     text = " ".join(alternations.first_choice(alternations.parsed(marked)))
     return Utterance(

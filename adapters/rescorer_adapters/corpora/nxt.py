@@ -1,4 +1,4 @@
-"""The AMI corpus's NXT annotations: `words/*.words.xml`, cut by `segments/*.segments.xml` where that is present."""
+"""Read the AMI corpus's NXT annotations, `words/*.words.xml`, cut by `segments/*.segments.xml` if that is present."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _ID = "{http://nite.sourceforge.net/}id"
 def _root(source: Source) -> Any:
     from defusedxml import DefusedXmlException, ElementTree
 
-    try:  # the text is already decoded, so the declared encoding no longer holds
+    try:  # The text is already decoded, so the declared encoding no longer holds.
         return ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", source.utf8.decode()))
     except (ElementTree.ParseError, DefusedXmlException) as error:
         raise source.error(None, f"not valid XML: {error}") from None
@@ -30,7 +30,7 @@ def _detect(source: Source) -> bool:
 
 
 def _companion(source: Source) -> bool:
-    """The download has many other layers of annotation."""
+    """Recognise the download's many other layers of annotation, which are not read alone."""
     return source.suffix == ".xml" and not _detect(source)
 
 

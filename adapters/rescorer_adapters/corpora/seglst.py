@@ -1,4 +1,4 @@
-"""SegLST, MeetEval's JSON list of segments."""
+"""Read and write SegLST, which is MeetEval's JSON list of segments."""
 
 import json
 from collections.abc import Iterator, Sequence

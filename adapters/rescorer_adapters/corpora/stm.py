@@ -1,4 +1,4 @@
-"""NIST STM: `recording channel speaker start end [<label>] text`."""
+"""Read and write NIST STM: `recording channel speaker start end [<label>] text`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -44,7 +44,8 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     rows = []
     for result, start, end in fields.written_spans(results):
         words = nist.written(result)
-        label = ["<o>"] if words and words[0].startswith("<") else []  # or the first word would be taken for one
+        # Otherwise the first word would be taken for a label.
+        label = ["<o>"] if words and words[0].startswith("<") else []
         line = " ".join([fields.one_field(fields.speaker_label(result)), f"{start:.3f}", f"{end:.3f}", *label, *words])
         rows.append((fields.one_field(result.meeting), nist.channel_of(result), start, line))
     rows.sort(key=lambda row: row[:3])

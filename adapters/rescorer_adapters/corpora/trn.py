@@ -1,4 +1,4 @@
-"""sclite's trn: `words (speaker-utterance)`. Sphinx's `words (id score)` is read too."""
+"""Read and write sclite's trn: `words (speaker-utterance)`. Sphinx's `words (id score)` is read too."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ NEARLY_ALL = 0.8
 
 
 def _detect(source: Source) -> bool:
-    """`(laughs)` and `(00:11)` are no ids."""
+    """Detect lines that end in an id, which `(laughs)` and `(00:11)` are not."""
     head = [line for line in source.head if not line.startswith(nist.COMMENT)]
     ids = {match["id"] for match in map(_ID.search, head) if match}
     ids = {name for name in ids if re.search(r"[\d_]", name) and re.search(r"[A-Za-z_-]", name) and ":" not in name}

@@ -1,1 +1,1 @@
-"""The output of recognisers that people run themselves."""
+"""These adapters handle the output of recognisers that people run themselves."""

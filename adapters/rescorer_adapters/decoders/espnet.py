@@ -1,4 +1,4 @@
-"""ESPnet's N-best folders: `<k>best_recog/text` and `score`. They are read through the first one's `text`."""
+"""Read ESPnet's N-best folders, `<k>best_recog/text` and `score`, through the first folder's `text`."""
 
 import re
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         for key, (_, words) in table(texts).items():
             score = None
             if scores and key in known:
-                line, value = known[key]  # such as tensor(-1.2, device='cuda:0')
+                line, value = known[key]  # A value may look like tensor(-1.2, device='cuda:0').
                 try:
                     score = fields.number(re.sub(r"^tensor\(|(,\s|\)).*", "", " ".join(value)))
                 except ValueError as error:

@@ -1,4 +1,4 @@
-"""NeMo's manifests, in which `pred_text` is what was recognised and `text` what was said."""
+"""Read NeMo's manifests, in which `pred_text` is what was recognised and `text` is what was said."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from rescorer_adapters.common.words import Word, listed, transcript
 
 
 def _recognised(line: dict[str, Any]) -> str | None:
-    """The key may end in the model's name."""
+    """Find the recognised text, whose key may end in the model's name."""
     return next((text for key, text in line.items() if key.startswith("pred_text")), None)
 
 

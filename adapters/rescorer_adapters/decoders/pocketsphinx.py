@@ -1,4 +1,4 @@
-"""PocketSphinx: its lattices as timed N-best lists or lattice events, and its bundled language model."""
+"""Turn PocketSphinx's lattices into timed N-best lists or lattice events, and use its bundled language model."""
 
 import math
 import tempfile
@@ -14,11 +14,11 @@ from rescorer_adapters.decoders.kaldi.tables import Tables
 from rescorer_adapters.decoders.slf import read_lattice
 
 __all__ = ["utterance_from"]
-FLOOR = -25.0  # log probability of a word that the model lacks
+FLOOR = -25.0  # This is the log probability of a word that the model lacks.
 
 
 class BundledModel:
-    """A decoder's trigram; by default the US English one that PocketSphinx ships."""
+    """Wraps a decoder's trigram. The default is the US English one that PocketSphinx ships."""
 
     order = 3
 
@@ -27,7 +27,7 @@ class BundledModel:
             from pocketsphinx import Decoder
 
             decoder = Decoder(loglevel="FATAL")
-        self._decoder, self._model = decoder, decoder.get_lm()  # the decoder owns the model's memory
+        self._decoder, self._model = decoder, decoder.get_lm()  # The decoder owns the model's memory.
         self._unit = math.log(decoder.config["logbase"])
         self._lock = threading.Lock()
 
@@ -43,7 +43,7 @@ class BundledModel:
 def utterance_from(
     decoder: Any, *, start: Seconds, end: Seconds, speaker: str, meeting: str = "meeting", nbest: int = 50
 ) -> Utterance:
-    """The utterance that the decoder has just ended, as a word-timed N-best list drawn from its lattice."""
+    """Return the utterance that the decoder has just ended, as a word-timed N-best list drawn from its lattice."""
     from rescorer.lm.search.lattice import prepared
     from rescorer.lm.search.paths import best_hypotheses
 
@@ -52,7 +52,7 @@ def utterance_from(
     )
     if (graph := decoder.get_lattice()) is None:
         return found
-    with tempfile.TemporaryDirectory() as folder:  # the bindings can only write a lattice to a file
+    with tempfile.TemporaryDirectory() as folder:  # The bindings can only write a lattice to a file.
         graph.write_htk(str(path := Path(folder, "lattice.slf")))
         lattice = read_lattice(path.read_bytes())
     Tables.shifted(Utterance(lattice=lattice), start, end)

@@ -1,4 +1,4 @@
-"""sherpa-onnx's results: offline, and online, where each message repeats its segment so far."""
+"""Read sherpa-onnx's offline results, and its online ones, in which each message repeats its segment so far."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from rescorer_adapters.common import fields
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, hypothesis, listed
 
-MAX_TOKEN_SECONDS = 0.3  # seconds; tokens have starts only
+MAX_TOKEN_SECONDS = 0.3  # Tokens have only starts, so this bounds their length.
 
 
 def _is_theirs(value: dict[str, Any]) -> bool:
@@ -24,7 +24,7 @@ def _is_theirs(value: dict[str, Any]) -> bool:
 def _words(result: Mapping[str, Any], offset: Seconds) -> list[Word]:
     stamps, tokens = result.get("timestamps") or [], result.get("tokens") or []
     starts = [offset + fields.number(time) for time in (json.loads(stamps) if isinstance(stamps, str) else stamps)]
-    if len(starts) != len(tokens):  # some models give no times
+    if len(starts) != len(tokens):  # Some models give no times.
         return [Word(result["text"])]
     following = [*starts[1:], float("inf")]
     ends = [min(start + MAX_TOKEN_SECONDS, limit) for start, limit in zip(starts, following, strict=False)]
@@ -37,7 +37,7 @@ def _words(result: Mapping[str, Any], offset: Seconds) -> list[Word]:
 
 
 class Messages:
-    """A segment is finished when it says so, or when the next begins."""
+    """Reads online messages. A segment is finished when it says so, or when the next begins."""
 
     def __init__(self) -> None:
         self._segment: object = None
@@ -63,7 +63,7 @@ class Messages:
 def _read(source: Source, _: Reading) -> Iterator[Item]:
     items = list(fields.saved_messages(source, Messages()))
     if len(items) > 1 and not any("start_time" in value for value in source.json_head):
-        for item in items:  # each has a clock of its own, so only their order is known
+        for item in items:  # Each has a clock of its own, so only their order is known.
             for holder in (item, *(item.hypotheses or ())) if isinstance(item, Utterance) else ():
                 holder.times = None
     return iter(items)

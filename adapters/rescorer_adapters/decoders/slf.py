@@ -1,4 +1,4 @@
-"""HTK's Standard Lattice Format, with the dialects of PocketSphinx, Sphinx4 and SRILM."""
+"""Read HTK's Standard Lattice Format, with the dialects of PocketSphinx, Sphinx4 and SRILM."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from rescorer_adapters.decoders.slf_writer import write
 
 # PocketSphinx's best path is acoustic + 9.5 * ln P(trigram) - 0.63 * words.
 SPHINX_LM_WEIGHT, SPHINX_WORD_PENALTY = 9.5, -0.63
-MIN_PROBABILITY, MIN_POSTERIOR = 1e-300, 1e-30  # so that their logs are finite
+MIN_PROBABILITY, MIN_POSTERIOR = 1e-300, 1e-30  # These keep the logs finite.
 _SIZE = re.compile(r"(?:^|\s)(N|NODES|I|J)=\d")
 
 
@@ -52,7 +52,7 @@ def _is_given(column: list[float | None]) -> bool:
 
 
 def _logs(column: list[float | None], base: float) -> list[float]:
-    """Natural logs, and 0 for a missing score. A base of 0 says that the scores are no logs."""
+    """Convert scores to natural logs, with 0 for a missing one. A base of 0 says that the scores are not logs."""
     if not base:
         return [0.0 if score is None else math.log(max(score, MIN_PROBABILITY)) for score in column]
     unit = math.log(base)
@@ -60,7 +60,7 @@ def _logs(column: list[float | None], base: float) -> list[float]:
 
 
 def _topology(parts: Parts) -> Lattice:
-    """The links without scores. After them come arcs from one new start, and to one new end."""
+    """Return the links without scores, followed by arcs from one new start and to one new end."""
     nodes, links = parts.nodes, parts.links
     starts, ends = _endpoints(parts)
     named = nodes.number or chain.from_iterable(zip(links.source, links.target, strict=True))
@@ -102,7 +102,10 @@ def _lattice(parts: Parts, lm_weight: float | None) -> Lattice:
 
 
 def _own_weight(parts: Parts, has_lm: bool) -> float:
-    """Kaldi's converter writes scores as they are, and no weight. An `acscale` alone already balances them."""
+    """Find the lattice's LM weight.
+
+    Kaldi's converter writes none, and an `acscale` alone already balances the scores.
+    """
     if "lmscale" in parts.header:
         return fields.number(parts.header["lmscale"])
     if parts.sphinx:
@@ -117,7 +120,7 @@ def _lookalike(source: Source) -> str | None:
 
 
 def _from_posteriors(links: Links) -> list[float]:
-    """Links with posteriors alone, as log probabilities given their source node."""
+    """Turn the posteriors of links without scores into log probabilities given their source node."""
     posteriors = [max(posterior or 0, MIN_POSTERIOR) for posterior in links.posterior]
     leaving: defaultdict[int, float] = defaultdict(float)
     for node, posterior in zip(links.source, posteriors, strict=True):
@@ -126,7 +129,7 @@ def _from_posteriors(links: Links) -> list[float]:
 
 
 def read_lattice(text: bytes) -> Lattice:
-    """The first lattice of an SLF text, with times from the utterance's start."""
+    """Read the first lattice of an SLF text, with times from the utterance's start."""
     parts = next(lattices_in(Source("lattice", text.__bytes__)))
     if parts.error:
         raise parts.error
@@ -145,7 +148,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         name = re.sub(r"\.(plp|mfc|mfcc|wav|fbk)$", "", name)
         lattice = _lattice(parts, reading.options.lm_weight)
         record = Utterance(id=name, lattice=lattice)
-        if "meeting" in parts.header:  # our own writer's fields
+        if "meeting" in parts.header:  # Our own writer adds these fields.
             start, end = (fields.optional(parts.header.get(key)) for key in ("from", "to"))
             record.meeting, record.speaker = parts.header["meeting"], parts.header.get("speaker")
             yield tables.shifted(record, start, end)

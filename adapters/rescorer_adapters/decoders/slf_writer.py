@@ -1,4 +1,4 @@
-"""Writing SLF. The header's `meeting`, `speaker`, `from` and `to` are our own fields."""
+"""Write SLF. The header's `meeting`, `speaker`, `from` and `to` are our own fields."""
 
 import re
 from collections.abc import Iterator, Sequence

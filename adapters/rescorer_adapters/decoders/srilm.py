@@ -1,4 +1,4 @@
-"""SRILM's three N-best formats, a file an utterance."""
+"""Read SRILM's three N-best formats, which have a file per utterance."""
 
 import math
 import re
@@ -14,7 +14,7 @@ from rescorer_adapters.common.words import Word, hypothesis
 from rescorer_adapters.decoders.kaldi.tables import Tables
 
 BYTELOG = 1024 * math.log(1.0001)
-LM_WEIGHT = 8.0  # SRILM's default for the headerless format, which stores none
+LM_WEIGHT = 8.0  # This is SRILM's default for the headerless format, which stores no weight.
 _PLAIN = re.compile(rf"{NUMBER}\s+{NUMBER}\s+(\d+)(\s.*)?")
 _TIMED = re.compile(r"(\S+)\s+\(\s*st:\s*(\S+)\s+et:\s*(\S+)\s+g:\s*(\S+)\s+a:\s*([^\s)]+)\s*\)")
 
@@ -45,7 +45,8 @@ def _hypothesis(line: str, header: str, lm_weight: float) -> Hypothesis:
     if _TIMED.sub("", match[2]).strip():
         raise RescorerError("each word must be followed by ( st: et: g: a: )")
     for text, start, end, grammar, acoustic in _TIMED.findall(match[2]):
-        if fields.number(start) >= clock - 1e-9 and fields.number(end) > clock:  # phones lie inside their word
+        # Phones lie inside their word, and are skipped.
+        if fields.number(start) >= clock - 1e-9 and fields.number(end) > clock:
             clock = fields.number(end)
             sums = [sums[0] + fields.number(acoustic) * BYTELOG, sums[1] + fields.number(grammar) * BYTELOG]
             units += [Word(text, fields.number(start), clock)] * bool(_text([text]))

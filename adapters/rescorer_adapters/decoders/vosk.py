@@ -1,4 +1,4 @@
-"""Vosk's `Result()`, `PartialResult()` and `FinalResult()` JSON, live or saved."""
+"""Read Vosk's `Result()`, `PartialResult()` and `FinalResult()` JSON, live or saved."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ __all__ = ["VoskChannel"]
 
 
 class VoskChannel:
-    """One speaker's recogniser. `offset` is the meeting time at which its audio starts.
+    """Converts the results of one speaker's recogniser. `offset` is the meeting time at which its audio starts.
 
     Call `SetMaxAlternatives(10)`, `SetWords(True)` and `SetPartialWords(True)` on the recogniser.
     """
@@ -26,7 +26,7 @@ class VoskChannel:
         self._count, self._spoke = 1, False
 
     def event(self, result: str | bytes | Mapping[str, Any]) -> Utterance | None:
-        """The event to push, or None for silence. A final result takes the id of the partials before it."""
+        """Return the event to push, or None for silence. A final result takes the id of the partials before it."""
         try:
             return self._event(result if isinstance(result, Mapping) else json.loads(result))
         except MALFORMED as error:
@@ -50,7 +50,7 @@ class VoskChannel:
             found = transcript(self._words(value["partial"], value.get("partial_result")), event="partial", **who)
             self._spoke |= bool(found.text)
             return found if found.text else None
-        if "alternatives" in value:  # `confidence` is minus a total cost
+        if "alternatives" in value:  # Here `confidence` is minus a total cost.
             hypotheses = [
                 hypothesis(self._words(item["text"], item.get("result")), fields.optional(item.get("confidence")))
                 for item in value["alternatives"]
@@ -62,7 +62,7 @@ class VoskChannel:
         else:
             found = transcript(self._words(value["text"], value.get("result")), **who)
             empty = not found.text
-        if empty and not self._spoke:  # an empty final result must still withdraw its partials
+        if empty and not self._spoke:  # An empty final result must still withdraw its partials.
             return None
         self._count, self._spoke = self._count + 1, False
         return found

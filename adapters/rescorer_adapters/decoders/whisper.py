@@ -1,4 +1,4 @@
-"""JSON of Whisper and its family: faster-whisper, WhisperX, whisper-timestamped, Transformers and the OpenAI API."""
+"""Read the JSON of Whisper, faster-whisper, WhisperX, whisper-timestamped, Transformers and the OpenAI API."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -13,7 +13,7 @@ from rescorer_adapters.common.fields import has_objects, moment, optional
 from rescorer_adapters.common.word_pieces import joined, written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, transcript
 
-MIN_WORDS = 5  # fewer segments of one word each are just short utterances
+MIN_WORDS = 5  # Fewer segments of one word each are just short utterances.
 
 
 class Segment(NamedTuple):
@@ -40,13 +40,13 @@ def _is_result(value: dict[str, Any]) -> bool:
 
 
 def _is_segment(value: dict[str, Any]) -> bool:
-    """Alone, as faster-whisper gives them. With an id of its own, it is our record."""
+    """Recognise a lone segment, as faster-whisper gives them. One with an id of its own is our record."""
     marked = _has_words(value) or "avg_logprob" in value
     return marked and value.keys() >= {"start", "text"} and not isinstance(value.get("id"), str)
 
 
 def _word(item: Any) -> Word:
-    if isinstance(item, list):  # a named tuple of older faster-whisper
+    if isinstance(item, list):  # Older versions of faster-whisper give a named tuple.
         item = dict(zip(("start", "end", "word", "probability"), item, strict=True))
     start, end = item.get("timestamp") or (item.get("start"), item.get("end"))
     return Word(
@@ -63,7 +63,7 @@ def _segment(item: dict[str, Any]) -> Segment:
 
 
 def _turns(whole: Word, words: list[Word]) -> Iterator[Utterance]:
-    """A segment is split where the speaker changes."""
+    """Split a segment where the speaker changes."""
     runs = by_speaker(words)
     for run in runs:
         own_times = len(runs) > 1 and any(word.start is not None for word in run)
@@ -74,7 +74,7 @@ def _turns(whole: Word, words: list[Word]) -> Iterator[Utterance]:
 
 
 def utterances_of(segments: Sequence[Segment], pieces: Sequence[Word] = ()) -> Iterator[Utterance]:
-    """`pieces` are those of the whole file, for segments that have none of their own."""
+    """Convert segments to utterances. `pieces` are the whole file's, for segments that have none of their own."""
     wholes = [segment.whole for segment in segments]
     if len(wholes) >= MIN_WORDS and all(count_words(w.text) <= 1 and w.start is not None for w in wholes):
         yield from map(transcript, by_pause(written_words(joined(wholes), wholes)))

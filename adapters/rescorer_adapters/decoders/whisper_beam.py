@@ -1,4 +1,4 @@
-"""Whisper's beam as word-timed N-best lists, from a faster-whisper model. Needs the extra `whisper`."""
+"""Get Whisper's beam as word-timed N-best lists from a faster-whisper model. This needs the extra `whisper`."""
 
 import os
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from rescorer.core.records import UNNAMED, Hypothesis, Seconds, Utterance
 __all__ = ["utterances_from"]
 SAMPLE_RATE = 16_000
 # Speech is cut at pauses, into pieces that fit Whisper's window of 30 s. Short pieces give more varied lists.
-MAX_PIECE_SECONDS = 15.0  # seconds
+MAX_PIECE_SECONDS = 15.0
 PAUSE_MS, PADDING_MS = 400, 200
-DEFAULT_SUPPRESSED = -1  # stands for the symbols that the model's configuration bars
-TOKENS_PER_SECOND, SPARE_TOKENS = 10, 24  # more than anybody says; it cuts a loop short
+DEFAULT_SUPPRESSED = -1  # This stands for the symbols that the model's configuration suppresses.
+TOKENS_PER_SECOND, SPARE_TOKENS = 10, 24  # This is more than anybody says, and it cuts a loop short.
 
 
 def utterances_from(
@@ -33,11 +33,11 @@ def utterances_from(
     Args:
         model: A `faster_whisper.WhisperModel`.
         audio: A file of any format, or mono samples at 16 kHz from -1 to 1.
-        speaker: Whose channel it is.
+        speaker: The speaker whose channel it is.
         meeting: The meeting's name.
-        start: Where the audio begins on the meeting's clock.
+        start: The time at which the audio begins on the meeting's clock.
         nbest: The size of the beam, and so the most hypotheses in a list.
-        language: Its code. None detects it from the first speech.
+        language: The language code. None detects it from the first speech.
     """
     try:
         from faster_whisper.tokenizer import Tokenizer
@@ -77,16 +77,17 @@ def _samples(audio: "str | os.PathLike[str] | np.ndarray") -> np.ndarray:
     from faster_whisper import decode_audio
 
     try:
-        with open(audio, "rb") as file:  # given a name, the decoder would also fetch a URL
+        with open(audio, "rb") as file:  # Given a name, the decoder would also fetch a URL.
             return decode_audio(file, SAMPLE_RATE)
     except (OSError, ValueError, IndexError) as error:
         raise RescorerError(f"{audio}: cannot read the audio: {getattr(error, 'strerror', None) or error}") from None
 
 
 def _beam(model: Any, tokenizer: Any, speech: np.ndarray, nbest: int, start: Seconds, end: Seconds) -> list[Hypothesis]:
-    """Whisper ranks by the log probability a token. A `score` is that times the first hypothesis's tokens.
+    """Decode one piece of speech into scored hypotheses.
 
-    So the first has its whole log probability, and no other gains on it by leaving words out.
+    Whisper ranks by the log probability per token. A `score` is that times the first hypothesis's token count. So
+    the first has its whole log probability, and no other gains on it by leaving words out.
     """
     from faster_whisper.audio import pad_or_trim
 
@@ -99,7 +100,7 @@ def _beam(model: Any, tokenizer: Any, speech: np.ndarray, nbest: int, start: Sec
         beam_size=nbest,
         num_hypotheses=nbest,
         length_penalty=1.0,
-        max_length=2 * (SPARE_TOKENS + round(TOKENS_PER_SECOND * (end - start))),  # half of it may be generated
+        max_length=2 * (SPARE_TOKENS + round(TOKENS_PER_SECOND * (end - start))),  # Only half of this may be generated.
         return_scores=True,
         suppress_tokens=[DEFAULT_SUPPRESSED],
     )
@@ -115,7 +116,10 @@ def _beam(model: Any, tokenizer: Any, speech: np.ndarray, nbest: int, start: Sec
 def _timed_words(
     parts: list[dict[str, Any]], start: Seconds, end: Seconds
 ) -> tuple[list[str], list[tuple[float, float]]]:
-    """Whisper times a word's punctuation and its parts after a hyphen by themselves; they have no space before them."""
+    """Join timed parts into words.
+
+    Whisper times punctuation and the parts after a hyphen alone, with no space before.
+    """
     words: list[str] = []
     times: list[tuple[float, float]] = []
     joins = False

@@ -1,4 +1,4 @@
-"""whisper.cpp's JSON (`-oj`), with tokens (`-ojf`) or without. Offsets are milliseconds."""
+"""Read whisper.cpp's JSON (`-oj`), with tokens (`-ojf`) or without. Offsets are in milliseconds."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.words import Word
 from rescorer_adapters.decoders.whisper import Segment, utterances_of
 
-_SPECIAL = re.compile(r"\[_\w+\]|<\|.*\|>")  # [_BEG_], [_TT_150], <|endoftext|>
+_SPECIAL = re.compile(r"\[_\w+\]|<\|.*\|>")  # This matches [_BEG_], [_TT_150] and <|endoftext|>.
 
 
 def _detect(source: Source) -> bool:

@@ -1,1 +1,1 @@
-"""The JSON of cloud recognition services."""
+"""These adapters read the JSON of cloud recognition services."""

@@ -1,4 +1,4 @@
-"""AssemblyAI's transcript, or its utterances, sentences or paragraphs alone. Times are milliseconds."""
+"""Read AssemblyAI's transcript, or its utterances, sentences or paragraphs alone. Times are in milliseconds."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +11,7 @@ from rescorer_adapters.common import fields
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
 _PARTS = ("utterances", "sentences", "paragraphs")
-MIN_WORD_DURATION = 20  # milliseconds; no word lasts as many seconds
+MIN_WORD_DURATION = 20  # This is in milliseconds. No word lasts as many seconds.
 
 
 def _in_milliseconds(words: Any) -> bool:
@@ -32,7 +32,8 @@ def _is_theirs(value: dict[str, Any]) -> bool:
 def _word(item: dict[str, Any], holder: dict[str, Any]) -> Word:
     start, end = (fields.moment(item.get(edge), fields.MILLISECONDS) for edge in ("start", "end"))
     speaker, channel = (item.get(key) or holder.get(key) for key in ("speaker", "channel"))
-    label = fields.made_up(speaker) or channel and f"channel_{channel}"  # with channels, a speaker is such as 1A
+    # With channels, a speaker has a label such as 1A.
+    label = fields.made_up(speaker) or channel and f"channel_{channel}"
     return Word(item["text"], start, end, label, fields.optional(item.get("confidence")))
 
 
@@ -49,7 +50,7 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
         return fields.complete((transcript(_words(part)) for part in parts), value.get("text"))
     words = _words(value)
     if len({item.get("channel") for item in value.get("words") or []}) > 1:
-        words.sort(key=lambda word: word.speaker or "")  # or overlapping speech would be cut at every word
+        words.sort(key=lambda word: word.speaker or "")  # Otherwise overlapping speech would be cut at every word.
     return fields.complete(map(transcript, by_pause(words)), value.get("text"))
 
 

@@ -1,4 +1,4 @@
-"""Amazon Transcribe's batch JSON, and its saved streaming events."""
+"""Read Amazon Transcribe's batch JSON, and its saved streaming events."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from rescorer_adapters.common.fields import lowered, number, optional
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, lists_of, text_of, transcript
 
 MIN_CONFIDENCE = 1e-3
-Labels = dict[tuple[Seconds, ...], str]  # by a word's start and end, and by its start alone
+Labels = dict[tuple[Seconds, ...], str]  # The key is a word's start and end, or its start alone.
 
 
 def _is_theirs(value: dict[str, Any]) -> bool:
@@ -22,7 +22,7 @@ def _is_theirs(value: dict[str, Any]) -> bool:
 
 
 def _labels(results: dict[str, Any]) -> Labels:
-    """Speakers and channels are listed apart from the words. A speaker says more than a channel."""
+    """Collect the speakers and channels, which are listed apart from the words. A speaker overrides a channel."""
     channels = (results.get("channel_labels") or {}).get("channels") or []
     turns = (results.get("speaker_labels") or {}).get("segments") or []
     found: Labels = {}
@@ -36,7 +36,7 @@ def _labels(results: dict[str, Any]) -> Labels:
 
 
 def _words(items: list[dict[str, Any]], labels: Labels, channel: str | None = None) -> list[Word]:
-    """Punctuation is an item of its own, without times; it joins the word before it."""
+    """Build the words. Punctuation is an item of its own without times, and joins the word before it."""
     words: list[Word] = []
     for item in map(lowered, items):
         best = item["alternatives"][0] if "alternatives" in item else item

@@ -1,4 +1,4 @@
-"""Azure Speech's results: detailed ones from the SDK, and those of batch and fast transcription."""
+"""Read Azure Speech's detailed results from the SDK, and those of batch and fast transcription."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,8 +11,8 @@ from rescorer_adapters.common.fields import lowered
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, hypothesis, listed
 
-TICKS = 1e7  # a second
-_UNITS = (("inticks", TICKS), ("milliseconds", fields.MILLISECONDS), ("", TICKS))  # by the end of a key
+TICKS = 1e7  # This many ticks make a second.
+_UNITS = (("inticks", TICKS), ("milliseconds", fields.MILLISECONDS), ("", TICKS))  # The end of a key names its unit.
 
 
 def _is_theirs(value: dict[str, Any]) -> bool:
@@ -35,7 +35,7 @@ def _timed(items: Any, key: str) -> list[Word]:
 
 
 def _words(option: dict[str, Any], displayed: bool) -> list[Word]:
-    """The lexical form, which `words` follow; or the display form, where that alone is there or has times."""
+    """Take the lexical form, which `words` follow, or the display form if only that is there or has times."""
     if "text" in option:
         return written_words(option["text"], _timed(option.get("words"), "text"))
     if words := _timed(option.get("words"), "word"):
@@ -54,12 +54,13 @@ def _of_phrase(phrase: dict[str, Any], channels: bool) -> Iterator[Utterance]:
     channel = None if phrase.get("channel") is None else f"channel_{phrase['channel']}"
     speaker = channel if speaker in (None, "Unknown") else fields.on_channel(speaker, channel if channels else None)
     start, end = _span(phrase)
-    if options:  # silence and the end of dictation have none
+    if options:  # Silence and the end of dictation have no hypotheses.
         displayed = bool(options[0].get("displaywords"))
         hypotheses = [hypothesis(_words(own, displayed), score) for own, score in zip(options, scores, strict=True)]
         found = listed(hypotheses, speaker=speaker, start=start, end=end)
         found.id = phrase.get("id")
-        found.event = "partial" if "text" in phrase and "offset" in phrase else None  # the SDK's Recognizing
+        # This is the SDK's Recognizing event.
+        found.event = "partial" if "text" in phrase and "offset" in phrase else None
         yield found
 
 

@@ -1,4 +1,4 @@
-"""Deepgram's prerecorded JSON, and its live messages."""
+"""Read Deepgram's prerecorded JSON, and its live messages."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -36,7 +36,7 @@ def _words(holder: Mapping[str, Any], channel: str | None) -> list[Word]:
 
 
 def _of_channel(options: Sequence[Mapping[str, Any]], name: str | None, live: bool) -> list[Utterance]:
-    """An alternative covers all of a recording's channel, or one live message."""
+    """Read one channel's alternatives. Each covers the whole recording, or one live message."""
     words = [_words(option, name) for option in options]
     if not any(words):
         return []

@@ -1,4 +1,4 @@
-"""Google Cloud Speech-to-Text's JSON, versions 1 and 2: responses, operations, and saved streaming responses."""
+"""Read Google Cloud Speech-to-Text's JSON, versions 1 and 2: responses, operations, and saved streaming responses."""
 
 from collections.abc import Iterator
 from pathlib import PurePosixPath
@@ -13,7 +13,7 @@ from rescorer_adapters.common.fields import lowered
 from rescorer_adapters.common.words import Word, by_speaker, lists_of, transcript
 
 Result = dict[str, Any]
-_OWN_KEYS = {"totalbilledtime", "totalbilledduration", "speecheventtype"}  # silence has no results
+_OWN_KEYS = {"totalbilledtime", "totalbilledduration", "speecheventtype"}  # Silence has these keys and no results.
 
 
 def _response(value: dict[str, Any]) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def _response(value: dict[str, Any]) -> dict[str, Any]:
 def _is_theirs(value: dict[str, Any]) -> bool:
     response = _response(value)
     results = response.get("results")
-    if isinstance(results, dict):  # a batch, by audio file
+    if isinstance(results, dict):  # A batch is keyed by audio file.
         return any(key.startswith("gs://") for key in results)
     if not isinstance(results, list):
         return not _OWN_KEYS.isdisjoint(response)
@@ -34,7 +34,7 @@ def _is_theirs(value: dict[str, Any]) -> bool:
 
 
 def _recordings(value: dict[str, Any]) -> Iterator[tuple[str | None, list[Result]]]:
-    """The results of each audio file, with its name if there are several."""
+    """Return the results of each audio file, with its name if there are several."""
     results = _response(value).get("results") or []
     if isinstance(results, list):
         yield None, results
@@ -57,14 +57,17 @@ def _words(option: dict[str, Any]) -> list[Word]:
     for word in map(lowered, option.get("words") or []):
         start, end = (_seconds(word.get(side + "time", word.get(side + "offset"))) for side in ("start", "end"))
         tag = word.get("speakerlabel") or int(word.get("speakertag") or 0) or None
-        start = 0.0 if start is None and end is not None else start  # JSON leaves out a zero
+        start = 0.0 if start is None and end is not None else start  # The JSON leaves out a zero.
         confidence = fields.optional(word.get("confidence")) or None
         words.append(Word(word["word"], start, end, fields.made_up(tag), confidence))
     return words
 
 
 class Channel:
-    """With diarisation, a later result repeats all the words from the start, with their speakers."""
+    """Collects one channel.
+
+    With diarisation, a later result repeats all the words from the start, with their speakers.
+    """
 
     def __init__(self, results: list[Result], name: str | None, among_others: bool) -> None:
         heard = (word for result in results for word in _words(result["alternatives"][0]) if word.speaker)
@@ -88,7 +91,7 @@ class Channel:
         end = _seconds(result.get("resultendtime", result.get("resultendoffset")))
         span = {} if words or end is None else {"start": min(self._clock, end), "end": end}
         self._clock = end or words and words[-1].end or self._clock
-        if not words and (best.get("words") or not text):  # it only repeats, or is silence
+        if not words and (best.get("words") or not text):  # The result only repeats earlier words, or is silence.
             return
         runs = by_speaker(words or [Word(text, speaker=self._name)])
         if not rivals:
@@ -96,7 +99,8 @@ class Channel:
             return
         scores = [fields.log_confidence(fields.optional(own.get("confidence"))) for own in (best, *rivals)]
         others = [list(map(Word, own.get("transcript", "").split())) for own in rivals]
-        yield from lists_of(runs, others, lambda rank, _: scores[rank] if all(scores) else None, **span)  # 0 is unset
+        # A score of 0 means that it is unset.
+        yield from lists_of(runs, others, lambda rank, _: scores[rank] if all(scores) else None, **span)
 
 
 def _utterances(results: list[Result], meeting: str | None) -> Iterator[Utterance]:
@@ -116,7 +120,7 @@ def _utterances(results: list[Result], meeting: str | None) -> Iterator[Utteranc
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    """A stream's responses share one clock, so they are read together."""
+    """Read a stream's responses together, because they share one clock."""
     recordings: dict[str | None, list[Result]] = {}
     for line, value in source.json_values():
         try:

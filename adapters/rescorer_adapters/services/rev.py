@@ -1,4 +1,4 @@
-"""JSON of `monologues`: Rev AI's, with `elements`, and that of Vosk's transcriber, with `terms`."""
+"""Read JSON of `monologues`, which Rev AI writes with `elements` and Vosk's transcriber with `terms`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -33,7 +33,7 @@ def _word(item: dict[str, Any]) -> Word:
 def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
     for monologue in value["monologues"]:
         pieces = list(map(_word, monologue["elements"] if "elements" in monologue else monologue["terms"]))
-        spaced = any(piece.text[-1:].isspace() for piece in pieces)  # Rev's spaces are elements too
+        spaced = any(piece.text[-1:].isspace() for piece in pieces)  # Rev's spaces are elements too.
         words = written_words(("" if spaced else " ").join(piece.text for piece in pieces), pieces)
         yield from (transcript(run, speaker=_speaker(monologue)) for run in by_pause(words))
 

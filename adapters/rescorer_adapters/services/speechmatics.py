@@ -1,4 +1,4 @@
-"""Speechmatics' `json-v2` transcript, and saved real-time messages."""
+"""Read Speechmatics' `json-v2` transcript, and saved real-time messages."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ def _word(item: dict[str, Any]) -> Word:
 
 
 def _words(items: list[dict[str, Any]]) -> list[Word]:
-    """Punctuation is an item of its own, which says which word it belongs to."""
+    """Build the words. Punctuation is an item of its own, which says which word it belongs to."""
     words: list[Word] = []
     opening, joins = "", False
     for item in items:
@@ -53,7 +53,7 @@ def _utterances(messages: list[dict[str, Any]]) -> Iterator[Utterance]:
         language = (value.get("metadata") or value).get("language_pack_info") or {}
         delimiter = language.get("word_delimiter", delimiter)
         for item in value["results"] if value.get("message", "AddTranscript") == "AddTranscript" else ():
-            if item.get("alternatives"):  # a change of speaker has none
+            if item.get("alternatives"):  # A change of speaker has no alternatives.
                 channels[item.get("channel") or value.get("channel")].append(item)
     for channel, items in channels.items():
         for run in by_pause(_words(items)):

@@ -1,1 +1,1 @@
-"""Subtitles, tables and the text exports of meeting tools."""
+"""These adapters handle subtitles, tables and the text exports of meeting tools."""

@@ -1,4 +1,4 @@
-"""Text exports of meeting tools (Zoom, Teams, Meet, Otter, Rev) and timed console output: names, times and turns."""
+"""Read the text exports of meeting tools (Zoom, Teams, Meet, Otter, Rev), and timed console output."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -16,8 +16,8 @@ from rescorer_adapters.transcripts.headings import Heading, headings_in
 from rescorer_adapters.transcripts.labels import Said, labels_in, names_among, turns_in
 from rescorer_adapters.transcripts.prose import is_appointment
 
-LONG_HEADER = 60  # words
-MAX_TURN = 1500  # words a time, on average
+LONG_HEADER = 60  # This is counted in words.
+MAX_TURN = 1500  # An export has at most this many words per time stamp, on average.
 _ANY_TIME = re.compile(r"\d:\d|\ds ?-|^\[\d+\.\d| - Transcript")
 _MARKDOWN = re.compile(
     r"^#+ |\*\*|!\[[^\[\]]*\]\([^()]*\)|\{#[^{}]*\}|(?<!\S)\*(?=\S)|(?<=\S)\*(?=[\s:]|$)|\\(?=[-.!\[\]()])"
@@ -36,12 +36,12 @@ class Block(NamedTuple):
 
 
 class Layout(NamedTuple):
-    header: list[str]  # a title, a date, who attended
-    turns: list[tuple[Heading | None, Said]]  # with the heading of those that open a block
+    header: list[str]  # These lines hold such things as a title, a date or who attended.
+    turns: list[tuple[Heading | None, Said]]  # A turn that opens a block comes with its heading.
 
 
 def _layout(raw: Sequence[str]) -> Layout | None:
-    """None for text that is no export."""
+    """Work out an export's layout, or return None for text that is no export."""
     cleaned = [line for line in (_MARKDOWN.sub("", line).strip() for line in raw) if line]
     lines = [line for line in cleaned if not _BOILERPLATE.fullmatch(line)]
     headings = _without_title(headings_in(lines))
@@ -49,7 +49,7 @@ def _layout(raw: Sequence[str]) -> Layout | None:
     labels |= labels_in(lines)
     labelled = sum(line in labels for i, line in enumerate(lines) if i not in headings)
     if labelled > sum(heading.name is not None for heading in headings.values()):
-        headings = headings_in(lines, with_names=False)  # in `Ben: 10:30 is fine`, the time is speech
+        headings = headings_in(lines, with_names=False)  # In `Ben: 10:30 is fine`, the time is speech.
     branded = len(lines) < len(cleaned) or sum(len(_INLINE_STAMP.findall(line)) for line in lines) > 1
     if not (_are_convincing(list(headings.values()), lines) or branded and (labels or headings)):
         return None
@@ -64,7 +64,7 @@ def _layout(raw: Sequence[str]) -> Layout | None:
 
 
 def _without_title(headings: dict[int, Heading]) -> dict[int, Heading]:
-    """`Weekly standup 10:00` has a name that never recurs, and a time that is later than the first turn's."""
+    """Drop a title such as `Weekly standup 10:00`, whose name never recurs and whose time is after the first turn's."""
     if len(headings) > 2:
         (place, first), (_, second), *_ = headings.items()
         alone = first.name and sum(heading.name == first.name for heading in headings.values()) == 1
@@ -79,7 +79,7 @@ def _are_convincing(headings: list[Heading], lines: list[str]) -> bool:
     if all(is_appointment(heading.start) and not (heading.name and heading.marked) for heading in headings):
         names = [heading.name for heading in headings if heading.name]
         from_zero = any(heading.start.startswith(("0:", "00:")) for heading in headings)
-        return from_zero or len(set(names)) < len(names) and len(headings) < len(lines)  # or else an agenda
+        return from_zero or len(set(names)) < len(names) and len(headings) < len(lines)  # Otherwise it is an agenda.
     if any(heading.marked for heading in headings):
         return True
     return len(headings) > 1 and (len(headings) < len(lines) or all(heading.rest for heading in headings))
@@ -97,7 +97,7 @@ def _blocks(lines: list[str], headings: dict[int, Heading], first: int) -> list[
 
 
 def _named_in_headings(blocks: list[Block]) -> list[tuple[Heading | None, Said]]:
-    """A time alone continues the speaker."""
+    """Take the speakers from the headings. A time alone continues the speaker."""
     turns, speaker = [], None
     for heading, lines in blocks:
         speaker = heading and heading.name or speaker
@@ -106,7 +106,7 @@ def _named_in_headings(blocks: list[Block]) -> list[tuple[Heading | None, Said]]
 
 
 def _named_from_above(blocks: list[Block], above: list[str], names: set[str]) -> list[tuple[Heading | None, Said]]:
-    """The name stands above the time, and so has come to be the last line of the block before."""
+    """Take each speaker from the line above the time, which is the last line of the block before."""
     named = []
     for (heading, lines), name in zip([block for block in blocks if block.heading], above, strict=False):
         own = lines[:-1] if lines and lines[-1] in names else lines
@@ -147,7 +147,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     if not utterances:
         raise source.error(None, "it has names and times, but no words that we can find; try --from text")
     _check_header(source, layout.header, utterances)
-    if 2 * sum(heading is not None for heading, _ in turns) <= len(turns):  # a time every few minutes places no turn
+    # A time every few minutes does not place any turn.
+    if 2 * sum(heading is not None for heading, _ in turns) <= len(turns):
         return iter(utterances)
     unpadded = clock.counts_milliseconds(source.sample)
     for utterance, (heading, _) in zip(utterances, turns, strict=True):

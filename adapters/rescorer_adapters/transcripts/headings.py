@@ -1,4 +1,4 @@
-"""The lines of an exported transcript that open a turn: a time, with or without a name before it."""
+"""Find the lines of an exported transcript that open a turn. They have a time, with or without a name before it."""
 
 import re
 from collections import Counter
@@ -25,12 +25,15 @@ class Heading(NamedTuple):
     name: str | None
     start: str
     end: str | None
-    rest: str  # of the line
-    marked: bool  # by brackets, a dash, a wide gap or a range, as speech is not
+    rest: str  # This is the rest of the line.
+    marked: bool  # The time is set off by brackets, a dash, a wide gap or a range, which speech is not.
 
     @property
     def shape(self) -> tuple[bool, ...]:
-        """Alike for all headings of a file. Of two shapes that are as common, the greater is the likelier."""
+        """Return a shape that all headings of a file share.
+
+        Of two equally common shapes, the greater is the likelier.
+        """
         return self.marked, self.name is not None, bool(self.rest)
 
     @property
@@ -50,7 +53,7 @@ def _heading(line: str) -> Heading | None:
 
 
 def headings_in(lines: Sequence[str], with_names: bool = True) -> dict[int, Heading]:
-    """By the line's index. A line of speech may hold a time too, so a heading must be like the file's others."""
+    """Find the headings, by line index. A line of speech may hold a time too, so a heading must be like the others."""
     found = {i: heading for i, line in enumerate(lines) if (heading := _heading(line))}
     found = {i: heading for i, heading in found.items() if with_names or heading.name is None}
     counts = Counter(heading.name for heading in found.values())
@@ -65,7 +68,7 @@ def headings_in(lines: Sequence[str], with_names: bool = True) -> dict[int, Head
     def belongs(i: int, heading: Heading) -> bool:
         if heading.name is not None:
             return heading.shape == usual or heading.name in names and (heading.marked or not heading.rest)
-        if heading.is_bare:  # unless it is all that a turn says
+        if heading.is_bare:  # A bare time is a heading unless it is all that a turn says.
             return heading.marked or None in names or i - 1 not in found
         return heading.marked or heading.shape == usual
 
@@ -73,7 +76,7 @@ def headings_in(lines: Sequence[str], with_names: bool = True) -> dict[int, Head
 
 
 def _may_be_speaker(heading: Heading, recurs: bool, lower: bool) -> bool:
-    """`lower` says that this file writes names in lower case."""
+    """Tell whether a heading's name may be a speaker. `lower` says that this file writes names in lower case."""
     name = heading.name
     if name is None or recurs and (heading.marked or not heading.rest or is_display_name(name)):
         return True

@@ -1,4 +1,4 @@
-"""Speakers' names in written transcripts. Whether a line begins with one is decided from the whole file."""
+"""Find speakers' names in written transcripts. Whether a line begins with one is decided from the whole file."""
 
 import re
 from collections import Counter
@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-NAME_WORDS, NAME_LETTERS = 5, 60  # more before a colon is a sentence, unless it recurs or reads as a display name
+# Anything longer before a colon is a sentence, unless it recurs or reads as a display name.
+NAME_WORDS, NAME_LETTERS = 5, 60
 NEARLY_ALL = 0.9
-MAX_TURN = 400  # words a label, on average, where most lines have none
-OPENING_LINES = 20  # such a file has its first label among these
+MAX_TURN = 400  # Where most lines have no label, there are at most this many words per label, on average.
+OPENING_LINES = 20  # Such a file has its first label among these lines.
 _BOLD = r"(?:\*\*|__)?"
 _COLON = re.compile(
     rf"(?:[-*] |\d+[.)] |>> ?)?{_BOLD}([^\s:<][^:<]{{0,99}}?)\s*{_BOLD}(?::{_BOLD}(?:\s+|$)|：\s*)(.*)", re.DOTALL
@@ -33,7 +34,7 @@ class Said(NamedTuple):
 
 
 def is_display_name(name: str) -> bool:
-    """Such as `Ben de Wit (he/him) | Acme Ltd`."""
+    """Recognise a name such as `Ben de Wit (he/him) | Acme Ltd`."""
     words = _DECORATION.split(name, maxsplit=1)[0].split()
     if not 0 < len(words) <= NAME_WORDS or words[0].lower() in _NOT_NAMES or not words[0][0].isalpha():
         return False
@@ -48,14 +49,14 @@ def is_short(name: str) -> bool:
 
 
 def bare(name: str) -> str:
-    """Without what a tool puts around it."""
+    """Strip what a tool puts around a name."""
     if chat := _CHAT.fullmatch(name):
         return chat[1]
     return name[1:-1].strip() if name[0] == "[" and name[-1] == "]" and len(name) > 2 else name
 
 
 def labels_in(lines: Sequence[str]) -> dict[str, Said]:
-    """By line, for those of these lines, none of them blank, that begin with a speaker's name or are one."""
+    """Find the lines that begin with a speaker's name or are one, by line index. No line may be blank."""
     return _with_colons(lines) or _with_weak_marks(lines) or _alone(lines)
 
 
@@ -78,7 +79,7 @@ def _with_colons(lines: Sequence[str]) -> dict[str, Said]:
     count = sum(counts[name] for name in names)
     if 2 * count > len(lines):
         return labels
-    opening = lines[:OPENING_LINES] if count > len(names) else lines[:2]  # names that recur may follow a header
+    opening = lines[:OPENING_LINES] if count > len(names) else lines[:2]  # Names that recur may follow a header.
     if count < 2 or not any(line in labels for line in opening):
         return {}
     return labels if sum(line.count(" ") + 1 for line in lines) <= MAX_TURN * count else {}
@@ -96,7 +97,7 @@ def _with_weak_marks(lines: Sequence[str]) -> dict[str, Said]:
 
 
 def _alone(lines: Sequence[str]) -> dict[str, Said]:
-    """Names on lines of their own, each above what was said."""
+    """Find names that stand on lines of their own, each above what was said."""
     if not any(map(_is_name_line, lines[:OPENING_LINES])):
         return {}
     counts = Counter(filter(_is_name_line, lines))
@@ -115,7 +116,7 @@ def _is_name_line(line: str) -> bool:
 
 
 def turns_in(blocks: Sequence[Sequence[str]]) -> Iterator[list[Said]]:
-    """Each block of lines, such as a cue, as what each speaker says in it."""
+    """Split each block of lines, such as a cue, into what each speaker says in it."""
     on_top = names_among([block[0] if len(block) > 1 else "" for block in blocks if block])
     labels = {} if on_top else labels_in([line for block in blocks for line in block])
     if not on_top and any(len(block) > 1 for block in blocks):
@@ -134,7 +135,7 @@ def turns_in(blocks: Sequence[Sequence[str]]) -> Iterator[list[Said]]:
 
 
 def names_among(lines: Sequence[str]) -> set[str]:
-    """Given the line in the same place of each turn, the names; or none, if that is not the place for names."""
+    """Read one line from the same place in each turn as names. Return none if that is not the place for names."""
     counts = Counter(line for line in lines if line and ":" not in line)
     names = {line for line in counts if is_display_name(line) and not line.endswith(".")}
     if names:
@@ -146,7 +147,7 @@ def names_among(lines: Sequence[str]) -> set[str]:
 
 
 def written_label(name: str | None) -> str:
-    """A name that reads back as one."""
+    """Write a name so that it reads back as one."""
     parts = re.sub("[:<：]", " ", name or "").split() or ["unknown"]
     whole = " ".join(parts)
     return (

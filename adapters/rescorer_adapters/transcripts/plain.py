@@ -1,4 +1,4 @@
-"""Plain text, an utterance a line, with or without `Speaker: ` in front."""
+"""Read and write plain text, with an utterance per line, with or without `Speaker: ` in front."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -30,12 +30,12 @@ def _texts(source: Source, reading: Reading) -> list[str]:
 
 
 def read(source: Source, reading: Reading) -> Iterator[Item]:
-    """A line without a label continues the speaker."""
+    """Read the lines. One without a label continues the speaker."""
     lines = _lines(source, reading)
     labels, speaker = labels_in(lines), None
     for line, following in zip(lines, [*lines[1:], None], strict=False):
         speaker, text = labels.get(line, (speaker, line))
-        if text or following is None or following in labels:  # else the words are below the name
+        if text or following is None or following in labels:  # Otherwise the words are below the name.
             yield Utterance(speaker=speaker, text=" ".join(text.split()))
 
 

@@ -1,4 +1,4 @@
-"""Telling lines of speech from other text, whose times, numbers and markup would silently become words."""
+"""Tell lines of speech from other text, whose times, numbers and markup would silently become words."""
 
 import re
 from collections import Counter
@@ -10,8 +10,8 @@ from rescorer_adapters.common.clock import STAMP
 from rescorer_adapters.common.fields import NUMBER
 from rescorer_adapters.transcripts.labels import labels_in
 
-MANY, MOST = 0.25, 0.75  # shares of the lines
-SAMPLE_LINES, LINE_ENDS = 300, 200  # how many lines are looked at, and how many characters at each of their ends
+MANY, MOST = 0.25, 0.75  # These are shares of the lines.
+SAMPLE_LINES, LINE_ENDS = 300, 200  # This many lines are looked at, and this many characters at each of their ends.
 RECORD = "convert it to our record (docs/formats.md)"
 _STAMP = re.compile(rf"(?<![\w:]){STAMP}(?::\d\d)?(?![\w:])")
 _APPOINTMENT = re.compile(r"\d{1,2}:[0-5][05]( ?[ap]m)?", re.IGNORECASE)
@@ -25,7 +25,7 @@ _MARKUP = re.compile(
 
 
 def is_appointment(stamp: str) -> bool:
-    """A time such as an agenda has, or people say."""
+    """Tell whether a time is of the kind that an agenda has, or that people say."""
     return _APPOINTMENT.fullmatch(stamp) is not None
 
 
@@ -37,7 +37,7 @@ def check_is_prose(source: Source) -> None:
     labels = labels_in(lines)
     texts = [labels[line].text if line in labels else line for line in lines]
     for test, share, kind in _SIGNS:
-        least = (MOST if labels else share) * len(texts)  # people do answer with a time
+        least = (MOST if labels else share) * len(texts)  # People do answer with a time.
         if len(found := test(texts)) >= max(least, min(len(texts), 2), 1):
             advice = "--from text reads it all as words"
             raise source.error(None, f"this is not plain speech: lines like {quoted(found[0], 40)} {kind}; {advice}")
@@ -48,7 +48,7 @@ def _where(test: Callable[[str], object]) -> Callable[[Sequence[str]], list[str]
 
 
 def _is_stamped(line: str) -> bool:
-    """A time in the middle of a sentence is spoken, unless it has seconds."""
+    """Tell whether a line has a time stamp. A time in the middle of a sentence is spoken, unless it has seconds."""
     for stamp in _STAMP.finditer(line):
         at_edge = not line[: stamp.start()].strip("[( ") or not line[stamp.end() :].strip("]): ")
         if stamp[0].count(":") > 1 or at_edge and not is_appointment(stamp[0]):
@@ -63,7 +63,7 @@ def _is_numeric(line: str) -> bool:
 
 
 def _in_columns(lines: Sequence[str]) -> list[str]:
-    """Those with the commonest number of cells. A tab between every two words is just a space."""
+    """Return the lines with the commonest number of cells. A tab between every two words is just a space."""
     best: list[str] = []
     for separator in (r"\t+", r"[,;](?! )", r"\|"):
         rows = [(line, cells) for line in lines if len(cells := re.split(separator, line)) > 1]

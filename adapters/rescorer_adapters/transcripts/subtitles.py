@@ -1,4 +1,4 @@
-"""WebVTT and SRT, with speakers as Teams (`<v Name>`) and Zoom (`Name: text`) write them."""
+"""Read and write WebVTT and SRT, with speakers as Teams (`<v Name>`) and Zoom (`Name: text`) write them."""
 
 import html
 import re
@@ -18,22 +18,23 @@ _TIMING = re.compile(rf"({_TIME})\s*-->\s*({_TIME})(\s|$)")
 _MEANT_AS_TIMING = re.compile(r"\S*\d:\S*\s*-->|\S*\s*-->\s*\d+:\d")
 _NO_CUE = re.compile(r"(NOTE|STYLE|REGION)\b")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
-_TAG = re.compile(r"<r[tp]\b[^<>]*>[^<]*|</?(?:[a-zA-Z]|\d)[^<>]*>|\{\\[^{}]*\}")  # ruby is a reading, not speech
+# Ruby text is a reading aid, not speech.
+_TAG = re.compile(r"<r[tp]\b[^<>]*>[^<]*|</?(?:[a-zA-Z]|\d)[^<>]*>|\{\\[^{}]*\}")
 _KARAOKE = re.compile(r"<(c[.>]|u>|font|\d)")
 _LOOKS_MARKED = re.compile(r"&(?=#?\w)|<(?=/?\w)|\{(?=\\)")
-ROLLING = 0.3  # share of the cues that repeat the one before
-ADJOINING = 0.5  # seconds between such cues
-LABELLED = 0.75  # share of the cues, past which one without a label has no known speaker
+ROLLING = 0.3  # Captions are rolling if this share of the cues repeat the one before.
+ADJOINING = 0.5  # Rolling cues are at most this many seconds apart.
+LABELLED = 0.75  # If more than this share of the cues have a label, one without a label has no known speaker.
 
 
 class Cue(NamedTuple):
     start: Seconds
     end: Seconds
-    lines: list[str]  # with their markup
+    lines: list[str]  # These keep their markup.
 
 
 def _payload(lines: list[str], is_last: bool) -> list[str]:
-    """Of the lines between two timings, all but comments and the next cue's name."""
+    """Return the lines between two timings, without comments and the next cue's name."""
     blocks = [list(block) for filled, block in groupby(lines, bool) if filled]
     if blocks and not is_last:
         last = blocks[-1]
@@ -64,7 +65,7 @@ def _plain(marked: str) -> str:
 
 
 def _new_lines(before: Cue, cue: Cue) -> list[str]:
-    """Without the lines that are still on show from the cue before, or the start of a line that has grown."""
+    """Drop the lines that are still shown from the cue before, and the start of a line that has grown."""
     old, new = [_plain(line) for line in before.lines], [_plain(line) for line in cue.lines]
     voices = [_VOICE.findall(" ".join(own.lines)) for own in (before, cue)]
     if cue.start - before.end > ADJOINING or voices[0] != voices[1] or not old:
@@ -79,7 +80,10 @@ def _new_lines(before: Cue, cue: Cue) -> list[str]:
 
 
 def _unrolled(cues: list[Cue]) -> list[Cue]:
-    """Live captions repeat. People do too, so the whole file must show the habit, and not by equal cues alone."""
+    """Remove the repeats of rolling captions.
+
+    People repeat too, so the whole file must roll, and not only by equal cues.
+    """
     fresh = cues[:1] + [cue._replace(lines=_new_lines(before, cue)) for before, cue in pairwise(cues)]
     repeats = [(cue, new) for cue, new in zip(cues, fresh, strict=True) if cue.lines != new.lines]
     telling = any(new.lines or any(map(_KARAOKE.search, cue.lines)) for cue, new in repeats)
@@ -101,7 +105,7 @@ def _voices(cue: Cue) -> list[Said]:
 
 
 def _continued(said: list[list[Said]]) -> list[list[Said]]:
-    """Where a name is given only when the speaker changes, it holds until the next."""
+    """Continue each speaker until the next name, in a file that gives a name only when the speaker changes."""
     names = [own.speaker for turns in said for own in turns if own.speaker]
     labelled = sum(any(own.speaker for own in turns) for turns in said)
     if labelled >= LABELLED * len(said) or 2 * sum(a == b for a, b in pairwise(names)) > len(names):
@@ -135,7 +139,7 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
 
 
 def _in_order(results: Sequence[Utterance]) -> Iterator[tuple[str, str, Seconds, Seconds]]:
-    """Each result's speaker, text and times."""
+    """Return each result's speaker, text and times."""
     if len({result.meeting for result in results}) > 1:
         log.warning("subtitles hold one recording, and this output has several meetings")
     for result, start, end in sorted(fields.written_spans(results), key=lambda row: row[1]):
@@ -152,7 +156,7 @@ def _write_vtt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
 
 
 def _write_srt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
-    """Not every player knows character references, so only what would be misread gets one."""
+    """Write SRT. Not every player knows character references, so only what would be misread gets one."""
     rows = [row for row in _in_order(results) if row[1]]
     named = any(speaker for speaker, *_ in rows)
     false_labels = {} if named else labels_in([text for _, text, *_ in rows])
@@ -169,7 +173,7 @@ def _is_vtt(source: Source) -> bool:
 
 
 def _is_srt(source: Source) -> bool:
-    """Without cue numbers or markup, timed text is an export."""
+    """Detect SRT. Timed text without cue numbers or markup is an export instead."""
     lines = ["", *source.head[:10], ""]
     return any(
         _TIMING.match(line) and (before.isdigit() or "," in line or after.startswith("<"))

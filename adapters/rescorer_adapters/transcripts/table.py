@@ -1,4 +1,4 @@
-"""CSV and TSV, whose header names the columns."""
+"""Read and write CSV and TSV, whose header names the columns."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ from rescorer.io.source import Source
 from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
-# By field, the headers that stand for it, best first: in lower case, and without spaces, marks or units.
+# These headers stand for each field, best first. They are in lower case, without spaces, marks or units.
 _HEADERS = {
     "text": "text transcript transcription sentence dialogue speech content message caption words utterance word quote",
     "recognised": "predtext hypothesis hyp prediction",
@@ -34,10 +34,10 @@ _WORDS = ("text", "recognised", "written", "term")
 _NAMES_WORDS = re.compile("|".join(name for field in _WORDS for name in _HEADERS[field].split()))
 _MARKS = re.compile(r"[\W_]")
 _UNIT = re.compile(r"[\s_(\[]+(?:in[ _])?(ms|msec|millis|milliseconds|s|sec|secs|seconds)[)\]]?$|(?<=[a-z])(Ms)$")
-_FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run a cell that begins so
+_FORMULA = re.compile(r"'*[=+\-@]")  # A spreadsheet would run a cell that begins in this way.
 DELIMITERS = "\t,;|"
 TITLE_LINES = 10
-SLOWEST_WORD = 20  # seconds; whole numbers that give a slower pace are milliseconds
+SLOWEST_WORD = 20  # Whole numbers that give more seconds per word than this are milliseconds.
 
 
 class Header(NamedTuple):
@@ -45,7 +45,7 @@ class Header(NamedTuple):
     delimiter: str
     width: int
     columns: dict[str, int]
-    units: dict[str, int]  # how many make a second, of the columns that say so
+    units: dict[str, int]  # For the columns that name a unit, this says how many make a second.
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -68,9 +68,10 @@ def _as_header(line: str, delimiter: str) -> Header:
 
 
 def _header(source: Source, least_columns: int) -> Header | None:
-    """The first line that names a column of words, with another that we know or with rows of its width below."""
+    """Find the first line that names a column of words, with another known column or with rows of its width below."""
     for place, line in enumerate(source.head[:TITLE_LINES]):
-        if not _NAMES_WORDS.search(_MARKS.sub("", line).lower()):  # a quick look, as every file is asked
+        # This check must be quick, because it runs on every file.
+        if not _NAMES_WORDS.search(_MARKS.sub("", line).lower()):
             continue
         for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
             header = _as_header(line, delimiter)
@@ -83,7 +84,7 @@ def _header(source: Source, least_columns: int) -> Header | None:
 
 
 def _rows(source: Source, header: Header) -> list[tuple[int, list[str]]]:
-    """Numbered, below the header. Tools that write tabs seldom mean anything by a quotation mark."""
+    """Yield the numbered rows below the header. Tools that write tabs seldom mean anything by a quotation mark."""
     lines = source.utf8.decode().split("\n")
     first = next(i for i, line in enumerate(lines) if line.strip() == header.line)
     edged = lines[first].startswith(header.delimiter) and not header.line.startswith(header.delimiter)
@@ -160,7 +161,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     utterances, names = [], _cells(header.line, header.delimiter)
     rows = _rows(source, header)
     for number, row in rows:
-        if "".join(row).strip(" -:`") and [cell.strip() for cell in row] != names:  # Markdown rules a line below it
+        # Markdown rules a line below the header.
+        if "".join(row).strip(" -:`") and [cell.strip() for cell in row] != names:
             for item in fields.guarded(source, number, _utterances, row, header, words):
                 if isinstance(item, Utterance):
                     utterances.append(item)
@@ -168,7 +170,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
                     yield item
     if utterances and not any(u.text or u.id for u in utterances):
         raise source.error(None, f"the column {quoted(names[header.columns[words]])} has no words")
-    utterances = [u for u in utterances if u.text or u.id]  # or it is no utterance, but such as a total
+    # A row with neither is no utterance, but something such as a total.
+    utterances = [u for u in utterances if u.text or u.id]
     place = header.columns.get("start", header.width)
     stamped = any(":" in cell for _, row in rows for cell in row[place : place + 1])
     if not header.units and not stamped and _in_milliseconds(utterances):
@@ -188,13 +191,13 @@ def _of_meeting(rows: list[Utterance], meeting: str | None, one_word_per_row: bo
 
 
 def _without_header(source: Source, reading: Reading) -> Iterator[Item]:
-    """Only its suffix says that it is a table. One column is plain text."""
+    """Read a file that only its suffix calls a table. One column is plain text."""
     from rescorer_adapters.transcripts import plain
     from rescorer_adapters.transcripts.prose import check_is_prose
 
     if any(len(_cells(line, delimiter)) > 1 for line in source.head for delimiter in DELIMITERS):
         if "\t" in source.head[0]:
-            check_is_prose(source)  # it has advice for candidates with scores
+            check_is_prose(source)  # Its error has advice for candidates with scores.
         wanted = "speaker, start, end and text, or term"
         raise source.error(None, f"no header names a column of words in {quoted(source.head[0])}; we know {wanted}")
     return plain.read(source, reading)

@@ -1,1 +1,1 @@
-"""Explanations of what rescoring changed."""
+"""Explain what rescoring changed."""

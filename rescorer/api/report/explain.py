@@ -1,4 +1,4 @@
-"""Why a decision differs from the decoder's, word by word."""
+"""Explain word by word why a decision differs from the decoder's."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,14 +17,15 @@ from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.features import lexical_scores
 from rescorer.rescoring.pipeline import Decision
 
-RARE = np.log(2e-3)  # a word below this log probability is worth tracing to who said it before
-ECHO_SECONDS = 8.0  # a common word is traced no further back
-CONSENSUS = "consensus"  # MBR: the other likely hypotheses agree with the new words
+RARE = np.log(2e-3)  # A word below this log probability is worth tracing to who said it before.
+ECHO_SECONDS = 8.0  # A common word is traced no further back than this.
+# This cause means that MBR chose the words because the other likely hypotheses agree with them.
+CONSENSUS = "consensus"
 
 
 @dataclass(frozen=True)
 class Cue:
-    """Another speaker's word."""
+    """Identifies another speaker's word that supports a change."""
 
     word: str
     speaker: int
@@ -33,7 +34,7 @@ class Cue:
 
 @dataclass(frozen=True)
 class Change:
-    """A stretch of the winner, and what the decoder had there. `cause` is None where they agree."""
+    """Holds a span of the winner, and what the decoder had there. `cause` is None where they agree."""
 
     old: str
     new: str
@@ -42,7 +43,7 @@ class Change:
 
 
 def changes(decision: Decision) -> list[Change]:
-    """From the decoder's choice to the result, or nothing if they are the same."""
+    """List the changes from the decoder's choice to the result. The list is empty if they are the same."""
     first_choice = " ".join(decision.first_choice.text.split())
     found = [Change(first_choice, first_choice)]
     if decision.nbest and decision.nbest.stage.sets[0].winner:
@@ -70,7 +71,7 @@ def _with_span_changes(earlier: list[Change], stage: Stage, words_after: list[st
 
 
 def _word_by_word(found: list[Change]) -> list[Change]:
-    """An entry for each new word, and one for each deletion."""
+    """Split the changes into an entry for each new word, and one for each deletion."""
     words = []
     for change in found:
         if change.cause is None:
@@ -158,7 +159,9 @@ def _cue(batch: Batch, log_probs: np.ndarray, tokens: np.ndarray, first: int, ca
 
 
 def influences(decision: Decision) -> Iterator[tuple[int, float]]:
-    """For each word of the winner: who else spoke last, and the bits that the mixture would lose without the MSLM."""
+    """Return for each word of the winner who else spoke last, and the bits that the mixture would lose without the
+    MSLM.
+    """
     word_model, context = decision.word_model, decision.context
     if "mslm" not in word_model.features:
         return

@@ -1,4 +1,4 @@
-"""The report: one HTML page with no script and no outside resource. All users' text goes through `escape`."""
+"""Write the report as one HTML page with no script and no outside resource. All users' text goes through `escape`."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -24,9 +24,9 @@ from rescorer.metrics.wer import Score, score
 from rescorer.rescoring.setup import make_setup
 
 PIXELS_PER_SECOND = 12
-MAX_GAP_SECONDS = 60.0  # seconds of the timeline between one start or end and the next
-MAX_WIDTH = 200_000  # pixels
-CHUNK = 50  # changes; the browser lays out a chunk only when it comes into view
+MAX_GAP_SECONDS = 60.0  # A longer gap between one start or end and the next is shortened on the timeline.
+MAX_WIDTH = 200_000  # This is in pixels.
+CHUNK = 50  # Changes come in chunks of this size, and the browser lays out a chunk only when it comes into view.
 MAX_INFLUENCE_SPEAKERS = 20
 
 
@@ -49,14 +49,14 @@ def report(
 
     Args:
         inputs: A recogniser's output: paths, records or dicts, or a list of them.
-        path: Of the HTML file.
+        path: The HTML file to write.
         model: A `Model` or its path. None is the embedded model.
         references: What was really said, to show error rates.
-        also: Other recognisers' output for the same audio: a list with an entry each, which is like `inputs`, or a
+        also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
-        about: What it is told of the meeting beforehand, as text or a file: a title, an agenda, who attends.
+        about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder, which is only read.
         passes: 2 lets each utterance know the whole first pass.
         latency: Seconds that a result waits for overlapping speech.
@@ -127,7 +127,7 @@ def _timeline(meeting: Summary, number: int) -> Iterator[str]:
     times = np.unique([(item.start, item.end) for item in meeting.items])
     shown = np.append(
         0, np.minimum(np.diff(times), MAX_GAP_SECONDS).cumsum()
-    )  # where each of those times is on the axis
+    )  # These are the positions of those times on the axis.
     length = max(shown[-1], 1.0)
     edges = 100 * np.interp([(item.start, item.end) for item in meeting.items], times, shown) / length
     width = min(length * PIXELS_PER_SECOND, MAX_WIDTH)
@@ -163,7 +163,8 @@ def _influence(meeting: Summary) -> Iterator[str]:
     active = Counter(item.speaker for item in meeting.items).most_common(MAX_INFLUENCE_SPEAKERS)
     names = {speaker: f"<bdi>{escape(meeting.speakers[speaker])}</bdi>" for speaker, _ in sorted(active)}
     means = {pair: bits / meeting.words[pair] for pair, bits in meeting.bits.items()}
-    shades = {pair: bits / (meeting.words[pair] + 30) for pair, bits in meeting.bits.items()}  # few words say little
+    # A pair with few words says little, so its value shrinks.
+    shades = {pair: bits / (meeting.words[pair] + 30) for pair, bits in meeting.bits.items()}
     strongest = max(*shades.values(), 1e-9)
     yield "<p class=\"hint\">The MSLM's gain on the column's words when the row spoke last, in bits a word.</p>"
     yield '<table class="influence"><tr><th>' + "".join(f"<th>{name}" for name in names.values())

@@ -1,4 +1,4 @@
-"""What a report or the demo shows of each meeting, without the arrays behind it."""
+"""Summarise each meeting for a report or the demo, without the arrays behind it."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ class ShownTurn:
     speaker: int
     start: Seconds
     end: Seconds
-    changes: list[Change]  # empty if nothing changed
+    changes: list[Change]  # This is empty if nothing changed.
 
 
 @dataclass
@@ -26,7 +26,7 @@ class Summary:
     name: str
     speakers: dict[int, str] = field(default_factory=dict)
     items: list[ShownTurn] = field(default_factory=list)
-    bits: dict[tuple[int, int], float] = field(default_factory=dict)  # by (who spoke last, who speaks)
+    bits: dict[tuple[int, int], float] = field(default_factory=dict)  # The key is (who spoke last, who speaks).
     words: Counter[tuple[int, int]] = field(default_factory=Counter)
 
 

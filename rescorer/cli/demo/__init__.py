@@ -1,4 +1,4 @@
-"""The `demo` command."""
+"""Define the `demo` command."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Writing the demo's files, but never over somebody's own."""
+"""Write the demo's files, but never over somebody's own."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def _inputs() -> dict[str, bytes]:
 
 
 def check_folder(folder: Path) -> None:
-    """An input must be as the demo writes it. The model and the report are the demo's if they lie beside its text."""
+    """Refuse a folder whose files the demo did not write. A model and a report count as the demo's beside its text."""
     foreign = [
         name
         for name, content in _inputs().items()

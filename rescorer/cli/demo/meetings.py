@@ -1,4 +1,4 @@
-"""The demo's made-up meetings, and what made-up recognisers heard of them."""
+"""Define the demo's made-up meetings, and what made-up recognisers heard of them."""
 
 import math
 import re
@@ -16,8 +16,8 @@ _CHOICE = re.compile(r"\{(=?)(.*?)\}")
 
 class ScriptLine(NamedTuple):
     said: Utterance
-    wordings: list[str]  # for each of the script's `{right|other|other}`
-    marked: bool  # with a `=`
+    versions: list[str]  # There is one for each part of the script's `{right|other|other}`.
+    marked: bool  # The script marks it with `=`.
 
 
 def packaged(name: str) -> str:
@@ -29,10 +29,10 @@ def _script(name: str, meeting: str) -> Iterator[ScriptLine]:
     for number, line in enumerate(packaged(name).splitlines(), 1):
         speaker, _, text = line.partition(": ")
         choice = _CHOICE.search(text)
-        wordings = [_CHOICE.sub(words, text) for words in choice[2].split("|")] if choice else [text]
-        end = round(start + SECONDS_PER_WORD * len(wordings[0].split()), 2)
-        said = Utterance(id=f"u{number}", meeting=meeting, speaker=speaker, start=start, end=end, text=wordings[0])
-        yield ScriptLine(said, wordings, bool(choice and choice[1]))
+        versions = [_CHOICE.sub(words, text) for words in choice[2].split("|")] if choice else [text]
+        end = round(start + SECONDS_PER_WORD * len(versions[0].split()), 2)
+        said = Utterance(id=f"u{number}", meeting=meeting, speaker=speaker, start=start, end=end, text=versions[0])
+        yield ScriptLine(said, versions, bool(choice and choice[1]))
         start = round(end + PAUSE, 2)
 
 
@@ -46,10 +46,10 @@ def earlier() -> list[Utterance]:
 
 
 def two_recognisers() -> tuple[list[Utterance], list[Utterance], list[Utterance]]:
-    """What was said, and what the main and the second recogniser wrote: the script's `{said|main|second}`."""
+    """Return what was said, and what each recogniser wrote, from the script's `{said|main|second}`."""
     said, main, second = [], [], []
     for line in _script("recognisers.txt", "made-up call"):
-        _, by_main, by_second = line.wordings if len(line.wordings) > 1 else line.wordings * 3
+        _, by_main, by_second = line.versions if len(line.versions) > 1 else line.versions * 3
         said.append(line.said)
         main.append(replace(line.said, text=by_main))
         second.append(replace(line.said, text=by_second))
@@ -57,10 +57,13 @@ def two_recognisers() -> tuple[list[Utterance], list[Utterance], list[Utterance]
 
 
 def one_decoder() -> tuple[list[Utterance], list[Utterance]]:
-    """What was said, and N-best lists. Of the script's `{right|wrong}`, wrong is ranked first, unless it is marked."""
+    """Return what was said, and N-best lists.
+
+    Of the script's `{right|wrong}`, wrong ranks first unless it is marked.
+    """
     said, lists = [], []
     for line in _script("lists.txt", "made-up meeting"):
-        ranked = line.wordings if line.marked else [*line.wordings[1::-1], *line.wordings[2:]]
+        ranked = line.versions if line.marked else [*line.versions[1::-1], *line.versions[2:]]
         hypotheses = [
             Hypothesis(text, _times(text, line.said), score=-round(50 + 2 * math.log1p(rank), 2))
             for rank, text in enumerate(ranked)

@@ -1,4 +1,4 @@
-"""The demo's two parts: one hypothesis each from two recognisers, and a decoder's lists with a trained model."""
+"""Run the demo's two parts: two recognisers' transcripts, and a decoder's lists with a trained model."""
 
 import logging
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ COMPONENTS = ("ngram", "mslm", "speaker", "cache")
 
 
 def _not_about_discounts(record: logging.LogRecord) -> bool:
-    """So little text makes Kneser-Ney fall back, which is no news to somebody trying the demo."""
+    """Hide the warning that so little text makes Kneser-Ney fall back, which is no news to somebody trying the demo."""
     return "Kneser-Ney" not in str(record.msg)
 
 

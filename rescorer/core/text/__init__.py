@@ -1,1 +1,1 @@
-"""From a decoder's spelling to the token ids that the models see."""
+"""Turn a decoder's spelling into the token ids that the models see."""

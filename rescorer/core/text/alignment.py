@@ -1,4 +1,4 @@
-"""Lining up two versions of a text."""
+"""Align two versions of a text."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 
 def aligned_positions(words: Sequence[str], other: Sequence[str]) -> np.ndarray:
-    """For each place between the words, and at their ends, the same place in the other text."""
+    """Map each position between the words, and both ends, to the same position in the other text."""
     places = np.zeros(len(words) + 1, int)
     for block in Levenshtein.opcodes(words, other):
         steps = np.arange(block.src_end - block.src_start)
@@ -18,14 +18,14 @@ def aligned_positions(words: Sequence[str], other: Sequence[str]) -> np.ndarray:
 
 
 def aligned_runs(one: Sequence[str], other: Sequence[str]) -> Iterator[tuple[bool, slice, slice]]:
-    """The runs on which they agree and differ by turns: whether each differs, and its place in both texts."""
+    """Split two texts into runs that agree and runs that differ. Return whether each differs, and its place in both."""
     for differs, group in groupby(Levenshtein.opcodes(one, other), lambda block: block.tag != "equal"):
         blocks = list(group)
         yield differs, slice(blocks[0].src_start, blocks[-1].src_end), slice(blocks[0].dest_start, blocks[-1].dest_end)
 
 
 def common_affixes(one: Sequence[str], other: Sequence[str]) -> tuple[int, int]:
-    """How many words they share at the start, and then at the end."""
+    """Count the words that two texts share at the start, and then at the end."""
     most, before, after = min(len(one), len(other)), 0, 0
     while before < most and one[before] == other[before]:
         before += 1

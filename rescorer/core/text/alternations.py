@@ -1,4 +1,4 @@
-"""NIST's marks in transcripts: `{ um / uh / @ }` is any of these or nothing, and `(uh)` may be left out."""
+"""Parse NIST's marks in transcripts: `{ um / uh / @ }` is any of these or nothing, and `(uh)` may be left out."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -7,9 +7,9 @@ from rescorer.core.errors import RescorerError
 
 OPEN, OR, CLOSE, NOTHING = "{", "/", "}", "@"
 MAX_DEPTH = 50
-# Keys of a record's own fields, which readers set only for scoring.
-MARKED = "marked"  # its text with the marks; also says that sclite's conventions hold
-IGNORED = "ignored"  # a stretch whose words are not scored
+# Readers set these keys among a record's own fields, and only for scoring.
+MARKED = "marked"  # This holds the text with its marks, and also says that sclite's conventions apply.
+IGNORED = "ignored"  # This marks a segment whose words are not scored.
 
 
 class Dispensable(NamedTuple):
@@ -24,7 +24,7 @@ Token = str | Dispensable | Alternation
 
 
 def escaped(word: str) -> str:
-    """So that `parsed` gives the word back."""
+    """Escape a word so that `parsed` gives it back."""
     bare = word.lstrip("\\")
     return "\\" + word if bare in (OPEN, CLOSE, NOTHING) or _is_dispensable(bare) else word
 
@@ -64,7 +64,7 @@ def first_choice(tokens: Iterable[Token]) -> Iterator[str]:
 
 
 def respelled(tokens: Iterable[Token], split: Callable[[str], Iterable[str]]) -> list[Token]:
-    """Each word as the words that `split` makes of it."""
+    """Replace each word with the words that `split` makes of it."""
     found: list[Token] = []
     for token in tokens:
         if isinstance(token, Alternation):

@@ -1,4 +1,4 @@
-"""Wordings: what is left of a text when the ways of writing it are set aside.
+"""Normalise text, so that different ways of writing the same speech compare equal.
 
 Case, punctuation, hyphens, contractions, fillers, British spelling and the form of numbers make no difference.
 The rules are those of Whisper's English normaliser, which the public leaderboards use. It works on whole strings,
@@ -12,21 +12,21 @@ from typing import Any, NamedTuple
 
 from rescorer.core.text.tokenise import word_tokens
 
-MAX_NUMBER_WORDS = 12  # written words
-MAX_WORD_LETTERS = 100  # characters; a longer one is left as it is
+MAX_NUMBER_WORDS = 12
+MAX_WORD_LETTERS = 100  # A longer word is left as it is.
 _LATIN = re.compile("[\x00-\u024f\u1e00-\u1eff\u2000-\u20cf]*")
-_PARTICIPLES = ("been", "gone", "done", "got")  # before these, 's is "has" and 'd is "had"
+_PARTICIPLES = ("been", "gone", "done", "got")  # Before these, 's is "has" and 'd is "had".
 _SIMPLE_WORD = re.compile(r"([A-Za-z]{1,40})[.,?!]?")
 _PARTS = re.compile(r"[a-z]+|\d")
 
 
 class NormalisedToken(NamedTuple):
-    """A word of a wording. A group of written words may give several, as "it's" gives "it" and "is"."""
+    """One token of normalised text. A group of written words may give several, as "it's" gives "it" and "is"."""
 
     normalised: str
-    first: int  # its group is the text's words[first:last]
+    first: int  # The token's group is the text's words[first:last].
     last: int
-    opens: bool  # it is the first token of its group
+    opens: bool  # This is true for the first token of a group.
 
 
 @cache
@@ -37,16 +37,16 @@ def normaliser() -> Any:
 
 
 def normalise_text(text: str) -> list[str]:
-    """A whole text as the leaderboards compare it."""
+    """Normalise a whole text as the leaderboards do."""
     try:
         return normaliser()(text).split()
-    except (AssertionError, ValueError):  # it trips over some runs of digits
+    except (AssertionError, ValueError):  # The normaliser fails on some runs of digits.
         return text.lower().split()
 
 
 @lru_cache(maxsize=1 << 16)
 def normalise_group(written: str) -> tuple[str, ...]:
-    """Of a word, or of a group of words."""
+    """Normalise one word, or one group of words that must be read together."""
     if (simple := _SIMPLE_WORD.fullmatch(written)) and not _has_rule(word := simple[1].lower()):
         return tuple(normaliser().standardize_spellings(word).split())
     plain = tuple(piece for word in written.split() for piece in word_tokens(word) if piece != "<unk>")
@@ -67,13 +67,13 @@ def _has_rule(word: str) -> bool:
 
 @lru_cache(maxsize=1 << 16)
 def _is_numeric(word: str) -> bool:
-    """Whether it can be part of a number."""
+    """Tell whether a word can be part of a number."""
     vocabulary = normaliser().standardize_numbers.words
     return any(part in vocabulary or part.isdigit() or part == "half" for part in _PARTS.findall(word.lower()))
 
 
 def normalised_tokens(words: Sequence[str]) -> list[NormalisedToken]:
-    """Costs a few cached look-ups a word."""
+    """Normalise a text and keep each token's place in it. This costs a few cached look-ups per word."""
     tokens = []
     for first, last in _groups(words):
         normalised = normalise_group(" ".join(words[first:last]))
@@ -105,7 +105,7 @@ def _continues_number(words: Sequence[str], place: int) -> bool:
 
 @lru_cache(maxsize=1 << 14)
 def _first_number(run: tuple[str, ...]) -> int:
-    """How many words at the start of a run must be read together."""
+    """Count the words at the start of a run that must be read together as one number."""
     whole = normalise_group(" ".join(run))
     cuts = range(1, len(run))
     return next(

@@ -1,4 +1,4 @@
-"""A token, or a pair of tokens, as one integer key. The functions take numbers or arrays."""
+"""Pack a token, or a pair of tokens, into one integer key. The functions take numbers or arrays."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ TOKEN_BITS = 32
 
 @compiled
 def pair_key(before: Any, token: Any) -> Any:
-    """With `before` ABSENT, the key is the token itself."""
+    """Pack two tokens. If `before` is ABSENT, the key is the token itself."""
     return (before - np.int64(ABSENT)) << TOKEN_BITS | token
 
 
@@ -21,6 +21,6 @@ def is_pair(key: Any) -> Any:
 
 
 def unpacked(key: int) -> tuple[int, ...]:
-    """The one or two tokens of a key."""
+    """Return the one or two tokens of a key."""
     before, token = divmod(key, 1 << TOKEN_BITS)
     return (before + ABSENT, token) if before else (token,)

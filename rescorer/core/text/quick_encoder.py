@@ -1,4 +1,4 @@
-"""`Lexicon.encode` for the usual list, without making a Python string of each word."""
+"""Do the work of `Lexicon.encode` for the usual list, without making a Python string of each word."""
 
 from collections.abc import Sequence
 
@@ -9,10 +9,10 @@ from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.vocabulary import Lexicon
 
 SLOT_BITS = 15
-SLOTS = 1 << SLOT_BITS  # of a cache from a word's hash to its token; a word may take either of two
-_BREAK = "\0"  # between texts
+SLOTS = 1 << SLOT_BITS  # The cache maps a word's hash to its token, and a word may take either of two slots.
+_BREAK = "\0"  # This separates the texts.
 MISS_WIDTH = 4
-PLACE, FIRST_BYTE, END_BYTE, HASH = range(MISS_WIDTH)  # of a word that the cache lacks
+PLACE, FIRST_BYTE, END_BYTE, HASH = range(MISS_WIDTH)  # These columns describe a word that the cache lacks.
 _IN_WORD = np.array([byte != 0 and not chr(byte).isspace() for byte in range(256)])
 
 
@@ -28,7 +28,7 @@ class QuickEncoder:
         tokens, offsets, missed = _scan(text.encode(), len(texts), self._keys, self._tokens)
         if len(missed):
             found = np.array([self.lexicon[text[first:last]] for _, first, last, _ in missed.tolist()], np.int32)
-            if found.min() < 0:  # a word that is not exactly one token
+            if found.min() < 0:  # Some word is not exactly one token.
                 return self.lexicon.encode(texts)
             _learn(tokens, missed, found, self._keys, self._tokens)
         return tokens, offsets, offsets, None
@@ -36,7 +36,7 @@ class QuickEncoder:
 
 @compiled
 def _scan(data: bytes, count: int, keys: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Tokens, offsets, and a row for each word that the cache lacks."""
+    """Return the tokens, their offsets, and a row for each word that the cache lacks."""
     tokens, missed = np.empty(len(data) // 2 + 1, np.int32), np.empty((len(data) // 2 + 1, MISS_WIDTH), np.int64)
     offsets = np.zeros(count + 1, np.int64)
     words = misses = texts = first = 0

@@ -1,4 +1,4 @@
-"""Keeping a text's capitals and punctuation in place when some of its words change."""
+"""Keep a text's capitals and punctuation in place when some of its words change."""
 
 import re
 from collections.abc import Container, Sequence
@@ -16,7 +16,7 @@ class Punctuated(NamedTuple):
 
 
 class FittedWords(NamedTuple):
-    """A replacement and its two neighbours, each of which is "" at an end of the text."""
+    """Holds a replacement and its two neighbours. A neighbour is "" at an end of the text."""
 
     before: str
     words: list[str]
@@ -24,9 +24,9 @@ class FittedWords(NamedTuple):
 
 
 def split_punctuation(word: str) -> Punctuated:
-    """The full stop of an abbreviation belongs to the word."""
+    """Split a word from the marks around it. The full stop of an abbreviation belongs to the word."""
     parts = _MARKS.fullmatch(word)
-    assert parts is not None  # every part may be empty
+    assert parts is not None  # Every part of the pattern may be empty, so it always matches.
     opening, bare, closing = parts.groups()
     if closing.startswith(".") and _ABBREVIATION.fullmatch(bare + "."):
         return Punctuated(opening, bare + ".", closing[1:])
@@ -42,7 +42,7 @@ def capitalised(word: str) -> str:
 
 
 def uncapitalised(word: str, seen: Container[str]) -> str:
-    """For a word that no longer opens a sentence. Unless it has been `seen` in lower case, it may be a name."""
+    """Lower the case of a word that no longer opens a sentence, if it has been `seen` so, and thus is no name."""
     bare = split_punctuation(word).bare
     common = bare[1:] == bare[1:].lower() and bare.lower() in seen and bare.partition("'")[0] != "I"
     return word[:1].lower() + word[1:] if common else word
@@ -51,7 +51,7 @@ def uncapitalised(word: str, seen: Container[str]) -> str:
 def fit_replacement(
     before: str, old: Sequence[str], new: Sequence[str], after: str, seen: Container[str]
 ) -> FittedWords:
-    """`new` in the place of `old`, with its marks. A neighbour changes only where a sentence's edge has moved."""
+    """Put `new` in the place of `old`, with its marks. A neighbour changes only where a sentence boundary has moved."""
     at_start = not before or ends_sentence(before)
     wants_capital = at_start and split_punctuation(old[0] if old else after or before).bare[:1].isupper()
     if not new:
@@ -63,7 +63,7 @@ def fit_replacement(
     if old:
         words[0] = split_punctuation(old[0]).opening + words[0].removeprefix(split_punctuation(words[0]).opening)
         words[-1] = _closed(words[-1], split_punctuation(old[-1]).closing)
-    elif before and at_start and not after:  # the last sentence goes on
+    elif before and at_start and not after:  # The previous sentence goes on.
         return FittedWords(
             _closed(before, ""), [*words[:-1], _closed(words[-1], split_punctuation(before).closing)], after
         )

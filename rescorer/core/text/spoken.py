@@ -1,4 +1,4 @@
-"""Other ways to write a word, so that a model that was trained on one form serves the others."""
+"""Find other ways to write a word, so that a model that was trained on one form serves the others."""
 
 import re
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _ORDINALS = ("st", "nd", "rd", "th")
 
 @lru_cache(maxsize=1 << 14)
 def number_words(token: str) -> tuple[str, ...]:
-    """A wording's key in words: "20%" is "twenty percent"."""
+    """Spell a normalised token in words, so that "20%" becomes "twenty percent"."""
     number = _NUMBER.fullmatch(token)
     if number is None:
         return (token,)
@@ -47,7 +47,7 @@ def _spelled(number: int, rules: str) -> list[str]:
 
 @cache
 def _american() -> dict[str, str]:
-    """By British spelling. The normaliser's table also joins fillers, which a model tells apart."""
+    """Map British spellings to American ones, but do not merge fillers, which a model tells apart."""
     table = normaliser().standardize_spellings.mapping
     return {british: american for british, american in table.items() if american.isalpha() and american != "hmm"}
 
@@ -58,8 +58,8 @@ def _british() -> dict[str, str]:
 
 
 def respellings(piece: str) -> Iterator[tuple[str, ...]]:
-    """The same wording in other tokens: in words and American, then British, then with digits."""
-    if piece.isalpha():  # the usual case, kept quick
+    """List other ways to write a token: in words and American spelling, then in British spelling, then with digits."""
+    if piece.isalpha():  # This is the usual case, so it is kept quick.
         yield (_american().get(piece, piece),)
         yield (_british().get(piece, piece),)
     elif tokens := normalise_group(piece):
@@ -70,7 +70,7 @@ def respellings(piece: str) -> Iterator[tuple[str, ...]]:
 
 
 def spoken_form(piece: str) -> tuple[str, ...]:
-    """In words, without hyphens and in American spelling. Contractions and fillers stay, since they sound different."""
+    """Write a token in words, without hyphens and in American spelling. Contractions and fillers stay as they sound."""
     parts = piece.split("-")
     if piece.isalpha() or any(map(str.isdigit, piece)) or "'" not in piece and all(map(normalise_group, parts)):
         return next(respellings(piece), (piece,))

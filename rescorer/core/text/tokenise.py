@@ -1,4 +1,4 @@
-"""Normalised tokens: case-folded, composed, without surrounding punctuation or noise marks."""
+"""Split written words into tokens, which are case-folded and composed, without punctuation or noise marks."""
 
 import re
 import unicodedata
@@ -9,12 +9,13 @@ _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
 _PIECE = re.compile(f"[{_UNSPACED}]|[^{_UNSPACED}]+")
 _NOISE = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!(null|sil|enter|exit|sent_start|sent_end)")
 _UNKNOWN = ("<unk>", "[unk]")
-_KEPT = "'-%#&@"  # these belong to words: 'cause, th-, 5%, c#
-_TAG = re.compile(r"</?(?!unk>|s>)[a-z_]+>|<\|[^|<>]*\|>", re.IGNORECASE)  # <context>name</context>, <|en|>hello
+_KEPT = "'-%#&@"  # These marks belong to words, as in 'cause, th-, 5% and c#.
+# This matches the markup of <context>name</context> and <|en|>hello.
+_TAG = re.compile(r"</?(?!unk>|s>)[a-z_]+>|<\|[^|<>]*\|>", re.IGNORECASE)
 _ANONYMOUS = re.compile(
     r"(channel_\d+_)?(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}|speaker[ _][a-z]|unknown speaker", re.IGNORECASE
 )
-_NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # up to four words of letters
+_NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # A name has up to four words of letters.
 MAX_NAME_LETTERS = 30
 
 
@@ -25,13 +26,13 @@ def _trimmed(piece: str) -> str:
 
 
 def untagged(word: str) -> str:
-    """Without markup that clings to it. A tag that stands alone is a noise mark, and stays."""
+    """Remove markup that clings to a word. A tag that stands alone is a noise mark, and stays."""
     return "<" in word and _TAG.sub("", word) or word
 
 
 @lru_cache(maxsize=1 << 17)
 def word_tokens(word: str) -> tuple[str, ...]:
-    """The tokens of one written word: usually one, none for punctuation and noise."""
+    """Return the tokens of one written word. There is usually one, and none for punctuation or noise."""
     if word.isascii() and word.isalnum():
         return (word.lower(),)
     word = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", word).casefold()).replace("\u2019", "'")
@@ -44,7 +45,7 @@ def word_tokens(word: str) -> tuple[str, ...]:
 
 
 def is_noise(word: str) -> bool:
-    """True for a mark such as [laughter] or <sil>."""
+    """Tell whether a word is a mark such as [laughter] or <sil>."""
     return _NOISE.fullmatch(untagged(word).lower()) is not None and word.lower() not in _UNKNOWN
 
 
@@ -57,20 +58,20 @@ def count_words(text: str) -> int:
 
 
 def is_anonymous(speaker: str | None) -> bool:
-    """True for a label that a diariser made up, which names nobody outside its own meeting."""
+    """Tell whether a diariser made this label up, so that it names nobody outside its own meeting."""
     return not speaker or _ANONYMOUS.fullmatch(speaker) is not None
 
 
 def scoped_label(speaker: str | None, meeting: str) -> str | None:
-    """An anonymous label goes after its meeting's name."""
+    """Prefix an anonymous label with its meeting's name."""
     return f"{meeting}:{speaker}" if speaker and is_anonymous(speaker) else speaker
 
 
 def is_name(speaker: str | None) -> bool:
-    """True for a label that people might say, unlike an identifier."""
+    """Tell whether people might say this label aloud, unlike an identifier."""
     return speaker is not None and len(speaker) <= MAX_NAME_LETTERS and _NAME.fullmatch(speaker) is not None
 
 
 def fold_word(word: str) -> str:
-    """A written word as one token, whatever its case and marks."""
+    """Fold a written word into one token, whatever its case and marks."""
     return "".join(word_tokens(word))

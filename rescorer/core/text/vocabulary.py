@@ -1,4 +1,4 @@
-"""A model's fixed vocabulary, and the growing lexicon of one meeting."""
+"""Define a model's fixed vocabulary, and the growing lexicon of one meeting."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
@@ -12,18 +12,18 @@ from rescorer.core.text.tokenise import word_tokens
 
 UNK, BOS, EOS = 0, 1, 2
 SPECIALS = ("<unk>", "<s>", "</s>")
-ABSENT = -1  # a factor without a value, such as history before <s>
-_IRREGULAR = -1  # a written word that is not exactly one token
+ABSENT = -1  # This stands for a factor without a value, such as the history before <s>.
+_IRREGULAR = -1  # This stands for a written word that is not exactly one token.
 
 
 @lru_cache(maxsize=1 << 16)
 def fingerprint(word: str) -> int:
-    """A hash that is the same in every process and for every vocabulary."""
+    """Hash a word in a way that is the same in every process and for every vocabulary."""
     return int.from_bytes(blake2b(word.encode(errors="replace"), digest_size=8).digest(), "little")
 
 
 class Vocabulary:
-    """Words by id. They are normalised, except those of an ARPA file, which keep its spelling."""
+    """Lists words by id. They are normalised, except those of an ARPA file, which keep its spelling."""
 
     def __init__(self, words: Sequence[str], verbatim: bool = False) -> None:
         self.words = list(words)
@@ -34,7 +34,7 @@ class Vocabulary:
 
     @cached_property
     def ids(self) -> dict[str, int]:
-        """Ids by spelling. A verbatim word also answers to its normalised form, unless that is a word itself."""
+        """Map spellings to ids. A verbatim word is also found by its normalised form, unless that is a word itself."""
         ids = dict(zip(self.words, range(len(self.words)), strict=True))
         del ids["<s>"], ids["</s>"]
         if self.verbatim:
@@ -45,9 +45,10 @@ class Vocabulary:
 
 
 class Lexicon(dict[str, int]):
-    """Written word to token id. Words outside the vocabulary get ids of their own, from its size up.
+    """Maps written words to token ids. Words outside the vocabulary get ids of their own, from its size up.
 
-    If it `respells`, such a word first tries the other forms of its wording, as "20%" does "twenty percent".
+    With `respells`, such a word is first looked up in its other written forms, such as "twenty percent" for
+    "20%".
     """
 
     def __init__(self, vocabulary: Vocabulary, extra: Iterable[str] = (), respells: bool = False) -> None:
@@ -56,7 +57,7 @@ class Lexicon(dict[str, int]):
         self.extra: list[str] = []
         self._extra_ids: dict[str, int] = {}
         self._prints = np.zeros(len(vocabulary) + 1024, np.uint64)
-        self.letters = np.zeros(len(self._prints), np.int32)  # by token id, like `fingerprints`
+        self.letters = np.zeros(len(self._prints), np.int32)  # This is indexed by token id, like `fingerprints`.
         self._prints[: len(SPECIALS)] = [fingerprint(word) for word in SPECIALS]
         for word in extra:
             self.intern(word)
@@ -67,11 +68,11 @@ class Lexicon(dict[str, int]):
 
     @property
     def fingerprints(self) -> np.ndarray:
-        """By token id; filled in for every token that this lexicon has handed out."""
+        """Return the fingerprint of every token that this lexicon has handed out, indexed by token id."""
         return self._prints
 
     def frozen(self) -> Vocabulary:
-        """A vocabulary of all the words so far, with the same ids."""
+        """Make a vocabulary of all the words so far, with the same ids."""
         if not self.extra:
             return self.vocabulary
         return Vocabulary(self.vocabulary.words + self.extra, self.vocabulary.verbatim)
@@ -98,7 +99,7 @@ class Lexicon(dict[str, int]):
         return token
 
     def single(self, piece: str) -> int:
-        """For a lattice's arc, which holds one token however the word could be respelled."""
+        """Return exactly one token, as a lattice's arc needs, even if the word could be respelled as several."""
         token = self[piece]
         return self.intern(word_tokens(piece)[0]) if token == _IRREGULAR else token
 
@@ -106,7 +107,8 @@ class Lexicon(dict[str, int]):
         found, ids = word_tokens(word), self.vocabulary.ids
         if not self._respells or len(found) != 1 or found[0] in ids:
             return found
-        if len(self.vocabulary) == len(SPECIALS):  # it knows no form, so any one will do for all
+        # The vocabulary knows no form of the word, so one form can stand for all.
+        if len(self.vocabulary) == len(SPECIALS):
             return spoken_form(found[0])
         return next((tokens for tokens in respellings(found[0]) if all(map(ids.__contains__, tokens))), found)
 
@@ -117,7 +119,7 @@ class Lexicon(dict[str, int]):
         return token
 
     def encode(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
-        """Tokens of all texts in a row, each text's token offsets and word offsets, and each token's word.
+        """Return the tokens of all texts in a row, each text's token offsets and word offsets, and each token's word.
 
         The last is None in the usual case that words and tokens are one to one.
         """

@@ -1,4 +1,4 @@
-"""The word model's components. A new one is a file in this folder and a line in `REGISTRY`."""
+"""These are the word model's components. To add one, write a file in this folder and a line in `REGISTRY`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from rescorer.core.errors import RescorerError
 if TYPE_CHECKING:
     from rescorer.lm.components.protocol import Component
 
-BASE = "ngram"  # always present; the others are mixed with it
+BASE = "ngram"  # This one is always present, and the others are mixed with it.
 REGISTRY = {
     "classes": "rescorer.lm.components.classes:ClassModel",
     "mslm": "rescorer.lm.components.mslm:MultiSpeakerModel",

@@ -1,4 +1,4 @@
-"""A maximum-entropy act classifier on words and cues, which the tagger joins with the hidden backoff model."""
+"""Classify dialog acts by maximum entropy on words and cues. The tagger joins this with the hidden backoff model."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ MIN_COUNT = 2
 
 
 def train_classifier(corpus: Corpus, labels: np.ndarray, acts: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted feature keys and their weights. A label of -1 is left out."""
+    """Train the classifier, and return its sorted feature keys and their weights. A label of -1 is left out."""
     from scipy import optimize, sparse, special
 
     keys, bounds = feature_keys(corpus.word, corpus.offsets, corpus.cues)
     known, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
     matrix = sparse.csr_matrix((np.ones(len(keys)), index, bounds))[labels >= 0][:, counts >= MIN_COUNT]
-    scale = (counts[counts >= MIN_COUNT, None] / 20 + PENALTY) ** -0.5  # evens out the curvature
+    scale = (counts[counts >= MIN_COUNT, None] / 20 + PENALTY) ** -0.5  # This scaling evens out the curvature.
     truth = np.eye(acts)[labels[labels >= 0]]
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
@@ -33,7 +33,7 @@ def train_classifier(corpus: Corpus, labels: np.ndarray, acts: int) -> tuple[np.
 
 @compiled
 def classify(known: np.ndarray, weights: np.ndarray, words: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Unnormalised log probabilities of the acts for one sentence."""
+    """Return the unnormalised log probabilities of the acts for one sentence."""
     keys, _ = feature_keys(words, np.array([0, len(words)]), found.reshape(1, -1))
     total = np.zeros(weights.shape[1])
     for key in keys:

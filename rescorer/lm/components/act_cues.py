@@ -1,4 +1,4 @@
-"""Features of a finished utterance for the tagger. The word model never sees them."""
+"""Compute the tagger's features of a finished utterance. The word model never sees them."""
 
 import numpy as np
 
@@ -8,22 +8,23 @@ from rescorer.core.text.vocabulary import UNK
 from rescorer.meeting.turn import END, SERIAL, SPEAKER, START, TOKEN, Context
 
 PITCH_BINS = 20
-PITCH_RANGE = 10.0  # slopes beyond this many standard deviations a second fall in the outer bins
+PITCH_RANGE = 10.0  # Slopes beyond this many standard deviations per second fall in the outer bins.
 
-# The cues, and how each becomes a small integer. Stored classifiers depend on these numbers.
+# These are the cues, and the bins that turn each into a small integer. Stored classifiers depend on these numbers.
 CUES = 14
 (
     DURATION, LAST_WORD_DURATION, OWN_BEFORE, OTHER_BEFORE, OWN_AFTER, OTHER_AFTER, OVERLAP, OTHERS_LATELY, PAUSES,
     SPEAKER_CHANGED, OWN_WORD, OTHER_WORD, NEXT_WORD, LAST_PITCH,
 ) = range(CUES)  # fmt: skip
 UNKNOWN = -1
-_GAPS = np.array([-0.5, 0.0, 0.05, 0.15, 0.3, 0.6, 1.0, 2.0, 5.0])  # seconds
-GAPS_PER_COARSE_BIN, COARSE_BINS = 3, 4  # PAUSES joins three gaps, each in a coarse bin
-FRAMES_PER_SECOND, DURATION_STEPS = 100, 3  # a duration counts in thirds of the log of its frames
+_GAPS = np.array([-0.5, 0.0, 0.05, 0.15, 0.3, 0.6, 1.0, 2.0, 5.0])  # These are in seconds.
+GAPS_PER_COARSE_BIN, COARSE_BINS = 3, 4  # PAUSES joins three gaps, each in a coarse bin.
+FRAMES_PER_SECOND, DURATION_STEPS = 100, 3  # A duration is counted in thirds of the log of its frames.
 OVERLAP_BINS = 3
-LATELY, WORDS_PER_BIN, MAX_BINS = 4.0, 3, 5  # the others' words in the last seconds
+# These bin the number of words that the others said in the last few seconds.
+RECENT_SECONDS, WORDS_PER_BIN, MAX_BINS = 4.0, 3, 5
 
-# The kinds of hashed feature. Eight describe the whole sentence, and three go with each cue.
+# These are the kinds of hashed feature. Eight describe the whole sentence, and three go with each cue.
 (
     WORD, BIGRAM, BIAS, SIZE, FIRST, FIRST_TWO, FIRST_THREE, LAST_BY_SIZE, LAST_TWO, FIRST_BY_SIZE,
     CUE, CUE_BY_SIZE, CUE_BY_LAST,
@@ -33,7 +34,7 @@ MAX_CUE_SIZE = 3
 
 
 def pitch_bins(slopes: list[float | None] | None) -> np.ndarray:
-    """The words' pitch slopes in equal bins; unvoiced words are left out."""
+    """Put the words' pitch slopes in equal bins. Unvoiced words are left out."""
     if not slopes:
         return np.zeros(0, np.int64)
     values = np.array(slopes, float)
@@ -42,7 +43,7 @@ def pitch_bins(slopes: list[float | None] | None) -> np.ndarray:
 
 
 def cues(context: Context) -> np.ndarray:
-    """Durations, pauses, overlap and speaker changes, as small integers, or UNKNOWN."""
+    """Encode durations, pauses, overlap and speaker changes as small integers, or as UNKNOWN."""
     turn = context.turn
     size = len(context.lexicon.vocabulary)
     found = _cues(context.words, turn.speaker, turn.serial, turn.start, turn.end, turn.spans, size)
@@ -67,7 +68,7 @@ def _cues(
         word = int(words[i, TOKEN]) if words[i, TOKEN] < size else UNK
         if begins < start:
             changed = int(not own)
-            lately += not own and ends > start - LATELY
+            lately += not own and ends > start - RECENT_SECONDS
             if own:
                 own_before, own_word = start - ends, word
             else:
@@ -110,7 +111,7 @@ def _key(kind: int, a: int, b: int, c: int) -> np.int64:
 
 @compiled
 def feature_keys(words: np.ndarray, offsets: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Hashed features of sentences (each ends in </s>) and their cues; and each sentence's offset among them."""
+    """Hash the features of sentences, which each end in </s>, and of their cues. Also return each sentence's offset."""
     keys = np.empty(2 * len(words) + (SENTENCE_KEYS + KEYS_PER_CUE * CUES) * len(found), np.int64)
     bounds = np.zeros(len(offsets), np.int64)
     at = 0

@@ -1,4 +1,4 @@
-"""Dialog acts by a hidden backoff model (Ji and Bilmes 2006): a tagger, and a word model that sums over the act."""
+"""Tag dialog acts with a hidden backoff model, and predict words by summing over the act (Ji and Bilmes 2006)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,24 +20,24 @@ from rescorer.meeting.turn import Turn
 
 MAX_ACTS = 64
 MIN_LABELLED = 20
-BLENDS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # tried on held-out data; the first serves without any
-NEW_SPEAKER = 1  # the matrix of `succession` for a change of speaker
-NO_ACT = -1  # the row of `succession` for a turn that follows none
-Beliefs = WeakKeyDictionary[Turn, np.ndarray]  # P(act) of the turns that the meeting still holds
+GENERATIVE_WEIGHTS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # These are tried on held-out data. Without any, the first is used.
+NEW_SPEAKER = 1  # This selects the matrix of `succession` for a change of speaker.
+NO_ACT = -1  # This selects the row of `succession` for a turn that follows none.
+ActPosteriors = WeakKeyDictionary[Turn, np.ndarray]  # This holds P(act) for the turns that the meeting still keeps.
 
 
 @dataclass(frozen=True)
 class ActModel(Component):
     name = "acts"
     sets_fields = True
-    # `states` is "fork", or the length of the paper's chains: one number, or such as "question:3,statement:2".
-    # With 1, and no classifier, this is the paper's baseline.
+    # `states` is "fork", or the length of the paper's chains, as one number or in the form
+    # "question:3,statement:2". With 1 and no classifier, this is the paper's baseline.
     defaults = {"states": "fork", "iterations": 6, "triggers": True, "classifier": True, "blend": None}
 
     acts: list[str]
-    chains: Sequence  # a HiddenBackoff's fields
-    succession: np.ndarray  # P(act | speaker changed, previous act); the last row is for no previous act
-    pitch: np.ndarray  # log P(pitch bin | act)
+    chains: Sequence  # These are the fields of a HiddenBackoff.
+    succession: np.ndarray  # This is P(act | speaker changed, previous act). The last row is for no previous act.
+    pitch: np.ndarray  # This is log P(pitch bin | act).
     keys: np.ndarray
     weights: np.ndarray
 
@@ -66,28 +66,31 @@ class ActModel(Component):
             keys, weights = train_classifier(corpus, labels, len(acts))
         model = cls(dict(settings), acts, chains, hmm.normalised(succession), pitch, keys, weights)
         if settings["blend"] is None:
-            model.settings["blend"] = model._best_blend(data) if settings["classifier"] else 1.0
+            model.settings["blend"] = model._best_generative_weight(data) if settings["classifier"] else 1.0
         return model
 
-    def _best_blend(self, data: TrainingData) -> float:
-        """The weight of the generative model beside the classifier."""
+    def _best_generative_weight(self, data: TrainingData) -> float:
+        """Choose the weight of the generative model beside the classifier."""
         if data.dev is None or not np.any((labels := _labels(data.dev, self.acts)) >= 0):
-            return BLENDS[0]
+            return GENERATIVE_WEIGHTS[0]
         evidence, state = [], self.new_state()
         for batch in data.dev.batches:
             evidence.append(self._evidence(batch, state, self.predict(batch, state).trace, len(batch) - 1))
         generative, classified = np.array(evidence)[labels >= 0].transpose(1, 0, 2)
-        right = [((blend * generative + classified).argmax(axis=1) == labels[labels >= 0]).sum() for blend in BLENDS]
-        return BLENDS[int(np.argmax(right))]
+        right = [
+            ((weight * generative + classified).argmax(axis=1) == labels[labels >= 0]).sum()
+            for weight in GENERATIVE_WEIGHTS
+        ]
+        return GENERATIVE_WEIGHTS[int(np.argmax(right))]
 
     @property
     def prior(self) -> list[float]:
         return [0.2]
 
-    def new_state(self) -> Beliefs:
+    def new_state(self) -> ActPosteriors:
         return WeakKeyDictionary()
 
-    def predict(self, batch: Batch, state: Beliefs) -> Distributions:
+    def predict(self, batch: Batch, state: ActPosteriors) -> Distributions:
         turn, previous = batch.context.turn, batch.context.previous
         if previous is None or previous not in state:
             expected = self.succession[NEW_SPEAKER, NO_ACT]
@@ -112,15 +115,17 @@ class ActModel(Component):
     def _membership(self) -> np.ndarray:
         return np.eye(len(self.acts))[self._hidden.act]
 
-    def _evidence(self, batch: Batch, state: Beliefs, trace: np.ndarray, leaf: int) -> tuple[np.ndarray, np.ndarray]:
-        """Log scores of the acts from both models. Later turns inherit a belief that rests on words alone."""
+    def _evidence(
+        self, batch: Batch, state: ActPosteriors, trace: np.ndarray, leaf: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the acts' log scores from both models. Later turns inherit a posterior that rests on words alone."""
         turn = batch.context.turn
         belief = trace[leaf] @ self._membership
         state[turn] = belief = belief / belief.sum()
         generative = np.log(belief + 1e-30) + self.pitch[:, pitch_bins(turn.utterance.pitch)].sum(axis=1)
         return generative, classify(self.keys, self.weights, batch.word[batch.path(leaf)], cues(batch.context))
 
-    def conclude(self, batch: Batch, state: Beliefs, trace: np.ndarray, leaf: int) -> dict[str, str]:
+    def conclude(self, batch: Batch, state: ActPosteriors, trace: np.ndarray, leaf: int) -> dict[str, str]:
         generative, classified = self._evidence(batch, state, trace, leaf)
         return {"act": self.acts[int(np.argmax(self.settings["blend"] * generative + classified))]}
 

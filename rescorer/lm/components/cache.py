@@ -1,4 +1,4 @@
-"""Decaying caches of the speaker's own words and of the others' (after Kuhn and De Mori 1990)."""
+"""Keep decaying caches of the speaker's own words and of the others' (after Kuhn and De Mori 1990)."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,38 +11,40 @@ from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.lm.components.protocol import ABSTAIN, Component, Distributions, Settings, rescaled
 from rescorer.lm.components.training_data import TrainingData
 from rescorer.lm.search.batch import Batch
-from rescorer.meeting.history import BEFORE, BEFORE_THAT, REACH, SERIAL, SPEAKER, TOKEN, WEIGHT
+from rescorer.meeting.history import BEFORE, BEFORE_THAT, MAX_CONTEXT_TOKENS, SERIAL, SPEAKER, TOKEN, WEIGHT
 
-# A token's weight by its age in tokens: a short exponential memory, and a long power law.
+# A token's weight falls with its age in tokens: exponentially in the short cache, and by a power law in the long
+# one.
 SHORT, LONG = range(2)
-AGE_SCALE = 60  # tokens
+AGE_SCALE = 60  # This is counted in tokens.
 LONG_EXPONENT = 0.8
-_AGES = np.arange(REACH + 1) / AGE_SCALE
-_OLDEST = 50  # of those ages; it keeps the exponential a normal number
+_AGES = np.arange(MAX_CONTEXT_TOKENS + 1) / AGE_SCALE
+_OLDEST = 50  # Ages are capped at this multiple of the scale, so that the exponential does not underflow.
 DECAY = np.column_stack([np.exp(-np.minimum(_AGES, _OLDEST)), (1 + _AGES) ** -LONG_EXPONENT])
-PREFIX_REACH = 24  # own tokens of the same utterance
+PREFIX_REACH = 24  # The caches also see this many earlier tokens of the same utterance.
 PREFIX_DECAY = 0.92
 
-# The distributions in order, each with its weight when there is no held-out data. The signals are in the same order.
+# These are the distributions in order, each with its weight when there is no held-out data. The signals are in the
+# same order.
 PRIOR = {
     "own recent words": 0.01, "own words": 0.01, "others' recent words": 0.01, "others' words": 0.01,
     "own bigrams": 0.08, "others' bigrams": 0.06, "trigrams": 0.1,
     "words of this utterance": 0.02, "bigrams of this utterance": 0.03, "base model rescaled by the words": 0.8,
 }  # fmt: skip
 COLUMNS = tuple(PRIOR)
-SIDES = 2  # own words, and the others'
-WORD_CACHES = SIDES * 2  # the first distributions: SHORT and LONG for each side
-CONDITIONAL_CACHES = 5  # the next ones
+SIDES = 2  # The sides are the speaker's own words and the others' words.
+WORD_CACHES = SIDES * 2  # The first distributions are SHORT and LONG for each side.
+CONDITIONAL_CACHES = 5  # These follow the word caches.
 OWN_BIGRAM, OTHERS_BIGRAM, TRIGRAM, PREFIX_WORD, PREFIX_BIGRAM = range(CONDITIONAL_CACHES)
 RESCALED = WORD_CACHES + CONDITIONAL_CACHES
-POOLED = 0  # the side under which trigrams are counted, whoever said them
+POOLED = 0  # Trigrams are counted under this side, whoever said them.
 
-QUERIES = 3  # a token's slots in the table of n-grams
+QUERIES = 3  # Each token has this many slots in the table of n-grams.
 BIGRAM_SLOT, CONTEXT_SLOT, TRIGRAM_SLOT = range(QUERIES)
-ANY = ABSENT - 1  # in the unused place of a triple
-EMPTY = 1e-9  # a cache of less weight abstains
-WORD_FLOOR, CONDITIONAL_FLOOR = 0.1, 0.01  # added to a cache's weight before its log becomes a signal
-PRIOR_WORDS = 60.0  # the weight of the training frequencies against the meeting's, when rescaling
+ANY = ABSENT - 1  # This fills the unused place of a triple.
+EMPTY = 1e-9  # A cache with less weight than this makes no prediction.
+WORD_FLOOR, CONDITIONAL_FLOOR = 0.1, 0.01  # These are added to a cache's weight before its log becomes a signal.
+PRIOR_WORDS = 60.0  # In rescaling, the training frequencies count as this many words of the meeting.
 RATIO_FLOOR = 0.15
 
 
@@ -51,7 +53,7 @@ class CacheModel(Component):
     name = "cache"
     open_columns = range(RESCALED)
 
-    frequency: np.ndarray  # of each word in training
+    frequency: np.ndarray  # This is each word's frequency in training.
 
     @classmethod
     def train(cls, data: TrainingData, settings: Settings) -> Self:
@@ -83,7 +85,7 @@ def _ratios(unigrams: np.ndarray, frequency: np.ndarray) -> np.ndarray:
 
 @compiled
 def _slot(keys: np.ndarray, a: int, b: int, c: int) -> tuple[int, np.uint64]:
-    """Where the triple is, or would go, in an open-addressed table."""
+    """Find where a triple is, or would go, in an open-addressed table."""
     key = np.uint64(a - ANY) * MULTIPLIER + np.uint64(b - ANY) * SECOND_MULTIPLIER
     key = (key + np.uint64(c - ANY) * THIRD_MULTIPLIER) | np.uint64(1)
     slot = np.int64(key >> np.uint64(36)) & (len(keys) - 1)
@@ -94,7 +96,7 @@ def _slot(keys: np.ndarray, a: int, b: int, c: int) -> tuple[int, np.uint64]:
 
 @compiled
 def _queries(token: np.ndarray, parent: np.ndarray, size: int) -> tuple:
-    """A slot for each token's bigram, trigram context and trigram; and a local number for each word."""
+    """Return a slot for each token's bigram, trigram context and trigram, and a local number for each word."""
     room = 64
     while room < 2 * QUERIES * len(token):
         room *= 2
@@ -127,7 +129,7 @@ def _caches(
     parent: np.ndarray,
     size: int,
 ) -> tuple:
-    """One pass over the history serves every token of the batch."""
+    """Compute the cache probabilities of every token of the batch in one pass over the history."""
     keys, slots, local, count = _queries(token, parent, size)
     unigrams = np.zeros(size, np.float32)
     words, followed, ngrams = np.zeros((count, WORD_CACHES)), np.zeros((count, SIDES)), np.zeros((len(keys), SIDES))
@@ -143,7 +145,7 @@ def _caches(
         if not local[before]:
             continue
         followed[local[before], side] += weight
-        if local[word]:  # an n-gram that nobody asked for lands in an empty slot, which nobody reads
+        if local[word]:  # An n-gram that no token asked for lands in an empty slot, which is never read.
             slot, _ = _slot(keys, word, before, ANY)
             ngrams[slot, side] += weight
         if before != BOS and local[rows[j, BEFORE_THAT]]:

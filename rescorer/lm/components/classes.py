@@ -1,4 +1,4 @@
-"""Class n-grams on Brown clusters: P(class | previous classes) * P(word | class) (Brown et al. 1992)."""
+"""Model n-grams of Brown clusters, as P(class | previous classes) * P(word | class) (Brown et al. 1992)."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,16 +13,17 @@ from rescorer.lm.ngram.kneser_ney import estimate
 from rescorer.lm.ngram.table import Table, ngram_path
 from rescorer.lm.search.batch import Batch
 
-SIZES = ((60, 5), (200, 4), (600, 3))  # classes and order: coarse classes afford longer contexts
+# Each pair is a number of classes and an order. Coarse classes allow longer contexts.
+SIZES = ((60, 5), (200, 4), (600, 3))
 MIN_TOKENS = 5_000
-DISCOUNT, MIN_COUNT = 0.6, 0.2  # of a word's count within its class
+DISCOUNT, MIN_COUNT = 0.6, 0.2  # These apply to a word's count within its class.
 
 
 @dataclass(frozen=True)
 class ClassModel(Component):
     name = "classes"
 
-    classes: list[np.ndarray]  # by word; the extra last entry maps ABSENT to itself
+    classes: list[np.ndarray]  # This is indexed by word. The extra last entry maps ABSENT to itself.
     membership: list[np.ndarray]
     tables: list[Table]
 
@@ -37,7 +38,7 @@ class ClassModel(Component):
         for count, order in SIZES:
             found = np.unique(brown(corpus.previous_word, corpus.word, data.size, count), return_inverse=True)[1]
             classes = np.append(found, ABSENT).astype(np.int32)
-            assert classes[BOS] == BOS  # the table's uniform floor leaves this one out
+            assert classes[BOS] == BOS  # The table's uniform distribution leaves this class out.
             factors = classes[corpus.history[:, : order - 1]]
             model.classes.append(classes)
             model.membership.append(counts / np.bincount(found, counts)[found])

@@ -1,4 +1,4 @@
-"""Word classes by the exchange algorithm (Kneser and Ney 1993), under the multi-speaker paper's three criteria.
+"""Cluster words by the exchange algorithm (Kneser and Ney 1993), under the multi-speaker paper's three criteria.
 
 <unk>, <s> and </s> keep classes 0, 1 and 2.
 """
@@ -10,11 +10,11 @@ from rescorer.lm.ngram.rows import unique_rows
 
 RESERVED = 3
 PASSES = 4
-MAX_CELLS = 40_000_000  # outcomes times classes; past this the rarest outcomes are ignored
+MAX_CELLS = 40_000_000  # This bounds outcomes times classes. Past it, the rarest outcomes are ignored.
 
 
 def _start(counts: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Frequent words get a class each and the rest share the last; and the order in which words move."""
+    """Give frequent words a class each, and the rest the last class. Also return the order in which words move."""
     order = RESERVED + np.argsort(-counts[RESERVED:], kind="stable")
     assigned = np.arange(len(counts), dtype=np.int32)
     assigned[order] = RESERVED + np.minimum(np.arange(len(order)), classes - 1)
@@ -71,7 +71,7 @@ def _exchange_bigrams(
             gain = np.empty(width)
             for c in range(width):
                 gain[c] = -2 * (xlogx[sizes[c] + counts[word]] - xlogx[sizes[c]])
-                n = joint[c, c]  # the diagonal takes both sides at once
+                n = joint[c, c]  # The diagonal takes both sides at once.
                 gain[c] += xlogx[n + near[0, c] + near[1, c] + doubled] + xlogx[n]
                 gain[c] -= xlogx[n + near[0, c]] + xlogx[n + near[1, c]]
             for side in range(2):
@@ -106,8 +106,8 @@ def _move(
 
 
 def informative(other: np.ndarray, word: np.ndarray, given: np.ndarray, size: int, classes: int) -> np.ndarray:
-    """Maximise I(word; class of the other word | the columns of `given`): MCMI, or MMI with no columns."""
-    given = given + 1  # ABSENT is a value here
+    """Maximise I(word; class of the other word | the columns of `given`). This is MCMI, or MMI with no columns."""
+    given = given + 1  # ABSENT counts as a value here.
     condition = unique_rows(given)[1]
     outcome = condition.max(initial=0) + 1 + unique_rows(np.column_stack([given, word]))[1]
     # The criterion is the sum of n log n over (class, outcome), less that over (class, condition).
@@ -134,7 +134,7 @@ def _exchange(
     for _ in range(PASSES):
         for word in order:
             gain = np.zeros(joint.shape[1])
-            gain[assigned[word]] = 1e-6  # stay on a tie
+            gain[assigned[word]] = 1e-6  # On a tie the word stays in its class.
             for i in range(bounds[word], bounds[word + 1]):
                 row = joint[cells[i]]
                 row[assigned[word]] -= amounts[i]

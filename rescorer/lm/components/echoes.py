@@ -1,4 +1,4 @@
-"""The MSLM's echoes: repeating the others' last few words, their last few dozen, or a pair of them."""
+"""Predict that a speaker repeats the others' last few words, their last few dozen, or a pair of them."""
 
 import numpy as np
 
@@ -13,23 +13,23 @@ NEAR, FAR, PAIR = range(DISTRIBUTIONS)
 PRIOR = (0.01, 0.02, 0.05)
 SIGNALS = 10
 (
-    OWN_PAUSE,  # log seconds since this speaker's previous utterance
-    OPENING_PAUSE,  # the same, for the first token only
-    OTHERS_PAUSE,  # log seconds since the latest other word
+    OWN_PAUSE,  # This is the log of the seconds since this speaker's previous utterance.
+    OPENING_PAUSE,  # This is the same, for the first token only.
+    OTHERS_PAUSE,  # This is the log of the seconds since the latest other word.
     OVERLAPPING,
     FINISHED,
     CHANGED,
-    INFLUENCE,  # the latest other speaker's share of the others' words
-    ECHOING,  # how much our previous word repeats one of theirs
-    PAIRS,  # how often they followed our previous word with another
-    TAKING_OVER,  # our first token, after somebody else has spoken
+    INFLUENCE,  # This is the latest other speaker's share of the others' words.
+    ECHOING,  # This says how much our previous word repeats one of theirs.
+    PAIRS,  # This says how often they followed our previous word with another.
+    TAKING_OVER,  # This marks our first token after somebody else has spoken.
 ) = range(SIGNALS)
 
-REACH = 48  # other words
-PAIR_REACH = 5  # other words that are searched for the one before in the same utterance
-NEAR_DECAY, FAR_DECAY = 0.7, 0.96  # a word
-MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # seconds
-NO_WORD = ABSENT - 1  # before our first word; it must not equal the ABSENT before theirs
+MAX_OTHER_WORDS = 48
+PAIR_REACH = 5  # This many other words are searched for the previous word of the same utterance.
+NEAR_DECAY, FAR_DECAY = 0.7, 0.96  # These are applied once per word.
+MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # These are in seconds.
+NO_WORD = ABSENT - 1  # This stands before our first word. It must differ from the ABSENT before theirs.
 
 
 @compiled
@@ -47,7 +47,7 @@ def predict(
     cut: np.ndarray,
     aligned: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each token's probabilities and signals. `aligned` is the batch's `partners`."""
+    """Return each token's probabilities and signals. `aligned` is the batch's `partners`."""
     rows = partners.others(words, speaker)
     said = words[rows, TOKEN].astype(np.int32)
     before = np.full(len(rows), ABSENT, np.int32)
@@ -69,7 +69,7 @@ def predict(
         latest, previous = rows[count - 1], token[parent[i]] if parent[i] >= 0 else NO_WORD
         near = far = pair = near_total = far_total = pair_total = influence = echoing = 0.0
         fast = slow = 1.0
-        for k in range(count - 1, max(count - 1 - REACH, -1), -1):
+        for k in range(count - 1, max(count - 1 - MAX_OTHER_WORDS, -1), -1):
             same, follows = said[k] == token[i], before[k] == previous
             near, near_total = near + fast * same, near_total + fast
             far, far_total = far + slow * same, far_total + slow

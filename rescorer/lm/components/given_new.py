@@ -1,4 +1,4 @@
-"""Given-new sentence models (Ma, Zavaliagkos and Meteer 2000), with normalised transitions and a sum over paths."""
+"""Model a sentence's given and new parts (Ma, Zavaliagkos and Meteer 2000), with a normalised sum over paths."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,24 +18,25 @@ W1, W2, PART = range(3)
 PARTS = 3
 BEFORE, AFTER, BACKCHANNEL = range(PARTS)
 BIGRAM, TRIGRAM = path((PART, W1), (PART,), ()), path((PART, W1, W2), (PART, W1), (PART,), ())
-# EM runs on the first. With bigrams the states learn what lies further back, which adds more to the base model.
+# EM runs on the first graph. With bigrams the states learn what lies further back, which adds more to the base
+# model.
 GRAPHS = {"trigram": [TRIGRAM], "bigram": [BIGRAM], "both": [BIGRAM, TRIGRAM]}
-# Each chain is a way through a sentence; a state repeats or moves on.
+# Each chain is one path through a sentence, on which a state repeats or moves on.
 TOPOLOGIES = {
     "four": [[BEFORE, AFTER], [AFTER, BEFORE]],
     "six": [[BEFORE, AFTER, BEFORE], [AFTER, BEFORE, AFTER]],
     "unconstrained": [[BEFORE, AFTER]],
 }
-TRIGGERS = 300  # frequent words with transition probabilities of their own
+TRIGGERS = 300  # This many frequent words have transition probabilities of their own.
 MIN_TOKENS = 200
-STAYING = 3  # at first, a state's loop gets this much more weight than its other arcs
-ALONE = 0.2  # a word opens a backchannel if this share of its uses are whole sentences
-BACKCHANNEL_TOKENS = 3  # at most, with </s>
-MIN_WEIGHT = 0.02  # smaller fractional counts are dropped
+SELF_LOOP_WEIGHT = 3  # At first, a state's self-loop gets this much more weight than its other arcs.
+BACKCHANNEL_SHARE = 0.2  # A word opens a backchannel if this share of its uses are whole sentences.
+BACKCHANNEL_TOKENS = 3  # A backchannel has at most this many tokens, including </s>.
+MIN_WEIGHT = 0.02  # Smaller fractional counts are dropped.
 
 
 def topology(name: str, backchannel: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each state's part of the sentence, the states that may start, and the allowed arcs."""
+    """Return each state's part of the sentence, the states that may start, and the allowed arcs."""
     chains = TOPOLOGIES[name] + ([[BACKCHANNEL]] if backchannel else [])
     parts = np.concatenate(chains)
     starts = np.concatenate([np.arange(len(chain)) == 0 for chain in chains]).astype(float)
@@ -48,7 +49,7 @@ def topology(name: str, backchannel: bool) -> tuple[np.ndarray, np.ndarray, np.n
 @dataclass(frozen=True)
 class GivenNewModel(Component):
     name = "given-new"
-    # As published: trigrams, 3 iterations, no backchannel path, no triggers and no cross-validation.
+    # The published model has trigrams, 3 iterations, no backchannel path, no triggers and no cross-validation.
     defaults = {
         "topology": "unconstrained", "iterations": 8, "histories": "both",
         "backchannel": True, "triggers": True, "cross-validate": True,
@@ -59,7 +60,7 @@ class GivenNewModel(Component):
     parts: np.ndarray
     initial: np.ndarray
     transitions: np.ndarray
-    kinds: np.ndarray  # by word: the transition matrix that follows it
+    kinds: np.ndarray  # For each word, this selects the transition matrix that follows it.
 
     @classmethod
     def train(cls, data: TrainingData, settings: Settings) -> Self:
@@ -76,7 +77,9 @@ class GivenNewModel(Component):
         else:
             kinds[:] = 0
         initial = hmm.normalised(starts)
-        transitions = np.repeat(hmm.normalised(arcs + STAYING * np.eye(len(arcs)))[None], kinds.max() + 1, axis=0)
+        transitions = np.repeat(
+            hmm.normalised(arcs + SELF_LOOP_WEIGHT * np.eye(len(arcs)))[None], kinds.max() + 1, axis=0
+        )
         halves = hmm.halves(np.cumsum(corpus.parent < 0), settings["cross-validate"])
         graph = GRAPHS[settings["histories"]]
         for _ in range(int(settings["iterations"])):
@@ -110,7 +113,7 @@ class GivenNewModel(Component):
         return hmm.allowed_arcs(self.transitions)
 
     def best_path_scores(self, corpus: Corpus) -> np.ndarray:
-        """The paper's kind of figure: the best path over arcs that cost nothing. These are not probabilities."""
+        """Score the best path over arcs that cost nothing, as the paper does. These scores are not probabilities."""
         _, starts, arcs = topology(self.settings["topology"], self.settings["backchannel"])
         emitted = _emissions(self.tables[-1], corpus.history, corpus.word, self.parts)
         return hmm.viterbi(corpus.parent, starts, arcs[None], np.zeros(len(emitted), np.int32), emitted)[1]
@@ -118,9 +121,9 @@ class GivenNewModel(Component):
 
 def _bootstrap(corpus: Corpus, kinds: np.ndarray, counts: np.ndarray, backchannel: bool) -> np.ndarray:
     part = after_pivot(kinds[corpus.word], corpus.offsets).astype(int)
-    if backchannel:  # short sentences of words that often stand alone
+    if backchannel:  # Backchannels are short sentences of words that often stand alone.
         alone = np.bincount(corpus.word[corpus.offsets[:-1][corpus.lengths == 2]], minlength=len(counts))
-        opens = (alone > ALONE * counts)[corpus.word[corpus.offsets[:-1]]]
+        opens = (alone > BACKCHANNEL_SHARE * counts)[corpus.word[corpus.offsets[:-1]]]
         part[np.repeat(opens & (corpus.lengths <= BACKCHANNEL_TOKENS), corpus.lengths)] = BACKCHANNEL
     return np.eye(PARTS)[part]
 

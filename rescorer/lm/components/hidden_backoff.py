@@ -1,8 +1,8 @@
-"""Embedded training of hidden backoff models (Ji and Bilmes 2006): a small HMM for each dialog act.
+"""Train hidden backoff models (Ji and Bilmes 2006), which have a small HMM for each dialog act.
 
-A `chain` is the paper's: left-to-right states. A `fork` follows its error analysis: one-word and short sentences
-have a state each, and longer ones pass an opening, a middle and a close. The middle is mostly shared by all acts,
-so that the topic of a long sentence does not outvote the way it starts and ends.
+A `chain` is the paper's topology of left-to-right states. A `fork` follows its error analysis: one-word and short
+sentences have a state each, and longer ones pass an opening, a middle and a close. The middle is mostly shared by
+all acts, so that the topic of a long sentence does not outvote the way it starts and ends.
 """
 
 from typing import NamedTuple
@@ -16,26 +16,27 @@ from rescorer.lm.ngram.table import Table, path
 
 W1, W2, STATE = range(3)
 FORK_PATH = path((W1, STATE), (STATE,), ())
-CHAIN_PATH = path((W1, STATE), (W1,), ())  # the paper's drops the state and act first; each is the better on dev
+# The paper's path drops the state and the act first. Each topology uses the path that is better on dev.
+CHAIN_PATH = path((W1, STATE), (W1,), ())
 FORK_STATES = 5
 ONE_WORD, SHORT, OPENING, MIDDLE, CLOSE = range(FORK_STATES)
-# The fork's first alignment, in tokens with </s>.
+# These lengths set the fork's first alignment. They are counted in tokens, including </s>.
 ONE_WORD_TOKENS, SHORT_TOKENS, OPENING_TOKENS, CLOSING_TOKENS = 2, 5, 3, 2
-TYING = 0.9  # the shared model's part of a middle state's emissions
-TRIGGERS = 300  # frequent words with transition probabilities of their own
-PSEUDO_COUNT = 0.1  # of each allowed start and arc
-CONVERGED = 0.002  # relative change of the log likelihood
+TYING = 0.9  # This share of a middle state's emissions comes from the shared model.
+TRIGGERS = 300  # This many frequent words have transition probabilities of their own.
+PSEUDO_COUNT = 0.1  # This is added to each allowed start and arc.
+CONVERGED = 0.002  # Training stops when the relative change of the log likelihood is below this.
 
 
 class HiddenBackoff(NamedTuple):
-    """The states of all acts in a row. The table has one more, which is the shared middle."""
+    """Holds the states of all acts in a row. The table has one more state, which is the shared middle."""
 
     table: Table
-    act: np.ndarray  # of each state
+    act: np.ndarray  # This is each state's act.
     tying: np.ndarray
-    initial: np.ndarray  # given the act
+    initial: np.ndarray  # This is P(first state | act).
     transitions: np.ndarray
-    kinds: np.ndarray  # by word: the transition matrix that follows it
+    kinds: np.ndarray  # For each word, this selects the transition matrix that follows it.
 
     def emissions(self, history: np.ndarray, words: np.ndarray) -> np.ndarray:
         found = hmm.emissions(self.table, history, words, len(self.act) + 1)
@@ -44,7 +45,7 @@ class HiddenBackoff(NamedTuple):
 
 
 def _fork(position: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first alignment, the states that may start, and the arcs. Lengths count </s>."""
+    """Return the fork's first alignment, the states that may start, and the arcs. Lengths count </s>."""
     long = np.where(position < OPENING_TOKENS, OPENING, np.where(position >= length - CLOSING_TOKENS, CLOSE, MIDDLE))
     arcs = np.eye(FORK_STATES)
     arcs[OPENING, MIDDLE] = arcs[MIDDLE, CLOSE] = 1
@@ -55,7 +56,7 @@ def _fork(position: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndar
 def train_hidden_backoff(
     corpus: Corpus, labels: np.ndarray, sizes: np.ndarray | None, size: int, iterations: int, triggers: bool
 ) -> HiddenBackoff:
-    """EM on the transitions, then a backoff model on the Viterbi states, until they settle. No `sizes` is a fork."""
+    """Alternate EM on the transitions with a backoff model on the Viterbi states. Without `sizes`, train a fork."""
     acts = int(labels.max()) + 1
     act = np.repeat(labels, corpus.lengths)
     labelled = act >= 0

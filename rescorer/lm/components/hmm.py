@@ -1,4 +1,4 @@
-"""Hidden Markov chains over a sentence. Token i moves the state on by the matrix transitions[kinds[i]]."""
+"""Run hidden Markov chains over a sentence. Token i advances the state by the matrix transitions[kinds[i]]."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from rescorer.lm.ngram.layout import PLAN
 from rescorer.lm.ngram.lookup import distinct_queries, fill
 from rescorer.lm.ngram.table import TOP, Table
 
-W1, W2, STATE = range(3)  # the factors of a table of emissions
-FROM, TO = range(2)  # columns of `allowed_arcs`
-USUAL_MOVES = 3  # the counts that draw a trigger word's transitions towards the usual ones
-TRANSITION_STEPS = 3  # of EM on the transitions, for each estimate of the emissions
-BLOCK = 4096  # tokens that are looked up at once
-FOLD_SENTENCES = 50  # in a row go to the same half
+W1, W2, STATE = range(3)  # These are the factors of a table of emissions.
+FROM, TO = range(2)  # These are the columns of `allowed_arcs`.
+USUAL_MOVES = 3  # This pseudo-count draws a trigger word's transitions towards the usual ones.
+TRANSITION_STEPS = 3  # The transitions get this many EM steps for each estimate of the emissions.
+BLOCK = 4096  # This many tokens are looked up at once.
+FOLD_SENTENCES = 50  # This many consecutive sentences go to the same half.
 
 
 def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
-    """P(word | two previous words, state), a column a state."""
+    """Return P(word | two previous words, state), with a column per state."""
     return _emissions(table.arrays, table.size, history, words, states)
 
 
@@ -45,7 +45,7 @@ def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray,
 
 @compiled
 def allowed_arcs(transitions: np.ndarray) -> np.ndarray:
-    """The pairs of states that some matrix joins."""
+    """List the pairs of states that some matrix joins."""
     return np.argwhere(transitions.sum(axis=0) > 0).astype(np.uint32)
 
 
@@ -58,7 +58,7 @@ def predict(
     emitted: np.ndarray,
     arcs: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The forward algorithm on a forest: each token's P(state | prefix), and its P(word | prefix) over all paths."""
+    """Run the forward algorithm on a forest. Return each token's P(state | prefix), and its P(word | prefix)."""
     count, states = emitted.shape
     beliefs, probs = np.zeros((count, states)), np.zeros(count)
     for i in range(count):
@@ -82,7 +82,7 @@ def predict(
 def forward_backward(
     parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """For sentences laid end to end: state posteriors, expected transition counts and the log likelihood."""
+    """Return state posteriors, expected transition counts and the log likelihood of sentences laid end to end."""
     beliefs, probs = predict(parent, initial, transitions, kinds, emitted, allowed_arcs(transitions))
     count, states = emitted.shape
     after = np.ones((count, states))
@@ -107,7 +107,7 @@ def forward_backward(
 def viterbi(
     parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For sentences laid end to end: the best states, and each token's probability (with its arc) on that path."""
+    """Return the best states of sentences laid end to end, and each token's probability on that path, with its arc."""
     count, states = emitted.shape
     best, back = np.zeros((count, states)), np.zeros((count, states), np.int32)
     for i in range(count):
@@ -129,9 +129,9 @@ def viterbi(
 
 
 def halves(sentence: np.ndarray, cross_validate: bool) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Masks of the tokens to estimate on and to decode, given each token's sentence.
+    """Return masks of the tokens to estimate on and to decode, given each token's sentence.
 
-    A sentence's own n-grams pull it back to the states that it had; the other half of the data does not.
+    A sentence's own n-grams pull it back to the states that it had, and the other half of the data does not.
     """
     odd = sentence // min(FOLD_SENTENCES, max(int(sentence.max()) // 4, 1)) % 2 == 1
     return [(odd, ~odd), (~odd, odd)] if cross_validate else [(odd | ~odd, odd | ~odd)]

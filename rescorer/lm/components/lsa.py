@@ -1,6 +1,6 @@
-"""The topic, by latent semantic analysis of everybody's words (Pucher, Huang and Cetin 2006).
+"""Model the topic by latent semantic analysis of everybody's words (Pucher, Huang and Cetin 2006).
 
-The pseudo-document moves on at each utterance. There is a space for each corpus, and a distribution for each
+The pseudo-document is updated at each utterance. There is a space for each corpus, and a distribution for each
 space, so that the gate chooses among them by how well each matches the meeting.
 """
 
@@ -18,11 +18,11 @@ from rescorer.lm.components.pseudo_document import similarities
 from rescorer.lm.components.semantic import Decomposition, Space, decompose, truncated
 from rescorer.lm.components.training_data import TrainingData
 from rescorer.lm.ngram.layout import BACKOFF, END_ENTRY, FIRST_ENTRY
-from rescorer.lm.ngram.lookup import TINY
+from rescorer.lm.ngram.lookup import MIN_PROB
 from rescorer.lm.ngram.rows import unique_rows
 from rescorer.lm.search.batch import Batch
 
-# Tried in this order on held-out data, starting from the first of each. A window of 0 is a whole meeting.
+# These are tried in this order on held-out data, starting from the first of each. A window of 0 is a whole meeting.
 GRID: dict[str, tuple] = {
     "exponent": (6, 3, 4, 5, 8, 10),
     "window": (300, 100, 1000, 0),
@@ -30,11 +30,12 @@ GRID: dict[str, tuple] = {
     "rank": (96, 48, 144),
     "weight": (1.0, 0.5, 0.75, 1.5),
 }
-SIGNALS = 3  # for each space: the pseudo-document's length, the spread of the cosines, and the log normaliser
+SIGNALS = 3  # Each space gives the pseudo-document's length, the spread of the cosines, and the log normaliser.
 LENGTH, SPREAD, NORMALISER = range(SIGNALS)
-SQUARINGS = 7  # exp(x) is about (1 + x / 2^n) squared n times
+SQUARINGS = 7  # exp(x) is about (1 + x / 2^n) squared n times.
 MIN_OFFSET = 1e-3
-TUNING_UTTERANCES = {"infg": 120, "other": 1500}  # INFG costs a power for each word of the vocabulary and context
+# INFG is slow, because it costs a power for each word of the vocabulary in each context.
+TUNING_UTTERANCES = {"infg": 120, "other": 1500}
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class TopicModel(Component):
                 ratios = _ratios(cosines, words, information, float(settings["exponent"]), float(settings["weight"]))
                 probs[:, k], signals[:, k, NORMALISER] = rescaled(batch, ratios)
                 continue
-            shifted = np.zeros(batch.size)  # a word without a vector is unrelated to everything
+            shifted = np.zeros(batch.size)  # A word without a vector is unrelated to everything.
             shifted[words] = cosines
             shifted += max(settings["offset"], MIN_OFFSET) - shifted.min()
             shifted[BOS] = 0
@@ -123,7 +124,10 @@ class TopicModel(Component):
         )
 
     def _geometric(self, batch: Batch, distributions: list[np.ndarray]) -> np.ndarray:
-        """INFG with the exact sum over the vocabulary; the n-gram keeps at least 1 - weight / 2 of each exponent."""
+        """Compute INFG with the exact sum over the vocabulary.
+
+        The n-gram keeps at least 1 - weight / 2 of each exponent.
+        """
         shares = [Space(*space).information * (self.settings["weight"] / 2 / len(self.spaces)) for space in self.spaces]
         topic = np.prod([p**share for p, share in zip(distributions, shares, strict=True)], axis=0)
         topic[BOS] = 0
@@ -145,7 +149,10 @@ def _root_mean_square(values: np.ndarray) -> float:
 def _ratios(
     cosines: np.ndarray, words: np.ndarray, information: np.ndarray, exponent: float, weight: float
 ) -> np.ndarray:
-    """About exp(exponent * sqrt(information) * (similarity - mean similarity / weight)); 1 without a vector."""
+    """Approximate exp(exponent * sqrt(information) * (similarity - mean similarity / weight)).
+
+    A word without a vector gets 1.
+    """
     total = np.float32(0)
     for i in range(len(cosines)):
         total += cosines[i]
@@ -155,7 +162,7 @@ def _ratios(
         ratios[words[i]] = cosines[i] - centre
     for w in range(len(ratios)):
         ratio = np.float32(1) + np.float32(exponent / 2**SQUARINGS) * np.sqrt(information[w]) * ratios[w]
-        for _ in range(SQUARINGS):  # squaring vectorises, and exp does not
+        for _ in range(SQUARINGS):  # Squaring vectorises, and exp does not.
             ratio *= ratio
         ratios[w] = ratio
     return ratios
@@ -163,7 +170,7 @@ def _ratios(
 
 @vectorised
 def _distribution(arrays: tuple, rows: np.ndarray, size: int) -> np.ndarray:
-    """The n-gram model's whole distribution in one context."""
+    """Return the n-gram model's whole distribution in one context."""
     _, _, _, spans, stats, successors, mass = arrays
     probs = np.full(size, 1 / (size - 1), np.float32)
     for row in rows[::-1]:
@@ -171,4 +178,4 @@ def _distribution(arrays: tuple, rows: np.ndarray, size: int) -> np.ndarray:
             probs *= stats[row, BACKOFF]
             for entry in range(spans[row, FIRST_ENTRY], spans[row, END_ENTRY]):
                 probs[successors[entry]] += mass[entry]
-    return np.maximum(probs, np.float32(TINY))
+    return np.maximum(probs, np.float32(MIN_PROB))

@@ -1,4 +1,4 @@
-"""The multi-speaker language model (Ji and Bilmes 2004): words predicted from what the others just said."""
+"""Predict words from what the others just said, by the multi-speaker language model (Ji and Bilmes 2004)."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,10 +15,10 @@ from rescorer.lm.search.batch import Batch
 from rescorer.meeting import partners
 from rescorer.meeting.turn import END
 
-# Factors. The first five after the own words are those of `meeting.partners`, in its order.
+# These are the factors. The first five after the speaker's own words are those of `meeting.partners`, in its order.
 W1, W2, PARTNER, LATEST, BEFORE_LATEST, FLOOR, OWN_LAST, PARTNER_CLASS, LATEST_CLASS = range(9)
 
-# P(word | two own words, the partner's class) as published; with no classes, each word is its own.
+# This is P(word | two own words, the partner's class), as published. With no classes, each word is its own class.
 SINGLE = path((W1, W2, PARTNER_CLASS), (W1, W2), (W1,), ())
 PARALLEL = [
     Node((W1, W2, PARTNER_CLASS), (1, 2)),
@@ -28,7 +28,7 @@ PARALLEL = [
     Node((PARTNER_CLASS,), (5,)),
     Node(()),
 ]
-TRIGRAM_NODE = 1  # of both published forms
+TRIGRAM_NODE = 1  # This is the trigram's node in both published forms.
 FORMS = {
     "single": [SINGLE],
     "parallel": [PARALLEL],
@@ -41,8 +41,8 @@ FORMS = {
 }
 EXTENDED_PRIOR = (0.4, 0.05, 0.1, 0.2)
 CLASS_COUNTS = (10, 30, 100, 500)
-DEFAULT_CLASSES = 30  # without held-out data
-CLASS_PATH = 1  # the graph of the extended form on which the number of classes is chosen
+DEFAULT_CLASSES = 30  # This is used when there is no held-out data.
+CLASS_PATH = 1  # The number of classes is chosen on this graph of the extended form.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class MultiSpeakerModel(Component):
     defaults = {"form": "extended", "clustering": "mmi", "classes": None, "alignment": "end"}
     choices = {"form": tuple(FORMS), "clustering": ("none", "brown", "mmi", "mcmi"), "alignment": ("end", "start")}
 
-    classes: np.ndarray  # by word; the extra last entry maps ABSENT to itself
+    classes: np.ndarray  # This is indexed by word. The extra last entry maps ABSENT to itself.
     tables: list[Table]
 
     @classmethod
@@ -100,7 +100,7 @@ class MultiSpeakerModel(Component):
 
 
 def published(table: Table, factors: np.ndarray, words: np.ndarray) -> Distributions:
-    """A token without a partner gets the trigram. Parallel backoff would average that with a bigram and a unigram."""
+    """Score as the paper does. A token without a partner gets the trigram, not an average with lower orders."""
     found = table.lookup(factors, words)
     probs = np.where(factors[:, PARTNER_CLASS] == ABSENT, found.probs[:, TRIGRAM_NODE], found.whole)
     return Distributions(probs[:, None], found.top_signals())

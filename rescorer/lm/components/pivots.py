@@ -1,4 +1,4 @@
-"""Where a sentence turns from given to new: at its first strong verb (Meteer and Iyer 1996)."""
+"""Find where a sentence turns from given to new, which is at its first strong verb (Meteer and Iyer 1996)."""
 
 import numpy as np
 
@@ -22,8 +22,8 @@ _STRONG_VERBS = frozenset(
 _NOT_VERBS = frozenset(
     "thing something anything nothing everything during morning evening hundred indeed speed".split()
 )
-FUNCTION_WORDS = 100  # in any language, about this many of the most frequent words carry little news
-ENGLISH_SHARE = 0.03  # English has at least this share of weak verbs
+FUNCTION_WORDS = 100  # In any language, about this many of the most frequent words carry little information.
+ENGLISH_SHARE = 0.03  # English has at least this share of weak verbs.
 PIVOT_KINDS = 3
 OTHER, WEAK, STRONG = range(PIVOT_KINDS)
 
@@ -34,7 +34,7 @@ def _is_strong(word: str) -> bool:
 
 
 def pivot_kinds(words: list[str], counts: np.ndarray) -> np.ndarray:
-    """OTHER, WEAK or STRONG by word. In text that is not English, the words outside the most frequent are strong."""
+    """Mark each word as OTHER, WEAK or STRONG. In text that is not English, all but the most frequent are strong."""
     kinds = np.array([WEAK if word in WEAK_VERBS else STRONG * _is_strong(word) for word in words], np.int32)
     if counts[kinds == WEAK].sum() < ENGLISH_SHARE * counts.sum():
         kinds[:] = STRONG
@@ -44,7 +44,7 @@ def pivot_kinds(words: list[str], counts: np.ndarray) -> np.ndarray:
 
 
 def after_pivot(kinds: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """For each token, whether it follows its sentence's first strong verb, or its last weak one if it has none."""
+    """Tell for each token whether it follows its sentence's first strong verb, or its last weak one if it has none."""
     index, never = np.arange(len(kinds)), len(kinds)
     strong = np.minimum.reduceat(np.where(kinds == STRONG, index, never), offsets[:-1])
     weak = np.maximum.reduceat(np.where(kinds == WEAK, index, -1), offsets[:-1])

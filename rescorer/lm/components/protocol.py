@@ -1,4 +1,4 @@
-"""What a component of the word model must do."""
+"""Define what a component of the word model must do."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -22,28 +22,31 @@ class NotEnoughData(RescorerError):
 
 
 class Distributions(NamedTuple):
-    """A row a token. Neither the signals nor an abstention may depend on the token that is predicted."""
+    """Holds a component's output, with a row per token.
 
-    probs: np.ndarray  # a column for each of the component's distributions, or ABSTAIN
-    signals: np.ndarray  # facts about the context, from which the gate weighs the distributions
-    trace: Any = None  # what the component wants back in `conclude`
+    Signals and abstentions must not depend on the predicted token.
+    """
+
+    probs: np.ndarray  # There is a column for each of the component's distributions. ABSTAIN means no prediction.
+    signals: np.ndarray  # These are facts about the context, from which the gate weighs the distributions.
+    trace: Any = None  # The component gets this back in `conclude`.
 
 
 @dataclass(frozen=True)
 class Component(ABC):
-    """Immutable. What it keeps of one meeting is the state that `new_state` makes and `conclude` updates.
+    """Is immutable. What it keeps of one meeting is the state that `new_state` makes and `conclude` updates.
 
-    Fields are stored in the model file: JSON values, arrays, tables, and lists or dicts of those.
+    Its fields are stored in the model file. They may be JSON values, arrays, tables, and lists or dicts of those.
     """
 
     name: ClassVar[str]
-    defaults: ClassVar[Settings] = {}  # None is chosen on held-out data
+    defaults: ClassVar[Settings] = {}  # A setting of None is chosen on held-out data.
     choices: ClassVar[dict[str, tuple]] = {}
-    timed: ClassVar[bool] = False  # whether scores depend on the hypothesis's word times
-    sets_fields: ClassVar[bool] = False  # on the result, so that it runs even if it saves no errors
-    open_columns: ClassVar[range] = range(0)  # distributions that tell words outside the vocabulary apart
+    timed: ClassVar[bool] = False  # This says whether scores depend on the hypothesis's word times.
+    sets_fields: ClassVar[bool] = False  # A component that sets fields on the result runs even if it saves no errors.
+    open_columns: ClassVar[range] = range(0)  # These distributions tell words outside the vocabulary apart.
 
-    settings: Settings  # with every choice made
+    settings: Settings  # These are the settings after every choice has been made.
 
     @classmethod
     @abstractmethod
@@ -52,18 +55,24 @@ class Component(ABC):
     @property
     @abstractmethod
     def prior(self) -> list[float]:
-        """Each distribution's weight against the base model's 1, used when there is no held-out data."""
+        """Return each distribution's weight, relative to the base model's 1, for use when there is no held-out data."""
 
     def new_state(self) -> Any:
-        """For one meeting. The batch's context already holds the timeline and the history."""
+        """Make the state for one meeting. The batch's context already holds the timeline and the history."""
         return None
 
     @abstractmethod
     def predict(self, batch: "Batch", state: Any) -> Distributions:
-        """May be called several times for one utterance, so it leaves the state as it is."""
+        """Predict the batch's tokens.
+
+        This may be called several times for one utterance, so it must not change the state.
+        """
 
     def conclude(self, batch: "Batch", state: Any, trace: Any, leaf: int) -> dict[str, Any]:
-        """With state only: takes the winner's </s>, once an utterance. Gives the fields to set on the result."""
+        """Update the state with the winner, whose </s> is `leaf`, once per utterance.
+
+        Return fields to set on the result.
+        """
         return {}
 
     def pack(self) -> dict[str, Any]:
@@ -71,7 +80,7 @@ class Component(ABC):
 
 
 def table_distributions(tables: list[Table], factors: np.ndarray, words: np.ndarray) -> Distributions:
-    """Each table's probability, and how well it knows the context."""
+    """Return each table's probability, and how well it knows the context."""
     found = [table.lookup(factors, words) for table in tables]
     return Distributions(
         np.column_stack([item.whole for item in found]),
@@ -80,9 +89,9 @@ def table_distributions(tables: list[Table], factors: np.ndarray, words: np.ndar
 
 
 def rescaled(batch: "Batch", ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The base model times a ratio for each word, renormalised exactly (Kneser, Peters and Klakow 1997).
+    """Multiply the base model by a ratio for each word, and renormalise exactly (Kneser, Peters and Klakow 1997).
 
-    Also gives the log of the normaliser, which says how much the ratios have to say in this context.
+    The log of the normaliser is returned too. It says how much the ratios matter in this context.
     """
     from rescorer.lm.ngram.lookup import expectations
 

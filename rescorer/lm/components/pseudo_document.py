@@ -1,12 +1,12 @@
-"""The meeting's topic as a point in a semantic space: a decaying sum of the words that have been said."""
+"""Track the meeting's topic as a point in a semantic space, which is a decaying sum of the words so far."""
 
 import numpy as np
 
 from rescorer.core.compiled import vectorised
 from rescorer.meeting.history import SERIAL, TOKEN, WEIGHT
 
-FADED = 1e-3  # a word of less weight than this no longer counts
-UNIT = 32767  # the document's direction is held in 16 bits
+MIN_WEIGHT = 1e-3  # A word with less weight than this no longer counts.
+UNIT = 32767  # The document's direction is held in 16 bits.
 
 
 @vectorised
@@ -23,11 +23,11 @@ def similarities(
     decay: float,
     size: int,
 ) -> tuple[np.ndarray, float]:
-    """Each listed word's cosine with the decaying pseudo-document of the history, and that document's length."""
+    """Return each listed word's cosine with the history's decaying pseudo-document, and that document's length."""
     counts = np.zeros(size, np.float32)
     for direction in (-1, 1):
         j, weight = position - (direction < 0), 1.0
-        while 0 <= j < len(rows) and weight > FADED:
+        while 0 <= j < len(rows) and weight > MIN_WEIGHT:
             if rows[j, SERIAL] != serial and rows[j, TOKEN] < size:
                 counts[rows[j, TOKEN]] += weight * values[j, WEIGHT]
             j, weight = j + direction, weight * decay

@@ -1,4 +1,4 @@
-"""A latent semantic space: an entropy-weighted word-document matrix, reduced by a sparse SVD."""
+"""Build a latent semantic space from an entropy-weighted word-document matrix, reduced by a sparse SVD."""
 
 from typing import NamedTuple
 
@@ -6,27 +6,27 @@ import numpy as np
 
 from rescorer.core.text.vocabulary import EOS
 
-MAX_WORDS = 30_000  # the most frequent get a vector
+MAX_WORDS = 30_000  # Only the most frequent words get a vector.
 
 
 class Space(NamedTuple):
-    words: np.ndarray  # the vocabulary ids that have a vector
-    vectors: np.ndarray  # rows of U S^1/2 as bytes, since every utterance reads them all
-    scales: np.ndarray  # that give them unit length
-    gains: np.ndarray  # with `singular`, turns a row into what its word adds to a pseudo-document
+    words: np.ndarray  # These are the vocabulary ids that have a vector.
+    vectors: np.ndarray  # These are the rows of U S^1/2, stored as bytes because every utterance reads them all.
+    scales: np.ndarray  # These factors give the vectors unit length.
+    gains: np.ndarray  # With `singular`, this turns a row into what its word adds to a pseudo-document.
     singular: np.ndarray
-    information: np.ndarray  # 1 - normalised entropy, by vocabulary id
+    information: np.ndarray  # This is 1 - normalised entropy, indexed by vocabulary id.
 
 
 class Decomposition(NamedTuple):
     words: np.ndarray
-    left: np.ndarray  # U
-    singular: np.ndarray  # S, largest first
+    left: np.ndarray  # This is U.
+    singular: np.ndarray  # This is S, largest first.
     information: np.ndarray
 
 
 def decompose(word: np.ndarray, document: np.ndarray, size: int, rank: int) -> Decomposition:
-    """Needs two documents."""
+    """Decompose the word-document matrix, which needs at least two documents."""
     from scipy import sparse
     from scipy.sparse.linalg import svds
 

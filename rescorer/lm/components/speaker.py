@@ -1,4 +1,4 @@
-"""A trigram for each known speaker. It abstains for a new speaker, who gets the other components."""
+"""Keep a trigram for each known speaker. A new speaker gets only the other components."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +15,9 @@ from rescorer.lm.ngram.table import Table, path
 from rescorer.lm.search.batch import Batch
 
 W1, W2, SPEAKER = range(3)
-PRIOR = (0.3, 0.05)  # the speaker's trigram and bigram
-NODES = 3  # that depend on the speaker
-MIN_TOKENS = 20  # for a speaker to be known
+PRIOR = (0.3, 0.05)  # These weigh the speaker's trigram and bigram.
+NODES = 3  # This many nodes of the graph depend on the speaker.
+MIN_TOKENS = 20  # A speaker with fewer tokens counts as new.
 
 
 @dataclass(frozen=True)

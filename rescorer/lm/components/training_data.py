@@ -1,4 +1,4 @@
-"""Training data, replayed through `Meeting` so that it has the contexts that rescoring will have."""
+"""Replay training data through `Meeting`, so that it has the contexts that rescoring will have."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,19 +18,19 @@ from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.partners import WIDTH
 
-UNIGRAM_WORDS = 2000  # the words of text that the base model's unigrams are worth
+UNIGRAM_WORDS = 2000  # The base model's unigrams count as this many words of text.
 
 
 class _Sentence(NamedTuple):
-    length: int  # with </s>
+    length: int  # This includes </s>.
     meeting: int
-    origin: int  # the corpus
-    previous: int  # the sentence before, or -1
-    changed: int  # whether that was another speaker's
+    origin: int  # This is the number of its corpus.
+    previous: int  # This is the index of the sentence before, or -1.
+    changed: int  # This says whether the previous sentence was another speaker's.
 
 
 class Corpus:
-    """Sentences end to end, each with its </s>. `word`, `history`, `partners` and `parent` are as in a batch."""
+    """Holds sentences end to end, each with its </s>. `word`, `history`, `partners` and `parent` are as in a batch."""
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class Corpus:
         by_start: bool = False,
         keep_batches: bool = False,
     ) -> None:
-        """Each meeting comes with the number of the corpus that it is from."""
+        """Replay the meetings, each of which comes with the number of its corpus."""
         self.batches: list[Batch] = []
         self.speakers: list[str | None] = []
         self.acts: list[str | None] = []
@@ -85,7 +85,7 @@ class TrainingData:
     vocabulary: Vocabulary
     base: Table
     train: Corpus
-    dev: Corpus | None  # with its batches
+    dev: Corpus | None  # Unlike the training corpus, this keeps its batches.
 
     def __post_init__(self) -> None:
         for batch in self.dev.batches if self.dev else ():
@@ -97,16 +97,16 @@ class TrainingData:
 
     @cached_property
     def frequency(self) -> np.ndarray:
-        """Of each word in the text, smoothed by the base model's unigrams, which alone serve when there is no text."""
+        """Return each word's frequency in the text, smoothed by the base model's unigrams."""
         words = np.arange(self.size, dtype=np.int32)
         unigrams = self.base.probs(np.full((self.size, DEPTH), -1, np.int32), words)
         counts = np.bincount(self.train.word, minlength=self.size) + UNIGRAM_WORDS * np.maximum(unigrams, 1e-9)
-        counts[[UNK, BOS]] = counts.max()  # nothing is gained by boosting these
+        counts[[UNK, BOS]] = counts.max()  # Nothing is gained by boosting these.
         return (counts / counts.sum()).astype(np.float32)
 
     @cached_property
     def known(self) -> np.ndarray:
-        """The words that held-out likelihood counts: those that the base model was trained on."""
+        """Mark the words that the base model was trained on, which are those that held-out likelihood counts."""
         known = np.zeros(self.size, bool)
         known[self.base.entries(self.base.nodes - 1)[:, 0]] = True
         known[UNK] = False
@@ -117,7 +117,9 @@ class TrainingData:
         return batches[:: max(len(batches) // utterances, 1)]
 
     def mixed_likelihood(self, probs: np.ndarray, batches: Sequence[Batch] | None = None) -> float:
-        """Mean log probability of held-out tokens under the best fixed mixture of the base model and `probs`."""
+        """Return the mean log probability of held-out tokens under the best fixed mixture of the base model and
+        `probs`.
+        """
         assert self.dev is not None
         batches = batches or self.dev.batches
         known = self.known[np.concatenate([batch.word for batch in batches])]

@@ -1,1 +1,1 @@
-"""A pretrained causal language model that scores candidates after the meeting so far. It never generates text."""
+"""Score candidates with a pretrained causal language model, given the meeting so far. It never generates text."""

@@ -1,11 +1,11 @@
-"""A model of the Llama family as its files give it, whatever their format."""
+"""Describe a model of the Llama family, whatever the format of its files."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-FAMILY = ("llama", "mistral", "qwen2", "qwen3")  # SmolLM and TinyLlama are "llama"
+FAMILY = ("llama", "mistral", "qwen2", "qwen3")  # SmolLM and TinyLlama count as "llama".
 DEFAULT_ROTARY_BASE = 10_000.0
 
 
@@ -15,17 +15,21 @@ class Unsupported(Exception):
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Tensors have GGUF's names, such as `blk.0.attn_q.weight`, and a row an output."""
+    """Holds a model's shape and tensors.
+
+    Tensors have GGUF's names, such as `blk.0.attn_q.weight`, and a row per output.
+    """
 
     layers: int
     heads: int
     key_heads: int
-    window: int  # tokens
-    epsilon: float  # of the RMS norms
-    frequencies: np.ndarray  # of the rotary embedding: radians a position, for each pair of a head's dimensions
-    interleaved: bool  # those pairs are neighbours, and not half a head apart
+    window: int  # This is counted in tokens.
+    epsilon: float  # This belongs to the RMS norms.
+    # The rotary embedding turns each pair of a head's dimensions by this many radians per position.
+    frequencies: np.ndarray
+    interleaved: bool  # If this is set, those pairs are neighbours, and not half a head apart.
     names: Collection[str]
-    tensor: Callable[[str], np.ndarray]  # reads one, as float32
+    tensor: Callable[[str], np.ndarray]  # This reads one tensor as float32.
 
     @property
     def head_size(self) -> int:

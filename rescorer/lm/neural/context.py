@@ -1,4 +1,4 @@
-"""The pretrained model in one meeting: it follows the turns, and scores candidates for the next."""
+"""Run the pretrained model in one meeting, where it follows the turns and scores candidates for the next."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -17,37 +17,40 @@ from rescorer.meeting.turn import Context, Turn
 if TYPE_CHECKING:
     from rescorer.lm.neural.loading import Pretrained
 
-LOOK_AHEAD = 4  # words after an edit that it is taken to affect
-# In nats a byte. A model that knows the language stays near the first, and one with random weights is over 2.
+LOOK_AHEAD = 4  # An edit is taken to affect this many words after it.
+# These are in nats per byte. A model that knows the language stays near the first, and a random one is over 2.
 USUAL_SURPRISE, MAX_SURPRISE = 0.9, 1.7
-PRIOR_BYTES = 200  # a meeting starts as if this much had come, with the usual surprise
+PRIOR_BYTES = 200  # A meeting starts as if this much text had come, with the usual surprise.
 
 
 class Edit(NamedTuple):
-    """A turn's words with one candidate in them."""
+    """Holds a turn's words with one candidate in them."""
 
-    first: int  # the place of the candidate among the turn's words
-    words: Sequence[str]  # from the start of that place's line, to some words after the candidate
-    ends: bool  # the turn ends there
+    first: int  # This is the position of the candidate among the turn's words.
+    words: Sequence[str]  # These run from the start of that position's line to some words after the candidate.
+    ends: bool  # This says whether the turn ends there.
 
 
 class NeuralContext:
-    """Scores are a row a candidate: its log probability and its tokens. None means that the model has no say."""
+    """Scores candidates, giving each its log probability and token count. None means that the model abstains."""
 
     def __init__(
         self, pretrained: "Pretrained", about: str, second_pass: bool, budget: TimeBudget | None = None
     ) -> None:
         self._pretrained, self._budget, self._second_pass = pretrained, budget, second_pass
         self._prompt = Prompt(pretrained.tokeniser, about, min(pretrained.network.window, MAX_TOKENS))
-        self._key = object()  # of its reader, which must not keep a forgotten meeting alive
-        self._clock_offset: float | None = None  # from the meeting's clock to the pace's
+        self._key = object()  # This identifies its prefix cache, which must not keep a forgotten meeting alive.
+        self._clock_offset: float | None = None  # This converts the meeting's clock to the time budget's.
         self._nats, self._bytes = PRIOR_BYTES * USUAL_SURPRISE, PRIOR_BYTES
         self._disabled = False
-        self._skipped = 0  # for lack of time
+        self._skipped = 0  # This counts the utterances that were skipped for lack of time.
         self._meeting: str | None = None
 
     def score_hypotheses(self, context: Context, texts: Sequence[str], may_win_of: MayWin | None) -> np.ndarray | None:
-        """Of hypotheses for the turn, the decoder's own first. Those that `may_win_of` rules out get estimates."""
+        """Score the turn's hypotheses, of which the decoder's own is first.
+
+        Those that `may_win_of` rules out get estimates.
+        """
         speaker = context.turn.utterance.speaker
         lines = [self._prompt.line(speaker, text.split()) for text in texts]
         sizes = [len(line) for line in lines]
@@ -62,7 +65,7 @@ class NeuralContext:
         return self._attempted(context.turn, scores)
 
     def score_edits(self, context: Context, words: Sequence[str], edits: Sequence[Edit]) -> np.ndarray | None:
-        """Of edits to the turn's words, in order of place. Only those of one place can be compared."""
+        """Score edits to the turn's words, given in order of position. Only edits at one position can be compared."""
         speaker = context.turn.utterance.speaker
 
         def scores() -> np.ndarray:
@@ -78,7 +81,7 @@ class NeuralContext:
         return self._attempted(context.turn, scores)
 
     def conclude(self, turn: Turn) -> None:
-        """The turn has its final words."""
+        """Add a turn's final words to the context."""
         self._prompt.add(_speech(turn))
 
     def finish(self) -> None:
@@ -88,7 +91,7 @@ class NeuralContext:
             log.warning("meeting %s: %d times there was no time for the pretrained model", meeting, self._skipped)
 
     def _before(self, context: Context, own: Sequence[str] = ()) -> Tokens:
-        """Of the undecided turns, those count that others spoke over this one. A second pass has all that follow."""
+        """Build the context, with the undecided turns that overlap this one. A second pass adds all that follow."""
         turn, layout = context.turn, self._prompt.layout
         overlapping = [other for other in context.nearby if other.speaker != turn.speaker and other.start < turn.end]
         nearby, room = (context.nearby, layout.following) if self._second_pass else (overlapping, layout.overlap)
@@ -116,7 +119,7 @@ class NeuralContext:
         return None if self._disabled else found
 
     def _track_surprise(self, log_prob: float, text: str) -> None:
-        """A model that cannot predict the speech would only favour the shortest candidates."""
+        """Track how well the model predicts the speech. One that cannot would only favour the shortest candidates."""
         self._nats -= log_prob
         self._bytes += len(f"A: {text}\n".encode())
         if self._nats > MAX_SURPRISE * self._bytes and not self._disabled:

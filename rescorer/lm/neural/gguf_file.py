@@ -1,4 +1,4 @@
-"""Reading a GGUF file: its weights and its tokeniser."""
+"""Read the weights and the tokeniser of a GGUF file."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,8 +13,8 @@ from rescorer.lm.neural.checkpoint import DEFAULT_ROTARY_BASE, FAMILY, Checkpoin
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 ENCODER_DECODERS = ("t5", "t5encoder")
-SPACE = "\u2581"  # as SentencePiece writes it
-# How Llama 3 and Qwen cut text before merging; they differ in how many digits stay together.
+SPACE = "\u2581"  # SentencePiece writes a space in this way.
+# Llama 3 and Qwen split text by this pattern before merging. They differ in how many digits stay together.
 _PIECES = (
     r"(?i:'s|'t|'re|'ve|'m|'ll|'d)|[^\r\n\p{L}\p{N}]?\p{L}+|\p{N}{1,%d}| ?[^\s\p{L}\p{N}]+[\r\n]*"
     r"|\s*[\r\n]+|\s+(?!\S)|\s+"
@@ -86,7 +86,7 @@ class GgufFile:
         return tokenizer
 
     def _sentence_pieces(self, ids: dict[str, int]) -> Tokenizer:
-        """SentencePiece joins the two neighbours that make the best-scored piece, which is BPE in that order."""
+        """Express SentencePiece as BPE, since it always joins the two neighbours that make the best-scored piece."""
         scores, types = self._field("tokenizer.ggml.scores"), self._field("tokenizer.ggml.token_type")
         pieces = [piece for piece, number in ids.items() if types[number] == gguf.TokenType.NORMAL]
         pieces.sort(key=lambda piece: -scores[ids[piece]])

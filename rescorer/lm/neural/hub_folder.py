@@ -1,4 +1,4 @@
-"""Reading a Hugging Face folder of the Llama family, as data alone: its JSON and its safetensors."""
+"""Read a Hugging Face folder of the Llama family. Only its JSON and safetensors are read, and no code is run."""
 
 import json
 import math
@@ -15,7 +15,8 @@ from rescorer.lm.neural.checkpoint import DEFAULT_ROTARY_BASE, FAMILY, Checkpoin
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 CONFIG, TOKENISER = "config.json", "tokenizer.json"
-CAUSAL_CLASSES = ("ForCausalLM", "LMHeadModel", "ForConditionalGeneration")  # the last may also see images
+# Models of the last class may also take images.
+CAUSAL_CLASSES = ("ForCausalLM", "LMHeadModel", "ForConditionalGeneration")
 
 
 class HubFolder:
@@ -65,8 +66,9 @@ class HubFolder:
         return Tokeniser(file.read_text("utf-8"), self._config.get("bos_token_id"))
 
     def _places(self) -> dict[str, tuple[Path, str]]:
-        """By GGUF's name: a tensor's file, and its name there."""
-        names = gguf.get_tensor_name_map(gguf.MODEL_ARCH.QWEN3, self._config["num_hidden_layers"])  # has them all
+        """Map each of GGUF's tensor names to the tensor's file and its name there."""
+        # This architecture has all the names.
+        names = gguf.get_tensor_name_map(gguf.MODEL_ARCH.QWEN3, self._config["num_hidden_layers"])
         places: dict[str, tuple[Path, str]] = {}
         for file in sorted(self._path.glob("model*.safetensors")):
             places |= {names.get_name(key, (".weight", ".bias")) or key: (file, key) for key in _tensor_names(file)}
@@ -80,7 +82,7 @@ class HubFolder:
         rope = self._config | (self._config.get("rope_parameters") or self._config.get("rope_scaling") or {})
         frequencies = rotary_frequencies(rope.get("rope_theta", DEFAULT_ROTARY_BASE), head_size)
         scaling = rope.get("rope_type", rope.get("type", "default"))
-        if scaling == "llama3":  # slow rotations are slowed further, with a smooth passage to the fast ones
+        if scaling == "llama3":  # Slow rotations are slowed further, with a smooth transition to the fast ones.
             turns = frequencies * rope["original_max_position_embeddings"] / math.tau
             kept = np.interp(turns, [rope["low_freq_factor"], rope["high_freq_factor"]], [0.0, 1.0])
             return frequencies * (kept + (1 - kept) / rope["factor"])

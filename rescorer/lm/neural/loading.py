@@ -1,4 +1,4 @@
-"""A loaded pretrained model: shared by any number of meetings and threads."""
+"""Load a pretrained model, which any number of meetings and threads can share."""
 
 import threading
 from functools import lru_cache
@@ -16,26 +16,28 @@ from rescorer.lm.neural.runtime import Network
 from rescorer.lm.neural.time_budget import BudgetedNetwork, TimeBudget
 from rescorer.lm.neural.tokeniser import Tokeniser
 
-MAX_READERS = 32  # meetings whose context stays read; the longest idle is read again when it goes on
-MAX_THREADS = 8  # our batches are too small for more
+MAX_PREFIX_CACHES = (
+    32  # This many meetings keep their cached context. The one that has been idle longest must read it again.
+)
+MAX_THREADS = 8  # Our batches are too small for more threads.
 MIN_WINDOW = 16
-MAX_CAUSE_LETTERS = 200  # characters of a library's message
+MAX_CAUSE_LETTERS = 200  # A library's error message is cut to this length.
 _loading = threading.Lock()
 
 
 class Pretrained:
     def __init__(self, path: Path, identity: str, network: Network, tokeniser: Tokeniser) -> None:
         self.path, self.identity, self.network, self.tokeniser = path, identity, network, tokeniser
-        self._readers: dict[object, PrefixCache] = {}  # the latest used last
+        self._readers: dict[object, PrefixCache] = {}  # The most recently used comes last.
         self._lock = threading.Lock()
 
     def reader(self, owner: object, budget: TimeBudget | None = None) -> PrefixCache:
-        """The one that this owner had before, if it is still kept."""
+        """Return this owner's prefix cache, or a new one if it is no longer kept."""
         network = BudgetedNetwork(self.network, budget) if budget else self.network
         with self._lock:
             reader = self._readers.pop(owner) if owner in self._readers else PrefixCache(network)
             self._readers[owner] = reader
-            if len(self._readers) > MAX_READERS:
+            if len(self._readers) > MAX_PREFIX_CACHES:
                 del self._readers[next(iter(self._readers))]
             return reader
 
@@ -44,14 +46,14 @@ class Pretrained:
             self._readers.pop(owner, None)
 
     def __reduce__(self) -> tuple:
-        """Another process loads it from the same path, and keeps to one core."""
+        """Pickle as the path, so that another process loads the model itself and keeps to one core."""
         return load, (self.path, usable_cores())
 
 
 def load(given: PathLike, jobs: int = 1) -> Pretrained:
-    """Checked by a trial run. The latest model stays loaded, for the next call that names it.
+    """Load a model and check it by a trial run. The latest model stays loaded for the next call that names it.
 
-    `jobs` meetings will use it at once. They share out the cores, which is much faster than each using all.
+    `jobs` meetings will use it at once. They divide the cores, which is much faster than each using all.
     """
     try:
         path = located(given)
@@ -63,7 +65,7 @@ def load(given: PathLike, jobs: int = 1) -> Pretrained:
         cause = str(error)
     except KeyError as error:
         cause = f"the model lacks {error}; is a file missing or truncated?"
-    except Exception as error:  # the libraries raise many kinds for a damaged file, down to plain Exception
+    except Exception as error:  # The libraries raise many kinds of error for a damaged file, down to plain Exception.
         cause = "cannot load the model: " + " ".join(str(error).split())[:MAX_CAUSE_LETTERS]
         if "trust_remote_code" in str(error):
             cause = "the model needs code of its own, which is never run"

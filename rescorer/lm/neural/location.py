@@ -1,4 +1,4 @@
-"""Finding a pretrained model's files, and telling one model from another."""
+"""Find a pretrained model's files, and tell one model from another."""
 
 import hashlib
 import os
@@ -8,14 +8,14 @@ from rescorer.core.errors import RescorerError
 from rescorer.io.folders import PathLike
 
 HUB = "hf://"
-HUB_FILES = ["*.json", "model*.safetensors", "tokenizer.model", "merges.txt"]  # no code and no pickles
+HUB_FILES = ["*.json", "model*.safetensors", "tokenizer.model", "merges.txt"]  # No code and no pickles are downloaded.
 GGUF_MAGIC = b"GGUF"
 WEIGHT_SUFFIXES = (".safetensors", ".bin")
-SAMPLES, SAMPLE_BYTES = 64, 16 << 10  # of each file of weights, for its digest
+SAMPLES, SAMPLE_BYTES = 64, 16 << 10  # The digest reads these samples of each file of weights.
 
 
 def located(given: PathLike) -> Path:
-    """A GGUF file, or a folder with a config.json. A folder with just one GGUF file stands for that."""
+    """Find the GGUF file, or the folder with a config.json. A folder with just one GGUF file stands for that file."""
     path = _downloaded(str(given).removeprefix(HUB)) if str(given).startswith(HUB) else Path(given)
     if not path.exists():
         raise RescorerError(f"no such file or folder (a hub model is named {HUB}OWNER/NAME)")
@@ -33,7 +33,7 @@ def located(given: PathLike) -> Path:
 
 
 def digest(path: Path) -> str:
-    """Of samples of the weights, so it is quick, and the same wherever they are kept and whatever their name."""
+    """Hash samples of the weights. This is quick, and does not depend on their place or name."""
     found = hashlib.blake2b(digest_size=8)
     for file in [path] if path.is_file() else sorted(f for f in path.iterdir() if f.suffix in WEIGHT_SUFFIXES):
         size = os.path.getsize(file)
@@ -46,7 +46,7 @@ def digest(path: Path) -> str:
 
 
 def _downloaded(name: str) -> Path:
-    """OWNER/NAME is a folder, and OWNER/NAME/FILE a GGUF file. Both go into the hub's own cache."""
+    """Download the folder OWNER/NAME, or the GGUF file OWNER/NAME/FILE, into the hub's own cache."""
     import huggingface_hub
 
     parts = name.split("/", 2)

@@ -1,4 +1,4 @@
-"""Writing an ONNX graph node by node, with linear layers in 8-bit integers."""
+"""Write an ONNX graph node by node, with linear layers in 8-bit integers."""
 
 from typing import Any
 
@@ -11,15 +11,15 @@ from rescorer.core.errors import RescorerError
 
 OPSET, IR_VERSION = 23, 10
 RUNTIME_OPERATORS = "com.microsoft"
-INLINE_SIZE = 4_096  # elements; larger constants are handed over beside the graph, which cannot pass 2 GB
-MAX_INTEGER, INPUT_ZERO = 127, 128  # of the integers; inputs are unsigned
+INLINE_SIZE = 4_096  # Constants with more elements are passed beside the graph, which cannot exceed 2 GB.
+MAX_INTEGER, INPUT_ZERO = 127, 128  # Weights are signed integers, and inputs are unsigned.
 MIXED_CHANNELS = 32
 TINY = 1e-20
-ERRORS_ONLY = 3  # of the runtime's log
+ERRORS_ONLY = 3  # This is a level of the runtime's log.
 
 
 class GraphWriter:
-    """Values are known by their names, which the methods give."""
+    """Builds a graph. Each method adds nodes, and returns the names of the values that they make."""
 
     def __init__(self, quantised: bool) -> None:
         self._quantised = quantised
@@ -46,10 +46,10 @@ class GraphWriter:
         return self.node("Reshape", value, self.constant(np.array(shape, np.int64)))
 
     def linear(self, rows: str, *matrices: np.ndarray) -> list[str]:
-        """The products of the same rows with each matrix, which has a row an output.
+        """Multiply the same rows by each matrix, which has a row per output.
 
-        Each row is quantised by itself, so its result does not depend on the others. A few of its channels are far
-        larger than the rest and would use up the 8 bits; an orthogonal matrix spreads them out first.
+        Each row is quantised by itself, so its result does not depend on the others. A few of its channels are
+        far larger than the rest and would use up the 8 bits, so an orthogonal matrix spreads them out first.
         """
         if not self._quantised:
             return [self.node("MatMul", rows, self.constant(matrix.T)) for matrix in matrices]
@@ -79,16 +79,17 @@ class GraphWriter:
         model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = threads, ERRORS_ONLY
-        options.enable_mem_pattern = False  # it would plan anew for each size of batch
+        options.enable_mem_pattern = False  # Otherwise the runtime would plan anew for each size of batch.
         values = [onnxruntime.OrtValue.ortvalue_from_numpy(value) for value in large.values()]
         options.add_external_initializers(list(large), values)
         return onnxruntime.InferenceSession(model.SerializeToString(), options, providers)
 
 
 def _quantised(matrix: np.ndarray, mixer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Integers with a column an output, and each column's step.
+    """Quantise a matrix to integers with a column per output, and return each column's step too.
 
-    Without VNNI, x86 adds the products of two neighbours in 16 bits, so their weights' sum must stay in range too.
+    Without VNNI, x86 adds the products of two neighbours in 16 bits, so their weights' sum must stay in range
+    too.
     """
     mixed = (matrix.reshape(-1, len(mixer)) @ mixer).reshape(matrix.shape)
     pairs = mixed[:, :-1:2] + mixed[:, 1::2]

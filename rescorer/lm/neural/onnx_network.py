@@ -1,4 +1,4 @@
-"""The Llama family on ONNX Runtime. The graph is ours, because exported ones take no tree of tokens."""
+"""Run the Llama family on ONNX Runtime. We build the graph, because exported ones cannot take a tree of tokens."""
 
 import numpy as np
 import onnxruntime
@@ -9,12 +9,15 @@ from rescorer.lm.neural.runtime import Step
 
 CPU = "CPUExecutionProvider"
 GPUS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "DmlExecutionProvider")
-HIDDEN = np.float32(-1e30)  # added to the attention's score of a token that is not visible
+HIDDEN = np.float32(-1e30)  # This is added to the attention score of a token that is not visible.
 EMBEDDINGS, HEAD = "token_embd.weight", "output.weight"
 
 
 class OnnxNetwork:
-    """Quantised on a CPU. A cache has keys and then values for each layer, by key head, slot and dimension."""
+    """Runs a quantised model on a CPU.
+
+    A cache has keys and then values for each layer, by key head, slot and dimension.
+    """
 
     def __init__(self, checkpoint: Checkpoint, threads: int, quantised: bool = True) -> None:
         self.window, self._frequencies = checkpoint.window, checkpoint.frequencies
@@ -36,7 +39,7 @@ class OnnxNetwork:
             "sin": np.sin(angles, dtype=np.float32),
             "past": step.past,
             "mask": np.where(step.visible, np.float32(0), HIDDEN),
-            "asked": step.asked if len(step.asked) else np.zeros(1, np.int64),  # the runtime needs a row
+            "asked": step.asked if len(step.asked) else np.zeros(1, np.int64),  # The runtime needs at least one row.
         }
         inputs |= {f"cache {part}": values for part, values in enumerate(cache)}
         log_probs, new = self._session.run(None, inputs)
@@ -44,11 +47,11 @@ class OnnxNetwork:
 
 
 class _Transformer:
-    """Writes the graph. Activations have a row a token."""
+    """Writes the graph of a transformer. Activations have a row per token."""
 
     def __init__(self, graph: GraphWriter, checkpoint: Checkpoint) -> None:
         self._graph, self._checkpoint = graph, checkpoint
-        self._new: list[str] = []  # the keys and values of the layers so far
+        self._new: list[str] = []  # These are the keys and values of the layers so far.
 
     def outputs(self) -> list[str]:
         graph, checkpoint = self._graph, self._checkpoint
@@ -62,7 +65,8 @@ class _Transformer:
             state = graph.node("Add", state, self._feed_forward(state, f"blk.{layer}."))
         state = self._normed(graph.node("Gather", state, graph.input("asked", np.int64, "rows")), "output_norm")
         head = checkpoint.tensor(HEAD if HEAD in checkpoint.names else EMBEDDINGS)
-        (logits,) = graph.linear(state, head - head.mean(axis=0))  # the same distribution, from smaller weights
+        # This gives the same distribution from smaller weights.
+        (logits,) = graph.linear(state, head - head.mean(axis=0))
         return [graph.node("LogSoftmax", logits), graph.node("Concat", *self._new, axis=0)]
 
     def _attention(self, state: str, layer: str) -> str:
@@ -95,7 +99,7 @@ class _Transformer:
         return self._graph.node("RotaryEmbedding", heads, "cos", "sin", interleaved=int(self._checkpoint.interleaved))
 
     def _after_past(self, new: str) -> str:
-        """The cache's next part, and then the new tokens' keys or values; with an axis for the heads of a group."""
+        """Join the cache's next part with the new tokens' keys or values, and add an axis for the heads of a group."""
         graph, key_heads, size = self._graph, self._checkpoint.key_heads, self._checkpoint.head_size
         cache = graph.input(f"cache {len(self._new)}", np.float32, key_heads, "slots", size)
         self._new.append(graph.reshaped(new, key_heads, -1, size))

@@ -1,4 +1,4 @@
-"""Reading lines after a context, so that no token is read twice: the cache is a prefix tree."""
+"""Score lines after a context with a prefix tree as the cache, so that no token is read twice."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +8,9 @@ import numpy as np
 from rescorer.lm.neural.runtime import Network, Step
 
 Tokens = tuple[int, ...]
-MAX_TOKENS = 1_024  # tokens of context and line together, if the model's window allows
-SPARE_SLOTS = 512  # for the branches
-STEP = 128  # tokens in one pass; their distributions must fit in memory
+MAX_TOKENS = 1_024  # This bounds the context and the line together, if the model's window allows so many.
+SPARE_SLOTS = 512  # These slots are for the branches.
+STEP = 128  # One pass reads this many tokens, whose distributions must fit in memory.
 UNREAD = -1
 
 
@@ -20,7 +20,7 @@ class _Node:
     parent: "_Node | None"
     position: int
     slot: int = UNREAD
-    log_prob: float | None = None  # of this token, after its ancestors
+    log_prob: float | None = None  # This is the token's log probability after its ancestors.
     children: dict[int, "_Node"] = field(default_factory=dict)
 
     def child(self, token: int) -> "_Node":
@@ -52,9 +52,10 @@ class PrefixCache:
         self.tokens_read = 0
 
     def log_probs(self, context: Tokens, lines: Sequence[Tokens]) -> list[np.ndarray]:
-        """Of each token of each line. The context is not empty, and leaves half of `longest` free or more.
+        """Return the log probability of each token of each line.
 
-        What does not fit is read in pieces, each after the context's first token and the line's latest ones.
+        The context must not be empty, and must leave at least half of `longest` free. What does not fit is read
+        in pieces, each after the context's first token and the line's latest ones.
         """
         room, half = self.longest - len(context), self.longest // 2
         found = self._fitting(context, [line[:room] for line in lines])
@@ -65,7 +66,7 @@ class PrefixCache:
         return found
 
     def _fitting(self, context: Tokens, lines: Sequence[Tokens]) -> list[np.ndarray]:
-        """Lines go in batches that the cache has room for."""
+        """Score the lines in batches that the cache has room for."""
         trunk = self._root.path(context)
         for node, kept in zip([self._root, *trunk], trunk, strict=False):
             node.children = {kept.token: kept}
@@ -81,7 +82,10 @@ class PrefixCache:
         return found + self._read(trunk, batch)
 
     def _read(self, trunk: list[_Node], paths: list[list[_Node]]) -> list[np.ndarray]:
-        """A token is read if the cache lacks it, or again if a new token follows it, as no distribution is kept."""
+        """Read the tokens that the cache lacks.
+
+        One that a new token follows is read again, as no distribution is kept.
+        """
         asked = {node.parent: None for path in paths for node in path if node.log_prob is None and node.parent}
         if asked:
             unread = [node for path in (trunk, *(p[:-1] for p in paths)) for node in path if node.slot == UNREAD]
@@ -109,12 +113,12 @@ class PrefixCache:
 
 
 def _visibility(trunk: list[_Node], new: list[_Node]) -> tuple[list[_Node], np.ndarray]:
-    """The cached ancestors of the new tokens, and what each new token sees: its ancestors and itself."""
+    """Return the cached ancestors of the new tokens, and mark each one's ancestors and itself as visible."""
     shared = trunk[: min(new[0].position, len(trunk))]
     rows = {node: row for row, node in enumerate(new)}
     columns = {node: column for column, node in enumerate(shared)}
-    cached: list[list[int]] = []  # by new token: its cached ancestors, up to a new or a shared one
-    nearest: list[int | None] = []  # that new one's row
+    cached: list[list[int]] = []  # For each new token, this lists its cached ancestors up to a new or a shared one.
+    nearest: list[int | None] = []  # This is the row of that new ancestor.
     for node in new:
         at, own = node.parent, []
         while at is not None and at.position >= len(shared) and at not in rows:

@@ -1,4 +1,4 @@
-"""The meeting so far as the text that a pretrained model reads: a heading, and then a labelled line a turn."""
+"""Write the meeting so far as the text that a pretrained model reads: a heading, then a labelled line per turn."""
 
 import string
 from collections.abc import Iterable, Sequence
@@ -10,17 +10,17 @@ from rescorer.lm.neural.prefix_cache import MAX_TOKENS, Tokens
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 HEADING = "A verbatim transcript of a conversation."
-LINE_WORDS = 60  # a longer turn goes on in a new line
+LINE_WORDS = 60  # A longer turn goes on in a new line.
 
 
 class Layout(NamedTuple):
-    """In tokens. They shrink in proportion for a model whose window is short."""
+    """Sets the lengths of a prompt's parts, in tokens. They shrink in proportion for a model whose window is short."""
 
     about: int = 192
-    most: int = 448  # of turns; past this, the oldest are dropped and the rest is read again
-    least: int = 128  # that stay then
-    overlap: int = 48  # of speech that is not decided yet
-    following: int = 64  # of later turns, in a second pass
+    max_turns: int = 448  # When the turns exceed this, the oldest are dropped and the rest is read again.
+    min_turns: int = 128  # This much of the turns stays then.
+    overlap: int = 48  # This is for speech that is not decided yet.
+    following: int = 64  # This is for later turns, in a second pass.
 
 
 class SpokenTurn(NamedTuple):
@@ -29,13 +29,13 @@ class SpokenTurn(NamedTuple):
 
 
 def readable(words: Iterable[str]) -> list[str]:
-    """Without noise marks, and not in capitals if all of it is."""
+    """Join words without noise marks, and lower their case if they are all in capitals."""
     kept = [word for word in words if not is_noise(word)]
     return [word.lower() for word in kept] if "".join(kept).isupper() and len("".join(kept)) > 1 else kept
 
 
 class Prompt:
-    """Only our own labels start a line, so no words of a user's can pass for another turn."""
+    """Builds the prompt. Only our own labels start a line, so a user's words cannot pass for another turn."""
 
     layout = Layout()
 
@@ -55,7 +55,7 @@ class Prompt:
         self._lines = self._rolled(self._lines_of(speech))
 
     def context(self, aside: Iterable[SpokenTurn], room: int, own: SpokenTurn | None = None) -> Tokens:
-        """What a new line follows: the decided turns, `room` tokens of other speech, and its own turn so far."""
+        """Return what a new line follows: the decided turns, `room` tokens of other speech, and its own turn so far."""
         lines = self._rolled(self._lines_of(own)) if own and own.words else [*self._lines, *self._aside(aside, room)]
         return tuple(chain(self._heading, *lines))
 
@@ -64,7 +64,10 @@ class Prompt:
         return tokens if len(tokens) <= self.layout.about else tokens[: self.layout.about] + tokens[-1:]
 
     def _new_label(self, speaker: str | None) -> str:
-        """A name helps with the words that address its owner. An identifier would only cost tokens."""
+        """Choose a speaker's label.
+
+        A name helps with the words that address its owner, but an identifier only costs tokens.
+        """
         if speaker and is_name(speaker):
             return speaker
         taken = set(self._labels.values())
@@ -85,12 +88,15 @@ class Prompt:
         return lines
 
     def _rolled(self, new: list[Tokens]) -> list[Tokens]:
-        """Dropping many lines at once keeps the others in their places, and so in the cache, for long."""
+        """Add lines, and drop many old ones at once when they overflow.
+
+        That keeps the others in the cache for longer.
+        """
         lines, size = list(self._lines), sum(map(len, self._lines))
         for line in new:
-            lines.append(line[max(len(line) - (self.layout.most - self.layout.least), 0) :])
+            lines.append(line[max(len(line) - (self.layout.max_turns - self.layout.min_turns), 0) :])
             size += len(lines[-1])
-            if size > self.layout.most:
-                while size - len(lines[0]) >= self.layout.least:
+            if size > self.layout.max_turns:
+                while size - len(lines[0]) >= self.layout.min_turns:
                     size -= len(lines.pop(0))
         return lines

@@ -1,4 +1,4 @@
-"""Scoring a list of lines, and reading to their ends only those that can still win."""
+"""Score a list of lines, and read to their ends only those that can still win."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,19 +6,21 @@ import numpy as np
 
 from rescorer.lm.neural.prefix_cache import Tokens
 
-REACH = 3  # tokens; one that follows the same two as in another line is taken to be as likely as there
-MIN_SAVED_TOKENS = 16  # tokens that a first look must leave unread, as a second pass has a cost of its own
-MayWin = Callable[[np.ndarray], np.ndarray]  # from estimated scores, the lines that may still win
+MATCH_ORDER = (
+    3  # A token that ends the same n-gram of this order in another line is taken to be as likely as it is there.
+)
+MIN_SAVED_TOKENS = 16  # The first pass must leave this many tokens unread, because a second pass has a cost of its own.
+MayWin = Callable[[np.ndarray], np.ndarray]  # From estimated scores, this selects the lines that may still win.
 Read = Callable[[Sequence[Tokens]], list[np.ndarray]]
 
 
 def line_scores(read: Read, lines: Sequence[Tokens], may_win_of: MayWin | None) -> np.ndarray:
-    """Each line's log probability. Those that `may_win_of` rules out by their estimates keep them.
+    """Return each line's log probability. Lines that `may_win_of` rules out keep their estimates.
 
-    Hypotheses are mostly the same few edits in many combinations, with long tails in common. So the first look reads
-    each line only as far as it has something new, which estimates the rest well.
+    Hypotheses are mostly the same few edits in many combinations, with long tails in common. So the first pass
+    reads each line only as far as it has something new, which estimates the rest well.
     """
-    grams = [[line[max(end - REACH, 0) : end] for end in range(1, len(line) + 1)] for line in lines]
+    grams = [[line[max(end - MATCH_ORDER, 0) : end] for end in range(1, len(line) + 1)] for line in lines]
     seen: set[Tokens] = set()
     heads = []
     for line, own in zip(lines, grams, strict=True):

@@ -1,4 +1,4 @@
-"""What a runtime must do: read a tree of tokens in one pass."""
+"""Define what a runtime must do, which is to read a tree of tokens in one pass."""
 
 from typing import NamedTuple, Protocol
 
@@ -6,22 +6,23 @@ import numpy as np
 
 
 class Step(NamedTuple):
-    """New tokens, each after those that it follows."""
+    """Holds the new tokens of one pass, each after its ancestors."""
 
     tokens: np.ndarray
     positions: np.ndarray
-    past: np.ndarray  # the cache's slots that any of them follows, in no order
-    visible: np.ndarray  # a row a new token; a column for each of `past`, and then for each new token
-    asked: np.ndarray  # the new tokens after which the next one's distribution is wanted
+    past: np.ndarray  # These are the cache's slots that any of them follows, in no order.
+    # This has a row per new token. It has a column for each of `past`, and then for each new token.
+    visible: np.ndarray
+    asked: np.ndarray  # The next token's distribution is wanted after these new tokens.
 
 
 class Network(Protocol):
-    """Immutable, and shared by meetings and threads."""
+    """Runs a model. It is immutable, and is shared by meetings and threads."""
 
-    window: int  # tokens
+    window: int  # This is counted in tokens.
 
     def new_cache(self, slots: int) -> np.ndarray:
-        """Room for tokens' keys and values. The slots are its last axis but one."""
+        """Allocate room for tokens' keys and values. The slots are the last axis but one."""
 
     def read(self, step: Step, cache: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log probabilities of all tokens, a row for each of `step.asked`; and a cache of the new tokens."""
+        """Return all tokens' log probabilities, with a row for each of `step.asked`, and a cache of the new tokens."""

@@ -1,4 +1,4 @@
-"""Whether the pretrained model keeps up with a stream's meetings."""
+"""Keep the pretrained model from falling behind a stream's meetings."""
 
 import time
 from collections.abc import Iterator
@@ -10,8 +10,8 @@ from rescorer.core import limits
 from rescorer.core.records import Seconds
 from rescorer.lm.neural.runtime import Network, Step
 
-RECENT = 0.2  # the latest reading's share in the estimate of speed
-ESTIMATE_DECAY = 0.9  # the estimate shrinks with each refusal, so that one stall does not silence the model for good
+LATEST_SHARE = 0.2  # The latest step has this share in the estimate of speed.
+ESTIMATE_DECAY = 0.9  # The estimate shrinks with each refusal, so that one stall does not turn the model off for good.
 
 
 class OutOfTime(Exception):
@@ -19,19 +19,19 @@ class OutOfTime(Exception):
 
 
 class TimeBudget:
-    """Work adds to a backlog, which shrinks as the meetings go on and while the model rests.
+    """Tracks a backlog, which grows with work and shrinks as the meetings go on and while the model is idle.
 
     The meetings' own clocks count, so a recording that is piped in at once is treated as it would be live.
     """
 
     def __init__(self) -> None:
-        self.now: Seconds = 0.0  # on a clock that all the meetings share
+        self.now: Seconds = 0.0  # All the meetings share this clock.
         self._done_at: Seconds = 0.0
         self._seconds_per_token = 0.0
         self._resting_since = time.monotonic()
 
     def reach(self, now: Seconds) -> None:
-        """A meeting has come this far."""
+        """Note that a meeting has reached this time."""
         rested, self._resting_since = time.monotonic() - self._resting_since, time.monotonic()
         self.now = max(self.now + rested, now)
 
@@ -46,13 +46,13 @@ class TimeBudget:
         self._resting_since = time.monotonic()
         spent = self._resting_since - began
         self._done_at = starts_at + spent
-        self._seconds_per_token += (RECENT if self._seconds_per_token else 1.0) * (
+        self._seconds_per_token += (LATEST_SHARE if self._seconds_per_token else 1.0) * (
             spent / tokens - self._seconds_per_token
         )
 
 
 class BudgetedNetwork:
-    """A network that refuses a step for which there is no time. The steps before it stay in the cache."""
+    """Wraps a network, and refuses a step for which there is no time. The steps before it stay in the cache."""
 
     def __init__(self, network: Network, budget: TimeBudget) -> None:
         self._network, self._budget, self.window = network, budget, network.window

@@ -1,4 +1,4 @@
-"""Lines of text as a pretrained model's tokens."""
+"""Turn lines of text into a pretrained model's tokens."""
 
 import json
 from functools import lru_cache
@@ -7,7 +7,7 @@ REMEMBERED_LINES = 2_000
 
 
 class Tokeniser:
-    """Special tokens are taken out of the `tokenizers` description, so no text can turn into one.
+    """Tokenises text. Special tokens are taken out of the `tokenizers` description, so no text can turn into one.
 
     `start` is the token that opens a document, if the model has one.
     """
@@ -23,7 +23,7 @@ class Tokeniser:
         self.line = lru_cache(REMEMBERED_LINES)(self._line)
 
     def _line(self, text: str, ends: bool = True) -> tuple[int, ...]:
-        """It is read after another, as some tokenisers put a space before a text's first word."""
+        """Tokenise a line as if it followed another, because some tokenisers put a space before a text's first word."""
         return self._encoded("\n" + text + "\n" * ends)[len(self._newline) :]
 
     def _encoded(self, text: str) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""Any other causal model, on Transformers and PyTorch. It is not quantised, and no code of the model's own is run."""
+"""Run any other causal model on Transformers and PyTorch. It is not quantised, and none of its own code is run."""
 
 import inspect
 from contextlib import suppress
@@ -14,7 +14,7 @@ from rescorer.lm.neural.prefix_cache import MAX_TOKENS, PrefixCache
 from rescorer.lm.neural.runtime import Network, Step
 from rescorer.lm.neural.tokeniser import Tokeniser
 
-PROBES = (1, 2, 3, 4), (1, 2, 5, 6), (1, 7, 8, 9)  # lines that every vocabulary has the tokens for
+PROBES = (1, 2, 3, 4), (1, 2, 5, 6), (1, 7, 8, 9)  # Every vocabulary has the tokens for these lines.
 SAME_LOG_PROB = {torch.float32: 1e-4, torch.float16: 0.05}
 WINDOWS = ("max_position_embeddings", "max_seq_len", "sliding_window", "window_size")
 
@@ -38,12 +38,12 @@ def load(path: Path) -> tuple[Network, Tokeniser]:
 
 
 def _network(model: Any) -> Network:
-    """The tree if the model reads one rightly, which those with recurrent layers or ALiBi do not."""
+    """Use the tree network if the model reads a tree correctly, which those with recurrent layers or ALiBi do not."""
     plain, tolerance = PlainNetwork(model), SAME_LOG_PROB[model.dtype]
     first, second = (plain.log_probs(np.array(line))[1] for line in PROBES[:2])
     if not np.allclose(first, second, rtol=0, atol=tolerance):
         raise RescorerError("this is not a causal language model: a token's score depends on later ones")
-    with suppress(Exception):  # each architecture fails in a way of its own
+    with suppress(Exception):  # Each architecture fails in a way of its own.
         tree = TreeNetwork(model)
         if np.allclose(_probed(tree), _probed(plain), rtol=0, atol=tolerance):
             return tree
@@ -67,7 +67,7 @@ class _Model:
             return self._model(self._tensor(tokens), **inputs)
 
     def _tensor(self, values: np.ndarray, dtype: Any = None) -> torch.Tensor:
-        """As a batch of one."""
+        """Convert values to a tensor that is a batch of one."""
         return torch.tensor(np.ascontiguousarray(values[None]), dtype=dtype, device=self._model.device)
 
 
@@ -94,11 +94,15 @@ class PlainNetwork(_Model):
 
 
 class TreeNetwork(_Model):
-    """A cache is by layer, keys or values, key head, slot and dimension."""
+    """Reads a tree of tokens in one pass.
+
+    Its cache is indexed by layer, keys or values, key head, slot and dimension.
+    """
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        renamed = "cache" in inspect.signature(model.forward).parameters  # as it is in newer Transformers
+        # Newer versions of Transformers use this name.
+        renamed = "cache" in inspect.signature(model.forward).parameters
         self._cache_argument = "cache" if renamed else "past_key_values"
         past = transformers.DynamicCache()
         self._run(np.zeros(1, np.int64), **{self._cache_argument: past})

@@ -1,1 +1,1 @@
-"""The n-gram engine: estimation, tables, look-up and ARPA files."""
+"""This is the n-gram engine, with estimation, tables, look-up and ARPA files."""

@@ -1,4 +1,4 @@
-"""ARPA files. They hold base-10 logs; tables hold probabilities."""
+"""Read and write ARPA files. They hold base-10 logs, while our tables hold probabilities."""
 
 import re
 from array import array
@@ -16,7 +16,7 @@ from rescorer.lm.ngram.layout import BACKOFF, FIRST_ROW, SIGNALS_PER_NODE
 from rescorer.lm.ngram.table import CHUNK, Table
 
 SIGNATURE = "# Written by meeting-rescorer"
-LOG_ZERO = -99.0  # how ARPA files write a probability of 0
+LOG_ZERO = -99.0  # ARPA files write a probability of 0 in this way.
 NEGLIGIBLE = 1e-20
 _COUNT = re.compile(rb"ngram\s+(\d{1,3})\s*=\s*(\d{1,18})")
 _SECTION = re.compile(rb"\\(\d{1,3})-grams:")
@@ -24,7 +24,7 @@ _SECTION = re.compile(rb"\\(\d{1,3})-grams:")
 
 class _Section:
     def __init__(self, line: int = 0) -> None:
-        self.line = line  # of its heading
+        self.line = line  # This is the line number of the section's heading.
         self.ids, self.probs, self.backoffs = array("i"), array("d"), array("d")
 
     def listing(self, order: int) -> Listing:
@@ -36,7 +36,7 @@ class _Section:
 
 
 def read_arpa(source: Source) -> tuple[Vocabulary, Table]:
-    """A missing <unk> or </s> gets the rarest word's probability."""
+    """Read an ARPA file. A missing <unk> or </s> gets the rarest word's probability."""
     if not is_arpa(source):
         raise RescorerError(f"{source.name}: not an ARPA file: it has no \\data\\ section")
     ids = {word.encode(): index for index, word in enumerate(SPECIALS)}
@@ -118,9 +118,9 @@ def _sections(source: Source, ids: dict[bytes, int]) -> list[_Section]:
 
 
 def arpa_chunks(vocabulary: Vocabulary, table: Table) -> Iterator[bytes]:
-    """The file's text. A unigram model gets one bigram, because KenLM refuses order 1."""
+    """Yield the file's text in pieces. A unigram model gets one bigram, because KenLM refuses order 1."""
     groups = all_ngrams(table) + ([np.array([[EOS, BOS]], np.int32)] if table.nodes == 1 else [])
-    for node in range(table.nodes - 1):  # a context may have a backoff weight and no successors
+    for node in range(table.nodes - 1):  # A context may have a backoff weight and no successors.
         first, last = table.plan[node : node + 2, FIRST_ROW]
         groups.append(table.contexts[first:last, : table.nodes - 1 - node])
     orders = closure(groups, len(vocabulary))

@@ -1,4 +1,4 @@
-"""N-gram tables from listed probabilities, and static mixtures of tables.
+"""Build n-gram tables from listed probabilities, and static mixtures of tables.
 
 An n-gram here is a row (word, previous word, the one before, ...), as `Table.entries` gives it.
 """
@@ -12,12 +12,12 @@ from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.lm.ngram.rows import row_keys, unique_rows
 from rescorer.lm.ngram.table import Level, Table, assemble, ngram_path, unigram_level, unigram_table
 
-WORD = 0  # an n-gram's predicted word; its context follows
-NgramProbs = Callable[[np.ndarray], np.ndarray]  # n-grams to probabilities
+WORD = 0  # This column holds an n-gram's predicted word, and its context follows.
+NgramProbs = Callable[[np.ndarray], np.ndarray]  # This maps n-grams to probabilities.
 
 
 class Listing(NamedTuple):
-    """The n-grams of one order. Without backoff weights, those that normalise the model are used."""
+    """Lists the n-grams of one order. Without backoff weights, those that normalise the model are used."""
 
     ngrams: np.ndarray
     probs: np.ndarray
@@ -31,7 +31,7 @@ def ngram_probs(table: Table, ngrams: np.ndarray) -> np.ndarray:
 
 
 def from_listings(listings: Sequence[Listing], size: int) -> Table:
-    """The table of a backoff model, given lowest order first. Explicit probabilities are reproduced."""
+    """Build the table of a backoff model from its orders, lowest first. Explicit probabilities are reproduced."""
     unigrams = np.zeros(size)
     unigrams[listings[0].ngrams[:, WORD]] = listings[0].probs
     unigrams[BOS] = 0.0
@@ -58,12 +58,12 @@ def _level(lower: Table, below: Listing, listing: Listing) -> Level:
     backoff = backoff.astype(np.float32)
     order = np.argsort(row_keys([owner, ngrams[:, WORD]], len(ngrams)))
     sizes = np.bincount(owner, minlength=len(contexts))
-    mass = probs - backoff[owner] * shorter  # may be negative
+    mass = probs - backoff[owner] * shorter  # This may be negative.
     return Level(contexts, np.append(0, sizes.cumsum()), backoff, sizes, ngrams[order, WORD], mass[order])
 
 
 def closure(groups: Sequence[np.ndarray], size: int) -> list[np.ndarray]:
-    """The distinct n-grams of each order, lowest first, with every prefix and suffix of a longer one."""
+    """Return the distinct n-grams of each order, lowest first, with every prefix and suffix of a longer one."""
     result: list[np.ndarray] = []
     for order in range(max(group.shape[1] for group in groups), 1, -1):
         parts = [group for group in groups if group.shape[1] == order]
@@ -91,7 +91,7 @@ def widened(table: Table, ids: np.ndarray, size: int) -> NgramProbs:
 
 
 def static_mixture(models: Sequence[NgramProbs], weights: np.ndarray, groups: Sequence[np.ndarray], size: int) -> Table:
-    """One backoff model that equals the linear mixture on all the listed n-grams."""
+    """Build one backoff model that equals the linear mixture on all the listed n-grams."""
     listings = [
         Listing(ngrams, np.sum([w * score(ngrams) for w, score in zip(weights, models, strict=True)], axis=0))
         for ngrams in closure(groups, size)
@@ -100,7 +100,7 @@ def static_mixture(models: Sequence[NgramProbs], weights: np.ndarray, groups: Se
 
 
 def mixture_weights(probs: np.ndarray, steps: int = 50) -> np.ndarray:
-    """Maximum-likelihood weights of the columns, by EM. A negative entry means that the column abstains."""
+    """Fit the columns' maximum-likelihood weights by EM. A negative entry means that the column abstains."""
     active = probs >= 0
     probs = np.maximum(probs, 0)
     weights = np.full(probs.shape[1], 1 / probs.shape[1])

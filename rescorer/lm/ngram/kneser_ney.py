@@ -1,4 +1,4 @@
-"""Interpolated modified Kneser-Ney estimation over a backoff graph (Chen and Goodman 1998).
+"""Estimate interpolated modified Kneser-Ney models over a backoff graph (Chen and Goodman 1998).
 
 Weighted events use expected counts and expected counts of counts (Zhang and Chiang 2014), which equal the
 ordinary ones when the weights are whole numbers.
@@ -17,15 +17,18 @@ FALLBACK_DISCOUNTS = np.array([0.5, 1.0, 1.5])
 
 
 class _Passed(NamedTuple):
-    """What a node hands to those below it."""
+    """Holds what a node passes to the nodes below it."""
 
-    examples: np.ndarray  # an event for each of its entries
-    occurs: np.ndarray | None  # the chance of each entry, if events are weighted
-    present: np.ndarray  # by event: whether the node had all its factors
+    examples: np.ndarray  # There is one example event for each of its entries.
+    occurs: np.ndarray | None  # This is the chance of each entry, if events are weighted.
+    present: np.ndarray  # For each event, this says whether the node had all its factors.
 
 
 def discounts(counts_of_counts: np.ndarray) -> np.ndarray | None:
-    """D1, D2 and D3+ from how many entries were seen 1 to 4 times; None if those do not determine them."""
+    """Compute D1, D2 and D3+ from how many entries were seen 1 to 4 times.
+
+    Return None if those do not determine them.
+    """
     n = counts_of_counts
     if n[:3].min() < 0.5:
         return None
@@ -44,10 +47,10 @@ def estimate(
     listable: bool = False,
     name: str | None = None,
 ) -> Table:
-    """Train on events (a row of `factors`, a word). Costs a sort for each node.
+    """Train on events, each of which is a row of `factors` and a word. This costs a sort for each node.
 
-    A node counts the distinct entries of the first node that backs off to it, and the events for which that
-    node has an absent factor. A table with a `name` warns when its discounts fall back.
+    A node counts the distinct entries of the first node that backs off to it, and the events for which that node
+    has an absent factor. A table with a `name` warns when its discounts fall back.
     """
     columns = [np.ascontiguousarray(column) for column in factors.T]
     levels: list[Level] = []
@@ -83,7 +86,7 @@ def estimate(
 def _level(
     columns: list[np.ndarray], words: np.ndarray, events: np.ndarray, amounts: np.ndarray | None
 ) -> tuple[Level, np.ndarray, np.ndarray | None, bool]:
-    """One node's parameters; for each entry an event of it and the chance that it occurs; whether discounts held."""
+    """Estimate one node. Also return each entry's example event and chance, and whether the discounts were usable."""
     predicted = words[events]
     keys = row_keys([*(column[events] for column in columns), predicted], len(events))
     order = np.argsort(keys)

@@ -1,4 +1,4 @@
-"""Compiled queries of a `Table`."""
+"""Query a `Table` in compiled code."""
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from rescorer.lm.ngram.layout import (
     STATS,
 )
 
-REMEMBERED_CONTEXTS = 1023  # by `expectations`, besides the empty one
-TINY = 1e-30  # probabilities are floored here, so that their logs are finite
+CACHED_CONTEXTS = 1023  # `expectations` caches this many contexts, besides the empty one.
+MIN_PROB = 1e-30  # Probabilities are floored here, so that their logs are finite.
 
 
 @compiled
@@ -31,11 +31,11 @@ def fill(
 ) -> None:
     """Write every node's probability and context row for the first `count` tokens.
 
-    Indices are unsigned where it matters: numba tests each signed one for wrap-around.
+    Indices are unsigned where it matters, because numba tests each signed one for wrap-around.
     """
     plan, directory, keys, spans, stats, successors, mass = arrays
     one = np.uint64(1)
-    for step in range(len(plan)):  # a node at a time, so that the tokens' cache misses overlap
+    for step in range(len(plan)):  # Going one node at a time lets the tokens' cache misses overlap.
         node = np.uint64(len(plan) - 1 - step)
         width, branches = plan[node, N_FACTORS], plan[node, N_LOWER]
         first_slot, shift = np.uint64(plan[node, DIRECTORY]), np.uint64(plan[node, SHIFT])
@@ -75,12 +75,12 @@ def fill(
                     left -= half
                 if left and successors[low] == word:
                     p += mass[low]
-            probs[i, node] = max(p, TINY)
+            probs[i, node] = max(p, MIN_PROB)
 
 
 @compiled
 def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -> tuple:
-    """The distinct factors and words, and each token's place among them. Hypotheses repeat most of their n-grams."""
+    """Return the distinct queries, and each token's place among them. Hypotheses repeat most of their n-grams."""
     used = np.zeros(factors.shape[1], np.bool_)
     for node in range(len(plan)):
         for k in range(plan[node, N_FACTORS]):
@@ -129,13 +129,13 @@ def lookup(arrays: tuple, size: int, factors: np.ndarray, words: np.ndarray) -> 
 
 @vectorised
 def expectations(arrays: tuple, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each token, the exact sum over the vocabulary of P(word | its context) * values[word].
+    """Compute for each token the exact sum over the vocabulary of P(word | its context) * values[word].
 
-    The table must be a single path. Costs the vocabulary once, and each distinct context's successors once.
+    The table must be a single path. This visits the vocabulary once, and each distinct context's successors once.
     """
     _, _, _, spans, stats, successors, mass = arrays
     uniform = (np.float64(values.sum()) - values[BOS]) / (len(values) - 1)
-    mask = REMEMBERED_CONTEXTS
+    mask = CACHED_CONTEXTS
     seen = np.full(mask + 1, -1, np.int32)
     sums = np.empty(mask + 1)
     result = np.empty(len(rows))

@@ -1,4 +1,4 @@
-"""Sorting and grouping rows of small non-negative integers."""
+"""Sort and group rows of small non-negative integers."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def row_keys(columns: Iterable[np.ndarray], length: int) -> np.ndarray:
-    """An int64 a row that sorts as the rows do, with the first column most significant."""
+    """Pack each row into an int64 that sorts as the rows do, with the first column most significant."""
     keys = np.zeros(length, np.int64)
     span = 1
     for column in columns:
@@ -21,14 +21,14 @@ def row_keys(columns: Iterable[np.ndarray], length: int) -> np.ndarray:
 
 
 def run_starts(values: np.ndarray) -> np.ndarray:
-    """Where each run of equal values begins."""
+    """Find where each run of equal values begins."""
     change = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=change[1:])
     return np.flatnonzero(change)
 
 
 def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows in order, and each given row's index among them."""
+    """Return the distinct rows in order, and each given row's index among them."""
     keys = row_keys(rows.T, len(rows))
     order = np.argsort(keys)
     starts = run_starts(keys[order])
@@ -38,7 +38,7 @@ def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def histories(tokens: np.ndarray, offsets: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sentences as prediction events: the `depth` previous words (latest first), and the word or </s>."""
+    """Turn sentences into prediction events: the `depth` previous words (latest first), and the word or </s>."""
     from rescorer.core.text.vocabulary import ABSENT, BOS, EOS
 
     words = np.insert(tokens, offsets[1:], EOS)

@@ -1,9 +1,8 @@
-"""A factored backoff model on flat arrays.
+"""Store a factored backoff model in flat arrays.
 
-Each node of the backoff graph conditions on some factors, and holds
-    P(word | context) = mass(context, word) + backoff(context) * mean of the lower nodes' P(word).
-A node whose context is unseen, or has an absent (negative) factor, passes the lower nodes' mean through.
-Below the last node lies the uniform distribution.
+Each node of the backoff graph conditions on some factors, and holds P(word | context) = mass(context, word) +
+backoff(context) * mean of the lower nodes' P(word). A node whose context is unseen, or has an absent (negative)
+factor, passes the lower nodes' mean through. Below the last node lies the uniform distribution.
 """
 
 from collections.abc import Sequence
@@ -15,27 +14,27 @@ import numpy as np
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.lm.ngram.layout import FACTORS, FIRST_ROW, LOWER, MAX_PARALLEL, N_FACTORS, SIGNALS_PER_NODE
 
-TOP = 0  # the node that stands for the whole model
-CHUNK = 1 << 16  # tokens that are looked up at once where memory must stay bounded
+TOP = 0  # This node stands for the whole model.
+CHUNK = 1 << 16  # This many tokens are looked up at once where memory must stay bounded.
 
 
 class Node(NamedTuple):
-    factors: tuple[int, ...]  # columns of the factor matrix
-    lower: tuple[int, ...] = ()  # later nodes to back off to; several are averaged (parallel backoff)
+    factors: tuple[int, ...]  # These are columns of the factor matrix.
+    lower: tuple[int, ...] = ()  # It backs off to these later nodes. Several are averaged, which is parallel backoff.
 
 
 def path(*steps: Sequence[int]) -> list[Node]:
-    """A single backoff path through the given sets of factors."""
+    """Make a graph with a single backoff path through the given sets of factors."""
     return [Node(tuple(step), (i + 1,) if i + 1 < len(steps) else ()) for i, step in enumerate(steps)]
 
 
 def ngram_path(order: int) -> list[Node]:
-    """Factor 0 is the previous word, factor 1 the one before, and so on."""
+    """Make an ordinary n-gram's graph. Factor 0 is the previous word, factor 1 the one before, and so on."""
     return path(*(range(n) for n in range(order - 1, -1, -1)))
 
 
 class Level(NamedTuple):
-    """One node's parameters. Context i owns entries bounds[i]:bounds[i + 1], which are sorted by word."""
+    """Holds one node's parameters. Context i owns entries bounds[i]:bounds[i + 1], which are sorted by word."""
 
     contexts: np.ndarray
     bounds: np.ndarray
@@ -46,52 +45,52 @@ class Level(NamedTuple):
 
 
 def unigram_level(probs: np.ndarray) -> Level:
-    """The lowest node of a model whose unigram probabilities, by word, are given outright."""
+    """Make the lowest node of a model from its unigram probabilities, which are indexed by word."""
     no_context, zero = np.zeros((1, 0), np.int32), np.zeros(1)
     return Level(no_context, np.array([0, len(probs)]), zero, zero, np.arange(len(probs)), probs)
 
 
 class Lookup(NamedTuple):
-    """A row a token and a column a node; node 0 is the whole model."""
+    """Holds query results with a row per token and a column per node. Node 0 is the whole model."""
 
     probs: np.ndarray
-    rows: np.ndarray  # the context's row in the table, or -1
-    signals: np.ndarray  # two columns a node: the context's backoff mass and log count
+    rows: np.ndarray  # This is the context's row in the table, or -1.
+    signals: np.ndarray  # Each node has two columns: the context's backoff mass and its log count.
 
     @property
     def whole(self) -> np.ndarray:
-        """The whole model's probabilities."""
+        """Return the whole model's probabilities."""
         return self.probs[:, TOP]
 
     def top_signals(self, nodes: int = 2) -> np.ndarray:
-        """How well the highest nodes know each token's context."""
+        """Return how well the highest nodes know each token's context."""
         return self.signals[:, : SIGNALS_PER_NODE * nodes]
 
 
 @dataclass(frozen=True)
 class Table:
-    size: int  # of the vocabulary, <s> included
+    size: int  # This is the size of the vocabulary, including <s>.
     plan: np.ndarray
-    directory: np.ndarray  # top bits of a context's hash to its first candidate row
-    keys: np.ndarray  # 64-bit context hashes, sorted within a node
+    directory: np.ndarray  # This maps the top bits of a context's hash to its first candidate row.
+    keys: np.ndarray  # These are 64-bit context hashes, sorted within each node.
     spans: np.ndarray
     stats: np.ndarray
     words: np.ndarray
     mass: np.ndarray
-    contexts: np.ndarray  # factor values by row; empty unless the table must be listed again
+    contexts: np.ndarray  # These are each row's factor values. They are kept only if the table must be listed again.
 
     @property
     def nodes(self) -> int:
         return len(self.plan)
 
     def lookup(self, factors: np.ndarray, words: np.ndarray) -> Lookup:
-        """Costs a hash probe and a binary search for each token and node."""
+        """Query every node. This costs a hash probe and a binary search for each token and node."""
         from rescorer.lm.ngram.lookup import lookup
 
         return Lookup(*lookup(self.arrays, self.size, np.ascontiguousarray(factors), words))
 
     def probs(self, factors: np.ndarray, words: np.ndarray) -> np.ndarray:
-        """The whole model's probabilities alone, in bounded memory."""
+        """Return only the whole model's probabilities, in bounded memory."""
         result = np.empty(len(words))
         for i in range(0, len(words), CHUNK):
             part = slice(i, i + CHUNK)
@@ -103,7 +102,7 @@ class Table:
         return self.plan, self.directory, self.keys, self.spans, self.stats, self.words, self.mass
 
     def entries(self, node: int) -> np.ndarray:
-        """A node's entries as rows of (word, factors...)."""
+        """List a node's entries as rows of (word, factors...)."""
         first = self.plan[node, FIRST_ROW]
         last = self.plan[node + 1, FIRST_ROW] if node + 1 < self.nodes else len(self.keys)
         begin, end = self.spans[first:last].T.astype(np.int64)
@@ -117,7 +116,7 @@ class Table:
 
 
 def _hashes(contexts: np.ndarray) -> np.ndarray:
-    """The same hash as `lookup.fill` computes."""
+    """Hash contexts in the same way as `lookup.fill`."""
     hashes = np.ones(len(contexts), np.uint64)
     for column in contexts.T:
         hashes = (hashes * MULTIPLIER + column.astype(np.uint64)) * MULTIPLIER

@@ -1,1 +1,1 @@
-"""N-best lists and lattices as batches of tokens."""
+"""Turn N-best lists and lattices into batches of tokens."""

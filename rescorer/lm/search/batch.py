@@ -1,4 +1,4 @@
-"""The unit of scoring: a forest of tokens, each of which continues its parent's prefix."""
+"""Define the unit of scoring, which is a forest of tokens that each continue their parent's prefix."""
 
 from functools import cached_property
 
@@ -30,7 +30,7 @@ def _prefixes(token: np.ndarray, parent: np.ndarray, size: int) -> tuple[np.ndar
 
 
 class Paths:
-    """The tokens of a batch that belong to each candidate, in order. Path p is tokens[bounds[p]:bounds[p + 1]]."""
+    """Lists the tokens of a batch that belong to each candidate. Path p is tokens[bounds[p]:bounds[p + 1]]."""
 
     __slots__ = ("bounds", "tokens")
 
@@ -53,14 +53,14 @@ class Paths:
 
 
 class Batch:
-    """Tokens of one utterance's hypotheses. A parent comes before its children; -1 is the utterance's start.
+    """Holds the tokens of one utterance's hypotheses. A parent comes before its children, and -1 is the start.
 
     `token` is the id in the meeting's lexicon and `word` the id in the model's vocabulary (<unk> outside it).
     `history` holds the previous words, latest first. Other speakers' words are visible before `cut` only.
     """
 
-    table: Table  # the base n-gram model and
-    base: Lookup  # its scores, set before any other component is asked
+    table: Table  # This is the base n-gram model.
+    base: Lookup  # These are its scores, which are set before any other component is asked.
 
     def __init__(
         self, context: Context, token: np.ndarray, parent: np.ndarray, cut: np.ndarray, by_start: bool = False
@@ -96,13 +96,13 @@ class Batch:
 
     @cached_property
     def partners(self) -> np.ndarray:
-        """The other speakers' side of each token's context; see `meeting.partners` for the columns."""
+        """Return the other speakers' side of each token's context. `meeting.partners` names the columns."""
         turn = self.context.turn
         words = self.context.words
         return align(words, turn.speaker, turn.serial, turn.start, self.parent, self.cut, self.by_start, self.size)
 
     def path(self, leaf: int) -> np.ndarray:
-        """The tokens from the utterance's start to `leaf`."""
+        """List the tokens from the utterance's start to `leaf`."""
         return _path(self.parent, leaf, self.position[leaf] + 1)
 
 

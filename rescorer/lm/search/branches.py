@@ -1,4 +1,4 @@
-"""A text as a trunk, with a short branch for each way to replace some of its tokens.
+"""Represent a text as a trunk, with a short branch for each way to replace some of its tokens.
 
 A branch ends a few tokens after its replacement, so the cost is linear in the length of the text.
 """
@@ -8,7 +8,7 @@ import numpy as np
 from rescorer.lm.search.batch import Batch, Paths
 from rescorer.lm.search.hypotheses import EncodedHypotheses
 
-ONWARD = 3  # A replacement is taken to affect this many tokens after it.
+FOLLOWING_TOKENS = 3  # A replacement is taken to affect this many tokens after it.
 
 
 def with_branches(
@@ -24,7 +24,7 @@ def with_branches(
     bounds = [len(tokens)]
     for branch, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
         new = new_tokens[offsets[branch] : offsets[branch + 1]]
-        onward = range(last, min(last + ONWARD, len(trunk)))
+        onward = range(last, min(last + FOLLOWING_TOKENS, len(trunk)))
         tokens += [*new, *trunk_tokens[onward.start : onward.stop]]
         places += [*[first] * len(new), *onward]
         bounds.append(len(tokens))

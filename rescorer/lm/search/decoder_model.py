@@ -1,4 +1,4 @@
-"""The language model of the first pass: added to lattices that lack its scores, or subtracted when it is given."""
+"""Apply the first-pass language model. It is added to lattices that lack its scores, or else subtracted."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -20,11 +20,11 @@ class DecoderModel(Protocol):
     order: int
 
     def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
-        """Natural logs. A row indexes `words`: the predicted word, then its history, latest first; -1 is absent."""
+        """Return natural logs. A row indexes `words` with the predicted word, then its history, latest first, or -1."""
 
 
 class StoredModel:
-    """An ARPA file or one of our models."""
+    """Uses an ARPA file or one of our models as the first-pass model."""
 
     def __init__(self, vocabulary: Vocabulary, table: Table) -> None:
         self.vocabulary, self.table, self.order = vocabulary, table, table.nodes
@@ -56,10 +56,10 @@ def sentence_scores(model: DecoderModel, texts: Sequence[str]) -> np.ndarray:
 
 
 def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
-    """The graph split, without pruning, until each arc has one history; and the arcs' log probabilities."""
+    """Split the graph, without pruning, until each arc has one history. Return it with the arcs' log probabilities."""
     spoken = np.append([bool(word_tokens(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
     token = np.where(graph.piece == CLOSING, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
-    unweighted = unigram_table(np.ones(len(SPECIALS)))  # the expansion gives it no weight
+    unweighted = unigram_table(np.ones(len(SPECIALS)))  # The expansion gives this table no weight.
     found = expand(graph.source, graph.target, token, graph.acoustic, unweighted, depth=model.order - 1)
     token = token[found.arc]
     rows = np.column_stack([token, found.history[found.source, : model.order - 1]])[token >= 0]

@@ -1,4 +1,4 @@
-"""On-the-fly expansion of a graph by model state, under a beam and a limit on the states at each node."""
+"""Expand a graph by model state on the fly, under a beam and a limit on the states at each node."""
 
 from typing import NamedTuple
 
@@ -14,26 +14,26 @@ from rescorer.lm.ngram.lookup import fill
 from rescorer.lm.ngram.table import TOP, Table
 from rescorer.lm.search.batch import DEPTH
 
-WHOLE_PREFIX = -1  # as a depth: paths never merge unless all their words and cuts agree
-# Columns of the state array after the history.
+WHOLE_PREFIX = -1  # At this depth, paths never merge unless all their words and cuts agree.
+# These are the columns of the state array after the history.
 NODE, SURVIVOR = DEPTH, DEPTH + 1
-TOTAL, CUT = range(2)  # of the values beside the states: the best path's score, and when its last word ended
-SOURCE, TARGET, ARC = range(3)  # of the expanded arcs
-INITIAL_CAPACITY = 1024  # states and arcs
-TICKS_PER_SECOND = 1e4  # cuts merge when they fall in the same tick
+TOTAL, CUT = range(2)  # A state's values are its best path's score, and the time at which its last word ended.
+SOURCE, TARGET, ARC = range(3)  # These are the columns of the expanded arcs.
+INITIAL_CAPACITY = 1024  # This applies to states and to arcs.
+TICKS_PER_SECOND = 1e4  # Cut times merge when they fall in the same tick.
 
 
 class Expansion(NamedTuple):
-    """States are in topological order, and arcs sorted by target."""
+    """Holds an expanded graph. States are in topological order, and arcs are sorted by target."""
 
     source: np.ndarray
     target: np.ndarray
-    arc: np.ndarray  # of the graph
-    scores: np.ndarray  # of the arcs, with the n-gram's part
-    history: np.ndarray  # of each state's best path, latest token first
+    arc: np.ndarray  # This is the original graph's arc.
+    scores: np.ndarray  # These are the arcs' scores, including the n-gram's part.
+    history: np.ndarray  # This is the history on each state's best path, latest token first.
     node: np.ndarray
-    survivor: np.ndarray  # the best arc into each state
-    cut: np.ndarray  # when each state's last word ended
+    survivor: np.ndarray  # This is the best arc into each state.
+    cut: np.ndarray  # This is the time at which each state's last word ended.
 
 
 def expand(
@@ -50,7 +50,7 @@ def expand(
     beam: float = np.inf,
     max_states: int = 1 << 30,
 ) -> Expansion:
-    """Paths merge where their last `depth` tokens agree, and with `times` their last word's end too.
+    """Expand a graph, merging paths where their last `depth` tokens agree, and with `times` their last word's end too.
 
     An arc scores `scores` plus `weight` times the n-gram's log probability. A negative token is epsilon.
     """
@@ -101,7 +101,7 @@ def _expand(
     )
     states[0] = ABSENT
     states[0, 0], states[0, NODE], values[0, TOTAL], values[0, CUT], keys[0] = BOS, 0, 0.0, start, 1
-    first = np.zeros(nodes + 1, np.int64)  # of each node's states
+    first = np.zeros(nodes + 1, np.int64)  # This is the first of each node's states.
     first[1] = n_states = 1
     n_arcs = low = 0
     for node in range(1, nodes):
@@ -189,7 +189,7 @@ def _merged(
     times: np.ndarray,
     node: int,
 ) -> tuple:
-    """Each candidate's new state; each new state's best candidate; and each candidate's key and cut."""
+    """Return each candidate's new state, each new state's best candidate, and each candidate's key and cut."""
     room = 4
     while room < 2 * len(gain):
         room *= 2

@@ -1,4 +1,4 @@
-"""A lattice record as a trimmed graph in topological order."""
+"""Turn a lattice record into a trimmed graph in topological order."""
 
 import math
 from collections.abc import Sequence
@@ -10,27 +10,27 @@ from rescorer.core.records import Hypothesis, Lattice
 from rescorer.core.text.tokenise import word_tokens
 from rescorer.core.topology import node_order
 
-NOTHING = -1  # an arc with no written word, or with no token
-CONTINUED = -2  # `label` of the later tokens of a written word
-CLOSING = -2  # `piece` of the last arc, which predicts </s>
-_TARGET = 1  # of the rows (source, target, label, piece, arc) from which a graph is built
+NOTHING = -1  # This marks an arc with no written word, or with no token.
+CONTINUED = -2  # This is the `label` of the later tokens of a written word.
+CLOSING = -2  # This is the `piece` of the last arc, which predicts </s>.
+_TARGET = 1  # A graph is built from rows of (source, target, label, piece, arc).
 
 
 @dataclass(frozen=True)
 class Graph:
-    """Node 0 is the start and the last node the end. Arcs are sorted by target."""
+    """Holds a word graph. Node 0 is the start and the last node is the end. Arcs are sorted by target."""
 
     lattice: Lattice
-    words: list[str]  # as written, by `label`
-    pieces: list[str]  # what the models see, by `piece`
+    words: list[str]  # These are the words as written, indexed by `label`.
+    pieces: list[str]  # These are the tokens that the models see, indexed by `piece`.
     source: np.ndarray
     target: np.ndarray
     label: np.ndarray
     piece: np.ndarray
-    arc: np.ndarray  # in the lattice record, or -1
+    arc: np.ndarray  # This is the arc's index in the lattice record, or -1.
     acoustic: np.ndarray
     lm: np.ndarray
-    subtracted: np.ndarray  # the log probability under the first-pass LM that the user gave
+    subtracted: np.ndarray  # This is the log probability under the first-pass LM that the user gave.
     times: np.ndarray | None
 
     @property
@@ -38,14 +38,14 @@ class Graph:
         return self.acoustic + self.lattice.lm_weight * self.lm + self.lattice.word_penalty * (self.label >= 0)
 
     def derived(self, arcs: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: np.ndarray) -> "Graph":
-        """A graph of copies of these arcs, whose node i is a copy of nodes[i]."""
+        """Make a graph of copies of these arcs, whose node i is a copy of nodes[i]."""
         copied = {name: getattr(self, name)[arcs] for name in ("label", "piece", "arc", "acoustic", "lm", "subtracted")}
         return replace(
             self, source=source, target=target, times=None if self.times is None else self.times[nodes], **copied
         )
 
     def restricted(self, arcs: np.ndarray) -> "Graph":
-        """These arcs alone, which must form whole paths."""
+        """Keep only these arcs, which must form whole paths."""
         used = np.zeros(self.target[-1] + 1, bool)
         used[0] = used[self.target[arcs]] = True
         number = used.cumsum() - 1
@@ -65,7 +65,7 @@ def graph_of(lattice: Lattice) -> Graph:
     arcs = np.column_stack([lattice.source, lattice.target, labels, first_piece[labels], np.arange(len(labels))])
     arcs = arcs.astype(np.int64)
     added, node = [(lattice.end, final, NOTHING, CLOSING, -1)], final
-    for i in np.flatnonzero(np.append(np.diff(firsts), 0)[labels] > 1):  # a word of several tokens becomes a chain
+    for i in np.flatnonzero(np.append(np.diff(firsts), 0)[labels] > 1):  # A word of several tokens becomes a chain.
         target, arcs[i, _TARGET] = arcs[i, _TARGET], node + 1
         for piece in range(firsts[labels[i]] + 1, firsts[labels[i] + 1]):
             node += 1
@@ -86,7 +86,10 @@ def graph_of(lattice: Lattice) -> Graph:
 
 
 def prefix_tree(hypotheses: Sequence[Hypothesis]) -> Lattice:
-    """A list as a lattice. Each hypothesis's scores sit on its last arc; `lm` is the total less the acoustic score."""
+    """Turn a list into a lattice.
+
+    A hypothesis's scores sit on its last arc, with `lm` as the total less the acoustic.
+    """
     timed = all(len(h.times or ()) == len(h.text.split()) for h in hypotheses) and any(h.times for h in hypotheses)
     spans = [span for h in hypotheses for span in h.times or ()] if timed else [(0.0, 0.0)]
     times = [min(start for start, _ in spans), max(end for _, end in spans)]

@@ -1,4 +1,4 @@
-"""An N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
+"""Encode an N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,14 +19,14 @@ from rescorer.meeting.turn import END, START, Context, Turn
 
 
 def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypothesis]:
-    """Never empty: a transcript is a list of one, and an empty list holds the empty hypothesis."""
+    """List an utterance's hypotheses. A transcript is a list of one, and an empty list gives the empty hypothesis."""
     if utterance.hypotheses and not (prefer_text and utterance.text is not None):
         return utterance.hypotheses
     return [Hypothesis(utterance.text or "", utterance.times)]
 
 
 def usable_times(hypothesis: Hypothesis, utterance: Utterance) -> list[TimeSpan] | None:
-    """Its own word times, unless they are impossible."""
+    """Return the hypothesis's own word times, unless they are impossible."""
     times = times_of(hypothesis)
     if not times:
         return None
@@ -51,7 +51,7 @@ def _are_in_order(times: list[TimeSpan], words: int) -> bool:
 
 
 class EncodedHypotheses:
-    """Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]. `kept` lists the first of each distinct wording."""
+    """Holds a list's tokens. Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]."""
 
     def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, encoder: Lexicon | QuickEncoder) -> None:
         self.hypotheses, self.turn, self.encoder = hypotheses, turn, encoder
@@ -59,14 +59,14 @@ class EncodedHypotheses:
 
     @cached_property
     def kept(self) -> np.ndarray:
-        """Costs the square of the number of hypotheses."""
+        """List the first hypothesis of each distinct token sequence. This costs the square of their number."""
         return _distinct(self.tokens, self.offsets) if len(self.hypotheses) > 1 else np.zeros(1, np.int64)
 
     def kept_hypotheses(self) -> list[Hypothesis]:
         return [self.hypotheses[h] for h in self.kept]
 
     def _spans(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The chosen hypotheses' token times, spread over the utterance where missing; and which have their own."""
+        """Return the chosen hypotheses' token times, spread evenly where missing, and which of them have their own."""
         given = [times_of(self.hypotheses[h]) or () for h in chosen.tolist()]
         counts = np.fromiter(map(len, given), np.int64, len(given))
         flat = np.fromiter(chain.from_iterable(chain.from_iterable(given)), np.float64)
@@ -102,14 +102,14 @@ class EncodedHypotheses:
         return Batch(context, token, parent, np.full(len(token), float(self.turn.start)), by_start)
 
     def token_places(self, index: int, words: np.ndarray) -> np.ndarray:
-        """For places between a hypothesis's words, the same places between its tokens."""
+        """Map positions between a hypothesis's words to the same positions between its tokens."""
         if self.origin is None:
             return words
         origin = self.origin[self.offsets[index] : self.offsets[index + 1]]
         return np.searchsorted(origin - self.word_offsets[index], words)
 
     def by_word(self, index: int, values: np.ndarray) -> list[float]:
-        """Token values as word values: the least of a word's tokens, and 1 for punctuation."""
+        """Give each word the least value of its tokens. Punctuation gets 1."""
         if self.origin is None:
             return values.tolist()
         first, last = self.word_offsets[index : index + 2]
@@ -175,7 +175,7 @@ def _tree(
 ) -> tuple:
     room = len(tokens) + len(kept)
     token, parent, cut = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-    child, sibling = np.full(room + 1, -1, np.int32), np.empty(room, np.int32)  # child[-1] is the root's
+    child, sibling = np.full(room + 1, -1, np.int32), np.empty(room, np.int32)  # child[-1] belongs to the root.
     paths, bounds = np.empty(room, np.int64), np.zeros(len(kept) + 1, np.int64)
     count = steps = 0
     for k in range(len(kept)):

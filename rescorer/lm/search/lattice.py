@@ -1,4 +1,4 @@
-"""Lattices on their way in and out: the first-pass LM's scores, surviving arcs as a batch, and the written form."""
+"""Prepare lattices for rescoring, turn their surviving arcs into a batch, and convert them for writing."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from rescorer.meeting.turn import Context
 
 
 def prepared(lattice: Lattice, first_pass_lm: decoder_model.DecoderModel | None = None) -> Graph:
-    """With the first-pass LM's scores: added where the lattice has none, and otherwise set aside to subtract."""
+    """Apply the first-pass LM. Its scores are added where the lattice has none, and otherwise set aside to subtract."""
     graph = graph_of(lattice)
     if lattice.decoder_model is not None and lattice.lm is None:
         graph, scores = decoder_model.arc_scores(
@@ -33,7 +33,10 @@ def prepared(lattice: Lattice, first_pass_lm: decoder_model.DecoderModel | None 
 def arc_batch(
     found: Expansion, kept: np.ndarray, token: np.ndarray, graph: Graph, context: Context, by_start: bool
 ) -> tuple[Batch, np.ndarray]:
-    """A token for each distinct (state, word) of the kept arcs, and each kept arc's token, or -1."""
+    """Make a batch with a token for each distinct (state, word) of the kept arcs.
+
+    Also return each arc's token, or -1.
+    """
     needed = _with_survivors(kept, found.source, found.survivor)
     spoken = np.flatnonzero(needed & (token >= 0))
     _, first, inverse = np.unique(
@@ -69,7 +72,7 @@ def _last_tokens(index: np.ndarray, source: np.ndarray, survivor: np.ndarray, to
 
 
 def as_decoded(graph: Graph) -> Lattice:
-    """The decoder's own lattice, with its LM's scores if it came without them."""
+    """Return the decoder's own lattice, with its LM's scores if it came without them."""
     given = graph.lattice
     if given.lm is not None or given.decoder_model is None:
         return given
@@ -77,7 +80,10 @@ def as_decoded(graph: Graph) -> Lattice:
 
 
 def written(graph: Graph, scores: np.ndarray, on_acoustic: float) -> Lattice:
-    """Acoustic scores stay; `lm` takes all the rest, so that the decoder's LM weight gives our ranking of paths."""
+    """Convert a graph for writing.
+
+    `lm` takes all but the acoustic score, so the decoder's LM weight gives our ranking.
+    """
     given = graph.lattice
     lm_weight = given.lm_weight or 1.0
     words = np.array([*graph.words, "", ""], object)[graph.label]

@@ -1,4 +1,4 @@
-"""Best paths and posteriors of a graph whose arcs are sorted by target."""
+"""Find the best paths and posteriors of a graph whose arcs are sorted by target."""
 
 import heapq
 
@@ -10,12 +10,12 @@ from rescorer.core.records import Hypothesis
 from rescorer.core.topology import grouped
 from rescorer.lm.search.graph import Graph
 
-MAX_DETOURS = 200  # tried for each hypothesis that is asked for
+MAX_DETOURS = 200  # This many are tried for each hypothesis that is asked for.
 
 
 @compiled
 def through(source: np.ndarray, target: np.ndarray, scores: np.ndarray, summed: bool) -> np.ndarray:
-    """For each arc, the best path through it against the best of all; or if `summed`, its log posterior."""
+    """Score the best path through each arc against the best of all. If `summed`, return the arc's log posterior."""
     before, after = np.full(target[-1] + 1, -np.inf), np.full(target[-1] + 1, -np.inf)
     before[0] = after[-1] = 0.0
     for i in range(len(scores)):
@@ -29,7 +29,7 @@ def through(source: np.ndarray, target: np.ndarray, scores: np.ndarray, summed: 
 
 @compiled
 def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, scores: np.ndarray, wanted: int) -> tuple:
-    """A* with exact futures. Each step follows the best arcs to the end, and queues the detours that it passes."""
+    """Search by A* with an exact heuristic. Each step follows the best arcs to the end, and queues the detours."""
     nodes = target[-1] + 1
     leaving, bounds = grouped(source, nodes)
     future, onward = np.full(nodes, -np.inf), np.zeros(nodes, np.int64)
@@ -37,13 +37,13 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
     for i in range(len(scores) - 1, -1, -1):
         if scores[i] + future[target[i]] >= future[source[i]]:
             future[source[i]], onward[source[i]] = scores[i] + future[target[i]], i
-    steps = [(-1, -1, np.uint64(1))]  # the arc taken, the step before it, and a hash of the words so far
+    steps = [(-1, -1, np.uint64(1))]  # A step is the arc taken, the step before it, and a hash of the words so far.
     queue = [(-future[0], onward[0], 0)]
     for arc in leaving[bounds[0] : bounds[1]]:
         if arc != onward[0]:
             heapq.heappush(queue, (-scores[arc] - future[target[arc]] + 1e-12, arc, 0))
     seen = {np.uint64(0)}
-    found, ends = [0][:0], [0]  # numba needs the empty list's type
+    found, ends = [0][:0], [0]  # numba needs to know the empty list's type.
     for _ in range(wanted * MAX_DETOURS):
         if not queue or len(ends) > wanted:
             break
@@ -55,7 +55,7 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
                 key = (key + np.uint64(label[arc])) * MULTIPLIER
                 key ^= key >> np.uint64(31)
             place = key + np.uint64(node) * SECOND_MULTIPLIER
-            if place in seen:  # the same words reached this node by a better path
+            if place in seen:  # The same words reached this node by a better path.
                 break
             seen.add(place)
             steps.append((arc, step, key))
@@ -74,7 +74,7 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
 
 
 def best_hypotheses(graph: Graph, scores: np.ndarray, wanted: int) -> list[Hypothesis]:
-    """The best distinct wordings under `scores`, each with the decoder's own scores and times."""
+    """Return the best distinct word sequences under `scores`, each with the decoder's own scores and times."""
     arcs, ends = _best_paths(graph.source, graph.target, graph.label, scores, wanted)
     sums = [
         np.add.reduceat(x[arcs], ends[:-1]).round(5).tolist() for x in (graph.acoustic, graph.lm, graph.decoder_scores)

@@ -1,4 +1,4 @@
-"""Replaying transcripts through a meeting, for training and perplexity."""
+"""Replay transcripts through a meeting, for training and perplexity."""
 
 from rescorer.core.text.vocabulary import Lexicon
 from rescorer.lm.search.batch import Batch
@@ -7,7 +7,7 @@ from rescorer.meeting.turn import Context, Turn
 
 
 class TranscriptHandler:
-    """The listener that takes each utterance's text as it stands, and gives it as a batch."""
+    """Takes each utterance's text as it stands, and returns it as a batch."""
 
     uses_context = True
 

@@ -1,1 +1,1 @@
-"""Making a model from transcripts and ARPA files."""
+"""Train a model from transcripts and ARPA files."""

@@ -1,4 +1,4 @@
-"""Training the components, and fitting the gate that mixes them on held-out meetings."""
+"""Train the components, and fit the gate that mixes them on held-out meetings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,12 +21,13 @@ from rescorer.lm.ngram.table import ngram_path
 from rescorer.lm.training.base_model import TrainingInputs
 from rescorer.lm.word_model import Ensemble
 
-Meetings = list[tuple[int, list[Utterance]]]  # each with the number of its corpus
-MIN_WORDS = 5_000  # with less text and no dev data, the components keep their prior weights
+Meetings = list[tuple[int, list[Utterance]]]  # Each meeting comes with the number of its corpus.
+MIN_WORDS = 5_000  # With less text and no dev data, the components keep their prior weights.
 HELD_OUT_SHARE = 0.15
 MAX_HELD_OUT_WORDS = 130_000
-MIN_UNSEEN_SHARE = 0.03  # of the held-out utterances are by speakers that the training data lacks
-UNSEEN_SPEAKER_STEP = 5  # else one held-out meeting in this many is heard again without its names
+# At least this share of the held-out utterances must be by speakers that the training data lacks.
+MIN_UNSEEN_SHARE = 0.03
+UNSEEN_SPEAKER_STEP = 5  # Otherwise one held-out meeting in this many is replayed without its speakers' names.
 
 
 def with_components(
@@ -82,7 +83,7 @@ def gate_for(data: TrainingData, components: Sequence[Component]) -> Gate:
         return fixed_gate(prior)
     found = []
     batches = track(data.dev.batches, "Weighing components", len(data.dev.batches))
-    for _, meeting in groupby(batches, lambda batch: id(batch.context.lexicon)):  # each meeting has its own
+    for _, meeting in groupby(batches, lambda batch: id(batch.context.lexicon)):  # Each meeting has its own lexicon.
         ensemble = Ensemble(components)
         for batch in meeting:
             probs, signals, traces = ensemble.predict(batch)
@@ -98,14 +99,14 @@ def _words(meetings: Meetings) -> np.ndarray:
 
 
 def _capped(meetings: Meetings) -> Meetings:
-    """Evenly spaced meetings, cut short if need be, of about MAX_HELD_OUT_WORDS at most."""
+    """Choose evenly spaced meetings, cut short if need be, with about MAX_HELD_OUT_WORDS at most."""
     meetings = meetings[:: max(int(_words(meetings).sum() // MAX_HELD_OUT_WORDS), 1)]
     share = min(1.5 * MAX_HELD_OUT_WORDS / max(_words(meetings).sum(), 1), 1.0)
     return [(origin, utterances[: max(int(len(utterances) * share), 1)]) for origin, utterances in meetings]
 
 
 def _with_unseen_speakers(held: Meetings, known: Meetings, wanted: dict[str, Settings]) -> Meetings:
-    """The gate must meet speakers that the model lacks, or it will mix wildly for them."""
+    """Add speakers that the model lacks to the held-out data, or the gate would mix wildly for them."""
     names = {u.speaker for _, utterances in known for u in utterances if not is_anonymous(u.speaker)}
     unknown = [u.speaker not in names for _, utterances in held for u in utterances]
     if "speaker" not in wanted or sum(unknown) >= MIN_UNSEEN_SHARE * len(unknown):
@@ -118,7 +119,7 @@ def _with_unseen_speakers(held: Meetings, known: Meetings, wanted: dict[str, Set
 
 
 def _split(meetings: Meetings) -> tuple[Meetings, Meetings]:
-    """Whole meetings are held out when there are enough of them, and otherwise the end of each."""
+    """Hold out whole meetings when there are enough of them, and otherwise the end of each."""
     words = _words(meetings)
     share = min(HELD_OUT_SHARE, MAX_HELD_OUT_WORDS / words.sum())
     step = round(1 / share)

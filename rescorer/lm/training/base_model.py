@@ -1,4 +1,4 @@
-"""The base n-gram model of several corpora and ARPA files: their counts pooled, or their models mixed."""
+"""Build the base n-gram model from several corpora and ARPA files, by pooling counts or by mixing models."""
 
 import os
 from collections.abc import Sequence
@@ -26,9 +26,9 @@ from rescorer.lm.ngram.kneser_ney import estimate
 from rescorer.lm.ngram.rows import histories
 from rescorer.lm.ngram.table import Table, ngram_path
 
-MAX_CORPORA = 8  # past this many paths, the files of one folder count as one corpus
-TRUSTED_BIGRAMS = 5_000  # a model with so many gets a quarter of the weight of a large one
-TEXTS_AT_ONCE = 2000  # small pieces stay in the processor's cache
+MAX_CORPORA = 8  # Past this many paths, the files of one folder count as one corpus.
+TRUSTED_BIGRAMS = 5_000  # A model with this many bigrams gets a quarter of the weight of a large one.
+TEXTS_AT_ONCE = 2000  # Small pieces stay in the processor's cache.
 
 
 class Sentences(NamedTuple):
@@ -38,7 +38,7 @@ class Sentences(NamedTuple):
 
 @dataclass
 class TrainingInputs:
-    """What `train` was given."""
+    """Holds what `train` was given."""
 
     options: ReadOptions
     corpora: dict[str, list] = field(default_factory=dict)
@@ -64,7 +64,7 @@ class TrainingInputs:
         return [read_recordings(items, self.options, "transcripts") for items in self.corpora.values()]
 
     def sentences(self, items: list, lexicon: Lexicon, meetings_follow: bool) -> Sentences:
-        """A corpus's text alone, which is much quicker to read than its meetings, and has no limit on lines."""
+        """Read only a corpus's text, which is much quicker than reading its meetings and has no limit on lines."""
         parts, records = [], [item for item in items if not isinstance(item, str | os.PathLike | Source)]
         for path in (item for item in items if isinstance(item, str | os.PathLike | Source)):
             for source, found in sources(path, self.options, "transcripts"):
@@ -106,7 +106,7 @@ def events(sentences: Sentences, order: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def starting_lexicon(given: TrainingInputs) -> Lexicon:
-    """The ARPA files' words keep their spelling, and text joins them by its normalised form."""
+    """Start a lexicon from the ARPA files' words, which keep their spelling. Text is matched by its normalised form."""
     known = [vocabulary for vocabulary, _ in given.arpas.values()]
     lexicon = Lexicon(known[0] if known else Vocabulary(SPECIALS))
     for vocabulary in known[1:]:
@@ -118,7 +118,7 @@ def _ids_in(lexicon: Lexicon, vocabulary: Vocabulary) -> np.ndarray:
     ids, taken = list(range(len(SPECIALS))), set()
     for word in vocabulary.words[len(SPECIALS) :]:
         token = lexicon[word]
-        if token <= EOS or token in taken:  # punctuation, or a second spelling of a word
+        if token <= EOS or token in taken:  # This is punctuation, or a second spelling of a word.
             token = lexicon.intern(word)
         taken.add(token)
         ids.append(token)
@@ -128,7 +128,7 @@ def _ids_in(lexicon: Lexicon, vocabulary: Vocabulary) -> np.ndarray:
 def base_table(
     given: TrainingInputs, lexicon: Lexicon, texts: Sequence[Sentences], dev: Sentences | None, order: int
 ) -> tuple[Table, dict[str, float]]:
-    """The model over the lexicon's words, and each source's weight if there are several."""
+    """Return the model over the lexicon's words, and each source's weight if there are several."""
     named = {name: text for name, text in zip(given.corpora, texts, strict=True) if len(text.lengths)}
     if dev is None and len(named) > 1:
         log.info("pooling the counts of %d corpora; with --dev they are weighed instead", len(named))
@@ -158,9 +158,10 @@ def base_table(
 
 
 def _default_weights(tables: Sequence[Table]) -> np.ndarray:
-    """Equal for large models. A small one is sure of its few sentences, and would turn other speech into them.
+    """Weigh large models equally, and small ones less.
 
-    Its words' probabilities grow as its size falls, so its weight must fall by the square.
+    A small model is sure of its few sentences, and would turn other speech into them. Its words' probabilities
+    grow as its size falls, so its weight must fall by the square.
     """
     sizes = np.array(
         [sum(len(group) for group in backoff.all_ngrams(table) if group.shape[1] == 2) for table in tables]

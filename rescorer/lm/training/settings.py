@@ -1,4 +1,4 @@
-"""Which components to train, and with what settings."""
+"""Decide which components to train, and with what settings."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

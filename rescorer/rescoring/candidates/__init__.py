@@ -1,4 +1,4 @@
-"""Proposers add candidates that the decoder did not offer. A new one is a file here and a line in `REGISTRY`."""
+"""Generators add candidates that the decoder did not offer. To add one, write a file here and a line in `REGISTRY`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rescorer.rescoring.candidates.protocol import CandidateGenerator
 
-# In the order in which they get the draft.
+# They run in this order, each on what those before it have decided.
 REGISTRY = {
     "combination": "rescorer.rescoring.candidates.combination:Combination",
     "terms": "rescorer.rescoring.candidates.terms:Terms",

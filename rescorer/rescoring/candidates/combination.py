@@ -1,4 +1,4 @@
-"""Other recognisers' words as candidates, wherever they differ from the main input's."""
+"""Offer other recognisers' words as candidates, wherever they differ from the main input's."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -24,29 +24,29 @@ from rescorer.rescoring.candidates.protocol import (
     Span,
 )
 
-MAX_CANDIDATES = 16  # for one dispute; each recogniser's own words always count among them
+MAX_CANDIDATES = 16  # This applies to one confusion set. Each recogniser's own words always count among them.
 SILENCE = (
-    0.5  # a vote for no word against a vote for a word, in the rough count; recognisers omit more than they invent
+    0.5  # A vote for no word counts this much in the rough score, because recognisers delete more than they insert.
 )
 FEW_TOKENS = 4
-MAX_FEATURE_TOKENS = 2  # tokens, past which lengths are not told apart
+MAX_FEATURE_TOKENS = 2  # Longer candidates are not told apart by their length.
 
 
 class Agreement(NamedTuple):
-    """The evidence on a candidate as a whole."""
+    """Holds the evidence on a candidate as a whole."""
 
-    block_support: float  # summed over its blocks
+    block_support: float  # This is the support, summed over its blocks.
     empty_blocks: float
-    whole_support: float  # the share that has just these words
-    recombined: float  # nobody has just these words
-    letter_distance: float  # from the voters' words
-    respaced: float  # the main input's letters, cut into other words
-    long_and_lone: float  # tokens past a few that it adds, by the share that does not have them
-    changes_among_few: float  # 1 over the voters' weight, unless these are the main input's words
+    whole_support: float  # This share of the recognisers has exactly these words.
+    recombined: float  # No recogniser has exactly these words.
+    letter_distance: float  # This is the distance from the voters' words.
+    respaced: float  # These are the main input's letters, cut into other words.
+    long_and_lone: float  # This is the number of added tokens beyond a few, times the share that does not have them.
+    changes_among_few: float  # This is 1 over the voters' weight, unless these are the main input's words.
 
 
 class _Alternative(NamedTuple):
-    """Those voters' words in one block."""
+    """Holds the words that some voters have in one block."""
 
     voters: frozenset[int]
     tokens: list[str]
@@ -65,7 +65,7 @@ class Combination(CandidateGenerator):
         self._reliability, self._style, self._meeting_words = ReliabilityEstimator(), Style(), MeetingWords()
 
     def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
-        """Habits hold only among the same recognisers. Live, the main input may have no name."""
+        """Accept tuned weights only for the same recognisers. Live, the main input may have no name."""
         (main, *others), (tuned_main, *tuned_others) = current.sources, weights.sources
         return set(others) == set(tuned_others) and (main == tuned_main or MAIN in (main, tuned_main))
 
@@ -153,12 +153,12 @@ class Combination(CandidateGenerator):
 
 
 def _main_place(region: Region, slot: int) -> int:
-    """The main input's token at or after a slot."""
+    """Find the main input's token at or after a slot."""
     return region.first + sum(main is not None for main, *_ in region.slots[:slot])
 
 
 def _written_edges(passage: Passage, places: list[int], words: int) -> list[int]:
-    """Places between tokens as places between written words. Fillers at either end stay outside."""
+    """Map positions between tokens to positions between written words. Fillers at either end stay outside."""
     tokens = passage.tokens
     end = tokens[-1].last if tokens else words
     edges = [tokens[place].first if place < len(tokens) else end for place in places]
@@ -170,13 +170,13 @@ def _whole_voters(path: Sequence[_Alternative]) -> frozenset[int]:
 
 
 def _supporters(path: Sequence[_Alternative]) -> frozenset[int]:
-    """The other recognisers that have these words, or else a part that is not the main input's."""
+    """Name the other recognisers that have these words, or else a part of them that is not the main input's."""
     in_part = frozenset(voter for alternative in path if 0 not in alternative.voters for voter in alternative.voters)
     return _whole_voters(path) - {0} or in_part
 
 
 def _rough_score(path: Sequence[_Alternative]) -> tuple[bool, bool, float]:
-    """The main input's words, then each other recogniser's, then mixtures by a rough count."""
+    """Rank the main input's words first, then each other recogniser's, then mixtures by a rough count."""
     voters = _whole_voters(path)
     return (
         0 in voters,
@@ -210,11 +210,11 @@ def _agreement(
 def _sparse_features(
     path: Sequence[_Alternative], names: list[str], tokens: Sequence[str], main: Sequence[str]
 ) -> list[str]:
-    """Who has these words, and what each is given to writing or leaving out."""
+    """Name who has these words, and the words that each recogniser writes or leaves out here."""
     supporters, text = sorted(names[voter] for voter in _whole_voters(path)), " ".join(tokens)
     lengths = f"{min(len(tokens), MAX_FEATURE_TOKENS)} for {min(len(main), MAX_FEATURE_TOKENS)}"
     sparse_features = [f"only {supporters}", f"only {supporters} with {lengths}", f"{text} | for | {' '.join(main)}"]
-    sparse_features += [habit for name in supporters for habit in (f"{name} | agrees", f"{name} | writes | {text}")]
+    sparse_features += [fact for name in supporters for fact in (f"{name} | agrees", f"{name} | writes | {text}")]
     for alternative in path:
         for voter in alternative.voters:
             sparse_features += [f"{names[voter]} | has a word"] * len(alternative.tokens)
@@ -232,7 +232,7 @@ def _candidate(
 
 
 def _rough_consensus(passage: Passage, found: list[Region]) -> list[str]:
-    """By a plain count, so that what the meeting is taken to have said does not depend on the weights."""
+    """Choose words by a plain count, so that what the meeting is taken to have said does not depend on the weights."""
     tokens, main, done = [], [token.normalised for token in passage.tokens], 0
     for region in found:
         tokens += main[done : region.first]

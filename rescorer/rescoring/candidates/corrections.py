@@ -1,4 +1,4 @@
-"""What people have put, again and again, for a phrase that was recognised."""
+"""Offer the words that people have repeatedly written in place of a recognised phrase."""
 
 import math
 from collections.abc import Iterator
@@ -16,17 +16,17 @@ from rescorer.rescoring.candidates.protocol import (
     Span,
 )
 
-MIN_GAIN = 0.1  # of a habit that is offered
+MIN_GAIN = 0.1  # A rule with a smaller gain is not offered.
 
 
 class RuleFeatures(NamedTuple):
-    """Of a habit in the corrected meetings."""
+    """Holds the evidence for a correction rule in the corrected meetings."""
 
     gain: float
     right_share: float
     log_made: float
-    neighbours: float  # that it holds with
-    unsure: float  # of the words that it replaces
+    neighbours: float  # The rule includes this many neighbouring words.
+    unsure: float  # This is the doubt in the words that it replaces.
 
 
 class Corrections(CandidateGenerator):
@@ -55,7 +55,7 @@ class Corrections(CandidateGenerator):
 def _candidates_for(
     current: CurrentHypothesis, phrase: Phrase, place: int, rule: CorrectionRule
 ) -> Iterator[SpanCandidate]:
-    """`place` is that of the phrase among the draft's words. An insertion takes a neighbour into its offer."""
+    """Apply a rule at the phrase's position. An insertion takes a neighbour into its candidate."""
     before, after = common_affixes(phrase, rule.tokens)
     first, last = place + before, place + len(phrase) - after
     words = list(rule.written[before : len(rule.tokens) - after])

@@ -1,4 +1,4 @@
-"""Gathering candidates for runs of words, which may overlap, into stretches that do not."""
+"""Group candidates for runs of words, which may overlap, into disjoint spans."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,20 +7,21 @@ from rescorer.core.records import TimeSpan, even_times
 from rescorer.core.text.sentences import fit_replacement
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Span
 
-MAX_CANDIDATES = 4  # in one stretch
+MAX_CANDIDATES = 4  # This applies to one span.
 
 
 class SpanCandidate(NamedTuple):
-    first: int  # the proposal is for words[first:last], which is not empty
+    first: int  # The candidate replaces words[first:last], which is not empty.
     last: int
     candidate: Candidate
-    score: float  # a rough log odds
+    score: float  # This is a rough log odds.
 
 
 def group_into_spans(current: CurrentHypothesis, found: Iterable[SpanCandidate], width: int) -> list[Span]:
-    """The most promising offers found the stretches. A later one joins the one that it overlaps, if that is just one.
+    """Group overlapping candidates into disjoint spans, highest score first.
 
-    The draft's own words get `width` zeros for their evidence.
+    A later candidate joins the span that it overlaps, if there is just one. The current words get `width` zeros
+    as their evidence.
     """
     groups: list[list[SpanCandidate]] = []
     group_at: dict[int, int] = {}
@@ -48,7 +49,7 @@ def _span_of(current: CurrentHypothesis, found: list[SpanCandidate], width: int)
 
 
 def _times(current: CurrentHypothesis, item: SpanCandidate, first: int, last: int) -> list[TimeSpan] | None:
-    """The stretch's other words keep theirs."""
+    """Time a candidate's words. The span's other words keep their times."""
     if not (times := current.times):
         return None
     (start, _), (_, end) = times[item.first], times[item.last - 1]
@@ -56,7 +57,7 @@ def _times(current: CurrentHypothesis, item: SpanCandidate, first: int, last: in
 
 
 def _with_marks(current: CurrentHypothesis, item: SpanCandidate) -> list[str]:
-    """Splicing keeps the marks and capitals at a stretch's ends, but an offer may end inside it."""
+    """Give a candidate the marks and capitals of the words that it replaces, since it may end inside its span."""
     words, first, last = current.words, item.first, item.last
     before, after = words[first - 1] if first else "", "".join(words[last : last + 1])
     return fit_replacement(before, words[first:last], item.candidate.words, after, ()).words

@@ -1,4 +1,4 @@
-"""What a proposer must do."""
+"""Define what a candidate generator must do."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -17,28 +17,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class CurrentHypothesis:
-    """An utterance as it has been decided so far: the list's winner, with what earlier proposers changed."""
+    """Holds an utterance as decided so far, which is the list's winner with what earlier generators changed."""
 
-    words: list[str]  # as written
+    words: list[str]  # These are as written.
     times: list[TimeSpan] | None
     confidences: list[float]
     context: Context
-    sources: Sequence[str] = ()  # the recognisers' names, the main input's first
-    passages: Sequence[Passage] = ()  # of the list's winner, with what the other recognisers heard
+    sources: Sequence[str] = ()  # These are the recognisers' names, the main input's first.
+    passages: Sequence[Passage] = ()  # These align the list's winner with what the other recognisers heard.
 
 
 class Candidate(NamedTuple):
-    """A candidate for one stretch. It has no decoder's score: its source's evidence takes that place."""
+    """Holds the words that could fill one span. It has no decoder's score, so its evidence takes that place."""
 
-    words: Sequence[str]  # as they would be written
-    source: str  # for the report
-    evidence: Sequence[float]  # in the order of `CandidateGenerator.evidence`
-    sparse_features: Sequence[str] = ()  # facts about it, each of which `tune` may give a weight of its own
+    words: Sequence[str]  # These are as they would be written.
+    source: str  # The report names this as the cause.
+    evidence: Sequence[float]  # These are in the order of `CandidateGenerator.evidence`.
+    sparse_features: Sequence[str] = ()  # `tune` may give each of these facts a weight of its own.
     times: Sequence[TimeSpan] | None = None
 
 
 class Span(NamedTuple):
-    """Candidates for `draft.words[first:last]`, which may be empty. The first proposal is those words themselves."""
+    """Holds the candidates for `current.words[first:last]`, which may be empty. The first is those words themselves."""
 
     first: int
     last: int
@@ -46,7 +46,7 @@ class Span(NamedTuple):
 
 
 class Replacement(NamedTuple):
-    """The candidate that was chosen for a span, which may be the span's own words."""
+    """Holds the candidate that was chosen for a span, which may be the span's own words."""
 
     span: Span
     candidate: Candidate
@@ -54,35 +54,36 @@ class Replacement(NamedTuple):
 
 
 class PriorKnowledge(NamedTuple):
-    """What is known before a meeting."""
+    """Holds what is known before a meeting."""
 
     glossaries: Sequence["Glossary"]
     rules: Mapping[Phrase, Sequence[CorrectionRule]]
 
 
 class CandidateGenerator(ABC):
-    """An instance serves one meeting, and may keep state."""
+    """Generates candidates for one meeting, and may keep state."""
 
     name: ClassVar[str]
-    evidence: ClassVar[tuple[str, ...]]  # the names of its features
-    defaults: ClassVar[Weights]  # of those and of the word model's features, until `tune` finds better
-    neural_weights: ClassVar[NeuralWeights]  # with a pretrained model, until `tune` finds better
-    cause: ClassVar[str] = "{}"  # for the report, around a proposal's source
-    by_recogniser: ClassVar[bool] = False  # its weights depend on which other recognisers there are
+    evidence: ClassVar[tuple[str, ...]]  # These are the names of its features.
+    defaults: ClassVar[Weights]  # These weigh its features and the word model's, until `tune` finds better weights.
+    neural_weights: ClassVar[NeuralWeights]  # These apply with a pretrained model, until `tune` finds better weights.
+    cause: ClassVar[str] = "{}"  # The report formats a candidate's source with this.
+    by_recogniser: ClassVar[bool] = False  # This says whether its weights depend on which other recognisers there are.
     rewards_terms: ClassVar[bool] = True  # Its candidates earn the bonus of the glossary terms in them.
-    change_cost: ClassVar[float] = 0.0  # the errors that tuning counts for a change that mends nothing
-    fixed: ClassVar[tuple[str, ...]] = ()  # evidence that keeps its default weight: guards, and the user's own wishes
+    change_cost: ClassVar[float] = 0.0  # Tuning counts this many errors for a change that mends nothing.
+    # These features keep their default weights, because they are guards or the user's own wishes.
+    fixed: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, knowledge: PriorKnowledge) -> None:  # noqa: B027
-        """For a new meeting."""
+        """Prepare for a new meeting."""
 
     def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
-        """Whether tuned weights hold for this draft."""
+        """Tell whether tuned weights apply to this hypothesis."""
         return True
 
     @abstractmethod
     def generate(self, current: CurrentHypothesis) -> list[Span]:
-        """Stretches in order, which do not overlap. Each is decided by itself."""
+        """Return disjoint spans in order. Each is decided by itself."""
 
     def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:  # noqa: B027
-        """After each `generate`: the draft as it is now, and each stretch's winner."""
+        """Take note of the hypothesis as it is now, and of each span's winner. This follows each `generate`."""

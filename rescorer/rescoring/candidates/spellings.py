@@ -1,4 +1,4 @@
-"""A name that the meeting has spelled before, for a new spelling that sounds like it."""
+"""Offer a name that the meeting has spelled before, in place of a new spelling that sounds like it."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from rescorer.rescoring.candidates.protocol import (
 )
 from rescorer.rescoring.candidates.term_features import phonetic_features, saturated
 
-MIN_LETTERS = 4  # letters
+MIN_LETTERS = 4
 MAX_NAMES = 2_000
 MAX_LETTER_DISTANCE, MAX_COST_PER_PHONE = 0.4, 0.2
 
@@ -30,14 +30,14 @@ MAX_LETTER_DISTANCE, MAX_COST_PER_PHONE = 0.4, 0.2
 class SpellingFeatures(NamedTuple):
     cost_a_phone: float
     inflection: float
-    rarest: float  # the new spelling's commonness
+    rarest: float  # This is the new spelling's Zipf frequency.
     term_commonness: float
     times_come_up: float
     kept_before: float
 
 
 class Spellings(CandidateGenerator):
-    """It looks words up only once two are alike, so a meeting without such names costs next to nothing."""
+    """Offers earlier spellings. Words are looked up only once two are alike, so most meetings cost next to nothing."""
 
     name, cause = "spellings", "as spelled before"
     evidence = SpellingFeatures._fields
@@ -46,16 +46,16 @@ class Spellings(CandidateGenerator):
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._glossaries = knowledge.glossaries
-        self._names: dict[str, str] = {}  # as first written, by key
+        self._names: dict[str, str] = {}  # This maps each normalised name to its first spelling.
         self._counts: Counter[str] = Counter()
-        self._speakers: set[str] = set()  # the keys of the words of their names
+        self._speakers: set[str] = set()  # These are the normalised words of the speakers' names.
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         if len(self._speakers) < MAX_NAMES:
             self._speakers.update(map(normalise_word, (current.context.turn.utterance.speaker or "").split()))
         places = _capitalised(current.words)
         found = [item for place in places for item in self._candidates_for(current.words[place], place)]
-        for place in places:  # as recognised, or an early misspelling would never be outvoted
+        for place in places:  # The recognised spellings are counted, or an early misspelling would never be outvoted.
             self._count(current.words[place], opens=not place or ends_sentence(current.words[place - 1]))
         return group_into_spans(current, found, len(self.evidence))
 
@@ -93,7 +93,10 @@ class Spellings(CandidateGenerator):
 
 
 def _capitalised(words: Sequence[str]) -> list[int]:
-    """Their places. Acronyms are left out, as a letter's difference makes another one."""
+    """Find the positions of capitalised words.
+
+    Acronyms are left out, since one different letter makes another acronym.
+    """
     return [
         at for at, word in enumerate(words) if len(word) >= MIN_LETTERS and word[0].isupper() and not word.isupper()
     ]

@@ -1,4 +1,4 @@
-"""The evidence for putting a term in the place of some recognised words."""
+"""Compute the evidence for putting a term in the place of some recognised words."""
 
 import math
 from collections import Counter
@@ -12,19 +12,19 @@ from rescorer.biasing.pronunciation import phone_distance, pronounce_words
 from rescorer.biasing.spelling import normalise_word
 from rescorer.biasing.words import WordInfo
 
-MAX_COUNT = 8  # past this, more of the same says nothing new
+MAX_COUNT = 8  # A higher count says nothing new.
 ENDINGS = ("s", "es", "d", "ed", "ing", "ly", "n", "er")
 
 
 class PhoneticFeatures(NamedTuple):
-    cost: float  # of hearing the one as the other
+    cost: float  # This is the cost of hearing the one as the other.
     cost_a_phone: float
     log_phones: float
-    letter_distance: float  # as a share of the longer
-    respaced: float  # the same letters
-    other_start: float  # another first phone
-    inflection: float  # one is the other with an ending
-    more_words: float  # than the term has
+    letter_distance: float  # This is a share of the longer spelling.
+    respaced: float  # They have the same letters.
+    other_start: float  # Their first phones differ.
+    inflection: float  # One is the other with an ending.
+    more_words: float  # This many more words were recognised than the term has.
     across_marks: float
 
 
@@ -46,15 +46,15 @@ def phonetic_features(heard: Sequence[WordInfo], words: Sequence[str]) -> Phonet
 
 
 class RecognitionFeatures(NamedTuple):
-    """How likely the recognised words are to be wrong, whatever the term."""
+    """Says how likely the recognised words are to be wrong, whatever the term."""
 
-    rarest: float  # the commonness of the rarest, above that of an unknown word
-    very_common: float  # how far that is past COMMON
+    rarest: float  # This is the rarest word's Zipf frequency, above that of an unknown word.
+    very_common: float  # This is how far that frequency exceeds COMMON.
     unknown: float
-    swallowed: float  # common words beside the rarest
+    swallowed: float  # This counts the common words beside the rarest.
     named: float
-    plain: float  # all are in lower case, in a text that has capitals
-    unsure: float  # the recogniser's own doubt, or the decision's
+    plain: float  # All the words are in lower case, in a text that has capitals.
+    unsure: float  # This is the recogniser's own doubt, or that of an earlier stage.
 
 
 def recognition_features(heard: Sequence[WordInfo], confidences: Sequence[float]) -> RecognitionFeatures:

@@ -1,4 +1,4 @@
-"""Terms that sound like what was recognised: from glossaries, the memory and the speakers' names."""
+"""Offer terms that sound like what was recognised, from glossaries, the memory and the speakers' names."""
 
 import math
 from collections import Counter
@@ -36,55 +36,57 @@ from rescorer.rescoring.candidates.term_features import (
 )
 
 MAX_SPEAKERS = 100
-UNSURE = 0.7  # a word with less confidence is doubtful
-PRUNING_THRESHOLD = -7.0  # log odds by the default weights, below which a term is not offered
-MIN_ENGLISH, PRIOR_WORDS = 0.7, 5  # the share of words that are no rare ones in English; a meeting starts with a few
-SURE_ANCHOR = 7.0  # a word this common says nothing for the rest of its term
+UNSURE = 0.7  # A word with less confidence is doubtful.
+PRUNING_THRESHOLD = -7.0  # A term with lower log odds by the default weights is not offered.
+# Speech counts as English if this share of its words are known English ones. A meeting starts with a few.
+MIN_ENGLISH, PRIOR_WORDS = 0.7, 5
+SURE_ANCHOR = 7.0  # A word this common is no evidence for the rest of its term.
 PRIOR_HITS, WORDS_PER_HIT = 1, 500
-SHORT_LIST = 50  # terms; whoever lists fewer expects each of them
-MAX_EXACT_WORDS = 4  # words
-FOR = " | for | "  # in a habit
+SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
+MAX_EXACT_WORDS = 4
+FOR = " | for | "  # This separates the two sides in a sparse feature's name.
 
 
 class TermFeatures(NamedTuple):
-    """What speaks for the term, beside its sound."""
+    """Holds the evidence for a term, apart from its sound."""
 
     term_commonness: float
-    common_term: float  # how far that is past RARE
-    part: float  # of a term, by itself
-    anchored: float  # the term's other words were recognised beside it
-    anchors: float  # by their rarity
-    changed_words: float  # past the first
-    log_terms: float  # of its glossary, unless the term has come up or is anchored
-    short_list: float  # the log of how much shorter than SHORT_LIST a written glossary is, if a word is doubtful
-    relevance: float  # the log of how often that glossary's rare words come up
-    listed_spelling: float  # the glossary gives just these words as its sound
-    ordinary: float  # no word is doubtful, the letters differ, and nothing has led us to expect the term
-    cut_into_words: float  # no word is doubtful, and there are more than the term has
-    replaces_term: float  # the recognised words are listed too
+    common_term: float  # This is how far its frequency exceeds RARE.
+    part: float  # It is only a part of a term.
+    anchored: float  # The term's other words were recognised beside it.
+    anchors: float  # This weighs those words by their rarity.
+    changed_words: float  # This counts the changed words after the first.
+    log_terms: float  # This is the log of its glossary's size, unless the term has come up or is anchored.
+    # If a word is doubtful, this is the log of how much shorter than SHORT_LIST a written glossary is.
+    short_list: float
+    relevance: float  # This is the log of how often that glossary's rare words come up.
+    listed_spelling: float  # The glossary gives exactly these words as the term's sound.
+    ordinary: float  # No word is doubtful, the letters differ, and nothing has led us to expect the term.
+    cut_into_words: float  # No word is doubtful, and there are more words than the term has.
+    replaces_term: float  # The recognised words are listed too.
     times_come_up: float
-    companion_has: float  # another rare word of the term
-    put_before: float  # for these same words
-    kept_before: float  # these words, in this meeting
-    corrected_to: float  # these words, to this term
-    confirmed: float  # these words are in corrected text
-    in_corrections: float  # so is the term
-    others_agree: float  # with the recognised words
+    companion_has: float  # Another rare word of the term has come up.
+    put_before: float  # The term has replaced these same words before.
+    kept_before: float  # These words have been kept before in this meeting.
+    corrected_to: float  # People have corrected these words to this term.
+    confirmed: float  # These words occur in corrected text.
+    in_corrections: float  # The term occurs in corrected text.
+    others_agree: float  # Other recognisers agree with the recognised words.
 
 
 class _Substitution(NamedTuple):
-    """A run of recognised words that sounds like a target, and the part in which the two differ."""
+    """Holds a run of recognised words that sounds like a target, and the part in which the two differ."""
 
     target: Target
     run: list[WordInfo]
-    first: int  # of `old`, in the draft
+    first: int  # This is the position of `old` in the current hypothesis.
     old: list[WordInfo]
     new: tuple[str, ...]
-    anchors: list[WordInfo]  # the rest of the run
+    anchors: list[WordInfo]  # These are the rest of the run.
 
     @property
     def pair(self) -> tuple[str, str]:
-        """The keys of the old words and of the new ones, each joined."""
+        """Return the old words and the new ones, each normalised and joined."""
         return "".join(word.normalised for word in self.old), "".join(map(normalise_word, self.new))
 
     @property
@@ -102,10 +104,10 @@ class Terms(CandidateGenerator):
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
-        self._speakers: dict[str | None, bool] = {}  # whether each is a name
+        self._speakers: dict[str | None, bool] = {}  # This says whether each speaker's label is a name.
         self._speaker_names: GlossarySearch | None = None
-        self._counts: Counter[str] = Counter()  # of the meeting's decided words, by key
-        self._put: Counter[tuple[str, str]] = Counter()  # by `_Substitution.pair`
+        self._counts: Counter[str] = Counter()  # This counts the meeting's decided words, normalised.
+        self._put: Counter[tuple[str, str]] = Counter()  # The key is `_Substitution.pair`.
         self._cased, self._words, self._english = False, PRIOR_WORDS, PRIOR_WORDS
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
@@ -148,7 +150,7 @@ class Terms(CandidateGenerator):
                 self._searches.append(self._speaker_names)
 
     def _settled(self, heard: Sequence[WordInfo]) -> list[bool]:
-        """The words of terms that were recognised with two words or more."""
+        """Find the words of terms that were recognised with two words or more."""
         tokens, settled = tuple(word.normalised for word in heard), [False] * len(heard)
         for size in range(2, MAX_EXACT_WORDS + 1):
             for first in range(len(tokens) - size + 1):
@@ -167,7 +169,7 @@ class Terms(CandidateGenerator):
         search: GlossarySearch,
         match: Match,
     ) -> SpanCandidate | None:
-        """It covers only the words that change."""
+        """Make a match's candidate, which covers only the words that change."""
         if (substitution := _substitution(heard, search.glossary.targets[match.entry], match)) is None:
             return None
         own = slice(substitution.first, substitution.first + len(substitution.old))
@@ -225,7 +227,7 @@ class Terms(CandidateGenerator):
 
 
 def _substitution(heard: list[WordInfo], target: Target, match: Match) -> _Substitution | None:
-    """None if no word would be replaced."""
+    """Find the part of a match that differs from its target, or return None if no word would be replaced."""
     run = heard[match.first : match.last]
     before, after = common_affixes([word.normalised for word in run], target.tokens)
     old, new = run[before : len(run) - after], target.words[before : len(target.words) - after]
@@ -242,7 +244,7 @@ def _phonetic_features(substitution: _Substitution, glossary: Glossary) -> Phone
 
 
 def _other_versions(current: CurrentHypothesis, place: int) -> list[set[str]]:
-    """Each other recogniser's words for the passage around a place."""
+    """Return each other recogniser's words for the passage around a position."""
     passages = [passage for passage in current.passages if passage.tokens and passage.tokens[0].first <= place]
     return [
         {word.normalised for word in found.words} for passage in passages[-1:] for found in passage.versions.values()

@@ -1,1 +1,1 @@
-"""Fitting the decision's weights to references."""
+"""Fit the decision's weights to references."""

@@ -1,4 +1,4 @@
-"""Candidate sets with their word errors, as the arrays that weights are fitted on."""
+"""Collect candidate sets with their word errors, as the arrays that weights are fitted on."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ MIN_SETS = 2  # A sparse feature gets a weight if it tells the candidates apart 
 
 
 class Example(NamedTuple):
-    """One candidate set, whose first candidate changes nothing."""
+    """Holds one candidate set, whose first candidate changes nothing."""
 
     meeting: str
     features: np.ndarray
@@ -28,7 +28,10 @@ class Example(NamedTuple):
 
 @dataclass
 class Examples:
-    """Set i owns the rows bounds[i]:bounds[i + 1]. Features are relative to the first row of their set."""
+    """Holds all sets, of which set i owns the rows bounds[i]:bounds[i + 1].
+
+    Features are relative to a set's first row.
+    """
 
     names: list[str]
     dense: np.ndarray
@@ -82,7 +85,7 @@ class Examples:
 
 
 def _folds(meetings: list[str]) -> np.ndarray:
-    """A fold holds whole meetings if there are enough of them, and otherwise consecutive sets."""
+    """Assign folds of whole meetings if there are enough of them, and otherwise of consecutive sets."""
     names, index = np.unique(meetings, return_inverse=True)
     return index % FOLDS if len(names) >= FOLDS else np.arange(len(meetings)) * FOLDS // len(meetings)
 

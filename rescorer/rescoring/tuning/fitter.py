@@ -1,4 +1,4 @@
-"""The one fitter of decision weights, its cross-validation, and the rule for accepting what it finds.
+"""Fit decision weights, cross-validate them, and decide whether to accept them.
 
 It minimises regularised expected word errors. Tuning, learning from corrections and the default weights all use it.
 """
@@ -37,7 +37,7 @@ class HeldOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitter:
-    """A fitting problem. A penalty is in word errors, for a weight that moves a typical candidate by one unit."""
+    """Fits weights. A penalty is in word errors, for a weight that moves a typical candidate by one unit."""
 
     examples: Examples
     free: np.ndarray  # This marks the dense features that may get a weight.
@@ -101,7 +101,7 @@ class Fitter:
 
     @cached_property
     def scale(self) -> np.ndarray:
-        """The factor that gives each dense feature a spread of 1 within its sets, or 0 if it never varies."""
+        """Return the factor that gives each dense feature a spread of 1 within its sets, or 0 if it never varies."""
         if self.units is not None:
             return self.units
         examples = self.examples
@@ -117,7 +117,7 @@ def is_clearly_better(examples: Examples, held_out_rows: np.ndarray, present_row
 
 
 class _Risk:
-    """The loss of some sets as a function of their rows' totals."""
+    """Computes the loss of some sets as a function of their rows' totals."""
 
     def __init__(self, errors: np.ndarray, sizes: np.ndarray, importance: np.ndarray, headroom: float | None) -> None:
         self._errors, self._sizes, self._importance = errors, sizes, importance

@@ -1,4 +1,4 @@
-"""Finding the components that a tuned decision can do without, so that it need not run them."""
+"""Find the components that a tuned decision can do without, so that it need not run them."""
 
 from dataclasses import replace
 
@@ -14,8 +14,8 @@ from rescorer.rescoring.tuning.examples import Examples
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from rescorer.rescoring.tuning.weight_search import LIST_RECIPE, dense_fitter, fold_starts
 
-MAX_TOKENS = 400_000  # each takes most of a kilobyte; later lists have no part in the selection
-MIN_LISTS = 500  # fewer cannot show that a component earns nothing
+MAX_TOKENS = 400_000  # Each token takes most of a kilobyte, so later lists have no part in the selection.
+MIN_LISTS = 500  # Fewer lists cannot show that a component does not help.
 
 
 class ComponentSelector:
@@ -24,8 +24,9 @@ class ComponentSelector:
     def __init__(self, model: Model) -> None:
         self.lists = StageTuner()
         self._model, self._size = model, 0
-        self._tokens: list[tuple[np.ndarray, ...]] = []  # by list: probabilities, signals and previous words
-        self._paths: list[sparse.csr_matrix] = []  # by list: hypotheses by tokens
+        # For each list, these are the probabilities, signals and previous words.
+        self._tokens: list[tuple[np.ndarray, ...]] = []
+        self._paths: list[sparse.csr_matrix] = []  # For each list, this is a matrix of hypotheses by tokens.
         self._signal_counts: list[int] = []
 
     def add(self, decision: Decision, reference: list[str]) -> None:
@@ -43,7 +44,10 @@ class ComponentSelector:
         self._signal_counts = decision.word_model.ensemble.signal_counts
 
     def selection(self) -> Selection | None:
-        """Each component in turn is left out, and stays out unless held-out errors rise. None keeps them all."""
+        """Leave out each component in turn, and keep it out unless held-out errors rise.
+
+        Return None to keep them all.
+        """
         if len(self._paths) < MIN_LISTS:
             return None
         lists = self.lists.first_examples(len(self._paths))
@@ -61,15 +65,16 @@ class ComponentSelector:
     def _mixed(
         self, names: list[str], probs: np.ndarray, signals: np.ndarray, previous: np.ndarray
     ) -> tuple[Selection, dict[str, np.ndarray]]:
-        """The selection of these components, and each token's features under it."""
+        """Return the selection of these components, and each token's features under it."""
         model, counts = self._model, self._signal_counts
-        kept = [True, *(component.name in names for component in model.components)]  # the base model's part is first
+        # The base model's part comes first.
+        kept = [True, *(component.name in names for component in model.components)]
         own_probs = np.repeat(kept, np.diff(model.bounds, prepend=0))
         own_signals = np.repeat(kept, [signals.shape[1] - sum(counts), *counts])
         selection = Selection(names, model.gate.narrowed(own_probs, own_signals, signals.mean(axis=0)))
         narrow = replace(model, selection=selection).deciding
         probs, signals = probs.compress(own_probs, axis=1), signals.compress(own_signals, axis=1)
-        unknown = np.zeros(len(probs), bool)  # the first mixing has already given those their share
+        unknown = np.zeros(len(probs), bool)  # The first mixing has already given unknown words their share.
         _, features = mix(probs, signals, previous, unknown, narrow.shares, narrow.bounds, *narrow.gate)
         return selection, dict(zip(narrow.features, features.T, strict=False))
 

@@ -1,4 +1,4 @@
-"""Tuning the weights of one stage, which is the N-best list or the spans of one candidate generator."""
+"""Tune the weights of one stage, which is the N-best list or the spans of one candidate generator."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -23,7 +23,7 @@ CALIBRATION_PENALTY = 20
 
 
 class _Words(NamedTuple):
-    """What is needed of one set to calibrate the confidences of whichever candidate wins."""
+    """Holds what is needed of one set to calibrate the confidences of whichever candidate wins."""
 
     texts: list[list[str]]
     probs: list[np.ndarray | None]
@@ -70,7 +70,7 @@ class StageTuner:
 
     @cached_property
     def examples(self) -> Examples | None:
-        """The collected sets. Read this only when all have been added."""
+        """Return the collected sets. Read this only when all have been added."""
         return self.first_examples(len(self._collected)) if self._collected else None
 
     def first_examples(self, count: int) -> Examples:

@@ -1,4 +1,4 @@
-"""Tuning a model stage by stage: the N-best list first, and then each candidate generator."""
+"""Tune a model stage by stage: the N-best list first, and then each candidate generator."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace

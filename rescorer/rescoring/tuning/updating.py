@@ -1,4 +1,4 @@
-"""Learning from corrections: counting the errors of stored candidates, and fitting what to add to the weights."""
+"""Learn from corrections, by counting the errors of stored candidates and fitting what to add to the weights."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,7 +22,7 @@ MIN_CHOICES = 20
 
 
 class UpdateOutcome(NamedTuple):
-    """What corrections taught about one stage in one set-up."""
+    """Holds what corrections taught about one stage in one set-up."""
 
     stage: str
     choices: int
@@ -73,7 +73,7 @@ def outcomes(meetings: Mapping[str, StoredCandidates], setup_keys: set[str]) -> 
 
 
 def _examples(sets: list[tuple[str, StoredCandidateSet]], names_by_meeting: dict[str, tuple[str, ...]]) -> Examples:
-    """A meeting that lacked a feature, as the first one lacks the glossary's, gets zeros for it."""
+    """Build the examples. A meeting that lacked a feature, as the first one lacks the glossary's, gets zeros for it."""
     names = list(dict.fromkeys(name for own in names_by_meeting.values() for name in own))
     columns = {meeting: [names.index(name) for name in own] for meeting, own in names_by_meeting.items()}
     examples = []

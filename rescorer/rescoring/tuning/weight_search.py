@@ -1,4 +1,4 @@
-"""Searching for the features, penalty, temperature and risk that give one stage the fewest held-out errors."""
+"""Search for the features, penalty, temperature and risk that give one stage the fewest held-out errors."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,7 +23,7 @@ MIN_LIKELIHOOD = 1e-4  # No set counts as less likely than this.
 
 
 class Recipe(NamedTuple):
-    """The settings with which one kind of stage is fitted. `Fitter` explains them."""
+    """Holds the settings with which one kind of stage is fitted. `Fitter` explains them."""
 
     sparse_penalties: tuple[float, ...] = ()  # Each of these is tried, and so is having no sparse weights.
     dense_penalty: float = 1.0

@@ -1,4 +1,4 @@
-"""Counting the word errors of the candidates for a span, with the words around it."""
+"""Count the word errors of the candidates for a span, with the words around it."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ CONTEXT_TOKENS = 25  # Errors are counted within this many tokens on each side o
 
 
 class Excerpt(NamedTuple):
-    """The tokens around a span, and the reference for all of that."""
+    """Holds the tokens around a span, and the reference for all of that."""
 
     before: list[str]
     after: list[str]
@@ -35,7 +35,7 @@ class Excerpt(NamedTuple):
 
 
 class AlignedReference:
-    """An utterance's reference, aligned to the context of one stage. The context of an N-best list is empty."""
+    """Aligns an utterance's reference to the context of one stage. The context of an N-best list is empty."""
 
     def __init__(self, stage: str, context: list[str], reference: list[str]) -> None:
         self._context = context

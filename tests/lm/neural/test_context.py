@@ -72,7 +72,7 @@ def test_the_context_stays_short_and_mostly_stays_in_place(toy):
     rescorer.rescore(decoded(corpus([1], 300)), pretrained="toy")
     contexts, layout = [context for context, _ in toy], Prompt.layout
     sizes = [len(tokenizer().encode(context).ids) for context in contexts[-60::10]]
-    assert layout.least <= min(sizes) and max(sizes) < layout.most + layout.about
+    assert layout.min_turns <= min(sizes) and max(sizes) < layout.max_turns + layout.about
     assert 3 < len({context.splitlines()[1] for context in contexts[5:]}) < 20
 
 
@@ -88,7 +88,7 @@ def test_cutting_a_stream_changes_no_earlier_result(cut, toy):
 
 
 def test_meetings_never_see_each_other(toy, monkeypatch):
-    monkeypatch.setattr("rescorer.lm.neural.loading.MAX_READERS", 2)
+    monkeypatch.setattr("rescorer.lm.neural.loading.MAX_PREFIX_CACHES", 2)
     meetings = [decoded(corpus([seed], 20)) for seed in range(3)]
     alone = [result for lists in meetings for result in rescorer.rescore(lists, pretrained="toy")]
     stream, mixed = rescorer.Stream(pretrained="toy"), [event for some in zip(*meetings, strict=True) for event in some]

@@ -88,7 +88,7 @@ def decide(model, keep="winner", **fields):
 def total(model, hypothesis):
     """A path's log-linear score, by scoring it as a list of one."""
     found = decide(model, hypotheses=[hypothesis])
-    return found.choice.totals[0] + sum(DENSE[name] * getattr(hypothesis, name) for name in ("score", "acoustic", "lm"))
+    return found.nbest.stage.totals[0] + sum(DENSE[n] * getattr(hypothesis, n) for n in ("score", "acoustic", "lm"))
 
 
 @given(lattice=lattices(("the", "rain", "tax", "is", "zork", "")), everything=st.booleans())

@@ -1,1 +1,1 @@
-"""Kaldi's lattices, N-best lists, confusion networks and data-folder tables."""
+"""These adapters handle Kaldi's lattices, N-best lists, confusion networks and data-folder tables."""

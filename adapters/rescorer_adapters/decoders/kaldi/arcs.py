@@ -1,4 +1,4 @@
-"""What Kaldi's text and binary lattices share: from costs and frames to a lattice record."""
+"""Convert the costs and frames of Kaldi's text and binary lattices to a lattice record."""
 
 import math
 from collections import defaultdict
@@ -13,24 +13,24 @@ from rescorer.io.source import Source
 from rescorer_adapters.common.fields import STRUCTURAL
 from rescorer_adapters.decoders.kaldi.tables import MissingWords, Tables
 
-LM_WEIGHT = 10.0  # the usual acoustic scale of 0.1
+LM_WEIGHT = 10.0  # This matches the usual acoustic scale of 0.1.
 FINAL = -1
 
 
 class Arc(NamedTuple):
-    """A final weight is an arc to FINAL."""
+    """Holds one of Kaldi's arcs. A final weight is an arc to FINAL."""
 
     source: int
     target: int
     word: int | str
     graph: float
     acoustic: float
-    alignment: str  # transition ids joined by underscores, one a frame
+    alignment: str  # These are transition ids joined by underscores, one per frame.
 
 
 def utterance(source: Source, line: int | None, key: str, start: int, arcs: list[Arc], tables: Tables) -> Item:
     try:
-        if not arcs:  # Kaldi writes an empty lattice when decoding fails
+        if not arcs:  # Kaldi writes an empty lattice when decoding fails.
             log.warning("%s: the lattice of %s is empty, so its result is too", source.name, quoted(key))
             return tables.placed(Utterance(id=key, meeting=key, hypotheses=[]))
         found = tables.placed(Utterance(id=key, lattice=_lattice(start, arcs, tables)))
@@ -47,7 +47,7 @@ def _lattice(start: int, arcs: list[Arc], tables: Tables) -> Lattice:
         raise RescorerError(f"{len(arcs)} arcs are over the limit of {limits.MAX_LATTICE_ARCS} for a lattice")
     if any(math.isnan(arc.graph + arc.acoustic) for arc in arcs):
         raise RescorerError("a weight is not a number")
-    arcs = [arc for arc in arcs if arc.graph + arc.acoustic != math.inf]  # an infinite cost is no arc
+    arcs = [arc for arc in arcs if arc.graph + arc.acoustic != math.inf]  # An infinite cost means that there is no arc.
     if not any(arc.target == FINAL for arc in arcs):
         raise RescorerError("the lattice has no final state; is it truncated?")
     ids = {
@@ -72,7 +72,10 @@ def _lattice(start: int, arcs: list[Arc], tables: Tables) -> Lattice:
 
 
 def _frames(start: int, arcs: list[Arc]) -> Iterator[tuple[int, int]]:
-    """Each state's frame. All paths to a state agree in a decoder's lattice; the longest is taken if they do not."""
+    """Find each state's frame.
+
+    All paths to a state agree in a decoder's lattice, and otherwise the longest is taken.
+    """
     leaving, waiting = defaultdict(list), defaultdict(int)  # type: ignore[var-annotated]
     for arc in arcs:
         leaving[arc.source].append(arc)

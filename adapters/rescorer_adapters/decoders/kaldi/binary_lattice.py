@@ -1,4 +1,4 @@
-"""Kaldi's binary lattice archives: a key, a space, and a little-endian OpenFst vector FST, repeated."""
+"""Read Kaldi's binary lattice archives, which repeat a key, a space and a little-endian OpenFst vector FST."""
 
 import re
 import struct

@@ -1,4 +1,4 @@
-"""The output of `nbest-to-linear`: parallel files of words, LM costs and acoustic costs, keyed `<utterance>-<rank>`."""
+"""Read the output of `nbest-to-linear`: parallel files of words and of costs, keyed `<utterance>-<rank>`."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _KEY = re.compile(r"(?P<utterance>\S+)-(?P<rank>[1-9]\d{0,5})(?!\S)")
 _COST = re.compile(r"(lm|ac)[._-]?(cost|wt|score)s?|(?<![a-z])(lm|ac)(?![a-z])", re.IGNORECASE)
 _COST_LINE = re.compile(rf"\S+\s+{fields.NUMBER}")
 _COST_NAMES = ("{}cost", "{}_cost", "{}-cost", "{}wt", "{}wt.withlm", "{}_score", "{}")
-ALIKE = 0.5  # how alike the letters of two hypotheses of one utterance are, at the least
+ALIKE = 0.5  # The letters of two hypotheses of one utterance are at least this similar.
 
 
 def _keyed(source: Source) -> bool:
@@ -29,13 +29,13 @@ def _is_costs(source: Source) -> bool:
 
 
 def _companion(source: Source) -> bool:
-    """`words` has the ids of the same words as `words_text`."""
+    """Recognise `words`, which only has the ids of the same words as `words_text`."""
     twice = source.filename == "words" and source.find("words_text") is not None
     return twice or _is_costs(source) or is_alignments(source)
 
 
 def costs_beside(source: Source, kind: str) -> Source | None:
-    """Beside `a.words` lies `a.lmcost`; beside `words`, `lm_cost`; and so on."""
+    """Find the file of costs. Beside `a.words` lies `a.lmcost`, beside `words` lies `lm_cost`, and so on."""
     name = source.filename
     places = ["{}", source.stem + ".{}", "{}" + source.suffix, source.stem + "_{}"]
     places += [re.sub(r"(?i)words_text|transcripts?|trans|words?|text|hyps?", "{}", name, count=1)]
@@ -44,7 +44,7 @@ def costs_beside(source: Source, kind: str) -> Source | None:
 
 
 def _detect(source: Source) -> bool:
-    """Without costs, `call-1` and `call-2` are ranks only if they say much the same."""
+    """Detect a list. Without costs, `call-1` and `call-2` are ranks only if they say much the same."""
     from rapidfuzz.distance import Indel
 
     if not _keyed(source):
@@ -63,7 +63,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     if _is_costs(source):
         raise source.error(None, "this file holds costs; name the file of words, or the folder")
     tables, rows = Tables(source, reading).preloaded(), table(source)
-    if tables.lists(rows):  # one-best output whose keys happen to end in numbers
+    if tables.lists(rows):  # This is one-best output whose keys happen to end in numbers.
         yield from keyed_lines(source, tables)
         return
     files = [costs_beside(source, kind) for kind in ("ac", "lm")]

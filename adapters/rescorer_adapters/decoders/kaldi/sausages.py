@@ -1,4 +1,4 @@
-"""Confusion networks from `lattice-mbr-decode`: a Posterior archive, and bin times in frames in a second one."""
+"""Read confusion networks from `lattice-mbr-decode`: a Posterior archive, and a second archive of bin times."""
 
 import contextlib
 import io
@@ -20,13 +20,13 @@ from rescorer_adapters.decoders.kaldi.tables import ALIGNMENTS, MissingWords, Ta
 _KEY = re.compile(rb"([^\s\x00]{1,1000}) (?=\x00B\x04)")
 _TEXT_LINE = re.compile(r"\S+(\s+\[(\s+\d+\s+[\d.e+-]+)+\s+\])+")
 _TIME_NAMES = ("{}.cntime", "{}.times", "{}.time", "{}.times.ark")
-NUMBER_BYTES = 5  # its size, and then four
+NUMBER_BYTES = 5  # A number takes one byte for its size, and then four.
 Bins = list[list[tuple[int, float]]]
 
 
 @cache
 def _kaldi_io() -> Any:
-    """Importing it prints a banner and changes the environment, and it passes KALDI_ROOT to a shell."""
+    """Import kaldi-io safely. It would print a banner, change the environment and pass KALDI_ROOT to a shell."""
     saved = {name: os.environ.get(name) for name in ("PATH", "KALDI_ROOT")}
     os.environ["KALDI_ROOT"] = "."
     try:
@@ -42,13 +42,13 @@ def _kaldi_io() -> Any:
 
 
 class _Open(io.BytesIO):
-    """kaldi-io gets open files only: it would run a name as a command."""
+    """Gives kaldi-io an open file, because it would run a file's name as a command."""
 
     mode = "rb"
 
 
 def _entries(source: Source, read: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
-    """Each key with its entry, or with the error that it has; reading goes on from the next key."""
+    """Yield each key with its entry or its error. After an error, reading goes on from the next key."""
     data, stream, at = source.data, _Open(source.data), 0
     while match := _KEY.match(data, at):
         key, count = (
@@ -86,7 +86,7 @@ def _text_entries(source: Source) -> Iterator[tuple[str, Any]]:
 
 
 def _by_bin(spans: list[tuple[float, float]], bins: Bins) -> list[tuple[float, float]] | None:
-    """With --one-best-times, only the bins that a word wins have a span."""
+    """Give each bin a time span. With --one-best-times, only the bins that a word wins have one."""
     if len(spans) == len(bins):
         return spans
     spoken = [bool(words) and max(words, key=itemgetter(1))[0] != 0 for words in bins]
@@ -102,7 +102,7 @@ def _by_bin(spans: list[tuple[float, float]], bins: Bins) -> list[tuple[float, f
 
 
 def _lookalike(source: Source) -> str | None:
-    """An entry begins with a count. A vector then has so many numbers, and a confusion network more."""
+    """Recognise an archive of vectors. Their entries have as many numbers as their count, and a network's have more."""
     if not (match := _KEY.match(source.data)) or _is_times(source):
         return None
     first = match.end() + len(b"\0B")
@@ -113,7 +113,7 @@ def _lookalike(source: Source) -> str | None:
 
 
 def _lattice(bins: Bins, spans: list[tuple[float, float]] | None, tables: Tables) -> Lattice:
-    """Bin i lies between nodes 2i and 2i + 1; an epsilon bridges the pause to the next."""
+    """Make a lattice in which bin i lies between nodes 2i and 2i + 1. An epsilon bridges the pause to the next bin."""
     arcs = [
         (2 * i, 2 * i + 1, tables.word(w), math.log(max(p, 1e-30))) for i, words in enumerate(bins) for w, p in words
     ]
@@ -135,7 +135,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     beside = next(filter(None, (source.find(name.format(source.stem)) for name in _TIME_NAMES)), None)
     if beside and beside.binary:
         times = dict(_entries(beside, _kaldi_io().read_cntime))
-    else:  # key begin end ; begin end ; ...
+    else:  # The text form is `key begin end ; begin end ; ...`.
         rows = [line.replace(";", " ").split() for _, line in beside.lines() if line] if beside else []
         times = {row[0]: list(zip(map(float, row[1::2]), map(float, row[2::2]), strict=True)) for row in rows}
 

@@ -1,4 +1,4 @@
-"""Kaldi's tables, such as `words.txt` and `segments`, as named in the options or found beside the input."""
+"""Read Kaldi's tables, such as `words.txt` and `segments`, which the options name or which lie beside the input."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -24,7 +24,7 @@ _COMPANIONS = frozenset(
 _SYMBOL = re.compile(r"\S+\s+\d+")
 _SCRIPT = re.compile(r"\S+\s+(\S+:\d+|\S+\.(wav|flac|sph|ark)|.*\|)")
 _ALIGNMENTS = re.compile(r"(?<![a-z])ali(?![a-z])")
-HELD_FRAMES = 0.3  # share of ids that equal the one before, past which they count frames and not words
+HELD_FRAMES = 0.3  # If more than this share of ids equal the one before, they count frames and not words.
 
 
 def _is_symbols(source: Source) -> bool:
@@ -37,7 +37,7 @@ def is_table(source: Source) -> bool:
 
 
 def integer_rows(source: Source) -> list[list[str]]:
-    """The values of the first lines, if each has a key and then whole numbers only."""
+    """Return the values of the first lines, if each has a key and then only whole numbers."""
     rows = [line.split()[1:] for line in source.head]
     return rows if any(rows) and all(value.isdigit() for row in rows for value in row) else []
 
@@ -49,7 +49,7 @@ def is_alignments(source: Source) -> bool:
 
 
 def lookalike(source: Source) -> str | None:
-    """Kaldi's other archives and tables, whose lines also begin with a key."""
+    """Recognise Kaldi's other archives and tables, whose lines also begin with a key."""
     if (
         source.head
         and all(map(_SCRIPT.fullmatch, source.head))
@@ -65,7 +65,7 @@ def lookalike(source: Source) -> str | None:
 
 class Row(NamedTuple):
     line: int
-    values: list[str]  # the fields after the key
+    values: list[str]  # These are the fields after the key.
 
 
 def table(source: Source) -> dict[str, Row]:
@@ -73,7 +73,7 @@ def table(source: Source) -> dict[str, Row]:
 
 
 def next_key(data: bytes, marker: bytes, after: int) -> int:
-    """Where the key before a binary archive's next `marker` starts, to read on past a damaged entry; or the end."""
+    """Find where the key before a binary archive's next `marker` starts, to read on past a damaged entry."""
     following = data.find(marker, after)
     name = re.search(rb"[!-~]*\Z", data[max(following - 1000, after) : following]) if following >= 0 else None
     return following - len(name[0]) if name else len(data)
@@ -135,22 +135,25 @@ class Tables:
 
     @cached_property
     def channels(self) -> dict[str, tuple[str, str]]:
-        """Each side of a call is a recording to Kaldi. This gives its file, which is the meeting, and its channel."""
+        """Map each recording to its file, which is the meeting, and its channel.
+
+        Each side of a call is one recording.
+        """
         return self._load(
             "reco2file_and_channel", "recording file channel", lambda key, file, side: (key, (file, side))
         )
 
     def lists(self, keys: Iterable[str]) -> bool:
-        """Whether these are the keys of utterances."""
+        """Tell whether these are the keys of utterances."""
         return all(key in self.segments or key in self.speakers for key in keys)
 
     def preloaded(self) -> "Tables":
-        """A broken table then fails its file once, and not each utterance."""
+        """Load the tables now, so that a broken one fails its file once, and not each utterance."""
         _ = self.words, self.segments, self.speakers, self.channels
         return self
 
     def word(self, index: int) -> str:
-        """The empty word for epsilon and for silence."""
+        """Look up a word by its id. Epsilon and silence give the empty word."""
         if index == 0:
             return ""
         if not self.words:
@@ -188,7 +191,7 @@ class Tables:
         lattice = record.lattice
         if lattice and lattice.times:
             lattice.times = [round(time + offset, 4) for time in lattice.times]
-            if lattice.decoder_model and end is not None:  # PocketSphinx's last word has no end of its own
+            if lattice.decoder_model and end is not None:  # PocketSphinx's last word has no end of its own.
                 lattice.times[lattice.end] = max(lattice.times[lattice.end], end)
         for h in record.hypotheses or ():
             h.times = moved(h.times, offset)
@@ -196,7 +199,7 @@ class Tables:
 
 
 def keyed_lines(source: Source, tables: Tables) -> Iterator[Utterance]:
-    """Lines of a key and words, or of a key and the words' ids."""
+    """Read lines of a key and words, or of a key and the words' ids."""
     ids = bool(integer_rows(source)) and (bool(tables.words) or source.suffix in (".tra", ".int"))
     try:
         for key, *words in (line.split() for _, line in source.lines() if line):
@@ -207,4 +210,4 @@ def keyed_lines(source: Source, tables: Tables) -> Iterator[Utterance]:
 
 
 class MissingWords(Exception):
-    """Unlike other errors, this one costs the whole file, and is said once."""
+    """The word table is missing. Unlike other errors, this one costs the whole file, and is reported once."""

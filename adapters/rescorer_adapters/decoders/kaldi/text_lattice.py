@@ -1,4 +1,4 @@
-"""Kaldi's text lattice archives, compact and plain."""
+"""Read and write Kaldi's text lattice archives, both compact and plain."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,8 @@ _IDS = re.compile(r"(\d+(_\d+)*)?")
 
 
 def _detect(source: Source) -> bool:
-    lines = [line for line in source.head[1:] if " " in line or "\t" in line or line.isdigit()]  # without the keys
+    # The keys are left out.
+    lines = [line for line in source.head[1:] if " " in line or "\t" in line or line.isdigit()]
     arcs = sum(bool(_ARC.fullmatch(line)) for line in lines)
     return (
         arcs > 0
@@ -38,7 +39,7 @@ def _arc(parts: list[str], ids: bool) -> Arc:
     graph, acoustic, alignment = _weight(parts.pop()) if weighted else (0.0, 0.0, "")
     if len(parts) == 1:
         return Arc(int(parts[0]), FINAL, 0, graph, acoustic, alignment)
-    if len(parts) == 4:  # a plain arc has its one transition id in a column
+    if len(parts) == 4:  # A plain arc has its one transition id in a column.
         alignment = str(int(parts[2]) or "")
     elif len(parts) != 3:
         raise ValueError
@@ -48,7 +49,7 @@ def _arc(parts: list[str], ids: bool) -> Arc:
 
 
 def _blocks(source: Source) -> Iterator[tuple[int, str, list[tuple[int, list[str]]]]]:
-    """A key starts the file, follows a blank line, or is any line that cannot be an arc or a final state."""
+    """Split the file at keys. A key starts the file, follows a blank line, or cannot be an arc or a final state."""
     first, key, blank = 0, "", True
     rows: list[tuple[int, list[str]]] = []
     for number, line in source.lines():
@@ -66,7 +67,7 @@ def _blocks(source: Source) -> Iterator[tuple[int, str, list[tuple[int, list[str
 
 
 def _names(state: str, rows: list[tuple[int, list[str]]]) -> bool:
-    """Whether a lone number is a state that still lacks lines of its own, and so not a numeric key."""
+    """Tell whether a lone number is a state that still lacks lines of its own, and so is not a numeric key."""
     return any(len(p) > 2 and p[1] == state for _, p in rows) and not any(p[0] == state for _, p in rows)
 
 
@@ -76,7 +77,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         if len(key.split()) > 1 and not rows:
             raise source.error(first, f"not a Kaldi lattice: {quoted(key)} is neither a key, an arc nor a final state")
         labels = [p[3] if len(p) == 5 or len(p) == 4 and "," not in p[3] else p[2] for _, p in rows if len(p) > 2]
-        ids, arcs = all(label.isdigit() for label in labels), []  # people swap the words themselves in
+        # People often replace the ids with the words themselves.
+        ids, arcs = all(label.isdigit() for label in labels), []
         for number, parts in rows:
             try:
                 arcs.append(_arc(list(parts), ids))
@@ -90,7 +92,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
 
 
 def _alignments(lattice: Lattice, offset: float, shift: float) -> list[str]:
-    """Kaldi's own where the input had them, and otherwise a placeholder id a frame, which keeps the times."""
+    """Return Kaldi's own alignments if the input had them, or else a placeholder id per frame to keep the times."""
     if lattice.alignment or not lattice.times:
         return lattice.alignment or [""] * len(lattice.word)
     frames = [round((time - offset) / shift) for time in lattice.times]
@@ -99,7 +101,7 @@ def _alignments(lattice: Lattice, offset: float, shift: float) -> list[str]:
 
 
 def _write(results: Sequence[Utterance], reading: Reading) -> Iterator[str]:
-    """Words are ids when `--words` names a table, and text otherwise. Distributions assume the LM weight in use."""
+    """Write lattices for the LM weight in use. Words are ids when `--words` names a table, and text otherwise."""
     ids = {word: str(index) for index, word in Tables(None, reading).words.items()}
     lm_weight = reading.options.lm_weight or LM_WEIGHT
     for result in results:

@@ -1,4 +1,4 @@
-"""Kaldi's `text`: an utterance's key, and its words."""
+"""Read and write Kaldi's `text`, whose lines have an utterance's key and its words."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,9 @@ from rescorer_adapters.common import fields
 from rescorer_adapters.decoders.kaldi.nbest import costs_beside
 from rescorer_adapters.decoders.kaldi.tables import Tables, integer_rows, keyed_lines, table
 
-_KEY = re.compile(r"(?![A-Z]\d$|\d+(st|nd|rd|th|s)$)(?=\S*\d)(?=\S*[A-Za-z_-])[\w.-]{2,}")  # not Q1 or 2nd
-_TIMED = re.compile(r"\S+\s+(\S+\s+)?[\[(]?(\d+:\d\d|-?\d+\.\d+\s+-?\d|\[\s)")  # times or a matrix, not words
+_KEY = re.compile(r"(?![A-Z]\d$|\d+(st|nd|rd|th|s)$)(?=\S*\d)(?=\S*[A-Za-z_-])[\w.-]{2,}")  # Q1 and 2nd are no keys.
+# This matches times or a matrix in place of words.
+_TIMED = re.compile(r"\S+\s+(\S+\s+)?[\[(]?(\d+:\d\d|-?\d+\.\d+\s+-?\d|\[\s)")
 
 
 def _detect(source: Source) -> bool:
@@ -26,7 +27,10 @@ def _detect(source: Source) -> bool:
 
 
 def _are_listed(keys: list[str], source: Source) -> bool:
-    """Keys that read as words, such as `ua`, are keys if a table beside the file has them all."""
+    """Tell whether a table beside the file lists all the keys.
+
+    Then even keys that read as words, such as `ua`, count.
+    """
     tables = (source.find("segments"), source.find("utt2spk"), costs_beside(source, "lm"))
     return any(table(found).keys() >= set(keys) for found in tables if found and not found.binary)
 
@@ -40,7 +44,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
 
 
 def _looks_like_ids(source: Source) -> bool:
-    """People do say a number, or a row of digits."""
+    """Tell whether the lines hold word ids. People do sometimes say a number, or a row of digits."""
     return any(sum(len(value) > 1 for value in row) > 1 for row in integer_rows(source))
 
 
