@@ -66,7 +66,7 @@ def line_ups(bench: Bench) -> Iterator[tuple[str, str, float, list[Inputs], Inpu
 def combination_defaults(bench: Bench) -> None:
     conditions, tuners = [], []
     for name, label, importance, (main, *others), references in line_ups(bench):
-        found, words = decided(main, others, references, None)
+        found, words = decided(main, others, references, None, style="verbatim")
         collect(found, tuner := StageTuner(Combination))
         tuners.append(tuner)
         conditions.append(Condition(name, label, tuner.examples, words, importance))

@@ -1,6 +1,7 @@
 """Provide what the fits of the default weights share: their conditions, the check on held-out sets, and the file."""
 
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,9 +16,10 @@ from bench import Bench, row, table
 from rescorer.api.replay import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.io.inputs import Inputs
-from rescorer.lm.weights import GLOSSARY
 from rescorer.metrics.references import references_for
 from rescorer.rescoring import default_weights
+from rescorer.rescoring.candidates import STYLES
+from rescorer.rescoring.default_weights import MEMORY_UNIT
 from rescorer.rescoring.setup import make_setup
 from rescorer.rescoring.tuning.examples import Examples
 from rescorer.rescoring.tuning.fitter import Fitter
@@ -25,14 +27,15 @@ from rescorer.rescoring.tuning.fitter import Fitter
 COMMAND = "python benchmarks/run.py DATA --only default-weights"
 # Each of these sections uses the weights that those before it have written.
 SECTIONS = (
-    "hand-set-defaults", "list-defaults", "combination-defaults", "term-defaults", "list-neural-defaults",
-    "combination-neural-defaults",
+    "hand-set-defaults", "list-defaults", "combination-defaults", "edit-defaults", "term-defaults",
+    "list-neural-defaults", "combination-neural-defaults",
 )  # fmt: skip
 MBR = 30.0
 PENALTY = 1.0  # This is in errors for a set of the usual size.
 USUAL_WORDS = 30_000
 HEADROOM = 1.2
 DIGITS = 2
+_NUMBER_LIST = re.compile(r"\[[-+\d.,e\s]+\]")
 
 
 @dataclass
@@ -105,24 +108,27 @@ def store(group: str, entries: dict[str, object]) -> None:
     """Replace these entries in the package's file of default weights."""
     content = json.loads(default_weights.FILE.read_text()) | {"command": COMMAND}
     content[group] = content.get(group, {}) | entries
-    default_weights.FILE.write_text(json.dumps(content, indent=1) + "\n")
+    default_weights.FILE.write_text(_NUMBER_LIST.sub(_on_one_line, json.dumps(content, indent=1)) + "\n")
+
+
+def _on_one_line(numbers: re.Match) -> str:
+    return "".join(numbers[0].split())
 
 
 def hand_set(bench: Bench) -> None:
     """Store the weights for which the dev sets have too few cases to fit."""
-    # The more often a spelling has come up, the further from it a new spelling may be.
-    spellings = {
-        "first": 0.3, "cost_a_phone": -14.0, "inflection": -4.0, "rarest": -0.6, "term_commonness": 0.3,
-        "times_come_up": 2.0, "kept_before": -1.0,
-    }  # fmt: skip
     # A correction rule holds once it would have helped clearly more often than not.
     corrections = {"first": 2.4, "gain": 5.0, "unsure": 1.0, "mixture": 0.1}
-    by_name = {"spellings": spellings | {GLOSSARY: 0.0}, "corrections": corrections}
+    # A wrong change costs more than a missed fix, so an edit needs these log odds, and more if a reader relies on it.
+    guards = {"first": 0.6, "critical": -0.4, "lone_critical": -1.0, "lone_negation": -10.0, "lone_name": -1.0}
+    main_style = {"log_odds": 1.0, **guards, MEMORY_UNIT: 0.1}
+    name = STYLES["main"]
+    by_name = {"corrections": corrections, name: main_style, f"{name} with a model": main_style | {"mixture": 0.1}}
     store("weights", {name: {"dense": dense, "mbr": 0.0, "calibration": [0.0, 1.0]} for name, dense in by_name.items()})
     # This is about what the neural LM gets among recognisers, for words in place of words.
     for_terms = {"kept": 1.0, "added": {"pretrained": 0.1}}
     for_corrections = {"kept": 1.0, "added": {"pretrained": 0.1, "pretrained omitting": -0.1}}
-    store("neural weights", {"terms": for_terms, "spellings": for_terms, "corrections": for_corrections})
+    store("neural weights", {"terms": for_terms, "corrections": for_corrections, name: for_corrections})
     # Until tuning has seen that it helps, uncorrected text counts for less. With more, it did harm on the dev sets.
     factors = {
         "automatic": 0.3,

@@ -59,7 +59,7 @@ class CachedFeature:
 
 def _scores(bench: Bench, lists: Inputs, references: Inputs) -> dict[tuple[str, str], Sequence[float]]:
     scores = {}
-    found, _ = decided(lists, [], references, None, pretrained=bench.pretrained)
+    found, _ = decided(lists, [], references, None, style="verbatim", pretrained=bench.pretrained)
     for decision, _ in found:
         if (stage := decision.nbest.stage).neural_scored is not None:
             rows = zip(stage.encoded.kept_hypotheses(), stage.features, stage.neural_scored, strict=True)
@@ -108,7 +108,7 @@ def list_neural_defaults(bench: Bench) -> None:
 def _spans(bench: Bench, name: str, line_up: str, count: int) -> tuple:
     folders = paths(bench, name, "dev", [*line_up.split(), "ref"])
     main, *others, references = (bench.first_meetings(str(folder), count) for folder in folders)
-    found, words = decided(main, others, references, None, pretrained=bench.pretrained)
+    found, words = decided(main, others, references, None, style="verbatim", pretrained=bench.pretrained)
     collect(found, tuner := StageTuner(Combination, neural=True))
     return tuner.examples, words
 

@@ -14,7 +14,7 @@ from bench import Bench, against, row, table
 from recognisers import FOUR, HOUR, THREE, paths
 from rescorer import Utterance
 from rescorer.adaptation.correction_alignment import covered
-from rescorer.biasing.english import _dictionary
+from rescorer.core.text.frequency import _dictionary
 from rescorer.core.validation import encode
 from rescorer.metrics.pairing import in_spoken_order
 from speed import OURS

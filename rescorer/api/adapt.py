@@ -1,13 +1,17 @@
 """Adapt a memory with corrected transcripts and documents."""
 
+import os
+
+from msgspec.structs import replace
+
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Entry, Line
 from rescorer.api.corrections import CorrectionBatch
 from rescorer.core.errors import RescorerError
-from rescorer.core.records import best_text
+from rescorer.core.records import Utterance, best_text
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
-from rescorer.io.inputs import Inputs, read_recordings
+from rescorer.io.inputs import Inputs, listed, read_recordings
 
 
 def adapt(
@@ -30,11 +34,14 @@ def adapt(
         ['monday']
     """
     stored = memory if isinstance(memory, Memory) else Memory(memory)
+    transcripts = listed(transcripts)
     batch, has_words = CorrectionBatch(stored.store), False
     for recording in read_recordings(transcripts, options, "documents" if documents else "transcripts"):
         utterances, name, series = recording.utterances(), recording.stored_name, recording.named_series
         if any(u.text is None for u in utterances):
             raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
+        if options and options.meeting:
+            utterances = _without_file_name(utterances, transcripts, batch.speakers_of(name))
         spoken = batch.knows_meeting(name) or any(u.speaker or u.end is not None for u in utterances)
         is_document = not spoken if documents is None else documents
         if is_document:  # `Term: meaning` is not somebody speaking.
@@ -53,3 +60,13 @@ def adapt(
         stored.note_if_new()
         batch.commit()
     return list(batch.entries)
+
+
+def _without_file_name(utterances: list[Utterance], inputs: list, known: set[str | None]) -> list[Utterance]:
+    """Drop a speaker who is only the name of the one file, unless the stored meeting has a track of that name."""
+    if len(inputs) != 1 or not isinstance(inputs[0], str | os.PathLike):
+        return utterances
+    names = {u.speaker for u in utterances} - known
+    file_name = os.path.basename(inputs[0])
+    from_file = {name for name in names if name and file_name.startswith(name + ".")}
+    return [replace(u, speaker=None) for u in utterances] if names and names == from_file else utterances

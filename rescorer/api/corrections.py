@@ -14,12 +14,13 @@ from rescorer.io.recording import Recording
 from rescorer.lm.weights import LIST_STAGE
 from rescorer.metrics.pairing import in_spoken_order
 from rescorer.metrics.references import references_for
+from rescorer.rescoring.candidates import STYLES
 from rescorer.rescoring.tuning import updating
 
 SHOWN, MAX_LISTED = 6, 20
 STAGES = {
     LIST_STAGE: "the decoder's hypotheses",
-    "combination": "the recognisers",
+    **dict.fromkeys(STYLES.values(), "the recognisers"),
     "corrections": "earlier corrections",
 }
 
@@ -36,6 +37,9 @@ class CorrectionBatch:
 
     def knows_meeting(self, name: str) -> bool:
         return any(entry.kind != "document" for entry in placement.entries_named(self.stored, name))
+
+    def speakers_of(self, name: str) -> set[str | None]:
+        return {line.speaker for entry in placement.entries_named(self.stored, name) for line in entry.lines()}
 
     def add_document(self, entry: Entry) -> None:
         self._take(placement.place_entry(self.stored | self.entries, entry))

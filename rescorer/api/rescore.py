@@ -38,6 +38,7 @@ def rescore(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    style: str | None = None,
     glossary: Glossaries = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
@@ -62,6 +63,8 @@ def rescore(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
+            unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
@@ -98,7 +101,7 @@ def rescore(
     setup = make_setup(
         model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
         keep=keep, beam=beam, max_states=max_states,
-        glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
+        style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
     )  # fmt: skip
     recordings = read_with_secondary(inputs, also, options, on_error or fail)
     if jobs is None:

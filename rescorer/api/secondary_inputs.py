@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import msgspec
 
-from rescorer.combination.screening import SecondaryOutputs, same_speech, screened
+from rescorer.combination.screening import SecondaryOutputs, by_start, same_speech, screened
 from rescorer.core import limits
 from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.records import Utterance, best_text, source_of
@@ -49,13 +49,13 @@ def secondary_outputs(recording: Recording, setup: Setup, on_error: OnError = fa
     """Return the other recognisers' own choices, in order of start."""
     if not recording.others or setup.first_pass:
         return None
-    by_source = {name: _transcripts(other, setup, on_error) for name, other in recording.others.items()}
+    by_source = {name: by_start(_transcripts(other, setup, on_error)) for name, other in recording.others.items()}
     # The main input's errors are reported when it is rescored.
-    main = _transcripts(recording, setup, lambda _: None, timed=False)
-    return screened(recording.name, main, SecondaryOutputs(recording.source, by_source))
+    main = _transcripts(recording, setup, lambda _: None)
+    return screened(recording.name, SecondaryOutputs(recording.source, by_source, main))
 
 
-def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: bool = True) -> list[Utterance]:
+def _transcripts(recording: Recording, setup: Setup, on_error: OnError) -> list[Utterance]:
     found = []
     for u in recording.utterances(on_error):
         try:
@@ -63,9 +63,9 @@ def _transcripts(recording: Recording, setup: Setup, on_error: OnError, timed: b
         except RescorerError as error:
             on_error(RescorerError(f"meeting {quoted(u.meeting)}, utterance {quoted(u.id)}: {error}"))
             continue
-        times = usable_times(best, u) if timed else best.times
+        times = usable_times(best, u)
         found.append(msgspec.structs.replace(u, text=best.text, times=times, hypotheses=None, lattice=None))
-    return found if any(u.start is None for u in found) else sorted(found, key=lambda u: u.start or 0.0)
+    return found
 
 
 def _split_by_source(recording: Recording) -> None:

@@ -35,6 +35,8 @@ class Stream:
 
     Args:
         model: A `Model` or its path. None is the embedded model.
+        style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
+            unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
@@ -60,6 +62,7 @@ class Stream:
         self,
         model: Model | PathLike | None = None,
         *,
+        style: str | None = None,
         glossary: Glossaries = None,
         pretrained: PathLike | None = None,
         about: PathLike | None = None,
@@ -72,8 +75,8 @@ class Stream:
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
         self._setup = make_setup(
-            model, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, budget=TimeBudget(),
-            scorers=scorers, survive_scorer_errors=True, latency=latency,
+            model, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about,
+            budget=TimeBudget(), scorers=scorers, survive_scorer_errors=True, latency=latency,
         )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._main = main

@@ -16,7 +16,7 @@ from rescorer.lm.model import Model, as_model
 from rescorer.metrics.references import references_for
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.scorer import Scorer
-from rescorer.rescoring.setup import Setup, make_setup
+from rescorer.rescoring.setup import Setup, make_setup, style_in_force
 from rescorer.rescoring.tuning.stages import tune_neural_stages, tune_stages
 
 
@@ -26,6 +26,7 @@ def tune(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    style: str | None = None,
     glossary: Glossaries = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
@@ -45,6 +46,8 @@ def tune(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
+            unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
@@ -59,9 +62,11 @@ def tune(
     Example:
         >>> rescorer.tune("demo/nbest.jsonl", "demo/reference.jsonl", "demo/demo.model").save("tuned.model")
     """
-    untuned = replace(as_model(model), weights=None, span_weights={}, pretrained=None, selection=None)
+    given = as_model(model)
+    style = style_in_force(given, style)
+    untuned = replace(given, weights=None, span_weights={}, pretrained=None, selection=None)
     setup = make_setup(
-        untuned, first_pass_lm, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
+        untuned, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
         passes=passes, latency=latency, for_tuning=True, options=options,
     )  # fmt: skip
     recordings = read_with_secondary(inputs, also, options)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rescorer.biasing.english import RARE
 from rescorer.biasing.spelling import word_zipf
+from rescorer.core.text.frequency import RARE
 from rescorer.core.text.spoken import spoken_form
 from rescorer.core.text.tokenise import tokens
 from rescorer.core.text.vocabulary import fingerprint

@@ -1,15 +1,16 @@
 """Hold a set of terms, with the parts of them that may be spoken alone, ready to be searched by sound."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from rescorer.biasing.bonuses import Bonuses
-from rescorer.biasing.english import COMMON, OBSCURE, RARE
 from rescorer.biasing.phonetic_index import PhoneticIndex
 from rescorer.biasing.pronunciation import pronounce_words
 from rescorer.biasing.spelling import normalise_word, word_zipf
+from rescorer.core.text.frequency import COMMON, OBSCURE, RARE
+from rescorer.core.text.unspaced import has_unspaced, pieces_of
 
 MIN_PART_LETTERS = 3
 
@@ -17,6 +18,7 @@ MIN_PART_LETTERS = 3
 class Term(NamedTuple):
     text: str  # This is the spelling that is written out.
     sounds_like: tuple[str, ...] = ()
+    is_case_listed: bool = True  # This is False if the glossary was all in capitals, so that the case is a guess.
 
 
 class Target(NamedTuple):
@@ -41,7 +43,7 @@ class Glossary:
         for term in terms:
             if any(tokens := tuple(map(normalise_word, term.text.split()))):
                 first = merged.setdefault(tokens, term)
-                merged[tokens] = Term(first.text, tuple(dict.fromkeys(first.sounds_like + term.sounds_like)))
+                merged[tokens] = first._replace(sounds_like=tuple(dict.fromkeys(first.sounds_like + term.sounds_like)))
         self.terms = list(merged.values())
 
     def __len__(self) -> int:
@@ -81,7 +83,7 @@ class Glossary:
                     found[other].append(rare)
         return dict(found)
 
-    def unmatched(self, texts: Iterable[str]) -> list[str]:
+    def unmatched(self, texts: Sequence[str]) -> list[str]:
         """List the terms that these texts have neither whole nor by an obscure word."""
         said = [list(map(normalise_word, text.split())) for text in texts]
         sizes = {len(term.text.split()) for term in self.terms} | {1}
@@ -89,6 +91,7 @@ class Glossary:
             tuple(tokens[at : at + size]) for tokens in said for size in sizes for at in range(len(tokens) - size + 1)
         }
         unspaced = "".join(own for tokens in said for own in tokens if not own.isascii())
+        runs |= {(normalise_word(piece),) for text in texts if has_unspaced(text) for piece in pieces_of(text)}
 
         def is_there(target: Target) -> bool:
             counts = target.whole or min(map(word_zipf, target.words)) < OBSCURE

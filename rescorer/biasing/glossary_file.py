@@ -12,9 +12,10 @@ from rescorer.biasing.glossary import Glossary, Term
 from rescorer.biasing.learned_terms import MAX_NAME_WORDS, names_in
 from rescorer.biasing.pronunciation import sounds_alike
 from rescorer.biasing.spelling import restore_case
-from rescorer.biasing.words import describe_words, has_case
+from rescorer.biasing.words import describe_words
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, expect, log, quoted
+from rescorer.core.text.sentences import has_case
 from rescorer.io.folders import PathLike, open_file
 
 # This is one file, or a mix of `Path`s of files and strings that are a line each.
@@ -92,7 +93,7 @@ def _cased(terms: list[Term]) -> list[Term]:
     text = " ".join(term.text for term in terms)
     if not text.isupper() or not re.search(r"[^\W\d_]{5}", text):
         return terms
-    return [term._replace(text=restore_case(term.text)) for term in terms]
+    return [term._replace(text=restore_case(term.text), is_case_listed=False) for term in terms]
 
 
 def _listed(lines: Sequence[str]) -> Iterator[Term]:

@@ -3,11 +3,11 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from rescorer.biasing.english import COMMON, RARE
 from rescorer.biasing.glossary import Glossary
 from rescorer.biasing.learned_terms import LearnedGlossary, grams
 from rescorer.biasing.phonetic_index import Match, PhoneticIndex
 from rescorer.biasing.words import WordInfo
+from rescorer.core.text.frequency import COMMON, RARE
 
 MAX_EXPECTED = 500
 # The speech is past the corrected part of its meeting when few of its latest n-grams are in that part.
@@ -55,9 +55,7 @@ class GlossarySearch:
         return list(dict.fromkeys(found))
 
     def _is_corrected(self, words: Sequence[WordInfo]) -> bool:
-        """Tell whether this speech has been corrected, since a correction must not reach the very speech that it
-        corrects.
-        """
+        """Tell whether this speech has been corrected. A correction must not reach the speech that it corrects."""
         if not isinstance(self.glossary, LearnedGlossary) or self.glossary.own_grams is None:
             return False
         self._known.extend(gram in self.glossary.own_grams for gram in grams([word.normalised for word in words]))

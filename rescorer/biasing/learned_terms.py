@@ -2,17 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
-from rescorer.biasing.english import COMMON, OBSCURE
+from rapidfuzz.distance import Levenshtein
+
 from rescorer.biasing.glossary import MIN_PART_LETTERS, Glossary, Term
 from rescorer.biasing.pronunciation import phone_distance, pronounce_words, sounds_alike
 from rescorer.biasing.spelling import normalise_word
-from rescorer.biasing.words import WordInfo, describe_words, has_case
+from rescorer.biasing.words import WordInfo, describe_words
 from rescorer.core.text.alignment import aligned_runs
+from rescorer.core.text.frequency import COMMON, ENGLISH, OBSCURE, RARE, language_of, zipf
+from rescorer.core.text.sentences import has_case
+from rescorer.core.text.tokenise import tokens
 
 MAX_NAME_WORDS = 4
+LANGUAGE_SAMPLE_LETTERS = 2_000
+GERMAN = "de"
+MIN_COMPOUND_PART = 4  # Each half of a compound has at least this many letters.
+MAX_LETTER_DISTANCE = 0.4  # In a script without pronunciations, a mishearing differs in at most this share of letters.
 NGRAM_ORDER = 4  # A text is recognised again by its n-grams of this order.
 
 
@@ -47,15 +56,33 @@ def grams(tokens: Sequence[str]) -> list[tuple[str, ...]]:
 
 def learn_terms(lines: Sequence[tuple[str, str | None]]) -> LearnedTerms:
     """Learn terms from each line's text, and from what had been recognised there if that is known."""
-    found, cased = LearnedTerms([], Counter(), Counter()), has_case(" ".join(text for text, _ in lines))
+    whole = " ".join(text for text, _ in lines)
+    found, cased = LearnedTerms([], Counter(), Counter()), has_case(whole)
+    language = language_of(tokens(whole[:LANGUAGE_SAMPLE_LETTERS]))
     for text, heard in lines:
-        words = describe_words(text.split(), cased)
+        words = [_in_language(word, language) for word in describe_words(text.split(), cased)]
         found.written.update(word.normalised for word in words)
         found.terms.extend(names_in(words))
         for word, misheard in _misheard(words, heard.split()) if heard else ():
             found.terms.append(Term(word.stem, (" ".join(misheard),)))
             found.corrections["".join(map(normalise_word, misheard)), word.normalised] += 1
     return found
+
+
+def _in_language(word: WordInfo, language: str) -> WordInfo:
+    """Give a word its frequency in another language. German writes all nouns with a capital, so that marks no name."""
+    if language == ENGLISH:
+        return word
+    frequency = zipf(word.normalised, language)
+    if language == GERMAN and (frequency >= RARE or _is_german_compound(word.normalised)):
+        return word._replace(zipf=max(frequency, COMMON), named=False)
+    return word._replace(zipf=frequency)
+
+
+def _is_german_compound(word: str) -> bool:
+    cuts = range(MIN_COMPOUND_PART, len(word) - MIN_COMPOUND_PART + 1)
+    halves = ((head, word[cut:]) for cut in cuts for head in (word[:cut], word[:cut].removesuffix("s")))
+    return any(zipf(head, GERMAN) >= RARE and zipf(tail, GERMAN) >= COMMON for head, tail in halves)
 
 
 def names_in(words: Sequence[WordInfo]) -> Iterator[Term]:
@@ -89,15 +116,23 @@ def _misheard(words: Sequence[WordInfo], heard: list[str]) -> Iterator[tuple[Wor
         if changed and 0 < len(wrong) <= 2 * MAX_NAME_WORDS:
             runs = [wrong[first:last] for first, last in combinations(range(len(wrong) + 1), 2)]
             for word in filter(_may_be_term, words[written]):
-                nearest = min(runs, key=lambda run: phone_distance(word.phones, pronounce_words(run)))
-                broken_off = not word.named and normalise_word(nearest[0]).startswith(
-                    word.normalised[:-1]
-                )  # An example is "havi" for "having".
-                respaced = (
-                    not word.named and "".join(map(normalise_word, nearest)) == word.normalised
-                )  # This is only a matter of style.
-                if sounds_alike([word.stem], nearest) and not broken_off and not respaced:
+                nearest = min(runs, key=partial(_distance, word))
+                letters = "".join(map(normalise_word, nearest))
+                # A word that was broken off, such as "havi" for "having", and other spacing are matters of style.
+                is_style = normalise_word(nearest[0]).startswith(word.normalised[:-1]) or letters == word.normalised
+                is_near = (
+                    sounds_alike([word.stem], nearest)
+                    if word.phones
+                    else _distance(word, nearest) <= MAX_LETTER_DISTANCE
+                )
+                if is_near and (word.named or not is_style):
                     yield word, nearest
+
+
+def _distance(word: WordInfo, heard: list[str]) -> float:
+    if word.phones:
+        return phone_distance(word.phones, pronounce_words(heard))
+    return Levenshtein.normalized_distance(word.normalised, "".join(map(normalise_word, heard)))
 
 
 def _may_be_term(word: WordInfo) -> bool:

@@ -8,8 +8,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from rescorer.biasing.english import RARE, listed_phones, zipf
+from rescorer.biasing.dictionary import listed_phones
 from rescorer.biasing.letter_to_sound import guessed_phones
+from rescorer.core.text.frequency import RARE, zipf
 
 VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split()
 PHONES = [*VOWELS, *"B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split()]

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from rescorer.biasing.english import COMMON, listed_phones, zipf
+from rescorer.biasing.dictionary import listed_phones
+from rescorer.core.text.frequency import COMMON, zipf
 from rescorer.core.text.sentences import split_punctuation
 from rescorer.core.text.tokenise import fold_word
 

@@ -1,13 +1,16 @@
 """Describe a text's words by what tells a name from an ordinary word."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from rescorer.biasing.english import RARE
 from rescorer.biasing.pronunciation import pronounce
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
+from rescorer.core.text.frequency import RARE
 from rescorer.core.text.sentences import ends_sentence, split_punctuation
+
+_USER_NAME = re.compile(r"@|\w_\w|://|^#|^[a-z]+\.[a-z]+|^[a-z]{3,}\d")
 
 
 class WordInfo(NamedTuple):
@@ -26,25 +29,22 @@ class WordInfo(NamedTuple):
 
 def describe_words(words: Sequence[str], cased: bool) -> list[WordInfo]:
     return [
-        describe_word(word, not before or _ends(before), cased)
+        describe_word(word, not before or ends_sentence(before), cased)
         for before, word in zip(["", *words], words, strict=False)
     ]
 
 
-_ends = lru_cache(maxsize=1 << 16)(ends_sentence)
+def is_user_name(word: str) -> bool:
+    """Recognise a handle, an address or an identifier, such as @priya, j_smith or priya.k."""
+    return not word.isalpha() and _USER_NAME.search(word) is not None
 
 
 @lru_cache(maxsize=1 << 16)
 def describe_word(word: str, opens: bool, cased: bool) -> WordInfo:
-    """Describe one word. Numbers get no pronunciation here, so that no term replaces one."""
+    """Describe one word. Numbers and user names get no pronunciation here, so no term replaces one."""
     stem, own = split_possessive(word)[0], normalise_word(word)
     named = cased and any(map(str.isupper, stem[opens:])) and stem[1:].isalnum() and own != "ok"
-    phones = pronounce(stem) if own and not stem.lstrip("$£€")[:1].isdigit() else b""
+    phones = pronounce(stem) if own and not is_user_name(stem) and not stem.lstrip("$£€")[:1].isdigit() else b""
     return WordInfo(
         own, stem, phones, word_zipf(word), named, cased and stem.islower(), bool(split_punctuation(word).closing)
     )
-
-
-def has_case(text: str) -> bool:
-    """Tell whether a text has both capitals and small letters."""
-    return text != text.lower() and text != text.upper()

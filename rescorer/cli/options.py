@@ -29,6 +29,15 @@ References = Annotated[list[str], _text("--ref", "REF", "The reference transcrip
 Also = Annotated[
     list[str] | None, _text("--also", "PATH", "Add another recogniser's output for the same audio. It may be repeated.")
 ]
+Style = Annotated[
+    str | None,
+    _text(
+        "--style",
+        "main|verbatim",
+        "With several recognisers, keep the main one's way with stumbles, or seek every spoken word. "
+        "The default is main, unless the model was tuned for verbatim.",
+    ),
+]
 Glossary = Annotated[
     list[Path] | None,
     _text("--glossary", "FILE", "Expect the names and terms in this list, table or hotword file. It may be repeated."),

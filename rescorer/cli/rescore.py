@@ -19,6 +19,7 @@ JOBS_HELP = "Work on this many meetings at once. The default is up to 4, dependi
 def rescore(
     inputs: shared.Paths,
     also: shared.Also = None,
+    style: shared.Style = None,
     glossary: shared.Glossary = None,
     model: shared.OptionalModel = None,
     pretrained: shared.Pretrained = None,
@@ -57,7 +58,7 @@ def rescore(
     errors: list[RescorerError] = []
     results = rescorer.rescore(
         inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
-        glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
+        style=style, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
         first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
         keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
         scheduler=scheduler, on_error=errors.append, options=options,

@@ -45,6 +45,12 @@ def score(
             f"against {100 * other.wer:.2f}%: {100 * other.difference:+.2f} "
             f"(95% interval {low:+.2f} to {high:+.2f}), p = {other.p_value:.3g}"
         )
+    if reading := found.reading:
+        print(
+            f"clean WER {100 * reading.clean_wer:.2f}% against {100 * reading.against_clean_wer:.2f}%: "
+            "without fillers, fragments and repeats"
+        )
+        print(f"changes: {reading.better} better, {reading.worse} worse, {reading.neutral} neither")
 
 
 def _row(name: str, row: "Score") -> str:

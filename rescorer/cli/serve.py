@@ -20,6 +20,7 @@ def serve(
     ] = PORT,
     token: Annotated[str | None, Option("--token", metavar="SECRET", envvar="RESCORER_TOKEN", help=TOKEN_HELP)] = None,
     model: shared.OptionalModel = None,
+    style: shared.Style = None,
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
@@ -47,8 +48,8 @@ def serve(
     from rescorer.server.worker import ServedStream
 
     stream = ServedStream(
-        model, glossary=glossary, pretrained=pretrained, about=about, latency=latency, series=series, main=main,
-        memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
+        model, style=style, glossary=glossary, pretrained=pretrained, about=about, latency=latency,
+        series=series, main=main, memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
     )  # fmt: skip
     formats()  # This loads the adapters before anybody is waiting.
     shorten_garbage_collection()

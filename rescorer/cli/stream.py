@@ -17,6 +17,7 @@ GRACE_LINES = 2 * pipes.BACKLOG  # Lines that had already arrived are still take
 
 def stream(
     model: shared.OptionalModel = None,
+    style: shared.Style = None,
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
@@ -35,8 +36,8 @@ def stream(
 
     lines, output = pipes.read_ahead(shared.checked_encoding(encoding)), pipes.Output(signals)
     with rescorer.Stream(
-        model, glossary=glossary, pretrained=pretrained, about=about, latency=latency, series=series, main=main,
-        memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
+        model, style=style, glossary=glossary, pretrained=pretrained, about=about, latency=latency,
+        series=series, main=main, memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
         on_result=lambda result: output.send(encode(result) + b"\n"),
     ) as live:  # fmt: skip
         shorten_garbage_collection()

@@ -18,6 +18,7 @@ def tune(
     output: shared.ModelOutput,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    style: shared.Style = None,
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
@@ -35,7 +36,7 @@ def tune(
     guards.check_model(output, [*inputs, *(also or []), *ref, pretrained, about, *(glossary or [])])
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
-        also=also, glossary=glossary, pretrained=pretrained, about=about,
+        also=also, style=style, glossary=glossary, pretrained=pretrained, about=about,
         first_pass_lm=first_pass_lm, lexical=lexical, options=options,
     )  # fmt: skip
     tuned.save(output)

@@ -39,9 +39,12 @@ WIDENING, MAX_WIDENING = 8, 15_000
 SKIP_COST = 0.6  # A match costs this much, times the log of its distance from the cursor.
 MIN_MATCHED_SHARE = 1 / 3  # A match of a smaller share of a passage's tokens is taken for chance.
 SURE_MATCH_TOKENS = 3
+MOSTLY = 0.6  # A recogniser has heard a passage if it has this share of its tokens.
 FAR = 30  # That share is doubled after this many words from the cursor, or without a match.
 # Words since the previous passage are taken to open this one, within these limits.
 MAX_LEAD_WORDS, LEAD_SECONDS = 60, 25.0
+MAX_LEAD_PAUSE = 2.0  # Words before a pause of more seconds than this do not open a passage.
+MAX_LOOP_WORDS = 2_000  # Without times, the end of a loop is sought among this many words.
 MAX_TAIL_WORDS = 3  # This many more words are taken if their segment and sentence end with them.
 MAX_DELETION = 3  # Where more of the passage's edge has no counterpart, the recogniser abstains.
 
@@ -55,6 +58,11 @@ class Query(NamedTuple):
     in_turn: bool  # The main input's utterances follow one another and do not overlap.
     # A recogniser with times has heard these tokens after the passage's last word, within its time.
     onward: Sequence[str] = ()
+    following: Sequence[str] = ()  # The main input goes on with these tokens, as far as they are known yet.
+    may_go_on: bool = False  # The passage ends within a sentence, and what follows it is not known yet.
+    ends_sentence: bool = False
+    new_speaker: bool = False  # Somebody else spoke the main input's previous utterance.
+    is_repeat: bool = False  # The main input has just had the same words, so it may be in a loop.
 
 
 class AlignedWords(NamedTuple):
@@ -85,7 +93,7 @@ class SystemAligner:
             found: AlignedWords | None = AlignedWords(segment.words, 0, len(query.tokens))
             _mark(segment.words, Usage.ALIGNED)
         else:
-            found = None if shares_ids else self._search(query)
+            found = None if shares_ids else self._under_repeat(query) if query.is_repeat else self._search(query)
         self._in_step = found is not None and found.last == len(query.tokens)
         self._previous_end = max(query.span) if query.span else -math.inf
         self._unmatched = 0 if found else self._unmatched + len(query.tokens)
@@ -104,8 +112,11 @@ class SystemAligner:
             return None
         if not (query.span and segment.span):
             return segment
-        alike = same_length(query.span, segment.span) or time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT
-        return segment if alike else None
+        if time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT:
+            return segment
+        is_elsewhere = overlap(query.span, segment.span) < 0 and len(query.tokens) > 2 * SURE_MATCH_TOKENS
+        is_unlike = is_elsewhere and not is_mostly_in(query.tokens, segment.words)
+        return segment if same_length(query.span, segment.span) and not is_unlike else None
 
     def _goes_by_time(self, query: Query) -> bool:
         return query.span is not None and self.output.timed
@@ -124,6 +135,35 @@ class SystemAligner:
         if matches < MIN_MATCHED_SHARE * (1 + doubtful) * len(query.tokens) and not loop_length(query.tokens):
             return self._unlike(query, window)
         return self._extended(query, window, match)
+
+    def _under_repeat(self, query: Query) -> AlignedWords | None:
+        """Find what the recogniser heard where the main input repeats itself, which may be quite other words."""
+        by_time = self._goes_by_time(query)
+        if by_time:
+            assert query.span is not None
+            start, end = query.span
+            near = self.output.words_during(start - GUESSED_SLACK, end + SLACK)
+        else:
+            near = self.output.between(self._cursor, self._cursor + len(query.tokens) + MAX_TAIL_WORDS)
+        unused = [word for word in near if word.usage is not Usage.ALIGNED]
+        if is_mostly_in(query.tokens, unused):
+            return self._search(query)
+        if by_time:
+            unused = [word for word in unused if (word.middle or 0.0) <= end + INSIDE]
+        self.silent = not unused
+        if self.silent:
+            return None
+        words = unused if by_time else self._until_next(query)
+        _mark(words, Usage.ALIGNED)
+        return AlignedWords(words, 0, len(query.tokens))
+
+    def _until_next(self, query: Query) -> list[Word]:
+        """Without times, give all the words that a loop has hidden to its last copy."""
+        if query.following and query.following[: len(query.tokens)] == query.tokens[: len(query.following)]:
+            return []
+        ahead = self.output.between(self._cursor, self._cursor + MAX_LOOP_WORDS)
+        found = best_local_alignment(query.following, [word.normalised for word in ahead])
+        return ahead[: max(found.begin - found.first, 0)] if found else [] if query.following else ahead
 
     def _extended(self, query: Query, window: list[Word], match: LocalAlignment) -> AlignedWords:
         middle = window[match.begin : match.end]
@@ -189,7 +229,7 @@ class SystemAligner:
         if query.in_turn and self._in_step:
             since = [word for word in free if word.place >= self._cursor and not self._passed(word)]
             if len(since) <= MAX_LEAD_WORDS:
-                return since[::-1]
+                return _same_turn(since, window[match.begin], match.first, query)[::-1]
         return _belonging(free, window[match.begin], match.first, query, 0)[::-1]
 
     def _passed(self, word: Word) -> bool:
@@ -206,8 +246,44 @@ class SystemAligner:
         if query.onward and not self.output.timed:
             near = [word.normalised for word in free[: unmatched + len(query.onward) + MAX_TAIL_WORDS]]
             same = best_local_alignment(query.onward, near)
-            return free[: max(len(tail), same.end)] if same else tail
-        return tail
+            tail = free[: max(len(tail), same.end)] if same else tail
+        if query.may_go_on:
+            return tail[:unmatched]
+        if query.in_turn and query.ends_sentence:
+            tail = _whole_sentences(tail, unmatched)
+        return tail[: self._room_before_next(query, window[match.end - 1], unmatched)] if tail else tail
+
+    def _room_before_next(self, query: Query, edge: Word, unmatched: int) -> int | None:
+        """Count the words after the core that the next passage does not have, so that none of its words is doubled."""
+        ahead = self.output.between(edge.place + 1, edge.place + 1 + unmatched + MAX_TAIL_WORDS + len(query.following))
+        entry_costs = [SKIP_COST / len(ahead) * abs(place - unmatched) for place in range(len(ahead))]
+        found = best_local_alignment(query.following, [word.normalised for word in ahead], entry_costs)
+        if found is None or found.first > 0 and found.last - found.first < 2:
+            return None
+        return max(found.begin - found.first, min(found.begin, unmatched))
+
+
+def is_mostly_in(tokens: Sequence[str], words: Sequence[Word]) -> bool:
+    return LCSseq.similarity(tokens, [word.normalised for word in words]) >= MOSTLY * len(tokens)
+
+
+def _whole_sentences(tail: list[Word], unmatched: int) -> list[Word]:
+    """Leave the start of the recogniser's next sentence to the next passage."""
+    starts = [place for place, word in enumerate(tail) if word.opens_sentence and word.segment.is_cased]
+    return tail if not starts or tail[-1].ends_sentence else tail[: max(starts[-1], unmatched)]
+
+
+def _same_turn(earlier: list[Word], edge: Word, unmatched: int, query: Query) -> list[Word]:
+    """Keep those of the words before a core, given latest first, that its own speaker said without a long pause."""
+    for count, (later, word) in enumerate(zip([edge, *earlier], earlier, strict=False)):
+        pause = -overlap(word.span, later.span) if word.span and later.span else 0.0
+        other_speaker = word.segment.speaker != edge.segment.speaker
+        too_early = query.span and word.middle is not None and word.middle < min(query.span) - SLACK
+        of_earlier_turn = query.new_speaker and edge.segment.speaker is None and (too_early or word.ends_sentence)
+        is_outside = not (query.span and word.middle is not None and word.middle >= min(query.span))
+        if count >= unmatched and is_outside and (pause > MAX_LEAD_PAUSE or other_speaker or of_earlier_turn):
+            return earlier[:count]
+    return earlier
 
 
 def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
@@ -216,9 +292,7 @@ def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
 
 
 def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, spare: int) -> list[Word]:
-    """Select, from the words that lead away from a core's `edge`, those that stand for the passage's `unmatched`
-    tokens.
-    """
+    """Select those of the words beyond a core's `edge` that stand for the passage's `unmatched` tokens."""
     own = list(takewhile(lambda word: word.segment is edge.segment, outward))
     segment = edge.segment
     if query.span and segment.span and time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT:

@@ -29,23 +29,28 @@ class Region(NamedTuple):
         return [None if place is None else tokens[place] for tokens, place in zip(self.tokens, slot, strict=True)]
 
 
+def main_place(region: Region, slot: int) -> int:
+    """Find the main input's token at or after a slot."""
+    return region.first + sum(main is not None for main, *_ in region.slots[:slot])
+
+
 def regions(passage: Passage) -> Iterator[Region]:
     """Find the regions of a passage. Only what lies between agreed pairs of words is aligned in full."""
     main, versions = [token.normalised for token in passage.tokens], passage.versions
     tokens = {name: [word.normalised for word in found.words] for name, found in versions.items()}
-    joints = {name: _anchors(main, tokens[name], found) for name, found in versions.items()}
+    anchors = {name: _anchors(main, tokens[name], found) for name, found in versions.items()}
     cuts = [
         cut
         for cut in range(1, len(main))
         if passage.tokens[cut].opens
-        and all(cut in joints[name] or not found.first < cut < found.last for name, found in versions.items())
+        and all(cut in anchors[name] or not found.first < cut < found.last for name, found in versions.items())
     ]
     for first, last in zip([0, *cuts], [*cuts, len(main)], strict=True):
         parts = {MAIN: range(first, last)}
         for name, found in versions.items():
             if found.first <= first and last <= found.last:
-                begin = 0 if first == found.first else joints[name][first]
-                end = len(tokens[name]) if last == found.last else joints[name][last]
+                begin = 0 if first == found.first else anchors[name][first]
+                end = len(tokens[name]) if last == found.last else anchors[name][last]
                 if last - first - (end - begin) <= MAX_DELETION or loop_length(main[first:last]):
                     parts[name] = range(begin, end)
         whole = [tokens.get(name, main) for name in parts]

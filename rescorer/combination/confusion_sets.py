@@ -39,7 +39,9 @@ def _confusion_sets(region: Region, passage: Passage) -> list[ConfusionSet]:
         confusion_set = ConfusionSet(first, last, tuple(map(texts.index, texts)), tuple(not text for text in texts))
         if not any(confusion_set.alternatives):
             continue
-        if confusion_sets and confusion_sets[-1] == confusion_set._replace(first=confusion_sets[-1].first, last=first):
+        # In other languages a number may be only another way to write a word, so it must not hold its neighbours back.
+        may_join = passage.english and confusion_sets
+        if may_join and confusion_sets[-1] == confusion_set._replace(first=confusion_sets[-1].first, last=first):
             confusion_set = confusion_set._replace(first=confusion_sets.pop().first)
         confusion_sets.append(confusion_set)
     return confusion_sets

@@ -10,7 +10,7 @@ from rapidfuzz.distance import Indel, LCSseq
 
 from rescorer.combination.system_output import MAX_SEGMENT_SECONDS
 from rescorer.core.errors import log, quoted
-from rescorer.core.records import TimeSpan, Utterance, best_text, timed_words
+from rescorer.core.records import TimeSpan, Utterance, best_text, even_times, timed_words
 from rescorer.core.text.tokenise import tokens, word_tokens
 
 ANCHOR_WORDS = 4  # A phrase this long that each recording has once ties the two together.
@@ -28,6 +28,7 @@ class SecondaryOutputs(NamedTuple):
 
     main: str  # This is the main input's name.
     by_source: dict[str, list[Utterance]]
+    main_transcripts: list[Utterance]  # These are the main input's own choices, in the order of their replay.
 
 
 class _Transcript:
@@ -42,7 +43,7 @@ class _Transcript:
             for word, start, end in timed_words(u):
                 parts = word_tokens(word)
                 self.tokens += parts
-                times += [(start + end) / 2 if timed else np.nan] * len(parts)
+                times += [sum(own) / 2 if timed else np.nan for own in even_times(len(parts), start, end)]
         phrases = list(zip(*(self.tokens[skip:] for skip in range(ANCHOR_WORDS)), strict=False))
         self.phrases = Counter(phrases)
         self.anchors = {phrase: time for phrase, time in zip(phrases, times, strict=False) if self.phrases[phrase] == 1}
@@ -51,15 +52,19 @@ class _Transcript:
         return len(self.phrases.keys() & other.phrases.keys()) / max(min(len(self.phrases), len(other.phrases)), 1)
 
 
+def by_start(utterances: list[Utterance]) -> list[Utterance]:
+    return utterances if any(u.start is None for u in utterances) else sorted(utterances, key=lambda u: u.start or 0.0)
+
+
 def same_speech(one: Sequence[str], other: Sequence[str]) -> bool:
     """Tell whether two recordings' texts are clearly of the same speech, in that most of their words match in order."""
     ours, theirs = (tokens(" ".join(texts)) for texts in (one, other))
     return LCSseq.similarity(ours, theirs) > SAME_TEXT * max((len(ours) + len(theirs)) / 2, ANCHOR_WORDS)
 
 
-def screened(meeting: str, main: Sequence[Utterance], secondary: SecondaryOutputs) -> SecondaryOutputs:
+def screened(meeting: str, secondary: SecondaryOutputs) -> SecondaryOutputs:
     """Drop outputs that are for other audio or repeat another, correct shifted clocks, and drop coinciding ids."""
-    ours, kept = _Transcript(main), {}
+    ours, kept = _Transcript(by_start(secondary.main_transcripts)), {}
     texts = [ours.tokens]
     for source, utterances in secondary.by_source.items():
         theirs, where = _Transcript(utterances), f"meeting {quoted(meeting)}: {quoted(source)}"
@@ -72,7 +77,7 @@ def screened(meeting: str, main: Sequence[Utterance], secondary: SecondaryOutput
             texts.append(theirs.tokens)
             utterances = _on_our_clock(utterances, ours, theirs, where)
             kept[source] = utterances if _share_ids(ours, theirs) else [replace(u, id=None) for u in utterances]
-    return SecondaryOutputs(secondary.main, kept)
+    return secondary._replace(by_source=kept)
 
 
 def _share_ids(ours: _Transcript, theirs: _Transcript) -> bool:

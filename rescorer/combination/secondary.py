@@ -2,17 +2,21 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rapidfuzz.distance import LCSseq
 
-from rescorer.combination.aligner import TOGETHER, AlignedWords, Query, SystemAligner
+from rescorer.combination.aligner import TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
 from rescorer.combination.loops import MIN_REPETITIONS, loop_length
+from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
+from rescorer.combination.system_output import Heard
 from rescorer.core.errors import log, quoted
-from rescorer.core.records import TimeSpan, Utterance
-from rescorer.core.text.normalise import NormalisedToken, normalised_tokens
-from rescorer.core.text.sentences import ends_sentence
+from rescorer.core.records import TimeSpan, Utterance, best_text, span_of, split_timed
+from rescorer.core.text.frequency import EnglishDetector
+from rescorer.core.text.normalise import NormalisedToken, normalised_tokens, normalised_words
+from rescorer.core.text.sentences import ends_sentence, has_case
+from rescorer.core.text.tokenise import tokens as plain_tokens
 from rescorer.meeting.turn import END, START
 
 MAX_PASSAGE_TOKENS = 150  # A longer utterance is cut, at a sentence's end if there is one.
@@ -25,6 +29,7 @@ AGREEMENT_REACH = 100  # Agreement is measured over about this many recent token
 WARNING_TOKENS = 100  # The user is warned after this many tokens without agreement.
 # A passage of some length is judged by itself, if it shares almost none or most of its tokens.
 JUDGED_TOKENS, MIN_SHARE, PLAIN_SHARE = 8, 0.25, 0.6
+NEIGHBOUR_TOKENS = 12  # A passage knows this many tokens of the main input on each side.
 IN_TURN_REACH = 30  # Utterances are taken to follow one another when this many have passed since two last overlapped.
 
 
@@ -33,6 +38,12 @@ class Passage(NamedTuple):
 
     tokens: list[NormalisedToken]
     versions: dict[str, AlignedWords]  # The key is the source. Recognisers that abstain are left out.
+    words: Sequence[str]  # These are the written words of the whole utterance.
+    before: Sequence[str]  # These tokens of the main input precede the passage, perhaps in another utterance.
+    after: Sequence[str]
+    english: bool
+    is_cased: bool  # The main input has both capitals and small letters.
+    surroundings: Surroundings
 
 
 class _SecondarySystem:
@@ -54,6 +65,8 @@ class _SecondarySystem:
             return None
         ours = query.tokens[found.first : found.last] if found else []
         theirs = [word.normalised for word in found.words] if found else []
+        if query.is_repeat and found and not is_mostly_in(query.tokens, found.words):
+            return None if loop_length(theirs) else found  # The main input's loop is no fault of this recogniser's.
         shared = LCSseq.similarity(ours, theirs)
         self._recent.append(theirs)
         stuck = len(theirs) > 1 and self._recent.count(theirs) == MIN_REPETITIONS and theirs != ours
@@ -78,6 +91,10 @@ class SecondarySystems:
         self._recognisers: dict[str, _SecondarySystem] = {}
         self._latest_end = -math.inf
         self._since_overlap = IN_TURN_REACH
+        self.language = EnglishDetector()
+        self._is_cased = False
+        self._latest_tokens: list[str] = []
+        self._tracker = SurroundingsTracker()
 
     @property
     def names(self) -> list[str]:
@@ -87,36 +104,71 @@ class SecondarySystems:
         """Add another recogniser's utterance, whose best words are `text`."""
         if source not in self._recognisers:
             self._recognisers[source] = _SecondarySystem()
-        self._recognisers[source].aligner.output.add(utterance.id, _span(utterance), text.split(), times)
+        words, times = split_timed(text.split(), times)
+        self.language.add(plain_tokens(text))
+        heard = Heard(utterance.id, utterance.speaker, span_of(utterance), words, times)
+        self._recognisers[source].aligner.output.add(heard, self.language.is_english)
 
     def note_arrival(self, utterance: Utterance) -> None:
         """Note an utterance of the main input.
 
         Where its speakers overlap, words between utterances may be somebody else's.
         """
-        if span := _span(utterance):
+        if span := span_of(utterance):
             self._since_overlap = 0 if span[START] < self._latest_end - TOGETHER else self._since_overlap + 1
             self._latest_end = max(self._latest_end, span[END])
 
-    def passages(self, utterance: Utterance, words: list[str], times: list[TimeSpan] | None) -> list[Passage]:
-        """Split an utterance of the main input into passages.
+    def passages(
+        self, utterance: Utterance, words: list[str], times: list[TimeSpan] | None, following: Utterance | None
+    ) -> list[Passage]:
+        """Split an utterance of the main input into passages. Call this in the order in which utterances are decided.
 
-        Call this in the order in which utterances are decided.
+        `following` is the main input's next utterance, or None if that is not known yet.
         """
-        tokens, found = normalised_tokens(words), []
+        text = " ".join(words)
+        self.language.add(plain_tokens(text))
+        self._is_cased |= has_case(text)
+        english, in_turn = self.language.is_english, self._since_overlap >= IN_TURN_REACH
+        tokens = normalised_tokens(words, english)
+        texts = [token.normalised for token in tokens]
+        earlier = self._latest_tokens if in_turn else []
+        later = _opening_tokens(following, english) if in_turn and following else []
+        surroundings = self._with_silences(self._tracker.add(utterance, words, following), utterance)
+        if not in_turn:  # Overlapping tracks may well have the same words.
+            surroundings = surroundings._replace(copies=0)
+        found = []
         for first, last in _cuts(tokens, words):
-            part, whole = tokens[first:last], last - first == len(tokens)
-            span = (
-                _span(utterance)
-                if whole
-                else (times[part[0].first][START], times[part[-1].last - 1][END])
-                if times
-                else None
+            is_whole = last - first == len(tokens)
+            before = [*earlier, *texts[max(first - NEIGHBOUR_TOKENS, 0) : first]][-NEIGHBOUR_TOKENS:]
+            after = [*texts[last : last + NEIGHBOUR_TOKENS], *later][:NEIGHBOUR_TOKENS]
+            closes = first < last and ends_sentence(words[tokens[last - 1].last - 1])
+            query = Query(
+                tokens=texts[first:last],
+                id=utterance.id if is_whole else None,
+                span=span_of(utterance) if is_whole else _span_of_tokens(tokens[first:last], times),
+                in_turn=in_turn,
+                following=after,
+                may_go_on=in_turn and following is None and last == len(tokens) and not closes,
+                ends_sentence=closes,
+                new_speaker=surroundings.new_speaker and first == 0,
+                is_repeat=is_whole and surroundings.copies > 0,
             )
-            in_turn = self._since_overlap >= IN_TURN_REACH
-            query = Query([token.normalised for token in part], utterance.id if whole else None, span, in_turn)
-            found.append(Passage(part, self._versions(query, utterance)))
+            versions = self._versions(query, utterance)
+            passage = Passage(tokens[first:last], versions, words, before, after, english, self._is_cased, surroundings)
+            found.append(passage)
+        self._latest_tokens = [*self._latest_tokens, *texts[-NEIGHBOUR_TOKENS:]][-NEIGHBOUR_TOKENS:]
         return found
+
+    def _with_silences(self, surroundings: Surroundings, utterance: Utterance) -> Surroundings:
+        """Count the recognisers that have times and no words during an utterance, and those that go on after it."""
+        span = span_of(utterance)
+        if span is None:
+            return surroundings
+        outputs = [recogniser.aligner.output for recogniser in self._recognisers.values()]
+        listening = [output for output in outputs if output.timed and output.speaks_before(span[START])]
+        silent = [output for output in listening if not output.during(*span)]
+        in_gap = sum(output.speaks_after(span[END]) for output in silent)
+        return surroundings._replace(silent=len(silent), silent_in_gap=in_gap)
 
     def _versions(self, query: Query, utterance: Utterance) -> dict[str, AlignedWords]:
         versions = {}
@@ -135,8 +187,13 @@ class SecondarySystems:
         return versions
 
 
-def _span(utterance: Utterance) -> TimeSpan | None:
-    return None if utterance.start is None or utterance.end is None else (utterance.start, utterance.end)
+def _span_of_tokens(tokens: list[NormalisedToken], times: list[TimeSpan] | None) -> TimeSpan | None:
+    return (times[tokens[0].first][START], times[tokens[-1].last - 1][END]) if times else None
+
+
+def _opening_tokens(utterance: Utterance, english: bool) -> list[str]:
+    words, _ = split_timed(best_text(utterance).split(maxsplit=NEIGHBOUR_TOKENS)[:NEIGHBOUR_TOKENS], None)
+    return normalised_words(words[:NEIGHBOUR_TOKENS], english)
 
 
 def _cuts(tokens: list[NormalisedToken], words: list[str]) -> Iterator[tuple[int, int]]:

@@ -1,13 +1,16 @@
 """Learn the main input's way of writing, so that another recogniser's words can be written like its own."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from rescorer.combination.system_output import Word
 from rescorer.core.records import TimeSpan, even_times
+from rescorer.core.text.frequency import RARE, is_likely_name, zipf
 from rescorer.core.text.normalise import NormalisedToken
 from rescorer.core.text.sentences import capitalised, ends_sentence, split_punctuation
 from rescorer.core.text.spoken import number_words
+from rescorer.core.text.unspaced import ChineseScript
 
 MAX_SPELLINGS = 100_000
 APOSTROPHE_SAMPLE = 100  # After this many words without an apostrophe, the main input is taken to write none.
@@ -18,16 +21,19 @@ _MAGNITUDES = ((10**12, "trillion"), (10**9, "billion"), (10**6, "million"))
 
 class Style:
     def __init__(self) -> None:
-        # This maps normalised tokens to how they were last written inside a sentence.
-        self._spellings: dict[tuple[str, ...], list[str]] = {}
+        # For each group of normalised tokens, this counts how it has been written inside a sentence.
+        self._spellings: dict[tuple[str, ...], Counter[tuple[str, ...]]] = {}
+        self._script, self._english = ChineseScript(), True
         self._words = 0
         self._capitals = self._small_letters = self._marks = self._apostrophes = False
         self._digits_lead = 0  # This counts the numbers in digits, less those in words.
 
-    def learn(self, words: Sequence[str], tokens: Sequence[NormalisedToken]) -> None:
+    def learn(self, words: Sequence[str], tokens: Sequence[NormalisedToken], english: bool) -> None:
         """Learn from the main input's tokens, and the `words` that they come from."""
         part = words[tokens[0].first : tokens[-1].last] if tokens else []
         text = " ".join(part)
+        self._english = english
+        self._script.learn(text)
         self._words += len(part)
         self._capitals |= text != text.lower()
         self._small_letters |= text != text.upper()
@@ -41,7 +47,8 @@ class Style:
                 self._digits_lead += 1 if _has_digits(words[first:last]) else -1
             inside = first and not ends_sentence(words[first - 1]) or not words[first][:1].isupper()
             if inside and len(self._spellings) < MAX_SPELLINGS:
-                self._spellings[normalised] = [split_punctuation(word).bare or word for word in words[first:last]]
+                spelling = tuple(split_punctuation(word).bare or word for word in words[first:last])
+                self._spellings.setdefault(normalised, Counter())[spelling] += 1
 
     def written(self, words: Sequence[Word]) -> tuple[list[str], list[TimeSpan] | None]:
         """Write another recogniser's words in this style, with their times if it gave them."""
@@ -62,8 +69,10 @@ class Style:
 
     def _spelled(self, head: Word, tokens: tuple[str, ...]) -> list[str]:
         if tokens in self._spellings:
-            return list(self._spellings[tokens])
-        theirs = [split_punctuation(word).bare or word for word in head.written]
+            return list(self._spellings[tokens].most_common(1)[0][0])
+        theirs = [self._script.converted(split_punctuation(word).bare or word) for word in head.written]
+        if theirs and not self._english:
+            return theirs
         if (
             not theirs
             or len(tokens) != head.size
@@ -81,13 +90,15 @@ class Style:
     def _cased(self, group: list[str], head: Word) -> list[str]:
         if not (self._capitals and self._small_letters):
             return [word.upper() if self._capitals else word.lower() for word in group]
-        if (
-            head.opens_sentence
-            and group[0].istitle()
-            and head.written[:1] == group[:1]
-            and (head.normalised,) not in self._spellings
-        ):
-            group[0] = group[0].lower()
+        is_name = self._english and is_likely_name(head.normalised)
+        if (head.normalised,) not in self._spellings and self._english:
+            is_ordinary = zipf(head.normalised) >= RARE and not is_name
+            if head.opens_sentence and is_ordinary and group[0].partition("'")[0].istitle():
+                group[0] = group[0].lower()
+            elif is_name and not head.segment.is_cased:
+                group[0] = capitalised(group[0])
+        if not self._english:
+            return group
         return [capitalised(word) if word.partition("'")[0] == "i" else word for word in group]
 
 

@@ -4,12 +4,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from operator import attrgetter
+from typing import NamedTuple
 
 from sortedcontainers import SortedKeyList
 
 from rescorer.core.records import Seconds, TimeSpan, even_times
 from rescorer.core.text.normalise import normalised_tokens
-from rescorer.core.text.sentences import ends_sentence
+from rescorer.core.text.sentences import ends_sentence, has_case, split_punctuation
+from rescorer.core.text.stumbles import fluent_places
 
 MAX_SEGMENT_SECONDS = 60.0  # A longer segment is cut if its words have times, and otherwise has no useful times.
 SAME_TIME = 0.05  # Times that differ by fewer seconds are the same.
@@ -32,9 +34,17 @@ class Word:
     times: list[TimeSpan] | None  # These are the written words' times, if the recogniser gave them.
     middle: Seconds | None  # This is its time, which is an estimate if only its segment has times.
     opens_sentence: bool
+    follows_mark: bool  # It opens its segment, or follows punctuation.
     segment: "Segment"
     place: int  # This is its position in the recogniser's output.
+    is_stumble: bool
+    beside_stumble: bool
     usage: Usage = Usage.UNUSED
+
+    @property
+    def span(self) -> TimeSpan | None:
+        """Return the word's own times, or else those of its segment."""
+        return (min(self.times[0]), max(self.times[-1])) if self.times else self.segment.span
 
     @property
     def ends_sentence(self) -> bool:
@@ -44,9 +54,21 @@ class Word:
 @dataclass(slots=True, eq=False)
 class Segment:
     id: str | None
+    speaker: str | None
     span: TimeSpan | None
     exact: bool  # Its words have times of their own.
+    is_cased: bool
     words: list[Word] = field(default_factory=list)
+
+
+class Heard(NamedTuple):
+    """Holds one utterance of another recogniser."""
+
+    id: str | None
+    speaker: str | None
+    span: TimeSpan | None
+    words: list[str]
+    times: list[TimeSpan] | None
 
 
 class SystemOutput:
@@ -56,43 +78,25 @@ class SystemOutput:
         self.by_id: dict[str | None, Segment] = {}
         self._by_start: SortedKeyList = SortedKeyList(key=attrgetter("span"))
         self._timed_words = self._all_words = 0
+        self._is_cased = False
 
     @property
     def timed(self) -> bool:
         return 2 * self._timed_words > self._all_words
 
-    def add(
-        self, identifier: str | None, span: TimeSpan | None, written: list[str], times: list[TimeSpan] | None
-    ) -> None:
+    def add(self, heard: Heard, english: bool = True) -> None:
+        identifier, speaker, span, written, times = heard
         too_long = span is not None and _length(span) > MAX_SEGMENT_SECONDS
         if too_long and times and len(written) > 1:
             half = len(written) // 2
             for part in (slice(half), slice(half, None)):
                 starts, ends = zip(*times[part], strict=True)
-                self.add(None, (min(starts), max(ends)), written[part], times[part])
+                self.add(Heard(None, speaker, (min(starts), max(ends)), written[part], times[part]), english)
             return
-        segment = Segment(identifier, None if too_long else span, bool(times))
-        spans = times or (even_times(len(written), *segment.span) if segment.span else None)
-        tokens = normalised_tokens(written)
-        sizes = Counter(token.first for token in tokens)
-        for normalised, first, last, opens in tokens:
-            group = slice(first, last if opens else first)
-            middle = sum(spans[first]) / 2 if spans else None
-            opens_sentence = not first or ends_sentence(written[first - 1])
-            place = self.forgotten + len(self.words)
-            self.words.append(
-                Word(
-                    normalised,
-                    written[group],
-                    sizes[first],
-                    times and times[group],
-                    middle,
-                    opens_sentence,
-                    segment,
-                    place,
-                )
-            )
-            segment.words.append(self.words[-1])
+        self._is_cased |= has_case(" ".join(written))
+        segment = Segment(identifier, speaker, None if too_long else span, bool(times), self._is_cased)
+        segment.words = _words_of(segment, written, times, self.forgotten + len(self.words), english)
+        self.words += segment.words
         if identifier is not None:
             self.by_id[identifier] = segment
         if segment.span:
@@ -104,6 +108,15 @@ class SystemOutput:
         """Return the segments that overlap this time, by start."""
         near = self._by_start.irange_key((start - MAX_SEGMENT_SECONDS,), (end,))
         return [segment for segment in near if max(segment.span) > start]
+
+    def words_during(self, start: Seconds, end: Seconds) -> list[Word]:
+        return [word for own in self.during(start, end) for word in own.words if start <= (word.middle or 0.0) <= end]
+
+    def speaks_before(self, time: Seconds) -> bool:
+        return bool(self._by_start) and min(self._by_start[0].span) < time
+
+    def speaks_after(self, time: Seconds) -> bool:
+        return bool(self._by_start) and max(self._by_start[-1].span) > time
 
     def between(self, first: int, last: int) -> list[Word]:
         """Return the words between two positions."""
@@ -122,6 +135,33 @@ class SystemOutput:
                 self._by_start.discard(segment)
         del self.words[:count]
         self.forgotten += count
+
+
+def _words_of(
+    segment: Segment, written: list[str], times: list[TimeSpan] | None, first_place: int, english: bool
+) -> list[Word]:
+    spans = times or (even_times(len(written), *segment.span) if segment.span else None)
+    tokens = normalised_tokens(written, english)
+    sizes = Counter(token.first for token in tokens)
+    stumbles = set(range(len(tokens))).difference(fluent_places(written, tokens, english))
+    words = []
+    for place, (normalised, first, last, opens) in enumerate(tokens):
+        group = slice(first, last if opens else first)
+        word = Word(
+            normalised=normalised,
+            written=written[group],
+            size=sizes[first],
+            times=times and times[group],
+            middle=sum(spans[first]) / 2 if spans else None,
+            opens_sentence=not first or ends_sentence(written[first - 1]),
+            follows_mark=not first or bool(split_punctuation(written[first - 1]).closing),
+            segment=segment,
+            place=first_place + place,
+            is_stumble=place in stumbles,
+            beside_stumble=place - 1 in stumbles or place + 1 in stumbles,
+        )
+        words.append(word)
+    return words
 
 
 def _length(span: TimeSpan) -> Seconds:

@@ -6,10 +6,12 @@ from typing import Any, Literal
 import msgspec
 
 from rescorer.core.errors import RescorerError
+from rescorer.core.text.unspaced import has_unspaced, pieces_of
 
 UNNAMED = "meeting"
 Seconds = float
 TimeSpan = tuple[Seconds, Seconds]
+REMOVED = "removed"  # A result that has lost all its words keeps them in this field.
 SECONDS_PER_WORD = 0.3  # Utterances without times are given this pace.
 STRAY = 1.0  # Words that all lie this many seconds from their utterance are on another clock.
 
@@ -161,6 +163,21 @@ def timed_words(utterance: Utterance) -> list[tuple[str, Seconds, Seconds]]:
 
 def moved(times: list[TimeSpan] | None, shift: Seconds) -> list[TimeSpan] | None:
     return times and [(round(start + shift, 4), round(end + shift, 4)) for start, end in times]
+
+
+def span_of(utterance: Utterance) -> TimeSpan | None:
+    return None if utterance.start is None or utterance.end is None else (utterance.start, utterance.end)
+
+
+def split_timed(words: list[str], times: list[TimeSpan] | None) -> tuple[list[str], list[TimeSpan] | None]:
+    """Split text without spaces into its characters, which share the time of their run. Other words stay whole."""
+    if not has_unspaced("".join(words)):
+        return words, times
+    by_word = [pieces_of(word) for word in words]
+    pieces = [piece for own in by_word for piece in own]
+    if times is None:
+        return pieces, None
+    return pieces, [span for own, whole in zip(by_word, times, strict=True) for span in even_times(len(own), *whole)]
 
 
 def lie_outside(times: list[TimeSpan], utterance: Utterance) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import msgspec
-from rapidfuzz.distance import Levenshtein
+from rapidfuzz.distance import LCSseq, Levenshtein
 
 from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Utterance, best_text
@@ -48,13 +48,23 @@ def references_for(
         segments = [u for u in segments if not any(_lies_in(u, span) for span in ignored)]
         truth = [r for r in truth if not is_ignored(r)]
     untimed = any(u.end is None for u in (*segments, *truth))
-    if (matched := by_id(segments, truth)) is not None:
+    if (matched := by_id(segments, truth)) is not None and not _only_ids_agree(matched, truth):
         return {(u.meeting, u.id): scored_words(best_text(r)) for u, r in zip(matched, truth, strict=True) if u}
     if untimed and len(segments) != len(truth):
         return _by_text(segments, truth)
     covered = {r.meeting for r in truth} & {u.meeting for u in segments}
     segments = [u for u in segments if u.meeting in covered or not covered]
     return {(u.meeting, u.id): list(first_choice(said)) for u, said in paired(truth, segments)[: len(segments)]}
+
+
+def _only_ids_agree(matched: Sequence[Utterance | None], truth: Sequence[Utterance]) -> bool:
+    """Tell whether ids coincide by chance, in that the words agree as one text but not id by id."""
+    pairs = [(scored_words(best_text(u)), scored_words(best_text(r))) for u, r in zip(matched, truth, strict=True) if u]
+    by_ids = sum(LCSseq.similarity(heard, said) for heard, said in pairs)
+    if by_ids >= MIN_MATCHED * sum(len(heard) for heard, _ in pairs):
+        return False
+    heard, said = ([word for words in side for word in words] for side in zip(*pairs, strict=True))
+    return LCSseq.similarity(heard, said) > 2 * by_ids
 
 
 def _lies_in(utterance: Utterance, span: Utterance) -> bool:

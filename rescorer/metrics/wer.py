@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.core.errors import RescorerError
+from rescorer.core.errors import RescorerError, log
 from rescorer.core.records import Utterance, best_text
 from rescorer.core.text.alternations import Token, first_choice
+from rescorer.core.text.frequency import EnglishDetector
 from rescorer.core.text.normalise import normalise_text
+from rescorer.core.text.tokenise import tokens as plain_tokens
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs
 from rescorer.metrics.pairing import (
@@ -27,9 +29,11 @@ from rescorer.metrics.pairing import (
     scored_words,
     splitter_for,
 )
+from rescorer.metrics.reading import Reading, compare_reading
 from rescorer.metrics.references import read_references, read_transcripts
 
 Form = Callable[[list[str]], list[str]]  # This turns words into the form in which they are compared.
+LANGUAGE_SAMPLE_LETTERS = 100_000
 RESAMPLES = 2000
 COUNTS = 4
 WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)  # These are the columns of `error_counts`.
@@ -63,10 +67,10 @@ class Score:
         cpwer: The cpWER as a fraction, if it was asked for.
         wer_without_speakers: The WER of each meeting as one text, so that a wrong speaker or boundary is no
             error.
+        reading: If `against` was given, both outputs' clean WER, and how many changes from it are better or worse.
 
     Example:
-        >>> rescorer.score([{"text": "yes"}], [{"speaker": "Ben", "text": "yes
-            please"}]).speakers["Ben"].deletions
+        >>> rescorer.score([{"text": "yes"}], [{"speaker": "Ben", "text": "yes please"}]).speakers["Ben"].deletions
         1
     """
 
@@ -81,6 +85,7 @@ class Score:
     comparison: Comparison | None = None
     cpwer: float | None = None
     wer_without_speakers: float | None = None
+    reading: Reading | None = None
 
 
 def score(
@@ -101,6 +106,7 @@ def score(
         cpwer: Also give cpWER, which needs the extra `meeteval`.
         normalise: Put both sides through Whisper's English normaliser, as the public leaderboards do. Contractions,
             fillers, British spelling and the form of numbers are then no errors either.
+            Other languages are left as they are.
         options: How to read files.
 
     Example:
@@ -109,6 +115,12 @@ def score(
     """
     truth, outputs = read_references(references, options), read_transcripts(output, options)
     second = None if against is None else read_transcripts(against, options)
+    english = EnglishDetector(plain_tokens(" ".join(map(best_text, truth))[:LANGUAGE_SAMPLE_LETTERS])).is_english
+    if normalise and not english:
+        log.warning(
+            "the reference is not English, so the normaliser is not used; only case and punctuation are ignored"
+        )
+        normalise = False
     split = _as_written if normalise else splitter_for(truth, outputs, second or [])
     compared_form = _normalised if normalise else _unchanged
     pairs = [pair for pair in paired(outputs, truth, split) if not is_ignored(pair[0])]
@@ -124,6 +136,7 @@ def score(
         others = [pair for pair in paired(second, truth, split) if not is_ignored(pair[0])]
         their_counts = error_counts([_compared_words(*pair, split, compared_form) for pair in others])
         extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, their_counts))
+        extra["reading"] = compare_reading(outputs, second, truth, english)
     meetings = {} if by_id(outputs, truth) else meetings_paired(outputs, truth)[0]
     heard = {name: compared_form(scored_words(_as_one_text(own), split)) for name, own in meetings.items()}
     extra["wer_without_speakers"] = _errors_without_speakers(pairs, rows, heard) / max(int(counts[:, WORDS].sum()), 1)

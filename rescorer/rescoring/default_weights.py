@@ -6,9 +6,12 @@ They are read from `default_weights.json`, which names the command that generate
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rescorer.lm.weights import MEMORY, NeuralWeights, Weights
+
+if TYPE_CHECKING:
+    from rescorer.combination.edit_classifier import EditClassifier
 
 FILE = Path(__file__).with_suffix(".json")
 # These name the weights for N-best lists. Those for spans are named after their candidate generator.
@@ -30,6 +33,13 @@ def weights(name: str) -> Weights:
 @cache
 def neural_weights(name: str) -> NeuralWeights:
     return NeuralWeights(**_content()["neural weights"][name])
+
+
+@cache
+def edit_classifier() -> "EditClassifier":
+    from rescorer.combination.edit_classifier import EditClassifier
+
+    return EditClassifier.unpacked(_content()["edit classifier"])
 
 
 def glossary_weight() -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from rescorer.combination.screening import SecondaryOutputs
 from rescorer.core.errors import OnError, RescorerError, fail, quoted
 from rescorer.core.records import Utterance
+from rescorer.core.text.tokenise import tokens
 from rescorer.meeting.meeting import Meeting
 from rescorer.rescoring.pipeline import Decision, Pipeline
 from rescorer.rescoring.setup import Setup
@@ -34,16 +35,18 @@ def decisions(
 
 
 def _add_secondary(pipeline: Pipeline, secondary: SecondaryOutputs | None, on_error: OnError) -> None:
-    """Add other recognisers' words along with their speech, since a recording does not say when they arrived."""
+    """Add all the other recognisers' words at once, since a recording does not say when they arrived."""
     if secondary is None:
         return
     pipeline.others.main = secondary.main
+    pipeline.others.language.add(token for u in secondary.main_transcripts for token in tokens(u.text or ""))
     for source, utterances in secondary.by_source.items():
         for utterance in utterances:
             try:
                 pipeline.add_secondary(source, utterance)
             except RescorerError as error:
                 on_error(RescorerError(f"{quoted(source)}, utterance {quoted(utterance.id)}: {error}"))
+    pipeline.preview(secondary.main_transcripts)
 
 
 def _ignore(error: RescorerError) -> None:

@@ -1,13 +1,15 @@
 """Take an utterance to its result. The N-best list is decided first, and then each generator's spans."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.combination.secondary import SecondarySystems
-from rescorer.core.records import Hypothesis, Utterance
+from rescorer.combination.first_pass import AlignedRecording, moved_onto
+from rescorer.combination.secondary import Passage, SecondarySystems
+from rescorer.core.records import Hypothesis, TimeSpan, Utterance
 from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.lm.neural.context import NeuralContext
 from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times
@@ -71,6 +73,7 @@ class Pipeline:
         knowledge = PriorKnowledge(glossaries, adaptation.rules if adaptation else {})
         self.generators = [] if setup.first_pass else [generator(knowledge) for generator in setup.generators]
         self.others = SecondarySystems()
+        self._recording: AlignedRecording | None = None
         self._neural = None
         if setup.pretrained:
             neural_context = NeuralContext(setup.pretrained, setup.about, first is not None, setup.budget)
@@ -81,7 +84,7 @@ class Pipeline:
 
     def on_arrival(self, turn: Turn) -> None:
         turn.first_pass = read_first_pass(turn, self.encoder, self.setup, self.uses_context)
-        if self.others.names and turn.utterance.event is None:
+        if self.others.names and not self._recording and turn.utterance.event is None:
             self.others.note_arrival(turn.utterance)
 
     def add_secondary(self, source: str, utterance: Utterance) -> None:
@@ -89,6 +92,13 @@ class Pipeline:
         if utterance.event is None and self.generators:
             best = own_choice(utterance, self.setup)
             self.others.add(source, utterance, best.text, usable_times(best, utterance))
+
+    def preview(self, transcripts: list[Utterance]) -> None:
+        """Gather evidence on a whole recording from its own transcripts, once the other recognisers have been added."""
+        if self.others.names:
+            self._recording = AlignedRecording(self.others, transcripts)
+            for generator in self.generators:
+                generator.preview(self._recording.passages)
 
     def decide(self, context: Context) -> Decision:
         first_pass = context.turn.first_pass
@@ -111,6 +121,8 @@ class Pipeline:
         """End the meeting."""
         if self._neural:
             self._neural.context.finish()
+        for generator in self.generators:
+            generator.finish()
         if 0 < self._words < UNKNOWN_SAMPLE:
             warn_of_unknown(self._unknown, self._words)
 
@@ -138,12 +150,14 @@ class Pipeline:
     def _decide_spans(self, decision: Decision) -> CurrentHypothesis:
         """Let each generator in turn offer candidates for the words that have been chosen so far."""
         result, others = decision.result, self.others
-        words = (result.text or "").split()
-        passages = others.passages(result, words, result.times) if others.names else []
+        words, times, confidences = results.editable_words(result)
+        passages = self._passages(decision, words, times)
         sources = [others.main, *others.names]
-        current = CurrentHypothesis(words, result.times, result.confidences or [], decision.context, sources, passages)
+        current = CurrentHypothesis(words, times, confidences, decision.context, sources, passages)
         for generator in self.generators:
             chosen = []
+            if generator.by_recogniser:
+                current = dataclasses.replace(current, passages=moved_onto(passages, current.words))
             if spans := generator.generate(current):
                 weights = self.selector.for_spans(generator, current)
                 stage = span_stage(generator, current, spans, weights, self.setup.model)
@@ -155,7 +169,16 @@ class Pipeline:
                 ]
                 current = spliced(current, chosen)
             generator.conclude(current, chosen)
-        return current
+        return results.respaced(current, result)
+
+    def _passages(self, decision: Decision, words: list[str], times: list[TimeSpan] | None) -> list[Passage]:
+        """Find what the other recognisers heard. Live, the next utterance is known only if it is already waiting."""
+        if self._recording:
+            return self._recording.take(decision.result, words)
+        if not self.others.names:
+            return []
+        following = next((turn.utterance for turn in decision.context.nearby), None)
+        return self.others.passages(decision.result, words, times, following)
 
     def _adopt_winner(self, turn: Turn, stage: Stage) -> dict[str, Any]:
         """Make the list's winner the turn's words, and give the fields that the components set on the result."""

@@ -1,9 +1,12 @@
 """Turn a decision into the record that the user gets."""
 
+import dataclasses
+
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.core.records import Hypothesis, Utterance
+from rescorer.core.records import REMOVED, Hypothesis, TimeSpan, Utterance, split_timed
+from rescorer.core.text.unspaced import has_unspaced, pieces_of, regrouped
 from rescorer.lm.search.graph import prefix_tree
 from rescorer.lm.search.hypotheses import hypotheses_of, usable_times
 from rescorer.lm.search.lattice import as_decoded
@@ -41,11 +44,32 @@ def _own_confidences(transcript: Utterance) -> list[float]:
     return own if len(own) == words and all(0 <= value <= 1 for value in own) else [1.0] * words
 
 
+def editable_words(result: Utterance) -> tuple[list[str], list[TimeSpan] | None, list[float]]:
+    """Return a result's words, times and confidences. Text without spaces is split into its characters."""
+    words, confidences = (result.text or "").split(), result.confidences or []
+    pieces, times = split_timed(words, result.times)
+    if len(pieces) > len(words):
+        confidences = [value for word, value in zip(words, confidences, strict=True) for _ in pieces_of(word)]
+    return pieces, times, confidences
+
+
+def respaced(current: CurrentHypothesis, result: Utterance) -> CurrentHypothesis:
+    """Join the characters of text without spaces again, as they were in the result before its spans were decided."""
+    if not has_unspaced(result.text or ""):
+        return current
+    groups = [slice(group.start, group.stop) for group in regrouped((result.text or "").split(), current.words)]
+    words = ["".join(current.words[group]) for group in groups]
+    times = current.times and [(min(current.times[group][0]), max(current.times[group][-1])) for group in groups]
+    confidences = [min(current.confidences[group]) for group in groups]
+    return dataclasses.replace(current, words=words, times=times, confidences=confidences)
+
+
 def with_current(result: Utterance, current: CurrentHypothesis) -> Utterance:
     if current.words == (result.text or "").split():
         return replace(result, confidences=current.confidences)
     text = " ".join(current.words)
-    return replace(result, text=text, times=current.times, confidences=current.confidences, pitch=None)
+    extra = result.extra if text else {**(result.extra or {}), REMOVED: result.text}
+    return replace(result, text=text, times=current.times, confidences=current.confidences, pitch=None, extra=extra)
 
 
 def with_alternatives(result: Utterance, first_pass: FirstPass, nbest: NBest | None, setup: Setup) -> Utterance:

@@ -14,7 +14,7 @@ from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import checked_options
 from rescorer.lm.model import Model, as_model
 from rescorer.lm.weights import SCORER, SUBTRACTED, Weights
-from rescorer.rescoring.candidates import REGISTRY, generator_class
+from rescorer.rescoring.candidates import STYLES, generators_for
 from rescorer.rescoring.candidates.protocol import CandidateGenerator
 from rescorer.rescoring.scorer import Scorer, checked_scorers
 
@@ -63,10 +63,12 @@ def make_setup(
     glossary: Glossaries = None,
     options: ReadOptions | None = None,
     jobs: int = 1,
+    style: str | None = None,
     **choices: Any,
 ) -> Setup:
     """Check a caller's arguments, and make a `Setup` from them."""
-    setup = Setup(as_model(model).deciding, generators=[generator_class(name) for name in REGISTRY], **choices)
+    deciding = as_model(model).deciding
+    setup = Setup(deciding, generators=generators_for(style_in_force(deciding, style)), **choices)
     checked_options(options)
     setup = replace(
         setup,
@@ -99,6 +101,15 @@ def make_setup(
 
     subtracted = Model.load(first_pass_lm)
     return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))
+
+
+def style_in_force(model: Model, style: str | None) -> str:
+    """Return the style that the caller named, or else the one that the model was tuned for, or else "main"."""
+    if style is None:
+        return "verbatim" if STYLES["verbatim"] in model.span_weights else "main"
+    if not isinstance(style, str) or style not in STYLES:
+        raise RescorerError(f"the style must be main or verbatim, not {quoted(str(style))}")
+    return style
 
 
 def _with_pretrained(

@@ -76,7 +76,8 @@ class WeightSelector:
             )
             tuned = None
         sources = current.sources if generator.by_recogniser else ()
-        return self._in_force(self._completed(tuned or generator.defaults), generator.name, sources)
+        defaults = not self._setup.model.embedded and generator.trained_model_weights or generator.defaults
+        return self._in_force(self._completed(tuned or defaults), generator.name, sources)
 
     def with_neural(self, stage: Stage) -> StageWeights | None:
         """Give the weights that hold beside the neural LM, or None if tuning found that it earns nothing here."""

@@ -3,10 +3,11 @@ import random
 import pytest
 
 from rescorer.biasing import phonetic_index
-from rescorer.biasing.english import _dictionary, listed_phones, zipf
+from rescorer.biasing.dictionary import _dictionary, listed_phones
 from rescorer.biasing.letter_to_sound import guessed_phones
 from rescorer.biasing.phonetic_index import PhoneticIndex
 from rescorer.biasing.pronunciation import PHONES, phone_distance, pronounce, pronounce_words
+from rescorer.core.text.frequency import zipf
 
 
 def test_the_data_files_are_read_as_their_packages_read_them():

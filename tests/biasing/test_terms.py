@@ -34,7 +34,7 @@ def test_what_sounds_like_a_term_becomes_it(heard, meant):
         "She drew a black line on the next area of the map.",
         "They have a sauna, and a fig tree.",
         "we lack the energy for a zero sum game",
-        "it runs on kubernetes and JIRA",
+        "it runs on kubernetes and jira",
         "Wir haben keine Zeit für solche Fragen, sagt Jirka uns immer wieder über den Nordpol.",
         "Καλημέρα σε όλους, 北京",
         "",
@@ -76,11 +76,42 @@ def test_the_speakers_names_are_terms():
     ]
 
 
-def test_one_name_is_not_spelled_three_ways():
-    said = ["Ask Vantrella about it.", "I told Vantrella so.", "Has Ventrella replied?", "Yes, Vantrela has."]
-    assert all("Vantrella" in text for text in rescored(*said))
-    others = ["Ask Maria about it.", "I told Maria so.", "Has Mario replied?"]
-    assert rescored(*others) == others
+@pytest.mark.parametrize("speaker", [None, "Ivanov", "Sara"])
+def test_with_no_option_no_name_becomes_another(speaker):
+    said = ["Ask Ivanov about it.", "I told Ivanov so.", "Ivanov is here.", "Have Ivanova and Sarah replied?"]
+    assert rescored(*({"speaker": speaker, "text": text} for text in said)) == said
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Our M&A team met the regional divisions.",
+        "Good night, Helena. Sleep well.",
+        "Ping @kowalsky or j_kowalsky, or write to kowalsky@example.org.",
+        "The file is linked in the notes, next to the apple.",
+    ],
+)
+def test_terms_do_no_harm(text):
+    terms = ["M and A", "Regional Division", "Helena Slepwell", "Kowalski", "LinkedIn", "Apple"]
+    assert rescored(text, glossary=terms) == [text]
+
+
+@pytest.mark.parametrize(
+    ("heard", "term", "meant"),
+    [
+        ("We moved to pytorch, and its fine.", "PyTorch", "We moved to PyTorch, and its fine."),
+        ("It runs on vue JS.", "Vue.js", "It runs on Vue.js."),
+        ("That is Anna lindqvist's desk.", "Anna Lindqvist", "That is Anna Lindqvist's desk."),
+        ("Wir treffen Herrn Brandhuper morgen im Büro.", "Brandhuber", "Wir treffen Herrn Brandhuber morgen im Büro."),
+        ("Завтра приедет Вишнивецкий из банка.", "Вишневецкий", "Завтра приедет Вишневецкий из банка."),
+        ("Мы писали вчера Вишневецкому из банка.", "Вишневецкий", "Мы писали вчера Вишневецкому из банка."),
+        ("Мы храним код в гитлаб давно.", "гитлаб -> GitLab", "Мы храним код в GitLab давно."),
+        ("请把文件发到丁丁群里。", "丁丁 -> 钉钉", "请把文件发到钉钉群里。"),
+        ("今日はドッカーの話です。 はい", "ドッカー -> Docker", "今日はDockerの話です。 はい"),
+    ],
+)
+def test_a_listed_term_gets_its_listed_spelling_in_any_script(heard, term, meant):
+    assert rescored(heard, glossary=[term]) == [meant]
 
 
 @pytest.mark.parametrize("as_lattice", [False, True])

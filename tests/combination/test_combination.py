@@ -151,7 +151,7 @@ def test_overlapping_speakers_keep_their_own_words():
         (
             "Ask about the roof. They told Ann, yes.",
             "ask about the roof she told anne yes",
-            "Ask about the roof. She told anne, yes.",
+            "Ask about the roof. She told Anne, yes.",
         ),
         ("The plan is the best one.", "and the plan is the best one", "And the plan is the best one."),
         ("We have to do it.", "we have to do it now", "We have to do it now."),
@@ -161,12 +161,14 @@ def test_overlapping_speakers_keep_their_own_words():
     ],
 )
 def test_written_and_spoken_forms_are_one_wording_and_the_main_style_stays(main, other, expected):
-    assert texts(rescorer.rescore([{"text": main}], also=[[{"text": other}]] * 3)) == [expected or main]
+    assert texts(rescorer.rescore([{"text": main}], also=[[{"text": other}]] * 3, style="verbatim")) == [
+        expected or main
+    ]
 
 
 def test_two_forms_of_one_wording_vote_together():
     others = [[{"text": f"Sales rose {amount} this year."}] for amount in ("20%", "twenty percent")]
-    assert texts(rescorer.rescore([{"text": "Sales rose 70% this year."}], also=others)) == [
+    assert texts(rescorer.rescore([{"text": "Sales rose 70% this year."}], also=others, style="verbatim")) == [
         "Sales rose 20% this year."
     ]
 
@@ -352,9 +354,9 @@ def live(events, **choices):
 def test_a_stream_and_its_log_give_the_results_of_the_files(source, place, named):
     recognisers = [sourced(SECOND, "b"), sourced(THIRD, "c")]
     recognisers.insert(place, sourced(MAIN, source) if source else MAIN)
-    events, expected = interleaved(*recognisers), rescorer.rescore(MAIN, also=[SECOND, THIRD])
-    assert [(u.id, u.text) for u in live(events, main=named)] == [(u.id, u.text) for u in expected]
-    assert named or texts(rescorer.rescore(events)) == texts(expected)
+    events, expected = interleaved(*recognisers), rescorer.rescore(MAIN, also=[SECOND, THIRD], style="verbatim")
+    assert [(u.id, u.text) for u in live(events, main=named, style="verbatim")] == [(u.id, u.text) for u in expected]
+    assert named or texts(rescorer.rescore(events, style="verbatim")) == texts(expected)
 
 
 def test_a_source_with_speech_of_its_own_is_only_a_field_in_a_file():

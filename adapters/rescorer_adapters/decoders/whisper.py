@@ -1,8 +1,12 @@
 """Read the JSON of Whisper, faster-whisper, WhisperX, whisper-timestamped, Transformers and the OpenAI API."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
+from types import MappingProxyType
 from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from rescorer.core.records import Utterance
 from rescorer.core.text.tokenise import count_words
@@ -13,12 +17,15 @@ from rescorer_adapters.common.fields import has_objects, moment, optional
 from rescorer_adapters.common.word_pieces import joined, written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, transcript
 
+# These show which segments Whisper has made up, so they are kept among the record's own fields.
+SCORES = ("no_speech_prob", "avg_logprob", "compression_ratio")
 MIN_WORDS = 5  # Fewer segments of one word each are just short utterances.
 
 
 class Segment(NamedTuple):
     whole: Word
     pieces: list[Word]
+    scores: Mapping[str, float] = MappingProxyType({})
 
 
 def _detect(source: Source) -> bool:
@@ -58,8 +65,13 @@ def _word(item: Any) -> Word:
     )
 
 
+def _is_score(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
 def _segment(item: dict[str, Any]) -> Segment:
-    return Segment(_word(item), list(map(_word, item.get("words") or [])))
+    scores = {name: item[name] for name in SCORES if _is_score(item.get(name))}
+    return Segment(_word(item), list(map(_word, item.get("words") or [])), scores)
 
 
 def _turns(whole: Word, words: list[Word]) -> Iterator[Utterance]:
@@ -81,9 +93,10 @@ def utterances_of(segments: Sequence[Segment], pieces: Sequence[Word] = ()) -> I
         return
     if pieces and not any(segment.pieces for segment in segments):
         words = iter(written_words(" ".join(whole.text for whole in wholes), pieces))
-        segments = [Segment(whole, list(islice(words, len(whole.text.split())))) for whole in wholes]
-    for whole, own in segments:
-        yield from _turns(whole, written_words(whole.text.strip() or joined(own), own))
+        segments = [own._replace(pieces=list(islice(words, len(own.whole.text.split())))) for own in segments]
+    for whole, own, scores in segments:
+        for utterance in _turns(whole, written_words(whole.text.strip() or joined(own), own)):
+            yield replace(utterance, extra={**(utterance.extra or {}), **scores}) if scores else utterance
 
 
 def _utterances(value: dict[str, Any]) -> list[Utterance]:

@@ -36,6 +36,7 @@ def report(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    style: str | None = None,
     glossary: Glossaries = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
@@ -54,6 +55,8 @@ def report(
         references: What was really said, to show error rates.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
+            unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
@@ -66,7 +69,14 @@ def report(
         >>> rescorer.report("demo/nbest.jsonl", "report.html", "demo/demo.model")
     """
     setup = make_setup(
-        model, glossary=glossary, pretrained=pretrained, about=about, options=options, passes=passes, latency=latency
+        model,
+        style=style,
+        glossary=glossary,
+        pretrained=pretrained,
+        about=about,
+        options=options,
+        passes=passes,
+        latency=latency,
     )
     truth = None if references is None else read_references(references, options)
     if stored := as_memory(memory):

@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from rescorer.core.text.tokenise import word_tokens
+from rescorer.core.text.unspaced import simplified
 
 MAX_NUMBER_WORDS = 12
 MAX_WORD_LETTERS = 100  # A longer word is left as it is.
@@ -49,10 +50,15 @@ def normalise_group(written: str) -> tuple[str, ...]:
     """Normalise one word, or one group of words that must be read together."""
     if (simple := _SIMPLE_WORD.fullmatch(written)) and not _has_rule(word := simple[1].lower()):
         return tuple(normaliser().standardize_spellings(word).split())
-    plain = tuple(piece for word in written.split() for piece in word_tokens(word) if piece != "<unk>")
+    plain = _plain_tokens(written)
     if not plain or not _LATIN.fullmatch(written) or max(map(len, plain)) > MAX_WORD_LETTERS:
         return plain
-    return tuple(normalise_text(written.replace("\u2019", "'").strip("()") + " "))
+    found = normalise_text(written.replace("\u2019", "'").strip("()") + " ")
+    return tuple(token for token in found if token.strip("."))  # The normaliser leaves a dot for "...".
+
+
+def _plain_tokens(written: str) -> tuple[str, ...]:
+    return tuple(simplified(piece) for word in written.split() for piece in word_tokens(word) if piece != "<unk>")
 
 
 @cache
@@ -72,8 +78,17 @@ def _is_numeric(word: str) -> bool:
     return any(part in vocabulary or part.isdigit() or part == "half" for part in _PARTS.findall(word.lower()))
 
 
-def normalised_tokens(words: Sequence[str]) -> list[NormalisedToken]:
-    """Normalise a text and keep each token's place in it. This costs a few cached look-ups per word."""
+def normalised_tokens(words: Sequence[str], english: bool = True) -> list[NormalisedToken]:
+    """Normalise a text and keep each token's place in it. This costs a few cached look-ups per word.
+
+    In another language, only case, punctuation and the two Chinese scripts make no difference. Accents do.
+    """
+    if not english:
+        return [
+            NormalisedToken(token, first, first + 1, place == 0)
+            for first, word in enumerate(words)
+            for place, token in enumerate(_plain_tokens(word))
+        ]
     tokens = []
     for first, last in _groups(words):
         normalised = normalise_group(" ".join(words[first:last]))
@@ -83,8 +98,8 @@ def normalised_tokens(words: Sequence[str]) -> list[NormalisedToken]:
     return tokens
 
 
-def normalised_words(words: Sequence[str]) -> list[str]:
-    return [token.normalised for token in normalised_tokens(words)]
+def normalised_words(words: Sequence[str], english: bool = True) -> list[str]:
+    return [token.normalised for token in normalised_tokens(words, english)]
 
 
 def _groups(words: Sequence[str]) -> Iterator[tuple[int, int]]:

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Container, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
+from rescorer.core.text.frequency import COMMON, is_likely_name, zipf
+
 SENTENCE_ENDS = (".", "?", "!", "。", "？", "！")
-_MARKS = re.compile(r"""([("“¿¡«]*)(.*?)([.,;:?!…)"”»。，？！]*)""", re.DOTALL)
+_MARKS = re.compile(r"""([("“¿¡«（「『《]*)(.*?)([.,;:?!…)"”»。，、；：？！）」』》]*)""", re.DOTALL)
 _ABBREVIATION = re.compile(r"(mr|mrs|ms|dr|prof|st|vs|(\w\.)+\w)\.", re.IGNORECASE)
 
 
@@ -23,6 +26,7 @@ class FittedWords(NamedTuple):
     after: str
 
 
+@lru_cache(maxsize=1 << 16)
 def split_punctuation(word: str) -> Punctuated:
     """Split a word from the marks around it. The full stop of an abbreviation belongs to the word."""
     parts = _MARKS.fullmatch(word)
@@ -33,8 +37,14 @@ def split_punctuation(word: str) -> Punctuated:
     return Punctuated(opening, bare, closing)
 
 
+@lru_cache(maxsize=1 << 16)
 def ends_sentence(word: str) -> bool:
     return any(mark in SENTENCE_ENDS for mark in split_punctuation(word).closing)
+
+
+def has_case(text: str) -> bool:
+    """Tell whether a text has both capitals and small letters."""
+    return text != text.lower() and text != text.upper()
 
 
 def capitalised(word: str) -> str:
@@ -42,10 +52,13 @@ def capitalised(word: str) -> str:
 
 
 def uncapitalised(word: str, seen: Container[str]) -> str:
-    """Lower the case of a word that no longer opens a sentence, if it has been `seen` so, and thus is no name."""
+    """Lower the case of a word that no longer opens a sentence, unless it may be a name."""
     bare = split_punctuation(word).bare
-    common = bare[1:] == bare[1:].lower() and bare.lower() in seen and bare.partition("'")[0] != "I"
-    return word[:1].lower() + word[1:] if common else word
+    stem = re.split("['\u2019]", bare.lower())[0]
+    is_ordinary = zipf(stem) >= COMMON or bare.lower() in seen
+    if bare[1:] != bare[1:].lower() or stem == "i" or not is_ordinary or is_likely_name(stem):
+        return word
+    return word[:1].lower() + word[1:]
 
 
 def fit_replacement(
@@ -57,23 +70,27 @@ def fit_replacement(
     if not new:
         closing = split_punctuation(old[-1]).closing if old else ""
         if not at_start and old and ends_sentence(old[-1]):
-            before = _closed(before, closing)
+            before = with_closing(before, closing)
         return FittedWords(before, [], capitalised(after) if wants_capital else after)
     words = list(new)
     if old:
         words[0] = split_punctuation(old[0]).opening + words[0].removeprefix(split_punctuation(words[0]).opening)
-        words[-1] = _closed(words[-1], split_punctuation(old[-1]).closing)
-    elif before and at_start and not after:  # The previous sentence goes on.
+        words[-1] = with_closing(words[-1], split_punctuation(old[-1]).closing)
+    elif before and at_start and not after and not _is_whole_sentence(new):  # The previous sentence goes on.
         return FittedWords(
-            _closed(before, ""), [*words[:-1], _closed(words[-1], split_punctuation(before).closing)], after
+            with_closing(before, ""), [*words[:-1], with_closing(words[-1], split_punctuation(before).closing)], after
         )
     elif not at_start:
-        words[-1] = _closed(words[-1], "")
+        words[-1] = with_closing(words[-1], "")
     elif not ends_sentence(words[-1]):
         after = uncapitalised(after, seen)
     return FittedWords(before, [capitalised(words[0]) if wants_capital else words[0], *words[1:]], after)
 
 
-def _closed(word: str, closing: str) -> str:
+def _is_whole_sentence(words: Sequence[str]) -> bool:
+    return words[0][:1].isupper() and ends_sentence(words[-1])
+
+
+def with_closing(word: str, closing: str) -> str:
     opening, bare, _ = split_punctuation(word)
     return opening + bare + (closing.removeprefix(".") if bare.endswith(".") else closing) if bare else word

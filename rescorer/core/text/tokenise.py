@@ -4,9 +4,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
-# Scripts that are written without spaces are modelled a character at a time: Thai, Lao, kana and Han.
-_UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
-_PIECE = re.compile(f"[{_UNSPACED}]|[^{_UNSPACED}]+")
+from rescorer.core.text.unspaced import UNSPACED
+
+# Scripts that are written without spaces are modelled a character at a time.
+_PIECE = re.compile(f"[{UNSPACED}]|[^{UNSPACED}]+")
 _NOISE = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!(null|sil|enter|exit|sent_start|sent_end)")
 _UNKNOWN = ("<unk>", "[unk]")
 _KEPT = "'-%#&@"  # These marks belong to words, as in 'cause, th-, 5% and c#.
@@ -54,7 +55,7 @@ def tokens(text: str) -> list[str]:
 
 
 def count_words(text: str) -> int:
-    return len(text.split()) if text.isascii() else len(text.split()) + len(re.findall(f"[{_UNSPACED}]", text))
+    return len(text.split()) if text.isascii() else len(text.split()) + len(re.findall(f"[{UNSPACED}]", text))
 
 
 def is_anonymous(speaker: str | None) -> bool:

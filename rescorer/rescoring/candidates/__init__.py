@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rescorer.rescoring.candidates.protocol import CandidateGenerator
 
+# The name of the generator that combines recognisers depends on the style.
+STYLES = {"main": "main-style combination", "verbatim": "combination"}
 # They run in this order, each on what those before it have decided.
 REGISTRY = {
-    "combination": "rescorer.rescoring.candidates.combination:Combination",
+    "hallucinations": "rescorer.rescoring.candidates.hallucinations:Hallucinations",
+    STYLES["main"]: "rescorer.rescoring.candidates.main_style:MainStyleCombination",
+    STYLES["verbatim"]: "rescorer.rescoring.candidates.combination:Combination",
+    "listed spellings": "rescorer.rescoring.candidates.listed_spellings:ListedSpellings",
     "terms": "rescorer.rescoring.candidates.terms:Terms",
-    "spellings": "rescorer.rescoring.candidates.spellings:Spellings",
     "corrections": "rescorer.rescoring.candidates.corrections:Corrections",
 }
+
+
+def generators_for(style: str) -> "list[type[CandidateGenerator]]":
+    return [generator_class(name) for name in REGISTRY if name == STYLES[style] or name not in STYLES.values()]
 
 
 def generator_class(name: str) -> "type[CandidateGenerator]":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.combination.confusion_network import MAIN, Region, regions
+from rescorer.combination.confusion_network import MAIN, Region, main_place, regions
 from rescorer.combination.confusion_sets import ConfusionSet, confusion_groups
 from rescorer.combination.fluency import NEIGHBOURS, Fluency, MeetingWords
 from rescorer.combination.reliability import ReliabilityEstimator, SystemReliability
@@ -56,23 +56,31 @@ class _Alternative(NamedTuple):
     slots: int
 
 
-class Combination(CandidateGenerator):
-    name, cause, by_recogniser = "combination", "heard by {}", True
-    evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
-    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
+class RecogniserGenerator(CandidateGenerator):
+    """Offers other recognisers' words, in either style."""
 
-    def __init__(self, knowledge: PriorKnowledge) -> None:
-        self._reliability, self._style, self._meeting_words = ReliabilityEstimator(), Style(), MeetingWords()
+    cause, by_recogniser = "heard by {}", True
 
     def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
         """Accept tuned weights only for the same recognisers. Live, the main input may have no name."""
         (main, *others), (tuned_main, *tuned_others) = current.sources, weights.sources
         return set(others) == set(tuned_others) and (main == tuned_main or MAIN in (main, tuned_main))
 
+
+class Combination(RecogniserGenerator):
+    """Seeks every spoken word, which is the verbatim style."""
+
+    name = "combination"
+    evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
+    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
+
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        self._reliability, self._style, self._meeting_words = ReliabilityEstimator(), Style(), MeetingWords()
+
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         spans = []
         for passage in current.passages:
-            self._style.learn(current.words, passage.tokens)
+            self._style.learn(current.words, passage.tokens, passage.english)
             found = list(regions(passage)) if passage.versions else []
             self._reliability.count_passage([MAIN, *passage.versions], len(passage.tokens))
             for region in found:
@@ -95,7 +103,7 @@ class Combination(CandidateGenerator):
         reliabilities: list[SystemReliability],
     ) -> Span:
         places = [
-            _main_place(region, slot)
+            main_place(region, slot)
             for slot in (*(confusion_set.first for confusion_set in confusion_sets), confusion_sets[-1].last)
         ]
         edges = _written_edges(passage, places, len(current.words))
@@ -150,11 +158,6 @@ class Combination(CandidateGenerator):
             yield _Alternative(
                 voters, [region.tokens[voter][place] for place in places], written, times, summed(votes), len(slots)
             )
-
-
-def _main_place(region: Region, slot: int) -> int:
-    """Find the main input's token at or after a slot."""
-    return region.first + sum(main is not None for main, *_ in region.slots[:slot])
 
 
 def _written_edges(passage: Passage, places: list[int], words: int) -> list[int]:
@@ -239,5 +242,5 @@ def _rough_consensus(passage: Passage, found: list[Region]) -> list[str]:
         for said in map(region.words, region.slots):
             counts = [said.count(word) * (SILENCE if word is None else 1) for word in said]
             tokens += filter(None, [said[counts.index(max(counts))]])
-        done = _main_place(region, len(region.slots))
+        done = main_place(region, len(region.slots))
     return tokens + main[done:]

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from rescorer.biasing.glossary import Glossary
 
 
+CERTAIN_LOG_ODDS = 20.0  # No other evidence outweighs this.
+
+
 @dataclass(frozen=True, slots=True)
 class CurrentHypothesis:
     """Holds an utterance as decided so far, which is the list's winner with what earlier generators changed."""
@@ -73,6 +76,9 @@ class CandidateGenerator(ABC):
     change_cost: ClassVar[float] = 0.0  # Tuning counts this many errors for a change that mends nothing.
     # These features keep their default weights, because they are guards or the user's own wishes.
     fixed: ClassVar[tuple[str, ...]] = ()
+    trained_model_weights: ClassVar[Weights | None] = None  # These replace `defaults` beside a trained word model.
+    counts_clean_errors: ClassVar[bool] = False  # Tuning leaves the reference's stumbles out of account.
+    is_tunable: ClassVar[bool] = True
 
     def __init__(self, knowledge: PriorKnowledge) -> None:  # noqa: B027
         """Prepare for a new meeting."""
@@ -81,9 +87,29 @@ class CandidateGenerator(ABC):
         """Tell whether tuned weights apply to this hypothesis."""
         return True
 
+    def preview(self, passages: Sequence[Passage]) -> None:  # noqa: B027
+        """Gather evidence on a whole recording before any of it is decided. A stream has no such first pass."""
+
     @abstractmethod
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         """Return disjoint spans in order. Each is decided by itself."""
 
     def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:  # noqa: B027
         """Take note of the hypothesis as it is now, and of each span's winner. This follows each `generate`."""
+
+    def finish(self) -> None:  # noqa: B027
+        """Tell the user what the meeting has shown, now that it has ended."""
+
+
+class RuleGenerator(CandidateGenerator):
+    """Makes changes that a rule settles. They pass through the decision only to be spliced in and reported."""
+
+    evidence = ("certain",)
+    defaults = Weights({"certain": CERTAIN_LOG_ODDS}, calibration=[0.0, 1.0])
+    neural_weights = NeuralWeights(1.0, {})
+    rewards_terms = is_tunable = False
+
+    def certain_span(self, current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> Span:
+        return Span(
+            first, last, [Candidate(current.words[first:last], "", (0.0,)), candidate._replace(evidence=(1.0,))]
+        )

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.biasing.english import COMMON, RAREST
 from rescorer.biasing.pronunciation import phone_distance, pronounce_words
 from rescorer.biasing.spelling import normalise_word
 from rescorer.biasing.words import WordInfo
+from rescorer.core.text.frequency import COMMON, RAREST
 
 MAX_COUNT = 8  # A higher count says nothing new.
 ENDINGS = ("s", "es", "d", "ed", "ing", "ly", "n", "er")

@@ -1,5 +1,6 @@
 """Offer terms that sound like what was recognised, from glossaries, the memory and the speakers' names."""
 
+from rescorer.combination.background_lm import HISTORY, phrase_score
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -7,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.biasing.english import COMMON, RARE, RAREST
 from rescorer.biasing.glossary import MIN_PART_LETTERS, Glossary, Target, Term
 from rescorer.biasing.glossary_search import GlossarySearch
 from rescorer.biasing.learned_terms import LearnedGlossary
 from rescorer.biasing.phonetic_index import Match
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
-from rescorer.biasing.words import WordInfo, describe_words, has_case
+from rescorer.biasing.words import WordInfo, describe_words, is_user_name
 from rescorer.core.text.alignment import common_affixes
+from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, RAREST, is_likely_name
 from rescorer.core.text.normalise import normalised_words
+from rescorer.core.text.sentences import ends_sentence, has_case
 from rescorer.core.text.tokenise import is_name
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
@@ -44,6 +46,8 @@ SURE_ANCHOR = 7.0  # A word this common is no evidence for the rest of its term.
 PRIOR_HITS, WORDS_PER_HIT = 1, 500
 SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
 MAX_EXACT_WORDS = 4
+CLEARLY_LIKELIER = 2.0  # This is a natural log under the background LM.
+ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
 FOR = " | for | "  # This separates the two sides in a sparse feature's name.
 
 
@@ -79,6 +83,7 @@ class _Substitution(NamedTuple):
 
     target: Target
     run: list[WordInfo]
+    run_places: slice
     first: int  # This is the position of `old` in the current hypothesis.
     old: list[WordInfo]
     new: tuple[str, ...]
@@ -140,7 +145,7 @@ class Terms(CandidateGenerator):
 
     def _meet(self, speakers: list[str | None]) -> None:
         unmet = [name for name in speakers if name not in self._speakers]
-        new = {name: is_name(name) and len(name or "") >= MIN_PART_LETTERS for name in unmet}
+        new = {name: _is_spoken_name(name or "") for name in unmet}
         if len(self._speakers) < MAX_SPEAKERS:
             self._speakers |= new
             if any(new.values()):
@@ -178,6 +183,8 @@ class Terms(CandidateGenerator):
             _phonetic_features(substitution, search.glossary),
         )
         is_english = self._english >= MIN_ENGLISH * self._words
+        if not listed and self._would_harm(current, substitution, search):
+            return None
         if any(settled[own]) or not (is_english or listed or close.respaced):
             return None
         support = self._support(current, search, substitution)._replace(listed_spelling=listed)
@@ -185,10 +192,23 @@ class Terms(CandidateGenerator):
         score = float(np.dot(evidence, self.defaults.vector(self.evidence))) - self.defaults.dense["first"]
         stem, ending = split_possessive(substitution.new[-1])
         words = [*substitution.new[:-1], stem + (split_possessive(current.words[own][-1])[1] or ending)]
-        if score < PRUNING_THRESHOLD or normalised_words(words) == normalised_words(current.words[own]):
+        if score < PRUNING_THRESHOLD or _spoken(words) == _spoken(current.words[own]):
             return None
         candidate = Candidate(words, search.glossary.source, evidence, [FOR.join(substitution.pair)])
         return SpanCandidate(own.start, own.stop, candidate, score)
+
+    def _would_harm(self, current: CurrentHypothesis, substitution: _Substitution, search: GlossarySearch) -> bool:
+        """Tell whether a term would replace its own plural, words of another sentence, or another person's name."""
+        written, term = substitution.pair
+        first_word = substitution.old[0].normalised
+        is_plural = term + "s" in (written, first_word) or term + "es" == written or written + "s" == term
+        if is_plural and substitution.old[0].zipf >= RARE:
+            return True
+        if written != term and any(map(ends_sentence, current.words[substitution.run_places][:-1])):
+            return True
+        if _reads_well(current.words, substitution):
+            return True
+        return search is self._speaker_names and _may_be_other_name(substitution)
 
     def _support(self, current: CurrentHypothesis, search: GlossarySearch, substitution: _Substitution) -> TermFeatures:
         glossary, rarest = search.glossary, min(substitution.new, key=word_zipf)
@@ -226,17 +246,54 @@ class Terms(CandidateGenerator):
         )
 
 
+def _is_spoken_name(label: str) -> bool:
+    """Tell a speaker's name from a user name, such as jsmith, which nobody would write in a sentence."""
+    is_login = label.islower() and " " not in label and word_zipf(label) < OBSCURE
+    return is_name(label) and len(label) >= MIN_PART_LETTERS and not is_login and not is_user_name(label)
+
+
+def _reads_well(words: list[str], substitution: _Substitution) -> bool:
+    """Tell whether common words with a term's letters fit their sentence better, as "linked in the notes" does."""
+    old, (written, term) = substitution.old, substitution.pair
+    if written != term or substitution.anchors or len(old) < 2 or any(word.named or word.zipf < COMMON for word in old):
+        return False
+    first, last = substitution.first, substitution.first + len(old)
+    before, after = (list(map(normalise_word, part)) for part in (words[:first][-HISTORY:], words[last:][:HISTORY]))
+    as_heard = phrase_score(before, [word.normalised for word in old], after)
+    as_term = phrase_score(before, list(map(normalise_word, substitution.new)), after)
+    return as_heard.total > as_term.total + CLEARLY_LIKELIER
+
+
+def _may_be_other_name(substitution: _Substitution) -> bool:
+    """Tell whether words that sound like a speaker's name may be somebody else's, as Petrova is beside Petrov."""
+    written, term = substitution.pair
+    has_other_ending = written.startswith(term) or term.startswith(written)
+    is_attested = all(word.zipf >= ATTESTED for word in substitution.old)
+    looks_like_name = all(
+        word.named or is_likely_name(word.normalised) or word.zipf < RARE for word in substitution.old
+    )
+    return looks_like_name and written != term and (is_attested or has_other_ending)
+
+
+def _spoken(words: Sequence[str]) -> list[str]:
+    return normalised_words(" ".join(words).replace("&", " and ").split())
+
+
 def _substitution(heard: list[WordInfo], target: Target, match: Match) -> _Substitution | None:
     """Find the part of a match that differs from its target, or return None if no word would be replaced."""
     run = heard[match.first : match.last]
     before, after = common_affixes([word.normalised for word in run], target.tokens)
     old, new = run[before : len(run) - after], target.words[before : len(target.words) - after]
     anchors = [*run[:before], *run[len(run) - after :]]
-    return _Substitution(target, run, match.first + before, old, new, anchors) if old and new else None
+    return (
+        _Substitution(target, run, slice(match.first, match.last), match.first + before, old, new, anchors)
+        if old and new
+        else None
+    )
 
 
 def _phonetic_features(substitution: _Substitution, glossary: Glossary) -> PhoneticFeatures:
-    """To the spelling by which it was found, if the user listed that, or these very doubtful words were corrected."""
+    """Compare with the term, or with the spelling by which it was found if that was listed or has just recurred."""
     repeated = substitution.as_spelled and any(word.doubtful for word in substitution.old)
     if substitution.target.heard_as and (repeated or not isinstance(glossary, LearnedGlossary)):
         return phonetic_features(substitution.run, substitution.target.heard_as)._replace(respaced=False)

@@ -40,6 +40,8 @@ def tune_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Model, Tun
         weights, reports["tuning"] = tuner.tuned(lexical)
         model = replace(model, weights=weights)
     for count, generator in enumerate(setup.generators, 1):  # Each works on what those before it have decided.
+        if not generator.is_tunable:
+            continue
         collect(
             replay(replace(setup, model=model, generators=setup.generators[:count])), tuner := StageTuner(generator)
         )
@@ -55,7 +57,9 @@ def tune_neural_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Pre
     One replay serves all stages, so the LM reads each candidate once.
     """
     assert setup.pretrained is not None
-    tuners = [StageTuner(generator, neural=True) for generator in (None, *setup.generators)]
+    tuners = [
+        StageTuner(generator, neural=True) for generator in (None, *(own for own in setup.generators if own.is_tunable))
+    ]
     collect(replay(setup), *tuners)
     by_stage: dict[str, Weights | None] = {}
     reports = {}

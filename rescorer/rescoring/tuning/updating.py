@@ -62,7 +62,7 @@ def outcomes(meetings: Mapping[str, StoredCandidates], setup_keys: set[str]) -> 
     by_setup: dict[tuple[str, str], list[tuple[str, StoredCandidateSet]]] = defaultdict(list)
     for meeting, stored in meetings.items():
         for stage, own in _corrected_sets(stored):
-            if stage.setup_key in setup_keys:
+            if stage.setup_key in setup_keys and (stage.name not in REGISTRY or generator_class(stage.name).is_tunable):
                 by_setup[stage.setup_key, stage.name].append((meeting, own))
     found = {}
     for (key, stage_name), sets in by_setup.items():

@@ -7,8 +7,10 @@ from rapidfuzz.distance import Levenshtein
 
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.normalise import normalised_words
+from rescorer.core.text.stumbles import clean_words, without_stumbles
 from rescorer.lm.weights import LIST_STAGE
 from rescorer.rescoring.candidates import REGISTRY, generator_class
+from rescorer.rescoring.candidates.protocol import CandidateGenerator
 
 CONTEXT_TOKENS = 25  # Errors are counted within this many tokens on each side of a span.
 
@@ -20,9 +22,12 @@ class Excerpt(NamedTuple):
     after: list[str]
     reference: list[str]
     change_cost: float  # A change that saves no error counts as this many more.
+    clean: bool  # Repeats and filler phrases are left out before errors are counted.
 
     def errors(self, texts: list[list[str]]) -> list[float]:
-        first, *others = (Levenshtein.distance([*self.before, *text, *self.after], self.reference) for text in texts)
+        form = without_stumbles if self.clean else list
+        reference = form(self.reference)
+        first, *others = (Levenshtein.distance(form([*self.before, *text, *self.after]), reference) for text in texts)
         return [first, *(count + self.change_cost * (count >= first) for count in others)]
 
     def right_tokens(self, text: list[str]) -> np.ndarray:
@@ -39,12 +44,14 @@ class AlignedReference:
 
     def __init__(self, stage: str, context: list[str], reference: list[str]) -> None:
         self._context = context
-        self._reference = reference if stage == LIST_STAGE else normalised_words(reference)
+        generator = generator_class(stage) if stage in REGISTRY else CandidateGenerator
+        self._clean, self._change_cost = generator.counts_clean_errors, generator.change_cost
+        normalise = list if stage == LIST_STAGE else clean_words if self._clean else normalised_words
+        self._reference = normalise(reference)
         self._positions = aligned_positions(context, self._reference)
-        self._change_cost = generator_class(stage).change_cost if stage in REGISTRY else 0.0
 
     def around(self, first: int, last: int) -> Excerpt:
         context = self._context
         start, end = max(first - CONTEXT_TOKENS, 0), min(last + CONTEXT_TOKENS, len(context))
         reference = self._reference[self._positions[start] if context else 0 : self._positions[end]]
-        return Excerpt(context[start:first], context[last:end], reference, self._change_cost)
+        return Excerpt(context[start:first], context[last:end], reference, self._change_cost, self._clean)

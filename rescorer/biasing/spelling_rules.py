@@ -1,0 +1,132 @@
+"""Find the words that a glossary settles by their letters alone, in any script."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from os.path import commonprefix
+from typing import NamedTuple
+
+from rapidfuzz import process
+from rapidfuzz.distance import DamerauLevenshtein
+
+from rescorer.biasing.glossary import Glossary, Term
+from rescorer.biasing.spelling import normalise_word, split_possessive
+from rescorer.biasing.words import is_user_name
+from rescorer.core.text.frequency import ENGLISH, EVERYDAY, OBSCURE, RARE, zipf
+from rescorer.core.text.sentences import ends_sentence
+from rescorer.core.text.unspaced import has_unspaced, pieces_of
+
+# A name of at least the first length may be one letter off, and one of the second two letters.
+ONE_EDIT_LETTERS, TWO_EDIT_LETTERS = 5, 8
+MAX_ENDING_LETTERS = 2  # Where names are inflected, a word may differ from a term in so many last letters.
+INFLECTING = frozenset("ru uk pl cs sk sl sh bg mk lt lv fi hu el tr is ro ta ko".split())
+
+
+class Respelling(NamedTuple):
+    first: int
+    last: int
+    words: list[str]
+
+
+def _pieces(text: str) -> list[str]:
+    return [piece for word in text.split() for piece in pieces_of(word)]
+
+
+def _has_own_spelling(word: str) -> bool:
+    """Tell whether a word has inner capitals or marks, as TensorFlow and Node.js do."""
+    inner = word.strip(".")[1:]
+    return not word.isupper() and (inner != inner.lower() or "." in inner) and "-" not in word
+
+
+class SpellingRules:
+    """Indexes one glossary by letters."""
+
+    def __init__(self, glossary: Glossary) -> None:
+        self._glossary = glossary
+        self._is_learned = bool(glossary.written)
+        # The key is the first token of a spelling that was listed or corrected, and longer spellings come first.
+        self._rules: dict[str, list[tuple[tuple[str, ...], Term]]] = defaultdict(list)
+        self._by_letters: dict[str, Term] = {}
+        for term in glossary.terms:
+            for heard in (tuple(map(normalise_word, _pieces(spelling))) for spelling in term.sounds_like):
+                self._rules[heard[0]].append((heard, term))
+            if not self._is_learned and not has_unspaced(term.text):
+                self._by_letters.setdefault("".join(map(normalise_word, term.text.split())), term)
+        for rules in self._rules.values():
+            rules.sort(key=lambda rule: -len(rule[0]))
+        self._max_words = 1 + max((len(term.text.split()) for term in self._by_letters.values()), default=0)
+        self._starts = {letters[:size] for letters in self._by_letters for size in (1, 2, 3, 4)}
+        self._rare_names: dict[str, dict[str, str]] = {}  # The key is the language.
+
+    def respellings(self, words: Sequence[str], language: str, cased: bool) -> Iterator[Respelling]:
+        tokens = list(map(normalise_word, words))
+        first = 0
+        while first < len(words):
+            found = None
+            if tokens[first] and not is_user_name(words[first]):
+                found = self._by_rule(tokens, first, language) or self._by_same_letters(words, tokens, first, cased)
+                found = found or self._by_near_letters(tokens, first, language)
+            if found:
+                ending = split_possessive(words[found.last - 1])[1] * (not split_possessive(found.words[-1])[1])
+                yield found._replace(words=[*found.words[:-1], found.words[-1] + ending])
+            first = found.last if found else first + 1
+
+    def _by_rule(self, tokens: list[str], first: int, language: str) -> Respelling | None:
+        """Apply `heard -> term`. A rule that was only learned from a correction needs a word that nobody would mean."""
+        for heard, term in self._rules.get(tokens[first], ()):
+            if tuple(tokens[first : first + len(heard)]) != heard:
+                continue
+            rarest = min(heard, key=lambda token: zipf(token, language))
+            is_mistake = zipf(rarest, language) < OBSCURE and not self._glossary.written[rarest]
+            # A listed rule in English is left to the search by sound, which weighs it against overlapping terms.
+            if is_mistake if self._is_learned else language != ENGLISH or not "".join(heard).isascii():
+                return Respelling(first, first + len(heard), _pieces(term.text))
+        return None
+
+    def _by_same_letters(self, words: Sequence[str], tokens: list[str], first: int, cased: bool) -> Respelling | None:
+        """Give a term that was recognised with its very letters its listed case and marks."""
+        if tokens[first][:4] not in self._starts:
+            return None
+        for last in range(min(first + self._max_words, len(words)), first, -1):
+            term = self._by_letters.get("".join(tokens[first:last]))
+            if term and all(tokens[first:last]) and not any(map(ends_sentence, words[first : last - 1])):
+                own = [split_possessive(word)[0] for word in words[first:last]]
+                if _takes_listed_spelling(own, tokens[first:last], term, cased):
+                    return Respelling(first, last, term.text.split())
+        return None
+
+    def _by_near_letters(self, tokens: list[str], first: int, language: str) -> Respelling | None:
+        """Mend a rare word that is a letter or two from a rare name. English is left to the search by sound."""
+        token = tokens[first]
+        if language == ENGLISH and token.isascii() or len(token) < ONE_EDIT_LETTERS or zipf(token, language) >= RARE:
+            return None
+        names = self._names_in(language)
+        limit = 1 + (len(token) >= TWO_EDIT_LETTERS)
+        near = process.extract(token, names.keys(), scorer=DamerauLevenshtein.distance, score_cutoff=limit, limit=2)
+        distances = [distance for _, distance, _ in near]
+        if not near or 0 in distances or distances.count(distances[0]) > 1 or self._glossary.written[token]:
+            return None
+        name = near[0][0]
+        stem = len(commonprefix([token, name]))
+        is_inflected = language in INFLECTING and stem >= len(name) - MAX_ENDING_LETTERS
+        return None if is_inflected or stem == len(name) else Respelling(first, first + 1, [names[name]])
+
+    def _names_in(self, language: str) -> dict[str, str]:
+        if language not in self._rare_names:
+            words = (split_possessive(word)[0] for term in self._glossary.terms for word in term.text.split())
+            rare = (word for word in words if zipf(normalise_word(word), language) < RARE)
+            self._rare_names[language] = {normalise_word(word): word for word in rare if len(word) >= ONE_EDIT_LETTERS}
+        return self._rare_names[language]
+
+
+def _takes_listed_spelling(own: list[str], tokens: list[str], term: Term, cased: bool) -> bool:
+    """Tell whether these words are surely the term, and not ordinary words with the same letters."""
+    listed = [split_possessive(word)[0] for word in term.text.split()]
+    rarest = min(map(zipf, tokens))
+    if own == listed or cased and term.text.islower() and term.text.isalpha():
+        return False
+    if term.is_case_listed and any(map(_has_own_spelling, listed)):
+        is_spelled_out = any(word.isupper() and len(word) > 1 for word in own)
+        return rarest < EVERYDAY if len(own) == 1 else rarest < RARE or is_spelled_out
+    if not cased or len(own) != len(listed) or rarest >= RARE:
+        return False
+    return term.is_case_listed or all(old.islower() for old, new in zip(own, listed, strict=True) if old != new)

@@ -1,0 +1,339 @@
+"""Describe an edit by each kind of evidence on whether it would make the transcript better."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from rapidfuzz.distance import Indel, Levenshtein
+
+from rescorer.combination.background_lm import SENTENCE_END, SENTENCE_START, PhraseScore, phrase_score
+from rescorer.combination.clean_passage import CleanPassage, written_range
+from rescorer.combination.confusion_network import MAIN
+from rescorer.combination.edits import Disagreement, Edit
+from rescorer.combination.meeting_evidence import MeetingEvidence, SystemProfile
+from rescorer.core.text.critical import figures_in, is_acronym, is_capitalised_name, negations_in
+from rescorer.core.text.frequency import EVERYDAY, zipf
+from rescorer.core.text.sentences import ends_sentence, split_punctuation
+
+MAX_LM_GAIN, MAX_TOKENS = 20.0, 10_000
+_SOUNDS = str.maketrans("bdgcqvznj", "ptkkkfsms", "aeiouyhw")
+# Recognisers treat these classes of short words differently, such as by tidying them away.
+WORD_CLASSES = {
+    "article": "a an the",
+    "conjunction": "and but so or",
+    "response": "yeah yes yep okay ok right well no sure",
+    "pronoun": "i you we it they he she",
+    "auxiliary": "is are am was were have has had will would do did",
+    "preposition": "in on of to for at with as",
+    "that": "that this there what",
+    "hedge": "just like sort kind really actually",
+}
+_CLASS_OF = {word: place for place, words in enumerate(WORD_CLASSES.values()) for word in words.split()}
+MAX_DISTANCE = 12  # Another disagreement that is further away than this many tokens counts as this far.
+
+
+class Shape(NamedTuple):
+    """Compares the old words with the new ones. Lengths and distances are logs."""
+
+    is_insertion: float
+    is_deletion: float
+    old_length: float
+    new_length: float
+    old_letters: float
+    new_letters: float
+    similarity: float  # This compares their letters, from 0 to 1.
+    sound_similarity: float  # This compares their consonants, with those that sound alike taken as one.
+    adds_ending: float
+    drops_ending: float
+    same_start: float
+    same_end: float
+
+
+class Votes(NamedTuple):
+    voters: float
+    supporters: float
+    is_lone: float  # Only one recogniser supports the edit.
+    support_share: float
+    opponents: float  # These recognisers have the main input's words.
+    opponent_share: float
+    leaning: float  # The recognisers that have other words again are this much nearer to the edit.
+    word_support: float  # On average, this share of the other recognisers has each new word somewhere here.
+    old_word_support: float
+    is_mixture: float
+    correlation: float  # The supporters are this much alike in the rest of the meeting.
+    independence: float
+    opponent_lm_gain: float
+    opponent_lone_rate: float
+    opponent_deletion_rate: float
+
+
+class Place(NamedTuple):
+    """Describes the punctuation around an edit, and how well the recognisers agree nearby."""
+
+    opens_utterance: float
+    closes_utterance: float
+    after_full_stop: float
+    after_comma: float
+    ends_sentence: float
+    ends_in_comma: float
+    beside_filler: float
+    new_opens_sentence: float
+    new_ends_sentence: float
+    new_ends_in_comma: float
+    new_beside_stumble: float
+    previous_distance: float
+    next_distance: float
+    disputed_share: float
+    passage_length: float
+
+
+class Meeting(NamedTuple):
+    """Holds what the whole meeting shows of the main input and of this confusion."""
+
+    tokens: float
+    main_stumble_rate: float
+    same_confusion: float
+    reverse_confusion: float
+
+
+class Familiarity(NamedTuple):
+    """Holds the logs of how often the recognisers agree on some words elsewhere in the meeting."""
+
+    rarest_word: float
+    is_new: float
+    left_pair: float
+    right_pair: float
+    rarest_pair: float
+    triples: float
+    by_main: float  # The main input has the rarest word this often where the recognisers disagree.
+    by_supporters: float
+    echoes: float  # This share of the words also occurs among the neighbours.
+
+
+class Language(NamedTuple):
+    """Holds what general English says of some words in their context."""
+
+    rarest: float
+    commonest: float
+    left_fit: float
+    right_fit: float
+    mean_unigram: float
+
+
+class Critical(NamedTuple):
+    """Says which kinds of critical word an edit removes or adds."""
+
+    old_figure: float
+    new_figure: float
+    old_negation: float
+    new_negation: float
+    old_acronym: float
+    new_acronym: float
+    old_name: float
+    new_name: float
+
+
+def _sided(fields: Sequence[str]) -> list[str]:
+    return [f"{side}_{field}" for side in ("old", "new") for field in fields]
+
+
+# These are the names of the features by kind of evidence, in the order in which `edit_features` gives them.
+EVIDENCE = {
+    "shape": list(Shape._fields),
+    "votes": list(Votes._fields),
+    "place": list(Place._fields),
+    "recognisers": list(SystemProfile._fields),
+    "meeting": [*Meeting._fields, *_sided(Familiarity._fields)],
+    "language": ["lm_gain", "lm_gain_in_sentence", *_sided(Language._fields)],
+    "classes": _sided(list(WORD_CLASSES)),
+    "critical": list(Critical._fields),
+}
+FEATURES = [f"{kind} {name}" for kind, names in EVIDENCE.items() for name in names]
+
+
+def edit_features(
+    clean: CleanPassage, disagreements: Sequence[Disagreement], index: int, edit: Edit, evidence: MeetingEvidence
+) -> list[float]:
+    found = disagreements[index]
+    profiles = [evidence.profile(name) for name in edit.supporters]
+    return [
+        *_shape(found.tokens, edit.tokens),
+        *_votes(found, edit, evidence),
+        *_place(clean, disagreements, index, edit),
+        *map(_mean, zip(*profiles, strict=True)),
+        *_meeting(found, edit, evidence),
+        *_familiarity(found, found.tokens, edit, evidence),
+        *_familiarity(found, edit.tokens, edit, evidence),
+        *_language(clean, found, edit),
+        *_class_shares(found.tokens),
+        *_class_shares(edit.tokens),
+        *critical_words(clean, found, edit),
+    ]
+
+
+def _mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values) if values else 0.0
+
+
+def _shape(old: Sequence[str], new: Sequence[str]) -> Shape:
+    old_letters, new_letters = "".join(old), "".join(new)
+    is_substitution = bool(old and new)
+    return Shape(
+        is_insertion=not old,
+        is_deletion=not new,
+        old_length=math.log1p(len(old)),
+        new_length=math.log1p(len(new)),
+        old_letters=math.log1p(len(old_letters)),
+        new_letters=math.log1p(len(new_letters)),
+        similarity=Indel.normalized_similarity(old_letters, new_letters),
+        sound_similarity=Indel.normalized_similarity(old_letters.translate(_SOUNDS), new_letters.translate(_SOUNDS)),
+        adds_ending=is_substitution and new_letters.startswith(old_letters),
+        drops_ending=is_substitution and old_letters.startswith(new_letters),
+        same_start=old_letters[:1] == new_letters[:1],
+        same_end=old_letters[-1:] == new_letters[-1:],
+    )
+
+
+def _votes(found: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Votes:
+    opponents = found.opponents
+    profiles = [evidence.profile(name) for name in opponents]
+    old, new = " ".join(found.tokens), " ".join(edit.tokens)
+    rest = [" ".join(tokens) for tokens in found.heard.values() if tokens not in (found.tokens, edit.tokens)]
+    nearer = sum(Levenshtein.distance(text, old) - Levenshtein.distance(text, new) for text in rest)
+    return Votes(
+        voters=math.log(len(found.heard)),
+        supporters=math.log(len(edit.supporters)),
+        is_lone=len(edit.supporters) == 1,
+        support_share=len(edit.supporters) / (len(found.heard) + 1),
+        opponents=math.log1p(len(opponents)),
+        opponent_share=len(opponents) / len(found.heard),
+        leaning=nearer / Levenshtein.distance(old, new) / len(found.heard),
+        word_support=_support(found, set(edit.tokens) - set(found.tokens)),
+        old_word_support=_support(found, set(found.tokens) - set(edit.tokens)),
+        is_mixture=edit.is_mixture,
+        correlation=_mean([evidence.correlation(*pair) for pair in combinations(edit.supporters, 2)]),
+        independence=_mean([evidence.independence(*pair) for pair in combinations(edit.supporters, 2)]),
+        opponent_lm_gain=_mean([profile.substitution_lm_gain for profile in profiles]),
+        opponent_lone_rate=_mean([profile.lone_rate for profile in profiles]),
+        opponent_deletion_rate=_mean([profile.deletion_rate for profile in profiles]),
+    )
+
+
+def _support(found: Disagreement, words: set[str]) -> float:
+    return _mean([word in tokens for word in words for tokens in found.heard.values()])
+
+
+def _place(clean: CleanPassage, disagreements: Sequence[Disagreement], index: int, edit: Edit) -> Place:
+    found, words, tokens = disagreements[index], clean.passage.words, clean.passage.tokens
+    first, last = written_range(clean, found.first, found.last)
+    previous, final = words[first - 1] if first else "", words[last - 1] if first < last else ""
+    new_words = edit.new_words
+    new_final = next((word.written[-1] for word in reversed(new_words) if word.written), "")
+    filler_before = found.first > 0 and tokens[found.first - 1].last < first
+    filler_after = found.last < len(tokens) and tokens[found.last].first > last
+    since = found.first - disagreements[index - 1].last if index else MAX_DISTANCE
+    until = disagreements[index + 1].first - found.last if index + 1 < len(disagreements) else MAX_DISTANCE
+    return Place(
+        opens_utterance=first == 0,
+        closes_utterance=last == len(words),
+        after_full_stop=ends_sentence(previous),
+        after_comma="," in split_punctuation(previous).closing,
+        ends_sentence=ends_sentence(final),
+        ends_in_comma="," in split_punctuation(final).closing,
+        beside_filler=filler_before or filler_after,
+        new_opens_sentence=bool(new_words) and new_words[0].opens_sentence,
+        new_ends_sentence=ends_sentence(new_final),
+        new_ends_in_comma="," in split_punctuation(new_final).closing,
+        new_beside_stumble=any(word.beside_stumble for word in new_words),
+        previous_distance=math.log1p(min(since, MAX_DISTANCE)),
+        next_distance=math.log1p(min(until, MAX_DISTANCE)),
+        disputed_share=(len(disagreements) - 1) / (len(tokens) + MAX_DISTANCE) / len(clean.passage.versions),
+        passage_length=math.log1p(min(len(tokens), MAX_DISTANCE)),
+    )
+
+
+def _meeting(found: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Meeting:
+    return Meeting(
+        tokens=math.log1p(min(evidence.tokens, MAX_TOKENS)),
+        main_stumble_rate=evidence.main_stumble_rate,
+        same_confusion=math.log(max(evidence.confusions[found.tokens, edit.tokens], 1)),
+        reverse_confusion=math.log1p(evidence.confusions[edit.tokens, found.tokens]),
+    )
+
+
+def _familiarity(found: Disagreement, tokens: Sequence[str], edit: Edit, evidence: MeetingEvidence) -> Familiarity:
+    agreed = evidence.agreed
+    rarest = min(tokens, key=agreed.__getitem__, default="")
+    pairs = evidence.pair_counts(found, tokens) or [0]
+    text = [*found.before[-2:], *tokens, *found.after[:2]]
+    triples = [agreed[triple] for triple in zip(text, text[1:], text[2:], strict=False)]
+    neighbours = {*found.before, *found.after}
+    return Familiarity(
+        rarest_word=math.log1p(agreed[rarest]),
+        is_new=bool(tokens) and not agreed[rarest],
+        left_pair=math.log1p(pairs[0]),
+        right_pair=math.log1p(pairs[-1]),
+        rarest_pair=math.log1p(min(pairs)),
+        triples=_mean([math.log1p(count) for count in triples]),
+        by_main=math.log1p(evidence.disputed[MAIN, rarest]),
+        by_supporters=math.log1p(_mean([evidence.disputed[name, rarest] for name in edit.supporters])),
+        echoes=_mean([token in neighbours for token in tokens]),
+    )
+
+
+def _language(clean: CleanPassage, found: Disagreement, edit: Edit) -> list[float]:
+    old, new = (phrase_score(found.before, tokens, found.after) for tokens in (found.tokens, edit.tokens))
+    before, after = _within_sentence(clean, found, edit)
+    old_total, new_total = (phrase_score(before, tokens, after).total for tokens in (found.tokens, edit.tokens))
+    gains = [max(-MAX_LM_GAIN, min(gain, MAX_LM_GAIN)) for gain in (new.total - old.total, new_total - old_total)]
+    return [*gains, *_described(found.tokens, old), *_described(edit.tokens, new)]
+
+
+def _described(tokens: Sequence[str], score: PhraseScore) -> Language:
+    frequencies = [zipf(token) for token in tokens if token.isalpha()] or [EVERYDAY]
+    mean_unigram = score.unigrams / max(len(tokens), 1)
+    return Language(min(frequencies), max(frequencies), score.left_fit, score.right_fit, mean_unigram)
+
+
+def _within_sentence(clean: CleanPassage, found: Disagreement, edit: Edit) -> tuple[list[str], list[str]]:
+    """Return the words around an edit, with the edge of a sentence in their place where the main input has one."""
+    words = clean.passage.words
+    first, last = written_range(clean, found.first, found.last)
+    at_start = ends_sentence(words[first - 1]) if first else not found.before or "".join(words[:1])[:1].isupper()
+    at_end = ends_sentence(words[last - 1]) if first < last else not found.after
+    if at_start and first == last and edit.new_words and not edit.new_words[0].opens_sentence:
+        at_start, at_end = False, True
+    return [SENTENCE_START] if at_start else found.before, [SENTENCE_END] if at_end else found.after
+
+
+def _class_shares(tokens: Sequence[str]) -> list[float]:
+    shares = [0.0] * len(WORD_CLASSES)
+    for token in tokens:
+        if token in _CLASS_OF:
+            shares[_CLASS_OF[token]] += 1 / len(tokens)
+    return shares
+
+
+def critical_words(clean: CleanPassage, found: Disagreement, edit: Edit) -> Critical:
+    words = clean.passage.words
+    first, last = written_range(clean, found.first, found.last)
+    # A text that is all in capitals shows neither acronyms nor names.
+    old = [
+        (words[place], not place or ends_sentence(words[place - 1]))
+        for place in range(first, last)
+        if clean.passage.is_cased
+    ]
+    new = [(text, word.opens_sentence) for word in edit.new_words if word.segment.is_cased for text in word.written]
+    figures_differ = figures_in(found.tokens) != figures_in(edit.tokens)
+    negations_differ = negations_in(found.tokens) != negations_in(edit.tokens)
+    return Critical(
+        old_figure=figures_differ and bool(figures_in(found.tokens)),
+        new_figure=figures_differ and bool(figures_in(edit.tokens)),
+        old_negation=negations_differ and bool(negations_in(found.tokens)),
+        new_negation=negations_differ and bool(negations_in(edit.tokens)),
+        old_acronym=any(is_acronym(word) for word, _ in old),
+        new_acronym=any(is_acronym(word) for word, _ in new),
+        old_name=any(is_capitalised_name(word, opens) for word, opens in old),
+        new_name=any(is_capitalised_name(word, opens) for word, opens in new),
+    )

@@ -1,0 +1,130 @@
+"""Rule out the edits that are only a matter of style, whatever the evidence for them."""
+
+import re
+from collections.abc import Sequence
+
+from rescorer.combination.clean_passage import CleanPassage, written_range
+from rescorer.combination.edits import Disagreement, Edit
+from rescorer.core.text.sentences import ends_sentence
+from rescorer.core.text.stumbles import BROKEN_OFF, MAX_REPEAT_TOKENS, without_repeats
+
+ECHO_TOKENS, ECHO_REACH = 3, 25  # A phrase of the first length is sought within the second on each side.
+_FILLER_WORDS = (("like",), ("you", "know"), ("i", "mean"))
+# A sentence that ends on one of these words has been broken off.
+_OPEN_ENDINGS = frozenset("and but or so because the a an of to if i we".split())
+_VARIANTS = {"ok": "okay", "yup": "yep", "alright": "allright", "till": "until", "til": "until", "cause": "because"}
+_BRITISH_S = re.compile("(?<=...)is(?=e[ds]?$|ing$|ations?$)")
+_DIGITS = re.compile("[1-9]")
+_SIGNS = frozenset("$£€¢%")
+
+
+def is_allowed(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+    return not (
+        _disturbs_stumble(clean, disagreement, edit)
+        or _changes_repeat(disagreement, edit)
+        or echoes_neighbourhood(clean, disagreement, edit.tokens)
+        or _is_marked_as_broken_off(clean, disagreement, edit)
+        or _is_false_start_or_filler(clean, disagreement, edit)
+        or _is_respelling(disagreement.tokens, edit.tokens)
+        or _rewrites_amount(disagreement.tokens, edit.tokens, clean.passage.english)
+    )
+
+
+def _disturbs_stumble(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+    """Tell whether an edit would remove one of the main input's stumbles, or add another hearing of it."""
+    first, last = disagreement.first, disagreement.last
+    holds_one = any(gap in clean.stumble_gaps for gap in range(first + 1, last))
+    beside_one = first in clean.stumble_gaps or last in clean.stumble_gaps
+    in_repeat = not clean.repeated.isdisjoint(range(first, last))
+    return holds_one or in_repeat or beside_one and len(edit.tokens) > len(disagreement.tokens)
+
+
+def _changes_repeat(disagreement: Disagreement, edit: Edit) -> bool:
+    """Tell whether an edit makes or removes a repeat of its neighbours, which may be in another utterance."""
+
+    def repeats(tokens: Sequence[str]) -> int:
+        text = [*disagreement.before, *tokens, *disagreement.after]
+        return len(text) - len(without_repeats(text))
+
+    return repeats(edit.tokens) != repeats(disagreement.tokens)
+
+
+def echoes_neighbourhood(clean: CleanPassage, disagreement: Disagreement, tokens: Sequence[str]) -> bool:
+    """Tell whether added words have a phrase that the main input has nearby, as when a recogniser's chunks overlap."""
+    if len(tokens) - len(disagreement.tokens) < ECHO_TOKENS:
+        return False
+    before = [*clean.passage.before, *clean.texts[: disagreement.first]][-ECHO_REACH:]
+    after = [*clean.texts[disagreement.last :], *clean.passage.after][:ECHO_REACH]
+    return not _phrases(tokens).isdisjoint(_phrases(before) | _phrases(after))
+
+
+def _phrases(tokens: Sequence[str]) -> set[tuple[str, ...]]:
+    return {tuple(tokens[first : first + ECHO_TOKENS]) for first in range(len(tokens) - ECHO_TOKENS + 1)}
+
+
+def _is_marked_as_broken_off(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+    """Tell whether an edit only adds or removes words that end in a dash or in three dots."""
+    if not edit.tokens:
+        first, last = written_range(clean, disagreement.first, disagreement.last)
+        return any(word.endswith(BROKEN_OFF) for word in clean.passage.words[first:last][-1:])
+    written = [text for word in edit.new_words for text in word.written]
+    return not disagreement.tokens and len(written) <= MAX_REPEAT_TOKENS and "".join(written).endswith(BROKEN_OFF)
+
+
+def _is_false_start_or_filler(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+    """Tell whether an edit only adds or removes words that the speaker abandoned."""
+    if disagreement.tokens and edit.tokens:
+        return False
+    tokens, before, after = disagreement.tokens or edit.tokens, disagreement.before, disagreement.after
+    if _leaves_sentence_open(clean, disagreement, edit):
+        return True
+    if len(tokens) > MAX_REPEAT_TOKENS:
+        return False
+    restarts = bool(after) and after[0].startswith(tokens[0]) and (after[0] == tokens[0] or len(tokens[0]) > 1)
+    is_restart = bool(before) and before[-1] == tokens[-1]
+    is_repaired = len(tokens) > 1 and tokens[-1] in after[1 : len(tokens)]
+    if not clean.passage.english:
+        return restarts and after[0] == tokens[0] or is_restart
+    is_broken_off = tokens[-1] in _OPEN_ENDINGS and _closes_sentence(clean, disagreement, edit)
+    return restarts or is_restart or is_repaired or is_broken_off or tokens in _FILLER_WORDS
+
+
+def _leaves_sentence_open(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+    """Tell whether an edit would put the start of another sentence after the full stop that ends the utterance."""
+    words, new_words = clean.passage.words, edit.new_words
+    first, _ = written_range(clean, disagreement.first, disagreement.last)
+    if not (new_words and words and first == len(words) and ends_sentence(words[-1])):
+        return False
+    starts_another = any(word.opens_sentence and word.segment.is_cased for word in new_words)
+    return starts_another and not new_words[-1].ends_sentence
+
+
+def _closes_sentence(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+    passage = clean.passage
+    if not edit.tokens:
+        return ends_sentence(passage.words[passage.tokens[disagreement.last - 1].last - 1])
+    ends_utterance = disagreement.last == len(passage.tokens) and bool(passage.tokens)
+    return edit.new_words[-1].ends_sentence or ends_utterance and ends_sentence(passage.words[-1])
+
+
+def _is_respelling(old: Sequence[str], new: Sequence[str]) -> bool:
+    """Tell whether an edit only spaces or spells the same words in another way, as in "health care" or "OK"."""
+    return _letters(old) == _letters(new)
+
+
+def _letters(tokens: Sequence[str]) -> str:
+    return "".join(_VARIANTS.get(token) or _BRITISH_S.sub("iz", token) for token in tokens)
+
+
+def _rewrites_amount(old: Sequence[str], new: Sequence[str], english: bool) -> bool:
+    """Tell whether an edit writes the same amount in another way, unless it only adds a sign that was missing.
+
+    Number words are known only in English, so elsewhere digits never replace words, nor words digits.
+    """
+    old_text, new_text = " ".join(old), " ".join(new)
+    old_digits, new_digits = _DIGITS.findall(old_text), _DIGITS.findall(new_text)
+    if not english and old and new and bool(old_digits) != bool(new_digits):
+        return True
+    adds_sign = old_text == "".join(character for character in new_text if character not in _SIGNS)
+    differ_in_value = len(old) == len(new) == 1 and old_text.isdigit() and new_text.isdigit()
+    return bool(old_digits) and old_digits == new_digits and not adds_sign and not differ_in_value

@@ -1,0 +1,61 @@
+"""Write an edit's words as the main input would, with the right capitals and punctuation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rescorer.combination.clean_passage import CleanPassage, written_range
+from rescorer.combination.edits import Disagreement, Edit
+from rescorer.combination.style import Style
+from rescorer.core.records import TimeSpan
+from rescorer.core.text.critical import is_capitalised_name
+from rescorer.core.text.frequency import RARE, zipf
+from rescorer.core.text.sentences import capitalised, ends_sentence, split_punctuation, with_closing
+from rescorer.core.text.tokenise import fold_word
+
+
+class WrittenEdit(NamedTuple):
+    words: list[str]
+    times: list[TimeSpan] | None
+    previous_word: str = ""  # If the word before the edit gives up its punctuation to it, this is what remains.
+
+
+def written_edit(
+    clean: CleanPassage, disagreement: Disagreement, edit: Edit, style: Style, may_take_previous: bool
+) -> WrittenEdit | None:
+    """Write an edit, or return None if it would double a neighbouring word, as "14 million" does before "million"."""
+    own = clean.passage.words
+    first, last = written_range(clean, disagreement.first, disagreement.last)
+    words: list[str] = []
+    times: list[TimeSpan] = []
+    for part in edit.parts:
+        if isinstance(part, range):
+            words += own[slice(*written_range(clean, part.start, part.stop))]
+        else:
+            new_words, new_times = style.written(part)
+            words, times = words + new_words, times + (new_times or [])
+    previous, following = own[first - 1] if first else "", own[last] if last < len(own) else ""
+    if _doubles(previous, words[:1], own[first:last][:1]) or _doubles(following, words[-1:], own[first:last][-1:]):
+        return None
+    if first < last and is_capitalised_name(own[first], not previous or ends_sentence(previous)):
+        words = [capitalised(word) if zipf(fold_word(word)) < RARE else word for word in words]
+    if first == last and ends_sentence(previous) and edit.new_words[0].opens_sentence and clean.passage.is_cased:
+        words[0] = capitalised(words[0]) if edit.new_words[0].segment.is_cased else words[0]
+    found = WrittenEdit(words, times if len(times) == len(words) else None)
+    if first == last and may_take_previous and _goes_before_mark(edit, previous):
+        closed = with_closing(words[-1], split_punctuation(previous).closing)
+        return found._replace(words=[*words[:-1], closed], previous_word=with_closing(previous, ""))
+    return found
+
+
+def _doubles(neighbour: str, new: list[str], old: Sequence[str]) -> bool:
+    folded = [fold_word(neighbour)]
+    return bool(neighbour) and list(map(fold_word, new)) == folded != list(map(fold_word, old))
+
+
+def _goes_before_mark(edit: Edit, previous: str) -> bool:
+    """Tell whether inserted words end the sentence or the clause that the main input has closed just before them."""
+    new_words = edit.new_words
+    last_written = next((word.written[-1] for word in reversed(new_words) if word.written), "")
+    if not split_punctuation(previous).closing or not new_words or new_words[0].follows_mark:
+        return False
+    return bool(split_punctuation(last_written).closing)

@@ -1,0 +1,64 @@
+"""Describe how an utterance of the main input stands among its neighbours, which shows loops and inventions."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rescorer.core.records import Seconds, Utterance, best_text
+from rescorer.core.text.tokenise import tokens
+
+MAX_LOOP_UTTERANCES = 3  # A loop may cycle through this many utterances.
+MIN_REPEAT_TOKENS = 4  # People repeat shorter utterances all the time, so those count only from their third copy.
+
+
+class Surroundings(NamedTuple):
+    copies: int  # So many utterances in a row, up to this one or the next, only repeat what came before.
+    pause: Seconds  # This is the shorter of the pauses around it that are known. Without times it is 0.
+    new_speaker: bool
+    silent: int = 0  # This many other recognisers have times, and no words during the utterance.
+    silent_in_gap: int = 0  # This many of those go on afterwards, so they have not just stopped.
+
+
+class SurroundingsTracker:
+    """Follows the main input's utterances in the order in which they are decided."""
+
+    def __init__(self) -> None:
+        self._recent: deque[list[str]] = deque(maxlen=MAX_LOOP_UTTERANCES)  # These are the same speaker's.
+        self._copies = 0
+        self._speaker: str | None = None
+        self._latest_end = -math.inf
+
+    def add(self, utterance: Utterance, words: Sequence[str], following: Utterance | None) -> Surroundings:
+        new_speaker = self._speaker not in (None, utterance.speaker)
+        self._speaker = utterance.speaker
+        if new_speaker:
+            self._recent.clear()
+        own = tokens(" ".join(words))
+        self._copies = self._copies + 1 if self._only_repeats(own) else 0
+        self._recent.append(own)
+        copies = self._copies
+        if copies and following and following.speaker == utterance.speaker:
+            copies += self._only_repeats(tokens(best_text(following)))
+        if len(own) < MIN_REPEAT_TOKENS and copies < 2:
+            copies = 0
+        return Surroundings(copies, self._pause(utterance, following), new_speaker)
+
+    def _only_repeats(self, own: list[str]) -> bool:
+        """Tell whether an utterance equals a recent one, or carries on a phrase that the previous one ends with."""
+        if not own or not self._recent or own in self._recent:
+            return bool(own) and own in self._recent
+        text, start = [*self._recent[-1], *own], len(self._recent[-1])
+        periods = (start - place for place, token in enumerate(self._recent[-1]) if token == own[0])
+        return len(own) >= MIN_REPEAT_TOKENS and any(
+            period <= 2 * len(own) and text[start:] == text[start - period : -period] for period in periods
+        )
+
+    def _pause(self, utterance: Utterance, following: Utterance | None) -> Seconds:
+        if utterance.start is None or utterance.end is None:
+            return 0.0
+        before = utterance.start - self._latest_end
+        self._latest_end = max(self._latest_end, utterance.end)
+        after = following.start - utterance.end if following and following.start is not None else math.inf
+        pause = min(before, after)
+        return pause if math.isfinite(pause) else 0.0
