@@ -1,15 +1,16 @@
 """Fit the classifier that decides edits in the main style, and check it on corpora and makers that it has not seen."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 from multiprocessing import Pool
+from statistics import median
 
 import numpy as np
 
 from bench import Bench, row, table
 from defaults import store
-from edit_examples import EditExamples, draws, examples_of
+from edit_examples import Draw, EditExamples, draws, examples_of
 from line_ups import CORPORA, maker_of
 from rescorer.combination.edit_classifier import EditClassifier
 from rescorer.combination.edit_features import EVIDENCE, FEATURES
@@ -20,7 +21,8 @@ NETWORKS, HIDDEN = 2, (64, 24)
 EPOCHS, BATCH, LEARNING_RATE, WEIGHT_DECAY, DROPOUT = 6, 512, 5e-3, 0.3, 0.2
 NEUTRAL_WEIGHT = 0.35  # A change that saves no error counts as this much of a wrong one.
 MAX_COUNTED_ERRORS = 3
-MIN_RIGHT_SHARE = 0.6
+MIN_RIGHT_SHARE = 0.35
+BEST_FIRST_WEIGHT = 2.0  # Users are told to put their best recogniser first, so such line-ups count this much more.
 OLD_LENGTH, NEW_LENGTH = (FEATURES.index(f"shape {side}_length") for side in ("old", "new"))
 DIGITS = 3
 MIN_MEETING_ERRORS = 50
@@ -41,6 +43,20 @@ class Edits:
         copies = Counter(keys)
         size = np.sqrt(np.minimum(np.abs(self.saved), MAX_COUNTED_ERRORS))
         self.weights = np.where(self.saved == 0, NEUTRAL_WEIGHT, size) / np.sqrt([copies[key] for key in keys])
+        self.weights *= np.repeat(_line_up_weights(meetings), [len(own.saved) for own in meetings])
+
+
+def _line_up_weights(meetings: Sequence[EditExamples]) -> list[float]:
+    errors, relative = defaultdict(list), defaultdict(list)
+    for own in meetings:
+        errors[own.draw.meeting].append(own.errors)
+    for own in meetings:
+        relative[own.draw.corpus, own.draw.names[0]].append(own.errors / median(errors[own.draw.meeting]))
+
+    def is_best_first(draw: Draw) -> bool:
+        return min(draw.names, key=lambda name: median(relative[draw.corpus, name] or [1.0])) == draw.names[0]
+
+    return [BEST_FIRST_WEIGHT if is_best_first(own.draw) else 1.0 for own in meetings]
 
 
 def all_examples(bench: Bench) -> list[EditExamples]:

@@ -23,8 +23,8 @@ from rescorer.metrics.reading import ChangeJudge
 
 # For each corpus, this is how many meetings are drawn for line-ups of each size.
 DRAWS = {
-    "consultations": {2: 800, 3: 420, 4: 60, 6: 15},
-    "earnings": {2: 80, 3: 40, 4: 8},
+    "consultations": {2: 720, 3: 380, 4: 60, 6: 15},
+    "earnings": {2: 80, 3: 56, 4: 8},
     "ami-systems": {2: 50, 3: 30, 4: 24, 6: 5},
 }
 LIVE_SHARE = 0.25  # This share of the meetings has only the evidence so far, as in a stream.

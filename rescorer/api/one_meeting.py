@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from threading import Event
 from typing import TYPE_CHECKING
 
-from rescorer.api.secondary_inputs import secondary_outputs
+from rescorer.api.preparation import prepared
 from rescorer.core.errors import NotStored, RescorerError, fail, log
 from rescorer.core.progress import track
 from rescorer.core.records import Utterance
@@ -39,10 +39,11 @@ def rescore_meeting(
         meeting_log = MeetingLog()
         adaptation = memory.adaptation_to(setup.model, memory.store.entries(), recording)
     unseen = setup.keep == "winner" and not setup.scorers  # No hypothesis reaches a caller.
-    secondary = secondary_outputs(recording, setup, on_error)
+    utterances, secondary, speaker_turns = prepared(recording, setup, on_error, lazy_times=unseen)
     outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
-    utterances = track(recording.replay(on_error, lazy_times=unseen), "Rescoring", len(recording.records))
-    for decision in decisions(utterances, setup, adaptation, on_error, secondary):
+    outcome.had_choice |= speaker_turns is not None
+    decided = decisions(utterances, setup, adaptation, on_error, secondary, speaker_turns)
+    for decision in track(decided, "Rescoring", len(recording.records)):
         if stop and stop.is_set():
             break
         utterance = decision.turn.utterance

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.placement import place_entry
 from rescorer.adaptation.store import Entry
-from rescorer.api.secondary_inputs import secondary_outputs
+from rescorer.api.preparation import prepared
 from rescorer.core.progress import track
 from rescorer.io.recording import Recording
 from rescorer.rescoring.meeting_log import automatic_line
@@ -20,7 +20,8 @@ def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | Non
     for recording in track(recordings, "Replaying meetings", len(recordings)):
         lines = []
         adaptation = memory.adaptation_to(setup.model, list(stored.values()), recording) if memory else None
-        for decision in decisions(recording.replay(), setup, adaptation, secondary=secondary_outputs(recording, setup)):
+        utterances, secondary, speaker_turns = prepared(recording, setup)
+        for decision in decisions(utterances, setup, adaptation, secondary=secondary, speaker_turns=speaker_turns):
             lines += [automatic_line(decision)] if memory else []
             yield decision
         heard = Entry.of(recording.stored_name, recording.named_series, "automatic", lines)

@@ -38,6 +38,7 @@ def rescore(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    speakers: Inputs | None = None,
     style: str | None = None,
     glossary: Glossaries = None,
     pretrained: PathLike | None = None,
@@ -63,6 +64,7 @@ def rescore(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
         style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
             unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
@@ -103,7 +105,7 @@ def rescore(
         keep=keep, beam=beam, max_states=max_states,
         style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
     )  # fmt: skip
-    recordings = read_with_secondary(inputs, also, options, on_error or fail)
+    recordings = read_with_secondary(inputs, also, options, on_error or fail, speakers)
     if jobs is None:
         jobs = 1 if stored else _useful_jobs(recordings)
     outcomes: Iterator[Outcome]

@@ -4,9 +4,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-import msgspec
-
-from rescorer.combination.screening import SecondaryOutputs, by_start, same_speech, screened
+from rescorer.api.speaker_inputs import add_speakers
+from rescorer.combination.screening import same_speech
 from rescorer.core import limits
 from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.records import Utterance, best_text, source_of
@@ -15,21 +14,20 @@ from rescorer.io.inputs import Inputs, listed, read_recordings
 from rescorer.io.jsonl import Packed, source_in
 from rescorer.io.naming import names_of
 from rescorer.io.recording import Recording
-from rescorer.lm.search.hypotheses import usable_times
-from rescorer.rescoring.first_pass import own_choice
-from rescorer.rescoring.setup import Setup
 
 Also = Inputs | Iterable[Inputs] | Mapping[str, Inputs] | None
 
 
 def read_with_secondary(
-    inputs: Inputs, also: Also, options: ReadOptions | None, on_error: OnError = fail
+    inputs: Inputs, also: Also, options: ReadOptions | None, on_error: OnError = fail, speakers: Inputs | None = None
 ) -> list[Recording]:
     """Read the main input's meetings, each with the same meeting from the others, whose formats are detected."""
     inputs = listed(inputs)
     recordings = read_recordings(inputs, options, on_error=on_error)
     for recording in recordings:
         _split_by_source(recording)
+    if speakers is not None:
+        add_speakers(recordings, speakers, options, on_error)
     given = _each_recogniser(also)
     if len(given) > limits.MAX_RECOGNISERS:
         raise RescorerError(f"{len(given)} other recognisers are over the limit of {limits.MAX_RECOGNISERS}")
@@ -43,29 +41,6 @@ def read_with_secondary(
     for name, theirs in zip(names, found, strict=True):
         _pair(recordings, theirs, name)
     return recordings
-
-
-def secondary_outputs(recording: Recording, setup: Setup, on_error: OnError = fail) -> SecondaryOutputs | None:
-    """Return the other recognisers' own choices, in order of start."""
-    if not recording.others or setup.first_pass:
-        return None
-    by_source = {name: by_start(_transcripts(other, setup, on_error)) for name, other in recording.others.items()}
-    # The main input's errors are reported when it is rescored.
-    main = _transcripts(recording, setup, lambda _: None)
-    return screened(recording.name, SecondaryOutputs(recording.source, by_source, main))
-
-
-def _transcripts(recording: Recording, setup: Setup, on_error: OnError) -> list[Utterance]:
-    found = []
-    for u in recording.utterances(on_error):
-        try:
-            best = own_choice(u, setup)
-        except RescorerError as error:
-            on_error(RescorerError(f"meeting {quoted(u.meeting)}, utterance {quoted(u.id)}: {error}"))
-            continue
-        times = usable_times(best, u)
-        found.append(msgspec.structs.replace(u, text=best.text, times=times, hypotheses=None, lattice=None))
-    return found
 
 
 def _split_by_source(recording: Recording) -> None:

@@ -8,6 +8,7 @@ from rescorer.core.records import Utterance, source_of
 from rescorer.meeting.meeting import Meeting
 from rescorer.rescoring.meeting_log import MeetingLog
 from rescorer.rescoring.pipeline import Decision, Pipeline
+from rescorer.rescoring.speakers.live import LiveSpeakers
 
 
 @dataclass
@@ -25,6 +26,16 @@ class MeetingSession:
     guessed: bool = False
     heard_at: float = 0.0
     meeting_log: MeetingLog = field(default_factory=MeetingLog)
+    speakers: LiveSpeakers | None = None  # This is made at the first `speaker` event.
+
+    def add_speaker_event(self, event: Utterance) -> None:
+        self.speakers = self.speakers or LiveSpeakers()
+        self.speakers.events.add(event)
+        self.pipeline.borrower.takes_speakers = False
+
+    def labelled(self, record: Utterance) -> list[Utterance]:
+        """Give a finished utterance its speaker, and cut it where the speaker changes."""
+        return self.speakers.labelled(record) if self.speakers and record.event is None else [record]
 
     def is_main(self, record: Utterance) -> bool:
         """Tell whether an utterance or a partial is the main recogniser's. The first call may settle which that is."""

@@ -125,9 +125,8 @@ class Stream:
         """End every meeting, and give the results that were still pending."""
         with self._lock:
             self._closed.set()
-            for (
-                session
-            ) in self._sessions.values():  # All results go out before any slow or failing update of the memory.
+            # All results go out before any slow or failing update of the memory.
+            for session in self._sessions.values():
                 self._emit(session, session.meeting.flush())
             failures = []
             for name in list(self._sessions):
@@ -203,6 +202,9 @@ class Stream:
                 return True
         else:
             session = self._sessions.get(name) or self._open(name, record)
+            if record.event == "speaker":
+                session.add_speaker_event(record)
+                return False
             if not session.is_main(record):
                 session.add_secondary(record)
                 return False
@@ -210,7 +212,8 @@ class Stream:
             self._count += record.id is None
             identifier = f"{name}-{self._count:04d}" if record.id is None else record.id
             record = replace(record, id=identifier, meeting=name, series=record.series or self._series)
-        self._emit(session, session.meeting.push(record))
+        for part in session.labelled(record):
+            self._emit(session, session.meeting.push(part))
         return True
 
     def _open(self, name: str, first: Utterance) -> MeetingSession:

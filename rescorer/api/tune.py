@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
+from rescorer.api.preparation import prepared
 from rescorer.api.replay import replayed
 from rescorer.api.secondary_inputs import Also, read_with_secondary
 from rescorer.biasing.glossary_file import Glossaries
@@ -12,6 +13,7 @@ from rescorer.core.errors import RescorerError, log
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs
+from rescorer.io.recording import Recording
 from rescorer.lm.model import Model, as_model
 from rescorer.metrics.references import references_for
 from rescorer.rescoring.pipeline import Decision
@@ -26,6 +28,7 @@ def tune(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    speakers: Inputs | None = None,
     style: str | None = None,
     glossary: Glossaries = None,
     pretrained: PathLike | None = None,
@@ -46,6 +49,7 @@ def tune(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
         style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
             unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
@@ -69,8 +73,8 @@ def tune(
         untuned, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
         passes=passes, latency=latency, for_tuning=True, options=options,
     )  # fmt: skip
-    recordings = read_with_secondary(inputs, also, options)
-    truth = references_for(recordings, references, options)
+    recordings = read_with_secondary(inputs, also, options, speakers=speakers)
+    truth = references_for([_as_cut(recording, setup) for recording in recordings], references, options)
     if stored := as_memory(memory):
         stored.note_if_new()
 
@@ -88,3 +92,8 @@ def tune(
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
     notes = {key: value for key, value in tuned.notes.items() if not key.endswith("tuning")}
     return replace(tuned, notes=notes | reports)
+
+
+def _as_cut(recording: Recording, setup: Setup) -> Recording:
+    """Return the recording with the utterances that will be decided, which its speakers may have cut."""
+    return replace(recording, records=list(prepared(recording, setup).utterances)) if recording.speakers else recording

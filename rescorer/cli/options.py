@@ -29,6 +29,10 @@ References = Annotated[list[str], _text("--ref", "REF", "The reference transcrip
 Also = Annotated[
     list[str] | None, _text("--also", "PATH", "Add another recogniser's output for the same audio. It may be repeated.")
 ]
+Speakers = Annotated[
+    str | None,
+    _text("--speakers", "PATH", "Take the speakers from this RTTM file or transcript, and cut where they change."),
+]
 Style = Annotated[
     str | None,
     _text(
@@ -79,7 +83,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 READ = (
     "jsonl, text, export, csv, tsv, vtt, srt; whisper, whisper-cpp, assemblyai, aws, azure, deepgram, google, nemo, "
     "rev, sherpa-onnx, speechmatics, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, "
-    "kaldi-text; ctm, stm, trn, seglst, nxt, dadb"
+    "kaldi-text; ctm, stm, trn, seglst, nxt, dadb, rttm"
 )  # The names are spelled out, since loading the adapters would slow every start.
 WRITTEN = "jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; or lattices: kaldi, slf"
 ALL_SCOPES = "all,series,speaker"

@@ -16,6 +16,7 @@ def report(
     output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    speakers: shared.Speakers = None,
     style: shared.Style = None,
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
@@ -30,13 +31,14 @@ def report(
 ) -> None:
     """Write an HTML page of what rescoring changed, and why."""
     guards.check_report(
-        output, [*inputs, *(also or []), *(ref or []), model, pretrained, about, *(glossary or [])], options
+        output, [*inputs, *(also or []), speakers, *(ref or []), model, pretrained, about, *(glossary or [])], options
     )
     rescorer.report(
         inputs,
         output,
         model,
         also=also,
+        speakers=speakers,
         style=style,
         glossary=glossary,
         pretrained=pretrained,

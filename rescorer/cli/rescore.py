@@ -19,6 +19,7 @@ JOBS_HELP = "Work on this many meetings at once. The default is up to 4, dependi
 def rescore(
     inputs: shared.Paths,
     also: shared.Also = None,
+    speakers: shared.Speakers = None,
     style: shared.Style = None,
     glossary: shared.Glossary = None,
     model: shared.OptionalModel = None,
@@ -54,10 +55,12 @@ def rescore(
     from rescorer.io.outputs import needs_lattices, output_format, write_records
 
     to = output_format(output, to)
-    guards.check_results(output, [*inputs, *(also or []), model, pretrained, about, *(glossary or [])], options)
+    guards.check_results(
+        output, [*inputs, *(also or []), speakers, model, pretrained, about, *(glossary or [])], options
+    )
     errors: list[RescorerError] = []
     results = rescorer.rescore(
-        inputs, model, also=also, memory=shared.memory_from(memory, scopes, incremental),
+        inputs, model, also=also, speakers=speakers, memory=shared.memory_from(memory, scopes, incremental),
         style=style, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
         first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
         keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",

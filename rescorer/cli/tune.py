@@ -18,6 +18,7 @@ def tune(
     output: shared.ModelOutput,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    speakers: shared.Speakers = None,
     style: shared.Style = None,
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
@@ -33,10 +34,10 @@ def tune(
     options: Any = None,
 ) -> None:
     """Tune a model to make the fewest word errors on a recogniser's output."""
-    guards.check_model(output, [*inputs, *(also or []), *ref, pretrained, about, *(glossary or [])])
+    guards.check_model(output, [*inputs, *(also or []), speakers, *ref, pretrained, about, *(glossary or [])])
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
-        also=also, style=style, glossary=glossary, pretrained=pretrained, about=about,
+        also=also, speakers=speakers, style=style, glossary=glossary, pretrained=pretrained, about=about,
         first_pass_lm=first_pass_lm, lexical=lexical, options=options,
     )  # fmt: skip
     tuned.save(output)

@@ -4,16 +4,18 @@ import re
 from collections.abc import Sequence
 
 from rescorer.combination.clean_passage import CleanPassage, written_range
-from rescorer.combination.edits import Disagreement, Edit
+from rescorer.combination.edits import CONTEXT_TOKENS, Disagreement, Edit
 from rescorer.core.text.sentences import ends_sentence
 from rescorer.core.text.stumbles import BROKEN_OFF, MAX_REPEAT_TOKENS, without_repeats
 
 ECHO_TOKENS, ECHO_REACH = 3, 25  # A phrase of the first length is sought within the second on each side.
+ECHO_SHARE = 0.5
 _FILLER_WORDS = (("like",), ("you", "know"), ("i", "mean"))
 # A sentence that ends on one of these words has been broken off.
 _OPEN_ENDINGS = frozenset("and but or so because the a an of to if i we".split())
 _VARIANTS = {"ok": "okay", "yup": "yep", "alright": "allright", "till": "until", "til": "until", "cause": "because"}
 _BRITISH_S = re.compile("(?<=...)is(?=e[ds]?$|ing$|ations?$)")
+_SPELLED_LETTERS = re.compile("[b-hj-z] [b-hj-z]")
 _DIGITS = re.compile("[1-9]")
 _SIGNS = frozenset("$£€¢%")
 
@@ -21,7 +23,8 @@ _SIGNS = frozenset("$£€¢%")
 def is_allowed(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
     return not (
         _disturbs_stumble(clean, disagreement, edit)
-        or _changes_repeat(disagreement, edit)
+        or _changes_repeat(clean, disagreement, edit)
+        or _cuts_spelled_letters(disagreement)
         or echoes_neighbourhood(clean, disagreement, edit.tokens)
         or _is_marked_as_broken_off(clean, disagreement, edit)
         or _is_false_start_or_filler(clean, disagreement, edit)
@@ -39,23 +42,34 @@ def _disturbs_stumble(clean: CleanPassage, disagreement: Disagreement, edit: Edi
     return holds_one or in_repeat or beside_one and len(edit.tokens) > len(disagreement.tokens)
 
 
-def _changes_repeat(disagreement: Disagreement, edit: Edit) -> bool:
+def _changes_repeat(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit makes or removes a repeat of its neighbours, which may be in another utterance."""
+    earlier, later = clean.passage.overlapping
+    before = [*earlier, *disagreement.before][-CONTEXT_TOKENS:]
+    after = [*disagreement.after, *later][:CONTEXT_TOKENS]
 
     def repeats(tokens: Sequence[str]) -> int:
-        text = [*disagreement.before, *tokens, *disagreement.after]
+        text = [*before, *tokens, *after]
         return len(text) - len(without_repeats(text))
 
     return repeats(edit.tokens) != repeats(disagreement.tokens)
 
 
+def _cuts_spelled_letters(disagreement: Disagreement) -> bool:
+    """Tell whether a disagreement holds only a part of an acronym that is written letter by letter."""
+    own = disagreement.tokens
+    edges = [*disagreement.before[-1:], *own[:1]], [*own[-1:], *disagreement.after[:1]]
+    return bool(own) and any(_SPELLED_LETTERS.fullmatch(" ".join(pair)) for pair in edges)
+
+
 def echoes_neighbourhood(clean: CleanPassage, disagreement: Disagreement, tokens: Sequence[str]) -> bool:
-    """Tell whether added words have a phrase that the main input has nearby, as when a recogniser's chunks overlap."""
+    """Tell whether added words mostly repeat what the main input has nearby, as when a recogniser's chunks overlap."""
     if len(tokens) - len(disagreement.tokens) < ECHO_TOKENS:
         return False
     before = [*clean.passage.before, *clean.texts[: disagreement.first]][-ECHO_REACH:]
     after = [*clean.texts[disagreement.last :], *clean.passage.after][:ECHO_REACH]
-    return not _phrases(tokens).isdisjoint(_phrases(before) | _phrases(after))
+    phrases = _phrases(tokens)
+    return len(phrases & (_phrases(before) | _phrases(after))) >= ECHO_SHARE * len(phrases)
 
 
 def _phrases(tokens: Sequence[str]) -> set[tuple[str, ...]]:
@@ -76,10 +90,10 @@ def _is_false_start_or_filler(clean: CleanPassage, disagreement: Disagreement, e
     if disagreement.tokens and edit.tokens:
         return False
     tokens, before, after = disagreement.tokens or edit.tokens, disagreement.before, disagreement.after
-    if _leaves_sentence_open(clean, disagreement, edit):
-        return True
     if len(tokens) > MAX_REPEAT_TOKENS:
         return False
+    if _leaves_sentence_open(clean, disagreement, edit):
+        return True
     restarts = bool(after) and after[0].startswith(tokens[0]) and (after[0] == tokens[0] or len(tokens[0]) > 1)
     is_restart = bool(before) and before[-1] == tokens[-1]
     is_repaired = len(tokens) > 1 and tokens[-1] in after[1 : len(tokens)]

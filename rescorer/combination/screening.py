@@ -68,16 +68,28 @@ def screened(meeting: str, secondary: SecondaryOutputs) -> SecondaryOutputs:
     texts = [ours.tokens]
     for source, utterances in secondary.by_source.items():
         theirs, where = _Transcript(utterances), f"meeting {quoted(meeting)}: {quoted(source)}"
-        judged = min(len(ours.tokens), len(theirs.tokens)) >= JUDGED_WORDS
-        if judged and ours.shared(theirs) < MIN_SHARED:
-            log.warning("%s is left out: its words are those of other audio", where)
-        elif judged and theirs.tokens in texts:
+        if _is_other_audio(ours, theirs, where):
+            continue
+        if len(theirs.tokens) >= JUDGED_WORDS and theirs.tokens in texts:
             log.warning("%s is left out: it has just the same words as another input", where)
         else:
             texts.append(theirs.tokens)
             utterances = _on_our_clock(utterances, ours, theirs, where)
             kept[source] = utterances if _share_ids(ours, theirs) else [replace(u, id=None) for u in utterances]
     return secondary._replace(by_source=kept)
+
+
+def on_main_clock(main: Sequence[Utterance], utterances: list[Utterance], where: str) -> list[Utterance]:
+    """Return another transcript with its clock corrected, or nothing if it is for other audio."""
+    ours, theirs = _Transcript(main), _Transcript(utterances)
+    return [] if _is_other_audio(ours, theirs, where) else _on_our_clock(utterances, ours, theirs, where)
+
+
+def _is_other_audio(ours: _Transcript, theirs: _Transcript, where: str) -> bool:
+    is_other = min(len(ours.tokens), len(theirs.tokens)) >= JUDGED_WORDS and ours.shared(theirs) < MIN_SHARED
+    if is_other:
+        log.warning("%s is left out: its words are those of other audio", where)
+    return is_other
 
 
 def _share_ids(ours: _Transcript, theirs: _Transcript) -> bool:

@@ -10,9 +10,9 @@ from rapidfuzz.distance import LCSseq
 from rescorer.combination.aligner import TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
 from rescorer.combination.loops import MIN_REPETITIONS, loop_length
 from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
-from rescorer.combination.system_output import Heard
+from rescorer.combination.system_output import Heard, SystemOutput
 from rescorer.core.errors import log, quoted
-from rescorer.core.records import TimeSpan, Utterance, best_text, span_of, split_timed
+from rescorer.core.records import PART_OF, TimeSpan, Utterance, best_text, span_of, split_timed
 from rescorer.core.text.frequency import EnglishDetector
 from rescorer.core.text.normalise import NormalisedToken, normalised_tokens, normalised_words
 from rescorer.core.text.sentences import ends_sentence, has_case
@@ -44,6 +44,8 @@ class Passage(NamedTuple):
     english: bool
     is_cased: bool  # The main input has both capitals and small letters.
     surroundings: Surroundings
+    # Where speakers overlap, `before` and `after` end with the utterance. A reader then sees these beside it.
+    overlapping: tuple[Sequence[str], Sequence[str]] = ((), ())
 
 
 class _SecondarySystem:
@@ -100,6 +102,10 @@ class SecondarySystems:
     def names(self) -> list[str]:
         return list(self._recognisers)
 
+    @property
+    def outputs(self) -> list[SystemOutput]:
+        return [recogniser.aligner.output for recogniser in self._recognisers.values()]
+
     def add(self, source: str, utterance: Utterance, text: str, times: list[TimeSpan] | None) -> None:
         """Add another recogniser's utterance, whose best words are `text`."""
         if source not in self._recognisers:
@@ -144,7 +150,7 @@ class SecondarySystems:
             closes = first < last and ends_sentence(words[tokens[last - 1].last - 1])
             query = Query(
                 tokens=texts[first:last],
-                id=utterance.id if is_whole else None,
+                id=utterance.id if is_whole and PART_OF not in (utterance.extra or {}) else None,
                 span=span_of(utterance) if is_whole else _span_of_tokens(tokens[first:last], times),
                 in_turn=in_turn,
                 following=after,
@@ -164,8 +170,7 @@ class SecondarySystems:
         span = span_of(utterance)
         if span is None:
             return surroundings
-        outputs = [recogniser.aligner.output for recogniser in self._recognisers.values()]
-        listening = [output for output in outputs if output.timed and output.speaks_before(span[START])]
+        listening = [output for output in self.outputs if output.timed and output.speaks_before(span[START])]
         silent = [output for output in listening if not output.during(*span)]
         in_gap = sum(output.speaks_after(span[END]) for output in silent)
         return surroundings._replace(silent=len(silent), silent_in_gap=in_gap)

@@ -74,11 +74,12 @@ class Heard(NamedTuple):
 class SystemOutput:
     def __init__(self) -> None:
         self.words: list[Word] = []
+        self.may_forget = True
         self.forgotten = 0  # This is the position of `words[0]`.
         self.by_id: dict[str | None, Segment] = {}
         self._by_start: SortedKeyList = SortedKeyList(key=attrgetter("span"))
         self._timed_words = self._all_words = 0
-        self._is_cased = False
+        self.is_cased = False
 
     @property
     def timed(self) -> bool:
@@ -93,8 +94,8 @@ class SystemOutput:
                 starts, ends = zip(*times[part], strict=True)
                 self.add(Heard(None, speaker, (min(starts), max(ends)), written[part], times[part]), english)
             return
-        self._is_cased |= has_case(" ".join(written))
-        segment = Segment(identifier, speaker, None if too_long else span, bool(times), self._is_cased)
+        self.is_cased |= has_case(" ".join(written))
+        segment = Segment(identifier, speaker, None if too_long else span, bool(times), self.is_cased)
         segment.words = _words_of(segment, written, times, self.forgotten + len(self.words), english)
         self.words += segment.words
         if identifier is not None:
@@ -124,7 +125,7 @@ class SystemOutput:
 
     def forget_before(self, place: int) -> None:
         """Forget old words in large steps, so that a live meeting's memory stays flat at little cost."""
-        if place - self.forgotten < 2 * MAX_WORDS_BEHIND:
+        if not self.may_forget or place - self.forgotten < 2 * MAX_WORDS_BEHIND:
             return
         count = place - self.forgotten - MAX_WORDS_BEHIND
         for segment, gone in Counter(word.segment for word in self.words[:count]).items():

@@ -11,6 +11,9 @@ from rescorer.core.text.unspaced import has_unspaced, pieces_of
 UNNAMED = "meeting"
 Seconds = float
 TimeSpan = tuple[Seconds, Seconds]
+# A part of an utterance that was cut at a change of speaker has that utterance's id, and its number of parts.
+PART_OF, PARTS = "part_of", "parts"
+RECOVERED = "recovered"  # This field marks a turn that only the other recognisers heard.
 REMOVED = "removed"  # A result that has lost all its words keeps them in this field.
 SECONDS_PER_WORD = 0.3  # Utterances without times are given this pace.
 STRAY = 1.0  # Words that all lie this many seconds from their utterance are on another clock.
@@ -89,7 +92,7 @@ class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown
         speaker: A name, or a diariser's label.
         start: The time at which the utterance begins.
         end: The time at which it ends.
-        time: The time of a clock event.
+        time: The time of a clock event or a speaker event.
         text: A transcript, or a result's winner.
         times: A (start, end) for each white-space-separated word of `text`.
         confidences: The chance that each word is right.
@@ -103,7 +106,7 @@ class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown
         >>> utterance = rescorer.Utterance(speaker="Asha", start=3.1, end=4.0, text="on sunday")
     """
 
-    event: Literal["partial", "clock", "end"] | None = None
+    event: Literal["partial", "clock", "end", "speaker"] | None = None
     id: str | None = None
     meeting: str | None = None
     series: str | None = None

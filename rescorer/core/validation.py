@@ -105,6 +105,8 @@ def checked(record: Utterance) -> Utterance:
         if not usable(record.time):
             raise RescorerError(f'a clock event needs a "time" in seconds, and this one {_unusable(record.time)}')
         return record
+    if record.event == "speaker":
+        return _checked_speaker_event(record)
     if record.text is None and record.hypotheses is None and record.lattice is None:
         raise RescorerError('a record needs "text", "hypotheses" or "lattice"')
     _check_size(record)
@@ -115,6 +117,15 @@ def checked(record: Utterance) -> Utterance:
     if record.speaker and (name := _tidied(record.speaker)) != record.speaker:
         record = replace(record, speaker=name or None)
     return _with_span(record)
+
+
+def _checked_speaker_event(record: Utterance) -> Utterance:
+    start = record.time if record.start is None else record.start
+    if start is None or not usable(start):
+        raise RescorerError(f'a speaker event needs a "time" or a "start" in seconds, and this one {_unusable(start)}')
+    if record.end is not None and not (usable(record.end) and start <= record.end):
+        raise RescorerError('a speaker event\'s "end" must be a time after its start')
+    return replace(record, speaker=_tidied(record.speaker or "") or None)
 
 
 @lru_cache(maxsize=1 << 10)

@@ -45,7 +45,7 @@ class ReadOptions:
 
 
 # This says what files are read for. "scored" is an output that is compared with "references".
-Wanted = Literal["hypotheses", "transcripts", "documents", "scored", "references"]
+Wanted = Literal["hypotheses", "transcripts", "speakers", "documents", "scored", "references"]
 
 
 @dataclass

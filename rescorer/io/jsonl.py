@@ -15,7 +15,7 @@ from rescorer.io.source import Source
 
 _FIELDS = {*Utterance.__struct_fields__, "source"}
 _ONLY_OURS = {"hypotheses", "lattice", "meeting", "confidences"}
-_EVENTS = ("partial", "clock", "end")
+_EVENTS = ("partial", "clock", "end", "speaker")
 _OTHER_SPELLINGS = {
     "start": re.compile(r"(start|begin)_?(time|ms|sec\w*|millis\w*|offset)?|time_?stamps?|offset|ts", re.IGNORECASE),
     "speaker": re.compile(r"(speaker|spk)_?(id|name|label|tag)?|participant", re.IGNORECASE),
@@ -43,13 +43,14 @@ class Header(msgspec.Struct, gc=False):
     speaker: str | None = None
     start: float | None = None
     end: float | None = None
+    event: str | None = None
 
 
 _header = msgspec.json.Decoder(Header)
 
 
 def header_of(record: Utterance) -> Header:
-    return Header(record.meeting, record.series, record.speaker, record.start, record.end)
+    return Header(record.meeting, record.series, record.speaker, record.start, record.end, record.event)
 
 
 def is_plainly_ours(source: Source) -> bool:

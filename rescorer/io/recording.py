@@ -36,6 +36,7 @@ class Recording:
     # These are other recognisers' versions of the meeting, by name.
     others: "dict[str, Recording]" = field(default_factory=dict)
     file: PurePath | None = None  # This is set if the meeting is named after its file.
+    speakers: "Recording | None" = None  # This says who spoke when, if the user has given that.
 
     @property
     def named_series(self) -> str | None:
@@ -54,6 +55,11 @@ class Recording:
                 return f"{PurePath(os.path.abspath(self.file)).parent.name}/{name}"
         return stored_name(name, first.json if isinstance(first, Packed) else validation.encode(first))
 
+    def speaker_events(self, on_error: OnError = fail) -> Iterator[Utterance]:
+        """Yield the `speaker` events of a stream's log."""
+        events = [record for record in self.records if _header(record).event == "speaker"]
+        return self._unpacked(events, on_error, kinds=("speaker",))
+
     def utterances(self, on_error: OnError = fail) -> list[Utterance]:
         return [utterance for utterance in self.replay(on_error) if utterance.event is None]
 
@@ -64,14 +70,17 @@ class Recording:
         """
         headers = list(map(_header, self.records))
         if all(validation.usable(h.start) and validation.usable(h.end) and h.start <= h.end for h in headers):  # type: ignore[operator]
-            return self._unpacked(
-                _in_order(self.records, headers), on_error, lazy_times
-            )  # Each record is decoded only when its turn comes.
+            # Each record is decoded only when its turn comes.
+            return self._unpacked(_in_order(self.records, headers), on_error, lazy_times)
         found = list(self._unpacked(self.records, on_error))
         return iter(_in_order(found, found))
 
     def _unpacked(
-        self, records: Iterable[Packed | Utterance], on_error: OnError, lazy_times: bool = False
+        self,
+        records: Iterable[Packed | Utterance],
+        on_error: OnError,
+        lazy_times: bool = False,
+        kinds: tuple = (None, "partial"),
     ) -> Iterator[Utterance]:
         for record in records:
             try:
@@ -79,7 +88,7 @@ class Recording:
             except RescorerError as error:
                 on_error(error)
                 continue
-            if utterance.event in (None, "partial"):
+            if utterance.event in kinds:
                 yield replace(utterance, series=self.series) if self.series and not utterance.series else utterance
 
 

@@ -42,6 +42,10 @@ def edit_classifier() -> "EditClassifier":
     return EditClassifier.unpacked(_content()["edit classifier"])
 
 
+def speaker_weights() -> dict[str, Any]:
+    return _content()["speakers"]
+
+
 def glossary_weight() -> float:
     return _content()["glossary"]["bonus"]
 

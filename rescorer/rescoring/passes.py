@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from rescorer.combination.screening import SecondaryOutputs
-from rescorer.core.errors import OnError, RescorerError, fail, quoted
+from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.records import Utterance
 from rescorer.core.text.tokenise import tokens
 from rescorer.meeting.meeting import Meeting
@@ -14,6 +15,7 @@ from rescorer.rescoring.setup import Setup
 
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
+    from rescorer.rescoring.speakers.diarisation import SpeakerTurn
 
 
 def decisions(
@@ -22,22 +24,52 @@ def decisions(
     adaptation: "AdaptedModel | None" = None,
     on_error: OnError = fail,
     secondary: SecondaryOutputs | None = None,
+    speaker_turns: "list[SpeakerTurn] | None" = None,
 ) -> Iterator[Decision]:
+    """Decide a recording's utterances. `speaker_turns` is not None if the user has said who spoke when."""
     first, first_pass_turns = None, None
     if setup.passes == 2 and (setup.model.components or setup.pretrained) and not setup.first_pass:
         first, utterances = Pipeline(replace(setup, keep="winner", pretrained=None), adaptation), list(utterances)
-        _add_secondary(first, secondary, _ignore)
-        first_pass_turns = [item.turn for item in _replayed(utterances, Meeting(first, setup.latency), _ignore)]
+        records = _prepared(first, utterances, secondary, speaker_turns, _ignore)
+        first_pass_turns = [item.turn for item in _replayed(records, Meeting(first, setup.latency), _ignore)]
     pipeline = Pipeline(setup, adaptation, first)
-    _add_secondary(pipeline, secondary, on_error)
-    yield from _replayed(utterances, Meeting(pipeline, setup.latency, first_pass_turns), on_error)
+    records = _prepared(pipeline, utterances, secondary, speaker_turns, on_error)
+    yield from _replayed(records, Meeting(pipeline, setup.latency, first_pass_turns), on_error)
     pipeline.finish()
 
 
-def _add_secondary(pipeline: Pipeline, secondary: SecondaryOutputs | None, on_error: OnError) -> None:
+def _prepared(
+    pipeline: Pipeline,
+    utterances: Iterable[Utterance],
+    secondary: SecondaryOutputs | None,
+    speaker_turns: "list[SpeakerTurn] | None",
+    on_error: OnError,
+) -> Iterable[Utterance]:
+    """Show the pipeline the whole recording, and return the records to replay. Lists are too large to hold at once."""
+    rest = iter(utterances)
+    opening = list(islice(rest, 1))
+    records: Iterable[Utterance] = chain(opening, rest)
+    if opening and opening[0].hypotheses is None and opening[0].lattice is None:
+        records = transcripts = list(records)
+        for generator in pipeline.generators:
+            generator.foresee(transcripts)
+    if secondary is None or not opening:
+        return records
+    _add_secondary(pipeline, secondary, on_error)
+    missed = pipeline.preview(secondary.main_transcripts)
+    if speaker_turns is not None:
+        from rescorer.rescoring.speakers.missed import with_missed_turns
+
+        pipeline.borrower.takes_speakers = False
+        return with_missed_turns(records, missed, speaker_turns, opening[0])
+    if missed:
+        message = "meeting %s: the other recognisers agree on %d turns that the main input lacks; --speakers adds them"
+        log.info(message, quoted(opening[0].meeting), len(missed))
+    return records
+
+
+def _add_secondary(pipeline: Pipeline, secondary: SecondaryOutputs, on_error: OnError) -> None:
     """Add all the other recognisers' words at once, since a recording does not say when they arrived."""
-    if secondary is None:
-        return
     pipeline.others.main = secondary.main
     pipeline.others.language.add(token for u in secondary.main_transcripts for token in tokens(u.text or ""))
     for source, utterances in secondary.by_source.items():
@@ -46,7 +78,6 @@ def _add_secondary(pipeline: Pipeline, secondary: SecondaryOutputs | None, on_er
                 pipeline.add_secondary(source, utterance)
             except RescorerError as error:
                 on_error(RescorerError(f"{quoted(source)}, utterance {quoted(utterance.id)}: {error}"))
-    pipeline.preview(secondary.main_transcripts)
 
 
 def _ignore(error: RescorerError) -> None:

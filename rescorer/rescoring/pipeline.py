@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
+from rescorer.combination.borrowing import Borrower
 from rescorer.combination.first_pass import AlignedRecording, moved_onto
+from rescorer.combination.missed_turns import MissedTurn
 from rescorer.combination.secondary import Passage, SecondarySystems
 from rescorer.core.records import Hypothesis, TimeSpan, Utterance
 from rescorer.core.text.quick_encoder import QuickEncoder
@@ -73,6 +75,8 @@ class Pipeline:
         knowledge = PriorKnowledge(glossaries, adaptation.rules if adaptation else {})
         self.generators = [] if setup.first_pass else [generator(knowledge) for generator in setup.generators]
         self.others = SecondarySystems()
+        self.borrower = Borrower()
+        self._meeting: str | None = None
         self._recording: AlignedRecording | None = None
         self._neural = None
         if setup.pretrained:
@@ -93,12 +97,18 @@ class Pipeline:
             best = own_choice(utterance, self.setup)
             self.others.add(source, utterance, best.text, usable_times(best, utterance))
 
-    def preview(self, transcripts: list[Utterance]) -> None:
-        """Gather evidence on a whole recording from its own transcripts, once the other recognisers have been added."""
-        if self.others.names:
-            self._recording = AlignedRecording(self.others, transcripts)
-            for generator in self.generators:
-                generator.preview(self._recording.passages)
+    def preview(self, transcripts: list[Utterance]) -> list[MissedTurn]:
+        """Gather evidence on a whole recording, once the other recognisers have been added.
+
+        Return the turns that the others agree on and the main input lacks.
+        """
+        if not self.others.names:
+            return []
+        self._recording = AlignedRecording(self.others, transcripts)
+        self.borrower.takes_speakers = not any(utterance.speaker for utterance in transcripts)
+        for generator in self.generators:
+            generator.preview(self._recording.passages)
+        return self._recording.missed_turns
 
     def decide(self, context: Context) -> Decision:
         first_pass = context.turn.first_pass
@@ -114,6 +124,8 @@ class Pipeline:
             fields = self._adopt_current(context.turn, current)
         else:
             fields = self._adopt_winner(context.turn, nbest.stage) if nbest else {}
+        if current and current.passages:
+            decision.result, self._meeting = self.borrower.completed(decision.result, current.passages), result.meeting
         self._conclude(decision, fields)
         return decision
 
@@ -123,6 +135,7 @@ class Pipeline:
             self._neural.context.finish()
         for generator in self.generators:
             generator.finish()
+        self.borrower.tell_user(self._meeting)
         if 0 < self._words < UNKNOWN_SAMPLE:
             warn_of_unknown(self._unknown, self._words)
 

@@ -13,7 +13,7 @@ import msgspec
 from rescorer.api.report.explain import Change
 from rescorer.core import limits, validation
 from rescorer.core.errors import RescorerError, log
-from rescorer.core.records import Utterance
+from rescorer.core.records import PART_OF, PARTS, Utterance
 from rescorer.server.journal import Journal, JournalEntry
 from rescorer.server.worker import ServedStream, Worker
 
@@ -50,6 +50,7 @@ class PendingRequest:
 
     fingerprint: bytes | None
     outboxes: set[Outbox]  # These belong to the connections that sent it.
+    results: int = 0  # An utterance that is cut at a change of speaker has several.
 
 
 @dataclass
@@ -104,8 +105,9 @@ class SessionRegistry:
                 earlier.outboxes.add(outbox)
                 return
             if positions := self.journal.positions_of(request.fingerprint):
-                if positions[0] is not None:
-                    outbox.put(Place(name, positions[0]))
+                for position in positions:
+                    if position is not None:
+                        outbox.put(Place(name, position))
                 return
             meeting.waiting[request.fingerprint] = request
         if event.id is None:
@@ -125,7 +127,10 @@ class SessionRegistry:
     def _on_result(self, result: Utterance, changes: list[Change]) -> None:
         name = result.meeting or ""
         meeting = self.meetings.setdefault(name, ServedMeeting(time.monotonic()))
-        request = next(iter(meeting.requests.get(result.id, ())), None)
+        own_fields = result.extra or {}
+        is_part = result.id not in meeting.requests and isinstance(own_fields.get(PART_OF), str)
+        identifier = own_fields[PART_OF] if is_part else result.id
+        request = next(iter(meeting.requests.get(identifier, ())), None)
         parts = [{"old": own.old, "new": own.new, "reason": own.cause} for own in changes]
         written = JournalEntry(meeting.results, validation.encode(result), msgspec.json.encode(parts))
         self.journal.add(name, request.fingerprint if request else None, written)
@@ -133,7 +138,9 @@ class SessionRegistry:
         if result.speaker and len(meeting.speakers) < SPEAKERS_LISTED:
             meeting.speakers[result.speaker[: limits.MAX_NAME_LETTERS]] = None
         if request:
-            _settle(meeting, result.id, request)
+            request.results += 1
+            if not is_part or request.results == own_fields.get(PARTS):
+                _settle(meeting, identifier, request)
             for outbox in request.outboxes:
                 outbox.put(Place(name, written.position))
         for listener in self._listeners.get(name, ()):

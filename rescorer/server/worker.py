@@ -55,7 +55,7 @@ class Worker:
         self._stream, self._closed = stream, False
         self.idle_since: float | None = 0.0  # This is None while a job is running.
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
-        threading.Thread(target=self._work, name="rescorer-desk", daemon=True).start()
+        threading.Thread(target=self._work, name="rescorer-worker", daemon=True).start()
 
     async def push(self, event: Utterance) -> bool:
         """Rescore an event and pass on the results that are due. Return whether it is the main recogniser's."""

@@ -49,7 +49,9 @@ def test_an_unknown_style_is_refused():
 
 def test_a_misheard_word_is_mended_beside_a_stumble_that_stays_out():
     others = ["We have to to water the plants every morning."] * 2
-    assert combined("We have to water the plans every morning.", *others) == "We have to water the plants every morning."
+    assert (
+        combined("We have to water the plans every morning.", *others) == "We have to water the plants every morning."
+    )
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_nothing_is_doubled_where_cues_end_in_different_places(style):
     ("main", "other", "expected"),
     [
         ("La canon de mama es bonita y larga.", "La canción de mamá es bonita y larga.", None),
-        ("Nous avons achete deux tables hier soir.", "Nous avons acheté 2 tables hier soir.", "Nous avons acheté deux tables hier soir."),
+        ("Nous avons achete deux tables.", "Nous avons acheté 2 tables.", "Nous avons acheté deux tables."),
         ("Ich glaube dass morgen drei Uhr kommt.", "Ich glaube dass er morgen um drei Uhr kommt.", None),
         ("这个花园需要新的水官。", "這個花園需要新的水管。", "这个花园需要新的水管。"),
         ("這個花園需要心的水管。", "这个 花园 需要 新 的 水管", "這個花園需要新的水管。"),

@@ -258,3 +258,16 @@ def test_the_command_serves_the_example_and_flushes_on_sigterm(tmp_path):
         finally:
             child.kill()
     assert [own["name"] for own in rescorer.Memory(tmp_path / "memory").describe()["meetings"]] == ["in", "m"]
+
+
+def test_an_utterance_that_is_cut_at_a_change_of_speaker_gives_its_sender_every_part(served):
+    both = said("a", 0, "Shall we start now? Yes, please go ahead.", end=4)
+    turns = [{"event": "speaker", "meeting": "m", "speaker": name, "time": at} for name, at in (("Ada", 0), ("Bo", 2))]
+
+    async def scenario(server):
+        sender = await server.connect("/stream")
+        for event in (*turns, both, {"event": "end", "meeting": "m"}, both):
+            await sender.send_json(event)
+        assert [(r["id"], r["speaker"]) for r in await server.take(sender, 4)] == [("a.1", "Ada"), ("a.2", "Bo")] * 2
+
+    served(scenario)

@@ -13,13 +13,6 @@ from rescorer_adapters.common.fields import NUMBER
 from rescorer_adapters.corpora import nist
 
 _LINE = re.compile(rf"\S+\s+\S+\s+\S+\s+(?P<times>{NUMBER}\s+{NUMBER})(\s|$)")
-_RTTM = re.compile(rf"(SPEAKER|SPKR-INFO|LEXEME)\s+\S+\s+\S+\s+({NUMBER}|<NA>)\s.*<NA>")
-
-
-def _lookalike(source: Source) -> str | None:
-    if source.head and all(map(_RTTM.match, source.head[:3])):
-        return "this is RTTM, which says who spoke when; give a transcript with the words"
-    return None
 
 
 def _utterances(parts: list[str], reading: Reading) -> Iterator[Utterance]:
@@ -56,4 +49,4 @@ def _detect(source: Source) -> bool:
     return nist.has_lines_like(source, _LINE.match)
 
 
-FORMAT = Format("stm", _detect, _read, _write, suffixes=(".stm",), lookalike=_lookalike, by_line=True)
+FORMAT = Format("stm", _detect, _read, _write, suffixes=(".stm",), by_line=True)

@@ -36,6 +36,7 @@ def report(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    speakers: Inputs | None = None,
     style: str | None = None,
     glossary: Glossaries = None,
     pretrained: PathLike | None = None,
@@ -55,6 +56,7 @@ def report(
         references: What was really said, to show error rates.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
         style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
             unless the model was tuned for "verbatim".
         glossary: Names and terms to expect: a file, or a list of terms.
@@ -81,7 +83,7 @@ def report(
     truth = None if references is None else read_references(references, options)
     if stored := as_memory(memory):
         stored.existing()
-    meetings = summarise(replayed(read_with_secondary(inputs, also, options), setup, stored))
+    meetings = summarise(replayed(read_with_secondary(inputs, also, options, speakers=speakers), setup, stored))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     missing = unmatched(listed_in(setup, stored), [item.after for item in items])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rescorer.core.text.frequency import COMMON, is_likely_name, zipf
 
 SENTENCE_ENDS = (".", "?", "!", "。", "？", "！")
+MIN_SENTENCE_WORDS = 5  # So many new words after a full stop are a sentence of their own, even if it goes on later.
 _MARKS = re.compile(r"""([("“¿¡«（「『《]*)(.*?)([.,;:?!…)"”»。，、；：？！）」』》]*)""", re.DOTALL)
 _ABBREVIATION = re.compile(r"(mr|mrs|ms|dr|prof|st|vs|(\w\.)+\w)\.", re.IGNORECASE)
 
@@ -88,7 +89,7 @@ def fit_replacement(
 
 
 def _is_whole_sentence(words: Sequence[str]) -> bool:
-    return words[0][:1].isupper() and ends_sentence(words[-1])
+    return words[0][:1].isupper() and (ends_sentence(words[-1]) or len(words) >= MIN_SENTENCE_WORDS)
 
 
 def with_closing(word: str, closing: str) -> str:

@@ -63,6 +63,11 @@ def is_anonymous(speaker: str | None) -> bool:
     return not speaker or _ANONYMOUS.fullmatch(speaker) is not None
 
 
+def is_anonymous_label(speaker: str | None) -> bool:
+    """Do the work of `is_anonymous` for a label that may already have its meeting's name before it."""
+    return is_anonymous(speaker and speaker.rpartition(":")[2])
+
+
 def scoped_label(speaker: str | None, meeting: str) -> str | None:
     """Prefix an anonymous label with its meeting's name."""
     return f"{meeting}:{speaker}" if speaker and is_anonymous(speaker) else speaker

@@ -26,6 +26,11 @@ def pieces_of(word: str) -> list[str]:
     return _PIECE.findall(word) if has_unspaced(word) else [word]
 
 
+def joined_pieces(pieces: Sequence[str]) -> str:
+    """Join pieces into a text, with a space only between two that are both in a script that has spaces."""
+    return " ".join("".join(pieces[group.start : group.stop]) for group in regrouped([], pieces))
+
+
 def regrouped(words: Sequence[str], pieces: Sequence[str]) -> list[range]:
     """Group edited pieces into words again, with spaces only where the original `words` had them."""
     old = [piece for word in words for piece in pieces_of(word)]

@@ -13,6 +13,7 @@ REGISTRY = {
     "hallucinations": "rescorer.rescoring.candidates.hallucinations:Hallucinations",
     STYLES["main"]: "rescorer.rescoring.candidates.main_style:MainStyleCombination",
     STYLES["verbatim"]: "rescorer.rescoring.candidates.combination:Combination",
+    "leakage": "rescorer.rescoring.candidates.leakage:Leakage",
     "listed spellings": "rescorer.rescoring.candidates.listed_spellings:ListedSpellings",
     "terms": "rescorer.rescoring.candidates.terms:Terms",
     "corrections": "rescorer.rescoring.candidates.corrections:Corrections",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from rescorer.adaptation.correction_rules import CorrectionRule, Phrase
 from rescorer.combination.secondary import Passage
-from rescorer.core.records import TimeSpan
+from rescorer.core.records import TimeSpan, Utterance
 from rescorer.lm.weights import NeuralWeights, Weights
 from rescorer.meeting.turn import Context
 
@@ -86,6 +86,9 @@ class CandidateGenerator(ABC):
     def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
         """Tell whether tuned weights apply to this hypothesis."""
         return True
+
+    def foresee(self, utterances: Sequence[Utterance]) -> None:  # noqa: B027
+        """Take note of all of a recording's transcripts before any is decided."""
 
     def preview(self, passages: Sequence[Passage]) -> None:  # noqa: B027
         """Gather evidence on a whole recording before any of it is decided. A stream has no such first pass."""

@@ -1,6 +1,5 @@
 """Offer terms that sound like what was recognised, from glossaries, the memory and the speakers' names."""
 
-from rescorer.combination.background_lm import HISTORY, phrase_score
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ from rescorer.biasing.learned_terms import LearnedGlossary
 from rescorer.biasing.phonetic_index import Match
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
 from rescorer.biasing.words import WordInfo, describe_words, is_user_name
+from rescorer.combination.background_lm import HISTORY, phrase_score
 from rescorer.core.text.alignment import common_affixes
 from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, RAREST, is_likely_name
 from rescorer.core.text.normalise import normalised_words

@@ -1,0 +1,1 @@
+"""Give utterances their speakers from a diarisation or from another transcript, before they are rescored."""
