@@ -28,7 +28,7 @@ COMMAND = "python benchmarks/run.py DATA --only default-weights"
 # Each of these sections uses the weights that those before it have written.
 SECTIONS = (
     "hand-set-defaults", "list-defaults", "combination-defaults", "edit-defaults", "speaker-defaults", "term-defaults",
-    "list-neural-defaults", "combination-neural-defaults",
+    "confidence-defaults", "list-neural-defaults", "combination-neural-defaults",
 )  # fmt: skip
 MBR = 30.0
 PENALTY = 1.0  # This is in errors for a set of the usual size.

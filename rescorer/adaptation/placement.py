@@ -13,6 +13,8 @@ from rescorer.core.text.tokenise import tokens
 
 NAMING_WORDS = 50  # This many opening words tell a meeting from others of its name.
 SHARED_WORDS = 0.3  # Two versions of a document share at least this much of the shorter one's words.
+# A correction under another name is sought among so many meetings, by the three-word phrases of its opening words.
+MAX_SEARCHED, OPENING_WORDS, SHARED_PHRASES = 100, 300, 0.4
 _AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # This matches a folder before a name, and the hash after it.
 
 
@@ -80,6 +82,22 @@ def matching_entry(
             return entry
     here = [entry for entry in own if entry.name == name or entry.name.startswith(name + "~")]
     return next((entry for entry in here[::-1] if is_other_part(entry.lines(), lines)), None)
+
+
+def entry_with_words(stored: Mapping[str, Entry], lines: Sequence[Line]) -> Entry | None:
+    """Find the recognised meeting that opens with nearly the same words as these lines, whatever its name."""
+    ours = _opening_phrases(lines)
+    recognised = [entry for entry in stored.values() if b'"confidences"' in entry.data or b'"heard"' in entry.data]
+    for entry in reversed(recognised[-MAX_SEARCHED:]) if len(ours) >= correction_alignment.MIN_WORDS else ():
+        if len(ours & _opening_phrases(entry.lines())) >= SHARED_PHRASES * len(ours) and is_same(entry.lines(), lines):
+            return entry
+    return None
+
+
+def _opening_phrases(lines: Sequence[Line]) -> set[tuple[str, ...]]:
+    opening = sorted(lines, key=lambda line: line.start or 0.0)[:OPENING_WORDS]
+    words = tokens(" ".join(line.text for line in opening))[:OPENING_WORDS]
+    return set(zip(words, words[1:], words[2:], strict=False))
 
 
 def free_name(stored: Mapping[str, Entry], name: str, lines: Sequence[Line]) -> str:

@@ -4,6 +4,7 @@ import os
 
 from msgspec.structs import replace
 
+from rescorer.adaptation.checked_words import is_proofread
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Entry, Line
 from rescorer.api.corrections import CorrectionBatch
@@ -23,7 +24,8 @@ def adapt(
     meeting is left out, with a warning.
 
     Args:
-        transcripts: Paths, records or dicts. A transcript, or its first part, corrects the stored meeting of its name.
+        transcripts: Paths, records or dicts. A transcript, or its first part, corrects the stored meeting of its name,
+            or else the one with its words. Of a file from the proofreading page, only the checked words count.
         memory: A `Memory` or its folder.
         documents: Whether the text is an agenda, notes or a glossary. None takes it for one if it has neither
             speakers nor times, and no meeting has its name.
@@ -40,8 +42,14 @@ def adapt(
         utterances, name, series = recording.utterances(), recording.stored_name, recording.named_series
         if any(u.text is None for u in utterances):
             raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
-        if options and options.meeting:
+        is_named = bool(options and options.meeting)
+        if is_proofread(utterances) and not documents:
+            has_words |= batch.take_proofread(name, series, utterances, is_named)
+            continue
+        if is_named:
             utterances = _without_file_name(utterances, transcripts, batch.speakers_of(name))
+        elif not documents and not batch.knows_meeting(name):
+            name = batch.name_by_content([Line(best_text(u), start=u.start) for u in utterances], name)
         spoken = batch.knows_meeting(name) or any(u.speaker or u.end is not None for u in utterances)
         is_document = not spoken if documents is None else documents
         if is_document:  # `Term: meaning` is not somebody speaking.
@@ -55,7 +63,7 @@ def adapt(
             else:
                 batch.correct(Entry.of(name, series, "corrected", lines), utterances)
     if not has_words:
-        raise RescorerError("there are no words to learn from")
+        raise RescorerError("there are no words to learn from; of a proofread file, only the checked words count")
     if batch.entries:
         stored.note_if_new()
         batch.commit()

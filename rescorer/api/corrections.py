@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from rescorer.adaptation import correction_alignment, placement, weight_updates
+from rescorer.adaptation import checked_words, correction_alignment, placement, weight_updates
 from rescorer.adaptation.learned import learned_terms_of
-from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Entry, Store
+from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Entry, Line, Store
 from rescorer.adaptation.stored_candidates import StoredCandidates
 from rescorer.core.errors import RescorerError, log, quoted
-from rescorer.core.records import Utterance
+from rescorer.core.records import SHOWN, Utterance
 from rescorer.io.recording import Recording
 from rescorer.lm.weights import LIST_STAGE
 from rescorer.metrics.pairing import in_spoken_order
@@ -17,7 +17,7 @@ from rescorer.metrics.references import references_for
 from rescorer.rescoring.candidates import STYLES
 from rescorer.rescoring.tuning import updating
 
-SHOWN, MAX_LISTED = 6, 20
+MAX_SHOWN, MAX_LISTED = 6, 20
 STAGES = {
     LIST_STAGE: "the decoder's hypotheses",
     **dict.fromkeys(STYLES.values(), "the recognisers"),
@@ -68,6 +68,59 @@ class CorrectionBatch:
             )
             return
         self._log_terms(self.entries[name])
+
+    def name_by_content(self, lines: list[Line], name: str) -> str:
+        """Return the name of the stored meeting that has these words, or else the given name."""
+        if not (found := placement.entry_with_words(self.stored, lines)):
+            return name
+        log.info("%s has the words of the stored meeting %s, and corrects it", quoted(name), quoted(found.name))
+        return found.name
+
+    def take_proofread(self, name: str, series: str | None, utterances: list[Utterance], is_named: bool) -> bool:
+        """Learn from the words that a person checked in the page, and tell whether there were any."""
+        utterances = in_spoken_order(utterances)
+        lines = [line for utterance in utterances for line in checked_words.lines_of(utterance)]
+        checked = [line for line in lines if line.confidences is None]
+        if not checked:
+            return False
+        old = self._proofread_meeting(name, checked_words.shown_lines(utterances), checked, is_named)
+        if old is None:
+            name = self._take(
+                placement.as_new(self.stored | self.entries, Entry.of(name, series, "corrected", checked))
+            )
+        elif placement.word_count([x for x in old.lines() if x.confidences is None]) > placement.word_count(checked):
+            log.warning("%s keeps its corrected text, which covers more than this file does", quoted(old.name))
+            return True
+        else:
+            # The words that nobody checked stay as automatic text, if the memory had them already.
+            kept = lines if b'"confidences"' in old.data else checked
+            name = self._take(placement.Placement(Entry.of(old.name, series or old.series, "corrected", kept), True))
+            self._mark_checked(name, utterances)
+        log.info("%s: learned from the %d words that were checked", quoted(name), placement.word_count(checked))
+        self._log_terms(self.entries[name])
+        return True
+
+    def _proofread_meeting(self, name: str, shown: list[Line], checked: list[Line], is_named: bool) -> Entry | None:
+        """Find the stored meeting that a proofread file is of, or the checked words that it gave before."""
+        named = [entry for entry in placement.entries_named(self.stored, name) if entry.kind != "document"]
+        texts = {line.text for line in checked}
+        for entry in named:
+            lines = entry.lines()
+            if placement.is_same(lines, shown) or 2 * sum(line.text in texts for line in lines) > len(lines):
+                return entry
+        if named and is_named:
+            raise RescorerError(f"this proofread file is of another meeting than the stored {quoted(name)}")
+        return None if is_named else placement.entry_with_words(self.stored, shown)
+
+    def _mark_checked(self, name: str, utterances: list[Utterance]) -> None:
+        """Count the errors of the stored candidates that the checked words settle."""
+        if not (data := self._store.candidates([name]).get(name)):
+            return
+        kept, by_id = StoredCandidates.unpacked(data), {u.id: u for u in utterances}
+        for stored in kept.utterances:
+            if (own := by_id.get(stored.id)) and (own.extra or {})[SHOWN] == stored.text:
+                updating.count_checked_errors(stored, (own.text or "").split(), checked_words.checked_marks(own))
+        self._marked[name] = kept
 
     def _take(self, placed: placement.Placement) -> str:
         assert placed.entry is not None  # Only recognised text is ever turned away.
@@ -133,7 +186,9 @@ class CorrectionBatch:
         names = list(dict.fromkeys(term.text for term in terms))
         for label, found in (("terms", names), ("mishearings", substitutions)):
             if found:
-                log.info("%s", f"{len(found)} {label}: {', '.join(found[:SHOWN])}" + ", ..." * (len(found) > SHOWN))
+                log.info(
+                    "%s", f"{len(found)} {label}: {', '.join(found[:MAX_SHOWN])}" + ", ..." * (len(found) > MAX_SHOWN)
+                )
 
 
 def _is_only_written(entry: Entry) -> bool:
@@ -146,7 +201,7 @@ def _described(entry: Entry) -> str:
     if entry.kind == "document":
         return f"a document of {placement.word_count(lines)} words"
     speakers = list(dict.fromkeys(line.speaker for line in lines if line.speaker))
-    names = ", ".join(speakers[:SHOWN]) + ", ..." * (len(speakers) > SHOWN)
+    names = ", ".join(speakers[:MAX_SHOWN]) + ", ..." * (len(speakers) > MAX_SHOWN)
     described = f"a corrected meeting of {placement.word_count(lines)} words" + f", spoken by {names}" * bool(names)
     like_glossary = len(lines) == len(speakers) > 2 and lines[0].start is None
     return described + " (if those are terms, forget it and say --documents)" * like_glossary

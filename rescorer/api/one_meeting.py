@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rescorer.api.preparation import prepared
 from rescorer.core.errors import NotStored, RescorerError, fail, log
 from rescorer.core.progress import track
-from rescorer.core.records import Utterance
+from rescorer.core.records import CHECKED, Utterance
 from rescorer.io.recording import Recording
 from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
@@ -48,7 +48,7 @@ def rescore_meeting(
             break
         utterance = decision.turn.utterance
         has_alternatives = len(utterance.hypotheses or ()) > 1 or utterance.lattice is not None
-        outcome.had_choice |= has_alternatives or bool(decision.span_stages)
+        outcome.had_choice |= has_alternatives or bool(decision.span_stages) or CHECKED in (utterance.extra or {})
         outcome.results.append(decision.result)
         if meeting_log:
             meeting_log.add(decision)

@@ -49,6 +49,7 @@ def rescore(
     latency: float = limits.LATENCY,
     first_pass: bool = False,
     first_pass_lm: PathLike | None = None,
+    doubts: bool = False,
     keep: Keep = "winner",
     beam: float = limits.BEAM,
     max_states: int = limits.MAX_STATES,
@@ -76,6 +77,7 @@ def rescore(
         latency: Seconds that a result waits for overlapping speech.
         first_pass: Give the decoder's own choice.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
+        doubts: Add to each result's `extra` the places that are most worth checking, with their alternatives.
         keep: "nbest" or "lattice" adds the rescored list or lattice to each result.
         beam: The beam of the lattice search, in log posterior.
         max_states: The number of model states to keep at one lattice node.
@@ -102,7 +104,7 @@ def rescore(
         jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
     setup = make_setup(
         model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
-        keep=keep, beam=beam, max_states=max_states,
+        doubts=doubts, keep=keep, beam=beam, max_states=max_states,
         style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
     )  # fmt: skip
     recordings = read_with_secondary(inputs, also, options, on_error or fail, speakers)

@@ -31,7 +31,7 @@ class MeetingSession:
     def add_speaker_event(self, event: Utterance) -> None:
         self.speakers = self.speakers or LiveSpeakers()
         self.speakers.events.add(event)
-        self.pipeline.borrower.takes_speakers = False
+        self.pipeline.finisher.borrower.takes_speakers = False
 
     def labelled(self, record: Utterance) -> list[Utterance]:
         """Give a finished utterance its speaker, and cut it where the speaker changes."""

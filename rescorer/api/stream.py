@@ -47,6 +47,7 @@ class Stream:
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
         main: The `source` of the main recogniser's events. Those of any other source vote, and get no results.
             None means the events without a source, or if there are none, the first source of each meeting.
+        doubts: Add to each result's `extra` the places that are most worth checking, with their alternatives.
         on_result: Gets each result, also from a background thread when a meeting has had no input for `latency`
             wall-clock seconds. Without it, `push`, `poll` and `close` return the results.
 
@@ -72,11 +73,12 @@ class Stream:
         series: str | None = None,
         first_pass_lm: PathLike | None = None,
         main: str | None = None,
+        doubts: bool = False,
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
         self._setup = make_setup(
             model, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about,
-            budget=TimeBudget(), scorers=scorers, survive_scorer_errors=True, latency=latency,
+            budget=TimeBudget(), doubts=doubts, scorers=scorers, survive_scorer_errors=True, latency=latency,
         )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._main = main

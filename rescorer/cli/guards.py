@@ -61,6 +61,13 @@ def check_results(output: str, inputs: Paths, options: "ReadOptions | None" = No
             raise RescorerError(f"{output}: this is {kind}, and results would replace it; name another file")
 
 
+def check_same(output: str, inputs: Sequence[str], options: "ReadOptions") -> None:
+    """Refuse an input that cannot be written back, and an output that would replace it."""
+    from rescorer.io.originals import originals, targets
+
+    targets(inputs, originals(inputs, options), output)
+
+
 def check_report(output: str, inputs: Paths, options: "ReadOptions | None") -> None:
     check_results(output, inputs, options)
     start = _start_of(output).lstrip()

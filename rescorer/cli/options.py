@@ -79,13 +79,17 @@ Main = Annotated[
         "Name the main recogniser. By default it sends the events without a source, or else comes first.",
     ),
 ]
+Doubts = Annotated[bool, Option("--doubts", help="Add to each result the places that are most worth checking.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 READ = (
-    "jsonl, text, export, csv, tsv, vtt, srt; whisper, whisper-cpp, assemblyai, aws, azure, deepgram, google, nemo, "
-    "rev, sherpa-onnx, speechmatics, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, "
-    "kaldi-text; ctm, stm, trn, seglst, nxt, dadb, rttm"
+    "jsonl, proofread, text, export, csv, tsv, vtt, srt; whisper, whisper-cpp, assemblyai, aws, azure, deepgram, "
+    "google, nemo, rev, sherpa-onnx, speechmatics, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, "
+    "kaldi-nbest, kaldi-text; ctm, stm, trn, seglst, nxt, dadb, rttm"
 )  # The names are spelled out, since loading the adapters would slow every start.
-WRITTEN = "jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; or lattices: kaldi, slf"
+WRITTEN = (
+    "same (the input's own), jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; "
+    "or lattices: kaldi, slf"
+)
 ALL_SCOPES = "all,series,speaker"
 
 

@@ -24,14 +24,17 @@ def report(
     ref: Annotated[
         list[str] | None, Option("--ref", metavar="REF", help="Show error rates against these references.")
     ] = None,
+    audio: Annotated[str | None, Option("--audio", metavar="FILE", help="Play each doubt from this recording.")] = None,
     memory: shared.MemoryPath = None,
     passes: shared.Passes = 1,
     latency: shared.Latency = limits.LATENCY,
     options: Any = None,
 ) -> None:
-    """Write an HTML page of what rescoring changed, and why."""
+    """Write an HTML page on which to proofread the doubts and the changes."""
     guards.check_report(
-        output, [*inputs, *(also or []), speakers, *(ref or []), model, pretrained, about, *(glossary or [])], options
+        output,
+        [*inputs, *(also or []), speakers, audio, *(ref or []), model, pretrained, about, *(glossary or [])],
+        options,
     )
     rescorer.report(
         inputs,
@@ -44,6 +47,7 @@ def report(
         pretrained=pretrained,
         about=about,
         references=ref or None,
+        audio=audio,
         memory=memory,
         passes=passes,
         latency=latency,

@@ -27,6 +27,7 @@ def rescore(
     about: shared.About = None,
     output: shared.Output = "-",
     to: Annotated[str | None, Option("--to", metavar="FORMAT", help=TO_HELP)] = None,
+    doubts: shared.Doubts = False,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -52,19 +53,21 @@ def rescore(
     options: Any = None,
 ) -> None:
     """Choose the best words from N-best lists, lattices or several recognisers."""
-    from rescorer.io.outputs import needs_lattices, output_format, write_records
+    from rescorer.io.outputs import SAME, needs_lattices, output_format, write_records
 
     to = output_format(output, to)
     guards.check_results(
         output, [*inputs, *(also or []), speakers, model, pretrained, about, *(glossary or [])], options
     )
+    if to == SAME:
+        guards.check_same(output, inputs, options)
     errors: list[RescorerError] = []
     results = rescorer.rescore(
         inputs, model, also=also, speakers=speakers, memory=shared.memory_from(memory, scopes, incremental),
         style=style, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
         first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
         keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
-        scheduler=scheduler, on_error=errors.append, options=options,
+        doubts=doubts, scheduler=scheduler, on_error=errors.append, options=options,
     )  # fmt: skip
     whole = all(isinstance(error, NotStored) for error in errors)
     messages = list(dict.fromkeys(map(str, errors)))
@@ -76,6 +79,6 @@ def rescore(
         output += ".partial" * os.path.isfile(output)
         messages[-1] += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
     if whole or results:
-        write_records(results, output, to, options)
+        write_records(results, output, to, options, inputs)
     if messages:
         raise RescorerError(messages[-1])

@@ -24,6 +24,7 @@ def serve(
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
+    doubts: shared.Doubts = False,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -49,7 +50,8 @@ def serve(
 
     stream = ServedStream(
         model, style=style, glossary=glossary, pretrained=pretrained, about=about, latency=latency,
-        series=series, main=main, memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
+        series=series, main=main, doubts=doubts,
+        memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
     )  # fmt: skip
     formats()  # This loads the adapters before anybody is waiting.
     shorten_garbage_collection()

@@ -21,6 +21,7 @@ def stream(
     glossary: shared.Glossary = None,
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
+    doubts: shared.Doubts = False,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -37,7 +38,8 @@ def stream(
     lines, output = pipes.read_ahead(shared.checked_encoding(encoding)), pipes.Output(signals)
     with rescorer.Stream(
         model, style=style, glossary=glossary, pretrained=pretrained, about=about, latency=latency,
-        series=series, main=main, memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
+        series=series, main=main, doubts=doubts,
+        memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
         on_result=lambda result: output.send(encode(result) + b"\n"),
     ) as live:  # fmt: skip
         shorten_garbage_collection()

@@ -1,7 +1,9 @@
 """Define the one exception that bad input raises, and the log that warnings go to."""
 
 import logging
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 log = logging.getLogger("rescorer")
@@ -26,6 +28,21 @@ OnError = Callable[[RescorerError], None]
 
 def fail(error: RescorerError) -> None:
     raise error from None
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Keep this thread's warnings from the log, while it reads a file whose warnings have already been given."""
+    thread = threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_from_elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_from_elsewhere)
 
 
 def quoted(text: object, width: int = 60) -> str:

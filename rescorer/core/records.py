@@ -13,6 +13,9 @@ Seconds = float
 TimeSpan = tuple[Seconds, Seconds]
 # A part of an utterance that was cut at a change of speaker has that utterance's id, and its number of parts.
 PART_OF, PARTS = "part_of", "parts"
+DOUBTS = "doubts"
+# A proofread record lists the ranges of words that a person has checked, and keeps the text that they were shown.
+CHECKED, SHOWN = "checked", "shown"
 RECOVERED = "recovered"  # This field marks a turn that only the other recognisers heard.
 REMOVED = "removed"  # A result that has lost all its words keeps them in this field.
 SECONDS_PER_WORD = 0.3  # Utterances without times are given this pace.

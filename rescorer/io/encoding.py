@@ -104,6 +104,17 @@ def _decoded(data: bytes, name: str, encoding: str | None) -> str:
         raise RescorerError(f"{name}:{line}: not valid {encoding}; name the encoding with --encoding") from None
 
 
+def exact_codec(data: bytes, name: str, encoding: str | None) -> str:
+    """Name the codec that turns a file into text and back into the same bytes, its byte-order mark included."""
+    exact = {codecs.BOM_UTF32_LE: "utf-32-le", codecs.BOM_UTF32_BE: "utf-32-be", codecs.BOM_UTF8: "utf-8"}
+    exact |= {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+    named = next((codec for mark, codec in exact.items() if data.startswith(mark)), marked_encoding(data) or encoding)
+    if named:
+        return "utf-8" if _UTF8.fullmatch(named) else named
+    is_utf8 = data.decode(errors="ignore").encode() == data or _has_cut_characters(data, named=False)
+    return "utf-8" if is_utf8 else _other_encoding(data, name, 1)
+
+
 def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     if encoding or not data.isascii() or b"\0" in data[:2000]:
         text = _decoded(data, name, encoding).replace("\ufeff", "").replace("\xa0", " ")

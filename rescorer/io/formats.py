@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 from rescorer.core.errors import RescorerError
 from rescorer.core.records import Utterance
 from rescorer.io.folders import PathLike
+from rescorer.io.same_format.revision import Revision
 from rescorer.io.source import Source
 
 
@@ -96,6 +97,8 @@ class Format:
     live: Callable[[], LiveReader] | None = None
     # This gives the words alone, if that is quicker than `read`.
     texts: Callable[[Source, Reading], list[str]] | None = None
+    # Given the file's own text, this returns it with only the revised words and speakers changed.
+    rewrite: Callable[[str, Sequence[Revision], Source, Reading], str] | None = None
 
 
 @cache

@@ -93,15 +93,23 @@ def _read_path(
     path: PathLike | Source, reading: Reading, files: dict[str, PurePath], on_error: OnError
 ) -> Iterator[Read]:
     try:
-        for source, found in sources(path, reading.options, reading.wanted, on_error):
-            for label in (source.stem, str(source.path.parent / source.stem), source.name):
-                source.label = label
-                # Two files of the same name are not one meeting.
-                if files.setdefault(label, source.path) == source.path:
-                    break
+        for source, found in labelled_sources(path, reading, files, on_error):
             yield from read_source(source, found, reading)
     except RescorerError as error:  # The path itself cannot be read.
         yield error
+
+
+def labelled_sources(
+    path: PathLike | Source, reading: Reading, files: dict[str, PurePath], on_error: OnError = fail
+) -> Iterator[tuple[Source, Format | None]]:
+    """List the files under a path, each with a label that no other of `files` has."""
+    for source, found in sources(path, reading.options, reading.wanted, on_error):
+        for label in (source.stem, str(source.path.parent / source.stem), source.name):
+            source.label = label
+            # Two files of the same name are not one meeting.
+            if files.setdefault(label, source.path) == source.path:
+                break
+        yield source, found
 
 
 def read_source(source: Source, found: Format | None, reading: Reading) -> Iterator[Packed | RescorerError]:

@@ -12,9 +12,10 @@ from rescorer.io import formats
 from rescorer.io.atomic import write_atomically
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import Reading, ReadOptions
-from rescorer.io.inputs import checked_options, listed
+from rescorer.io.inputs import Inputs, checked_options, listed
 
 OURS = ("jsonl", "nbest")  # Both hold the same records, but `nbest` keeps the rescored lists.
+SAME = "same"  # This is the format of the input itself.
 _OUR_SUFFIXES = ("", ".json", ".jsonl", ".ndjson")
 _NOT_WRITTEN = """.docx .doc .odt .rtf .pdf .md .html .htm .xml .xlsx .xls .ods .ass .ssa .sbv .ttml .dfxp .lrc
     .textgrid .eaf .rttm .arpa .model .yaml .yml .zip .tar .bz2 .xz""".split()
@@ -23,6 +24,8 @@ _NOT_WRITTEN = """.docx .doc .odt .rtf .pdf .md .html .htm .xml .xlsx .xls .ods 
 def _by_suffix(path: PathLike) -> str:
     file = str(path).lower().removesuffix(".gz")
     suffix = ".seglst" if file.endswith(".seglst.json") else PurePath(file).suffix
+    if suffix == ".json":
+        log.info("%s holds JSON Lines, with a record on each line; --to same writes the input's own JSON", path)
     if suffix in _OUR_SUFFIXES:
         return "jsonl"
     if found := next(
@@ -41,18 +44,23 @@ def output_format(path: PathLike, name: str | None) -> str:
     expect(name, str | None, "the format", "a string")
     if name is None:
         return _by_suffix(path)
-    if name not in OURS and (name not in formats.formats() or formats.named(name).write is None):
+    if name not in (*OURS, SAME) and (name not in formats.formats() or formats.named(name).write is None):
         writers = sorted(item.name for item in formats.formats().values() if item.write)
-        raise RescorerError(f"cannot write {name!r}; choose from {', '.join([*OURS, *writers])}")
+        raise RescorerError(f"cannot write {name!r}; choose from {', '.join([SAME, *OURS, *writers])}")
     return name
 
 
 def needs_lattices(name: str) -> bool:
-    return name not in OURS and formats.named(name).holds == "hypotheses"
+    return name not in (*OURS, SAME) and formats.named(name).holds == "hypotheses"
 
 
 def write(
-    results: Iterable[validation.Event], path: PathLike, format: str | None = None, options: ReadOptions | None = None
+    results: Iterable[validation.Event],
+    path: PathLike,
+    format: str | None = None,
+    options: ReadOptions | None = None,
+    *,
+    original: Inputs | None = None,
 ) -> None:
     """Write all of the results or nothing.
 
@@ -62,16 +70,29 @@ def write(
         path: `-` is standard output, and a name that ends in .gz is compressed.
         format: The format's name. None goes by the path's suffix.
         options: Kaldi's `words`, `frame_shift` and `lm_weight`, for its lattices.
+            For "same", these must be the options with which the original was read.
+        original: For the format "same", the files that the results came from. Only their words and speakers change.
 
     Example:
         >>> rescorer.write(rescorer.rescore("demo/nbest.jsonl"), "meeting.vtt")
     """
     name = output_format(path, format)
-    write_records([validation.checked(validation.convert(item)) for item in listed(results)], path, name, options)
+    write_records(
+        [validation.checked(validation.convert(item)) for item in listed(results)], path, name, options, original
+    )
 
 
-def write_records(results: Sequence[Utterance], path: PathLike, name: str, options: ReadOptions | None) -> None:
+def write_records(
+    results: Sequence[Utterance], path: PathLike, name: str, options: ReadOptions | None, original: Inputs | None = None
+) -> None:
     """Do the work of `write` for records that need no checking."""
+    if name == SAME:
+        from rescorer.io.originals import write_same
+
+        if original is None:
+            raise RescorerError('the format "same" needs the `original` files')
+        write_same(results, path, listed(original), checked_options(options))
+        return
     if needs_lattices(name) and any(result.lattice is None for result in results):
         raise RescorerError(f'the format {name} needs lattices; rescore with keep="lattice"')
     chunks: Iterable[bytes] = (validation.encode(result) + b"\n" for result in results)

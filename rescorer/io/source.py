@@ -88,15 +88,20 @@ class Source:
         self.label = self.stem  # This names a meeting and utterances that have no names.
 
     @cached_property
-    def data(self) -> bytes:
+    def unpacked(self) -> bytes:
+        """Return the file's bytes after decompression."""
         stored = self._load()
         self.stored_size = len(stored)
         if stored.startswith(b"version https://git-lfs"):
             raise self.error(None, "this is a Git LFS pointer, not the file itself; fetch that with `git lfs pull`")
-        data = decompressed(stored, self.name)
-        if word_document.is_word_document(data):
-            return word_document.text_of(data, self.name, allowance(len(stored)))
-        return data
+        return decompressed(stored, self.name)
+
+    @cached_property
+    def data(self) -> bytes:
+        """Return the unpacked bytes, or the text of a Word document."""
+        if word_document.is_word_document(self.unpacked):
+            return word_document.text_of(self.unpacked, self.name, allowance(self.stored_size))
+        return self.unpacked
 
     @cached_property
     def binary(self) -> bool:
@@ -127,7 +132,7 @@ class Source:
 
     def release(self) -> None:
         """Drop the contents from memory; they load again on demand."""
-        for name in ("data", "utf8", "head", "sample", "json_head"):
+        for name in ("unpacked", "data", "utf8", "head", "sample", "json_head"):
             self.__dict__.pop(name, None)
 
     def byte_lines(self) -> Iterator[bytes]:

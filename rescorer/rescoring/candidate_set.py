@@ -54,6 +54,7 @@ class Stage:
     weights: StageWeights
     generator: CandidateGenerator | None = None
     current: CurrentHypothesis | None = None  # The spans refer to the words of this hypothesis.
+    decided_words: list[str] = field(default_factory=list)  # These are its words once the winners are in.
     # Scoring fills in the rest.
     prediction: Prediction | None = None  # It stays None if the word model had no weight.
     totals: np.ndarray = field(default_factory=lambda: np.zeros(0))  # These are log posteriors, up to a constant.

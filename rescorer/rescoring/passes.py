@@ -60,7 +60,7 @@ def _prepared(
     if speaker_turns is not None:
         from rescorer.rescoring.speakers.missed import with_missed_turns
 
-        pipeline.borrower.takes_speakers = False
+        pipeline.finisher.borrower.takes_speakers = False
         return with_missed_turns(records, missed, speaker_turns, opening[0])
     if missed:
         message = "meeting %s: the other recognisers agree on %d turns that the main input lacks; --speakers adds them"

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.combination.borrowing import Borrower
 from rescorer.combination.first_pass import AlignedRecording, moved_onto
 from rescorer.combination.missed_turns import MissedTurn
 from rescorer.combination.secondary import Passage, SecondarySystems
-from rescorer.core.records import Hypothesis, TimeSpan, Utterance
+from rescorer.core.records import CHECKED, Hypothesis, TimeSpan, Utterance
 from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.lm.neural.context import NeuralContext
 from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times
@@ -21,6 +20,7 @@ from rescorer.rescoring import results, scoring
 from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge, Replacement
 from rescorer.rescoring.choosing import choose
+from rescorer.rescoring.finishing import Finisher
 from rescorer.rescoring.first_pass import own_choice, read_first_pass
 from rescorer.rescoring.nbest import NBest, nbest_of
 from rescorer.rescoring.neural import TUNING_PRUNING, USUAL_PRUNING, NeuralRescorer
@@ -46,6 +46,9 @@ class Decision:
     first_choice: Hypothesis  # This is what the decoder itself chose.
     nbest: NBest | None  # A transcript has none, unless the word model must follow its words.
     span_stages: list[Stage] = field(default_factory=list)  # Generators without candidates have no stage.
+    confidence_features: np.ndarray | None = (
+        None  # A transcript has a row for each word, from which defaults are fitted.
+    )
 
     @property
     def turn(self) -> Turn:
@@ -75,8 +78,7 @@ class Pipeline:
         knowledge = PriorKnowledge(glossaries, adaptation.rules if adaptation else {})
         self.generators = [] if setup.first_pass else [generator(knowledge) for generator in setup.generators]
         self.others = SecondarySystems()
-        self.borrower = Borrower()
-        self._meeting: str | None = None
+        self.finisher = Finisher(setup.doubts)
         self._recording: AlignedRecording | None = None
         self._neural = None
         if setup.pretrained:
@@ -105,7 +107,7 @@ class Pipeline:
         if not self.others.names:
             return []
         self._recording = AlignedRecording(self.others, transcripts)
-        self.borrower.takes_speakers = not any(utterance.speaker for utterance in transcripts)
+        self.finisher.borrower.takes_speakers = not any(utterance.speaker for utterance in transcripts)
         for generator in self.generators:
             generator.preview(self._recording.passages)
         return self._recording.missed_turns
@@ -118,14 +120,17 @@ class Pipeline:
             self._decide_stage(nbest.stage)
         result = results.result_of(context.turn.utterance, nbest)
         decision = Decision(result, context, self.word_model, first_pass.encoded.hypotheses[0], nbest)
-        current = self._decide_spans(decision) if self.generators else None
-        if current and decision.span_stages:
+        is_proofread = CHECKED in (result.extra or {})
+        edited = self._decide_spans(decision) if self.generators and not is_proofread else None
+        if edited and decision.span_stages:
+            current = results.respaced(edited, result)
             decision.result = results.with_current(result, current)
             fields = self._adopt_current(context.turn, current)
         else:
             fields = self._adopt_winner(context.turn, nbest.stage) if nbest else {}
-        if current and current.passages:
-            decision.result, self._meeting = self.borrower.completed(decision.result, current.passages), result.meeting
+        if edited:
+            decision.result = self.finisher.finished(decision.result, context.turn.utterance, decision.stages, edited)
+            decision.confidence_features = self.finisher.confidence.latest_features
         self._conclude(decision, fields)
         return decision
 
@@ -135,7 +140,7 @@ class Pipeline:
             self._neural.context.finish()
         for generator in self.generators:
             generator.finish()
-        self.borrower.tell_user(self._meeting)
+        self.finisher.tell_user()
         if 0 < self._words < UNKNOWN_SAMPLE:
             warn_of_unknown(self._unknown, self._words)
 
@@ -181,8 +186,9 @@ class Pipeline:
                     for span, own in zip(spans, stage.sets, strict=True)
                 ]
                 current = spliced(current, chosen)
+                stage.decided_words = current.words
             generator.conclude(current, chosen)
-        return results.respaced(current, result)
+        return current
 
     def _passages(self, decision: Decision, words: list[str], times: list[TimeSpan] | None) -> list[Passage]:
         """Find what the other recognisers heard. Live, the next utterance is known only if it is already waiting."""

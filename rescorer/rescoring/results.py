@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.core.records import REMOVED, Hypothesis, TimeSpan, Utterance, split_timed
+from rescorer.core.records import DOUBTS, REMOVED, Hypothesis, TimeSpan, Utterance, split_timed
 from rescorer.core.text.unspaced import has_unspaced, pieces_of, regrouped
 from rescorer.lm.search.graph import prefix_tree
 from rescorer.lm.search.hypotheses import hypotheses_of, usable_times
@@ -39,9 +39,19 @@ def result_of(given: Utterance, nbest: NBest | None) -> Utterance:
     )
 
 
+def has_confidences(transcript: Utterance) -> bool:
+    """Tell whether a recogniser has given a usable confidence for each word."""
+    own = transcript.confidences or []
+    return len(own) == len((transcript.text or "").split()) > 0 and all(0 <= value <= 1 for value in own)
+
+
 def _own_confidences(transcript: Utterance) -> list[float]:
-    own, words = transcript.confidences or [], len((transcript.text or "").split())
-    return own if len(own) == words and all(0 <= value <= 1 for value in own) else [1.0] * words
+    """Return a transcript's confidences. Until the result is finished, a word without one counts as sure."""
+    return (
+        list(transcript.confidences or ())
+        if has_confidences(transcript)
+        else [1.0] * len((transcript.text or "").split())
+    )
 
 
 def editable_words(result: Utterance) -> tuple[list[str], list[TimeSpan] | None, list[float]]:
@@ -68,7 +78,8 @@ def with_current(result: Utterance, current: CurrentHypothesis) -> Utterance:
     if current.words == (result.text or "").split():
         return replace(result, confidences=current.confidences)
     text = " ".join(current.words)
-    extra = result.extra if text else {**(result.extra or {}), REMOVED: result.text}
+    kept = {key: value for key, value in (result.extra or {}).items() if key != DOUBTS}  # Those were of other words.
+    extra = kept or None if text else {**kept, REMOVED: result.text}
     return replace(result, text=text, times=current.times, confidences=current.confidences, pitch=None, extra=extra)
 
 

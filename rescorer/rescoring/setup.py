@@ -38,6 +38,7 @@ class Setup:
     keep: Keep = "winner"
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
+    doubts: bool = False
     for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
     generators: Sequence[type[CandidateGenerator]] = ()
     # If this is set, a scorer that fails is logged and left out, and the utterance goes on.

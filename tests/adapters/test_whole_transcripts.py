@@ -196,7 +196,7 @@ def test_rivals_are_cut_where_the_speaker_changes(tmp_path):
         ("whisperx-json", lambda value: [s["text"] for s in value["segments"]]),
         ("deepgram-json", lambda value: [value["results"]["channels"][0]["alternatives"][0]["transcript"]]),
         ("google-json", lambda value: [r["alternatives"][0].get("transcript", "") for r in value["results"]]),
-        ("azure-json", lambda value: [phrase["NBest"][0]["Lexical"] for phrase in value if phrase.get("NBest")]),
+        ("azure-json", lambda value: [phrase["NBest"][0]["Display"] for phrase in value if phrase.get("NBest")]),
         ("aws-json", lambda value: [s["alternatives"][0]["transcript"] for s in value["results"]["segments"]]),
     ],
 )

@@ -16,6 +16,7 @@ from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.fields import has_objects, moment, optional
 from rescorer_adapters.common.word_pieces import joined, written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, transcript
+from rescorer_adapters.decoders.whisper_rewriting import rewrite
 
 # These show which segments Whisper has made up, so they are kept among the record's own fields.
 SCORES = ("no_speech_prob", "avg_logprob", "compression_ratio")
@@ -114,4 +115,4 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
     return fields.scoped(source, clock.in_file_order(source, fields.each_json(source, _utterances)))
 
 
-FORMAT = Format("whisper", _detect, _read, holds="hypotheses", priority=4)
+FORMAT = Format("whisper", _detect, _read, holds="hypotheses", priority=4, rewrite=rewrite)

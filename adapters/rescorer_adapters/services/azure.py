@@ -34,15 +34,13 @@ def _timed(items: Any, key: str) -> list[Word]:
     return [Word(item[key], *_span(item)) for item in map(lowered, items or [])]
 
 
-def _words(option: dict[str, Any], displayed: bool) -> list[Word]:
-    """Take the lexical form, which `words` follow, or the display form if only that is there or has times."""
+def _words(option: dict[str, Any]) -> list[Word]:
+    """Take the display form, which is what people read. It is timed by its own words, or else by the lexical ones."""
     if "text" in option:
         return written_words(option["text"], _timed(option.get("words"), "text"))
-    if words := _timed(option.get("words"), "word"):
-        return words
-    if option.get("lexical") and not displayed:
-        return [Word(option["lexical"])]
-    return written_words(option.get("display") or "", _timed(option.get("displaywords"), "displaytext"))
+    pieces = _timed(option.get("displaywords"), "displaytext") or _timed(option.get("words"), "word")
+    text = option.get("display") or option.get("lexical")
+    return written_words(text, pieces) if text else pieces
 
 
 def _of_phrase(phrase: dict[str, Any], channels: bool) -> Iterator[Utterance]:
@@ -51,12 +49,11 @@ def _of_phrase(phrase: dict[str, Any], channels: bool) -> Iterator[Utterance]:
         options = [phrase | {"text": text}]
     scores = [fields.log_confidence(fields.optional(option.get("confidence"))) for option in options]
     speaker = fields.made_up(phrase.get("speaker", phrase.get("speakerid")))
-    channel = None if phrase.get("channel") is None else f"channel_{phrase['channel']}"
-    speaker = channel if speaker in (None, "Unknown") else fields.on_channel(speaker, channel if channels else None)
+    channel = f"channel_{phrase['channel']}" if channels and phrase.get("channel") is not None else None
+    speaker = channel if speaker in (None, "Unknown") else fields.on_channel(speaker, channel)
     start, end = _span(phrase)
     if options:  # Silence and the end of dictation have no hypotheses.
-        displayed = bool(options[0].get("displaywords"))
-        hypotheses = [hypothesis(_words(own, displayed), score) for own, score in zip(options, scores, strict=True)]
+        hypotheses = [hypothesis(_words(own), score) for own, score in zip(options, scores, strict=True)]
         found = listed(hypotheses, speaker=speaker, start=start, end=end)
         found.id = phrase.get("id")
         # This is the SDK's Recognizing event.

@@ -14,6 +14,7 @@ from rescorer_adapters.common.clock import STAMP
 from rescorer_adapters.transcripts import plain
 from rescorer_adapters.transcripts.headings import Heading, headings_in
 from rescorer_adapters.transcripts.labels import Said, labels_in, names_among, turns_in
+from rescorer_adapters.transcripts.plain import rewrite
 from rescorer_adapters.transcripts.prose import is_appointment
 
 LONG_HEADER = 60  # This is counted in words.
@@ -160,4 +161,4 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     return iter(utterances)
 
 
-FORMAT = Format("export", _detect, _read, priority=-2)
+FORMAT = Format("export", _detect, _read, priority=-2, rewrite=rewrite)

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from rescorer.core.records import REMOVED, Utterance
 from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.same_format.revision import Revision
+from rescorer.io.same_format.running_text import line_break_of, rewritten
+from rescorer.io.same_format.visible_text import PLAIN
 from rescorer.io.source import Source
 from rescorer_adapters.common import fields
 from rescorer_adapters.transcripts.labels import labels_in, written_label
@@ -49,4 +52,13 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
         yield " ".join([*label, *(result.text or "").split()]) + "\n"
 
 
-FORMAT = Format("text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True, texts=_texts)
+def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
+    def label(name: str) -> str:
+        return f"{written_label(name)}: "
+
+    return rewritten([text], revisions, PLAIN, label, line_break_of(text))[0]
+
+
+FORMAT = Format(
+    "text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True, texts=_texts, rewrite=rewrite
+)

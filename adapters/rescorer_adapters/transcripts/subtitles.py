@@ -1,27 +1,26 @@
-"""Read and write WebVTT and SRT, with speakers as Teams (`<v Name>`) and Zoom (`Name: text`) write them."""
+"""Read WebVTT and SRT, with speakers as Teams (`<v Name>`) and Zoom (`Name: text`) write them."""
 
 import html
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import clock, fields
-from rescorer_adapters.transcripts.labels import Said, labels_in, turns_in, written_label
+from rescorer_adapters.common import clock
+from rescorer_adapters.transcripts.labels import Said, turns_in
+from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, TAG
+from rescorer_adapters.transcripts.subtitle_writing import rewrite, write_srt, write_vtt
 
 _TIME = r"(?:\d{1,9}:)?\d{1,2}:\d{1,2}(?:[.,]\d{1,6})?"
 _TIMING = re.compile(rf"({_TIME})\s*-->\s*({_TIME})(\s|$)")
-_MEANT_AS_TIMING = re.compile(r"\S*\d:\S*\s*-->|\S*\s*-->\s*\d+:\d")
 _NO_CUE = re.compile(r"(NOTE|STYLE|REGION)\b")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
-# Ruby text is a reading aid, not speech.
-_TAG = re.compile(r"<r[tp]\b[^<>]*>[^<]*|</?(?:[a-zA-Z]|\d)[^<>]*>|\{\\[^{}]*\}")
 _KARAOKE = re.compile(r"<(c[.>]|u>|font|\d)")
-_LOOKS_MARKED = re.compile(r"&(?=#?\w)|<(?=/?\w)|\{(?=\\)")
 ROLLING = 0.3  # Captions are rolling if this share of the cues repeat the one before.
 ADJOINING = 0.5  # Rolling cues are at most this many seconds apart.
 LABELLED = 0.75  # If more than this share of the cues have a label, one without a label has no known speaker.
@@ -48,7 +47,7 @@ def _payload(lines: list[str], is_last: bool) -> list[str]:
 
 def _cues(source: Source) -> Iterator[Cue | RescorerError]:
     lines = [line for _, line in source.lines()]
-    starts = [i for i, line in enumerate(lines) if "-->" in line and _MEANT_AS_TIMING.match(line)]
+    starts = [i for i, line in enumerate(lines) if "-->" in line and MEANT_AS_TIMING.match(line)]
     if not starts and (not _is_vtt(source) or len(source.sample) > len("WEBVTT Kind Language".split())):
         raise source.error(None, "there are no cues")
     unpadded = clock.counts_milliseconds(source.sample)
@@ -61,7 +60,7 @@ def _cues(source: Source) -> Iterator[Cue | RescorerError]:
 
 
 def _plain(marked: str) -> str:
-    return " ".join(_TAG.sub("", marked).split())
+    return " ".join(TAG.sub("", marked).split())
 
 
 def _new_lines(before: Cue, cue: Cue) -> list[str]:
@@ -138,36 +137,6 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
     yield from clock.in_file_order(source, _utterances(_unrolled([cue for cue in found if isinstance(cue, Cue)])))
 
 
-def _in_order(results: Sequence[Utterance]) -> Iterator[tuple[str, str, Seconds, Seconds]]:
-    """Return each result's speaker, text and times."""
-    if len({result.meeting for result in results}) > 1:
-        log.warning("subtitles hold one recording, and this output has several meetings")
-    for result, start, end in sorted(fields.written_spans(results), key=lambda row: row[1]):
-        speaker, text = (" ".join((own or "").split()) for own in (fields.speaker_label(result), result.text))
-        yield speaker, text, start, end
-
-
-def _write_vtt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
-    yield "WEBVTT\n"
-    for speaker, text, start, end in _in_order(results):
-        speaker, text = html.escape(speaker, False), html.escape(text, False)
-        payload = f"<v {speaker}>{text}</v>" if speaker else text.replace(": ", "&#58; ")
-        yield f"\n{clock.stamp_of(start)} --> {clock.stamp_of(end)}\n{payload}\n"
-
-
-def _write_srt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
-    """Write SRT. Not every player knows character references, so only what would be misread gets one."""
-    rows = [row for row in _in_order(results) if row[1]]
-    named = any(speaker for speaker, *_ in rows)
-    false_labels = {} if named else labels_in([text for _, text, *_ in rows])
-    for number, (speaker, text, start, end) in enumerate(rows, 1):
-        line = f"{written_label(speaker)}: {text}" if named else text
-        line = _LOOKS_MARKED.sub(lambda mark: f"&#{ord(mark[0])};", line)
-        line = line.replace(":", "&#58;", 1) if text in false_labels else line
-        line = line.replace("-->", "--&gt;") if _MEANT_AS_TIMING.match(line) else line
-        yield f"{number}\n{clock.stamp_of(start, ',')} --> {clock.stamp_of(end, ',')}\n{line}\n\n"
-
-
 def _is_vtt(source: Source) -> bool:
     return any(line.startswith("WEBVTT") for line in source.head[:3])
 
@@ -181,5 +150,5 @@ def _is_srt(source: Source) -> bool:
     )
 
 
-VTT = Format("vtt", _is_vtt, _read, _write_vtt, suffixes=(".vtt",), priority=3)
-SRT = Format("srt", _is_srt, _read, _write_srt, suffixes=(".srt",), priority=2)
+VTT = Format("vtt", _is_vtt, _read, write_vtt, suffixes=(".vtt",), priority=3, rewrite=partial(rewrite, True))
+SRT = Format("srt", _is_srt, _read, write_srt, suffixes=(".srt",), priority=2, rewrite=partial(rewrite, False))

@@ -13,9 +13,13 @@ from typing import NamedTuple
 from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.same_format.revision import Revision
 from rescorer.io.source import Source
 from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.words import Word, by_pause, transcript
+from rescorer_adapters.transcripts import plain
+from rescorer_adapters.transcripts.prose import check_is_prose
+from rescorer_adapters.transcripts.table_rewriting import FORMULA, Layout, rewritten_table
 
 # These headers stand for each field, best first. They are in lower case, without spaces, marks or units.
 _HEADERS = {
@@ -34,7 +38,6 @@ _WORDS = ("text", "recognised", "written", "term")
 _NAMES_WORDS = re.compile("|".join(name for field in _WORDS for name in _HEADERS[field].split()))
 _MARKS = re.compile(r"[\W_]")
 _UNIT = re.compile(r"[\s_(\[]+(?:in[ _])?(ms|msec|millis|milliseconds|s|sec|secs|seconds)[)\]]?$|(?<=[a-z])(Ms)$")
-_FORMULA = re.compile(r"'*[=+\-@]")  # A spreadsheet would run a cell that begins in this way.
 DELIMITERS = "\t,;|"
 TITLE_LINES = 10
 SLOWEST_WORD = 20  # Whole numbers that give more seconds per word than this are milliseconds.
@@ -83,8 +86,8 @@ def _header(source: Source, least_columns: int) -> Header | None:
     return None
 
 
-def _rows(source: Source, header: Header) -> list[tuple[int, list[str]]]:
-    """Yield the numbered rows below the header. Tools that write tabs seldom mean anything by a quotation mark."""
+def _rows(source: Source, header: Header) -> tuple[list[tuple[int, list[str]]], bool]:
+    """Return the numbered rows below the header, and whether quotation marks enclose cells."""
     lines = source.utf8.decode().split("\n")
     first = next(i for i, line in enumerate(lines) if line.strip() == header.line)
     edged = lines[first].startswith(header.delimiter) and not header.line.startswith(header.delimiter)
@@ -100,14 +103,14 @@ def _rows(source: Source, header: Header) -> list[tuple[int, list[str]]]:
             ) from None
 
     if header.delimiter not in "\t|":
-        return parsed(csv.QUOTE_MINIMAL)
+        return parsed(csv.QUOTE_MINIMAL), True
     try:
         rows = parsed(csv.QUOTE_MINIMAL)
         if not any("\n" in cell and header.delimiter in cell for _, row in rows for cell in row):
-            return rows
+            return rows, True
     except RescorerError:
         pass
-    return parsed(csv.QUOTE_NONE)
+    return parsed(csv.QUOTE_NONE), False
 
 
 def _time(cell: str, header: Header, field: str) -> Seconds | None:
@@ -130,7 +133,7 @@ def _utterances(row: list[str], header: Header, words: str) -> Iterator[Utteranc
     if len(row) < place + (place < header.width - 1):
         raise RescorerError(f"the row {quoted(header.delimiter.join(row))} lacks its column of words")
     cells = {field: " ".join(row[i].split()) for field, i in header.columns.items() if i < len(row)}
-    cells = {field: cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for field, cell in cells.items()}
+    cells = {field: cell[1:] if cell[:1] == "'" and FORMULA.match(cell) else cell for field, cell in cells.items()}
     if words == "term":
         yield Utterance(text=cells.get(words, ""))
         return
@@ -152,14 +155,18 @@ def _in_milliseconds(utterances: list[Utterance]) -> bool:
     return any(paces) and median(filter(None, paces)) > SLOWEST_WORD
 
 
+def _field_of_words(header: Header, reading: Reading) -> str:
+    order = ("recognised", "text", "written") if reading.recognised else ("written", "text", "recognised")
+    return next(field for field in (*order, "term") if field in header.columns)
+
+
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     if (header := _header(source, 2) or _header(source, 1)) is None:
         yield from _without_header(source, reading)
         return
-    order = ("recognised", "text", "written") if reading.recognised else ("written", "text", "recognised")
-    words = next(field for field in (*order, "term") if field in header.columns)
+    words = _field_of_words(header, reading)
     utterances, names = [], _cells(header.line, header.delimiter)
-    rows = _rows(source, header)
+    rows, _ = _rows(source, header)
     for number, row in rows:
         # Markdown rules a line below the header.
         if "".join(row).strip(" -:`") and [cell.strip() for cell in row] != names:
@@ -192,9 +199,6 @@ def _of_meeting(rows: list[Utterance], meeting: str | None, one_word_per_row: bo
 
 def _without_header(source: Source, reading: Reading) -> Iterator[Item]:
     """Read a file that only its suffix calls a table. One column is plain text."""
-    from rescorer_adapters.transcripts import plain
-    from rescorer_adapters.transcripts.prose import check_is_prose
-
     if any(len(_cells(line, delimiter)) > 1 for line in source.head for delimiter in DELIMITERS):
         if "\t" in source.head[0]:
             check_is_prose(source)  # Its error has advice for candidates with scores.
@@ -211,9 +215,25 @@ def _write(delimiter: str, results: Sequence[Utterance], _: Reading) -> Iterator
             " ".join((own or "").split())
             for own in (result.id, result.meeting, fields.speaker_label(result), result.text)
         )
-        *names, words = ("'" + cell if _FORMULA.match(cell) else cell for cell in cells)
+        *names, words = ("'" + cell if FORMULA.match(cell) else cell for cell in cells)
         writer.writerow([*names, result.start, result.end, words])
     yield text.getvalue()
+
+
+def _rewrite(text: str, revisions: Sequence[Revision], source: Source, reading: Reading) -> str:
+    if (header := _header(source, 2) or _header(source, 1)) is None:
+        return plain.rewrite(text, revisions, source, reading)
+    rows, has_quotes = _rows(source, header)
+    columns = {**header.columns, "text": header.columns[_field_of_words(header, reading)]}
+    starts = [
+        cell for _, row in rows for cell in row[columns.get("start", header.width) :][:1] if cell.strip().isdigit()
+    ]
+    latest = max((own.original.start or 0.0 for own in revisions), default=0.0)
+    in_milliseconds = bool(starts) and max(map(int, starts)) > latest + 1
+    per_second = fields.MILLISECONDS if in_milliseconds else 1
+    return rewritten_table(
+        text, revisions, Layout(header.line, header.delimiter, header.width, columns, has_quotes, per_second)
+    )
 
 
 def _is_tsv(source: Source) -> bool:
@@ -224,5 +244,9 @@ def _is_csv(source: Source) -> bool:
     return not source.is_json and (header := _header(source, 2)) is not None and header.delimiter != "\t"
 
 
-CSV = Format("csv", _is_csv, _read, partial(_write, ","), suffixes=(".csv",), priority=4, by_line=True)
-TSV = Format("tsv", _is_tsv, _read, partial(_write, "\t"), suffixes=(".tsv",), priority=4, by_line=True)
+CSV = Format(
+    "csv", _is_csv, _read, partial(_write, ","), suffixes=(".csv",), priority=4, by_line=True, rewrite=_rewrite
+)
+TSV = Format(
+    "tsv", _is_tsv, _read, partial(_write, "\t"), suffixes=(".tsv",), priority=4, by_line=True, rewrite=_rewrite
+)

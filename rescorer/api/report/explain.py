@@ -7,6 +7,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from rescorer.core.text.alignment import aligned_runs, common_affixes
+from rescorer.core.text.unspaced import has_unspaced, joined_pieces, pieces_of
 from rescorer.lm.mixing import BASE_FEATURE, MIXTURE_FEATURE
 from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
@@ -48,15 +49,16 @@ def changes(decision: Decision) -> list[Change]:
     found = [Change(first_choice, first_choice)]
     if decision.nbest and decision.nbest.stage.sets[0].winner:
         found = _list_changes(decision.nbest.stage)
-    later = [stage.current.words for stage in decision.span_stages[1:] if stage.current]
-    for stage, words in zip(decision.span_stages, [*later, (decision.result.text or "").split()], strict=False):
-        found = _with_span_changes(found, stage, words)
+    for stage in decision.span_stages:
+        found = _with_span_changes(found, stage, stage.decided_words)
+    if decision.span_stages and has_unspaced(first_choice):
+        found = [replace(own, old=joined_pieces(own.old.split()), new=joined_pieces(own.new.split())) for own in found]
     return found if any(change.cause for change in found) else []
 
 
 def _with_span_changes(earlier: list[Change], stage: Stage, words_after: list[str]) -> list[Change]:
-    """A span's change takes over the earlier ones that it touches. Its cause is the winning candidate's source."""
-    words = _word_by_word(earlier)
+    """Add a stage's changes, each of which takes over the earlier ones that it touches."""
+    words = _word_by_word([replace(own, old=_spaced(own.old), new=_spaced(own.new)) for own in earlier])
     places = [at for at, change in enumerate(words) if change.new] + [len(words)]
     for own in reversed(stage.sets):
         if own.winner and (span := own.span) and stage.generator:
@@ -68,6 +70,11 @@ def _with_span_changes(earlier: list[Change], stage: Stage, words_after: list[st
             words[first:last] = [Change(old, " ".join(new), stage.generator.cause.format(candidate.source))]
     written = iter(words_after)  # These have the capitals and punctuation that splicing gave them.
     return _joined([replace(change, new=" ".join(islice(written, len(change.new.split())))) for change in words])
+
+
+def _spaced(text: str) -> str:
+    """Put spaces between the characters of text without spaces, as the spans count them."""
+    return " ".join(piece for word in text.split() for piece in pieces_of(word))
 
 
 def _word_by_word(found: list[Change]) -> list[Change]:

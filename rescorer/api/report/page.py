@@ -1,33 +1,44 @@
-"""Write the report as one HTML page with no script and no outside resource. All users' text goes through `escape`."""
+"""Write the proofreading page, which is one HTML file with no outside resource."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from html import escape
+import base64
+import hashlib
+import json
+import os
+import re
+from collections.abc import Sequence
 from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+from urllib.parse import quote
 
-import numpy as np
+import msgspec
+from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
 from rescorer.api.replay import replayed
-from rescorer.api.report.summary import ShownTurn, Summary, clock, summarise
+from rescorer.api.report.marks import marks_of
+from rescorer.api.report.overview import lead, sections
+from rescorer.api.report.summary import ShownTurn, Summary, summarise
 from rescorer.api.secondary_inputs import Also, read_with_secondary
 from rescorer.api.unmatched import listed_in, unmatched
 from rescorer.biasing.glossary_file import Glossaries
-from rescorer.core import limits
+from rescorer.core import limits, validation
+from rescorer.core.errors import log
+from rescorer.core.records import DOUBTS
 from rescorer.io.atomic import write_atomically
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
-from rescorer.io.inputs import Inputs
+from rescorer.io.inputs import Inputs, checked_options, listed
+from rescorer.io.originals import embeddable
+from rescorer.io.proofread import saved_header
 from rescorer.lm.model import Model
 from rescorer.metrics.references import read_references
-from rescorer.metrics.wer import Score, score
+from rescorer.metrics.wer import score
 from rescorer.rescoring.setup import make_setup
 
-PIXELS_PER_SECOND = 12
-MAX_GAP_SECONDS = 60.0  # A longer gap between one start or end and the next is shortened on the timeline.
-MAX_WIDTH = 200_000  # This is in pixels.
-CHUNK = 50  # Changes come in chunks of this size, and the browser lays out a chunk only when it comes into view.
-MAX_INFLUENCE_SPEAKERS = 20
+ASSETS = ("style.css", "page.html", "transcript.js", "proofreading.js")
+MAX_NAME_LETTERS = 80
 
 
 def report(
@@ -42,18 +53,20 @@ def report(
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     references: Inputs | None = None,
+    audio: PathLike | None = None,
     memory: Memory | PathLike | None = None,
     passes: int = 1,
     latency: float = limits.LATENCY,
     options: ReadOptions | None = None,
 ) -> None:
-    """Rescore, and write a page of what changed and why.
+    """Rescore, and write a page on which to proofread the result. It needs no server and no network.
 
     Args:
         inputs: A recogniser's output: paths, records or dicts, or a list of them.
         path: The HTML file to write.
         model: A `Model` or its path. None is the embedded model.
         references: What was really said, to show error rates.
+        audio: The recording, from which the page plays each doubt. The page links to it, and does not hold it.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
         speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
@@ -71,152 +84,60 @@ def report(
         >>> rescorer.report("demo/nbest.jsonl", "report.html", "demo/demo.model")
     """
     setup = make_setup(
-        model,
-        style=style,
-        glossary=glossary,
-        pretrained=pretrained,
-        about=about,
-        options=options,
-        passes=passes,
-        latency=latency,
-    )
+        model, style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, passes=passes,
+        latency=latency, doubts=True,
+    )  # fmt: skip
     truth = None if references is None else read_references(references, options)
     if stored := as_memory(memory):
         stored.existing()
+    inputs = listed(inputs)
     meetings = summarise(replayed(read_with_secondary(inputs, also, options, speakers=speakers), setup, stored))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     missing = unmatched(listed_in(setup, stored), [item.after for item in items])
-    write_atomically(path, (text.encode() for text in _page(meetings, items, scores, missing)))
+    data = _data(meetings) | {
+        "audio": _link(audio, path),
+        "saved": saved_header(embeddable(inputs, checked_options(options))),
+    }
+    page = _page(data, lead(items, scores), "".join(sections(meetings, scores, missing)))
+    write_atomically(path, [page.encode()])
 
 
-def _page(
-    meetings: Sequence[Summary], items: list[ShownTurn], scores: list[Score], missing: list[str]
-) -> Iterator[str]:
-    style = files("rescorer.api.report").joinpath("style.css").read_text()
-    yield (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>Rescoring report</title>'
-        '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-        f"<style>{style}</style></head><body><h1>Rescoring report</h1>"
+def _data(meetings: Sequence[Summary]) -> dict[str, Any]:
+    records = [_record(item, meeting) for meeting in meetings for item in meeting.items]
+    name = re.sub(r"[^\w.-]+", "_", meetings[0].name)[:MAX_NAME_LETTERS] if len(meetings) == 1 else "meetings"
+    # The page keeps the reader's work under this digest, so work on another transcript never mixes with it.
+    digest = hashlib.sha256(msgspec.json.encode(records)).hexdigest()
+    return {"id": digest, "fileName": f"{name}.proofread.json", "utterances": records}
+
+
+def _record(item: ShownTurn, meeting: Summary) -> dict[str, Any]:
+    record = json.loads(validation.encode(replace(item.after, pitch=None)))
+    record.pop(DOUBTS, None)
+    return record | {"marks": marks_of(item, meeting)}
+
+
+def _link(audio: PathLike | None, page: PathLike) -> str | None:
+    """Return the audio's address relative to the page, so that the two can be moved together."""
+    if audio is None:
+        return None
+    if not os.path.isfile(validation.path(audio, "the audio")):
+        log.warning("%s: there is no such audio file; the page lets you choose one", audio)
+    relative = os.path.relpath(audio, os.path.dirname(os.path.abspath(page)))
+    return "./" + quote(os.fsencode(Path(relative).as_posix()))
+
+
+def _page(data: dict[str, Any], lead_text: str, overview: str) -> str:
+    """Fill the template. Its policy lets only our own script run, and allows no connection."""
+    folder = files("rescorer.api.report")
+    style, template, *scripts = (folder.joinpath(name).read_text("utf-8") for name in ASSETS)
+    script = "\n".join(scripts)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = (
+        f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'; media-src 'self' file: blob:"
     )
-    causes = Counter(change.cause for item in items for change in item.changes if change.cause)
-    yield f'<p class="lead">{sum(bool(item.changes) for item in items)} of {len(items)} utterances changed'
-    if scores:
-        yield f"; word error rate <b>{scores[0].wer:.1%}</b> before and <b>{scores[1].wer:.1%}</b> after"
-    yield (
-        ".</p><p>"
-        + " ".join(f'<span class="cause">{escape(name)} {n}</span>' for name, n in causes.most_common())
-        + "</p>"
+    # With no "<" in it, the data cannot close its element.
+    embedded = msgspec.json.encode(data).decode().replace("<", "\\u003c")
+    return Template(template).substitute(
+        policy=policy, style=style, script=script, data=embedded, lead=lead_text, overview=overview
     )
-    if scores:
-        yield '<div class="side">'
-        yield from _rates("Speaker", scores[0].speakers, scores[1].speakers)
-        yield from _rates("Meeting", scores[0].meetings, scores[1].meetings)
-        yield "</div>"
-    if missing:
-        yield f"<details><summary>Terms that never matched: {len(missing)}</summary><p>"
-        yield ", ".join(f"<bdi>{escape(term)}</bdi>" for term in missing) + "</p></details>"
-    for number, meeting in enumerate(meetings):
-        yield f"<section><h2><bdi>{escape(meeting.name)}</bdi></h2>"
-        yield from _timeline(meeting, number)
-        yield from _influence(meeting)
-        yield from _changes(meeting, number)
-        yield "</section>"
-    yield "</body></html>\n"
-
-
-def _rates(title: str, before: dict[str, Score], after: dict[str, Score]) -> Iterator[str]:
-    yield f'<table class="rates"><tr><th>{title}<th>Words<th>WER before<th>WER after'
-    for name in sorted(before.keys() & after.keys()):
-        old, new = before[name], after[name]
-        kind = "better" if new.errors < old.errors else "worse" if new.errors > old.errors else ""
-        yield f'<tr><td><bdi>{escape(name)}</bdi><td>{new.words}<td>{old.wer:.1%}<td class="{kind}">{new.wer:.1%}'
-    yield "</table>"
-
-
-def _timeline(meeting: Summary, number: int) -> Iterator[str]:
-    times = np.unique([(item.start, item.end) for item in meeting.items])
-    shown = np.append(
-        0, np.minimum(np.diff(times), MAX_GAP_SECONDS).cumsum()
-    )  # These are the positions of those times on the axis.
-    length = max(shown[-1], 1.0)
-    edges = 100 * np.interp([(item.start, item.end) for item in meeting.items], times, shown) / length
-    width = min(length * PIXELS_PER_SECOND, MAX_WIDTH)
-    yield (
-        f'<h3>Timeline</h3><input type="checkbox" id="fit{number}" checked><label for="fit{number}">fit the whole '
-        'meeting</label><span class="hint">Orange utterances changed: click one to see why.</span>'
-        '<div class="timeline"><div class="names">'
-    )
-    yield from (f"<div><bdi>{escape(name)}</bdi></div>" for _, name in sorted(meeting.speakers.items()))
-    yield f'</div><div class="scroll"><div class="lanes" style="width:max(100%,{width:.0f}px)">'
-    lanes: dict[int, list[str]] = {speaker: [] for speaker in sorted(meeting.speakers)}
-    for index, (item, (left, right)) in enumerate(zip(meeting.items, edges, strict=True)):
-        place = f"left:{left:.3f}%;width:{right - left:.3f}%"
-        link = f' href="#c{number}-{index}"' if item.changes else ""
-        lanes[item.speaker].append(
-            f'<a{link} style="{place}" title="{clock(item.start)} {escape(item.after.text or "")}"></a>'
-        )
-    yield from (f'<div class="lane">{"".join(lane)}</div>' for lane in lanes.values())
-    ticks = max(int(width / 120) // 8, 1) * 8
-    yield '<div class="axis">'
-    for i in range(ticks):
-        minor = ' class="minor"' * bool(i % (ticks // 8))
-        time = float(np.interp(length * i / ticks, shown, times))
-        yield f'<span{minor} style="left:{100 * i / ticks:.3f}%">{clock(time)}</span>'
-    yield "</div></div></div></div>"
-
-
-def _influence(meeting: Summary) -> Iterator[str]:
-    yield "<h3>Who influences whom</h3>"
-    if not meeting.words:
-        yield '<p class="hint">This needs two speakers, and a model with the <code>mslm</code> component.</p>'
-        return
-    active = Counter(item.speaker for item in meeting.items).most_common(MAX_INFLUENCE_SPEAKERS)
-    names = {speaker: f"<bdi>{escape(meeting.speakers[speaker])}</bdi>" for speaker, _ in sorted(active)}
-    means = {pair: bits / meeting.words[pair] for pair, bits in meeting.bits.items()}
-    # A pair with few words says little, so its value shrinks.
-    shades = {pair: bits / (meeting.words[pair] + 30) for pair, bits in meeting.bits.items()}
-    strongest = max(*shades.values(), 1e-9)
-    yield "<p class=\"hint\">The MSLM's gain on the column's words when the row spoke last, in bits a word.</p>"
-    yield '<table class="influence"><tr><th>' + "".join(f"<th>{name}" for name in names.values())
-    for source, name in names.items():
-        yield f"<tr><th>{name}"
-        for pair in ((source, target) for target in names):
-            if pair in means:
-                shade = f"background:rgba(42,120,214,{0.5 * max(shades[pair], 0) / strongest:.2f})"
-                yield f'<td style="{shade}" title="{meeting.words[pair]} words">{means[pair]:+.2f}'
-            else:
-                yield "<td>"
-    yield "</table>"
-
-
-def _changes(meeting: Summary, number: int) -> Iterator[str]:
-    changed = sorted(
-        ((index, item) for index, item in enumerate(meeting.items) if item.changes), key=lambda x: x[1].start
-    )
-    yield "<h3>Changes</h3>" + '<p class="hint">Nothing changed.</p>' * (not changed)
-    for first in range(0, len(changed), CHUNK):
-        yield '<div class="chunk">'
-        for index, item in changed[first : first + CHUNK]:
-            text, reasons = [], []
-            for change in item.changes:
-                if change.cause is None:
-                    text.append(escape(change.new))
-                    continue
-                text += [
-                    f"<{tag}>{escape(words)}</{tag}>"
-                    for tag, words in (("del", change.old), ("ins", change.new))
-                    if words
-                ]
-                reason = f'<span class="cause">{escape(change.cause)}</span> '
-                if cue := change.cue:
-                    who = escape(meeting.speakers.get(cue.speaker, "unknown"))
-                    reason += f"<bdi>{who}</bdi> said <q><bdi>{escape(cue.word)}</bdi></q> at {clock(cue.time)}"
-                reasons.append(reason)
-            yield (
-                f'<div class="change" id="c{number}-{index}"><time>{clock(item.start)}</time>'
-                f'<b><bdi>{escape(meeting.speakers[item.speaker])}</bdi></b><div dir="auto">{" ".join(text)}</div>'
-                f'<div class="why">{"<br>".join(reasons)}</div></div>'
-            )
-        yield "</div>"

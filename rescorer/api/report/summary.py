@@ -32,16 +32,25 @@ class Summary:
 
 def summarise(decisions: Iterable[Decision]) -> list[Summary]:
     meetings: dict[str, Summary] = {}
+    borrowed: dict[str | None, int] = {}
     for decision in decisions:
         result, turn, top = decision.result, decision.turn, decision.first_choice
         meeting = meetings.setdefault(str(result.meeting), Summary(str(result.meeting)))
-        meeting.speakers[turn.speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
+        # A result may have borrowed a speaker that its turn lacks, and then gets a number of its own.
+        speaker = (
+            turn.speaker
+            if result.speaker == turn.utterance.speaker
+            else borrowed.setdefault(result.speaker, -1 - len(borrowed))
+        )
+        meeting.speakers[speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
         before = replace(result, text=top.text, times=top.times, confidences=None)
-        meeting.items.append(ShownTurn(before, result, turn.speaker, turn.start, turn.end, changes(decision)))
+        meeting.items.append(ShownTurn(before, result, speaker, turn.start, turn.end, changes(decision)))
         for other, bits in influences(decision):
             pair = other, turn.speaker
             meeting.bits[pair] = meeting.bits.get(pair, 0.0) + bits
             meeting.words[pair] += 1
+    for meeting in meetings.values():
+        meeting.items.sort(key=lambda item: item.start)
     return list(meetings.values())
 
 

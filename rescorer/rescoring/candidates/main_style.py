@@ -45,6 +45,7 @@ class MainStyleCombination(RecogniserGenerator):
     counts_clean_errors = True
     change_cost = 0.5
     fixed = ("critical", "lone_critical", "lone_negation", "lone_name")
+    cautions = ("first", *fixed)
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._finder, self._style, self._ranking = EditFinder(), Style(), SystemRanking()

@@ -76,6 +76,8 @@ class CandidateGenerator(ABC):
     change_cost: ClassVar[float] = 0.0  # Tuning counts this many errors for a change that mends nothing.
     # These features keep their default weights, because they are guards or the user's own wishes.
     fixed: ClassVar[tuple[str, ...]] = ()
+    # The default weights of these features keep words as they are, but are no evidence that they are right.
+    cautions: ClassVar[tuple[str, ...]] = ()
     trained_model_weights: ClassVar[Weights | None] = None  # These replace `defaults` beside a trained word model.
     counts_clean_errors: ClassVar[bool] = False  # Tuning leaves the reference's stumbles out of account.
     is_tunable: ClassVar[bool] = True

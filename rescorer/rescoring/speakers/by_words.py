@@ -1,7 +1,7 @@
 """Put an utterance's words and another transcript's speakers on one clock by aligning the words alone."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import accumulate, islice
 
 from rapidfuzz.distance import Levenshtein
 
@@ -32,7 +32,14 @@ def _steps(ours: list[str], theirs: list[str]) -> tuple[list[int], list[int]]:
 
 def _aligned(main: Sequence[Utterance], other: Sequence[Utterance]) -> tuple[list[int], list[int]]:
     ours, theirs = ([fold_word(word) for u in side for word in _words(u)] for side in (main, other))
-    return _steps(ours, theirs)
+    our_steps, their_steps = _steps(list(filter(None, ours)), list(filter(None, theirs)))
+    return _with_marks(ours, our_steps), _with_marks(theirs, their_steps)
+
+
+def _with_marks(words: list[str], steps: list[int]) -> list[int]:
+    """Give each mark that stands alone, such as a dash, the step of the word after it."""
+    places = accumulate(map(bool, words), initial=0)
+    return [steps[min(place, len(steps) - 1)] if steps else 0 for place, _ in zip(places, words, strict=False)]
 
 
 def on_word_clock(main: Sequence[Utterance], labelled: Sequence[Utterance]) -> tuple[list[Speech], list[SpeakerTurn]]:

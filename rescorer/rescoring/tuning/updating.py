@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandidateSet, StoredStage, StoredUtterance
-from rescorer.lm.weights import Update
+from rescorer.core.text.normalise import normalised_words
+from rescorer.lm.weights import LIST_STAGE, Update
+from rescorer.metrics.pairing import scored_words
 from rescorer.rescoring.candidates import REGISTRY, generator_class
 from rescorer.rescoring.differences import SparseCounts
 from rescorer.rescoring.tuning.examples import Example, Examples
@@ -37,6 +39,18 @@ def count_errors(utterance: StoredUtterance, reference: list[str]) -> None:
         aligned = AlignedReference(stage.name, stage.context.split(), reference)
         for own in stage.candidate_sets:
             own.errors = aligned.around(own.first, own.last).errors([text.split() for text in own.texts])
+
+
+def count_checked_errors(utterance: StoredUtterance, words: list[str], is_checked: list[bool]) -> None:
+    """Store the errors of the sets that a person has settled: all of them, or those whose words were checked."""
+    count_errors(utterance, scored_words(" ".join(words)))
+    if all(is_checked):
+        return
+    checked = set(normalised_words([word for word, own in zip(words, is_checked, strict=True) if own]))
+    for stage in utterance.stages:
+        for own in stage.candidate_sets:
+            is_settled = any(text and checked.issuperset(text.split()) for text in own.texts)
+            own.errors = own.errors if is_settled and stage.name != LIST_STAGE else None
 
 
 def _corrected_sets(stored: StoredCandidates) -> Iterator[tuple[StoredStage, StoredCandidateSet]]:

@@ -1,0 +1,152 @@
+"""Write new words and speakers into the JSON of Whisper and its family. Every other field stays."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rescorer.core.records import Utterance, timed_words
+from rescorer.core.text.alignment import aligned_runs
+from rescorer.core.text.tokenise import fold_word
+from rescorer.io.formats import Reading
+from rescorer.io.same_format.revision import Revision, label_of
+from rescorer.io.same_format.running_text import line_break_of
+from rescorer.io.source import Source
+from rescorer_adapters.common.fields import has_objects
+from rescorer_adapters.common.fields_rewriting import RevisedField, revised_fields
+
+Json = dict[str, Any]
+_BETWEEN = re.compile("[\\s\ufeff]*")
+_INDENT = re.compile(r"[\r\n]([ \t]+)\S")
+DIGITS = 3
+
+
+def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
+    gaps, values = _documents(text)
+    holders = [item for value in values for item in (value if isinstance(value, list) else [value])]
+    lists = [found for holder in holders if (found := _segments_in(holder)) is not None]
+    # Segments may also stand alone, each on its line, or in a list at the top.
+    are_loose = not lists and all("start" in holder for holder in holders)
+    if are_loose:
+        lists = values if isinstance(values[0], list) else [values]
+    fields = iter(revised_fields([_text_of(segment) for own in lists for segment in own], revisions))
+    for segments in lists:
+        segments[:] = [new for segment in segments for new in _revised(segment, next(fields))]
+    if not are_loose:
+        _revise_wholes(holders, revisions)
+    indent = indented[1] if (indented := _INDENT.search(text)) else None
+    written = [json.dumps(value, ensure_ascii=text.isascii() and "\\u" in text, indent=indent) for value in values]
+    line_break = line_break_of(text)
+    return gaps[0] + line_break.join(own.replace("\n", line_break) for own in written) + gaps[-1]
+
+
+def _documents(text: str) -> tuple[list[str], list[Any]]:
+    """Parse one JSON value or several, and return the white space around them too."""
+    gaps: list[str] = []
+    values: list[Any] = []
+    at = 0
+    while True:
+        gaps.append(gap := _BETWEEN.match(text, at)[0])  # type: ignore[index]
+        if (at := at + len(gap)) == len(text):
+            return gaps, values
+        value, at = json.JSONDecoder().raw_decode(text, at)
+        values.append(value)
+
+
+def _segments_in(holder: Json) -> list[Json] | None:
+    keys = ("segments", "speakers", "chunks")
+    return next(
+        (
+            holder[key]
+            for key in keys
+            if has_objects(holder.get(key)) and (key != "speakers" or "text" in holder[key][0])
+        ),
+        None,
+    )
+
+
+def _word_key(entries: list[Json]) -> str:
+    return "word" if "word" in entries[0] else "text"
+
+
+def _text_of(segment: Json) -> str:
+    if (segment.get("text") or "").strip() or not has_objects(segment.get("words")):
+        return segment.get("text") or ""
+    return " ".join(entry[_word_key(segment["words"])] for entry in segment["words"])
+
+
+def _revised(segment: Json, field: RevisedField) -> Iterator[Json]:
+    if field.is_split:
+        words = _revised_words(segment.get("words"), field.parts)
+        for part in field.parts:
+            yield _segment_of(part, segment, [entry for entry, owner in words if owner is part])
+    else:
+        if field.parts and (field.text != _text_of(segment) or field.has_new_speaker):
+            _revise_in_place(segment, field)
+        yield segment
+    blank = {key: value for key, value in segment.items() if key in ("start", "end", "timestamp", "text")}
+    yield from (_segment_of(turn, blank, []) for turn in field.added)
+
+
+def _revise_in_place(segment: Json, field: RevisedField) -> None:
+    if "text" in segment:
+        segment["text"] = field.text
+    if field.has_new_speaker and field.parts[0].speaker:
+        segment["speaker"] = label_of(field.parts[0])
+    if has_objects(segment.get("words")):
+        segment["words"] = [entry for entry, _ in _revised_words(segment["words"], field.parts, field.has_new_speaker)]
+
+
+def _segment_of(part: Utterance, like: Json, words: list[Json]) -> Json:
+    segment = {key: value for key, value in like.items() if key != "tokens"}
+    segment["text"] = " " * (like.get("text") or "").startswith(" ") + (part.text or "")
+    segment |= {"timestamp": [part.start, part.end]} if "timestamp" in like else {"start": part.start, "end": part.end}
+    return (
+        segment | ({"speaker": label_of(part)} if part.speaker else {}) | ({"words": words} if "words" in like else {})
+    )
+
+
+def _revised_words(
+    entries: Any, parts: Sequence[Utterance], names_speakers: bool = True
+) -> list[tuple[Json, Utterance]]:
+    """Return timed words for the results, each with its result. The entries of words that stay are kept whole."""
+    if not has_objects(entries):
+        return []
+    key = _word_key(entries)
+    is_spaced = any(entry[key][:1] == " " for entry in entries)
+    is_bare = all(entry[key].strip().isalnum() or "'" in entry[key] for entry in entries)
+    groups: list[list[Json]] = []  # The pieces of one written word, such as "follow" and "-up", form a group.
+    for entry in entries:
+        if groups and is_spaced and entry[key][:1] != " ":
+            groups[-1].append(entry)
+        else:
+            groups.append([entry])
+    new = [(word, start, end, part) for part in parts for word, start, end in timed_words(part)]
+    form = fold_word if is_bare else str.strip
+    old_texts = [form("".join(entry[key] for entry in group)) for group in groups]
+    found = []
+    for differs, gone, put in aligned_runs(old_texts, [form(word) for word, *_ in new]):
+        for place, (word, start, end, part) in enumerate(new[put], gone.start):
+            text = " " * is_spaced + (word.strip(".,;:?!") if is_bare and len(entries) > 1 else word)
+            own = [{key: text, "start": round(start, DIGITS), "end": round(end, DIGITS)}] if differs else groups[place]
+            if differs and gone.stop - gone.start == put.stop - put.start and len(groups[place]) == 1:
+                own = [groups[place][0] | {key: text}]
+            speaker = (
+                {"speaker": label_of(part)} if part.speaker and (names_speakers or "speaker" in entries[0]) else {}
+            )
+            found += [(entry | speaker if names_speakers else speaker | entry, part) for entry in own]
+    return found
+
+
+def _revise_wholes(holders: list[Json], revisions: Sequence[Revision]) -> None:
+    """Revise the fields that repeat the whole transcript."""
+    wholes = [holder for holder in holders if isinstance(holder.get("text"), str)]
+    merged = [own._replace(parts=[*own.parts, *own.added], added=[]) for own in revisions]
+    for holder, field in zip(wholes, revised_fields([holder["text"] for holder in wholes], merged), strict=True):
+        holder["text"] = field.text
+    parts = [part for own in merged for part in own.parts]
+    names_speakers = any(own.has_new_speakers for own in revisions)
+    for holder in holders if len(holders) == 1 else ():
+        for key in ("words", "word_segments"):
+            if has_objects(holder.get(key)):
+                holder[key] = [entry for entry, _ in _revised_words(holder[key], parts, names_speakers)]

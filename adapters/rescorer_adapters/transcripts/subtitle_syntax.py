@@ -1,0 +1,7 @@
+"""Define the syntax that reading and writing subtitles share."""
+
+import re
+
+MEANT_AS_TIMING = re.compile(r"\S*\d:\S*\s*-->|\S*\s*-->\s*\d+:\d")
+# Ruby text is a reading aid, not speech.
+TAG = re.compile(r"<r[tp]\b[^<>]*>[^<]*|</?(?:[a-zA-Z]|\d)[^<>]*>|\{\\[^{}]*\}")

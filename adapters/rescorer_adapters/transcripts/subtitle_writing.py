@@ -1,0 +1,134 @@
+"""Write WebVTT and SRT, either anew or into the layout of the file that was read."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+
+from rescorer.core.errors import log
+from rescorer.core.records import Utterance
+from rescorer.io.formats import Reading
+from rescorer.io.same_format.revision import Revision, label_of
+from rescorer.io.same_format.running_text import line_break_of, rewritten
+from rescorer.io.same_format.visible_text import Markup
+from rescorer.io.source import Source
+from rescorer_adapters.common import clock, fields
+from rescorer_adapters.transcripts.cues import LINE_WIDTH, Cue, cues_of
+from rescorer_adapters.transcripts.labels import labels_in, written_label
+from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, TAG
+
+_LOOKS_MARKED = re.compile(r"<(?=/?\w)|\{(?=\\)")
+_AMPERSAND = re.compile(r"&(?=(#?\w+;?))")
+_REFERENCE = r"&#?\w+;"
+_VOICE_TAG = re.compile(r"<v(?:\.[^\s<>]*)?\s+(?=[^<>]*>)")
+
+
+def _in_order(results: Sequence[Utterance], label_width: bool) -> list[tuple[str, Cue]]:
+    """Cut the results into cues, each with its speaker. If `label_width`, the name takes up room in the cue."""
+    if len({result.meeting for result in results}) > 1:
+        log.warning("subtitles hold one recording, and this output has several meetings")
+    if any(result.start is None and result.text for result in results):
+        log.warning("some results have no times, so their subtitles' times are made up")
+    found = []
+    for result, start, end in fields.written_spans(results):
+        speaker = " ".join((fields.speaker_label(result) or "").split())
+        indent = min(len(written_label(speaker)) + len(": "), LINE_WIDTH) if label_width else 0
+        if result.text and result.text.strip():
+            found += [(speaker, cue) for cue in cues_of(result.text, (start, end), result.times, indent)]
+    return sorted(found, key=lambda item: item[1].start)
+
+
+def _timing(cue: Cue, separator: str = ".") -> str:
+    return f"{clock.stamp_of(cue.start, separator)} --> {clock.stamp_of(cue.end, separator)}"
+
+
+def _vtt_escaped(text: str) -> str:
+    return html.escape(text, quote=False)
+
+
+def _srt_escaped(text: str) -> str:
+    """Not every player knows character references, so only what would be misread gets one."""
+    text = _AMPERSAND.sub(lambda found: "&" if html.unescape(f"&{found[1]}") == f"&{found[1]}" else "&#38;", text)
+    text = _LOOKS_MARKED.sub(lambda mark: f"&#{ord(mark[0])};", text)
+    return text.replace("-->", "--&gt;") if MEANT_AS_TIMING.match(text) or text == "-->" else text
+
+
+def write_vtt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
+    yield "WEBVTT\n"
+    for speaker, cue in _in_order(results, label_width=False):
+        text = _vtt_escaped("\n".join(cue.lines))
+        payload = f"<v {_vtt_escaped(speaker)}>{text}</v>" if speaker else re.sub(r":(?=\s)", "&#58;", text)
+        yield f"\n{_timing(cue)}\n{payload}\n"
+
+
+def write_srt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
+    named = any(result.speaker and result.text for result in results)
+    cues = _in_order(results, label_width=named)
+    false_labels = labels_in([line for _, cue in cues for line in cue.lines]) if not named else {}
+    for number, (speaker, cue) in enumerate(cues, 1):
+        lines = [_srt_escaped(line) for line in cue.lines]
+        looks_labelled = [named and place > 0 or line in false_labels for place, line in enumerate(cue.lines)]
+        lines = [
+            re.sub(r":(?=\s|$)", "&#58;", line, count=1) if looks else line
+            for line, looks in zip(lines, looks_labelled, strict=True)
+        ]
+        if named:
+            lines[0] = f"{_srt_escaped(written_label(speaker))}: {lines[0]}"
+        yield f"{number}\n{_timing(cue, ',')}\n" + "\n".join(lines) + "\n\n"
+
+
+def rewrite(is_vtt: bool, text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
+    """Change only the payloads of the cues. A voice's name is shown to the search, so that it can be replaced."""
+    line_break, escape = line_break_of(text), _vtt_escaped if is_vtt else _srt_escaped
+    hidden = f"{_VOICE_TAG.pattern}|{TAG.pattern}"
+    markup = Markup(hidden, escaped=_REFERENCE, unescape=html.unescape, escape=escape)
+    uses_voices = is_vtt and (bool(_VOICE_TAG.search(text)) or not any(own.original.speaker for own in revisions))
+
+    def label(name: str) -> str:
+        return "" if not name else f"<v {escape(name)}>" if uses_voices else f"{escape(written_label(name))}: "
+
+    def new_cue(turn: Utterance) -> str:
+        timing = _timing(Cue(turn.start or 0.0, turn.end or 0.0, []), "." if is_vtt else ",")
+        return line_break.join(["", "", *["0"] * (not is_vtt), timing, label(label_of(turn)) + escape(turn.text or "")])
+
+    pieces = _split_at_payloads(text)
+    payloads = rewritten(pieces[1::2], revisions, markup, label, line_break, new_cue)
+    pieces[1::2] = _carried_on(pieces[1::2], payloads, line_break)
+    return "".join(pieces)
+
+
+def _split_at_payloads(text: str) -> list[str]:
+    """Split a file into pieces, of which every second one holds the lines that follow a cue's timing."""
+    pieces, in_payload = [""], False
+    lines = text.splitlines(keepends=True)
+    for line, following in zip(lines, [*lines[1:], ""], strict=False):
+        is_timing = "-->" in line and MEANT_AS_TIMING.match(line.strip())
+        is_cue_number = line.strip().isdigit() and "-->" in following
+        if in_payload and (not line.strip("\r\n") or is_timing or is_cue_number):
+            body = pieces[-1].rstrip("\r\n")
+            pieces[-1:], in_payload = [body, pieces[-1][len(body) :]], False
+        pieces[-1] += line
+        if is_timing:
+            pieces, in_payload = [*pieces, ""], True
+    if in_payload:
+        body = pieces[-1].rstrip("\r\n")
+        pieces[-1:] = [body, pieces[-1][len(body) :]]
+    return pieces
+
+
+def _carried_on(old: list[str], new: list[str], line_break: str) -> list[str]:
+    """Drop lines that have lost all their words, and change a line in the rolling captions that repeat it too."""
+    found: list[str] = []
+    changed: dict[str, str] = {}
+    for before, after in zip(old, new, strict=True):
+        old_lines, new_lines = before.split(line_break), after.split(line_break)
+        if len(old_lines) == len(new_lines):
+            still_shown = {TAG.sub("", line) for line in old_lines}
+            changed = {line: edited for line, edited in changed.items() if line in still_shown}
+            new_lines = [
+                changed.get(own, own) if own == line else own for line, own in zip(old_lines, new_lines, strict=True)
+            ]
+            pairs = list(zip(old_lines, new_lines, strict=True))
+            changed |= {TAG.sub("", line): TAG.sub("", own) for line, own in pairs if line != own}
+            new_lines = [own for line, own in pairs if own.strip() or own == line]
+        found.append(line_break.join(new_lines))
+    return found

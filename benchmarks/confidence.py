@@ -1,0 +1,142 @@
+"""Fit the confidences of transcripts' words, and measure them and the doubts."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from multiprocessing import Pool
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+from scipy import optimize, special
+
+import rescorer
+from bench import Bench, row, table
+from defaults import DIGITS, store
+from edit_examples import Draw, draws
+from line_ups import consultation_line_ups, meetings_of, records_of
+from rescorer import Utterance
+from rescorer.api.replay import replayed
+from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.core.cpus import usable_cores
+from rescorer.core.text.alignment import aligned_positions
+from rescorer.core.text.normalise import normalised_tokens, normalised_words
+from rescorer.core.text.stumbles import clean_words
+from rescorer.core.text.tokenise import fold_word
+from rescorer.metrics.pairing import in_spoken_order
+from rescorer.rescoring.confidence import FEATURES
+from rescorer.rescoring.setup import make_setup
+
+DRAW_STEP = 7  # Every seventh of the edit classifier's meetings is enough for so few weights.
+ALONE_STEP = 4  # Every fourth of those is also run without its other recognisers.
+WORDS_PER_QUESTION, OFFERED, AROUND = 100, 3, 15
+BANDS, MIN_BAND_WORDS = 10, 200
+
+
+def right_words(words: list[str], reference: Sequence[Utterance]) -> np.ndarray:
+    """Mark each word as right or wrong after normalising. A filler, which has no token, gets NaN."""
+    tokens, found = normalised_tokens(words), np.full(len(words), np.nan)
+    said = normalised_words(" ".join(u.text for u in in_spoken_order(reference)).split())
+    edits = Levenshtein.editops([token.normalised for token in tokens], said)
+    for token in tokens:
+        found[token.first : token.last] = 1
+    for token in (tokens[edit.src_pos] for edit in edits if edit.tag != "insert"):
+        found[token.first : token.last] = 0
+    return found
+
+
+def _examples(data: Path, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+    logging.getLogger("rescorer").setLevel(logging.ERROR)
+    folder = data / draw.corpus / "dev"
+    main, *others = (meetings_of(folder, name).get(draw.meeting, []) for name in draw.names)
+    found = replayed(read_with_secondary(main, others, None), make_setup(None), None)
+    decisions = sorted((own for own in found if own.result.text), key=lambda own: own.result.start or 0.0)
+    if not decisions:
+        return np.zeros((0, len(FEATURES))), np.zeros(0)
+    words = [word for own in decisions for word in own.result.text.split()]
+    is_right = right_words(words, meetings_of(folder, "ref")[draw.meeting])
+    features = np.concatenate([own.confidence_features for own in decisions])
+    if len(features) != len(words):  # The recogniser has written some text without spaces.
+        return features[:0], is_right[:0]
+    return features[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
+
+
+def confidence_defaults(bench: Bench) -> None:
+    chosen = list(islice(draws(bench.data), 0, None, DRAW_STEP))
+    chosen += [draw._replace(names=draw.names[:1]) for draw in chosen[::ALONE_STEP]]
+    with Pool(usable_cores()) as pool:
+        by_meeting = pool.map(partial(_examples, bench.data), chosen, chunksize=4)
+    features, is_right = (np.concatenate(side) for side in zip(*by_meeting, strict=True))
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = features @ weights
+        return (np.logaddexp(0, logits) - is_right * logits).mean(), (
+            special.expit(logits) - is_right
+        ) @ features / len(logits)
+
+    weights = optimize.minimize(loss, np.zeros(len(FEATURES)), jac=True, method="L-BFGS-B").x
+    store("weights", {"word confidence": {"dense": dict(zip(FEATURES, weights.round(DIGITS).tolist(), strict=True))}})
+
+
+def _by_meeting(results: Sequence[Utterance], folder: Path) -> Iterator[tuple[list[Utterance], list[Utterance]]]:
+    for meeting, reference in meetings_of(folder, "ref").items():
+        yield in_spoken_order([u for u in results if u.meeting == meeting]), reference
+
+
+def reviewed_errors(results: Sequence[Utterance], reference: Sequence[Utterance]) -> tuple[int, int]:
+    """Count one meeting's clean errors before and after a reader has given the best answer to its best doubts."""
+    words, doubts = [], []
+    for u in results:
+        own = (u.extra or {}).get("doubts", ())
+        doubts += [(d["worth"], len(words) + d["first"], len(words) + d["last"], d["alternatives"]) for d in own]
+        words += u.text.split()
+    said = " ".join(u.text for u in in_spoken_order(reference)).split()
+    places, answered = aligned_positions(list(map(fold_word, words)), list(map(fold_word, said))), list(words)
+    asked = sorted(doubts, reverse=True)[: len(words) // WORDS_PER_QUESTION]
+    for _, first, last, alternatives in sorted(asked, key=lambda doubt: -doubt[1]):
+        low, high = max(first - AROUND, 0), min(last + AROUND, len(words))
+        wanted = clean_words(said[places[low] : places[high]])
+        options = [words[first:last], *(text.split() for text in alternatives[:OFFERED])]
+        errors = [
+            Levenshtein.distance(clean_words(words[low:first] + own + words[last:high]), wanted) for own in options
+        ]
+        answered[first:last] = options[errors.index(min(errors))]
+    right = clean_words(said)
+    return Levenshtein.distance(right, clean_words(words)), Levenshtein.distance(right, clean_words(answered))
+
+
+def _measured(folder: Path, names: list[str]) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the share of clean errors that the review saves, and each word's confidence and whether it is right."""
+    logging.getLogger("rescorer").setLevel(logging.ERROR)
+    main, *others = (records_of(folder, name) for name in names)
+    meetings = list(_by_meeting(rescorer.rescore(main, also=others, doubts=True), folder))
+    before, after = np.sum([reviewed_errors(*own) for own in meetings], axis=0)
+    confidences = np.array([value for results, _ in meetings for u in results for value in u.confidences])
+    is_right = np.concatenate([right_words([w for u in own for w in u.text.split()], said) for own, said in meetings])
+    return 100 * (1 - after / before), confidences[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
+
+
+def _worst_band(confidences: np.ndarray, is_right: np.ndarray) -> float:
+    bands = np.minimum((confidences * BANDS).astype(int), BANDS - 1)
+    counts = np.bincount(bands)
+    gaps = np.bincount(bands, confidences - is_right) / np.maximum(counts, 1)
+    return float(np.abs(gaps[counts >= MIN_BAND_WORDS]).max())
+
+
+def doubts(bench: Bench, part: str = "test") -> None:
+    earnings, consultations, swbd = (bench.data / name / part for name in ("earnings", "consultations", "swbd"))
+    cases = {
+        "earnings: whisper alone": [(earnings, ["whisper"])],
+        "earnings: whisper, amazon": [(earnings, ["whisper", "amazon"])],
+        "consultations: the median of 20 pairs": [
+            (consultations, own) for own in consultation_line_ups(consultations, 2)
+        ],
+        "swbd: N-best lists": [(swbd, ["nbest"])],
+    }
+    table("Ten answers in each 1,000 words", "Input", "Clean errors removed, %", "Largest error of a confidence band")
+    with Pool(usable_cores()) as pool:
+        for label, runs in cases.items():
+            gains, confidences, is_right = zip(*pool.starmap(_measured, runs), strict=True)
+            row(label, median(gains), _worst_band(np.concatenate(confidences), np.concatenate(is_right)))

@@ -1,0 +1,63 @@
+"""Define the file that the proofreading page saves. It holds the records, and the input files that they came from."""
+
+import base64
+import binascii
+import zlib
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+
+from rescorer.io.source import Source, allowance
+
+VERSION_KEY, VERSION = "proofread", 1
+
+
+class Embedded(NamedTuple):
+    """Holds one input file, with what is needed to read it as it was read before."""
+
+    source: Source
+    format: str
+    name: str  # This is its path inside an output folder.
+    meeting: str | None  # This is the name that the user gave to all the input.
+
+
+def saved_header(files: list[Embedded]) -> dict[str, Any]:
+    """Return all that a saved file holds apart from its records."""
+    return {VERSION_KEY: VERSION, "originals": list(map(_packed, files))}
+
+
+def _packed(file: Embedded) -> dict[str, Any]:
+    data = base64.b64encode(zlib.compress(file.source.unpacked)).decode()
+    reading = {
+        "format": file.format,
+        "label": file.source.label,
+        "encoding": file.source.encoding,
+        "meeting": file.meeting,
+    }
+    return {"name": file.name, **reading, "data": data}
+
+
+def content_of(source: Source) -> dict[str, Any]:
+    (_, content), *_ = source.json_values()
+    if content.get(VERSION_KEY) != VERSION:
+        raise source.error(None, "this proofread file is of a later version; upgrade meeting-rescorer to read it")
+    return content
+
+
+def embedded_files(source: Source) -> list[Embedded]:
+    try:
+        return [_unpacked(entry, source) for entry in content_of(source).get("originals") or ()]
+    except (KeyError, TypeError, binascii.Error, zlib.error) as error:
+        raise source.error(None, f"the original file inside it is damaged ({error})") from None
+
+
+def _unpacked(entry: dict[str, Any], holder: Source) -> Embedded:
+    name = PurePosixPath(entry["name"].replace("\\", "/"))
+    if name.is_absolute() or ".." in name.parts:
+        raise holder.error(None, "the original file inside it has a name that leads out of the output folder")
+    packed, inflater = base64.b64decode(entry["data"]), zlib.decompressobj()
+    data = inflater.decompress(packed, allowance(len(packed)))
+    if not inflater.eof:
+        raise holder.error(None, "the original file inside it is cut short, or expands past the limit")
+    source = Source(str(name), lambda: data, encoding=entry["encoding"])
+    source.label = entry["label"]
+    return Embedded(source, entry["format"], str(name), entry["meeting"])

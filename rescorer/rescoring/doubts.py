@@ -1,0 +1,196 @@
+"""Find the places in a result that are most worth a reader's check, with the words that could stand there instead."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from rescorer.core.text.alignment import aligned_positions, aligned_runs, common_affixes
+from rescorer.core.text.stumbles import clean_words
+from rescorer.core.text.unspaced import joined_pieces, pieces_of
+from rescorer.rescoring.beliefs import beliefs
+from rescorer.rescoring.candidate_set import CandidateSet, Stage
+from rescorer.rescoring.splicing import excerpt
+
+MAX_WORDS = 8  # This applies to a doubt and to each of its alternatives.
+MAX_ALTERNATIVES, MAX_HYPOTHESES = 3, 20
+MIN_WORTH = 0.04  # A check that is expected to save fewer errors is not worth a reader's time.
+SAVED_SHARE = 0.75  # A better alternative saves about this share of its edit distance, as it is seldom all right.
+UNDO_CHANCE = 0.05  # Each change that we made can be undone, and is taken to be wrong at least this often.
+# A word that its recogniser gives less confidence has no alternative, but this share of such errors can be typed over.
+LOW_CONFIDENCE, TYPED_SHARE = 0.5, 0.5
+MAX_JOINED_GAP = 4  # Two doubts with at most this many words between them are asked as one.
+DIGITS = 3
+
+
+class Alternative(NamedTuple):
+    """Says that words[first:last] may really be `words`."""
+
+    first: int
+    last: int
+    words: tuple[str, ...]
+    worth: float
+
+
+class Doubt(NamedTuple):
+    first: int
+    last: int
+    alternatives: list[tuple[str, ...]]
+    worth: float
+
+
+def doubts_of(stages: Sequence[Stage], text: str, own_confidences: list[float] | None) -> list[dict[str, Any]]:
+    """List a result's doubts in order. `own_confidences` are those of its words that came from the recogniser."""
+    words = text.split()
+    pieces = [piece for word in words for piece in pieces_of(word)]
+    found = [own for stage in stages for own in _in_result(stage, pieces)]
+    if len(pieces) > len(words):
+        found = [_in_whole_words(own, words) for own in found]
+    found += [
+        Alternative(place, place + 1, (words[place],), TYPED_SHARE * (1 - confidence))
+        for place, confidence in enumerate(own_confidences or ())
+        if confidence < LOW_CONFIDENCE
+    ]
+    doubts = _joined([own for own in _grouped(found, words) if own.worth >= MIN_WORTH], words)
+    return [
+        {"first": first, "last": last, "alternatives": list(map(" ".join, others)), "worth": round(worth, DIGITS)}
+        for first, last, others, worth in doubts
+    ]
+
+
+def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
+    """Yield a stage's alternatives, at their places among the result's words."""
+    if stage.current is None:
+        words, found = _of_list(stage)
+    else:
+        words = stage.decided_words
+        sizes = (
+            len(own.span.candidates[own.winner].words) - own.span.last + own.span.first
+            for own in stage.sets
+            if own.span
+        )
+        shifts = accumulate(sizes, initial=0)
+        found = [item for own, shift in zip(stage.sets, shifts, strict=False) for item in _of_span(stage, own, shift)]
+    places = aligned_positions(words, final).tolist() if words != final else range(len(words) + 1)
+    for own in found:
+        yield own._replace(first=places[own.first], last=places[own.last])
+
+
+def _of_list(stage: Stage) -> tuple[list[str], list[Alternative]]:
+    """Split the likeliest hypotheses into their differences from the winner, and add up the chance of each."""
+    (whole_list,), hypotheses = stage.sets, stage.encoded.kept_hypotheses()
+    chances = beliefs(stage, whole_list)
+
+    def pieces(row: int) -> list[str]:
+        return [piece for word in hypotheses[row].text.split() for piece in pieces_of(word)]
+
+    words, by_edit = pieces(whole_list.winner), defaultdict[tuple, float](float)
+    likeliest = np.argsort(-chances)[:MAX_HYPOTHESES].tolist()
+    for row in dict.fromkeys([*likeliest, 0]):
+        other = pieces(row)
+        for differs, old, new in aligned_runs(words, other):
+            if differs:
+                by_edit[old.start, old.stop, tuple(other[new])] += max(chances[row], UNDO_CHANCE * (row == 0))
+    found = [
+        Alternative(first, last, new, _worth(words[first:last], new, chance))
+        for (first, last, new), chance in by_edit.items()
+    ]
+    return words, found
+
+
+def _of_span(stage: Stage, candidate_set: CandidateSet, shift: int) -> Iterator[Alternative]:
+    """Compare each loser with the winner in its context, since a neighbour's capital or full stop may differ too."""
+    span, current = candidate_set.span, stage.current
+    assert span is not None and current is not None
+    chosen = excerpt(current, span, span.candidates[candidate_set.winner], 1, 1)
+    offset = max(span.first - 1, 0) + shift
+    for row, (candidate, chance) in enumerate(zip(span.candidates, beliefs(stage, candidate_set), strict=True)):
+        if row != candidate_set.winner:
+            other = excerpt(current, span, candidate, 1, 1)
+            before, after = common_affixes(chosen, other)
+            old, new = chosen[before : len(chosen) - after], other[before : len(other) - after]
+            worth = _worth(old, new, max(chance, UNDO_CHANCE * (row == 0)))
+            yield Alternative(
+                offset + before, offset + before + len(old), tuple(new), max(worth, MIN_WORTH * (row == 0))
+            )
+
+
+def _worth(old: Sequence[str], new: Sequence[str], chance: float) -> float:
+    distance = Levenshtein.distance(clean_words(old[:MAX_WORDS]), clean_words(new[:MAX_WORDS]))
+    return float(chance) * (min(distance, 1) + SAVED_SHARE * max(distance - 1, 0))
+
+
+def _in_whole_words(alternative: Alternative, words: list[str]) -> Alternative:
+    """Widen an alternative from characters to the runs of text without spaces that hold them."""
+    pieces = [piece for word in words for piece in pieces_of(word)]
+    ends = list(accumulate((len(pieces_of(word)) for word in words), initial=0))
+    first = min(bisect_right(ends, alternative.first), len(words)) - 1
+    last = max(bisect_left(ends, alternative.last), first + 1)
+    own = [*pieces[ends[first] : alternative.first], *alternative.words, *pieces[alternative.last : ends[last]]]
+    return Alternative(first, last, tuple(joined_pieces(own).split()), alternative.worth)
+
+
+def _grouped(found: list[Alternative], words: list[str]) -> list[Doubt]:
+    """Gather overlapping alternatives into doubts, the most valuable first. One that does not fit is left out."""
+    groups: list[list[Alternative]] = []
+    for own in sorted((_within_limit(own, words) for own in found), key=lambda own: -own.worth):
+        touched = [group for group in groups if any(_overlap(own, other) for other in group)]
+        if not touched and _fits([own], words):
+            groups.append([own])
+        elif len(touched) == 1 and len(touched[0]) < MAX_ALTERNATIVES and _fits([*touched[0], own], words):
+            touched[0].append(own)
+    return sorted(_doubt(group, words) for group in groups)
+
+
+def _within_limit(own: Alternative, words: list[str]) -> Alternative:
+    """Give an insertion a neighbour to be shown at, and keep only the start of a long one."""
+    if own.first == own.last and own.first < len(words):
+        own = Alternative(own.first, own.last + 1, (*own.words, words[own.first]), own.worth)
+    elif own.first == own.last and words:
+        own = Alternative(own.first - 1, own.last, (words[-1], *own.words), own.worth)
+    if len(own.words) > MAX_WORDS and own.last - own.first <= 1:
+        own = own._replace(words=(*own.words[: MAX_WORDS - 1], own.words[-1]))
+    return own
+
+
+def _overlap(one: Alternative, other: Alternative) -> bool:
+    return one.first == other.first or one.first < other.last and other.first < one.last
+
+
+def _doubt(group: list[Alternative], words: list[str]) -> Doubt:
+    first, last = min(own.first for own in group), max(own.last for own in group)
+    texts = dict.fromkeys((*words[first : own.first], *own.words, *words[own.last : last]) for own in group)
+    return Doubt(
+        first, last, [text for text in texts if list(text) != words[first:last]], sum(own.worth for own in group)
+    )
+
+
+def _fits(group: list[Alternative], words: list[str]) -> bool:
+    first, last, alternatives, _ = _doubt(group, words)
+    return max([last - first, *map(len, alternatives)]) <= MAX_WORDS
+
+
+def _joined(doubts: list[Doubt], words: list[str]) -> list[Doubt]:
+    """Ask two close doubts as one, which a reader settles with a single listen, if that loses no alternative."""
+    pairs = [(place, _as_one(one, other, words)) for place, (one, other) in enumerate(pairwise(doubts))]
+    found: dict[int, Doubt | None] = dict(enumerate(doubts))
+    for place, both in sorted(((place, both) for place, both in pairs if both), key=lambda pair: -pair[1].worth):
+        if found[place] is doubts[place] and found[place + 1] is doubts[place + 1]:
+            found[place], found[place + 1] = both, None
+    return [own for own in found.values() if own]
+
+
+def _as_one(one: Doubt, other: Doubt, words: list[str]) -> Doubt | None:
+    if len(one.alternatives) != 1 or len(other.alternatives) != 1 or other.first - one.last > MAX_JOINED_GAP:
+        return None
+    between, (left,), (right,) = words[one.last : other.first], one.alternatives, other.alternatives
+    only_left, only_right = (*left, *words[one.last : other.last]), (*words[one.first : other.first], *right)
+    singles = [only_left, only_right] if one.worth >= other.worth else [only_right, only_left]
+    alternatives = [*singles, (*left, *between, *right)]
+    if max(other.last - one.first, *map(len, alternatives)) > MAX_WORDS:
+        return None
+    return Doubt(one.first, other.last, alternatives, one.worth + other.worth)
