@@ -160,4 +160,8 @@ def uncorrected(bench: Bench, part: str = "test") -> None:
     for name, mixture in (FOUR, THREE):
         (main, *others), measure = paths(bench, name, part, mixture.split()), Measure(bench, name, part)
         with tempfile.TemporaryDirectory() as folder:
-            row(name, "none", *(measure(rescorer.rescore(main, also=others, memory=m)) for m in (None, folder)))
+            row(
+                name,
+                "none",
+                *(measure(rescorer.rescore(main, also=others, style="verbatim", memory=m)) for m in (None, folder)),
+            )

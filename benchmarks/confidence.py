@@ -1,7 +1,7 @@
 """Fit the confidences of transcripts' words, and measure them and the doubts."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from multiprocessing import Pool
@@ -14,7 +14,7 @@ from scipy import optimize, special
 
 import rescorer
 from bench import Bench, row, table
-from defaults import DIGITS, store
+from defaults import DIGITS, decided, store
 from edit_examples import Draw, draws
 from line_ups import consultation_line_ups, meetings_of, records_of
 from rescorer import Utterance
@@ -26,7 +26,10 @@ from rescorer.core.text.normalise import normalised_tokens, normalised_words
 from rescorer.core.text.stumbles import clean_words
 from rescorer.core.text.tokenise import fold_word
 from rescorer.metrics.pairing import in_spoken_order
+from rescorer.rescoring import default_weights
+from rescorer.rescoring.choosing import confidence_inputs, word_probs
 from rescorer.rescoring.confidence import FEATURES
+from rescorer.rescoring.default_weights import NO_MODEL
 from rescorer.rescoring.setup import make_setup
 
 DRAW_STEP = 7  # Every seventh of the edit classifier's meetings is enough for so few weights.
@@ -60,24 +63,45 @@ def _examples(data: Path, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
     features = np.concatenate([own.confidence_features for own in decisions])
     if len(features) != len(words):  # The recogniser has written some text without spaces.
         return features[:0], is_right[:0]
-    return features[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
+    return features, is_right
+
+
+def _list_examples(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the inputs of the calibration for each list that is rescored with no model, and which words are right."""
+    for decision, reference in decided(folder / "nbest", [], folder / "ref", None)[0]:
+        stage, words = decision.nbest.stage, decision.result.text.split()
+        inputs = confidence_inputs(stage.sets[0].posteriors, word_probs(stage, stage.sets[0].winning_row))
+        if len(inputs) == len(words):
+            yield inputs, right_words(words, [Utterance(text=" ".join(reference))])
+
+
+def _logistic_regression(examples: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[float]:
+    features, is_right = (np.concatenate(side) for side in zip(*examples, strict=True))
+    features, is_right = features[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = features @ weights
+        gradient = (special.expit(logits) - is_right) @ features / len(logits)
+        return (np.logaddexp(0, logits) - is_right * logits).mean(), gradient
+
+    return optimize.minimize(loss, np.zeros(features.shape[1]), jac=True, method="L-BFGS-B").x.round(DIGITS).tolist()
+
+
+def list_calibration(bench: Bench) -> None:
+    examples = (own for name in ("swbd", "respoken") for own in _list_examples(bench.data / name / "dev"))
+    stored = default_weights.weights(NO_MODEL)
+    store(
+        "weights", {NO_MODEL: {"dense": stored.dense, "mbr": stored.mbr, "calibration": _logistic_regression(examples)}}
+    )
 
 
 def confidence_defaults(bench: Bench) -> None:
     chosen = list(islice(draws(bench.data), 0, None, DRAW_STEP))
     chosen += [draw._replace(names=draw.names[:1]) for draw in chosen[::ALONE_STEP]]
     with Pool(usable_cores()) as pool:
-        by_meeting = pool.map(partial(_examples, bench.data), chosen, chunksize=4)
-    features, is_right = (np.concatenate(side) for side in zip(*by_meeting, strict=True))
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = features @ weights
-        return (np.logaddexp(0, logits) - is_right * logits).mean(), (
-            special.expit(logits) - is_right
-        ) @ features / len(logits)
-
-    weights = optimize.minimize(loss, np.zeros(len(FEATURES)), jac=True, method="L-BFGS-B").x
-    store("weights", {"word confidence": {"dense": dict(zip(FEATURES, weights.round(DIGITS).tolist(), strict=True))}})
+        weights = _logistic_regression(pool.map(partial(_examples, bench.data), chosen, chunksize=4))
+    store("weights", {"word confidence": {"dense": dict(zip(FEATURES, weights, strict=True))}})
+    list_calibration(bench)
 
 
 def _by_meeting(results: Sequence[Utterance], folder: Path) -> Iterator[tuple[list[Utterance], list[Utterance]]]:

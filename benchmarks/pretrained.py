@@ -95,6 +95,7 @@ def recognisers(bench: Bench) -> None:
     for (name, mixture), trained in ((PAIR, False), (FOUR, True), (THREE, False)):
         model = tuned(bench, name, mixture, bench.meeting_model(), bench.pretrained) if trained else None
         main, *others = paths(bench, name, "test", mixture.split())
-        results = rescorer.rescore(main, model, also=others), rescored(bench, mixture, main, model, also=others)
+        choices = {"also": others, "style": "verbatim"}
+        results = rescorer.rescore(main, model, **choices), rescored(bench, mixture, main, model, **choices)
         system = "trained and tuned" if trained else "no model, no tuning"
         row(name, mixture.replace(" ", ", "), system, *map(Measure(bench, name), results))

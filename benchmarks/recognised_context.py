@@ -15,7 +15,7 @@ from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.lm.word_model import WordModel
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import Context
-from word_models import workshop
+from word_models import trainer_for
 
 
 def _scored(model: Model, heard: list[Utterance], said: dict[str, Utterance]) -> Iterator[tuple[Batch, np.ndarray]]:
@@ -35,7 +35,7 @@ def _scored(model: Model, heard: list[Utterance], said: dict[str, Utterance]) ->
 
 
 def perplexities(bench: Bench) -> None:
-    shop, references = workshop(bench), bench.meetings("respoken/test/ref")
+    trainer, references = trainer_for(bench), bench.meetings("respoken/test/ref")
     said = {utterance.id: utterance for meeting in references for utterance in meeting}
     lists, tuned = bench.meetings("respoken/test/nbest"), bench.tuned("respoken")
     contexts = {
@@ -47,10 +47,10 @@ def perplexities(bench: Bench) -> None:
     def measured(model: Model, meetings: list[list[Utterance]]) -> float:
         return summarise(pair for meeting in meetings for pair in _scored(model, meeting, said)).perplexity
 
-    base = measured(shop.base, references)
+    base = measured(trainer.base, references)
     table("Perplexity of respoken/test", "`--with ngram` and", *contexts)
     row("nothing", *[base] * len(contexts))
     for names in (["mslm"], ["cache"], ["lsa"], list(REGISTRY)):
-        model = shop.model(*names)
+        model = trainer.model(*names)
         found = [against(measured(model, meetings), base) for meetings in contexts.values()]
         row("all" if len(names) > 1 else names[0], *found)

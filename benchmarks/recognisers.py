@@ -12,6 +12,7 @@ from rapidfuzz.distance import Levenshtein
 
 import rescorer
 from bench import Bench, row, table
+from line_ups import streamed
 from long_meetings import by_meeting, long_meeting
 from rescorer import Utterance
 from rescorer.combination.screening import moved
@@ -41,6 +42,7 @@ MIXTURES = (
     ("earnings", "whisper amazon"),
     ("earnings", " ".join(SETS["earnings"])),
 )
+VERBATIM = "verbatim"  # The word error rate counts every spoken word, so the combination must seek them all.
 UNSPOKEN = ("unk", "inaudible", "crosstalk")
 
 
@@ -78,7 +80,7 @@ def tuned(bench: Bench, name: str, mixture: str, model: Path | None, pretrained:
     references = bench.data / name / "dev/ref"
     return bench.cached(
         f"{name} {mixture} {model and model.name}" + " pretrained" * bool(pretrained),
-        lambda: rescorer.tune(main, references, model, also=others, pretrained=pretrained),
+        lambda: rescorer.tune(main, references, model, also=others, style=VERBATIM, pretrained=pretrained),
     )
 
 
@@ -91,7 +93,7 @@ def word_errors(bench: Bench) -> None:
         measure, systems = measures[name], [words_of(rescorer.read(path), name) for path in inputs]
         peer = measure.of_words(rover(systems)) if shutil.which("sctk") else ""
         models = None, tuned(bench, name, mixture, None), tuned(bench, name, mixture, trained)
-        found = [measure(rescorer.rescore(main, model, also=others)) for model in models]
+        found = [measure(rescorer.rescore(main, model, also=others, style=VERBATIM)) for model in models]
         row(name, mixture.replace(" ", ", "), measure.of_words(systems[0]), peer, *found)
 
 
@@ -144,20 +146,12 @@ def robustness(bench: Bench) -> None:
         measure = Measure(bench, name)
         main, *others = map(rescorer.read, paths(bench, name, "test", mixture.split()))
         for label, change in CHANGES.items():
-            cells[label].append(measure(rescorer.rescore(main, also=list(map(change, others)))))
-        cells["come in a stream, each utterance when it ends"].append(measure(_streamed(main, others)))
+            cells[label].append(measure(rescorer.rescore(main, also=list(map(change, others)), style=VERBATIM)))
+        live = streamed(main, {f"other {number}": own for number, own in enumerate(others)}, style=VERBATIM)
+        cells["come in a stream, each utterance when it ends"].append(measure(live))
     table("No model: WER, %", "The other recognisers", "ami-systems, four", "earnings, three")
     for label, found in cells.items():
         row(label, *found)
-
-
-def _streamed(main: list[Utterance], others: list[list[Utterance]]) -> list[Utterance]:
-    """Stream all recognisers' utterances in order of time. Those without times come first."""
-    events = [replace(u, extra={"source": f"other {n}"}) for n, records in enumerate(others) for u in records] + main
-    stream = rescorer.Stream(main="main")
-    return [
-        result for event in sorted(events, key=lambda u: (u.meeting, u.end or 0.0)) for result in stream.push(event)
-    ] + stream.close()
 
 
 def speed(bench: Bench) -> None:

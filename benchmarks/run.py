@@ -2,8 +2,8 @@
 
     python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH]
 
-DATA holds icsi/, ami/, swbd/, respoken/, ami-systems/ and earnings/. Models are kept in the work folder and reused, so
-empty it after a change to training. Run `speed` on an idle machine.
+DATA holds icsi/, ami/, swbd/, respoken/, ami-systems/, earnings/ and consultations/. Models are kept in the work folder
+and reused, so empty it after a change to training. Run `speed` on an idle machine.
 """
 
 import argparse
@@ -18,6 +18,9 @@ SECTIONS = {
     "wer": "accuracy:word_errors",
     "untuned": "accuracy:untuned",
     "whisper": "accuracy:whisper_beams",
+    "reading": "reading:as_files",
+    "reading-live": "reading:as_streams",
+    "reading-pretrained": "reading:with_pretrained",
     "recognisers": "recognisers:word_errors",
     "recognisers-robust": "recognisers:robustness",
     "recognisers-speed": "recognisers:speed",

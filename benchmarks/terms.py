@@ -11,10 +11,11 @@ from types import ModuleType
 
 import rescorer
 from bench import Bench, against, row, table
-from recognisers import FOUR, HOUR, THREE, paths
+from long_meetings import HOUR
+from recognisers import FOUR, THREE, VERBATIM, paths
 from rescorer import Utterance
 from rescorer.adaptation.correction_alignment import covered
-from rescorer.core.text.frequency import _dictionary
+from rescorer.biasing.dictionary import _dictionary
 from rescorer.core.validation import encode
 from rescorer.metrics.pairing import in_spoken_order
 from speed import OURS
@@ -45,8 +46,8 @@ def glossaries(bench: Bench) -> None:
         truth = rescorer.read(references)
         runs = {
             "nothing: the main input": rescorer.read(main),
-            "no glossary": rescorer.rescore(main, also=others, jobs=None),
-            "the glossary": rescorer.rescore(main, also=others, glossary=glossary, jobs=None),
+            "no glossary": rescorer.rescore(main, also=others, style=VERBATIM, jobs=None),
+            "the glossary": rescorer.rescore(main, also=others, style=VERBATIM, glossary=glossary, jobs=None),
         }
         for label, results in runs.items():
             row(f"{name}: {mixture}", label, *measured(bench, results, truth, name == "earnings"))
@@ -94,7 +95,8 @@ def _series_of_four(bench: Bench, part: str, series: str) -> None:
 
     def rescored(letters: str, memory: str | None) -> list[Utterance]:
         main, *others = FOUR[1].split()
-        return rescorer.rescore(files(main, letters), also={x: files(x, letters) for x in others}, memory=memory)
+        also = {name: files(name, letters) for name in others}
+        return rescorer.rescore(files(main, letters), also=also, style=VERBATIM, memory=memory)
 
     truth = rescorer.read(files("ref", "cd"))
     plain = float(measured(bench, rescored("cd", None), truth, False)[0])

@@ -184,11 +184,10 @@ class CorrectionBatch:
             dict.fromkeys(f"{term.sounds_like[0]} -> {term.text}" for term in terms if term.sounds_like)
         )
         names = list(dict.fromkeys(term.text for term in terms))
-        for label, found in (("terms", names), ("mishearings", substitutions)):
+        for label, found in (("term", names), ("mishearing", substitutions)):
             if found:
-                log.info(
-                    "%s", f"{len(found)} {label}: {', '.join(found[:MAX_SHOWN])}" + ", ..." * (len(found) > MAX_SHOWN)
-                )
+                shown = ", ".join(found[:MAX_SHOWN]) + ", ..." * (len(found) > MAX_SHOWN)
+                log.info("%s", f"{len(found)} {label}{'s' * (len(found) > 1)}: {shown}")
 
 
 def _is_only_written(entry: Entry) -> bool:

@@ -18,7 +18,8 @@ from rescorer.rescoring.candidate_set import Stage
 
 # A meeting starts as if so many words had been compared, with the usual share of them in dispute.
 PRIOR_WORDS, USUAL_DISPUTED_SHARE = 100.0, 0.08
-FADING_WORDS = 2_000  # That share is taken over about this many recent words.
+USUAL_CHANGE_CHANCE = 0.15  # This is the usual chance that another recogniser is right about a disputed word.
+FADING_WORDS = 2_000  # Both figures are taken over about this many recent words.
 SHORT_LETTERS, SHORT_UTTERANCE = 3, 4
 NEARBY = 2  # A dispute within this many words makes a word less sure.
 MAX_LOG_ODDS = 4.0
@@ -36,7 +37,8 @@ class WordShape(NamedTuple):
 FEATURES = (
     "bias", *WordShape._fields, "at_edge", "in_short_utterance", "unchecked", "agreeing", "disputed", "against_share",
     "alone", "disputed_nearby", "meeting_disputes", "meeting_disputes_if_disputed", "decided", "decided_log_odds",
-    "changed",
+    "changed", "lacking", "long_dispute", "disputed_number", "disputed_frequency", "meeting_changes",
+    "meeting_changes_if_disputed", "meeting_changes_if_changed",
 )  # fmt: skip
 
 
@@ -53,6 +55,7 @@ class ConfidenceEstimator:
 
     def __init__(self) -> None:
         self._compared, self._disputed = PRIOR_WORDS, PRIOR_WORDS * USUAL_DISPUTED_SHARE
+        self._expected_changes = self._disputed * USUAL_CHANGE_CHANCE
         self.latest_features = np.zeros((0, len(FEATURES)))  # These are kept for fitting the weights.
 
     def confidences(
@@ -60,18 +63,22 @@ class ConfidenceEstimator:
     ) -> tuple[list[float], np.ndarray]:
         """Return each word's confidence, and mark the words that a decision or another recogniser has put in doubt."""
         count = len(words)
-        agreeing, against = _votes(words, passages)
-        decided, log_odds, changed = _decisions(words, stages)
+        agreeing, against, lacking = _votes(words, passages)
+        decided, log_odds, changed, is_term = _decisions(words, stages)
         is_checked, is_disputed = agreeing + against > 0, against > 0
         fading = math.exp(-count / FADING_WORDS)
         self._compared = fading * self._compared + (agreeing + against).sum()
         self._disputed = fading * self._disputed + against.sum()
         meeting = math.log((self._disputed + USUAL_DISPUTED_SHARE) / (self._compared + 1) / USUAL_DISPUTED_SHARE)
-        places = np.arange(count)
+        change_chances = decided / (1 + np.exp(np.where(changed, -log_odds, log_odds)))
+        self._expected_changes = fading * self._expected_changes + change_chances @ against
+        changes = math.log((self._expected_changes + USUAL_CHANGE_CHANCE) / (self._disputed + 1) / USUAL_CHANGE_CHANCE)
+        places, shapes = np.arange(count), np.array([_shape(word, english) for word in words])
+        shape = WordShape(*shapes.T)
         nearby = np.convolve(is_disputed, np.ones(2 * NEARBY + 1))[NEARBY : NEARBY + count] - is_disputed
         columns = [
             np.ones(count),
-            np.array([_shape(word, english) for word in words]),
+            shapes,
             (places == 0) | (places == count - 1),
             np.full(count, count <= SHORT_UTTERANCE),
             ~is_checked,
@@ -85,9 +92,18 @@ class ConfidenceEstimator:
             decided,
             log_odds,
             changed,
+            lacking / np.maximum(agreeing + against, 1),
+            is_disputed * nearby,
+            is_disputed * shape.is_number,
+            is_disputed * shape.frequency,
+            changes * is_checked,
+            changes * is_disputed,
+            changes * changed,
         ]
         self.latest_features = np.column_stack(columns)
         found = 1 / (1 + np.exp(-self.latest_features @ _weights()))
+        # A term is as rare as it is expected to be, so only the odds of its own decision count.
+        found = np.where(is_term, 1 / (1 + np.exp(-log_odds)), found)
         return found.round(DIGITS).tolist(), is_disputed | (decided > 0)
 
 
@@ -95,9 +111,9 @@ def _weights() -> np.ndarray:
     return default_weights.weights("word confidence").vector(FEATURES)
 
 
-def _votes(words: list[str], passages: Sequence[Passage]) -> tuple[np.ndarray, np.ndarray]:
-    """Count for each word the other recognisers that have it, and those that have something else there."""
-    agreeing, against = np.zeros(len(words)), np.zeros(len(words))
+def _votes(words: list[str], passages: Sequence[Passage]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Count for each word the other recognisers that have it, those that do not, and those that have nothing there."""
+    agreeing, against, lacking = np.zeros((3, len(words)))
     for passage in passages:
         tokens = [token.normalised for token in passage.tokens]
         owners = [token.first for token in passage.tokens]
@@ -109,12 +125,13 @@ def _votes(words: list[str], passages: Sequence[Passage]) -> tuple[np.ndarray, n
             verdicts[[covered[edit.src_pos] for edit in edits if edit.tag != "insert"]] = -1
             agreeing += verdicts > 0
             against += verdicts < 0
-    return agreeing, against
+            lacking[[covered[edit.src_pos] for edit in edits if edit.tag == "delete"]] += 1
+    return agreeing, against, lacking
 
 
-def _decisions(words: list[str], stages: Sequence[Stage]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Mark the words that won a span, and give the log odds of that winner and whether it was a change."""
-    decided, margins, changed = np.zeros((3, len(words)))
+def _decisions(words: list[str], stages: Sequence[Stage]) -> tuple[np.ndarray, ...]:
+    """Mark the words that won a span, and give the winner's log odds, whether it was a change, and whether a term."""
+    decided, margins, changed, is_term = np.zeros((4, len(words)))
     for stage in stages:
         is_final = stage.decided_words == words
         places = range(len(words) + 1) if is_final else aligned_positions(stage.decided_words, words)
@@ -130,4 +147,5 @@ def _decisions(words: list[str], stages: Sequence[Stage]) -> tuple[np.ndarray, n
                 decided[winning_words] = 1.0
                 margins[winning_words] = max(log_odds, -MAX_LOG_ODDS)
                 changed[winning_words] = own.winner > 0
-    return decided, margins, changed
+                is_term[winning_words] = own.winner > 0 and not stage.sources
+    return decided, margins, changed, is_term

@@ -32,22 +32,25 @@ class Finisher:
         self, result: Utterance, given: Utterance, stages: Sequence[Stage], edited: CurrentHypothesis
     ) -> Utterance:
         passages = moved_onto(list(edited.passages), edited.words)
-        own_confidences = result.confidences if results.has_confidences(given) else None
+        result = self.with_doubts(result, given, stages)
         if given.hypotheses is None and given.lattice is None and edited.words:
             spans = [stage for stage in stages if stage.generator]
-            found, is_doubted = self.confidence.confidences(
-                edited.words, passages, spans, self._is_english(edited, passages)
-            )
-            if own_confidences:  # The recogniser's own confidence stays where nothing speaks against it.
+            is_english = self._is_english(edited, passages)
+            found, is_doubted = self.confidence.confidences(edited.words, passages, spans, is_english)
+            if results.has_confidences(given):  # The recogniser's own confidence stays where nothing speaks against it.
                 found = np.where(is_doubted, found, edited.confidences).tolist()
             by_word = results.respaced(dataclasses.replace(edited, confidences=found), given).confidences
             result = replace(result, confidences=by_word)
-        if self._with_doubts:
-            doubts = doubts_of(stages, result.text or "", own_confidences)
-            result = replace(result, extra={**(result.extra or {}), DOUBTS: doubts})
         if passages:
             result, self._meeting = self.borrower.completed(result, passages), result.meeting
         return result
+
+    def with_doubts(self, result: Utterance, given: Utterance, stages: Sequence[Stage]) -> Utterance:
+        """Add the doubts, if the user has asked for them."""
+        if not self._with_doubts:
+            return result
+        doubts = doubts_of(stages, result.text or "", result.confidences if results.has_confidences(given) else None)
+        return replace(result, extra={**(result.extra or {}), DOUBTS: doubts})
 
     def _is_english(self, edited: CurrentHypothesis, passages: Sequence[Passage]) -> bool:
         if passages:

@@ -131,6 +131,8 @@ class Pipeline:
         if edited:
             decision.result = self.finisher.finished(decision.result, context.turn.utterance, decision.stages, edited)
             decision.confidence_features = self.finisher.confidence.latest_features
+        elif not is_proofread:
+            decision.result = self.finisher.with_doubts(decision.result, context.turn.utterance, decision.stages)
         self._conclude(decision, fields)
         return decision
 

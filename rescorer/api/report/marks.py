@@ -9,6 +9,7 @@ from rescorer.api.report.summary import ShownTurn, Summary, clock
 from rescorer.core.records import DOUBTS
 from rescorer.core.text.alignment import aligned_runs
 from rescorer.core.text.critical import figures_in, is_acronym, is_capitalised_name, negations_in
+from rescorer.core.text.frequency import EVERYDAY, zipf
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.sentences import ends_sentence, has_case
 from rescorer.core.text.unspaced import has_unspaced
@@ -103,6 +104,7 @@ def _critical_kind(mark: dict[str, Any], words: list[str]) -> str | None:
             is_acronym(word) or is_capitalised_name(word, ends_sentence(at))
             for at, word in zip(previous, own, strict=False)
         )
-        return frozenset(normalised_words([word for word, named in zip(own, is_name, strict=True) if named]))
+        names = normalised_words([word for word, named in zip(own, is_name, strict=True) if named])
+        return frozenset(name for name in names if zipf(name) < EVERYDAY)
 
     return "name" if has_case(" ".join(words)) and len(set(map(names_in, options))) > 1 else None

@@ -383,7 +383,7 @@ document.addEventListener("click", (event) => {
     const [turn, place] = [turns[row.dataset.index], Number(event.target.dataset.place ?? -1)];
     const isOnSpeaker = event.target.matches(".speaker") && event.target.textContent;
     const isOnTime = event.target.matches("time");
-    if (turn !== current?.turn || place !== current.place) select({ turn, place }, { scroll: false });
+    if (place >= 0 || turn !== current?.turn || current.place >= 0) select({ turn, place }, { scroll: false });
     if (isOnSpeaker) rename();
     else if (isOnTime) play();
     else if (event.detail === 2) edit();
