@@ -121,7 +121,8 @@ def hand_set(bench: Bench) -> None:
     corrections = {"first": 2.4, "gain": 5.0, "unsure": 1.0, "mixture": 0.1}
     # A wrong change costs more than a missed fix, so an edit needs these log odds, and more if a reader relies on it.
     guards = {"first": 0.6, "critical": -0.7, "lone_critical": -0.7, "lone_negation": -10.0, "lone_name": -1.0}
-    main_style = {"log_odds": 1.0, "adds": 0.05, **guards, MEMORY_UNIT: 0.1}
+    # On the dev sets, pairs of recognisers are as precise as larger line-ups with somewhat lower odds.
+    main_style = {"log_odds": 1.0, "adds": 0.05, "in_pair": 0.2, **guards, MEMORY_UNIT: 0.1}
     name = STYLES["main"]
     by_name = {"corrections": corrections, name: main_style, f"{name} with a model": main_style | {"mixture": 0.1}}
     store("weights", {name: {"dense": dense, "mbr": 0.0, "calibration": [0.0, 1.0]} for name, dense in by_name.items()})

@@ -19,8 +19,8 @@ def meeting(name, *lists):
 
 
 hello = [("good morning", -10.0), ("could mourning", -30.0)]
-first = meeting("week 1", hello, [("ask coal ski about it", -40.0), ("ask kowalski about it", -48.0)])
-second = meeting("week 2", hello, [("coal ski is late", -40.0), ("kowalski is late", -48.0)])
+first = meeting("week 1", hello, [("ask coal ski about it", -40.0), ("ask kowalski about it", -50.0)])
+second = meeting("week 2", hello, [("coal ski is late", -40.0), ("kowalski is late", -50.0)])
 
 print("week 1:", rescorer.rescore(first, memory=memory)[-1].text)  # The memory learns from this output by itself.
 corrected = [{"meeting": "week 1", "speaker": "Asha", "text": "ask kowalski about it"}]

@@ -30,6 +30,7 @@ def is_allowed(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> b
         or _is_false_start_or_filler(clean, disagreement, edit)
         or _is_respelling(disagreement.tokens, edit.tokens)
         or _rewrites_amount(disagreement.tokens, edit.tokens, clean.passage.english)
+        or _splits_one_wording(disagreement, edit)
     )
 
 
@@ -124,6 +125,15 @@ def _closes_sentence(clean: CleanPassage, disagreement: Disagreement, edit: Edit
 def _is_respelling(old: Sequence[str], new: Sequence[str]) -> bool:
     """Tell whether an edit only spaces or spells the same words in another way, as in "health care" or "OK"."""
     return _letters(old) == _letters(new)
+
+
+def _splits_one_wording(disagreement: Disagreement, edit: Edit) -> bool:
+    """Tell whether an edit takes only a part of another spelling or amount, such as "health" of "health care"."""
+    if not edit.is_mixture:
+        return False
+    own, versions = disagreement.tokens, [disagreement.heard[name] for name in edit.supporters]
+    has_amount = bool(_DIGITS.search(" ".join(own)))
+    return any(_is_respelling(own, theirs) or has_amount and _DIGITS.search(" ".join(theirs)) for theirs in versions)
 
 
 def _letters(tokens: Sequence[str]) -> str:

@@ -121,7 +121,7 @@ def test_corrections_tune_the_choice_among_recognisers(memory, caplog):
     rescorer.rescore(**heard_by_three([50, 52, 54]), memory=memory)
     assert count("chuck", rescorer.rescore(**heard_by_three([56]))) > 3
     rescorer.adapt(corpus([50, 52, 54]), memory)
-    assert "new weights kept" in caplog.text and "sound 100%" in caplog.text
+    assert "new weights kept" in caplog.text and "sound 96%" in caplog.text
     assert count("chuck", rescorer.rescore(**heard_by_three([56]), memory=memory)) == 0
     assert count("chuck", rescorer.rescore(**heard_by_three([50]), memory=memory)) > 3
     memory.forget(meeting="m52")

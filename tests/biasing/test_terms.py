@@ -55,7 +55,9 @@ def test_a_listed_spelling_is_the_users_wish(tmp_path):
 def test_times_and_confidences_follow_the_new_words():
     record = {"text": "on cooper netties now", "start": 0, "end": 4, "times": [(0, 1), (1, 2), (2, 3), (3, 4)]}
     (result,) = rescorer.rescore([record], glossary=GLOSSARY)
-    assert result.times == [(0, 1), (1, 3), (3, 4)] and 0.5 <= result.confidences[1] < 1 == result.confidences[0]
+    assert (
+        result.times == [(0, 1), (1, 3), (3, 4)] and len(result.confidences) == 3 and 0.5 <= result.confidences[1] < 1
+    )
 
 
 def test_a_term_that_has_come_up_is_expected_again_but_not_before():
@@ -153,7 +155,7 @@ def test_the_commands_take_a_glossary_and_the_report_shows_its_work(cli, tmp_pat
     assert b"on Kubernetes now" in process("stream", "--glossary", terms).communicate(heard.read_bytes())[0]
     assert cli("report", heard, "--glossary", terms, "-o", page := tmp_path / "report.html").code == 0
     shown = page.read_text()
-    assert "<del>cooper netties</del> <ins>Kubernetes</ins>" in shown and "sounds like a term (glossary)" in shown
+    assert '"old":"cooper netties","why":"sounds like a term (glossary)"' in shown
     assert "never matched: 1</summary><p><bdi>&lt;b&gt;Quux" in shown
     assert "also an input" in cli("rescore", heard, "--glossary", terms, "-o", terms).err[0]
 

@@ -320,7 +320,7 @@ def test_the_report_names_the_source_of_a_change(tmp_path):
     others = {name: [{"text": "we need a new roof now"}] for name in ("<b>x", "y")}
     rescorer.report([{"text": "We need a new hoof now."}], tmp_path / "page.html", also=others)
     page = (tmp_path / "page.html").read_text()
-    assert "We need a new <del>hoof</del> <ins>roof</ins> now." in page and "heard by &lt;b&gt;x, y" in page
+    assert "We need a new roof now." in page and r'"old":"hoof","why":"heard by \u003cb>x, y"' in page
 
 
 def test_too_many_recognisers_are_refused():

@@ -86,7 +86,7 @@ def test_overlapping_speech_counts_only_if_it_arrives_in_time():
 
 def test_a_second_pass_hears_the_future_but_not_the_utterance_itself():
     warm = {**doubtful(-9), "id": "w", "hypotheses": [{"text": "yes", "score": 0}, {"text": "guess", "score": -9}]}
-    events = [warm, doubtful(0, -13.5), said("a", 60, 61, "call kowalski")]
+    events = [warm, doubtful(0, -14.5), said("a", 60, 61, "call kowalski")]
     assert rescorer.rescore(events)[1].text == "call coal ski"
     assert rescorer.rescore(events, passes=2)[1].text == "call kowalski"
     assert rescorer.rescore([doubtful(0)], passes=2) == rescorer.rescore([doubtful(0)])

@@ -31,8 +31,8 @@ def test_our_own_change_can_be_undone():
 
 
 def test_a_term_that_nearly_won_is_offered():
-    (result,) = rescorer.rescore(timed("Ask Kowalsky about it."), glossary=["Kowalski"], doubts=True)
-    assert offered(result) == {"Kowalsky": ["Kowalski"]}
+    (result,) = rescorer.rescore(timed("Ask Kolsky about it."), glossary=["Kowalski"], doubts=True)
+    assert offered(result) == {"Kolsky": ["Kowalski"]}
 
 
 def test_a_recognisers_low_confidence_is_a_doubt():
@@ -68,5 +68,5 @@ def test_no_word_is_certain_and_a_disputed_one_is_least_so():
 
 def test_a_live_result_has_its_doubts():
     stream = rescorer.Stream(glossary=["Kowalski"], doubts=True)
-    results = stream.push(timed("Ask Kowalsky about it.")[0]) + stream.close()
-    assert [offered(result) for result in results] == [{"Kowalsky": ["Kowalski"]}]
+    results = stream.push(timed("Ask Kolsky about it.")[0]) + stream.close()
+    assert [offered(result) for result in results] == [{"Kolsky": ["Kowalski"]}]

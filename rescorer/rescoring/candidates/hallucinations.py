@@ -88,7 +88,7 @@ class Hallucinations(RuleGenerator):
     def _outvoted_loop(self, current: CurrentHypothesis, passage: Passage) -> Iterator[Span]:
         """Replace a loop inside a passage by what the recognisers that do not loop have heard there."""
         own = [token.normalised for token in passage.tokens]
-        if not _is_unnatural(loop := longest_loop(own)) or not passage.versions:
+        if not (loop := longest_loop(own)).period or not passage.versions:
             return
         heard = []
         for version in passage.versions.values():
@@ -100,7 +100,10 @@ class Hallucinations(RuleGenerator):
             first = aligned_positions([*before, *own[loop.first : loop.first + loop.period], *after], theirs)
             heard.append(version.words[first[len(before)] : first[len(before) + loop.period]])
         first_word, last_word = passage.tokens[loop.first].first, passage.tokens[loop.last - 1].last
-        yield self._replacing(current, first_word, last_word, _most_typical(heard), "a loop")
+        phrase = own[loop.first : loop.first + loop.period]
+        is_unheard = len(heard) > 1 and not any(_is_same_speech(phrase, words) for words in heard)
+        if _is_unnatural(loop) or is_unheard:
+            yield self._replacing(current, first_word, last_word, _most_typical(heard), "a loop")
 
     def _collapsed_loop(self, current: CurrentHypothesis) -> Iterator[Span]:
         """Keep the first copy of a loop inside the utterance."""

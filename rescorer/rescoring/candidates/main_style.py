@@ -31,6 +31,7 @@ class ReaderEvidence(NamedTuple):
     lone_critical: float = 0.0  # Only one other recogniser has that change.
     lone_negation: float = 0.0  # Only one other recogniser adds or removes a negation within a sentence.
     lone_name: float = 0.0  # Only one changes a name or an acronym, to one that is neither listed nor agreed on.
+    in_pair: float = 0.0  # Only two recognisers cover these words.
     supporters: float = 0.0
     opponents: float = 0.0
     adds: float = 0.0
@@ -45,7 +46,7 @@ class MainStyleCombination(RecogniserGenerator):
     counts_clean_errors = True
     change_cost = 0.5
     fixed = ("critical", "lone_critical", "lone_negation", "lone_name")
-    cautions = ("first", *fixed)
+    cautions = ("first", "in_pair", *fixed)
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._finder, self._style, self._ranking = EditFinder(), Style(), SystemRanking()
@@ -120,6 +121,7 @@ class MainStyleCombination(RecogniserGenerator):
             lone_critical=is_lone and is_critical,
             lone_negation=is_lone and negates and not is_answer,
             lone_name=is_lone and (critical.old_name or critical.old_acronym) and not is_expected,
+            in_pair=len(disagreement.heard) == 1,
             supporters=len(edit.supporters),
             opponents=len(disagreement.opponents),
             adds=max(len(edit.tokens) - len(disagreement.tokens), 0),

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from rescorer.biasing.glossary import MIN_PART_LETTERS, Glossary, Target, Term
 from rescorer.biasing.glossary_search import GlossarySearch
 from rescorer.biasing.learned_terms import LearnedGlossary
 from rescorer.biasing.phonetic_index import Match
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
+from rescorer.biasing.spelling_rules import ONE_EDIT_LETTERS
 from rescorer.biasing.words import WordInfo, describe_words, is_user_name
 from rescorer.combination.background_lm import HISTORY, phrase_score
 from rescorer.core.text.alignment import common_affixes
@@ -46,7 +48,7 @@ SURE_ANCHOR = 7.0  # A word this common is no evidence for the rest of its term.
 PRIOR_HITS, WORDS_PER_HIT = 1, 500
 SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
 MAX_EXACT_WORDS = 4
-CLEARLY_LIKELIER = 2.0  # This is a natural log under the background LM.
+CLEARLY_LIKELIER = 1.5  # This is a natural log under the background LM.
 ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
 FOR = " | for | "  # This separates the two sides in a sparse feature's name.
 
@@ -63,6 +65,7 @@ class TermFeatures(NamedTuple):
     log_terms: float  # This is the log of its glossary's size, unless the term has come up or is anchored.
     # If a word is doubtful, this is the log of how much shorter than SHORT_LIST a written glossary is.
     short_list: float
+    one_letter_off: float  # An obscure name is one letter from a term of such a short glossary.
     relevance: float  # This is the log of how often that glossary's rare words come up.
     listed_spelling: float  # The glossary gives exactly these words as the term's sound.
     ordinary: float  # No word is doubtful, the letters differ, and nothing has led us to expect the term.
@@ -105,7 +108,7 @@ class Terms(CandidateGenerator):
     defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
     rewards_terms = False  # Every candidate here is a term.
     change_cost = 0.5
-    fixed = ("listed_spelling", "corrected_to", "ordinary", "short_list")
+    fixed = ("listed_spelling", "corrected_to", "ordinary", "short_list", "one_letter_off")
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
@@ -221,6 +224,7 @@ class Terms(CandidateGenerator):
         plain = not any(word.doubtful for word in substitution.old)
         expected = has_come_up or substitution.anchors or term_token in glossary.written
         written, term = substitution.pair
+        shortness = max(math.log(SHORT_LIST / len(glossary)), 0) * (not plain and not glossary.written)
         return TermFeatures(
             term_commonness=word_zipf(rarest) - RAREST,
             common_term=max(word_zipf(rarest) - RARE, 0),
@@ -229,7 +233,8 @@ class Terms(CandidateGenerator):
             anchors=min(sum(max(SURE_ANCHOR - word.zipf, 0) for word in substitution.anchors), SURE_ANCHOR - RAREST),
             changed_words=len(substitution.new) - 1,
             log_terms=math.log(len(glossary)) * (not has_come_up and not substitution.anchors),
-            short_list=max(math.log(SHORT_LIST / len(glossary)), 0) * (not plain and not glossary.written),
+            short_list=shortness,
+            one_letter_off=shortness > 0 and _is_one_letter_off(substitution),
             relevance=math.log((search.hits(term_token) + PRIOR_HITS) / (self._words / WORDS_PER_HIT + PRIOR_HITS)),
             listed_spelling=0.0,
             ordinary=plain and not expected and written != term,
@@ -244,6 +249,13 @@ class Terms(CandidateGenerator):
             in_corrections=saturated(glossary.written, term_token),
             others_agree=sum(tokens.issuperset(old_tokens) for tokens in versions) / max(len(versions), 1),
         )
+
+
+def _is_one_letter_off(substitution: _Substitution) -> bool:
+    """Compare the letters, since the dictionary gives some spellings of one name unlike sounds."""
+    written, term = substitution.pair
+    is_obscure_name = all(word.named and word.zipf < OBSCURE for word in substitution.old)
+    return is_obscure_name and len(term) >= ONE_EDIT_LETTERS and Levenshtein.distance(written, term) == 1
 
 
 def _is_spoken_name(label: str) -> bool:

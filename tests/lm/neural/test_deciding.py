@@ -108,7 +108,7 @@ def test_tuning_reads_each_candidate_once_and_records_the_model(trained, toy, tm
 
 def test_tuning_serves_other_recognisers_too(toy):
     tuned = rescorer.tune(misheard(DEV, 1), DEV, also=[misheard(DEV, 2)], pretrained="toy", lexical=False)
-    assert tuned.pretrained.weights["combination"].dense["pretrained"] > 0
+    assert tuned.pretrained.weights["main-style combination"].dense["pretrained"] > 0
     main, also = misheard(TEST, 3), [misheard(TEST, 4)]
     toy.clear()
     assert errors(rescorer.rescore(main, tuned, also=also, pretrained="toy")) < errors(main) / 3 and toy

@@ -77,7 +77,7 @@ def test_the_real_model_equals_a_plain_computation(monkeypatch):
     text = "Zoë: It's 12,500 € -- well,  naïvely 日本語 “ok”?"
     theirs = transformers.AutoTokenizer.from_pretrained(**source).encode(text + "\n", add_special_tokens=False)
     assert loaded.tokeniser.line(text) == tuple(theirs)
-    monkeypatch.setattr(Prompt, "layout", Prompt.layout._replace(most=40, least=12))
+    monkeypatch.setattr(Prompt, "layout", Prompt.layout._replace(max_turns=40, min_turns=12))
     plain = transformers.AutoModelForCausalLM.from_pretrained(**source, dtype="float32")
     errors, rolled = errors_in_a_meeting(loaded.network, loaded.tokeniser, plain, decoded(corpus([1], 8)))
     assert rolled and errors.mean() < 0.15 and errors.max() < 1.0
