@@ -15,7 +15,7 @@ from long_meetings import HOUR
 from recognisers import FOUR, THREE, VERBATIM, paths
 from rescorer import Utterance
 from rescorer.adaptation.correction_alignment import covered
-from rescorer.biasing.dictionary import _dictionary
+from rescorer.biasing.dictionary import listed_words
 from rescorer.core.validation import encode
 from rescorer.metrics.pairing import in_spoken_order
 from speed import OURS
@@ -115,7 +115,7 @@ def speed(bench: Bench) -> None:
     longest = max(bench.meetings("earnings/test/whisper"), key=lambda meeting: meeting[-1].end)
     rescorer.write([u for u in longest if u.end < HOUR], hour := bench.work / "hour.jsonl")
     given, draw = bench.data / "earnings/glossary.txt", random.Random(0)
-    terms, words = given.read_text().splitlines(), [word.upper() for word in _dictionary() if word.isalpha()]
+    terms, words = given.read_text().splitlines(), [word.upper() for word in listed_words() if word.isalpha()]
     while len(terms) < MANY_TERMS:
         first, second, third = draw.sample(words, 3)
         terms.append(f"{first} {second[: len(second) // 2]}{third[len(third) // 2 :]}")

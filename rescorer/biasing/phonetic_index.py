@@ -103,14 +103,15 @@ class PhoneticIndex:
             cells = slice(depth, depth + BAND)
             band = above + table.take(heard[cells].take(run, axis=1) + phone * len(table))
             np.minimum(band[:-1], above[1:] + table[phone, GAP], out=band[:-1])
-            inserted = insertions[cells].take(run, axis=1)
-            for cell in range(1, BAND):
-                np.minimum(band[cell], band[cell - 1] + inserted[cell], out=band[cell])
             limit = np.minimum(slack + rise * depth, MAX_COST)[run]
             alive = np.flatnonzero(band.min(axis=0) <= np.minimum(limit, rise[run] * level.longest[node] + ROUNDING))
             if not len(alive):
                 return
             run, node, band = run[alive], node[alive], band.take(alive, axis=1)
+            # Insertions cannot lower the cheapest cell, so only the branches that are left need them.
+            inserted = insertions[cells].take(run, axis=1)
+            for cell in range(1, BAND):
+                np.minimum(band[cell], band[cell - 1] + inserted[cell], out=band[cell])
             if len(complete := level.endings[node].nonzero()[0]):
                 lasts, cost = word_ends[cells, run[complete]], band[:, complete].astype(float) / depth
                 for cell, place in zip(*np.nonzero((lasts > 0) & (cost <= rise[run[complete]])), strict=True):

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from rescorer.biasing import phonetic_index
-from rescorer.biasing.dictionary import _dictionary, listed_phones
+from rescorer.biasing.dictionary import listed_phones, listed_words
 from rescorer.biasing.letter_to_sound import guessed_phones
 from rescorer.biasing.phonetic_index import PhoneticIndex
 from rescorer.biasing.pronunciation import PHONES, phone_distance, pronounce, pronounce_words
@@ -20,7 +20,7 @@ def test_the_data_files_are_read_as_their_packages_read_them():
 
 
 def test_the_rules_come_near_the_dictionary():
-    words = random.Random(0).sample([word for word in _dictionary() if word.isalpha() and word.isascii()], 2_000)
+    words = random.Random(0).sample([word for word in listed_words() if word.isalpha() and word.isascii()], 2_000)
     cost = sum(phone_distance(bytes(map(PHONES.index, guessed_phones(word))), pronounce(word)) for word in words)
     assert cost < 0.1 * sum(len(pronounce(word)) for word in words)
 
