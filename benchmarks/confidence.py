@@ -28,7 +28,6 @@ from rescorer.core.text.tokenise import fold_word
 from rescorer.metrics.pairing import in_spoken_order
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.choosing import confidence_inputs, word_probs
-from rescorer.rescoring.confidence import FEATURES
 from rescorer.rescoring.default_weights import NO_MODEL
 from rescorer.rescoring.setup import make_setup
 
@@ -50,20 +49,19 @@ def right_words(words: list[str], reference: Sequence[Utterance]) -> np.ndarray:
     return found
 
 
-def _examples(data: Path, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+def _examples(data: Path, draw: Draw) -> tuple[dict[str, np.ndarray], np.ndarray] | None:
+    """Return the features of a meeting's words by name, and which of the words are right."""
     logging.getLogger("rescorer").setLevel(logging.ERROR)
     folder = data / draw.corpus / "dev"
     main, *others = (meetings_of(folder, name).get(draw.meeting, []) for name in draw.names)
     found = replayed(read_with_secondary(main, others, None), make_setup(None), None)
     decisions = sorted((own for own in found if own.result.text), key=lambda own: own.result.start or 0.0)
-    if not decisions:
-        return np.zeros((0, len(FEATURES))), np.zeros(0)
+    by_utterance = [own.confidence_features for own in decisions]
     words = [word for own in decisions for word in own.result.text.split()]
-    is_right = right_words(words, meetings_of(folder, "ref")[draw.meeting])
-    features = np.concatenate([own.confidence_features for own in decisions])
-    if len(features) != len(words):  # The recogniser has written some text without spaces.
-        return features[:0], is_right[:0]
-    return features, is_right
+    if not words or sum(len(own["bias"]) for own in by_utterance) != len(words):  # Some text may be without spaces.
+        return None
+    features = {name: np.concatenate([own[name] for own in by_utterance]) for name in by_utterance[0]}
+    return features, right_words(words, meetings_of(folder, "ref")[draw.meeting])
 
 
 def _list_examples(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -99,8 +97,9 @@ def confidence_defaults(bench: Bench) -> None:
     chosen = list(islice(draws(bench.data), 0, None, DRAW_STEP))
     chosen += [draw._replace(names=draw.names[:1]) for draw in chosen[::ALONE_STEP]]
     with Pool(usable_cores()) as pool:
-        weights = _logistic_regression(pool.map(partial(_examples, bench.data), chosen, chunksize=4))
-    store("weights", {"word confidence": {"dense": dict(zip(FEATURES, weights, strict=True))}})
+        meetings = list(filter(None, pool.map(partial(_examples, bench.data), chosen, chunksize=4)))
+    weights = _logistic_regression((np.column_stack(list(own.values())), is_right) for own, is_right in meetings)
+    store("weights", {"word confidence": {"dense": dict(zip(meetings[0][0], weights, strict=True))}})
     list_calibration(bench)
 
 

@@ -1,6 +1,7 @@
 """Write an edit's words as the main input would, with the right capitals and punctuation."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from rescorer.combination.clean_passage import CleanPassage, written_range
@@ -40,6 +41,8 @@ def written_edit(
         words = [capitalised(word) if zipf(fold_word(word)) < RARE else word for word in words]
     if first == last and ends_sentence(previous) and edit.new_words[0].opens_sentence and clean.passage.is_cased:
         words[0] = capitalised(words[0]) if edit.new_words[0].segment.is_cased else words[0]
+    if clean.passage.is_cased:
+        words[1:] = [capitalised(word) if ends_sentence(before) else word for before, word in pairwise(words)]
     found = WrittenEdit(words, times if len(times) == len(words) else None)
     if first == last and may_take_previous and _goes_before_mark(edit, previous):
         closed = with_closing(words[-1], split_punctuation(previous).closing)
@@ -56,6 +59,8 @@ def _goes_before_mark(edit: Edit, previous: str) -> bool:
     """Tell whether inserted words end the sentence or the clause that the main input has closed just before them."""
     new_words = edit.new_words
     last_written = next((word.written[-1] for word in reversed(new_words) if word.written), "")
-    if not split_punctuation(previous).closing or not new_words or new_words[0].follows_mark:
+    if not split_punctuation(previous).closing or not new_words:
+        return False
+    if new_words[0].follows_mark and (new_words[0].opens_sentence or not ends_sentence(previous)):
         return False
     return bool(split_punctuation(last_written).closing)

@@ -59,7 +59,8 @@ class Style:
             head = words[first]
             group = self._cased(self._spelled(head, tuple(word.normalised for word in words[first:last])), head)
             if self._marks and head.written:
-                group[-1] += split_punctuation(head.written[-1]).closing
+                closing = split_punctuation(head.written[-1]).closing
+                group[-1] += closing.removeprefix(".") if group[-1].endswith(".") else closing
             if self._capitals and found and ends_sentence(found[-1]):
                 group[0] = capitalised(group[0])
             found += group

@@ -28,18 +28,19 @@ DIGITS = 3
 
 class WordShape(NamedTuple):
     frequency: float  # In another language than English, every word counts as a common one.
+    frequency_above_common: float
     is_obscure: float
     is_short: float
     is_number: float
 
 
-# A word is unchecked if no other recogniser covers it, and disputed if one that does has something else.
-FEATURES = (
-    "bias", *WordShape._fields, "at_edge", "in_short_utterance", "unchecked", "agreeing", "disputed", "against_share",
-    "alone", "disputed_nearby", "meeting_disputes", "meeting_disputes_if_disputed", "decided", "decided_log_odds",
-    "changed", "lacking", "long_dispute", "disputed_number", "disputed_frequency", "meeting_changes",
-    "meeting_changes_if_disputed", "meeting_changes_if_changed",
-)  # fmt: skip
+class _Decisions(NamedTuple):
+    """Holds a value for each word."""
+
+    decided: np.ndarray  # The word has won a span.
+    log_odds: np.ndarray  # These are that winner's.
+    changed: np.ndarray  # The winner is not the main input's.
+    is_term: np.ndarray  # It came from a glossary or a correction.
 
 
 @lru_cache(maxsize=1 << 16)
@@ -47,7 +48,8 @@ def _shape(word: str, english: bool) -> WordShape:
     token = fold_word(word)
     is_number = any(map(str.isdigit, token))
     frequency = zipf(token) if english and not is_number else COMMON
-    return WordShape(frequency - COMMON, frequency < OBSCURE, len(token) <= SHORT_LETTERS, is_number)
+    excess = frequency - COMMON
+    return WordShape(excess, max(excess, 0), frequency < OBSCURE, len(token) <= SHORT_LETTERS, is_number)
 
 
 class ConfidenceEstimator:
@@ -56,59 +58,80 @@ class ConfidenceEstimator:
     def __init__(self) -> None:
         self._compared, self._disputed = PRIOR_WORDS, PRIOR_WORDS * USUAL_DISPUTED_SHARE
         self._expected_changes = self._disputed * USUAL_CHANGE_CHANCE
-        self.latest_features = np.zeros((0, len(FEATURES)))  # These are kept for fitting the weights.
+        self.latest_features: dict[str, np.ndarray] = {}  # These are kept for fitting the weights.
 
     def confidences(
         self, words: list[str], passages: Sequence[Passage], stages: Sequence[Stage], english: bool
     ) -> tuple[list[float], np.ndarray]:
         """Return each word's confidence, and mark the words that a decision or another recogniser has put in doubt."""
-        count = len(words)
-        agreeing, against, lacking = _votes(words, passages)
-        decided, log_odds, changed, is_term = _decisions(words, stages)
-        is_checked, is_disputed = agreeing + against > 0, against > 0
-        fading = math.exp(-count / FADING_WORDS)
-        self._compared = fading * self._compared + (agreeing + against).sum()
+        decisions = _decisions(words, stages)
+        features = self._vote_features(*_votes(words, passages), decisions)
+        # What a word's shape says of it depends on whether another recogniser has checked it.
+        for name, values in _shape_features(words, english).items():
+            features[name] = values
+            features[f"{name} if unchecked"] = values * features["unchecked"]
+            features[f"{name} if disputed"] = values * features["disputed"]
+        self.latest_features = features
+        log_odds = default_weights.weights("word confidence").vector(tuple(features)) @ list(features.values())
+        # A term is expected however rare it is, so only the odds of its own decision count.
+        found = _chance(np.where(decisions.is_term, decisions.log_odds, log_odds))
+        return found.round(DIGITS).tolist(), features["disputed"] + decisions.decided > 0
+
+    def _vote_features(
+        self, agreeing: np.ndarray, against: np.ndarray, lacking: np.ndarray, decisions: _Decisions
+    ) -> dict[str, np.ndarray]:
+        """A word is unchecked if no other recogniser covers it, and disputed if one that does has something else."""
+        decided, log_odds, changed, _ = decisions
+        votes, disputed = agreeing + against, np.sign(against)
+        checked, against_share = np.sign(votes), against / np.maximum(votes, 1)
+        nearby = np.convolve(disputed, np.ones(2 * NEARBY + 1))[NEARBY:-NEARBY] - disputed
+        change_chances = decided * _chance(np.where(changed, log_odds, -log_odds))
+        disputes, changes = self._meeting_rates(votes, against, change_chances)
+        return {
+            "bias": np.ones(len(votes)),
+            "unchecked": 1 - checked,
+            "agreeing": np.log1p(agreeing),
+            "disputed": disputed,
+            "against_share": against_share,
+            "lacking_share": lacking / np.maximum(votes, 1),
+            "alone": disputed * (agreeing == 0),
+            "disputed_nearby": np.log1p(nearby),
+            "long_dispute": disputed * nearby,
+            "decided": decided,
+            "against_share if decided": against_share * decided,
+            "log_odds": log_odds,
+            "log_odds below even": np.minimum(log_odds, 0),
+            "log_odds if changed": log_odds * changed,
+            "changed": changed,
+            "meeting_disputes": disputes * checked,
+            "meeting_disputes if disputed": disputes * disputed,
+            "meeting_disputes if decided": disputes * decided,
+            "meeting_changes": changes * checked,
+            "meeting_changes if disputed": changes * disputed,
+            "meeting_changes if changed": changes * changed,
+        }
+
+    def _meeting_rates(self, votes: np.ndarray, against: np.ndarray, change_chances: np.ndarray) -> tuple[float, float]:
+        """Add an utterance, and give the logs of the meeting's rates of disputes and of changes over the usual ones."""
+        fading = math.exp(-len(votes) / FADING_WORDS)
+        self._compared = fading * self._compared + votes.sum()
         self._disputed = fading * self._disputed + against.sum()
-        meeting = math.log((self._disputed + USUAL_DISPUTED_SHARE) / (self._compared + 1) / USUAL_DISPUTED_SHARE)
-        change_chances = decided / (1 + np.exp(np.where(changed, -log_odds, log_odds)))
         self._expected_changes = fading * self._expected_changes + change_chances @ against
-        changes = math.log((self._expected_changes + USUAL_CHANGE_CHANCE) / (self._disputed + 1) / USUAL_CHANGE_CHANCE)
-        places, shapes = np.arange(count), np.array([_shape(word, english) for word in words])
-        shape = WordShape(*shapes.T)
-        nearby = np.convolve(is_disputed, np.ones(2 * NEARBY + 1))[NEARBY : NEARBY + count] - is_disputed
-        columns = [
-            np.ones(count),
-            shapes,
-            (places == 0) | (places == count - 1),
-            np.full(count, count <= SHORT_UTTERANCE),
-            ~is_checked,
-            np.log1p(agreeing),
-            is_disputed,
-            against / np.maximum(agreeing + against, 1),
-            is_disputed & (agreeing == 0),
-            np.log1p(nearby),
-            meeting * is_checked,
-            meeting * is_disputed,
-            decided,
-            log_odds,
-            changed,
-            lacking / np.maximum(agreeing + against, 1),
-            is_disputed * nearby,
-            is_disputed * shape.is_number,
-            is_disputed * shape.frequency,
-            changes * is_checked,
-            changes * is_disputed,
-            changes * changed,
-        ]
-        self.latest_features = np.column_stack(columns)
-        found = 1 / (1 + np.exp(-self.latest_features @ _weights()))
-        # A term is as rare as it is expected to be, so only the odds of its own decision count.
-        found = np.where(is_term, 1 / (1 + np.exp(-log_odds)), found)
-        return found.round(DIGITS).tolist(), is_disputed | (decided > 0)
+        disputed_share = (self._disputed + USUAL_DISPUTED_SHARE) / (self._compared + 1)
+        change_chance = (self._expected_changes + USUAL_CHANGE_CHANCE) / (self._disputed + 1)
+        return math.log(disputed_share / USUAL_DISPUTED_SHARE), math.log(change_chance / USUAL_CHANGE_CHANCE)
 
 
-def _weights() -> np.ndarray:
-    return default_weights.weights("word confidence").vector(FEATURES)
+def _chance(log_odds: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-log_odds))
+
+
+def _shape_features(words: list[str], english: bool) -> dict[str, np.ndarray]:
+    columns = np.array([_shape(word, english) for word in words]).T
+    at_edge = np.zeros(len(words))
+    at_edge[0] = at_edge[-1] = 1
+    in_short_utterance = np.full(len(words), float(len(words) <= SHORT_UTTERANCE))
+    return dict(zip(WordShape._fields, columns, strict=True), at_edge=at_edge, in_short_utterance=in_short_utterance)
 
 
 def _votes(words: list[str], passages: Sequence[Passage]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -129,8 +152,7 @@ def _votes(words: list[str], passages: Sequence[Passage]) -> tuple[np.ndarray, n
     return agreeing, against, lacking
 
 
-def _decisions(words: list[str], stages: Sequence[Stage]) -> tuple[np.ndarray, ...]:
-    """Mark the words that won a span, and give the winner's log odds, whether it was a change, and whether a term."""
+def _decisions(words: list[str], stages: Sequence[Stage]) -> _Decisions:
     decided, margins, changed, is_term = np.zeros((4, len(words)))
     for stage in stages:
         is_final = stage.decided_words == words
@@ -148,4 +170,4 @@ def _decisions(words: list[str], stages: Sequence[Stage]) -> tuple[np.ndarray, .
                 margins[winning_words] = max(log_odds, -MAX_LOG_ODDS)
                 changed[winning_words] = own.winner > 0
                 is_term[winning_words] = own.winner > 0 and not stage.sources
-    return decided, margins, changed, is_term
+    return _Decisions(decided, margins, changed, is_term)

@@ -46,9 +46,7 @@ class Decision:
     first_choice: Hypothesis  # This is what the decoder itself chose.
     nbest: NBest | None  # A transcript has none, unless the word model must follow its words.
     span_stages: list[Stage] = field(default_factory=list)  # Generators without candidates have no stage.
-    confidence_features: np.ndarray | None = (
-        None  # A transcript has a row for each word, from which defaults are fitted.
-    )
+    confidence_features: dict[str, np.ndarray] | None = None  # These are for fitting a transcript's confidences.
 
     @property
     def turn(self) -> Turn:

@@ -131,3 +131,9 @@ def test_score_counts_the_changes_for_a_reader(cli, tmp_path):
 def test_the_english_normaliser_is_not_used_on_other_languages(caplog):
     output, reference = [{"text": "เรา ไป ตลาด"}], [{"text": "เราไปตลาด"}]
     assert rescorer.score(output, reference, normalise=True).wer == 0 and "not English" in caplog.text
+
+
+def test_words_that_continue_a_sentence_go_before_its_full_stop():
+    other = "We are keeping the target for the whole year, at this time."
+    found = combined("We are keeping the target for the whole year.", other, other.lower())
+    assert found == "We are keeping the target for the whole year at this time."
