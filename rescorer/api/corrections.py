@@ -8,7 +8,7 @@ from rescorer.adaptation import checked_words, correction_alignment, placement, 
 from rescorer.adaptation.learned import learned_terms_of
 from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Entry, Line, Store
 from rescorer.adaptation.stored_candidates import StoredCandidates
-from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.errors import RescorerError, counted, log, quoted
 from rescorer.core.records import SHOWN, Utterance
 from rescorer.io.recording import Recording
 from rescorer.lm.weights import LIST_STAGE
@@ -187,7 +187,7 @@ class CorrectionBatch:
         for label, found in (("term", names), ("mishearing", substitutions)):
             if found:
                 shown = ", ".join(found[:MAX_SHOWN]) + ", ..." * (len(found) > MAX_SHOWN)
-                log.info("%s", f"{len(found)} {label}{'s' * (len(found) > 1)}: {shown}")
+                log.info("%s", f"{counted(len(found), label)}: {shown}")
 
 
 def _is_only_written(entry: Entry) -> bool:

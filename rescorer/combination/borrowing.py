@@ -9,7 +9,7 @@ from rapidfuzz.distance import Levenshtein
 
 from rescorer.combination.secondary import Passage
 from rescorer.combination.system_output import Word
-from rescorer.core.errors import log, quoted
+from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import SECONDS_PER_WORD, TimeSpan, Utterance, even_times
 from rescorer.core.text.normalise import NormalisedToken, normalised_tokens
 
@@ -64,8 +64,8 @@ class Borrower:
                 "meeting %s: the results take their %s from %s", quoted(meeting), " and ".join(kinds), quoted(name)
             )
         if self._mixed:
-            message = "meeting %s: %d utterances span a change of speaker; --speakers would cut them there"
-            log.info(message, quoted(meeting), self._mixed)
+            message = "meeting %s: the speaker changes within %s; --speakers would cut there"
+            log.info(message, quoted(meeting), counted(self._mixed, "utterance"))
 
 
 def _word_times(count: int, tokens: Sequence[NormalisedToken], theirs: list[Word]) -> list[TimeSpan | None]:

@@ -51,6 +51,11 @@ def quoted(text: object, width: int = 60) -> str:
     return repr(text if len(text) <= width else text[:width] + "...")
 
 
+def counted(count: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 turn" and "2 turns"."""
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
 def expect(value: object, kind: Any, name: str, described: str) -> None:
     """Refuse a caller's argument that has the wrong type."""
     if not isinstance(value, kind):

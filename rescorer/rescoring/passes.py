@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from rescorer.combination.screening import SecondaryOutputs
-from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
+from rescorer.core.errors import OnError, RescorerError, counted, fail, log, quoted
 from rescorer.core.records import Utterance
 from rescorer.core.text.tokenise import tokens
 from rescorer.meeting.meeting import Meeting
@@ -63,8 +63,8 @@ def _prepared(
         pipeline.finisher.borrower.takes_speakers = False
         return with_missed_turns(records, missed, speaker_turns, opening[0])
     if missed:
-        message = "meeting %s: the other recognisers agree on %d turns that the main input lacks; --speakers adds them"
-        log.info(message, quoted(opening[0].meeting), len(missed))
+        message = "meeting %s: the other recognisers agree on %s that the main input lacks; --speakers adds them"
+        log.info(message, quoted(opening[0].meeting), counted(len(missed), "turn"))
     return records
 
 

@@ -11,7 +11,7 @@ from rescorer.combination.secondary import Passage
 from rescorer.combination.style import Style
 from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
 from rescorer.combination.system_output import Word
-from rescorer.core.errors import log, quoted
+from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import Utterance
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.normalise import normalised_tokens
@@ -121,11 +121,13 @@ class Hallucinations(RuleGenerator):
 
     def finish(self) -> None:
         if self._mended:
-            message = "meeting %s: the main input made up words in %d utterances, which were removed or replaced: %s"
-            log.warning(message, quoted(self._mended[0].meeting), len(self._mended), _listed(self._mended))
+            message = "meeting %s: the main input made up words in %s, and they were removed or replaced: %s"
+            count = counted(len(self._mended), "utterance")
+            log.warning(message, quoted(self._mended[0].meeting), count, _listed(self._mended))
         if self._suspected:
-            message = "meeting %s: the main input seems to loop in %d utterances, which stay as they are: %s"
-            log.warning(message, quoted(self._suspected[0].meeting), len(self._suspected), _listed(self._suspected))
+            message = "meeting %s: the main input seems to loop in %s, but nothing was removed: %s"
+            count = counted(len(self._suspected), "utterance")
+            log.warning(message, quoted(self._suspected[0].meeting), count, _listed(self._suspected))
 
 
 def _listed(utterances: Sequence[Utterance]) -> str:

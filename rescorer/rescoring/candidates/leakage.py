@@ -8,7 +8,7 @@ from statistics import fmean
 from rapidfuzz.distance import LCSseq
 from sortedcontainers import SortedKeyList
 
-from rescorer.core.errors import log, quoted
+from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import Seconds, Utterance, timed_words
 from rescorer.core.text.tokenise import word_tokens
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, PriorKnowledge, RuleGenerator, Span
@@ -125,8 +125,8 @@ class Leakage(RuleGenerator):
     def finish(self) -> None:
         if self._removed:
             shown = ", ".join(f"{quoted(u.speaker)} at {u.start:.0f} s" for u in self._removed[:SHOWN])
-            message = "meeting %s: %d utterances only repeat another speaker's microphone, and are left empty: %s"
-            log.info(message, quoted(self._removed[0].meeting), len(self._removed), shown)
+            message = "meeting %s: emptied %s that only repeated another speaker's microphone: %s"
+            log.info(message, quoted(self._removed[0].meeting), counted(len(self._removed), "utterance"), shown)
 
 
 def _confidence(record: Utterance) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from msgspec.structs import replace
 
 from rescorer.combination.missed_turns import MissedTurn
-from rescorer.core.errors import log, quoted
+from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import RECOVERED, Utterance
 from rescorer.core.text.unspaced import joined_pieces
 from rescorer.rescoring.speakers.assignment import assigned, speech_of
@@ -24,7 +24,11 @@ def with_missed_turns(
         speeches = [speech_of(u, u.text or "", None)._replace(may_cut=False) for u in added]
         speakers = (parts[0].speaker for parts in assigned(speeches, Diarisation(turns)))
         added = [replace(u, speaker=speaker) for u, speaker in zip(added, speakers, strict=True)]
-    log.info("meeting %s: added %d turns that only the other recognisers heard", quoted(example.meeting), len(added))
+    log.info(
+        "meeting %s: added %s that only the other recognisers heard",
+        quoted(example.meeting),
+        counted(len(added), "turn"),
+    )
     return heapq.merge(records, sorted(added, key=lambda u: u.end or 0.0), key=lambda u: u.end or 0.0)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.combination.screening import by_start, on_main_clock
-from rescorer.core.errors import log, quoted
+from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import Utterance
 from rescorer.core.text.tokenise import is_anonymous_label
 from rescorer.rescoring.speakers.assignment import Part, assigned, cut, speech_of
@@ -67,7 +67,9 @@ def with_speakers(
     aligned_speeches = [_as_given(speech, u) for speech, u in zip(aligned_speeches, records, strict=True)]
     parts = dict(zip(map(id, records), assigned(aligned_speeches, diarisation), strict=True))
     if unclaimed := sum(any(part.speaker is None for part in parts[id(u)]) for u in main if not u.speaker):
-        log.info("%s claims none of the speech of %d utterances, which get no speaker", where, unclaimed)
+        log.info(
+            "%s claims none of the speech of %s, so no speaker is given there", where, counted(unclaimed, "utterance")
+        )
     return Labelled([own for u in main for own in _cut(u, parts[id(u)], not by_words)], turns)
 
 
