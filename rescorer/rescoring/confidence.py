@@ -1,6 +1,7 @@
 """Estimate the chance that each word of a transcript is right, whether or not anything has checked it."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 
 from rescorer.combination.secondary import Passage
 from rescorer.core.text.alignment import aligned_positions
-from rescorer.core.text.frequency import COMMON, OBSCURE, zipf
+from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, zipf
 from rescorer.core.text.tokenise import fold_word
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.beliefs import beliefs
@@ -22,6 +23,7 @@ USUAL_CHANGE_CHANCE = 0.15  # This is the usual chance that another recogniser i
 FADING_WORDS = 2_000  # Both figures are taken over about this many recent words.
 SHORT_LETTERS, SHORT_UTTERANCE = 3, 4
 NEARBY = 2  # A dispute within this many words makes a word less sure.
+MAX_RARE_WORDS, MAX_RECURRENCES = 20_000, 8
 MAX_LOG_ODDS = 4.0
 DIGITS = 3
 
@@ -32,6 +34,7 @@ class WordShape(NamedTuple):
     is_obscure: float
     is_short: float
     is_number: float
+    is_rare_with_capital: float
 
 
 class _Decisions(NamedTuple):
@@ -47,9 +50,10 @@ class _Decisions(NamedTuple):
 def _shape(word: str, english: bool) -> WordShape:
     token = fold_word(word)
     is_number = any(map(str.isdigit, token))
-    frequency = zipf(token) if english and not is_number else COMMON
+    frequency = min(map(zipf, token.split("-"))) if english and not is_number else COMMON
     excess = frequency - COMMON
-    return WordShape(excess, max(excess, 0), frequency < OBSCURE, len(token) <= SHORT_LETTERS, is_number)
+    is_short, is_rare_with_capital = len(token) <= SHORT_LETTERS, frequency < RARE and not word.islower()
+    return WordShape(excess, max(excess, 0), frequency < OBSCURE, is_short, is_number, is_rare_with_capital)
 
 
 class ConfidenceEstimator:
@@ -58,6 +62,7 @@ class ConfidenceEstimator:
     def __init__(self) -> None:
         self._compared, self._disputed = PRIOR_WORDS, PRIOR_WORDS * USUAL_DISPUTED_SHARE
         self._expected_changes = self._disputed * USUAL_CHANGE_CHANCE
+        self._rare_words: Counter[str] = Counter()
         self.latest_features: dict[str, np.ndarray] = {}  # These are kept for fitting the weights.
 
     def confidences(
@@ -67,7 +72,9 @@ class ConfidenceEstimator:
         decisions = _decisions(words, stages)
         features = self._vote_features(*_votes(words, passages), decisions)
         # What a word's shape says of it depends on whether another recogniser has checked it.
-        for name, values in _shape_features(words, english).items():
+        shapes = _shape_features(words, english)
+        shapes["recurrences"] = self._recurrences(words, shapes["frequency"] < RARE - COMMON)
+        for name, values in shapes.items():
             features[name] = values
             features[f"{name} if unchecked"] = values * features["unchecked"]
             features[f"{name} if disputed"] = values * features["disputed"]
@@ -76,6 +83,17 @@ class ConfidenceEstimator:
         # A term is expected however rare it is, so only the odds of its own decision count.
         found = _chance(np.where(decisions.is_term, decisions.log_odds, log_odds))
         return found.round(DIGITS).tolist(), features["disputed"] + decisions.decided > 0
+
+    def _recurrences(self, words: list[str], is_rare: np.ndarray) -> np.ndarray:
+        """Give the log of how often each rare word has come up, since a mishearing seldom comes twice."""
+        found = np.zeros(len(words))
+        if len(self._rare_words) > MAX_RARE_WORDS:
+            self._rare_words.clear()
+        for place in np.flatnonzero(is_rare).tolist():
+            token = fold_word(words[place])
+            found[place] = math.log1p(min(self._rare_words[token], MAX_RECURRENCES))
+            self._rare_words[token] += 1
+        return found
 
     def _vote_features(
         self, agreeing: np.ndarray, against: np.ndarray, lacking: np.ndarray, decisions: _Decisions

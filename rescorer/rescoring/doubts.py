@@ -63,7 +63,7 @@ def doubts_of(stages: Sequence[Stage], text: str, own_confidences: list[float] |
 
 
 def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
-    """Yield a stage's alternatives, at their places among the result's words."""
+    """Yield a stage's alternatives, at their places in the result, unless a later stage has changed those words."""
     if stage.current is None:
         words, found = _of_list(stage)
     else:
@@ -77,7 +77,9 @@ def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
         found = [item for own, shift in zip(stage.sets, shifts, strict=False) for item in _of_span(stage, own, shift)]
     places = aligned_positions(words, final).tolist() if words != final else range(len(words) + 1)
     for own in found:
-        yield own._replace(first=places[own.first], last=places[own.last])
+        first, last = places[own.first], places[own.last]
+        if words[own.first : own.last] == final[first:last]:
+            yield own._replace(first=first, last=last)
 
 
 def _of_list(stage: Stage) -> tuple[list[str], list[Alternative]]:

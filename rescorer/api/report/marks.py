@@ -12,8 +12,10 @@ from rescorer.core.text.critical import figures_in, is_acronym, is_capitalised_n
 from rescorer.core.text.frequency import EVERYDAY, zipf
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.sentences import ends_sentence, has_case
+from rescorer.core.text.tokenise import fold_word
 from rescorer.core.text.unspaced import has_unspaced
 
+NO_ZEROS = ("o", "oh")  # The normaliser reads these as digits, which they seldom are.
 CHANGE_WORTH = 0.05  # A change that has no doubt, such as a long one, is still worth a look.
 
 
@@ -93,7 +95,7 @@ def _critical_kind(mark: dict[str, Any], words: list[str]) -> str | None:
     """Say whether the choice is about a figure, a negation or a name."""
     first = mark["first"]
     options = [words[first : mark["last"]], *(text.split() for text in mark["alternatives"])]
-    tokens = [normalised_words(own) for own in options]
+    tokens = [normalised_words([word for word in own if fold_word(word) not in NO_ZEROS]) for own in options]
     for kind, found_in in (("figure", figures_in), ("negation", negations_in)):
         if len({tuple(found_in(own)) for own in tokens}) > 1:
             return kind
