@@ -129,7 +129,9 @@ def hand_set(bench: Bench) -> None:
     # This is about what the neural LM gets among recognisers, for words in place of words.
     for_terms = {"kept": 1.0, "added": {"pretrained": 0.1}}
     for_corrections = {"kept": 1.0, "added": {"pretrained": 0.1, "pretrained omitting": -0.1}}
-    store("neural weights", {"terms": for_terms, "corrections": for_corrections, name: for_corrections})
+    # Any more weight, or any on candidates of unequal length, made more errors in the main style on the dev sets.
+    for_main_style = {"kept": 1.0, "added": {"pretrained among equals": 0.05}}
+    store("neural weights", {"terms": for_terms, "corrections": for_corrections, name: for_main_style})
     # Until tuning has seen that it helps, uncorrected text counts for less. With more, it did harm on the dev sets.
     factors = {
         "automatic": 0.3,
