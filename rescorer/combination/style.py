@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from rescorer.combination.system_output import Word
+from rescorer.combination.system_output import Segment, Word
 from rescorer.core.records import TimeSpan, even_times
 from rescorer.core.text.frequency import RARE, is_likely_name, zipf
 from rescorer.core.text.normalise import NormalisedToken
@@ -96,11 +96,17 @@ class Style:
             is_ordinary = zipf(head.normalised) >= RARE and not is_name
             if head.opens_sentence and is_ordinary and group[0].partition("'")[0].istitle():
                 group[0] = group[0].lower()
-            elif is_name and not head.segment.is_cased:
+            elif is_name and _is_bare(head.segment):
                 group[0] = capitalised(group[0])
         if not self._english:
             return group
         return [capitalised(word) if word.partition("'")[0] == "i" else word for word in group]
+
+
+def _is_bare(segment: Segment) -> bool:
+    """Tell whether a segment has neither capitals nor marks, as even a recogniser that writes both sometimes gives."""
+    words = (text for word in segment.words for text in word.written)
+    return not segment.is_cased or not any(text.istitle() or split_punctuation(text).closing for text in words)
 
 
 def _has_digits(words: Sequence[str]) -> bool:

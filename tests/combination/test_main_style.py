@@ -137,3 +137,8 @@ def test_words_that_continue_a_sentence_go_before_its_full_stop():
     other = "We are keeping the target for the whole year, at this time."
     found = combined("We are keeping the target for the whole year.", other, other.lower())
     assert found == "We are keeping the target for the whole year at this time."
+
+
+def test_a_name_from_a_recogniser_without_capitals_gets_one():
+    other = "OK thank you maria yes the prices go up in may"
+    assert "Maria" in combined("The prices go up in May.", other, other.replace("prices", "price is"))

@@ -44,7 +44,8 @@ def is_likely_name(word: str) -> bool:
         return True
     if zipf(word) >= EVERYDAY or _PRONOUN.fullmatch(word):
         return False
-    return zipf(word + "'s") > max(zipf(word + "s") + POSSESSIVE_LEAD, zipf(word) - POSSESSIVE_LAG)
+    plural = word + ("es" if word.endswith("ss") else "s")
+    return zipf(word + "'s") > max(zipf(plural) + POSSESSIVE_LEAD, zipf(word) - POSSESSIVE_LAG)
 
 
 class EnglishDetector:
