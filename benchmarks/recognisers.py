@@ -30,17 +30,10 @@ FOUR = ("ami-systems", "canary-flash whisper canary voxtral")
 THREE = ("earnings", "whisper microsoft speechmatics")
 MIXTURES = (
     ("ami-systems", "canary-flash whisper"),
-    ("ami-systems", "whisper canary-flash"),
     FOUR,
-    ("ami-systems", "whisper canary-flash canary voxtral"),
-    ("ami-systems", "canary-flash whisper canary voxtral gpt-4o"),
-    ("ami-systems", "canary-flash whisper canary voxtral whisper"),
-    ("ami-systems", " ".join(SETS["ami-systems"])),
-    ("ami-systems", "avalon whisper"),
     ("ami-systems", "avalon whisper voxtral"),
-    THREE,
     ("earnings", "whisper amazon"),
-    ("earnings", " ".join(SETS["earnings"])),
+    THREE,
 )
 VERBATIM = "verbatim"  # The word error rate counts every spoken word, so the combination must seek them all.
 UNSPOKEN = ("unk", "inaudible", "crosstalk")
