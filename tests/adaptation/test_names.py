@@ -106,6 +106,6 @@ def test_one_correction_teaches_a_german_name_and_no_common_noun(tmp_path, caplo
     rescorer.rescore([{"meeting": "eins", "start": 0, "end": 5, "text": heard}], memory=tmp_path / "memory")
     (tmp_path / "fixed.srt").write_text(f"1\n00:00:00,000 --> 00:00:05,000\n{heard.replace('beck', 'bäck')}\n", "utf-8")
     rescorer.adapt(tmp_path / "fixed.srt", tmp_path / "memory", options=rescorer.ReadOptions(meeting="eins"))
-    assert "1 terms: Wendelbäck" in caplog.text and "spoken by" not in caplog.text
+    assert "1 term: Wendelbäck" in caplog.text and "spoken by" not in caplog.text
     later = [{"meeting": "zwei", "text": "Wir haben heute noch nichts von Wendelbeck gehört."}]
     assert "Wendelbäck" in rescorer.rescore(later, memory=tmp_path / "memory")[0].text

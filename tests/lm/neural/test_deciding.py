@@ -40,12 +40,16 @@ def test_it_helps_with_lists_and_with_lattices(toy):
     assert errors(rescorer.rescore(kept, first_pass=True)) < 0.6 * errors(rescorer.rescore(lattices))
 
 
-def test_it_helps_with_another_recogniser_in_turns_of_any_length(toy):
+# The main style leaves the errors that look like stumbles, and is more cautious with the rest.
+@pytest.mark.parametrize(("style", "share"), [("verbatim", 0.7), ("main", 0.85)])
+def test_it_helps_with_another_recogniser_in_turns_of_any_length(toy, style, share):
     whole = [{"meeting": "m", "text": " ".join(texts(TEST))}]
     for truth in (TEST, rescorer.read(whole)):
         main, other = misheard(truth, 1), misheard(truth, 2)
-        without, with_it = (rescorer.rescore(main, also=[other], pretrained=path) for path in (None, "toy"))
-        assert rescorer.score(with_it, truth).errors < 0.7 * rescorer.score(without, truth).errors
+        without, with_it = (
+            rescorer.rescore(main, also=[other], style=style, pretrained=path) for path in (None, "toy")
+        )
+        assert rescorer.score(with_it, truth).errors < share * rescorer.score(without, truth).errors
     assert max(len(line.split()) for _, lines in toy for line in lines) < 80
 
 
@@ -106,12 +110,15 @@ def test_tuning_reads_each_candidate_once_and_records_the_model(trained, toy, tm
     assert rescorer.tune(decoded(DEV), DEV, tuned).pretrained is None
 
 
-def test_tuning_serves_other_recognisers_too(toy):
-    tuned = rescorer.tune(misheard(DEV, 1), DEV, also=[misheard(DEV, 2)], pretrained="toy", lexical=False)
-    assert tuned.pretrained.weights["main-style combination"].dense["pretrained"] > 0
+@pytest.mark.parametrize(
+    ("style", "stage", "share"), [("verbatim", "combination", 1 / 3), ("main", "main-style combination", 2 / 3)]
+)
+def test_tuning_serves_other_recognisers_too(toy, style, stage, share):
+    tuned = rescorer.tune(misheard(DEV, 1), DEV, also=[misheard(DEV, 2)], style=style, pretrained="toy", lexical=False)
+    assert tuned.pretrained.weights[stage].dense["pretrained"] > 0
     main, also = misheard(TEST, 3), [misheard(TEST, 4)]
     toy.clear()
-    assert errors(rescorer.rescore(main, tuned, also=also, pretrained="toy")) < errors(main) / 3 and toy
+    assert errors(rescorer.rescore(main, tuned, also=also, pretrained="toy")) < share * errors(main) and toy
 
 
 def test_a_tuned_model_skips_one_that_earns_nothing(toy, monkeypatch, caplog):
