@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
 from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
@@ -13,12 +12,9 @@ from rapidfuzz.distance import Levenshtein
 import rescorer
 from bench import Bench, row, table
 from line_ups import consultation_line_ups, meetings_of, streamed
-from rescorer import Utterance
 from rescorer.core.cpus import usable_cores
 from rescorer.core.text.critical import figures_in, negations_in
-from rescorer.core.text.stumbles import clean_words
-from rescorer.metrics.pairing import in_spoken_order
-from rescorer.metrics.reading import judged_changes
+from rescorer.metrics.reading import clean_meeting, judged_changes
 
 LINE_UPS = (
     ("earnings", "whisper amazon"),
@@ -29,20 +25,18 @@ LINE_UPS = (
 PRETRAINED_MEETINGS = {"earnings": 1, "ami-systems": 1, "consultations": 1}  # The model is slow on a CPU.
 
 
-def _clean(utterances: Sequence[Utterance]) -> list[str]:
-    return clean_words(" ".join(u.text for u in in_spoken_order(utterances)).split())
-
-
 def _counts(folder: Path, names: list[str], live: bool = False, first: int | None = None, **choices: object) -> Counter:
     """Count the errors and the changes of one line-up, on all its meetings or on the `first` few."""
     logging.getLogger("rescorer").setLevel(logging.ERROR)
     found: Counter[str] = Counter()
     for meeting, reference in sorted(meetings_of(folder, "ref").items())[:first]:
         inputs = {name: meetings_of(folder, name).get(meeting, []) for name in names}
-        main, others, right = inputs[names[0]], {name: inputs[name] for name in names[1:]}, _clean(reference)
+        main, others, right = inputs[names[0]], {name: inputs[name] for name in names[1:]}, clean_meeting(reference)
         results = streamed(main, others, **choices) if live else rescorer.rescore(main, also=others, **choices)
-        before, after = _clean(main), _clean(results)
-        found.update({f"errors of {name}": Levenshtein.distance(right, _clean(own)) for name, own in inputs.items()})
+        before, after = clean_meeting(main), clean_meeting(results)
+        found.update(
+            {f"errors of {name}": Levenshtein.distance(right, clean_meeting(own)) for name, own in inputs.items()}
+        )
         found.update(words=len(right), errors=Levenshtein.distance(right, after))
         for old, new, saved in judged_changes(before, after, right):
             verdict = "better" if saved > 0 else "worse" if saved < 0 else "neutral"

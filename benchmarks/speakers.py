@@ -14,8 +14,9 @@ from scipy.optimize import linear_sum_assignment
 
 import rescorer
 from bench import Bench, row, table
-from line_ups import meetings_of, records_of
+from line_ups import meetings_of, records_of, streamed
 from long_meetings import HOUR
+from recognisers import UNSPOKEN
 from rescorer import Model, Utterance
 from rescorer.core.text.normalise import normalise_text
 from rescorer.lm.word_model import token_probs
@@ -23,7 +24,6 @@ from rescorer.metrics.pairing import in_spoken_order
 from rescorer.rescoring.speakers.evidence import TURN_FEATURES, Link
 from speaker_defaults import DIARISERS, Example, decided_by, examples, fitted, turns_in, wrong_words
 
-UNSPOKEN = ("unk", "inaudible", "crosstalk")
 LEAK_SHARE, LEAK_DELAY = 0.1, 0.1  # This share of the utterances leak, and each edge is up to so many seconds late.
 MIN_STRETCH_WORDS = 5
 
@@ -155,13 +155,6 @@ def _removed_share(results: Sequence[Utterance]) -> float:
     return 100 * removed / (removed + sum(len(u.text.split()) for u in results))
 
 
-def _live(records: list[Utterance]) -> list[Utterance]:
-    stream = rescorer.Stream()
-    return [
-        result for u in sorted(records, key=lambda u: (u.meeting, u.end)) for result in stream.push(u)
-    ] + stream.close()
-
-
 def leakage(bench: Bench, part: str = "test") -> None:
     table("Leakage: words removed, %", "Words", "As files", "Live")
     for label, min_words in (
@@ -169,7 +162,7 @@ def leakage(bench: Bench, part: str = "test") -> None:
         ("any utterance", 1),
     ):
         records = _with_leaks(bench.data / "ami-systems" / part, min_words)
-        runs = rescorer.rescore(records), _live(records)
+        runs = rescorer.rescore(records), streamed(records, {})
         row(
             f"Simulated leaks of {label}",
             *(_removed_share([u for u in run if u.id.startswith("leak")]) for run in runs),
@@ -182,7 +175,7 @@ def leakage(bench: Bench, part: str = "test") -> None:
         records = rescorer.read(bench.data / name)
         row(
             f"The real transcripts of {name}",
-            *(f"{_removed_share(run):.4f}" for run in (rescorer.rescore(records), _live(records))),
+            *(f"{_removed_share(run):.4f}" for run in (rescorer.rescore(records), streamed(records, {}))),
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rescorer.adaptation.placement import entries_named
 from rescorer.adaptation.store import Entry, Line, Store
-from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.errors import RescorerError, counted, log, quoted
 
 
 def _key(name: str | None) -> str:
@@ -52,7 +52,7 @@ def _log_erased(removed: list[tuple[Entry, Line]], by_speaker: bool) -> None:
         words[name] += len(line.text.split())
         places.setdefault(name, set()).add(entry.name)
     for name, count in words.items():
-        where = f" in {len(places[name])} meeting{'s' * (len(places[name]) > 1)}" * by_speaker
+        where = f" in {counted(len(places[name]), 'meeting')}" * by_speaker
         log.info("%s", f"erased {count} words of {quoted(name)}{where}")
 
 

@@ -25,18 +25,21 @@ class Reading:
     neutral: int
 
 
+def clean_meeting(utterances: Sequence[Utterance], english: bool = True) -> list[str]:
+    """Return a meeting's clean words in the order in which they were spoken."""
+    return clean_words(" ".join(map(best_text, in_spoken_order(utterances))).split(), english)
+
+
 def compare_reading(
     outputs: Sequence[Utterance], against: Sequence[Utterance], references: Sequence[Utterance], english: bool
 ) -> Reading:
-    def clean(utterances: Sequence[Utterance]) -> list[str]:
-        return clean_words(" ".join(map(best_text, in_spoken_order(utterances))).split(), english)
-
     ours, said = meetings_paired(outputs, references)
     theirs, _ = meetings_paired(against, references)
     words = our_errors = their_errors = 0
     verdicts: Counter[int] = Counter()
     for name, utterances in said.items():
-        right, before, after = clean(utterances), clean(theirs.get(name, [])), clean(ours.get(name, []))
+        sides = utterances, theirs.get(name, []), ours.get(name, [])
+        right, before, after = (clean_meeting(side, english) for side in sides)
         words += len(right)
         our_errors += Levenshtein.distance(right, after)
         their_errors += Levenshtein.distance(right, before)

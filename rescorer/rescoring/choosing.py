@@ -27,8 +27,12 @@ def choose(stage: Stage, first_pass: bool = False) -> None:
             stage.totals[rows], risk, encoded.tokens, encoded.offsets, encoded.kept[rows]
         )
         inputs = confidence_inputs(own.posteriors, word_probs(stage, own.winning_row))
-        confidences = 1 / (1 + np.exp(-inputs @ weights.calibration[: inputs.shape[1]]))
+        confidences = sigmoid(inputs @ weights.calibration[: inputs.shape[1]])
         own.confidences = encoded.by_word(encoded.kept[own.winning_row], confidences.round(DIGITS))
+
+
+def sigmoid(log_odds: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-log_odds))
 
 
 def word_probs(stage: Stage, row: int) -> np.ndarray | None:

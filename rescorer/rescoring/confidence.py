@@ -16,6 +16,7 @@ from rescorer.core.text.tokenise import fold_word
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.beliefs import beliefs
 from rescorer.rescoring.candidate_set import Stage
+from rescorer.rescoring.choosing import sigmoid
 
 # A meeting starts as if so many words had been compared, with the usual share of them in dispute.
 PRIOR_WORDS, USUAL_DISPUTED_SHARE = 100.0, 0.08
@@ -81,7 +82,7 @@ class ConfidenceEstimator:
         self.latest_features = features
         log_odds = default_weights.weights("word confidence").vector(tuple(features)) @ list(features.values())
         # A term is expected however rare it is, so only the odds of its own decision count.
-        found = _chance(np.where(decisions.is_term, decisions.log_odds, log_odds))
+        found = sigmoid(np.where(decisions.is_term, decisions.log_odds, log_odds))
         return found.round(DIGITS).tolist(), features["disputed"] + decisions.decided > 0
 
     def _recurrences(self, words: list[str], is_rare: np.ndarray) -> np.ndarray:
@@ -103,7 +104,7 @@ class ConfidenceEstimator:
         votes, disputed = agreeing + against, np.sign(against)
         checked, against_share = np.sign(votes), against / np.maximum(votes, 1)
         nearby = np.convolve(disputed, np.ones(2 * NEARBY + 1))[NEARBY:-NEARBY] - disputed
-        change_chances = decided * _chance(np.where(changed, log_odds, -log_odds))
+        change_chances = decided * sigmoid(np.where(changed, log_odds, -log_odds))
         disputes, changes = self._meeting_rates(votes, against, change_chances)
         return {
             "bias": np.ones(len(votes)),
@@ -138,10 +139,6 @@ class ConfidenceEstimator:
         disputed_share = (self._disputed + USUAL_DISPUTED_SHARE) / (self._compared + 1)
         change_chance = (self._expected_changes + USUAL_CHANGE_CHANCE) / (self._disputed + 1)
         return math.log(disputed_share / USUAL_DISPUTED_SHARE), math.log(change_chance / USUAL_CHANGE_CHANCE)
-
-
-def _chance(log_odds: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-log_odds))
 
 
 def _shape_features(words: list[str], english: bool) -> dict[str, np.ndarray]:
