@@ -10,10 +10,11 @@ import numpy as np
 from rescorer.adaptation import features
 from rescorer.adaptation.learned import correction_rules, glossaries_of, own_corrections
 from rescorer.adaptation.ngram_events import Text
-from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes
+from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes, speaker_table
 from rescorer.adaptation.store import Entry, Line
 from rescorer.adaptation.weight_updates import updates_in
 from rescorer.biasing.glossary import Glossary
+from rescorer.core.errors import log, quoted
 from rescorer.core.records import Utterance
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
 from rescorer.core.validation import checked
@@ -51,9 +52,9 @@ class AdaptedModel:
         self.own_corrections: Glossary | None = None
         self.rules = correction_rules(entries)
         self.updates: Mapping[str, Update] = updates_in(entries)
-        entries = [part for entry in entries for part in entry.parts()]
+        self._entries = [part for entry in entries for part in entry.parts()]
         self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=model.respells)
-        texts = self._texts(entries)
+        texts = self._texts(self._entries)
         self.size = self._lexicon.size
         build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
         with ThreadPoolExecutor(1) as pool:  # Both tasks spend their time sorting, outside the GIL.
@@ -147,10 +148,11 @@ class AdaptedModel:
         weights = self.weights * used / self.weights[used].sum()
         return {name: round(float(w), 4) for name, w, use in zip(("base", *COLUMNS), weights, used, strict=True) if use}
 
-    def static(self) -> tuple[Vocabulary, Table]:
-        """Build one backoff model for all speakers, from the base n-gram and the scopes that do not depend on the
-        speaker.
-        """
+    def vocabulary(self) -> Vocabulary:
+        return self._lexicon.frozen()
+
+    def static(self, speaker: str | None = None) -> Table:
+        """Build one backoff model from the base n-gram and the scopes. The speaker's scope needs a speaker's name."""
         weights = self.named_weights()
         parts = [
             (weights[name] * share, table)
@@ -158,6 +160,10 @@ class AdaptedModel:
             for share, table in tables
             if name != "speaker"
         ]
+        if speaker is not None and speaker in self.scopes.speakers:
+            parts.append((weights["speaker"], speaker_table(self._texts(self._entries), speaker, self.size)))
+        elif speaker is not None:
+            log.warning("%s", f"nothing is learned of the speaker {quoted(speaker)}, so the model is everybody's")
         base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
         models: list[backoff.NgramProbs] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
         shares = np.array(
@@ -165,4 +171,4 @@ class AdaptedModel:
         )
         tables = [self.model.table, *(table for _, table in parts)]
         groups = [group for table in tables for group in backoff.all_ngrams(table)]
-        return self._lexicon.frozen(), backoff.static_mixture(models, shares / shares.sum(), groups, self.size)
+        return backoff.static_mixture(models, shares / shares.sum(), groups, self.size)

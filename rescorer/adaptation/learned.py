@@ -13,8 +13,12 @@ MAX_CORRECTED = 40  # Terms are learned from this many of the latest meetings.
 MAX_RULE_WORDS = 200_000  # Correction rules are sought in this many of the latest words.
 
 
+def latest_corrected(entries: Sequence[Entry]) -> list[Entry]:
+    return [entry for entry in entries if entry.kind == "corrected"][-MAX_CORRECTED:]
+
+
 def glossaries_of(entries: Sequence[Entry]) -> list[Glossary]:
-    corrected = [entry for entry in entries if entry.kind == "corrected"][-MAX_CORRECTED:]
+    corrected = latest_corrected(entries)
     return [found for found in (documented(entries), LearnedGlossary(list(map(learned_terms_of, corrected)))) if found]
 
 

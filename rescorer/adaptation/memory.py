@@ -9,7 +9,7 @@ from rescorer.adaptation.store import Entry, Line, Store
 from rescorer.core import validation
 from rescorer.core.errors import NotStored, RescorerError, log, quoted
 from rescorer.core.records import best_text
-from rescorer.io.atomic import write_atomically
+from rescorer.io.atomic import Chunks, write_together
 from rescorer.io.folders import PathLike
 from rescorer.io.recording import Recording
 
@@ -29,7 +29,7 @@ class _CacheKey(NamedTuple):
 
 
 class Memory:
-    """Stores earlier meetings. Only `describe`, `forget`, `keep_text_only` and `export_arpa` are public.
+    """Stores earlier meetings. Only `describe`, `forget`, `keep_text_only`, `export` and `export_arpa` are public.
 
     Args:
         folder: Where they are stored. It is made at the first update.
@@ -107,11 +107,46 @@ class Memory:
             model: A `Model` or its path. None is the embedded model.
             series: The series whose meetings get their own weight.
         """
+        self.export(model, series, arpa=path)
+
+    def export(
+        self,
+        model: "Model | PathLike | None" = None,
+        series: str | None = None,
+        *,
+        speaker: str | None = None,
+        arpa: PathLike | None = None,
+        dictionary: PathLike | None = None,
+        terms: PathLike | None = None,
+    ) -> None:
+        """Write files for a decoder's first pass, readable by their owner only. Either all are written or none is.
+
+        Args:
+            model: A `Model` or its path. None is the embedded model.
+            series: The series whose meetings get their own weight, and whose terms come first.
+            speaker: The speaker whose words get their own weight, for a decoder that hears only them.
+            arpa: Where to write the base n-gram and the memory as one static model.
+            dictionary: Where to write PocketSphinx's pronunciation dictionary, with the words of that model added.
+            terms: Where to write the most useful terms, one a line and best first.
+        """
+        from rescorer.adaptation import export
         from rescorer.lm.model import as_model
         from rescorer.lm.ngram.arpa import arpa_chunks
 
-        adapted = self.adaptation(as_model(model), self.existing(), None, series)
-        write_atomically(path, arpa_chunks(*adapted.static()), mode=0o600)
+        _check_distinct([path for path in (arpa, dictionary, terms) if path is not None])
+        entries = self.existing()
+        files: list[tuple[PathLike, Chunks]] = []
+        if arpa is not None or dictionary is not None:
+            adapted = self.adaptation(as_model(model), entries, None, series)
+            if arpa is not None:
+                files.append((arpa, arpa_chunks(adapted.vocabulary(), adapted.static(speaker))))
+            if dictionary is not None:
+                files.append((dictionary, [export.dictionary_file(adapted.vocabulary(), entries)]))
+        if terms is not None:
+            files.append((terms, [listed := export.terms_file(entries, series)]))
+            if listed and terms != "-":
+                self.store.note_export(export.checksum(listed))
+        write_together(files, mode=0o600)
 
     def existing(self) -> list[Entry]:
         if (
@@ -176,6 +211,13 @@ class Memory:
         current = [item for item in self._shared.items() if item[0].texts == key.texts]
         self._shared = dict([*current, (key, shared)][-MAX_CACHED_MODELS:])
         return shared.for_meeting(own)
+
+
+def _check_distinct(paths: Sequence[PathLike]) -> None:
+    if not paths:
+        raise RescorerError("name a file to export: arpa, dictionary or terms")
+    if len({Path(validation.path(path, "the output")).resolve() for path in paths}) < len(paths):
+        raise RescorerError("each export needs a file of its own")
 
 
 def place_of(entries: Sequence[Entry], meeting: str | None) -> int:

@@ -52,6 +52,12 @@ class Text:
         confidence = np.insert(sure, offsets[1:], 1.0)
         return cls(entry, history, word, confidence, list(speakers), speaker)
 
+    def said_by(self, speaker: str) -> "Text":
+        own = self.speaker == self.speakers.index(speaker)
+        return Text(
+            self.entry, self.history[own], self.word[own], self.confidence[own], self.speakers, self.speaker[own]
+        )
+
     def overruled(self, lexicon: Lexicon) -> tuple[np.ndarray, np.ndarray]:
         """Return the keys of the words and pairs that were overruled, and how much more often the decoder expected
         them.

@@ -75,6 +75,11 @@ def _steps(texts: list[Text]) -> list[tuple[float, list[Text]]]:
     return list(zip(shares.tolist(), parts, strict=True))
 
 
+def speaker_table(texts: Sequence[Text], speaker: str, size: int) -> Table:
+    """Build a plain n-gram of one speaker's words, which an ARPA file can hold."""
+    return _table([text.said_by(speaker) for text in texts if speaker in text.speakers], size, None)
+
+
 def _table(texts: list[Text], size: int, speakers: dict[str | None, int] | None) -> Table:
     factors = np.concatenate([text.history for text in texts])
     words = np.concatenate([text.word for text in texts])

@@ -14,7 +14,7 @@ from rescorer.core.records import TimeSpan
 
 Kind = Literal["automatic", "corrected", "document"]
 MAX_MEETINGS_WITH_CANDIDATES = 12  # This many corrected meetings keep their candidates, and as many uncorrected ones.
-TEXT_ONLY = "text only"
+TEXT_ONLY, EXPORTED = "text only", "exported "  # These name the rows of the table of settings.
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):
@@ -88,7 +88,7 @@ class Store:
 
     def is_text_only(self) -> bool:
         with self._database.transaction(write=False) as connection:
-            return _is_text_only(connection)
+            return _has_setting(connection, TEXT_ONLY)
 
     def set_text_only(self, text_only: bool) -> None:
         with self._database.transaction(write=True) as connection:
@@ -98,6 +98,15 @@ class Store:
                 connection.execute("DELETE FROM candidates")
                 connection.execute("DELETE FROM updates")
                 rewrite(connection)
+
+    def note_export(self, checksum: str) -> None:
+        """Record that a file was exported, so that a later export may replace it."""
+        with self._database.transaction(write=True) as connection:
+            connection.execute("INSERT OR IGNORE INTO settings VALUES (?)", (EXPORTED + checksum,))
+
+    def has_exported(self, checksum: str) -> bool:
+        with self._database.transaction(write=False) as connection:
+            return _has_setting(connection, EXPORTED + checksum)
 
     def put(self, entries: Sequence[Entry], candidates: Mapping[str, bytes | None] | None = None) -> None:
         """Add entries, or replace them in their places. One that `candidates` names gets those in place of its own."""
@@ -113,7 +122,7 @@ class Store:
                 entry = entry._replace(series=entry.series or (old.series if old else None))
                 if entry != old:
                     self._write(connection, entry)
-                if entry.name in candidates and not _is_text_only(connection):
+                if entry.name in candidates and not _has_setting(connection, TEXT_ONLY):
                     self._put_blob(connection, "candidates", entry.name, candidates[entry.name])
             for kind in ("automatic", "corrected"):
                 connection.execute(_DROP_OLD_CANDIDATES, (kind, MAX_MEETINGS_WITH_CANDIDATES))
@@ -184,5 +193,5 @@ _DROP_LATER_UPDATES = """DELETE FROM updates WHERE name IN (
     SELECT name FROM meetings WHERE place >= (SELECT place FROM meetings WHERE name = ?))"""
 
 
-def _is_text_only(connection: sqlite3.Connection) -> bool:
-    return connection.execute("SELECT 1 FROM settings WHERE name = ?", (TEXT_ONLY,)).fetchone() is not None
+def _has_setting(connection: sqlite3.Connection, name: str) -> bool:
+    return connection.execute("SELECT 1 FROM settings WHERE name = ?", (name,)).fetchone() is not None

@@ -7,17 +7,17 @@ from rescorer.core.text.package_data import package_path
 
 
 @cache
-def _sorted_lines() -> list[str]:
+def sorted_lines() -> list[str]:
     """Read the dictionary. Sorting its lines takes much less time than splitting them all."""
     return sorted(package_path("pocketsphinx", "model/en-us/cmudict-en-us.dict").read_text("utf-8").splitlines())
 
 
 def listed_words() -> list[str]:
-    return [line.partition(" ")[0] for line in _sorted_lines()]
+    return [line.partition(" ")[0] for line in sorted_lines()]
 
 
 def listed_phones(word: str) -> list[str] | None:
     """Give the word's first pronunciation in the dictionary, if it has one."""
-    lines, start = _sorted_lines(), word + " "
+    lines, start = sorted_lines(), word + " "
     line = lines[min(bisect_left(lines, start), len(lines) - 1)]
     return line.split()[1:] if line.startswith(start) and " " not in word else None

@@ -10,23 +10,25 @@ from typing import TYPE_CHECKING
 from rescorer.core.errors import RescorerError
 
 if TYPE_CHECKING:
+    from rescorer.adaptation.memory import Memory
     from rescorer.io.formats import ReadOptions
 
 Paths = Sequence[str | Path | None]
 HEAD_BYTES = 1 << 12
+MAX_TERMS_BYTES = 1 << 22  # No exported list of terms is as long as this.
 
 
-def _start_of(path: str) -> bytes:
+def _start_of(path: str, size: int = HEAD_BYTES) -> bytes:
     """Read the first bytes of a file. They are empty if there is nothing to lose."""
     if path == "-" or not os.path.isfile(path):
         return b""
     with open(path, "rb") as file:
-        start = file.read(HEAD_BYTES)
+        start = file.read(size)
     if start.startswith(b"\x1f\x8b"):
         import zlib
 
         with suppress(zlib.error):
-            return zlib.decompressobj(wbits=31).decompress(start, HEAD_BYTES) or start
+            return zlib.decompressobj(wbits=31).decompress(start, size) or start
     return start
 
 
@@ -93,3 +95,27 @@ def check_arpa(output: str, inputs: Paths) -> None:
         raise RescorerError(f"{output}: this is not an ARPA file, and --arpa would replace it; name another file")
     if not start.startswith(SIGNATURE.encode()):
         raise RescorerError(f"{output}: --arpa would overwrite another tool's model; to mix it in, give it as a CORPUS")
+
+
+def check_dictionary(output: str) -> None:
+    """Allow a dictionary to replace only one of ours."""
+    from rescorer.biasing.decoder_dictionary import SIGNATURE
+
+    if (start := _start_of(output)) and not start.startswith(SIGNATURE.encode()):
+        raise RescorerError(
+            f"{output}: this was not written by --dictionary, which would replace it; name another file"
+        )
+
+
+def check_terms(output: str, memory: "Memory") -> None:
+    """Allow a list of terms to replace only one that this memory wrote, and that nobody has edited."""
+    from rescorer.adaptation.export import checksum
+
+    start = _start_of(output, MAX_TERMS_BYTES)
+    if not start:
+        return
+    memory.existing()
+    if not memory.store.has_exported(checksum(start)):
+        raise RescorerError(
+            f"{output}: this is not as --terms wrote it from this memory, and would be lost; name another file"
+        )

@@ -34,9 +34,19 @@ def memory(
     arpa: Annotated[
         str | None, Option("--arpa", metavar="FILE", help="Write the adapted model as an ARPA file.")
     ] = None,
+    dictionary: Annotated[
+        str | None,
+        Option("--dictionary", metavar="FILE", help="Write PocketSphinx's dictionary, with the model's words added."),
+    ] = None,
+    terms: Annotated[
+        str | None, Option("--terms", metavar="FILE", help="Write the most useful learned terms, best first.")
+    ] = None,
+    speaker: Annotated[
+        str | None, Option("--speaker", metavar="NAME", help="Export the model for a decoder that hears only them.")
+    ] = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """List what a memory holds, forget part of it, or export the adapted model."""
+    """List what a memory holds, forget part of it, or export it for a decoder."""
     stored = shared.memory_from(folder or named, scopes, incremental)
     if stored is None:
         raise RescorerError("name the memory's folder")
@@ -44,6 +54,13 @@ def memory(
         raise RescorerError(f"name one memory, not both {folder} and {named}")
     if arpa:
         guards.check_arpa(arpa, [model])
+    if dictionary:
+        guards.check_dictionary(dictionary)
+    if terms:
+        guards.check_terms(terms, stored)
+    if speaker and not arpa:
+        raise RescorerError("--speaker needs --arpa; to erase a speaker, use --forget-speaker")
+    exports = bool(arpa or dictionary or terms)
     forgets = bool(forget_meeting or forget_speaker)
     if forgets:
         stored.forget(meeting=forget_meeting, speaker=forget_speaker)
@@ -51,11 +68,11 @@ def memory(
         stored.note_if_new()
         stored.keep_text_only(text_only)
         log.info("the memory keeps %s from now on", "text only" if text_only else "candidates too")
-    if arpa:
-        stored.export_arpa(arpa, model, series)
+    if exports:
+        stored.export(model, series, speaker=speaker, arpa=arpa, dictionary=dictionary, terms=terms)
     if as_json:
         shared.print_json(stored.describe(model, series))
-    elif not forgets and not arpa and text_only is None:
+    elif not forgets and not exports and text_only is None:
         found = stored.describe(model, series)
         for item in found["meetings"]:
             line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "
