@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.core.errors import RescorerError
+from rescorer.core.errors import RescorerError, log
 from rescorer.core.records import UNNAMED, Hypothesis, Seconds, Utterance
+from rescorer.core.telemetry import disable_onnx_telemetry
 
 __all__ = ["utterances_from"]
 SAMPLE_RATE = 16_000
@@ -15,7 +16,11 @@ SAMPLE_RATE = 16_000
 MAX_PIECE_SECONDS = 15.0
 PAUSE_MS, PADDING_MS = 400, 200
 DEFAULT_SUPPRESSED = -1  # This stands for the symbols that the model's configuration suppresses.
-TOKENS_PER_SECOND, SPARE_TOKENS = 10, 24  # This is more than anybody says, and it cuts a loop short.
+# A hypothesis is cut at more tokens than anybody says, which ends a loop early. Some scripts cost several a letter.
+ENGLISH_TOKENS_PER_SECOND, OTHER_TOKENS_PER_SECOND, SPARE_TOKENS = 10, 50, 24
+MAX_TOKENS = 440  # With its prompt, this fills Whisper's 448 positions.
+
+disable_onnx_telemetry()  # faster-whisper finds speech with ONNX Runtime.
 
 
 def utterances_from(
@@ -94,23 +99,31 @@ def _beam(model: Any, tokenizer: Any, speech: np.ndarray, nbest: int, start: Sec
     features = model.feature_extractor(speech)
     encoded = model.encode(pad_or_trim(features))
     prompt = model.get_prompt(tokenizer, [], without_timestamps=True)
+    most = _most_tokens(tokenizer.language_code, end - start)
     (result,) = model.model.generate(
         encoded,
         [prompt],
         beam_size=nbest,
         num_hypotheses=nbest,
         length_penalty=1.0,
-        max_length=2 * (SPARE_TOKENS + round(TOKENS_PER_SECOND * (end - start))),  # Only half of this may be generated.
+        max_length=2 * most,  # Only half of this may be generated.
         return_scores=True,
         suppress_tokens=[DEFAULT_SUPPRESSED],
     )
     hypotheses, length = [], max(len(result.sequences_ids[0]), 1)
+    if length >= most:
+        log.warning("Whisper wrote %d tokens for the speech at %.0f s and was cut off; it may have looped", most, start)
     for sequence, score in zip(result.sequences_ids, result.scores, strict=True):
         text_tokens = [token for token in sequence if token < tokenizer.eot]
         aligned = model.find_alignment(tokenizer, [text_tokens], encoded, features.shape[-1]) if text_tokens else [[]]
         words, times = _timed_words(aligned[0], start, end)
         hypotheses.append(Hypothesis(" ".join(words), times or None, score=round(score * length, 4)))
     return hypotheses
+
+
+def _most_tokens(language: str, seconds: Seconds) -> int:
+    rate = ENGLISH_TOKENS_PER_SECOND if language == "en" else OTHER_TOKENS_PER_SECOND
+    return min(SPARE_TOKENS + round(rate * seconds), MAX_TOKENS)
 
 
 def _timed_words(

@@ -5,12 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rescorer.core.errors import RescorerError
+
 FAMILY = ("llama", "mistral", "qwen2", "qwen3")  # SmolLM and TinyLlama count as "llama".
 DEFAULT_ROTARY_BASE = 10_000.0
 
 
 class Unsupported(Exception):
     """The files may be a sound model, but not one that `OnnxNetwork` can run. The message says what is unusual."""
+
+
+def unapplied(part: str) -> RescorerError:
+    """Make the refusal of a model that would load, but give wrong scores."""
+    return RescorerError(f"the model has {part}, which would not be applied, so its scores would be wrong")
 
 
 @dataclass(frozen=True)

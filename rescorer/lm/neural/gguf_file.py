@@ -13,6 +13,7 @@ from rescorer.lm.neural.checkpoint import DEFAULT_ROTARY_BASE, FAMILY, Checkpoin
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 ENCODER_DECODERS = ("t5", "t5encoder")
+ROTARY_FACTORS = "rope_freqs.weight"  # This tensor slows each rotation by a factor of its own.
 SPACE = "\u2581"  # SentencePiece writes a space in this way.
 # Llama 3 and Qwen split text by this pattern before merging. They differ in how many digits stay together.
 _PIECES = (
@@ -37,7 +38,8 @@ class GgufFile:
     def checkpoint(self) -> Checkpoint:
         if self._architecture not in FAMILY or self._setting("expert_count", 0):
             raise Unsupported(f"the architecture {self._architecture!r}")
-        if (scaling := self._setting("rope.scaling.type", "none")) != "none":
+        scaling, factor = self.position_scaling()
+        if scaling not in ("none", "linear"):
             raise Unsupported(f"{scaling!r} position scaling")
         tensors = {tensor.name: tensor for tensor in self._reader.tensors}
 
@@ -46,9 +48,11 @@ class GgufFile:
 
         heads = self._setting("attention.head_count")
         head_size = self._setting("attention.key_length", self._setting("embedding_length") // heads)
-        frequencies = rotary_frequencies(self._setting("rope.freq_base", DEFAULT_ROTARY_BASE), head_size)
-        if "rope_freqs.weight" in tensors:
-            frequencies /= tensor("rope_freqs.weight")
+        if self._setting("rope.dimension_count", head_size) != head_size:
+            raise Unsupported("a rotary embedding of part of each head")
+        frequencies = rotary_frequencies(self._setting("rope.freq_base", DEFAULT_ROTARY_BASE), head_size) / factor
+        if ROTARY_FACTORS in tensors:
+            frequencies /= tensor(ROTARY_FACTORS)
         return Checkpoint(
             layers=self._setting("block_count"),
             heads=heads,
@@ -57,9 +61,18 @@ class GgufFile:
             epsilon=self._setting("attention.layer_norm_rms_epsilon"),
             frequencies=frequencies,
             interleaved=self._architecture == "llama",
-            names=tensors.keys(),
+            names=tensors.keys() - {ROTARY_FACTORS},
             tensor=tensor,
         )
+
+    def position_scaling(self) -> tuple[str, float]:
+        """Give the kind of scaling and its factor, as llama.cpp reads them: a factor without a kind is linear."""
+        factor = self._setting("rope.scaling.factor", self._setting("rope.scale_linear", 0.0)) or 1.0
+        kind = self._setting("rope.scaling.type", "linear")
+        return ("none", 1.0) if kind == "none" or kind == "linear" and factor == 1 else (kind, factor)
+
+    def tensor_sizes(self) -> dict[str, int]:
+        return {tensor.name: int(tensor.n_elements) for tensor in self._reader.tensors}
 
     def tokeniser(self) -> Tokeniser:
         kind = self._field("tokenizer.ggml.model")

@@ -15,6 +15,7 @@ from rescorer.lm.neural.checkpoint import DEFAULT_ROTARY_BASE, FAMILY, Checkpoin
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 CONFIG, TOKENISER = "config.json", "tokenizer.json"
+DERIVED = "rotary_emb.inv_freq"  # Older files store this tensor, which follows from the configuration.
 # Models of the last class may also take images.
 CAUSAL_CLASSES = ("ForCausalLM", "LMHeadModel", "ForConditionalGeneration")
 
@@ -56,7 +57,7 @@ class HubFolder:
             epsilon=config["rms_norm_eps"],
             frequencies=self._frequencies(config.get("head_dim") or config["hidden_size"] // heads),
             interleaved=False,
-            names=places.keys(),
+            names=[name for name, (_, key) in places.items() if not key.endswith(DERIVED)],
             tensor=tensor,
         )
 
@@ -79,13 +80,18 @@ class HubFolder:
         return places
 
     def _frequencies(self, head_size: int) -> np.ndarray:
-        rope = self._config | (self._config.get("rope_parameters") or self._config.get("rope_scaling") or {})
+        # Where a configuration has both, Transformers follows the older name.
+        rope = self._config | (self._config.get("rope_scaling") or self._config.get("rope_parameters") or {})
+        if rope.get("partial_rotary_factor", 1) != 1:
+            raise Unsupported("a rotary embedding of part of each head")
         frequencies = rotary_frequencies(rope.get("rope_theta", DEFAULT_ROTARY_BASE), head_size)
         scaling = rope.get("rope_type", rope.get("type", "default"))
         if scaling == "llama3":  # Slow rotations are slowed further, with a smooth transition to the fast ones.
             turns = frequencies * rope["original_max_position_embeddings"] / math.tau
             kept = np.interp(turns, [rope["low_freq_factor"], rope["high_freq_factor"]], [0.0, 1.0])
             return frequencies * (kept + (1 - kept) / rope["factor"])
+        if scaling == "linear":
+            return frequencies / rope["factor"]
         if scaling != "default":
             raise Unsupported(f"{quoted(scaling)} position scaling")
         return frequencies

@@ -3,7 +3,8 @@
 import numpy as np
 import onnxruntime
 
-from rescorer.lm.neural.checkpoint import Checkpoint
+from rescorer.core.errors import quoted
+from rescorer.lm.neural.checkpoint import Checkpoint, unapplied
 from rescorer.lm.neural.onnx_graph import RUNTIME_OPERATORS, GraphWriter
 from rescorer.lm.neural.runtime import Step
 
@@ -25,7 +26,11 @@ class OnnxNetwork:
         self._embeddings = checkpoint.tensor(EMBEDDINGS).astype(np.float16)
         gpus = [name for name in onnxruntime.get_available_providers() if name in GPUS]
         graph = GraphWriter(quantised and not gpus)
-        self._session = graph.session(_Transformer(graph, checkpoint).outputs(), [*gpus, CPU], threads)
+        transformer = _Transformer(graph, checkpoint)
+        outputs = transformer.outputs()
+        if unused := set(checkpoint.names) - transformer.used - {EMBEDDINGS}:
+            raise unapplied(f"the tensor {quoted(min(unused))}")
+        self._session = graph.session(outputs, [*gpus, CPU], threads)
 
     def new_cache(self, slots: int) -> np.ndarray:
         parts, key_heads, head_size = self._shape
@@ -51,6 +56,7 @@ class _Transformer:
 
     def __init__(self, graph: GraphWriter, checkpoint: Checkpoint) -> None:
         self._graph, self._checkpoint = graph, checkpoint
+        self.used: set[str] = set()  # These are the names of the tensors that the graph applies.
         self._new: list[str] = []  # These are the keys and values of the layers so far.
 
     def outputs(self) -> list[str]:
@@ -64,10 +70,14 @@ class _Transformer:
             state = graph.node("Add", state, self._attention(state, f"blk.{layer}."))
             state = graph.node("Add", state, self._feed_forward(state, f"blk.{layer}."))
         state = self._normed(graph.node("Gather", state, graph.input("asked", np.int64, "rows")), "output_norm")
-        head = checkpoint.tensor(HEAD if HEAD in checkpoint.names else EMBEDDINGS)
+        head = self._tensor(HEAD if HEAD in checkpoint.names else EMBEDDINGS)
         # This gives the same distribution from smaller weights.
         (logits,) = graph.linear(state, head - head.mean(axis=0))
         return [graph.node("LogSoftmax", logits), graph.node("Concat", *self._new, axis=0)]
+
+    def _tensor(self, name: str) -> np.ndarray:
+        self.used.add(name)
+        return self._checkpoint.tensor(name)
 
     def _attention(self, state: str, layer: str) -> str:
         graph, heads, size = self._graph, self._checkpoint.heads, self._checkpoint.head_size
@@ -107,13 +117,13 @@ class _Transformer:
         return graph.reshaped(joined, key_heads, 1, -1, size)
 
     def _normed(self, rows: str, name: str) -> str:
-        gain = self._graph.constant(self._checkpoint.tensor(f"{name}.weight"))
+        gain = self._graph.constant(self._tensor(f"{name}.weight"))
         return self._graph.node("RMSNormalization", rows, gain, epsilon=self._checkpoint.epsilon)
 
     def _linear(self, rows: str, *names: str) -> list[str]:
         graph, checkpoint = self._graph, self._checkpoint
-        products = graph.linear(rows, *(checkpoint.tensor(f"{name}.weight") for name in names))
+        products = graph.linear(rows, *(self._tensor(f"{name}.weight") for name in names))
         for place, name in enumerate(names):
             if f"{name}.bias" in checkpoint.names:
-                products[place] = graph.node("Add", products[place], graph.constant(checkpoint.tensor(f"{name}.bias")))
+                products[place] = graph.node("Add", products[place], graph.constant(self._tensor(f"{name}.bias")))
         return products

@@ -1,51 +1,104 @@
 """Run any other causal model on Transformers and PyTorch. It is not quantised, and none of its own code is run."""
 
 import inspect
-from contextlib import suppress
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 import transformers
+from huggingface_hub import constants as hub_constants
 
-from rescorer.core.errors import RescorerError
+from rescorer.core.errors import RescorerError, quoted
+from rescorer.lm.neural.checkpoint import unapplied
+from rescorer.lm.neural.gguf_file import GgufFile
 from rescorer.lm.neural.prefix_cache import MAX_TOKENS, PrefixCache
 from rescorer.lm.neural.runtime import Network, Step
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 PROBES = (1, 2, 3, 4), (1, 2, 5, 6), (1, 7, 8, 9)  # Every vocabulary has the tokens for these lines.
-SAME_LOG_PROB = {torch.float32: 1e-4, torch.float16: 0.05}
+SAME_LOG_PROB = 1e-3
+STORED_MASKS = ("attn.bias", "attention.bias", "masked_bias", "causal_mask", "inv_freq")  # Older files hold these.
 WINDOWS = ("max_position_embeddings", "max_seq_len", "sliding_window", "window_size")
 
 
 def load(path: Path) -> tuple[Network, Tokeniser]:
+    """Load a model in float32, because some overflow in float16."""
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     source: dict[str, Any] = {"trust_remote_code": False, "local_files_only": True}
+    folder = path
     if path.is_file():
-        path, source["gguf_file"] = path.parent, path.name
-    device = torch.accelerator.current_accelerator(check_available=True)
-    loaded: Any = transformers.AutoModelForCausalLM.from_pretrained(
-        path, dtype=torch.float16 if device else torch.float32, weights_only=True, output_loading_info=True, **source
-    )
-    model, loading_info = loaded
-    if loading_info["missing_keys"]:
-        raise RescorerError(f"the weights lack {min(loading_info['missing_keys'])}")
-    tokenizer: Any = transformers.AutoTokenizer.from_pretrained(path, **source)
-    tokeniser = Tokeniser(tokenizer.backend_tokenizer.to_str(), tokenizer.bos_token_id)
-    return _network(model.to(device or "cpu").eval()), tokeniser
+        folder, source["gguf_file"] = path.parent, path.name
+    with _offline():
+        loaded: Any = transformers.AutoModelForCausalLM.from_pretrained(
+            folder, dtype=torch.float32, weights_only=True, output_loading_info=True, **source
+        )
+        model, loading_info = loaded
+        if loading_info["missing_keys"]:
+            raise RescorerError(f"the weights lack {min(loading_info['missing_keys'])}")
+        if path.is_file():
+            _check_gguf(GgufFile(path), model)
+        else:
+            _check_unexpected(loading_info["unexpected_keys"], model)
+        tokenizer: Any = transformers.AutoTokenizer.from_pretrained(folder, **source)
+        tokeniser = Tokeniser(tokenizer.backend_tokenizer.to_str(), tokenizer.bos_token_id)
+        device = torch.accelerator.current_accelerator(check_available=True)
+        return _network(model.to(device or "cpu").eval()), tokeniser
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """Keep Transformers from the hub, where it would look for kernels to download even for a local model."""
+    os.environ.setdefault("USE_HUB_KERNELS", "NO")  # Some layers look only when they first run.
+    logging.getLogger("kernels").setLevel(logging.ERROR)  # It would report each kernel that it does not find.
+    before, hub_constants.HF_HUB_OFFLINE = hub_constants.HF_HUB_OFFLINE, True
+    try:
+        yield
+    finally:
+        hub_constants.HF_HUB_OFFLINE = before
+
+
+def _check_gguf(file: GgufFile, model: Any) -> None:
+    """Refuse a file whose position scaling or tensors Transformers has dropped, which it does without a word."""
+    scaling, factor = file.position_scaling()
+    rope = getattr(model.config.get_text_config(), "rope_parameters", None) or {}
+    by_layer_kind = [own for own in (rope, *rope.values()) if isinstance(own, dict)]
+    if scaling != "none" and not any(
+        (own.get("rope_type"), own.get("factor")) == (scaling, factor) for own in by_layer_kind
+    ):
+        raise unapplied(f"{scaling!r} position scaling")
+    sizes = file.tensor_sizes()
+    for name in sizes:
+        if name.startswith("rope_") or name.endswith("scale"):
+            raise unapplied(f"the tensor {quoted(name)}")
+    if sum(sizes.values()) > sum(tensor.numel() for tensor in model.state_dict().values()):
+        raise unapplied("more weights than its architecture")
+
+
+def _check_unexpected(names: Iterable[str], model: Any) -> None:
+    """Refuse a tensor that lies inside one of the model's layers. Other parts, such as those for images, may go."""
+    layers = tuple(f"{name}." for name, _ in model.named_modules() if name.rpartition(".")[2].isdigit())
+    for name in sorted(names):
+        if name.startswith(layers) and not name.endswith(STORED_MASKS):
+            raise unapplied(f"the tensor {quoted(name)}")
 
 
 def _network(model: Any) -> Network:
     """Use the tree network if the model reads a tree correctly, which those with recurrent layers or ALiBi do not."""
-    plain, tolerance = PlainNetwork(model), SAME_LOG_PROB[model.dtype]
+    plain = PlainNetwork(model)
     first, second = (plain.log_probs(np.array(line))[1] for line in PROBES[:2])
-    if not np.allclose(first, second, rtol=0, atol=tolerance):
+    if np.isnan(first).any():
+        raise RescorerError("the model's scores are not finite; its weights are damaged")
+    if not np.allclose(first, second, rtol=0, atol=SAME_LOG_PROB):
         raise RescorerError("this is not a causal language model: a token's score depends on later ones")
     with suppress(Exception):  # Each architecture fails in a way of its own.
         tree = TreeNetwork(model)
-        if np.allclose(_probed(tree), _probed(plain), rtol=0, atol=tolerance):
+        if np.allclose(_probed(tree), _probed(plain), rtol=0, atol=SAME_LOG_PROB):
             return tree
     return plain
 
