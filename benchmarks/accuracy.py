@@ -13,6 +13,7 @@ from rescorer.lm.components import REGISTRY
 from rescorer.metrics.pairing import in_spoken_order
 
 TASKS = ("swbd", "respoken")
+MADE_RIGHT = 0.6  # This share of the lists is given the reference as its first hypothesis.
 
 
 def word_errors(bench: Bench) -> None:
@@ -56,17 +57,29 @@ def untuned(bench: Bench) -> None:
     for task, other in zip(TASKS, reversed(TASKS), strict=True):
         lists, truth = (rescorer.read(bench.data / task / "test" / part) for part in ("nbest", "ref"))
         stripped = [structs.replace(u, hypotheses=[Hypothesis(h.text, h.times) for h in u.hypotheses]) for u in lists]
-        cells.setdefault("first pass", []).extend([100 * rescorer.score(lists, truth).wer] * 2)
+        forms = lists, stripped, _nearly_right(stripped, truth)
+        cells.setdefault("first pass", []).extend(100 * rescorer.score(given, truth).wer for given in forms)
         for name, model in {
             "no model": None,
             "its own model": bench.trained(task),
             **bench.foreign_models(other),
         }.items():
-            found = (rescorer.rescore(given, model) for given in (lists, stripped))
+            found = (rescorer.rescore(given, model) for given in forms)
             cells.setdefault(name, []).extend(100 * rescorer.score(results, truth).wer for results in found)
-    table("No tuning: WER, %", "With", *(f"{task}{kind}" for task in TASKS for kind in ("", ", scores stripped")))
+    columns = (name for task in TASKS for name in (task, "no scores", "nearly right"))
+    table("No tuning: WER, %", "With", *columns)
     for name, found in cells.items():
         row(name, *found)
+
+
+def _nearly_right(lists: list[Utterance], truth: list[Utterance]) -> list[Utterance]:
+    """Imitate a much better decoder's 5-best lists, by putting the reference first in most of them."""
+    said, chance = {u.id: u.text for u in truth}, np.random.default_rng(0)
+    found = []
+    for u in lists:
+        right = [Hypothesis(said.get(u.id, ""))] if chance.random() < MADE_RIGHT else []
+        found.append(structs.replace(u, hypotheses=[*right, *u.hypotheses][:5]))
+    return found
 
 
 def whisper_beams(bench: Bench) -> None:

@@ -51,7 +51,7 @@ def list_conditions(
         model_fit, stage = model_fits.setdefault(decision.result.meeting, ModelFit()), decision.nbest.stage
         if len(stage.paths) > 1:
             fits += [model_fit.fit] * len(stage.paths)
-        model_fit.add(stage.batch, stage.paths[0][-1], stage.prediction.probs)
+        model_fit.add(stage.batch, stage.paths[0], stage.prediction.probs)
         tuner.add(decision, reference)
     examples, shares = tuner.examples, {"fitting": np.array(fits), "misfit": 1 - np.array(fits)}
     whole = dict(zip(examples.names, examples.dense.T, strict=True))

@@ -15,9 +15,9 @@ from rescorer import Stream
 from rescorer_adapters.pocketsphinx import utterance_from
 
 
-def channel(path):
+def channel(path, meeting="meeting", **decoder_files):
     """Yield for each frame of audio the utterance that has just ended, or None."""
-    decoder, endpointer, speaking = Decoder(loglevel="FATAL"), Endpointer(), False
+    decoder, endpointer, speaking = Decoder(loglevel="FATAL", **decoder_files), Endpointer(), False
     with wave.open(str(path)) as audio:
         if (audio.getframerate(), audio.getsampwidth(), audio.getnchannels()) != (16000, 2, 1):
             raise SystemExit(f"{path}: expected 16 kHz, 16-bit mono")
@@ -33,9 +33,8 @@ def channel(path):
             if speaking and not (endpointer.in_speech and following):
                 decoder.end_utt()
                 speaking = False
-                yield utterance_from(
-                    decoder, start=endpointer.speech_start, end=endpointer.speech_end, speaker=path.stem
-                )
+                start, end = endpointer.speech_start, endpointer.speech_end
+                yield utterance_from(decoder, start=start, end=end, speaker=path.stem, meeting=meeting)
             else:
                 yield None
             frame = following

@@ -11,6 +11,7 @@ import numpy as np
 
 from rescorer.adaptation.ngram_events import Text
 from rescorer.core.compiled import compiled
+from rescorer.core.search import count_below
 from rescorer.core.text.pairs import is_pair, pair_key
 from rescorer.core.text.vocabulary import BOS, SPECIALS, Lexicon
 
@@ -83,7 +84,7 @@ def _features(
         for k in range(words.shape[1] if token[i] < len(words) else 0):
             found[i, k] = words[token[i], k]
         key = pair_key(token[parent[i]] if parent[i] >= 0 else BOS, token[i])
-        at = np.searchsorted(pairs, key)
+        at = count_below(pairs, key)
         if at < len(pairs) and pairs[at] == key:
             found[i, PAIRS] = pair_values[at]
     return found

@@ -1,7 +1,6 @@
 """Rescore live, taking events of any number of meetings and giving results."""
 
 import asyncio
-import dataclasses
 import threading
 import time
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Sequence
@@ -12,15 +11,15 @@ from msgspec.structs import replace
 from rescorer.adaptation.memory import Memory, as_memory
 from rescorer.adaptation.store import Entry
 from rescorer.api.session import MeetingSession
+from rescorer.api.warm_up import warm_up
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, validation
 from rescorer.core.errors import NotStored, RescorerError, expect, log, quoted
-from rescorer.core.records import UNNAMED, Hypothesis, Utterance, source_of, stored_name
+from rescorer.core.records import UNNAMED, Utterance, source_of, stored_name
 from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model
 from rescorer.lm.neural.time_budget import TimeBudget
 from rescorer.meeting.meeting import Meeting
-from rescorer.rescoring.meeting_log import MeetingLog
 from rescorer.rescoring.pipeline import Decision, Pipeline
 from rescorer.rescoring.scorer import Scorer
 from rescorer.rescoring.setup import make_setup
@@ -266,9 +265,4 @@ class Stream:
         if self._memory:
             self._memory.store.entries()
             self._memory.note_if_new()
-        untuned = dataclasses.replace(self._setup.model, weights=None)
-        meeting = Meeting(Pipeline(dataclasses.replace(self._setup, model=untuned, scorers=(), pretrained=None)), 0.0)
-        hypotheses = [Hypothesis(text, [(0.0, 1.0)], score=-1.0) for text in ("Ashur", "usher")]
-        for decision in meeting.push(Utterance(speaker="Asher", start=0.0, end=1.0, hypotheses=hypotheses)):
-            if self._memory:
-                MeetingLog().add(decision)
+        warm_up(self._setup, with_memory=self._memory is not None)

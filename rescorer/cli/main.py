@@ -12,6 +12,7 @@ import typer
 from rescorer import __version__
 from rescorer.cli import help_pages
 from rescorer.cli.adapt import adapt
+from rescorer.cli.compile import compile
 from rescorer.cli.demo import demo
 from rescorer.cli.inspect import inspect
 from rescorer.cli.memory import memory
@@ -27,7 +28,7 @@ from rescorer.cli.tune import tune
 from rescorer.core import progress
 from rescorer.core.errors import RescorerError, log
 
-COMMANDS = (demo, rescore, inspect, report, score, stream, serve, adapt, memory, train, tune, perplexity, tag)
+COMMANDS = (demo, rescore, inspect, report, score, stream, serve, adapt, memory, train, tune, perplexity, tag, compile)
 MAX_REPEATS = 5  # One kind of warning or note is shown this many times.
 
 app = typer.Typer(

@@ -5,10 +5,15 @@ from collections.abc import Callable
 from functools import cache, update_wrapper
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from rescorer.core import compile_cache
 from rescorer.core.errors import log
 
 F = TypeVar("F", bound=Callable[..., Any])
+# A counter that is passed to other compiled code starts here. From a literal 0, numba would compile that code twice.
+ZERO = cast(int, np.int64(0))
+_log = log.getChild("compiling")  # Its note is shown even while a warm-up keeps the main log quiet.
 _lock = threading.Lock()
 
 
@@ -18,7 +23,7 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
         self.function = function
-        self._options = options | {"nogil": True, "error_model": "numpy"}
+        self._options = options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -59,7 +64,7 @@ def _numba() -> Any:
                 compile_cache.remove_stale(folder)
             if not self.has_told_user:
                 self.has_told_user = True
-                log.info("compiling for this machine; the result is cached, so later runs start quickly")
+                _log.info("compiling for this machine; the result is cached, so later runs start quickly")
 
         def on_end(self, happened: Any) -> None:
             pass
@@ -81,9 +86,14 @@ def vectorised(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function where compiled code calls it, and leave it as plain Python for any other caller."""
-    return cast(F, _Subroutine(function))
+    return cast(F, _Subroutine(function, no_cpython_wrapper=True))
 
 
 def interpreted(kernel: F) -> F:
     """Give a compiled function as plain Python, for input so small that compiling would never pay."""
     return cast(F, cast(_Kernel, kernel).function)
+
+
+def cache_folder() -> str | None:
+    """Name a folder in which numba keeps our machine code. There is none if it can write nowhere."""
+    return _Kernel(lambda: None).dispatcher().stats.cache_path

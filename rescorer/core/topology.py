@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rescorer.core import limits
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.errors import RescorerError
 from rescorer.core.records import Lattice
 
@@ -41,13 +41,14 @@ def node_order(source: np.ndarray, target: np.ndarray, start: int, end: int) -> 
     return order
 
 
-@compiled
+@subroutine
 def grouped(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Sort by counting, so that key k owns order[bounds[k]:bounds[k + 1]]."""
     bounds = np.zeros(count + 2, np.int64)
     for key in keys:
         bounds[key + 2] += 1
-    bounds = np.cumsum(bounds)
+    for key in range(count + 1):
+        bounds[key + 1] += bounds[key]
     order = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
         order[bounds[keys[i] + 1]] = i
@@ -76,7 +77,11 @@ def _node_order(source: np.ndarray, target: np.ndarray, start: int, end: int, co
             waiting[target[arc]] -= 1
             if not waiting[target[arc]]:
                 order[done], done = target[arc], done + 1
-    for node in order[::-1]:
-        for arc in arcs[bounds[node] : bounds[node + 1]]:
-            useful[node] |= useful[target[arc]]
-    return order[reached[order] & useful[order]], True
+    for i in range(count - 1, -1, -1):
+        for arc in arcs[bounds[order[i]] : bounds[order[i] + 1]]:
+            useful[order[i]] |= useful[target[arc]]
+    kept = 0
+    for i in range(count):
+        if reached[order[i]] and useful[order[i]]:
+            order[kept], kept = order[i], kept + 1
+    return order[:kept], True

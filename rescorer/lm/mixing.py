@@ -49,7 +49,9 @@ def mix(
                 if value > 0:
                     for k in range(len(bias)):
                         logits[k] += value * second[h, k]
-        top, base = logits.max(), probs[i, BASE_DISTRIBUTION]
+        top, base = logits[BASE_DISTRIBUTION], probs[i, BASE_DISTRIBUTION]
+        for k in range(len(logits)):
+            top = max(top, logits[k])
         own = np.exp(np.float64(logits[BASE_DISTRIBUTION] - top)) + 1e-12
         total, mass = own * base, own
         for c in range(len(bounds) - 1):

@@ -15,9 +15,11 @@ from rescorer.lm.mixing import mix
 from rescorer.lm.model import Model
 from rescorer.lm.ngram.layout import SIGNALS_PER_NODE
 from rescorer.lm.search.batch import Batch
+from rescorer.lm.search.hypotheses import EncodedHypotheses
 from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.lm.weights import GLOSSARY
 from rescorer.meeting.meeting import Meeting
+from rescorer.meeting.turn import Context
 
 if TYPE_CHECKING:
     from rescorer.biasing.glossary import Glossary
@@ -50,7 +52,9 @@ class Ensemble:
     def __init__(self, components: Sequence[Component]) -> None:
         self._members = [(component, component.new_state()) for component in components]
         self.signal_counts: list[int] = []  # Each component's count is known after the first prediction.
-        self.keeps_state = any(state is not None for _, state in self._members)
+        self._stateful = [(component, state) for component, state in self._members if state is not None]
+        self.keeps_state = bool(self._stateful)
+        self.state_needs_times = any(component.timed for component, _ in self._stateful)
 
     def predict(self, batch: Batch) -> Distributions:
         """Return all distributions and signals side by side, the base model's first, with each component's trace."""
@@ -70,6 +74,13 @@ class Ensemble:
         fields: dict[str, Any] = {}
         for (component, state), trace in zip(self._members, traces, strict=True):
             fields |= component.conclude(batch, state, trace, leaf)
+        return fields
+
+    def follow(self, batch: Batch) -> dict[str, Any]:
+        """Do the work of `conclude` for a batch of one sentence that has not been predicted."""
+        fields: dict[str, Any] = {}
+        for component, state in self._stateful:
+            fields |= component.conclude(batch, state, component.predict(batch, state).trace, len(batch) - 1)
         return fields
 
 
@@ -104,6 +115,14 @@ class WordModel:
         bonus = self.term_bonuses(batch) if bonuses else np.zeros(len(batch))
         return prediction._replace(features=np.column_stack([prediction.features, bonus]))
 
+    def follow(self, encoded: EncodedHypotheses, row: int, context: Context) -> dict[str, Any]:
+        """Update the components' states with one kept hypothesis. Return the fields that they set on the result."""
+        if not self.ensemble.keeps_state:
+            return {}
+        batch = encoded.chain(context, self.ensemble.state_needs_times, self.model.by_start, row)
+        batch.table = self.model.table
+        return self.ensemble.follow(batch)
+
     def term_bonuses(self, batch: Batch) -> np.ndarray:
         """Give each token the largest bonus of the glossary terms that end with it."""
         fingerprints, parents = batch.context.lexicon.fingerprints[batch.token].tolist(), batch.parent.tolist()
@@ -112,7 +131,7 @@ class WordModel:
 
     def _mixed(self, batch: Batch, without: str | None) -> Prediction:
         model = self.model
-        batch.table, batch.base = model.table, model.table.lookup(batch.history, batch.word)
+        batch.table = model.table
         if not model.components:
             return Prediction(batch.base.whole, np.log(batch.base.whole)[:, None])
         probs, signals, traces = self.ensemble.predict(batch)

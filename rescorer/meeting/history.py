@@ -25,6 +25,7 @@ class History:
             np.empty((INITIAL_CAPACITY, ROW_WIDTH), np.int32),
             np.empty((INITIAL_CAPACITY, VALUE_WIDTH)),
         )
+        self._latest = np.empty(INITIAL_CAPACITY)  # No row up to each of these starts later than it says.
         self.length = 0
         self._bounded = bounded
 
@@ -38,6 +39,7 @@ class History:
             room = self.length + count + 1
             self._rows = np.concatenate([self._rows[kept], np.empty((room, ROW_WIDTH), np.int32)])
             self._values = np.concatenate([self._values[kept], np.empty((room, VALUE_WIDTH))])
+            self._latest = np.concatenate([np.maximum.accumulate(self._values[: self.length, START]), np.empty(room)])
         added = slice(self.length, self.length + count + 1)
         rows, values = self._rows[added], self._values[added]
         padded = [ABSENT, BOS, *turn.tokens.tolist(), EOS]
@@ -46,6 +48,7 @@ class History:
         values[:-1, START] = turn.spans[:, START]
         values[:-1, WEIGHT] = 1.0 if turn.weights is None else turn.weights
         values[-1] = max(turn.spans[-1, START], turn.spans[-1, END] - INSTANT), 1.0
+        self._latest[added] = max(values[:, START].max(), self._latest[self.length - 1] if self.length else -np.inf)
         self.length = added.stop
 
     def around(self, position: int, cut: float) -> tuple[np.ndarray, np.ndarray, int]:
@@ -55,10 +58,13 @@ class History:
         """
         window = slice(max(position - MAX_CONTEXT_TOKENS, 0), min(position + MAX_CONTEXT_TOKENS, self.length))
         rows, values = self._rows[window], self._values[window]
-        started = values[:, START] < cut
-        count = np.count_nonzero(started)
-        if started[:count].all():  # This is the usual case, and it needs no copy.
-            rows, values = rows[:count], values[:count]
-        else:
-            rows, values = rows.compress(started, axis=0), values.compress(started, axis=0)
+        settled = int(self._latest[window].searchsorted(cut))  # All rows before this one started before the cut.
+        if settled < len(rows):
+            started = values[settled:, START] < cut
+            count = np.count_nonzero(started)
+            if started[:count].all():  # This is the usual case, and it needs no copy.
+                rows, values = rows[: settled + count], values[: settled + count]
+            else:
+                rows = np.concatenate([rows[:settled], rows[settled:][started]])
+                values = np.concatenate([values[:settled], values[settled:][started]])
         return rows, values, min(position - window.start, len(rows))

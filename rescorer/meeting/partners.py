@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
+from rescorer.core.search import count_below, count_reached
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.meeting.turn import END, FINAL, SERIAL, SPEAKER, START, TOKEN
 
@@ -26,22 +27,26 @@ CHANGED = 2 * FINISHED  # Another speaker has spoken since our previous word.
 OPENING = 2 * CHANGED  # The token is the first of our utterance.
 
 
-@compiled
+@subroutine
 def floor_state(age: float, finished: bool, changed: bool, opening: bool) -> int:
     """Encode as one factor the gap or overlap, whether the other's utterance is over, and any change of speaker."""
-    age_bin = (age >= AGE_BOUNDS).sum()
-    return np.int32(age_bin + FINISHED * finished + CHANGED * changed + OPENING * opening)  # type: ignore[return-value]
+    return count_reached(AGE_BOUNDS, age) + FINISHED * finished + CHANGED * changed + OPENING * opening
 
 
-@compiled
+@subroutine
 def floor_facts(state: int) -> tuple[bool, bool, bool, bool]:
     """Decode whether a floor state is overlapping, finished, changed and opening."""
     return state % FINISHED == OVERLAP, state % CHANGED >= FINISHED, state % OPENING >= CHANGED, state >= OPENING
 
 
-@compiled
+@subroutine
 def others(words: np.ndarray, speaker: int) -> np.ndarray:
-    return np.flatnonzero(words[:, SPEAKER] != speaker)
+    """List the rows of the other speakers' words."""
+    rows, count = np.empty(len(words), np.int64), 0
+    for row in range(len(words)):
+        if words[row, SPEAKER] != speaker:
+            rows[count], count = row, count + 1
+    return rows[:count]
 
 
 @compiled
@@ -69,14 +74,17 @@ def align(
     `by_start` says that the cuts are word starts (the paper's rule), not the ends of previous words.
     """
     rows = others(words, speaker)
-    starts = words[rows, START]
+    starts, ids = np.empty(len(rows)), np.empty(len(words), np.int32)
+    for k in range(len(rows)):
+        starts[k] = words[rows[k], START]
+    for row in range(len(words)):
+        ids[row] = words[row, TOKEN] if words[row, TOKEN] < size else UNK
     own = own_previous(words, speaker, serial, start)
     opened = -np.inf if own < 0 else words[own, START if by_start else END]
-    ids = np.where(words[:, TOKEN] < size, words[:, TOKEN], UNK).astype(np.int32)
     result = np.full((len(parent), WIDTH), ABSENT, np.int32)
     for i in range(len(parent)):
         first = parent[i] < 0
-        count = np.searchsorted(starts, cut[i])
+        count = count_below(starts, cut[i])
         result[i, COUNT] = count
         if first and own >= 0:
             result[i, OWN_LAST] = ids[own]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.errors import RescorerError
 from rescorer.core.text.alternations import Alternation, Dispensable, Token
 
@@ -75,7 +75,7 @@ def aligned(said: Sequence[Token], heard: Sequence[Token]) -> list[AlignmentStep
     return steps
 
 
-@compiled
+@subroutine
 def _best_step(
     costs: np.ndarray,
     i: int,

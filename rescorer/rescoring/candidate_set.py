@@ -1,8 +1,8 @@
 """Define the one form in which candidates are scored, chosen, stored and tuned on, wherever they come from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,14 @@ class StageWeights(NamedTuple):
     setup_key: str  # The memory files what it learns under this key.
 
 
+class Traced(NamedTuple):
+    """Holds what the components need to update their states with whichever candidate wins."""
+
+    batch: Batch
+    traces: Sequence[Any]
+    leaves: Mapping[int, int]  # This maps each row that they have read to its </s> in the batch.
+
+
 @dataclass(slots=True, eq=False)
 class Stage:
     """Holds the candidate sets that are scored together: an N-best list, or the spans of one candidate generator.
@@ -57,6 +65,7 @@ class Stage:
     decided_words: list[str] = field(default_factory=list)  # These are its words once the winners are in.
     # Scoring fills in the rest.
     prediction: Prediction | None = None  # It stays None if the word model had no weight.
+    traced: Traced | None = None  # It stays None if no component has read a list.
     totals: np.ndarray = field(default_factory=lambda: np.zeros(0))  # These are log posteriors, up to a constant.
     neural_scored: np.ndarray | None = None  # If the neural LM took part, this marks the rows that it read.
 

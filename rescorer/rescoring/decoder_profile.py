@@ -22,14 +22,14 @@ MISMATCH_ERRORS = 3.5
 @compiled
 def statistics(scores: np.ndarray, words: int) -> np.ndarray:
     """Compute one list's statistics, with NaN for what it cannot show. The gap is per unit of log rank."""
-    found = np.full(STATISTICS, np.nan)
+    found = np.empty(STATISTICS)
     for k in range(SCORES):
         found[k] = np.arcsinh(scores[0, k] / (words + 1))
-    if len(scores) > 1 and not np.isnan(scores[0, TOTAL]):
-        top = min(len(scores), GAP_HYPOTHESES)
-        spread = scores[:top, TOTAL].max() - scores[:top, TOTAL].min()
-        if spread > 0:
-            found[GAP] = np.log(spread / np.log(top))
+    top = min(len(scores), GAP_HYPOTHESES)
+    best = worst = scores[0, TOTAL]
+    for h in range(top):
+        best, worst = max(best, scores[h, TOTAL]), min(worst, scores[h, TOTAL])
+    found[GAP] = np.log((best - worst) / np.log(top)) if best > worst else np.nan
     return found
 
 

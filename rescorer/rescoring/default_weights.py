@@ -58,6 +58,19 @@ def for_untuned_model(fit: float, mixes_well: bool) -> Weights:
     return fitting.updated(dense if mixes_well else dense | {"mixture": 0.0})
 
 
+@cache
+def without_scores(defaults: Weights, grade: str) -> Weights:
+    """Adjust the default weights to a list that gives nothing but its order, which may already be nearly right.
+
+    The decoder's choice gets a lead that depends on the grade of the model's fit. A model that fits badly has no
+    weight at all, so that choice stays unless a glossary, a memory or a user's scorer favours another.
+    """
+    if lead := _content()["lead without scores"].get(grade):
+        return defaults.updated(defaults.dense | {"first": lead})
+    kept = {name: defaults.dense[name] for name in ("rank", "first", MEMORY_UNIT)}
+    return Weights(kept | {"margin": defaults.dense["margin"]}, calibration=defaults.calibration)
+
+
 def memory_prior(dense: dict[str, float]) -> dict[str, float]:
     """Give the memory's weights from which tuning starts.
 

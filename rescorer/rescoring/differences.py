@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
 from rescorer.core.text.normalise import normalised_tokens, normalised_words
 from rescorer.core.text.tokenise import tokens
 from rescorer.rescoring.candidate_set import Stage
@@ -57,19 +56,15 @@ def differences_in(stage: Stage, max_candidates: int | None = None) -> Iterator[
         else:
             texts = [tokens(stage.encoded.hypotheses[index].text) for index in stage.encoded.kept[rows]]
             first = last = 0
-        sparse = SparseCounts(*_count_differences(keys, owners, len(rows)))
+        sparse = _count_differences(keys, owners, len(rows))
         yield Differences(rows, texts, sparse, context_words, first, last)
 
 
-@compiled
-def _count_differences(keys: np.ndarray, owners: np.ndarray, candidates: int) -> tuple:
-    """Give the fields of `SparseCounts`, where candidate owners[i] has the feature keys[i]."""
-    distinct = np.unique(keys)
-    columns = np.searchsorted(distinct, keys)
-    counts = np.zeros((candidates, len(distinct)), np.int16)
-    for i in range(len(keys)):
-        counts[owners[i], columns[i]] += 1
-    counts -= counts[0].copy()
-    rows, columns = np.nonzero(counts)
-    amounts = np.array([counts[rows[i], columns[i]] for i in range(len(rows))], np.float64)
-    return rows.astype(np.int32), distinct[columns], amounts
+def _count_differences(keys: np.ndarray, owners: np.ndarray, candidates: int) -> SparseCounts:
+    """Count how much more often each candidate has each feature than the first. Candidate owners[i] has keys[i]."""
+    distinct, columns = np.unique(keys, return_inverse=True)
+    counts = np.bincount(owners * len(distinct) + columns, minlength=candidates * len(distinct))
+    counts = counts.reshape(candidates, -1)
+    differences = counts - counts[0]
+    rows, columns = np.nonzero(differences)
+    return SparseCounts(rows.astype(np.int32), distinct[columns], differences[rows, columns].astype(float))

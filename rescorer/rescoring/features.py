@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.vocabulary import BOS, EOS, UNK, fingerprint
 from rescorer.lm.search.batch import Batch, Paths
@@ -54,28 +54,31 @@ def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return result
 
 
-def list_features(scores: np.ndarray, ranks: np.ndarray, gap: float, batch: Batch, paths: Paths) -> np.ndarray:
+def list_features(scores: np.ndarray, gap: float, batch: Batch, paths: Paths) -> np.ndarray:
     """Compute `LIST_FEATURES` for each hypothesis of a list."""
-    letters = batch.context.lexicon.letters.take(batch.token)
-    return _list_features(scores, ranks, gap, batch.word, letters, paths.tokens, paths.bounds)
+    features = np.zeros((len(scores), WIDTH))
+    letters = batch.context.lexicon.letters
+    fill_list_features(features, scores, gap, batch.token, batch.size, letters, paths.tokens, paths.bounds)
+    return features
 
 
 @compiled
-def _list_features(
+def fill_list_features(
+    features: np.ndarray,
     scores: np.ndarray,
-    ranks: np.ndarray,
     gap: float,
-    word: np.ndarray,
+    token: np.ndarray,
+    size: int,
     letters: np.ndarray,
     paths: np.ndarray,
     bounds: np.ndarray,
-) -> np.ndarray:
-    features = np.zeros((len(ranks), WIDTH))
+) -> None:
+    """Write into the first columns of `features`, which must hold zeros. `size` is that of the model's vocabulary."""
     has_margin = gap > 0 and not np.isnan(scores[0, TOTAL])
-    for h in range(len(ranks)):
+    for h in range(len(scores)):
         for k in range(SCORES):
             features[h, SCORE + k] = 0.0 if np.isnan(scores[h, k]) else scores[h, k] - scores[0, k]
-        features[h, RANK] = -np.log(1.0 + ranks[h])
+        features[h, RANK] = -np.log(1.0 + h)
         features[h, FIRST] = h == 0
         features[h, MARGIN] = features[h, SCORE] / gap if has_margin else features[h, RANK]
         features[h, BARE_RANK] = 0.0 if has_margin else features[h, RANK]
@@ -83,15 +86,17 @@ def _list_features(
             features[h, LM_MARGIN] = (features[h, SCORE] - features[h, ACOUSTIC]) / gap
         else:
             features[h, WHOLE_MARGIN] = features[h, MARGIN]
-        for at in paths[bounds[h] : bounds[h + 1]]:
-            features[h, WORDS] += word[at] != EOS
-            features[h, UNKNOWN] += word[at] == UNK
-            features[h, LETTERS] += letters[at]
-        features[h, EMPTY] = features[h, WORDS] == 0
+        words = unknown = length = 0
+        for step in range(bounds[h], bounds[h + 1]):
+            own = token[paths[step]]
+            words += own != EOS
+            unknown += own == UNK or own >= size
+            length += letters[own]
+        features[h, WORDS], features[h, UNKNOWN], features[h, LETTERS] = words, unknown, length
+        features[h, EMPTY] = words == 0
         features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
-        longer = features[h, WORDS] - features[0, WORDS]
+        longer = words - features[0, WORDS]
         features[h, OTHER_LENGTH] = max(-longer - FEWER_WORDS, longer - (MORE_WORDS if has_margin else FEWER_WORDS), 0)
-    return features
 
 
 def lexical_keys(batch: Batch) -> np.ndarray:
@@ -111,32 +116,64 @@ def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:
     return sparse_scores(lexical_keys(batch), weights.keys, weights.values)
 
 
+@subroutine
+def word_key(word: np.uint64) -> np.uint64:
+    """Turn a word's fingerprint into its key, which is even."""
+    return word << np.uint64(1)
+
+
+@subroutine
+def bigram_key(before: np.uint64, word: np.uint64) -> np.uint64:
+    """Turn two fingerprints into their bigram's key, which is odd."""
+    return (before * MULTIPLIER + word) << np.uint64(1) | np.uint64(BIGRAM_KEY)
+
+
 @compiled
 def sparse_keys(token: np.ndarray, parent: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
-    """Return for each token the hash of its word, which is even, and of its bigram, which is odd."""
+    """Return for each token the keys of its word and of its bigram."""
     keys = np.empty((len(token), 2), np.uint64)
     for i in range(len(token)):
         before = fingerprints[token[parent[i]] if parent[i] >= 0 else BOS]
-        keys[i, WORD_KEY] = fingerprints[token[i]] << np.uint64(1)
-        keys[i, BIGRAM_KEY] = (before * MULTIPLIER + fingerprints[token[i]]) << np.uint64(1) | np.uint64(BIGRAM_KEY)
+        keys[i, WORD_KEY] = word_key(fingerprints[token[i]])
+        keys[i, BIGRAM_KEY] = bigram_key(before, fingerprints[token[i]])
     return keys
+
+
+@subroutine
+def sparse_weight(key: np.uint64, keys: np.ndarray, values: np.ndarray) -> float:
+    """Look a key up in the sorted `keys`. One that they lack counts 0."""
+    if not len(keys):
+        return 0.0
+    # Hashes are uniform: guess the place, correct the guess by how far off its key is, and walk the rest.
+    step, last = len(keys) / _KEY_RANGE, len(keys) - 1
+    at = min(int(key * step), last)
+    for _ in range(2):
+        at = min(max(at + int((float(key) - float(keys[at])) * step), 0), last)
+    while at > 0 and keys[at] > key:
+        at -= 1
+    while at < last and keys[at] < key:
+        at += 1
+    return values[at] if keys[at] == key else 0.0
+
+
+@compiled
+def arc_lexical_scores(
+    before: np.ndarray, token: np.ndarray, fingerprints: np.ndarray, keys: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """Do the work of `lexical_scores` for a graph's arcs, of which one with a negative token has no word."""
+    scores = np.zeros(len(token))
+    for i in range(len(token)):
+        if token[i] >= 0:
+            scores[i] = sparse_weight(word_key(fingerprints[token[i]]), keys, values)
+            scores[i] += sparse_weight(bigram_key(fingerprints[before[i]], fingerprints[token[i]]), keys, values)
+    return scores
 
 
 @compiled
 def sparse_scores(found: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Sum the values of each row of keys in `found`. `keys` is sorted, and a key that it lacks counts 0."""
-    scores, step = np.zeros(len(found)), len(keys) / _KEY_RANGE
-    for i in range(len(found) if len(keys) else 0):
+    """Sum the values of each row of keys in `found`."""
+    scores = np.zeros(len(found))
+    for i in range(len(found)):
         for k in range(found.shape[1]):
-            key = found[i, k]
-            # Hashes are uniform: guess the place, correct the guess by how far off its key is, and walk the rest.
-            low = min(int(key * step), len(keys) - 1)
-            for _ in range(2):
-                low = min(max(low + int((float(key) - float(keys[low])) * step), 0), len(keys) - 1)
-            while low > 0 and keys[low] > key:
-                low -= 1
-            while low < len(keys) - 1 and keys[low] < key:
-                low += 1
-            if keys[low] == key:
-                scores[i] += values[low]
+            scores[i] += sparse_weight(found[i, k], keys, values)
     return scores

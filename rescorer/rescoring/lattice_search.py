@@ -1,8 +1,8 @@
 """Search a lattice for the hypotheses that go to the decision.
 
-The graph is expanded by model state under the decoder's scores and the base n-gram. Every surviving arc is then
-scored by the whole word model, in the state of its best path, as one batch like a list's prefix tree. The best
-hypotheses under those scores go to the same decision as a list does.
+The graph is expanded by model state under the decoder's scores and the base n-gram. The surviving arcs are then
+scored by the whole word model, each in the state of its best path, as one batch like a list's prefix tree. In a
+cascade, only the arcs of the contending paths are. The best hypotheses go to the same decision as a list does.
 """
 
 import numpy as np
@@ -11,24 +11,27 @@ from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import Hypothesis, Lattice
 from rescorer.core.text.vocabulary import EOS, UNK
+from rescorer.lm.mixing import BASE_FEATURE
+from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.expansion import WHOLE_PREFIX, expand
 from rescorer.lm.search.graph import NOTHING, Graph
-from rescorer.lm.search.lattice import arc_batch, prepared, written
-from rescorer.lm.search.paths import best_hypotheses, through
+from rescorer.lm.search.lattice import ROUNDING, arc_batch, prepared, written
+from rescorer.lm.search.paths import best_hypotheses, best_scores, through
 from rescorer.lm.weights import SUBTRACTED, Weights
 from rescorer.lm.word_model import WordModel
 from rescorer.meeting.turn import Context
-from rescorer.rescoring.features import lexical_scores
+from rescorer.rescoring import cascade
+from rescorer.rescoring.features import arc_lexical_scores
 from rescorer.rescoring.setup import Setup
 
 HYPOTHESES = 100  # This many distinct word sequences go to the decision.
-SHORTLIST = 30  # This many go to it if nothing but the word model will score them.
+SHORTLIST = 16  # This many go to it in a cascade.
+CASCADE_BEAM = 0.7  # A cascade searches with this share of the beam.
 FIRST_PASS_HYPOTHESES = 5  # These are enough to show the decoder's scale.
 # A long utterance gets fewer hypotheses: this many in any case, and as many more as fit in this many characters.
 MIN_HYPOTHESES = 20
 CHARACTERS = 100_000
 FIRST_BEAM = 1.25  # The beam is this much wider before our models are applied. On dev it changes 1 winner in 200.
-ROUNDING = 1e-6  # A path right on the beam's edge must be kept whole.
 MAX_BEAM = 1e300  # This is finite, so that arcs on no path are still dropped.
 
 
@@ -51,11 +54,13 @@ class LatticeSearch:
 
     def __init__(self, context: Context, word_model: WordModel, weights: Weights, gap: float, setup: Setup) -> None:
         self._context, self._word_model, self._weights, self._setup = context, word_model, weights, setup
+        self._cascades = bool(setup.model.components) and cascade.may_cascade(word_model, setup)
+        self._on_ngram = 0.0 if setup.model.embedded else self._weight("ngram")
         on_margin, on_lm_margin = self._weight("margin") / (gap or 1.0), self._weight("lm margin") / (gap or 1.0)
         self._on_score = self._weight("score") + on_margin + on_lm_margin
         self._on_acoustic = self._weight("acoustic") - on_lm_margin  # This comes on top of its part in the total score.
 
-    def best(self, graph: Graph, top: Hypothesis, few: bool) -> tuple[list[Hypothesis], Lattice | None]:
+    def best(self, graph: Graph, top: Hypothesis) -> tuple[list[Hypothesis], Lattice | None]:
         """Return the decoder's choice and then the best hypotheses in its order, and any lattice to keep."""
         on_acoustic = self._on_score + self._on_acoustic
         if on_acoustic <= 0:  # These weights are meant to change nothing.
@@ -67,7 +72,7 @@ class LatticeSearch:
                 "utterance %s: %s; rescoring its best paths only", quoted(self._context.turn.utterance.id), error
             )
             return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), None
-        most = limits.MAX_HYPOTHESES if np.isinf(self._setup.beam) else SHORTLIST if few else HYPOTHESES
+        most = limits.MAX_HYPOTHESES if np.isinf(self._setup.beam) else SHORTLIST if self._cascades else HYPOTHESES
         wanted = min(most, MIN_HYPOTHESES + CHARACTERS // (len(top.text) + 1))
         found = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
         lattice = written(graph, scores, on_acoustic) if self._setup.keep == "lattice" else None
@@ -88,25 +93,47 @@ class LatticeSearch:
 
     def _rescored(self, graph: Graph) -> tuple[Graph, np.ndarray]:
         """Return the expanded, pruned graph, and each arc's share of a path's log posterior."""
-        setup, model, context, weights = self._setup, self._setup.model, self._context, self._weights
+        setup, model, context = self._setup, self._setup.model, self._context
+        beam = setup.beam * (CASCADE_BEAM if self._cascades else 1.0)
         token = np.array([*map(context.lexicon.single, graph.pieces), EOS, NOTHING])[graph.piece]
         fixed = self._fixed_scores(graph, token)
         if graph.lm.any():  # Drop hopeless arcs before they are multiplied. Acoustic scores alone cannot identify them.
-            kept = _within(FIRST_BEAM * setup.beam, graph.source, graph.target, fixed)
+            kept = _within(FIRST_BEAM * beam, graph.source, graph.target, fixed)
             graph, token, fixed = graph.restricted(kept), token[kept], fixed[kept]
         long_range = bool(model.components or self._word_model.adaptation)
         depth = max(model.table.nodes - 1, 2 if long_range else 1)
         found = expand(
             graph.source, graph.target, token, fixed, model.table,
-            depth=WHOLE_PREFIX if long_range and np.isinf(setup.beam) else depth,
-            weight=0.0 if model.embedded else self._weight("ngram"),
+            depth=WHOLE_PREFIX if long_range and np.isinf(beam) else depth,
+            weight=self._on_ngram,
             times=graph.times if model.timed else None,
-            start=context.turn.start, beam=setup.beam, max_states=setup.max_states,
+            start=context.turn.start, beam=beam, max_states=setup.max_states,
         )  # fmt: skip
-        kept = _within(setup.beam, found.source, found.target, found.scores)
-        batch, index = arc_batch(found, kept, token[found.arc], graph, context, model.by_start)
-        by_token = self._word_model.predict(batch).features @ weights.vector(self._word_model.features)
-        by_token += lexical_scores(batch, weights)
-        totals = fixed[found.arc[kept]] + np.append(by_token, 0.0)[index]
-        states, ends = np.unique(np.concatenate([found.source[kept], found.target[kept]]), return_inverse=True)
-        return graph.derived(found.arc[kept], ends[: len(kept)], ends[len(kept) :], found.node[states]), totals
+        kept = _within(beam, found.source, found.target, found.scores)
+        source, target, token = found.source[kept], found.target[kept], token[found.arc]
+        totals = found.scores[kept] + self._lexical_scores(found.history[source, 0], token[kept])
+        expanded = graph.derived(found.arc[kept], source, target, found.node).renumbered()
+        if (long_range or self._word_model.glossaries) and len(read := self._arcs_to_read(expanded, totals)):
+            totals[read] += self._beyond_ngram(*arc_batch(found, kept[read], token, graph, context, model.by_start))
+        return expanded, totals
+
+    def _arcs_to_read(self, graph: Graph, scores: np.ndarray) -> np.ndarray:
+        """Choose the arcs that the components score. There are none if the list's cascade will read every contender."""
+        if not self._cascades:
+            return np.arange(len(scores))
+        beam = cascade.BEAM_SHARE * self._setup.beam
+        best = best_scores(graph, scores, cascade.MAX_CONTENDERS + 1)
+        if np.count_nonzero(best >= best[0] - beam) <= cascade.MAX_CONTENDERS:
+            return np.zeros(0, np.int64)
+        return _within(beam, graph.source, graph.target, scores)
+
+    def _lexical_scores(self, before: np.ndarray, token: np.ndarray) -> np.ndarray:
+        weights = self._weights
+        return arc_lexical_scores(before, token, self._context.lexicon.fingerprints, weights.keys, weights.values)
+
+    def _beyond_ngram(self, batch: Batch, index: np.ndarray) -> np.ndarray:
+        """Give what the word model adds to the scores of the arcs that have these places in the batch."""
+        features = self._word_model.predict(batch).features
+        by_token = features @ self._weights.vector(self._word_model.features)
+        by_token -= self._on_ngram * features[:, BASE_FEATURE]  # The expansion has already counted this.
+        return np.append(by_token, 0.0)[index]

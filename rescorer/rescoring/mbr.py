@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled, subroutine
+from rescorer.core.compiled import ZERO, compiled, subroutine
+from rescorer.core.search import highest
 
 TOP = 20  # This many hypotheses take part.
 NEGLIGIBLE = 7.0  # A hypothesis this far below the best in log posterior is ignored.
@@ -27,38 +28,59 @@ def _grid(a: np.ndarray, b: np.ndarray, grid: np.ndarray) -> tuple[int, int, int
     return skip, n, m
 
 
+@subroutine
+def _text(row: int, tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    return tokens[offsets[kept[row]] : offsets[kept[row] + 1]]
+
+
+@subroutine
+def _likeliest(totals: np.ndarray) -> np.ndarray:
+    """List the hypotheses that take part, best first, by an insertion sort."""
+    top = np.empty(TOP + 1, np.int64)
+    least, count = totals[highest(totals, ZERO, len(totals))] - NEGLIGIBLE, 0
+    for h in range(len(totals)):
+        if not totals[h] < least:
+            place = count
+            while place and totals[top[place - 1]] < totals[h]:
+                top[place], place = top[place - 1], place - 1
+            top[place], count = h, min(count + 1, TOP)
+    return top[:count]
+
+
 @compiled
 def choose(
     totals: np.ndarray, mbr: float, tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray
 ) -> tuple[int, np.ndarray]:
     """Return the index in `kept` that maximises log posterior - mbr * expected errors, and its tokens' posteriors."""
-    top = np.argsort(-totals, kind="mergesort")[:TOP]
-    top = top[totals[top] >= totals[top[0]] - NEGLIGIBLE]
-    if len(top) == 1:
-        return top[0], np.ones(offsets[kept[top[0]] + 1] - offsets[kept[top[0]]])
-    posterior = np.exp(totals[top] - totals[top[0]])
-    posterior /= posterior.sum()
-    texts = [tokens[offsets[kept[h]] : offsets[kept[h] + 1]] for h in top]
-    longest = max([len(text) for text in texts])
+    top = _likeliest(totals)
+    posterior, utility = np.empty(len(top)), np.empty(len(top))
+    mass, longest = 0.0, 0
+    for k in range(len(top)):
+        utility[k] = totals[top[k]]
+        posterior[k] = np.exp(utility[k] - totals[top[0]])
+        mass += posterior[k]
+        longest = max(longest, len(_text(top[k], tokens, offsets, kept)))
+    for k in range(len(top)):
+        posterior[k] /= mass
     grid = np.empty((longest + 1, longest + 1), np.int32)
-    utility = totals[top]
     for i in range(len(top) if mbr > 0 else 0):
         for j in range(i):
-            _, n, m = _grid(texts[i], texts[j], grid)
+            _, n, m = _grid(_text(top[i], tokens, offsets, kept), _text(top[j], tokens, offsets, kept), grid)
             utility[i] -= mbr * posterior[j] * grid[n, m]
             utility[j] -= mbr * posterior[i] * grid[n, m]
-    best = np.argmax(utility)
-    winner = texts[best]
+    best = highest(utility, ZERO, len(top))
+    winner = _text(top[best], tokens, offsets, kept)
     sure = np.ones(len(winner))
     for k in range(len(top)):
-        skip, i, j = _grid(winner, texts[k], grid)
+        other = _text(top[k], tokens, offsets, kept)
+        skip, i, j = _grid(winner, other, grid)
         while i > 0:
-            same = j > 0 and winner[skip + i - 1] == texts[k][skip + j - 1]
+            same = j > 0 and winner[skip + i - 1] == other[skip + j - 1]
             if same and grid[i, j] == grid[i - 1, j - 1]:
                 i, j = i - 1, j - 1
             elif j > 0 and grid[i, j] == grid[i, j - 1] + 1:
                 j -= 1
             else:
-                sure[skip + i - 1] -= posterior[k]
+                sure[skip + i - 1] = max(sure[skip + i - 1] - posterior[k], 0.0)
                 i, j = i - 1, j - (grid[i, j] != grid[i - 1, j] + 1)
-    return top[best], np.maximum(sure, 0.0)
+    return top[best], sure

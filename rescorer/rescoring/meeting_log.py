@@ -5,9 +5,9 @@ import numpy as np
 from rescorer.adaptation.store import Line
 from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandidateSet, StoredStage, StoredUtterance
 from rescorer.core import limits
-from rescorer.core.compiled import compiled
 from rescorer.core.text.pairs import pair_key, unpacked
 from rescorer.core.text.vocabulary import BOS, EOS
+from rescorer.lm.search.batch import Batch, Paths
 from rescorer.lm.weights import GLOSSARY, LEXICAL, MEMORY, Update
 from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.differences import Differences, differences_in
@@ -85,31 +85,21 @@ def _overruled(stage: Stage) -> dict[str, float]:
     counted = [name not in (LEXICAL, GLOSSARY) and not name.startswith(MEMORY) for name in stage.names]
     choice = int(np.argmax(stage.features @ (stage.weights.base.vector(stage.names) * counted)))
     batch, log_posteriors = stage.batch, SHARPNESS * stage.features[:, MARGIN]
-    keys, amounts = _count_differences(log_posteriors, choice, batch.token, batch.parent, stage.paths.leaves)
+    keys, amounts = _count_differences(log_posteriors, choice, batch, stage.paths)
     names = [" ".join(map(batch.context.lexicon.word, unpacked(key))) for key in keys.tolist()]
     return dict(sorted(zip(names, amounts.round(COUNT_DIGITS).tolist(), strict=True)))
 
 
-@compiled
 def _count_differences(
-    log_posteriors: np.ndarray, winner: int, token: np.ndarray, parent: np.ndarray, leaves: np.ndarray
-) -> tuple:
+    log_posteriors: np.ndarray, winner: int, batch: Batch, paths: Paths
+) -> tuple[np.ndarray, np.ndarray]:
     """Give the keys of words and bigrams, and how far their expected counts exceed the winner's."""
     posterior = np.exp(log_posteriors - log_posteriors.max())
     posterior /= posterior.sum()
     posterior[winner] -= 1
-    mass = np.zeros(len(token))
-    for h in range(len(leaves)):
-        mass[leaves[h]] += posterior[h]
-    keys = np.empty(2 * len(token), np.int64)
-    for i in range(len(token) - 1, -1, -1):
-        if parent[i] >= 0:
-            mass[parent[i]] += mass[i]
-        keys[2 * i] = token[i]
-        keys[2 * i + 1] = pair_key(token[parent[i]] if parent[i] >= 0 else BOS, token[i])
-    distinct = np.unique(keys)
-    totals = np.zeros(len(distinct))
-    for i in range(len(keys)):
-        totals[np.searchsorted(distinct, keys[i])] += mass[i // 2]
+    mass = np.bincount(paths.tokens, posterior.repeat(np.diff(paths.bounds)), len(batch))
+    before = np.where(batch.parent < 0, BOS, batch.token[batch.parent])
+    distinct, places = np.unique(np.append(batch.token, pair_key(before, batch.token)), return_inverse=True)
+    totals = np.bincount(places, np.tile(mass, 2))
     kept = (np.abs(totals) >= MIN_DIFFERENCE) & (distinct != EOS)
     return distinct[kept], totals[kept]

@@ -154,13 +154,14 @@ class Pipeline:
 
     def _decide_stage(self, stage: Stage) -> None:
         neural_weights = self.selector.with_neural(stage) if self._neural else None
-        in_force = [weights.corrected for weights in (stage.weights, neural_weights) if weights]
-        run_word_model = (
-            stage.generator is None  # The confidences of a list need the word model.
-            or self._needs_all_features
-            or any(scoring.has_weight(self.word_model, weights) for weights in in_force)
-        )
-        scoring.score(stage, self.word_model, self.scorers, run_word_model)
+        if stage.prediction is None:  # A cascade has already scored its stage.
+            in_force = [weights.corrected for weights in (stage.weights, neural_weights) if weights]
+            run_word_model = (
+                stage.generator is None  # The confidences of a list need the word model.
+                or self._needs_all_features
+                or any(scoring.has_weight(self.word_model, weights) for weights in in_force)
+            )
+            scoring.score(stage, self.word_model, self.scorers, run_word_model)
         if self._neural and neural_weights:
             self._neural.rescore(stage, neural_weights)
         choose(stage, self.setup.first_pass)
@@ -205,9 +206,10 @@ class Pipeline:
         if whole_list.winner or turn.first_pass.graph is not None:
             stage.encoded.adopt(stage.encoded.kept[whole_list.winner], self.uses_context)
         turn.weights = whole_list.posteriors
-        assert stage.prediction is not None
-        leaf = stage.paths[whole_list.winner][-1]
-        return self.word_model.ensemble.conclude(stage.batch, stage.prediction.traces, leaf)
+        traced = stage.traced
+        if traced and whole_list.winner in traced.leaves:
+            return self.word_model.ensemble.conclude(traced.batch, traced.traces, traced.leaves[whole_list.winner])
+        return self.word_model.follow(stage.encoded, whole_list.winner, stage.batch.context)
 
     def _adopt_current(self, turn: Turn, current: CurrentHypothesis) -> dict[str, Any]:
         """Make the current hypothesis the turn's words, and give the fields that the components set on the result."""
@@ -215,10 +217,7 @@ class Pipeline:
         encoded.adopt(0, self.uses_context)
         confidences = np.array(current.confidences)
         turn.weights = confidences if encoded.origin is None else confidences[encoded.origin]
-        if not self.word_model.ensemble.keeps_state:
-            return {}
-        batch = encoded.chain(current.context, self.setup.model.timed, self.setup.model.by_start)
-        return self.word_model.ensemble.conclude(batch, self.word_model.predict(batch).traces, len(batch) - 1)
+        return self.word_model.follow(encoded, 0, current.context)
 
     def _conclude(self, decision: Decision, fields: dict[str, Any]) -> None:
         """Complete the result, and pass it to all that keep state."""

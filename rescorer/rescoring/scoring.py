@@ -5,7 +5,7 @@ import numpy as np
 from rescorer.core.records import Hypothesis
 from rescorer.lm.weights import GLOSSARY, LEXICAL, Weights
 from rescorer.lm.word_model import WordModel
-from rescorer.rescoring.candidate_set import CandidateSet, Stage
+from rescorer.rescoring.candidate_set import CandidateSet, Stage, Traced
 from rescorer.rescoring.features import generated_keys, lexical_scores, sparse_scores
 from rescorer.rescoring.scorer import ExternalScorers
 from rescorer.rescoring.splicing import excerpt
@@ -26,6 +26,8 @@ def score(stage: Stage, word_model: WordModel, scorers: ExternalScorers, run_wor
     columns = []
     if run_word_model:
         stage.prediction = word_model.predict(stage.batch, bonuses=with_bonuses)
+        if stage.generator is None and word_model.ensemble.keeps_state:
+            stage.traced = Traced(stage.batch, stage.prediction.traces, dict(enumerate(paths.leaves.tolist())))
         names += word_model.features
         columns.append(paths.sums(stage.prediction.features))
     elif with_bonuses and word_model.glossaries:

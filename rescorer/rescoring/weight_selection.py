@@ -1,6 +1,7 @@
 """Select the tuned weights while the input looks like what they were tuned for, and otherwise the defaults."""
 
 import json
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ from rescorer.rescoring.candidate_set import Stage, StageWeights
 from rescorer.rescoring.candidates.protocol import CandidateGenerator, CurrentHypothesis
 from rescorer.rescoring.decoder_profile import DecoderProfile
 from rescorer.rescoring.default_weights import ANY_MODEL, NO_MODEL, TUNED_MODEL
+from rescorer.rescoring.features import TOTAL
 from rescorer.rescoring.model_fit import ModelFit
 from rescorer.rescoring.setup import Setup
 
@@ -61,6 +63,8 @@ class WeightSelector:
             defaults = default_weights.weights(NO_MODEL)
         else:
             defaults = default_weights.for_untuned_model(self.model_fit.fit, self.model_fit.mixes_well)
+        if math.isnan(found[TOTAL]) and not self._setup.pretrained:
+            defaults = default_weights.without_scores(defaults, "no model" if model.embedded else self.model_fit.grade)
         return self._in_force(self._completed(defaults), LIST_STAGE)
 
     def for_spans(self, generator: CandidateGenerator, current: CurrentHypothesis) -> StageWeights:
@@ -102,7 +106,7 @@ class WeightSelector:
     def conclude(self, list_stage: Stage) -> None:
         """Judge the model on the decoder's own choice."""
         if self.tracks_model_fit and list_stage.prediction:
-            self.model_fit.add(list_stage.batch, list_stage.paths[0][-1], list_stage.prediction.probs)
+            self.model_fit.add(list_stage.batch, list_stage.paths[0], list_stage.prediction.probs)
 
     def _in_force(self, base: Weights, stage: str, sources: Sequence[str] = (), neural: bool = False) -> StageWeights:
         """Add what corrections have taught, which holds only for the set-up that they were made on."""

@@ -96,11 +96,8 @@ def test_a_meeting_never_learns_from_itself_or_from_later_ones(model, memory):
     lists = decoded(corpus([50, 52, 54]))
     first = rescorer.rescore(lists, model, memory=memory)
     before = stored(memory)
-    assert (
-        rescorer.rescore(lists[::-1], model, memory=memory)[-60:]
-        == first[:60]
-        == rescorer.rescore(lists[:60], model, beam=99)
-    )
+    without_cascade = rescorer.rescore(lists[:60], model, beam=float("inf"))
+    assert rescorer.rescore(lists[::-1], model, memory=memory)[-60:] == first[:60] == without_cascade
     assert rescorer.rescore(lists, model, memory=memory) == first
     assert rescorer.perplexity(transcript(50), model, memory=memory) == rescorer.perplexity(transcript(50), model)
     tuned = [rescorer.tune(lists, corpus([50, 52, 54]), model, memory=m) for m in (memory, memory.folder / "absent")]

@@ -60,6 +60,32 @@ def test_a_lattices_first_pass_is_the_decoders_own(tmp_path):
     assert all(10 <= start < end <= 14 for start, end in listed.hypotheses[0].times)
 
 
+def test_the_series_example_teaches_the_decoder_a_word_that_no_dictionary_has(tmp_path):
+    text = ("please ask the team about the budget", "we can ask the board", "the team will send the report")
+    rescorer.train([{"text": line} for line in text], components=["ngram"], order=3).save(tmp_path / "model")
+    for day, said in {"monday": "please ask zorblat about the budget", "friday": "we can ask zorblat"}.items():
+        (tmp_path / day).mkdir()
+        speak(tmp_path / day / "Asha.wav", said)
+    (tmp_path / "monday/corrected.txt").write_text("Asha: please ask zorblat about the budget\n")
+    command = [sys.executable, ROOT / "examples/pocketsphinx_series.py", "model", "memory", "monday", "friday"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
+    monday, friday = printed.split("== friday")
+    assert "zorblat" not in monday and friday.strip().endswith("Asha: we can ask zorblat")
+
+
+def test_a_dense_lattice_is_pruned_by_its_posteriors_and_keeps_its_best_path(tmp_path, monkeypatch):
+    from rescorer.lm.search import lattice
+
+    decoder = pocketsphinx.Decoder(loglevel="FATAL")
+    own = decode(decoder, speak(tmp_path / "a.wav", "please send me the report by friday"))
+    decoder.get_prob()
+    decoder.get_lattice().write_htk(str(tmp_path / "a.slf"))
+    (whole,) = rescorer.rescore(tmp_path / "a.slf", first_pass=True, keep="lattice")
+    monkeypatch.setattr(lattice, "MAX_UNPRUNED_ARCS", 100)
+    (pruned,) = rescorer.rescore(tmp_path / "a.slf", first_pass=True, keep="lattice")
+    assert pruned.text == own and 100 < len(pruned.lattice.word) < len(whole.lattice.word) / 2
+
+
 def test_pocketsphinx_decodes_with_the_exported_memory(tmp_path):
     base = rescorer.train(
         [{"text": text} for text in ("where is the new report", "we like the budget")], components=["ngram"]

@@ -56,7 +56,7 @@ def test_each_hypothesis_aligns_by_its_own_times(model):
     found = list(
         decisions([other, Utterance(id="b", speaker="bob", start=0.0, end=2.0, hypotheses=lists)], Setup(model))
     )[1]
-    stage = found.nbest.stage
-    partners = [stage.batch.partners[stage.paths[row], PARTNER].tolist() for row in range(len(lists))]
+    batch, _, leaves = found.nbest.stage.traced
+    partners = [batch.partners[batch.path(leaves[row]), PARTNER].tolist() for row in range(len(lists))]
     rain = model.vocabulary.ids["rain"]
     assert partners == [[-1, -1, rain], [-1, rain, -1]]

@@ -146,7 +146,7 @@ def test_repeated_hypotheses_change_nothing(tuned):
     assert rescorer.rescore(doubled, tuned) == rescorer.rescore(LISTS, tuned)
 
 
-def test_the_shortlist_keeps_the_winner_of_the_whole_list(tuned):
+def test_the_cascade_keeps_the_winner_of_the_whole_list(tuned):
     rng = np.random.default_rng(0)
     lists = decoded(transcript(50, 30))
     for u in lists:

@@ -33,8 +33,8 @@ class BundledModel:
 
     def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
         rows = np.array(words, object)[ngrams].tolist()
-        for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():
-            rows[short] = [words[i] for i in ngrams[short] if i >= 0]
+        for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():  # These n-grams start at <s>.
+            rows[short] = rows[short][: np.count_nonzero(ngrams[short] >= 0)]
         with self._lock:
             found = list(map(self._model.prob, rows))
         return np.maximum(np.array(found) * self._unit, FLOOR)
@@ -50,6 +50,7 @@ def utterance_from(
     found = Utterance(
         id=f"{speaker}-{start:.2f}", meeting=meeting, speaker=speaker, start=start, end=end, hypotheses=[]
     )
+    decoder.get_prob()  # This computes the posteriors, by which a dense lattice is pruned.
     if (graph := decoder.get_lattice()) is None:
         return found
     with tempfile.TemporaryDirectory() as folder:  # The bindings can only write a lattice to a file.

@@ -51,6 +51,11 @@ def _is_given(column: list[float | None]) -> bool:
     return column.count(None) < len(column)
 
 
+def _has_posteriors(links: Links) -> bool:
+    """Tell whether the posteriors were computed. If not, PocketSphinx writes 1 on every link."""
+    return len(set(links.posterior)) > 1
+
+
 def _logs(column: list[float | None], base: float) -> list[float]:
     """Convert scores to natural logs, with 0 for a missing one. A base of 0 says that the scores are not logs."""
     if not base:
@@ -93,6 +98,8 @@ def _lattice(parts: Parts, lm_weight: float | None) -> Lattice:
         found.lm = _logs(links.lm, base) + added_arcs
     elif parts.sphinx:
         found.decoder_model = "pocketsphinx"
+        if _has_posteriors(links):
+            found.posterior = [posterior or 0.0 for posterior in links.posterior] + [1.0] * len(added_arcs)
     elif not _is_given(links.acoustic) and None not in links.posterior:
         found.acoustic = _from_posteriors(links) + added_arcs
     found.lm_weight = _own_weight(parts, has_lm=found.lm is not None) if lm_weight is None else lm_weight

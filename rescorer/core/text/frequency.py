@@ -56,8 +56,9 @@ class EnglishDetector:
         self.add(tokens)
 
     def add(self, tokens: Iterable[str]) -> None:
-        table = _frequencies(ENGLISH)
-        found = [table.get(token, RAREST) for token in tokens if token[0].isalpha()]
+        words = [token for token in tokens if token[0].isalpha()]
+        table = _frequencies(ENGLISH) if words else {}  # The table takes a while to load.
+        found = [table.get(word, RAREST) for word in words]
         self._count += len(found)
         self._total += sum(found)
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import subroutine
 from rescorer.core.text.vocabulary import ABSENT
 
 TOKEN_BITS = 32
 
 
-@compiled
+@subroutine
 def pair_key(before: Any, token: Any) -> Any:
     """Pack two tokens. If `before` is ABSENT, the key is the token itself."""
     return (before - np.int64(ABSENT)) << TOKEN_BITS | token

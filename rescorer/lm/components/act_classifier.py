@@ -3,6 +3,7 @@
 import numpy as np
 
 from rescorer.core.compiled import compiled
+from rescorer.core.search import count_below
 from rescorer.lm.components.act_cues import feature_keys
 from rescorer.lm.components.training_data import Corpus
 
@@ -31,13 +32,17 @@ def train_classifier(corpus: Corpus, labels: np.ndarray, acts: int) -> tuple[np.
     return known[counts >= MIN_COUNT], (found.x.reshape(-1, acts) * scale).astype(np.float32)
 
 
-@compiled
 def classify(known: np.ndarray, weights: np.ndarray, words: np.ndarray, found: np.ndarray) -> np.ndarray:
     """Return the unnormalised log probabilities of the acts for one sentence."""
-    keys, _ = feature_keys(words, np.array([0, len(words)]), found.reshape(1, -1))
+    keys, _ = feature_keys(words, np.array([0, len(words)]), found[None])
+    return _summed_weights(known, weights, keys)
+
+
+@compiled
+def _summed_weights(known: np.ndarray, weights: np.ndarray, keys: np.ndarray) -> np.ndarray:
     total = np.zeros(weights.shape[1])
     for key in keys:
-        at = np.searchsorted(known, key)
+        at = count_below(known, key)
         if at < len(known) and known[at] == key:
             for act in range(len(total)):
                 total[act] += weights[at, act]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.hashing import MULTIPLIER
+from rescorer.core.search import count_reached
 from rescorer.core.text.vocabulary import UNK
 from rescorer.meeting.turn import END, SERIAL, SPEAKER, START, TOKEN, Context
 
@@ -84,10 +85,10 @@ def _cues(
     found = np.full(CUES, UNKNOWN, np.int32)
     found[DURATION] = DURATION_STEPS * np.log(length * FRAMES_PER_SECOND)
     found[LAST_WORD_DURATION] = DURATION_STEPS * np.log(last * FRAMES_PER_SECOND)
-    found[OWN_BEFORE] = (own_before >= _GAPS).sum()
-    found[OTHER_BEFORE] = (other_before >= _GAPS).sum()
-    found[OWN_AFTER] = (own_after >= _GAPS).sum()
-    found[OTHER_AFTER] = (other_after >= _GAPS).sum()
+    found[OWN_BEFORE] = count_reached(_GAPS, own_before)
+    found[OTHER_BEFORE] = count_reached(_GAPS, other_before)
+    found[OWN_AFTER] = count_reached(_GAPS, own_after)
+    found[OTHER_AFTER] = count_reached(_GAPS, other_after)
     found[OVERLAP] = np.ceil(min(overlap / length, 1.0) * OVERLAP_BINS)
     found[OTHERS_LATELY] = min(lately // WORDS_PER_BIN, MAX_BINS)
     found[PAUSES] = 0
@@ -100,7 +101,7 @@ def _cues(
     return found
 
 
-@compiled
+@subroutine
 def _key(kind: int, a: int, b: int, c: int) -> np.int64:
     key = np.uint64(kind + 1)
     for value in (np.int64(a), np.int64(b), np.int64(c)):

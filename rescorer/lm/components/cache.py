@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rescorer.core.compiled import compiled, vectorised
+from rescorer.core.compiled import ZERO, compiled, subroutine, vectorised
 from rescorer.core.hashing import MULTIPLIER, SECOND_MULTIPLIER, THIRD_MULTIPLIER
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.lm.components.protocol import ABSTAIN, Component, Distributions, Settings, rescaled
@@ -41,7 +41,7 @@ POOLED = 0  # Trigrams are counted under this side, whoever said them.
 
 QUERIES = 3  # Each token has this many slots in the table of n-grams.
 BIGRAM_SLOT, CONTEXT_SLOT, TRIGRAM_SLOT = range(QUERIES)
-ANY = ABSENT - 1  # This fills the unused place of a triple.
+ANY = ZERO + ABSENT - 1  # This fills the unused place of a triple.
 EMPTY = 1e-9  # A cache with less weight than this makes no prediction.
 WORD_FLOOR, CONDITIONAL_FLOOR = 0.1, 0.01  # These are added to a cache's weight before its log becomes a signal.
 PRIOR_WORDS = 60.0  # In rescaling, the training frequencies count as this many words of the meeting.
@@ -75,7 +75,10 @@ class CacheModel(Component):
 
 @vectorised
 def _ratios(unigrams: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    scale = np.float32(1 / (unigrams.sum() + PRIOR_WORDS))
+    total = np.float32(0)
+    for w in range(len(unigrams)):
+        total += unigrams[w]
+    scale = np.float32(1 / (total + PRIOR_WORDS))
     prior = np.float32(PRIOR_WORDS) * scale + np.float32(RATIO_FLOOR)
     ratios = np.empty(len(frequency), np.float32)
     for w in range(len(frequency)):
@@ -83,7 +86,7 @@ def _ratios(unigrams: np.ndarray, frequency: np.ndarray) -> np.ndarray:
     return ratios
 
 
-@compiled
+@subroutine
 def _slot(keys: np.ndarray, a: int, b: int, c: int) -> tuple[int, np.uint64]:
     """Find where a triple is, or would go, in an open-addressed table."""
     key = np.uint64(a - ANY) * MULTIPLIER + np.uint64(b - ANY) * SECOND_MULTIPLIER
@@ -94,7 +97,7 @@ def _slot(keys: np.ndarray, a: int, b: int, c: int) -> tuple[int, np.uint64]:
     return slot, key  # type: ignore[return-value]
 
 
-@compiled
+@subroutine
 def _queries(token: np.ndarray, parent: np.ndarray, size: int) -> tuple:
     """Return a slot for each token's bigram, trigram context and trigram, and a local number for each word."""
     room = 64
@@ -153,8 +156,11 @@ def _caches(
             ngrams[slot, POOLED] += weight
             slot, _ = _slot(keys, word, before, rows[j, BEFORE_THAT])
             ngrams[slot, POOLED] += weight
-    totals = words.sum(axis=0)
-    logs = np.log(totals + WORD_FLOOR)
+    totals, logs = np.zeros(WORD_CACHES), np.empty(WORD_CACHES)
+    for k in range(WORD_CACHES):
+        for number in range(count):
+            totals[k] += words[number, k]
+        logs[k] = np.log(totals[k] + WORD_FLOOR)
     probs = np.empty((len(token), len(COLUMNS)))
     signals = np.empty((len(token), len(COLUMNS)), np.float32)
     found, among = np.empty(CONDITIONAL_CACHES), np.empty(CONDITIONAL_CACHES)

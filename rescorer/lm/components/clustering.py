@@ -5,11 +5,13 @@
 
 import numpy as np
 
-from rescorer.core.compiled import vectorised
+from rescorer.core.compiled import ZERO, subroutine, vectorised
+from rescorer.core.search import highest
 from rescorer.lm.ngram.rows import unique_rows
 
 RESERVED = 3
 PASSES = 4
+LEAVING, JOINING = ZERO - 1, ZERO + 1  # These are the signs with which a word moves.
 MAX_CELLS = 40_000_000  # This bounds outcomes times classes. Past it, the rarest outcomes are ignored.
 
 
@@ -39,7 +41,9 @@ def brown(previous: np.ndarray, word: np.ndarray, size: int, classes: int) -> np
     width = classes + RESERVED
     joint = np.bincount(assigned[previous].astype(np.int64) * width + assigned[word], minlength=width * width)
     sides = _neighbours(previous, word, size), _neighbours(word, previous, size)
-    _exchange_bigrams(assigned, order, counts, joint.reshape(width, width), *sides, _entropy_terms(2 * len(word)))
+    joint = joint.reshape(width, width)
+    tables = joint, joint.T.copy(), joint.sum(axis=0)
+    _exchange_bigrams(assigned, order, counts, *tables, *sides, _entropy_terms(2 * len(word)))
     return assigned
 
 
@@ -49,17 +53,16 @@ def _exchange_bigrams(
     order: np.ndarray,
     counts: np.ndarray,
     joint: np.ndarray,
+    flipped: np.ndarray,
+    sizes: np.ndarray,
     after: tuple,
     before: tuple,
     xlogx: np.ndarray,
 ) -> None:
     width = len(joint)
-    flipped, sizes = joint.T.copy(), joint.sum(axis=0)
-    near = np.zeros((2, width), np.int64)
     for _ in range(PASSES):
         for word in order:
-            near[:] = 0
-            doubled = 0
+            near, doubled = np.zeros((2, width), np.int64), ZERO
             for side in range(2):
                 bounds, others, amounts = after if side == 0 else before
                 for i in range(bounds[word], bounds[word + 1]):
@@ -67,7 +70,7 @@ def _exchange_bigrams(
                         doubled = amounts[i]
                     else:
                         near[side, assigned[others[i]]] += amounts[i]
-            _move(joint, flipped, sizes, near, doubled, counts[word], assigned[word], -1)
+            _move(joint, flipped, sizes, near, doubled, counts[word], assigned[word], LEAVING)
             gain = np.empty(width)
             for c in range(width):
                 gain[c] = -2 * (xlogx[sizes[c] + counts[word]] - xlogx[sizes[c]])
@@ -76,14 +79,14 @@ def _exchange_bigrams(
                 gain[c] -= xlogx[n + near[0, c]] + xlogx[n + near[1, c]]
             for side in range(2):
                 table = flipped if side == 0 else joint
-                for d in np.flatnonzero(near[side]):
-                    for c in range(width):
+                for d in range(width):
+                    for c in range(width if near[side, d] else 0):
                         gain[c] += xlogx[table[d, c] + near[side, d]] - xlogx[table[d, c]]
-            assigned[word] = RESERVED + np.argmax(gain[RESERVED:])
-            _move(joint, flipped, sizes, near, doubled, counts[word], assigned[word], 1)
+            assigned[word] = highest(gain, RESERVED, len(gain))
+            _move(joint, flipped, sizes, near, doubled, counts[word], assigned[word], JOINING)
 
 
-@vectorised
+@subroutine
 def _move(
     joint: np.ndarray,
     flipped: np.ndarray,
@@ -140,6 +143,6 @@ def _exchange(
                 row[assigned[word]] -= amounts[i]
                 for c in range(len(row)):
                     gain[c] += signs[cells[i]] * (xlogx[row[c] + amounts[i]] - xlogx[row[c]])
-            assigned[word] = RESERVED + np.argmax(gain[RESERVED:])
+            assigned[word] = highest(gain, RESERVED, len(gain))
             for i in range(bounds[word], bounds[word + 1]):
                 joint[cells[i], assigned[word]] += amounts[i]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.text.vocabulary import ABSENT
 from rescorer.lm.components.protocol import ABSTAIN
 from rescorer.meeting import partners
@@ -32,7 +32,7 @@ MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # These are in seconds.
 NO_WORD = ABSENT - 1  # This stands before our first word. It must differ from the ABSENT before theirs.
 
 
-@compiled
+@subroutine
 def _log_pause(seconds: float) -> float:
     return np.log(min(max(seconds, 0.0), MAX_PAUSE) + MIN_PAUSE)
 
@@ -49,14 +49,14 @@ def predict(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each token's probabilities and signals. `aligned` is the batch's `partners`."""
     rows = partners.others(words, speaker)
-    said = words[rows, TOKEN].astype(np.int32)
-    before = np.full(len(rows), ABSENT, np.int32)
-    for k in range(1, len(rows)):
+    said, before = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+    for k in range(len(rows)):
+        said[k], before[k] = words[rows[k], TOKEN], ABSENT
         for j in range(k - 1, max(k - 1 - PAIR_REACH, -1), -1):
             if words[rows[j], SERIAL] == words[rows[k], SERIAL]:
                 before[k] = said[j]
                 break
-    probs = np.full((len(token), DISTRIBUTIONS), ABSTAIN)
+    probs = np.empty((len(token), DISTRIBUTIONS))
     signals = np.zeros((len(token), SIGNALS), np.float32)
     own_pause, silence = _log_pause(pause), _log_pause(MAX_PAUSE)
     for i in range(len(token)):
@@ -65,6 +65,7 @@ def predict(
         signals[i, OTHERS_PAUSE] = silence
         count = aligned[i, partners.COUNT]
         if not count:
+            probs[i, NEAR] = probs[i, FAR] = probs[i, PAIR] = ABSTAIN
             continue
         latest, previous = rows[count - 1], token[parent[i]] if parent[i] >= 0 else NO_WORD
         near = far = pair = near_total = far_total = pair_total = influence = echoing = 0.0

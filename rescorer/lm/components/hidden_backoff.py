@@ -79,7 +79,7 @@ def train_hidden_backoff(
     kinds = np.zeros(size, np.int32)
     frequent = np.argsort(-np.bincount(word), kind="stable")[: TRIGGERS * triggers]
     kinds[frequent] = 1 + np.arange(len(frequent))
-    kind = act * (len(frequent) + 1) + kinds[word]
+    kind = (act * (len(frequent) + 1) + kinds[word]).astype(np.int32)
 
     def factors(states: np.ndarray) -> np.ndarray:
         return np.column_stack([history, states.astype(np.int32)])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import ZERO, compiled
+from rescorer.core.search import highest
 from rescorer.lm.ngram.layout import PLAN
 from rescorer.lm.ngram.lookup import distinct_queries, fill
 from rescorer.lm.ngram.table import TOP, Table
@@ -17,13 +18,13 @@ FOLD_SENTENCES = 50  # This many consecutive sentences go to the same half.
 
 def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
     """Return P(word | two previous words, state), with a column per state."""
-    return _emissions(table.arrays, table.size, history, words, states)
+    return _emissions(table.arrays, table.size, np.ascontiguousarray(history[:, :STATE]), words, states)
 
 
 @compiled
 def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:
     plan = arrays[PLAN]
-    history, words, place = distinct_queries(plan, history[:, :STATE].copy(), words)
+    history, words, place = distinct_queries(plan, history, words)
     result = np.empty((len(words), states))
     step = min(max(len(words), 1), BLOCK)
     factors = np.empty((step, STATE + 1), np.int32)
@@ -43,10 +44,9 @@ def _emissions(arrays: tuple, size: int, history: np.ndarray, words: np.ndarray,
     return every
 
 
-@compiled
 def allowed_arcs(transitions: np.ndarray) -> np.ndarray:
     """List the pairs of states that some matrix joins."""
-    return np.argwhere(transitions.sum(axis=0) > 0).astype(np.uint32)
+    return np.argwhere(transitions.sum(axis=0) > 0).astype(np.uint32, order="C")
 
 
 @compiled
@@ -78,15 +78,29 @@ def predict(
     return beliefs, probs
 
 
-@compiled
 def forward_backward(
     parent: np.ndarray, initial: np.ndarray, transitions: np.ndarray, kinds: np.ndarray, emitted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return state posteriors, expected transition counts and the log likelihood of sentences laid end to end."""
     beliefs, probs = predict(parent, initial, transitions, kinds, emitted, allowed_arcs(transitions))
+    after, moves = np.ones_like(emitted), np.zeros_like(transitions)
+    _backward(parent, transitions, kinds, emitted, beliefs, probs, after, moves)
+    return after, moves, float(np.log(probs).sum())
+
+
+@compiled
+def _backward(
+    parent: np.ndarray,
+    transitions: np.ndarray,
+    kinds: np.ndarray,
+    emitted: np.ndarray,
+    beliefs: np.ndarray,
+    probs: np.ndarray,
+    after: np.ndarray,
+    moves: np.ndarray,
+) -> None:
+    """Turn `after` from ones into the state posteriors, and add the expected transition counts to `moves`."""
     count, states = emitted.shape
-    after = np.ones((count, states))
-    moves = np.zeros_like(transitions)
     for i in range(count - 1, 0, -1):
         if parent[i] < 0:
             continue
@@ -100,7 +114,6 @@ def forward_backward(
     for i in range(count):
         for s in range(states):
             after[i, s] *= beliefs[i, s] * emitted[i, s] / probs[i]
-    return after, moves, np.log(probs).sum()
 
 
 @compiled
@@ -119,10 +132,12 @@ def viterbi(
                 if value > best[i, t]:
                     best[i, t], back[i, t] = value, s
             best[i, t] *= emitted[i, t]
-        best[i] /= best[i].max()
+        top = best[i, highest(best[i], ZERO, states)]
+        for t in range(states):
+            best[i, t] /= top
     chosen, probs = np.empty(count, np.int32), np.empty(count)
     for i in range(count - 1, -1, -1):
-        s = int(np.argmax(best[i])) if i == count - 1 or parent[i + 1] < 0 else back[i + 1, chosen[i + 1]]
+        s = highest(best[i], ZERO, states) if i == count - 1 or parent[i + 1] < 0 else back[i + 1, chosen[i + 1]]
         chosen[i] = s
         probs[i] = emitted[i, s] * (initial[s] if parent[i] < 0 else transitions[kinds[i - 1], back[i, s], s])
     return chosen, probs

@@ -37,9 +37,14 @@ def similarities(
         if amount > 0:
             for r in range(len(document)):
                 document[r] += amount * np.float32(vectors[i, r])
-    document /= singular
-    length = np.sqrt((document * document).sum())
-    unit = np.rint(document * (np.float32(UNIT) / max(length, np.float32(1e-12)))).astype(np.int16)
+    squares = np.float32(0)
+    for r in range(len(document)):
+        document[r] /= singular[r]
+        squares += document[r] * document[r]
+    length = np.sqrt(squares)
+    unit, scale = np.empty(len(document), np.int16), np.float32(UNIT) / max(length, np.float32(1e-12))
+    for r in range(len(document)):
+        unit[r] = np.rint(document[r] * scale)
     cosines = np.empty(len(words), np.float32)
     for i in range(len(words)):
         total = np.int32(0)

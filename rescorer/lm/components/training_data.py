@@ -89,7 +89,7 @@ class TrainingData:
 
     def __post_init__(self) -> None:
         for batch in self.dev.batches if self.dev else ():
-            batch.table, batch.base = self.base, self.base.lookup(batch.history, batch.word)
+            batch.table = self.base
 
     @property
     def size(self) -> int:

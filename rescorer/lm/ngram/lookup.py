@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rescorer.core.compiled import compiled, vectorised
+from rescorer.core.compiled import compiled, subroutine, vectorised
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.vocabulary import BOS
 from rescorer.lm.ngram.layout import (
@@ -25,7 +25,7 @@ CACHED_CONTEXTS = 1023  # `expectations` caches this many contexts, besides the 
 MIN_PROB = 1e-30  # Probabilities are floored here, so that their logs are finite.
 
 
-@compiled
+@subroutine
 def fill(
     arrays: tuple, size: int, factors: np.ndarray, words: np.ndarray, count: int, probs: np.ndarray, rows: np.ndarray
 ) -> None:
@@ -78,7 +78,7 @@ def fill(
             probs[i, node] = max(p, MIN_PROB)
 
 
-@compiled
+@subroutine
 def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -> tuple:
     """Return the distinct queries, and each token's place among them. Hypotheses repeat most of their n-grams."""
     used = np.zeros(factors.shape[1], np.bool_)
@@ -89,9 +89,9 @@ def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -
     room = 16
     while room < 2 * len(words):
         room *= 2
-    mask, seen = np.uint64(room - 1), np.full(room, -1, np.int32)
+    mask, seen = np.uint64(room - 1), np.zeros(room, np.int32)  # A slot holds a query's place plus 1.
     keys, place = np.empty(len(words), np.uint64), np.empty(len(words), np.uint32)
-    kept_factors, kept_words = np.empty_like(factors), np.empty_like(words)
+    kept_factors, kept_words = np.empty(factors.shape, np.int32), np.empty(len(words), np.int32)
     count = 0
     for i in range(len(words)):
         key = np.uint64(words[i]) * MULTIPLIER
@@ -99,14 +99,14 @@ def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -
             if used[k]:
                 key = ((key ^ key >> np.uint64(32)) + np.uint64(factors[i, k])) * MULTIPLIER
         slot = key >> np.uint64(32) & mask
-        while seen[slot] >= 0 and keys[np.uint32(seen[slot])] != key:
+        while seen[slot] and keys[np.uint32(seen[slot] - 1)] != key:
             slot = (slot + np.uint64(1)) & mask
-        if seen[slot] < 0:
-            seen[slot], keys[count], kept_words[count] = count, key, words[i]
+        if not seen[slot]:
+            seen[slot], keys[count], kept_words[count] = count + 1, key, words[i]
             for k in range(len(used)):
                 kept_factors[count, k] = factors[i, k]
             count += 1
-        place[i] = seen[slot]
+        place[i] = seen[slot] - 1
     return kept_factors[:count], kept_words[:count], place
 
 

@@ -59,8 +59,7 @@ class Batch:
     `history` holds the previous words, latest first. Other speakers' words are visible before `cut` only.
     """
 
-    table: Table  # This is the base n-gram model.
-    base: Lookup  # These are its scores, which are set before any other component is asked.
+    table: Table  # This is the base n-gram model, which is set before any component is asked.
 
     def __init__(
         self, context: Context, token: np.ndarray, parent: np.ndarray, cut: np.ndarray, by_start: bool = False
@@ -89,6 +88,11 @@ class Batch:
     def position(self) -> np.ndarray:
         _, _, position = self._ngrams
         return position
+
+    @cached_property
+    def base(self) -> Lookup:
+        """Return the base n-gram's scores."""
+        return self.table.lookup(self.history, self.word)
 
     @property
     def previous_word(self) -> np.ndarray:

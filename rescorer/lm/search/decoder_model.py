@@ -55,12 +55,17 @@ def sentence_scores(model: DecoderModel, texts: Sequence[str]) -> np.ndarray:
     return np.add.reduceat(scores, offsets[:-1] + np.arange(len(texts)))
 
 
+@cache
+def _unweighted() -> Table:
+    """Make a table for an expansion that gives its n-gram no weight."""
+    return unigram_table(np.ones(len(SPECIALS)))
+
+
 def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
     """Split the graph, without pruning, until each arc has one history. Return it with the arcs' log probabilities."""
     spoken = np.append([bool(word_tokens(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
     token = np.where(graph.piece == CLOSING, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
-    unweighted = unigram_table(np.ones(len(SPECIALS)))  # The expansion gives this table no weight.
-    found = expand(graph.source, graph.target, token, graph.acoustic, unweighted, depth=model.order - 1)
+    found = expand(graph.source, graph.target, token, graph.acoustic, _unweighted(), depth=model.order - 1)
     token = token[found.arc]
     rows = np.column_stack([token, found.history[found.source, : model.order - 1]])[token >= 0]
     ngrams, index = unique_rows(rows + 1)

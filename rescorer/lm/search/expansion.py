@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.core import limits
-from rescorer.core.compiled import compiled
+from rescorer.core.compiled import ZERO, compiled, subroutine
 from rescorer.core.errors import RescorerError
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.vocabulary import ABSENT, BOS, EOS, UNK
@@ -15,11 +15,22 @@ from rescorer.lm.ngram.table import TOP, Table
 from rescorer.lm.search.batch import DEPTH
 
 WHOLE_PREFIX = -1  # At this depth, paths never merge unless all their words and cuts agree.
-# These are the columns of the state array after the history.
-NODE, SURVIVOR = DEPTH, DEPTH + 1
-TOTAL, CUT = range(2)  # A state's values are its best path's score, and the time at which its last word ended.
-SOURCE, TARGET, ARC = range(3)  # These are the columns of the expanded arcs.
-INITIAL_CAPACITY = 1024  # This applies to states and to arcs.
+# A state's row starts with its history. Its key is the hash by which paths merge.
+STATE_WIDTH = DEPTH + 3
+NODE, SURVIVOR, KEY = range(DEPTH, STATE_WIDTH)
+VALUE_WIDTH = 2
+TOTAL, CUT = range(VALUE_WIDTH)  # These are the best path's score, and the time at which its last word ended.
+ARC_WIDTH = 3
+SOURCE, TARGET, ARC = range(ARC_WIDTH)  # These are the columns of the expanded arcs.
+# A step goes from a state via an arc with a token, to the state with a key. It links to an earlier step of its group.
+STEP_WIDTH = 5
+ORIGIN, VIA, TOKEN, STEP_KEY, EARLIER = range(STEP_WIDTH)
+GROUP_WIDTH = 3
+BEST, LATEST, STATE = range(GROUP_WIDTH)  # A group is the steps with one key: its best, its latest, and its state.
+NONE = -1
+SLOTS_PER_STEP = 4  # The hash table of a node's groups has at most this many slots for each step.
+BISECTIONS = 30
+INITIAL_CAPACITY = 1024  # This applies to states, arcs and steps.
 TICKS_PER_SECOND = 1e4  # Cut times merge when they fall in the same tick.
 
 
@@ -60,18 +71,26 @@ def expand(
     )  # fmt: skip
     if not complete:
         raise RescorerError(f"the lattice expands past the limit of {limits.MAX_EXPANDED_ARCS} arcs; prune it first")
-    columns = arcs.T.astype(np.int64, order="C")
-    return Expansion(*columns, arc_scores, states[:, :DEPTH], states[:, NODE], states[:, SURVIVOR], values[:, CUT])  # type: ignore[call-arg]
+    source, target, arc = np.ascontiguousarray(arcs.T)
+    survivor = states[:, SURVIVOR].copy()
+    return Expansion(
+        source, target, arc, arc_scores[:, 0], states[:, :DEPTH], states[:, NODE], survivor, values[:, CUT]
+    )
 
 
-@compiled
+@subroutine
 def _grown(array: np.ndarray, needed: int) -> np.ndarray:
-    while len(array) < needed:
-        array = np.concatenate((array, np.empty_like(array)))
-    return array
+    """Return a matrix with at least this many rows, which starts with the given one."""
+    if len(array) >= needed:
+        return array
+    larger = np.empty((2 * needed, array.shape[1]), array.dtype)
+    for row in range(len(array)):
+        for column in range(array.shape[1]):
+            larger[row, column] = array[row, column]
+    return larger
 
 
-@compiled
+@subroutine
 def _mixed(key: np.uint64, value: int) -> np.uint64:
     key = (key + np.uint64(value + 2)) * MULTIPLIER
     return key ^ key >> np.uint64(31)
@@ -92,114 +111,83 @@ def _expand(
     beam: float,
     max_states: int,
 ) -> tuple:
-    nodes = target[-1] + 1
-    arcs, arc_scores = np.empty((INITIAL_CAPACITY, 3), np.int32), np.empty(INITIAL_CAPACITY)
-    states, values, keys = (
-        np.empty((INITIAL_CAPACITY, DEPTH + 2), np.int32),
-        np.empty((INITIAL_CAPACITY, 2)),
-        np.empty(INITIAL_CAPACITY, np.uint64),
-    )
-    states[0] = ABSENT
-    states[0, 0], states[0, NODE], values[0, TOTAL], values[0, CUT], keys[0] = BOS, 0, 0.0, start, 1
-    first = np.zeros(nodes + 1, np.int64)  # This is the first of each node's states.
-    first[1] = n_states = 1
-    n_arcs = low = 0
-    for node in range(1, nodes):
-        high, count = low, 0
+    """Visit the nodes in order. Every state at the source of every incoming arc makes a step towards the node."""
+    arcs, arc_scores = np.empty((INITIAL_CAPACITY, ARC_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, 1))
+    states, values = np.empty((INITIAL_CAPACITY, STATE_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, VALUE_WIDTH))
+    # These buffers serve one node after another.
+    steps, step_values = np.empty((INITIAL_CAPACITY, STEP_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, VALUE_WIDTH))
+    groups, slots = np.empty((INITIAL_CAPACITY, GROUP_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, 1), np.int64)
+    for column in range(STATE_WIDTH):
+        states[0, column] = ABSENT
+    states[0, 0], states[0, NODE], states[0, KEY] = BOS, 0, 1
+    values[0, TOTAL], values[0, CUT] = 0.0, start
+    first = np.zeros(target[-1] + 2, np.int64)  # This is the first of each node's states.
+    first[1] = 1
+    n_arcs = low = ZERO
+    for node in range(1, target[-1] + 1):
+        high, count = low, ZERO
         while high < len(target) and target[high] == node:
             high, count = high + 1, count + first[source[high] + 1] - first[source[high]]
         if n_arcs + count > limits.MAX_EXPANDED_ARCS:
             return arcs[:0], arc_scores[:0], states[:0], values[:0], False
-        # Every state at the source of every incoming arc is a candidate.
-        origin, via, gain = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+        if count > len(steps):
+            steps, step_values, groups = _grown(steps, count), _grown(step_values, count), _grown(groups, count)
         at = 0
         for arc in range(low, high):
             for state in range(first[source[arc]], first[source[arc] + 1]):
-                origin[at], via[at], gain[at] = state, arc, scores[arc]
+                steps[at, ORIGIN], steps[at, VIA], steps[at, TOKEN] = state, arc, token[arc]
+                step_values[at, TOTAL] = values[state, TOTAL] + scores[arc]
+                step_values[at, CUT] = values[state, CUT]
                 at += 1
         low = high
         if weight:
-            _add_ngram(gain, origin, via, token, states, arrays, size, weight)
-        slots, best, key_of, cuts = _merged(origin, via, gain, token, states, values, keys, depth, times, node)
-        totals = values[origin[best], TOTAL] + gain[best]
-        order = np.argsort(-totals, kind="mergesort")[:max_states]
-        floor = totals[order[0]] - beam
-        states, values = _grown(states, n_states + len(order)), _grown(values, n_states + len(order))
-        keys = _grown(keys, n_states + len(order))
-        number = np.full(len(best), -1)
-        for slot in order:
-            if totals[slot] >= floor:
-                winner, word = best[slot], token[via[best[slot]]]
-                for k in range(DEPTH):
-                    states[n_states, k] = states[origin[winner], k - (word >= 0)] if k or word < 0 else word
-                states[n_states, NODE], keys[n_states] = node, key_of[winner]
-                values[n_states, TOTAL], values[n_states, CUT] = totals[slot], cuts[winner]
-                number[slot], n_states = n_states, n_states + 1
-        arcs, arc_scores = _grown(arcs, n_arcs + count), _grown(arc_scores, n_arcs + count)
-        for i in np.argsort(number[slots], kind="mergesort"):
-            state = number[slots[i]]
-            if state >= 0 and values[origin[i], TOTAL] + gain[i] >= floor:
-                arcs[n_arcs, SOURCE], arcs[n_arcs, TARGET], arcs[n_arcs, ARC] = origin[i], state, via[i]
-                arc_scores[n_arcs] = gain[i]
-                if best[slots[i]] == i:
-                    states[state, SURVIVOR] = n_arcs
-                n_arcs += 1
-        first[node + 1] = n_states
-    return arcs[:n_arcs], arc_scores[:n_arcs], states[:n_states], values[:n_states], True
+            _add_ngram(steps, step_values, count, states, arrays, size, weight)
+        _set_keys(steps, step_values, count, states, depth, times, node)
+        if SLOTS_PER_STEP * count > len(slots):
+            slots = _grown(slots, SLOTS_PER_STEP * count)
+        n_groups = _merge(steps, step_values, count, groups, slots)
+        if first[node] + n_groups > len(states):
+            states, values = _grown(states, first[node] + n_groups), _grown(values, first[node] + n_groups)
+        if n_arcs + count > len(arcs):
+            arcs, arc_scores = _grown(arcs, n_arcs + count), _grown(arc_scores, n_arcs + count)
+        floor = _prune(groups, n_groups, step_values, beam, max_states)
+        first[node + 1] = _add_states(groups, n_groups, steps, step_values, states, values, first[node], node)
+        n_arcs = _add_arcs(groups, n_groups, steps, step_values, floor, states, values, arcs, arc_scores, n_arcs)
+    return arcs[:n_arcs], arc_scores[:n_arcs], states[: first[-1]], values[: first[-1]], True
 
 
-@compiled
+@subroutine
 def _add_ngram(
-    gain: np.ndarray,
-    origin: np.ndarray,
-    via: np.ndarray,
-    token: np.ndarray,
-    states: np.ndarray,
-    arrays: tuple,
-    size: int,
-    weight: float,
+    steps: np.ndarray, step_values: np.ndarray, count: int, states: np.ndarray, arrays: tuple, size: int, weight: float
 ) -> None:
-    factors, words = np.empty((len(gain), DEPTH), np.int32), np.empty(len(gain), np.int32)
-    count = 0
-    for i in range(len(gain)):
-        if token[via[i]] >= 0:
-            words[count] = token[via[i]] if token[via[i]] < size else UNK
+    factors, words = np.empty((count, DEPTH), np.int32), np.empty(count, np.int32)
+    spoken = ZERO
+    for i in range(count):
+        if steps[i, TOKEN] >= 0:
+            words[spoken] = steps[i, TOKEN] if steps[i, TOKEN] < size else UNK
             for k in range(DEPTH):
-                factors[count, k] = states[origin[i], k] if states[origin[i], k] < size else UNK
-            count += 1
-    probs, rows = np.empty((count, len(arrays[PLAN]))), np.empty((count, len(arrays[PLAN])), np.int32)
-    fill(arrays, size, factors, words, count, probs, rows)
-    count = 0
-    for i in range(len(gain)):
-        if token[via[i]] >= 0:
-            gain[i] += weight * np.log(probs[count, TOP])
-            count += 1
+                before = states[steps[i, ORIGIN], k]
+                factors[spoken, k] = before if before < size else UNK
+            spoken += 1
+    if not spoken:
+        return
+    probs, rows = np.empty((spoken, len(arrays[PLAN]))), np.empty((spoken, len(arrays[PLAN])), np.int32)
+    fill(arrays, size, factors, words, spoken, probs, rows)
+    at = 0
+    for i in range(count):
+        if steps[i, TOKEN] >= 0:
+            step_values[i, TOTAL] += weight * np.log(probs[at, TOP])
+            at += 1
 
 
-@compiled
-def _merged(
-    origin: np.ndarray,
-    via: np.ndarray,
-    gain: np.ndarray,
-    token: np.ndarray,
-    states: np.ndarray,
-    values: np.ndarray,
-    keys: np.ndarray,
-    depth: int,
-    times: np.ndarray,
-    node: int,
-) -> tuple:
-    """Return each candidate's new state, each new state's best candidate, and each candidate's key and cut."""
-    room = 4
-    while room < 2 * len(gain):
-        room *= 2
-    table = np.full(room, -1)
-    slots, best = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
-    key_of, cuts = np.empty(len(gain), np.uint64), np.empty(len(gain))
-    count = 0
-    for i in range(len(gain)):
-        word, state = token[via[i]], origin[i]
-        key, cuts[i] = keys[state], values[state, CUT]
+@subroutine
+def _set_keys(
+    steps: np.ndarray, step_values: np.ndarray, count: int, states: np.ndarray, depth: int, times: np.ndarray, node: int
+) -> None:
+    """Give each step the hash of the state that it leads to, and that state's cut."""
+    for i in range(count):
+        word, state = steps[i, TOKEN], steps[i, ORIGIN]
+        key = np.uint64(states[state, KEY])
         if word == EOS:
             key = np.uint64(0)
         elif word >= 0:
@@ -207,16 +195,112 @@ def _merged(
             for k in range(depth - 1):
                 key = _mixed(key, states[state, k])
             if len(times):
-                cuts[i] = max(cuts[i], times[node])
-                key = _mixed(key, int(cuts[i] * TICKS_PER_SECOND))
-        at = np.int64(key >> np.uint64(20)) & (room - 1)
-        while table[at] >= 0 and key_of[best[table[at]]] != key:
-            at = (at + 1) & (room - 1)
-        key_of[i] = key
-        if table[at] < 0:
-            table[at], best[count], count = count, i, count + 1
-        slots[i] = table[at]
-        held = best[slots[i]]
-        if values[state, TOTAL] + gain[i] > values[origin[held], TOTAL] + gain[held]:
-            best[slots[i]] = i
-    return slots, best[:count], key_of, cuts
+                step_values[i, CUT] = max(step_values[i, CUT], times[node])
+                key = _mixed(key, int(step_values[i, CUT] * TICKS_PER_SECOND))
+        steps[i, STEP_KEY] = np.int64(key)
+
+
+@subroutine
+def _merge(steps: np.ndarray, step_values: np.ndarray, count: int, groups: np.ndarray, slots: np.ndarray) -> int:
+    """Group the steps that have the same key, find each group's best step, and return the number of groups."""
+    room = 1
+    while 2 * room <= SLOTS_PER_STEP * count:
+        room *= 2
+    for slot in range(room):
+        slots[slot, 0] = NONE
+    n_groups = ZERO
+    for i in range(count):
+        slot = (steps[i, STEP_KEY] >> 20) & (room - 1)
+        while slots[slot, 0] != NONE and steps[groups[slots[slot, 0], BEST], STEP_KEY] != steps[i, STEP_KEY]:
+            slot = (slot + 1) & (room - 1)
+        if slots[slot, 0] == NONE:
+            slots[slot, 0] = n_groups
+            groups[n_groups, BEST], groups[n_groups, LATEST] = i, NONE
+            n_groups += 1
+        group = slots[slot, 0]
+        steps[i, EARLIER], groups[group, LATEST] = groups[group, LATEST], i
+        if step_values[i, TOTAL] > step_values[groups[group, BEST], TOTAL]:
+            groups[group, BEST] = i
+    return n_groups
+
+
+@subroutine
+def _prune(groups: np.ndarray, n_groups: int, step_values: np.ndarray, beam: float, max_states: int) -> float:
+    """Set the STATE of each group that is pruned to NONE. Return the lowest total that the beam allows."""
+    top, lowest = -np.inf, np.inf
+    for group in range(n_groups):
+        total = step_values[groups[group, BEST], TOTAL]
+        top, lowest = max(top, total), min(lowest, total)
+    least = max(top - beam, lowest)
+    too_high = top
+    for _ in range(BISECTIONS if n_groups > max_states else 0):  # Find the highest total that enough groups reach.
+        middle, reaching = (least + too_high) / 2, 0
+        for group in range(n_groups):
+            reaching += step_values[groups[group, BEST], TOTAL] >= middle
+        if reaching >= max_states:
+            least = middle
+        else:
+            too_high = middle
+    room = max_states
+    for group in range(n_groups):
+        room -= step_values[groups[group, BEST], TOTAL] > too_high
+    for group in range(n_groups):  # The groups that tie for the last places take them in order.
+        total = step_values[groups[group, BEST], TOTAL]
+        takes_place = least <= total <= too_high and room > 0
+        room -= takes_place
+        groups[group, STATE] = 0 if takes_place or total > too_high else NONE
+    return top - beam
+
+
+@subroutine
+def _add_states(
+    groups: np.ndarray,
+    n_groups: int,
+    steps: np.ndarray,
+    step_values: np.ndarray,
+    states: np.ndarray,
+    values: np.ndarray,
+    state: int,
+    node: int,
+) -> int:
+    """Make a state of each group that is not pruned, from the row `state` on. Return the next free row."""
+    for group in range(n_groups):
+        if groups[group, STATE] == NONE:
+            continue
+        best = groups[group, BEST]
+        word, origin = steps[best, TOKEN], steps[best, ORIGIN]
+        for k in range(DEPTH):
+            states[state, k] = states[origin, k] if word < 0 else states[origin, k - 1] if k else word
+        states[state, NODE], states[state, KEY] = node, steps[best, STEP_KEY]
+        values[state, TOTAL], values[state, CUT] = step_values[best, TOTAL], step_values[best, CUT]
+        groups[group, STATE] = state
+        state += 1
+    return state
+
+
+@subroutine
+def _add_arcs(
+    groups: np.ndarray,
+    n_groups: int,
+    steps: np.ndarray,
+    step_values: np.ndarray,
+    floor: float,
+    states: np.ndarray,
+    values: np.ndarray,
+    arcs: np.ndarray,
+    arc_scores: np.ndarray,
+    arc: int,
+) -> int:
+    """Make an arc of each step that reaches the floor, from the row `arc` on. Return the next free row."""
+    for group in range(n_groups):
+        state = groups[group, STATE]
+        i = groups[group, LATEST] if state != NONE else NONE
+        while i != NONE:
+            if step_values[i, TOTAL] >= floor:
+                arcs[arc, SOURCE], arcs[arc, TARGET], arcs[arc, ARC] = steps[i, ORIGIN], state, steps[i, VIA]
+                arc_scores[arc, 0] = step_values[i, TOTAL] - values[steps[i, ORIGIN], TOTAL]
+                if i == groups[group, BEST]:
+                    states[state, SURVIVOR] = arc
+                arc += 1
+            i = steps[i, EARLIER]
+    return arc

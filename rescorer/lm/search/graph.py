@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ CLOSING = -2  # This is the `piece` of the last arc, which predicts </s>.
 _TARGET = 1  # A graph is built from rows of (source, target, label, piece, arc).
 
 
-@dataclass(frozen=True)
-class Graph:
+class Graph(NamedTuple):
     """Holds a word graph. Node 0 is the start and the last node is the end. Arcs are sorted by target."""
 
     lattice: Lattice
@@ -37,19 +36,26 @@ class Graph:
     def decoder_scores(self) -> np.ndarray:
         return self.acoustic + self.lattice.lm_weight * self.lm + self.lattice.word_penalty * (self.label >= 0)
 
-    def derived(self, arcs: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: np.ndarray) -> "Graph":
+    def derived(self, arcs: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: np.ndarray | slice) -> "Graph":
         """Make a graph of copies of these arcs, whose node i is a copy of nodes[i]."""
-        copied = {name: getattr(self, name)[arcs] for name in ("label", "piece", "arc", "acoustic", "lm", "subtracted")}
-        return replace(
-            self, source=source, target=target, times=None if self.times is None else self.times[nodes], **copied
+        columns = self.label, self.piece, self.arc, self.acoustic, self.lm, self.subtracted
+        label, piece, arc, acoustic, lm, subtracted = (column[arcs] for column in columns)
+        times = None if self.times is None else self.times[nodes]
+        return Graph(
+            self.lattice, self.words, self.pieces, source, target, label, piece, arc, acoustic, lm, subtracted, times
         )
 
     def restricted(self, arcs: np.ndarray) -> "Graph":
         """Keep only these arcs, which must form whole paths."""
+        return self.derived(arcs, self.source[arcs], self.target[arcs], slice(None)).renumbered()
+
+    def renumbered(self) -> "Graph":
+        """Drop the nodes that no arc uses."""
         used = np.zeros(self.target[-1] + 1, bool)
-        used[0] = used[self.target[arcs]] = True
+        used[0] = used[self.target] = True
         number = used.cumsum() - 1
-        return self.derived(arcs, number[self.source[arcs]], number[self.target[arcs]], np.flatnonzero(used))
+        times = None if self.times is None else self.times[: len(used)][used]
+        return self._replace(source=number[self.source], target=number[self.target], times=times)
 
 
 def graph_of(lattice: Lattice) -> Graph:

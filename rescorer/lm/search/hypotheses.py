@@ -87,17 +87,21 @@ class EncodedHypotheses:
         spans = np.array(times, float).reshape(-1, 2)
         self.turn.spans = spans if self.origin is None else spans[self.origin[part] - first]
 
-    def tree(self, context: Context, timed: bool, by_start: bool = False) -> tuple[Batch, Paths]:
-        """Give the kept hypotheses as a prefix tree, each with its </s>. If `timed`, prefixes differ by time too."""
-        spans, own = self._spans(self.kept) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
-        token, parent, cut, *paths = _tree(self.tokens, self.offsets, self.kept, spans, own, self.turn.start, by_start)
+    def tree(
+        self, context: Context, timed: bool, by_start: bool = False, rows: list[int] | None = None
+    ) -> tuple[Batch, Paths]:
+        """Give the kept hypotheses, or some rows of them, as a prefix tree. If `timed`, prefixes differ by time too."""
+        chosen = self.kept if rows is None else self.kept[rows]
+        spans, own = self._spans(chosen) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
+        token, parent, cut, *paths = _tree(self.tokens, self.offsets, chosen, spans, own, self.turn.start, by_start)
         return Batch(context, token, parent, cut, by_start), Paths(*paths)
 
-    def chain(self, context: Context, timed: bool, by_start: bool = False) -> Batch:
-        """Give the only hypothesis as a batch. Without times, that needs no compiled code."""
+    def chain(self, context: Context, timed: bool, by_start: bool = False, row: int = 0) -> Batch:
+        """Give one kept hypothesis as a batch. Without times, that needs no compiled code."""
         if timed:
-            return self.tree(context, timed, by_start)[0]
-        token = np.append(self.tokens, np.int32(EOS))
+            return self.tree(context, timed, by_start, [row])[0]
+        index = self.kept[row] if row else 0
+        token = np.append(self.tokens[self.offsets[index] : self.offsets[index + 1]], np.int32(EOS))
         parent = np.arange(-1, len(token) - 1, dtype=np.int32)
         return Batch(context, token, parent, np.full(len(token), float(self.turn.start)), by_start)
 

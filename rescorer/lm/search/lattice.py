@@ -1,7 +1,5 @@
 """Prepare lattices for rescoring, turn their surviving arcs into a batch, and convert them for writing."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rescorer.core.compiled import compiled
@@ -15,19 +13,34 @@ from rescorer.lm.search.graph import Graph, graph_of
 from rescorer.lm.search.paths import through
 from rescorer.meeting.turn import Context
 
+MAX_UNPRUNED_ARCS = 2_000  # A lattice without LM scores is pruned to about this many arcs before they are added.
+MIN_POSTERIOR = 1e-30  # This keeps the logs finite.
+ROUNDING = 1e-6  # A path right on a beam's edge must be kept whole.
+
 
 def prepared(lattice: Lattice, first_pass_lm: decoder_model.DecoderModel | None = None) -> Graph:
     """Apply the first-pass LM. Its scores are added where the lattice has none, and otherwise set aside to subtract."""
     graph = graph_of(lattice)
     if lattice.decoder_model is not None and lattice.lm is None:
         graph, scores = decoder_model.arc_scores(
-            graph, first_pass_lm or decoder_model.registered(lattice.decoder_model)
+            _most_probable(graph), first_pass_lm or decoder_model.registered(lattice.decoder_model)
         )
-        return replace(graph, lm=scores, subtracted=scores if first_pass_lm else graph.subtracted)
+        return graph._replace(lm=scores, subtracted=scores if first_pass_lm else graph.subtracted)
     if first_pass_lm is not None:
         graph, scores = decoder_model.arc_scores(graph, first_pass_lm)
-        return replace(graph, subtracted=scores)
+        return graph._replace(subtracted=scores)
     return graph
+
+
+def _most_probable(graph: Graph) -> Graph:
+    """Prune a dense lattice by the decoder's posteriors, because adding a trigram's scores multiplies its arcs."""
+    if graph.lattice.posterior is None or len(graph.source) <= MAX_UNPRUNED_ARCS:
+        return graph
+    posterior = np.maximum(np.append(graph.lattice.posterior, 1.0)[graph.arc], MIN_POSTERIOR)
+    given_source = np.log(posterior / np.bincount(graph.source, posterior)[graph.source])
+    behind_best = through(graph.source, graph.target, given_source, False)
+    last_kept = -np.partition(-behind_best, MAX_UNPRUNED_ARCS)[MAX_UNPRUNED_ARCS]
+    return graph.restricted(np.flatnonzero(behind_best >= last_kept - ROUNDING))
 
 
 def arc_batch(

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from rescorer.core.compiled import compiled
+from rescorer.core.search import highest
 from rescorer.rescoring.tuning.examples import FOLDS, Examples
 
 NEGLIGIBLE = 15  # A candidate this far below the best in log posterior gets no mass.
@@ -142,7 +143,7 @@ def expected_errors(totals: np.ndarray, errors: np.ndarray, bounds: np.ndarray) 
     """Give each set's expected errors, and their gradient with respect to the totals."""
     expected, gradient = np.empty(len(bounds) - 1), np.empty(len(totals))
     for i in range(len(expected)):
-        top = totals[bounds[i] : bounds[i + 1]].max()
+        top = totals[highest(totals, bounds[i], bounds[i + 1])]
         mass = risk = 0.0
         for row in range(bounds[i], bounds[i + 1]):
             gradient[row] = np.exp(totals[row] - top) if totals[row] > top - NEGLIGIBLE else 0.0

@@ -1,4 +1,4 @@
-"""Tune a model stage by stage: the N-best list first, and then each candidate generator."""
+"""Tune all the stages of a model, which are the N-best list and the candidate generators, from shared replays."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -30,24 +30,22 @@ def collect(decisions: Iterable[tuple[Decision, list[str]]], *collectors: Collec
 def tune_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Model, TuningReports]:
     """Tune every stage without a neural LM."""
     model, reports = setup.model, {}
-    lists_alone = replace(setup, generators=())
-    collect(replay(lists_alone), selector := ComponentSelector(model))
+    generators = [generator for generator in setup.generators if generator.is_tunable]
+    # Transcripts have no list to tune, so for them this first replay is the only one.
+    tuners = [StageTuner(generator) for generator in generators]
+    collect(replay(setup), selector := ComponentSelector(model), *tuners)
     if selector.lists.examples is not None:
         # Contexts and a lattice's candidates depend on earlier decisions, so the lists are replayed with rough weights.
         model = replace(model, selection=selector.selection())
         rough = replace(model, weights=rough_weights(selector.lists.examples))
-        collect(replay(replace(lists_alone, model=rough)), tuner := StageTuner())
-        weights, reports["tuning"] = tuner.tuned(lexical)
+        lists, tuners = StageTuner(), [StageTuner(generator) for generator in generators]
+        collect(replay(replace(setup, model=rough)), lists, *tuners)
+        weights, reports["tuning"] = lists.tuned(lexical)
         model = replace(model, weights=weights)
-    for count, generator in enumerate(setup.generators, 1):  # Each works on what those before it have decided.
-        if not generator.is_tunable:
-            continue
-        collect(
-            replay(replace(setup, model=model, generators=setup.generators[:count])), tuner := StageTuner(generator)
-        )
+    for tuner in tuners:  # Each stage has worked on what those before it decided with their default weights.
         if tuner.examples is not None:
-            weights, reports[f"{generator.name} tuning"] = tuner.tuned(lexical)
-            model = replace(model, span_weights={**model.span_weights, generator.name: weights})
+            weights, reports[f"{tuner.name} tuning"] = tuner.tuned(lexical)
+            model = replace(model, span_weights={**model.span_weights, tuner.name: weights})
     return model, reports
 
 

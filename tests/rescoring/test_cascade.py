@@ -1,0 +1,55 @@
+"""The cascade, in which the costly components read only the contenders."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+import rescorer
+from rescorer import Hypothesis
+from rescorer.core.text.vocabulary import fingerprint
+from rescorer.lm.weights import Weights
+from rescorer.lm.word_model import WordModel
+from rescorer.rescoring.cascade import MAX_CONTENDERS
+from rescorer.rescoring.features import bigram_key, word_key
+from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.setup import Setup
+from support import corpus, decoded, transcript
+
+
+def stages(lists, model, **choices):
+    return [decision.nbest.stage for decision in decisions(lists, Setup(model, **choices))]
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_the_cheap_features_equal_those_of_the_whole_tree(order):
+    the, rain, tax = (np.uint64(fingerprint(word)) for word in ("the", "rain", "tax"))
+    with np.errstate(over="ignore"):
+        keys = np.sort([word_key(tax), bigram_key(the, rain)])
+    weights = Weights({"margin": 1.0, "ngram": 0.5}, keys=keys, values=np.array([0.3, -0.7]))
+    model = dataclasses.replace(rescorer.train(corpus(range(4)), order=order, components=["ngram"]), weights=weights)
+    lists = decoded(transcript(50, 30))
+    lists[3].hypotheses += [Hypothesis("", score=-150.0), Hypothesis("qqq zzz the", score=-120.0)]
+    assert any(stage.features[:, -1].any() for stage in stages(lists, model))
+    for quick, whole in zip(stages(lists, model), stages(lists, model, keep="nbest"), strict=True):
+        assert quick.names == whole.names and quick.features == pytest.approx(whole.features)
+
+
+def test_a_clear_winner_runs_no_component_and_still_gets_its_act(tuned, monkeypatch):
+    lists = [replace(u, hypotheses=[Hypothesis(u.text, u.times)], text=None, act=None) for u in transcript(50, 30)]
+    whole = rescorer.rescore(lists, tuned, keep="nbest")
+    monkeypatch.setattr(WordModel, "predict", None)
+    assert [u.act for u in rescorer.rescore(lists, tuned)] == [u.act for u in whole]
+    assert len({u.act for u in whole}) == 3
+
+
+def test_contenders_get_their_exact_scores_and_the_others_keep_their_gap(model):
+    (first, *_) = lists = decoded(transcript(50, 1))
+    text = first.hypotheses[0].text
+    first.hypotheses += [replace(first.hypotheses[0], text=f"{text} x{number}", times=None) for number in range(12)]
+    ((quick,), (whole,)) = stages(lists, model), stages(lists, model, keep="nbest")
+    read = sorted(quick.traced.leaves)
+    assert 2 <= len(read) <= MAX_CONTENDERS + 1 and quick.totals[read] == pytest.approx(whole.totals[read])
+    unread = np.delete(quick.features[:, quick.names.index("mixture")], read)
+    assert len(set(unread)) == 1 and unread[0] in quick.features[read, quick.names.index("mixture")]
