@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rescorer.biasing.glossary import Glossary, Term
+from rescorer.biasing.glossary_markup import without_markup
 from rescorer.biasing.learned_terms import MAX_NAME_WORDS, names_in
 from rescorer.biasing.pronunciation import sounds_alike
 from rescorer.biasing.spelling import restore_case
@@ -22,14 +23,19 @@ from rescorer.io.folders import PathLike, open_file
 Glossaries = PathLike | Iterable[PathLike] | None
 # These are names of columns or fields, without spaces and marks. The first that is present gives the term.
 TERM_NAMES = "displayas term terms phrase phrases content value hotword hotwords keyword keywords word words name names"
+# A list of attendees has these columns. An organisation is a term of its own.
+PERSON_NAMES = "fullname displayname username attendee attendees participant participants nameoriginalname"
+GIVEN_NAMES, FAMILY_NAMES = "firstname givenname forename", "lastname surname familyname"
+ORGANISATION_NAMES = "company companyname organisation organization affiliation employer"
 SOUND_NAMES = "soundslike sounds pronunciation pronunciations spokenform spoken alias aliases heardas"
 BOOST_NAMES = "boost weight score"
 TABLE_SUFFIXES = (".csv", ".tsv")
 DELIMITERS = "\t,;"
 TITLE_LINES = 3  # This many lines may stand above a header.
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+_OTHER_COLUMN = re.compile("|no|nr|id|number|notes?|comments?|description|meaning|email|role|title|country")
 _NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # This matches blank lines, fences, comments, and a spreadsheet's note.
-_BULLET = re.compile(r"^(?:[-*\u2022]|\d+[.)])\s+")
+_BULLET = re.compile(r"^(?:[-*+\u2022]|\d+[.)])\s+")
 _SOUNDS_LIKE = re.compile(r"[\s(\[,;:|=-]*\bsounds[ _-]?like\b[\s:=]*(.*?)[)\]]?$", re.IGNORECASE)
 _ARROW = re.compile(r"\s*(?:->|=>|\u2192)\s*")
 _FIELDS = re.compile(rf"\s*(?:[\t|=]|:(?=\s|{_NUMBER}$)|\s[-\u2013\u2014]\s)\s*")
@@ -42,15 +48,18 @@ def read_glossary(given: PathLike | Iterable[PathLike], encoding: str | None = N
     items = [Path(given)] if isinstance(given, str | OsPath) else list(given)
     if not all(isinstance(item, str | OsPath) for item in items):
         raise RescorerError("a glossary is a file, or a list of terms")
-    terms = _checked(_listed([item for item in items if isinstance(item, str)]), "the glossary")
+    terms = _checked(_listed(without_markup([item for item in items if isinstance(item, str)])), "the glossary")
     for path in (item for item in items if not isinstance(item, str)):
-        terms += _checked(_in_file(path, encoding), path)
+        terms += (found := _checked(_in_file(path, encoding), path))
+        if not any(term.text for term in found):
+            log.warning("%s: this glossary gives no terms; it should have a term a line, or a column `term`", path)
     _refuse_too_many(len(terms), "the glossaries")
     return Glossary(terms, "glossary")
 
 
 def terms_in_lines(lines: Sequence[str]) -> list[Term]:
     """Find the terms of a stored document, which are its short entries and the names in its sentences."""
+    lines = without_markup(lines)
     entries = _table(lines, False) or _listed([line for line in lines if ". " not in line])
     terms = _cased([term for term in entries if len(term.text.split()) <= MAX_NAME_WORDS])
     sentences = [line for line in lines if len(line.split()) > MAX_NAME_WORDS and has_case(line)]
@@ -66,7 +75,9 @@ def _in_file(path: PathLike, encoding: str | None) -> Iterable[Term]:
     if re.match(r'\s*(\[\s*["{\]]|\{)', text := "\n".join(lines)):
         return _in_json(text, path)
     _refuse_too_many(len(lines) - TITLE_LINES, path)
-    return _table(lines, str(path).lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)) or _listed(lines)
+    is_table = str(path).lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)
+    lines = without_markup(lines)
+    return _table(lines, is_table, path) or _listed(lines)
 
 
 def _checked(found: Iterable[Term], name: object) -> list[Term]:
@@ -149,18 +160,34 @@ def _terms(text: str, spellings: Iterable[str]) -> Iterator[Term]:
             yield Term(own, () if place else cleaned)
 
 
-def _table(lines: Sequence[str], surely: bool) -> list[Term]:
+def _table(lines: Sequence[str], surely: bool, path: PathLike = "") -> list[Term]:
     """Read a table. Return nothing unless there is a header, or it is `surely` a table."""
     for top, line in enumerate(lines[: TITLE_LINES + 1]):
         delimiter = max(DELIMITERS, key=line.count)
         names = [_name(cell) for cell in _rows([line], delimiter)[0]]
-        if set(names) & set(TERM_NAMES.split()) and (len(names) > 1 or surely and not top):
+        if _is_header(names) and (len(names) > 1 or surely and not top):
             rows = _rows(lines[top + 1 :], delimiter)
             return [term for row in rows for term in _record(dict(zip(names, row, strict=False)))] or [Term("")]
     if not surely or len(lines) < 2:
         return []
     delimiter = max(DELIMITERS, key="".join(lines).count)
-    return [term for row in _rows(lines, delimiter) if row and not row[0].startswith("#") for term in _unlabelled(row)]
+    rows = [row for row in _rows(lines, delimiter) if any(row) and not row[0].startswith("#")]
+    if len(rows) > 1 and all(len(row) > 1 and re.fullmatch(r"\d+\.?", row[0]) for row in rows[1:]):
+        rows = [row[1:] for row in rows if row[0][:1].isdigit()]  # The rows are numbered, and a header is not.
+    if any(len(row) > 1 and row[1] and not _is_row(row[:2]) for row in rows):
+        message = "%s: no header is known, such as `term` or `name`, so the terms are those of the column with %s"
+        log.warning(message, path, quoted(rows[0][0]))
+    return [term for row in rows for term in _unlabelled(row)]
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    """Tell a header from a row that happens to hold a word such as "company", which is not enough alone."""
+    known = set(names) & {*TERM_NAMES.split(), *PERSON_NAMES.split(), *GIVEN_NAMES.split(), *FAMILY_NAMES.split()}
+    return (
+        bool(known)
+        or not set(names).isdisjoint(ORGANISATION_NAMES.split())
+        and any(map(_OTHER_COLUMN.fullmatch, names))
+    )
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> list[list[str]]:
@@ -181,7 +208,11 @@ def _record(fields: dict[str, Any]) -> Iterator[Term]:
     def values(names: str) -> list[Any]:
         return [fields[name] for name in names.split() if fields.get(name)]
 
-    texts = list(map(str, values(TERM_NAMES)))
+    person = " ".join(str(name) for part in (GIVEN_NAMES, FAMILY_NAMES) for name in values(part)[:1])
+    # Beside a surname, a column "name" holds only the given name.
+    if values(FAMILY_NAMES) and not values(GIVEN_NAMES) and fields.get("name") and person not in str(fields["name"]):
+        fields = fields | {"name": f"{fields['name']} {person}"}
+    texts = [*map(str, values(f"{TERM_NAMES} {PERSON_NAMES}")), *filter(None, [person])]
     spellings: list[str] = []
     for value in values(SOUND_NAMES):
         spellings += map(str, value) if isinstance(value, list) else _SEVERAL.split(str(value))
@@ -191,6 +222,8 @@ def _record(fields: dict[str, Any]) -> Iterator[Term]:
         spellings += [phrase] * (phrase != texts[0])
     if texts and not any(str(boost).startswith("-") for boost in values(BOOST_NAMES)):
         yield from _terms(texts[0], spellings)
+    for organisation in values(ORGANISATION_NAMES):
+        yield from _terms(str(organisation), () if texts else spellings)
 
 
 def _in_json(text: str, path: PathLike) -> Iterator[Term]:

@@ -42,12 +42,16 @@ def format_of(source: Source, options: ReadOptions) -> Format | None:
 
 
 def claimant(source: Source) -> Format | None:
+    """Find the first format with strong evidence, or else the first with any."""
+    weak = None
     for item in formats().values():
-        if kind := item.lookalike(source):
+        if weak is None and (kind := item.lookalike(source)):
             raise UnknownFormat(f"{source.name}: {kind}")
         if item.detect(source):
-            return item
-    return None
+            if item.is_sure(source):
+                return item
+            weak = weak or item
+    return weak
 
 
 def _by_suffix(source: Source) -> Format | None:

@@ -99,6 +99,8 @@ class Format:
     texts: Callable[[Source, Reading], list[str]] | None = None
     # Given the file's own text, this returns it with only the revised words and speakers changed.
     rewrite: Callable[[str, Sequence[Revision], Source, Reading], str] | None = None
+    # This says whether the evidence that `detect` found is strong. If not, a later format with strong evidence wins.
+    is_sure: Callable[[Source], bool] = lambda _: True
 
 
 @cache

@@ -18,6 +18,7 @@ _ONLY_OURS = {"hypotheses", "lattice", "meeting", "confidences"}
 _EVENTS = ("partial", "clock", "end", "speaker")
 _OTHER_SPELLINGS = {
     "start": re.compile(r"(start|begin)_?(time|ms|sec\w*|millis\w*|offset)?|time_?stamps?|offset|ts", re.IGNORECASE),
+    "end": re.compile(r"(end|stop)_?(time|ms|sec\w*|millis\w*|offset)?", re.IGNORECASE),
     "speaker": re.compile(r"(speaker|spk)_?(id|name|label|tag)?|participant", re.IGNORECASE),
 }
 _NAMED_SOURCE = re.compile(rb'"source"\s*:\s*"')  # A lattice also has a `source`, but that one is a list.

@@ -9,6 +9,7 @@ from rescorer import RescorerError
 from rescorer.biasing.glossary import Term
 from rescorer.biasing.glossary_file import read_glossary
 from rescorer.core import limits
+from support import saved
 
 PLAIN = [Term("Kubernetes"), Term("Zoë Müller"), Term("Jira")]
 SPELLED = [Term("Kubernetes", ("cooper netties",)), *PLAIN[1:]]
@@ -121,3 +122,33 @@ def test_any_text_gives_terms_or_a_clear_error(tmp_path_factory, parts):
             assert "\n" not in str(error)
         else:
             assert all(target.words for target in glossary.targets) and glossary.index and glossary.bonuses
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "expected"),
+    [
+        ("a.csv", "First Name,Last Name,Email\nAda,Okonkwo,ada@example.com\n", ["Ada Okonkwo"]),
+        ("a.csv", "Name;Surname;Company\nAda;Okonkwo;Vexlund\n", ["Ada Okonkwo", "Vexlund"]),
+        ("a.csv", "No,Company,Notes\n1,Okonkwo,supplier\n2,Halvorsen,customer\n", ["Okonkwo", "Halvorsen"]),
+        ("a.csv", "Nr,Firma\n1,Okonkwo\n2,Halvorsen\n", ["Okonkwo", "Halvorsen"]),
+        ("a.txt", "Ada Okonkwo <ada@example.com>; Per Holm <per@example.com>\n", ["Ada Okonkwo", "Per Holm"]),
+        ("a.md", "# Names\n- **Okonkwo**: our supplier\n- `Halvorsen` - a customer\n", ["Okonkwo", "Halvorsen"]),
+        (
+            "a.md",
+            "* [ ] _Okonkwo_\n* [Vexlund](https://example.com)\n---\n* snake_case_name\n",
+            ["Okonkwo", "Vexlund", "snake_case_name"],
+        ),
+        ("a.md", "| Term | Meaning |\n|:--|---|\n| **Okonkwo** | a, b |\n| C++ | c |\n", ["Okonkwo", "C++"]),
+    ],
+)
+def test_attendee_lists_and_markdown(name, content, expected, tmp_path, caplog):
+    assert [term.text for term in read_glossary(saved(tmp_path, name, content)).terms] == expected
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"), [("", "gives no terms"), ("Kunde,Ort\nOkonkwo,Lagos\n", "the column with 'Kunde'")]
+)
+def test_a_glossary_that_is_not_understood_says_so(content, warning, tmp_path, caplog):
+    read_glossary(saved(tmp_path, "names.csv", content))
+    assert "names.csv" in caplog.text and warning in caplog.text

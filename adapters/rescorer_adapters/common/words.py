@@ -1,12 +1,13 @@
 """Turn a recogniser's timed words into transcripts and N-best lists."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 from rescorer.core.errors import log, quoted
 from rescorer.core.records import Hypothesis, Seconds, TimeSpan, Utterance, even_times, lie_outside, moved
 from rescorer.core.text.tokenise import fold_word
+from rescorer_adapters.common.fields import made_up, moment, optional
 
 PAUSE = 1.0  # This many seconds of silence end an utterance in a plain run of words.
 SENTENCE_PAUSE = 0.2  # After the end of a sentence, this shorter pause is enough.
@@ -20,6 +21,12 @@ class Word(NamedTuple):
     end: Seconds | None = None
     speaker: str | None = None
     confidence: float | None = None
+
+
+def timed_word(item: Mapping[str, Any], text: str, start: str = "start", end: str = "end", unit: float = 1) -> Word:
+    """Read a JSON object with these keys, and perhaps a `speaker` and a `confidence`. `unit` times make a second."""
+    times = moment(item.get(start), unit), moment(item.get(end), unit)
+    return Word(item[text], *times, made_up(item.get("speaker")), optional(item.get("confidence")))
 
 
 def _timed(words: Sequence[Word], start: Seconds | None, end: Seconds | None) -> list[Word]:

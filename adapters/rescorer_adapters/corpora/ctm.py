@@ -133,4 +133,12 @@ def _detect(source: Source) -> bool:
     return source.suffix != ".stm" and nist.has_lines_like(source, _LINE.fullmatch)
 
 
-FORMAT = Format("ctm", _detect, _read, _write, suffixes=(".ctm",), priority=1)
+FORMAT = Format(
+    "ctm",
+    _detect,
+    _read,
+    _write,
+    suffixes=(".ctm",),
+    priority=1,
+    is_sure=lambda source: nist.fits_every_line(source, _LINE.fullmatch),
+)

@@ -27,6 +27,12 @@ def has_lines_like(source: Source, match: Callable[[str], re.Match[str] | None])
     return 2 * len(found) > len(head) and by_design
 
 
+def fits_every_line(source: Source, match: Callable[[str], re.Match[str] | None]) -> bool:
+    """Tell whether all lines match, and some have times with decimals, which a line of words seldom has."""
+    found = [match(line) for line in source.sample if not line.startswith(COMMENT)]
+    return all(found) and any(own and "." in own["times"] for own in found)
+
+
 def _is_table_row(match: re.Match[str]) -> bool:
     """Tell whether a line has a name of several words in a cell before the times."""
     before = match.string[: match.start("times")]

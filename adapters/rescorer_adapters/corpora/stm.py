@@ -49,4 +49,12 @@ def _detect(source: Source) -> bool:
     return nist.has_lines_like(source, _LINE.match)
 
 
-FORMAT = Format("stm", _detect, _read, _write, suffixes=(".stm",), by_line=True)
+FORMAT = Format(
+    "stm",
+    _detect,
+    _read,
+    _write,
+    suffixes=(".stm",),
+    by_line=True,
+    is_sure=lambda source: nist.fits_every_line(source, _LINE.match),
+)

@@ -1,7 +1,8 @@
 """Read NeMo's manifests, in which `pred_text` is what was recognised and `text` is what was said."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
 
@@ -23,8 +24,25 @@ def _is_theirs(line: dict[str, Any]) -> bool:
     return _recognised(line) is not None or line.keys() >= {"audio_filepath", "offset", "text"}
 
 
-def _utterances(line: dict[str, Any], reading: Reading, seen: Counter[str]) -> Iterator[Utterance]:
-    audio = PurePath(line["audio_filepath"]).stem if line.get("audio_filepath") else None
+def _recording_names(source: Source) -> dict[str, str]:
+    """Name each audio file by its stem. Where several have the same stem, their folders are part of their names."""
+    by_stem: defaultdict[str, set[str]] = defaultdict(set)
+    with suppress(RescorerError):  # Reading the lines reports this.
+        for _, line in source.json_values():
+            if isinstance(line, dict) and isinstance(path := line.get("audio_filepath"), str):
+                by_stem[PurePath(path).stem].add(path)
+    names: dict[str, str] = {}
+    for stem, paths in by_stem.items():
+        short = {path: f"{PurePath(path).parent.name}/{stem}" for path in paths}
+        are_distinct = len(set(short.values())) == len(paths)
+        names |= {path: stem if len(paths) == 1 else short[path] if are_distinct else path for path in paths}
+    return names
+
+
+def _utterances(
+    line: dict[str, Any], reading: Reading, names: dict[str, str], seen: Counter[str]
+) -> Iterator[Utterance]:
+    audio = names[line["audio_filepath"]] if line.get("audio_filepath") else None
     offset, duration = fields.moment(line.get("offset")), fields.moment(line.get("duration"))
     who: dict[str, Any] = {"speaker": fields.made_up(line.get("speaker", line.get("speaker_id")))}
     if audio:
@@ -51,7 +69,8 @@ def _utterances(line: dict[str, Any], reading: Reading, seen: Counter[str]) -> I
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     seen: Counter[str] = Counter()
-    return fields.each_json(source, lambda line: _utterances(line, reading, seen))
+    names = _recording_names(source)
+    return fields.each_json(source, lambda line: _utterances(line, reading, names, seen))
 
 
 FORMAT = Format("nemo", lambda source: any(map(_is_theirs, source.json_head)), _read, holds="hypotheses", priority=6)

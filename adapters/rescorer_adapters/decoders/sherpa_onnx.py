@@ -36,6 +36,14 @@ def _words(result: Mapping[str, Any], offset: Seconds) -> list[Word]:
     return written_words(result["text"], list(map(Word, texts, starts, ends)))
 
 
+def _segments(result: Mapping[str, Any], offset: Seconds) -> Iterator[Utterance]:
+    """Read the segments that a Whisper model times in place of its tokens."""
+    columns = (result[f"segment_{name}"] for name in ("texts", "timestamps", "durations"))
+    for text, start, duration in zip(*columns, strict=True):
+        begins = offset + fields.number(start)
+        yield Utterance(text=" ".join(text.split()), start=begins, end=round(begins + fields.number(duration), 4))
+
+
 class Messages:
     """Reads online messages. A segment is finished when it says so, or when the next begins."""
 
@@ -45,6 +53,9 @@ class Messages:
 
     def events(self, message: Mapping[str, Any]) -> Iterator[Utterance]:
         offset = fields.number(message.get("start_time", 0))
+        if message.get("segment_texts") and not message.get("timestamps"):
+            yield from _segments(message, offset)
+            return
         options = message.get("hypotheses") or [message]
         found = listed([hypothesis(_words(option, offset), fields.optional(option.get("score"))) for option in options])
         if message.get("segment") != self._segment:
@@ -62,10 +73,12 @@ class Messages:
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
     items = list(fields.saved_messages(source, Messages()))
-    if len(items) > 1 and not any("start_time" in value for value in source.json_head):
+    if len(items) > 1 and len(source.json_head) > 1 and not any("start_time" in value for value in source.json_head):
         for item in items:  # Each has a clock of its own, so only their order is known.
             for holder in (item, *(item.hypotheses or ())) if isinstance(item, Utterance) else ():
                 holder.times = None
+            if isinstance(item, Utterance):
+                item.start = item.end = None
     return iter(items)
 
 

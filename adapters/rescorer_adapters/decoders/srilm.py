@@ -19,8 +19,12 @@ _PLAIN = re.compile(rf"{NUMBER}\s+{NUMBER}\s+(\d+)(\s.*)?")
 _TIMED = re.compile(r"(\S+)\s+\(\s*st:\s*(\S+)\s+et:\s*(\S+)\s+g:\s*(\S+)\s+a:\s*([^\s)]+)\s*\)")
 
 
+def _has_header(source: Source) -> bool:
+    return bool(source.head) and source.head[0] in ("NBestList1.0", "NBestList2.0")
+
+
 def _detect(source: Source) -> bool:
-    if source.head and source.head[0] in ("NBestList1.0", "NBestList2.0"):
+    if _has_header(source):
         return True
     matches = [_PLAIN.fullmatch(line) for line in source.head]
     counted = sum(bool(m and 0 <= len((m[2] or "").split()) - int(m[1][:9]) <= 3) for m in matches)
@@ -72,4 +76,6 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     yield Tables(source, reading).placed(found)
 
 
-FORMAT = Format("srilm", _detect, _read, holds="hypotheses", suffixes=(".nbest", ".score"), priority=2)
+FORMAT = Format(
+    "srilm", _detect, _read, holds="hypotheses", suffixes=(".nbest", ".score"), priority=2, is_sure=_has_header
+)

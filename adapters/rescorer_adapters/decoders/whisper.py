@@ -20,6 +20,15 @@ from rescorer_adapters.decoders.whisper_rewriting import rewrite
 
 # These show which segments Whisper has made up, so they are kept among the record's own fields.
 SCORES = ("no_speech_prob", "avg_logprob", "compression_ratio")
+UNTIMED_KEYS = {
+    "id",
+    "text",
+    "speaker",
+    "tokens",
+    "words",
+    "temperature",
+    *SCORES,
+}  # A segment without times has these.
 MIN_WORDS = 5  # Fewer segments of one word each are just short utterances.
 
 
@@ -43,7 +52,7 @@ def _is_result(value: dict[str, Any]) -> bool:
         return True
     if has_objects(value.get("chunks"), "text", "timestamp") or segments == [] and value.keys() & {"text", "language"}:
         return True
-    untimed = has_objects(segments, "text") and segments[0].keys() <= {"id", "text", "speaker"}  # type: ignore[index]
+    untimed = has_objects(segments, "text") and segments[0].keys() <= UNTIMED_KEYS  # type: ignore[index]
     return untimed or "text" in value and "start" not in value and _has_words(value)
 
 

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from rescorer.core.records import Utterance
+from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
 from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.words import Word
 from rescorer_adapters.decoders.whisper import Segment, utterances_of
 
+ROUNDING = 0.05  # On the same clock, a token may start this many seconds before its segment.
 _SPECIAL = re.compile(r"\[_\w+\]|<\|.*\|>")  # This matches [_BEG_], [_TT_150] and <|endoftext|>.
 
 
@@ -31,7 +32,21 @@ def _word(item: dict[str, Any]) -> Word:
 
 def _segment(item: dict[str, Any]) -> Segment:
     tokens = [token for token in map(_word, item.get("tokens") or []) if not _SPECIAL.fullmatch(token.text)]
-    return Segment(_word(item), tokens)
+    whole = _word(item)
+    return Segment(whole, _on_segment_clock(whole, tokens))
+
+
+def _on_segment_clock(whole: Word, tokens: list[Word]) -> list[Word]:
+    """Move tokens that start before their segment. With `--vad`, they are on a clock without the silences."""
+    first = next((token.start for token in tokens if token.start is not None), None)
+    if first is None or whole.start is None or whole.end is None or first >= whole.start - ROUNDING:
+        return tokens
+    shift, last = whole.start - first, whole.end
+
+    def moved(time: Seconds | None) -> Seconds | None:
+        return None if time is None else round(min(time + shift, last), 3)
+
+    return [token._replace(start=moved(token.start), end=moved(token.end)) for token in tokens]
 
 
 def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:

@@ -15,7 +15,13 @@ MIN_CONFIDENCE = 1e-3
 Labels = dict[tuple[Seconds, ...], str]  # The key is a word's start and end, or its start alone.
 
 
+def _unwrapped(value: dict[str, Any]) -> dict[str, Any]:
+    """Take a streaming event out of the object that names its kind."""
+    return value["TranscriptEvent"] if isinstance(value.get("TranscriptEvent"), dict) else value
+
+
 def _is_theirs(value: dict[str, Any]) -> bool:
+    value = _unwrapped(value)
     if isinstance(value.get("Transcript"), dict):
         return "Results" in value["Transcript"]
     return isinstance(value.get("results"), dict) and "transcripts" in value["results"]
@@ -39,6 +45,8 @@ def _words(items: list[dict[str, Any]], labels: Labels, channel: str | None = No
     """Build the words. Punctuation is an item of its own without times, and joins the word before it."""
     words: list[Word] = []
     for item in map(lowered, items):
+        if item.get("type") == "speaker-change":
+            continue
         best = item["alternatives"][0] if "alternatives" in item else item
         if item.get("type") == "punctuation":
             if words:
@@ -76,6 +84,7 @@ def _of_job(results: dict[str, Any]) -> Iterator[Utterance]:
 
 
 def _utterances(value: dict[str, Any]) -> list[Utterance]:
+    value = _unwrapped(value)
     if "Transcript" in value:
         return [found for result in value["Transcript"]["Results"] for found in _lists(result, {})]
     results = value["results"]

@@ -12,7 +12,7 @@ from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, hypothesis, listed
 
 TICKS = 1e7  # This many ticks make a second.
-_UNITS = (("inticks", TICKS), ("milliseconds", fields.MILLISECONDS), ("", TICKS))  # The end of a key names its unit.
+_UNITS = {"inticks": TICKS, "milliseconds": fields.MILLISECONDS}  # The end of a key may name its unit.
 
 
 def _is_theirs(value: dict[str, Any]) -> bool:
@@ -22,28 +22,30 @@ def _is_theirs(value: dict[str, Any]) -> bool:
     return not value.keys().isdisjoint({"recognizedphrases", "recognitionstatus", "combinedphrases"})
 
 
-def _span(item: dict[str, Any]) -> TimeSpan | tuple[None, None]:
-    for ending, unit in _UNITS:
+def _span(item: dict[str, Any], plain_unit: float) -> TimeSpan | tuple[None, None]:
+    for ending, unit in (_UNITS | {"": plain_unit}).items():
         offset, duration = item.get("offset" + ending), item.get("duration" + ending)
         if offset is not None and duration is not None:
             return fields.number(offset) / unit, (fields.number(offset) + fields.number(duration)) / unit
     return None, None
 
 
-def _timed(items: Any, key: str) -> list[Word]:
-    return [Word(item[key], *_span(item)) for item in map(lowered, items or [])]
+def _timed(items: Any, key: str, unit: float) -> list[Word]:
+    return [Word(item[key], *_span(item, unit)) for item in map(lowered, items or [])]
 
 
-def _words(option: dict[str, Any]) -> list[Word]:
+def _words(option: dict[str, Any], unit: float) -> list[Word]:
     """Take the display form, which is what people read. It is timed by its own words, or else by the lexical ones."""
     if "text" in option:
-        return written_words(option["text"], _timed(option.get("words"), "text"))
-    pieces = _timed(option.get("displaywords"), "displaytext") or _timed(option.get("words"), "word")
+        return written_words(option["text"], _timed(option.get("words"), "text", unit))
+    pieces = _timed(option.get("displaywords"), "displaytext", unit) or _timed(option.get("words"), "word", unit)
     text = option.get("display") or option.get("lexical")
     return written_words(text, pieces) if text else pieces
 
 
-def _of_phrase(phrase: dict[str, Any], channels: bool) -> Iterator[Utterance]:
+def _of_phrase(phrase: dict[str, Any], channels: bool, is_fast: bool) -> Iterator[Utterance]:
+    """Read one phrase. In fast transcription all are final, and a plain offset is in milliseconds."""
+    unit = fields.MILLISECONDS if is_fast else TICKS
     options = [lowered(option) for option in phrase.get("nbest") or []]
     if not options and (text := phrase.get("displaytext") or phrase.get("text")):
         options = [phrase | {"text": text}]
@@ -51,13 +53,13 @@ def _of_phrase(phrase: dict[str, Any], channels: bool) -> Iterator[Utterance]:
     speaker = fields.made_up(phrase.get("speaker", phrase.get("speakerid")))
     channel = f"channel_{phrase['channel']}" if channels and phrase.get("channel") is not None else None
     speaker = channel if speaker in (None, "Unknown") else fields.on_channel(speaker, channel)
-    start, end = _span(phrase)
+    start, end = _span(phrase, unit)
     if options:  # Silence and the end of dictation have no hypotheses.
-        hypotheses = [hypothesis(_words(own), score) for own, score in zip(options, scores, strict=True)]
+        hypotheses = [hypothesis(_words(own, unit), score) for own, score in zip(options, scores, strict=True)]
         found = listed(hypotheses, speaker=speaker, start=start, end=end)
         found.id = phrase.get("id")
-        # This is the SDK's Recognizing event.
-        found.event = "partial" if "text" in phrase and "offset" in phrase else None
+        is_recognizing_event = "text" in phrase and "offset" in phrase and "recognitionstatus" not in phrase
+        found.event = "partial" if is_recognizing_event and not is_fast else None
         yield found
 
 
@@ -65,7 +67,7 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
     value = lowered(value)
     phrases = [lowered(phrase) for phrase in value.get("recognizedphrases", value.get("phrases", [value]))]
     channels = len({phrase.get("channel") for phrase in phrases}) > 1
-    return (found for phrase in phrases for found in _of_phrase(phrase, channels))
+    return (found for phrase in phrases for found in _of_phrase(phrase, channels, "phrases" in value))
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:

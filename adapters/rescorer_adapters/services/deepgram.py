@@ -8,9 +8,10 @@ from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
 from rescorer_adapters.common import fields
 from rescorer_adapters.common.fields import optional
+from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, lists_of, transcript
 
-_MESSAGES = ("Results", "Metadata", "SpeechStarted", "UtteranceEnd")
+_MESSAGES = ("Results", "Metadata", "SpeechStarted", "UtteranceEnd", "Connected", "TurnInfo")
 
 
 def _is_theirs(value: dict[str, Any]) -> bool:
@@ -58,10 +59,21 @@ def _prerecorded(results: Mapping[str, Any]) -> Iterator[Utterance]:
             yield from _of_channel(channel["alternatives"], name, live=False)
 
 
+def _of_turn(message: Mapping[str, Any]) -> Iterator[Utterance]:
+    """Read a message of the Flux model, which repeats the turn so far until its end."""
+    if words := _words(message, None):
+        start, end = (fields.moment(message.get(f"audio_window_{edge}")) for edge in ("start", "end"))
+        found = transcript(written_words(message["transcript"], words), start=start, end=end)
+        found.event = None if message["event"] == "EndOfTurn" else "partial"
+        yield found
+
+
 class Messages:
     def events(self, message: Mapping[str, Any]) -> Iterator[Utterance]:
         if "results" in message:
             yield from _prerecorded(message["results"])
+        elif message.get("type") == "TurnInfo":
+            yield from _of_turn(message)
         elif message.get("type", "Results") == "Results":
             channel, channels = message.get("channel_index") or (0, 1)
             name, options = f"channel_{channel}" if channels > 1 else None, message["channel"]["alternatives"]

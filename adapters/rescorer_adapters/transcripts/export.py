@@ -161,4 +161,4 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     return iter(utterances)
 
 
-FORMAT = Format("export", _detect, _read, priority=-2, rewrite=rewrite)
+FORMAT = Format("export", _detect, _read, priority=-2, rewrite=rewrite, is_sure=lambda _: False)

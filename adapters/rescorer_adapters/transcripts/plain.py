@@ -60,5 +60,14 @@ def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading
 
 
 FORMAT = Format(
-    "text", is_text, read, _write, suffixes=(".txt",), priority=-9, by_line=True, texts=_texts, rewrite=rewrite
+    "text",
+    is_text,
+    read,
+    _write,
+    suffixes=(".txt",),
+    priority=-9,
+    by_line=True,
+    texts=_texts,
+    rewrite=rewrite,
+    is_sure=lambda _: False,
 )

@@ -43,13 +43,17 @@ def costs_beside(source: Source, kind: str) -> Source | None:
     return next((found for name in names if (found := source.find(name)) and _is_costs(found)), None)
 
 
+def _has_costs(source: Source) -> bool:
+    return _is_costs(source) or costs_beside(source, "lm") is not None
+
+
 def _detect(source: Source) -> bool:
     """Detect a list. Without costs, `call-1` and `call-2` are ranks only if they say much the same."""
     from rapidfuzz.distance import Indel
 
     if not _keyed(source):
         return False
-    if _is_costs(source) or costs_beside(source, "lm"):
+    if _has_costs(source):
         return True
     rows = [(_KEY.match(line), line.partition(" ")[2]) for line in map(" ".join, map(str.split, source.head))]
     pairs = [
@@ -103,4 +107,4 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         raise source.error(None, error) from None
 
 
-FORMAT = Format("kaldi-nbest", _detect, _read, holds="hypotheses", priority=2, companion=_companion)
+FORMAT = Format("kaldi-nbest", _detect, _read, holds="hypotheses", priority=2, companion=_companion, is_sure=_has_costs)

@@ -52,4 +52,4 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     return (" ".join([fields.one_field(result.id), *(result.text or "").split()]) + "\n" for result in results)
 
 
-FORMAT = Format("kaldi-text", _detect, _read, _write, priority=-1, by_line=True)
+FORMAT = Format("kaldi-text", _detect, _read, _write, priority=-1, by_line=True, is_sure=lambda _: False)

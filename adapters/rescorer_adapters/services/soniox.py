@@ -1,0 +1,45 @@
+"""Read Soniox's transcript of a recording, or its saved live messages. Both list tokens, which are parts of words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rescorer.core.errors import log, quoted
+from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.source import Source
+from rescorer_adapters.common import fields
+from rescorer_adapters.common.word_pieces import written_words
+from rescorer_adapters.common.words import Word, by_pause, by_speaker, timed_word, transcript
+
+MARKS = ("<end>", "<fin>")  # These tokens mark an endpoint, and are no speech.
+
+
+def _detect(source: Source) -> bool:
+    return any(
+        fields.has_objects(value.get("tokens"), "text", "start_ms") or value.keys() >= {"tokens", "final_audio_proc_ms"}
+        for value in source.json_head
+    )
+
+
+def _is_speech(token: dict[str, Any]) -> bool:
+    return token.get("translation_status") != "translation" and token["text"] not in MARKS
+
+
+def _read(source: Source, _: Reading) -> Iterator[Item]:
+    pieces: list[Word] = []
+    interim: list[str] = []
+
+    def take(value: dict[str, Any]) -> list:
+        tokens = list(filter(_is_speech, value["tokens"]))
+        final = [token for token in tokens if token.get("is_final", True)]
+        pieces.extend([timed_word(token, "text", "start_ms", "end_ms", fields.MILLISECONDS) for token in final])
+        interim[:] = [token["text"] for token in tokens if not token.get("is_final", True)]
+        return []
+
+    yield from fields.each_json(source, take)  # This gives only the errors.
+    for run in by_speaker(pieces):
+        yield from map(transcript, by_pause(written_words("".join(piece.text for piece in run), run)))
+    if interim:
+        log.warning("%s: it ends with an interim result, which is left out: %s", source.name, quoted("".join(interim)))
+
+
+FORMAT = Format("soniox", _detect, _read, holds="hypotheses", priority=5)
