@@ -51,7 +51,8 @@ def folder(path, kind="llama", window=256, auto_class="AutoModelForCausalLM", **
     return model
 
 
-def gguf_file(path, seed=0, window=256, architecture="llama", causal=True, spread=0.1):
+def gguf_file(path, seed=0, window=256, architecture="llama", causal=True, spread=0.1, **more):
+    """`more` may give further `settings` and `tensors`, and the tokeniser's kind of `cutting`."""
     import gguf
 
     description = json.loads(tokenizer().to_str())["model"]
@@ -62,6 +63,11 @@ def gguf_file(path, seed=0, window=256, architecture="llama", causal=True, sprea
     writer.add_head_count(HEADS)
     writer.add_layer_norm_rms_eps(1e-5)
     writer.add_causal_attention(causal)
+    writer.add_feed_forward_length(INNER)
+    writer.add_head_count_kv(HEADS)
+    for key, value in more.get("settings", {}).items():
+        writer.add_key_value(f"{architecture}.{key}", value, gguf.GGUFValueType.get_type(value))
+    writer.add_tokenizer_pre(more.get("cutting", "gpt-2"))
     writer.add_tokenizer_model("gpt2")
     writer.add_token_list(sorted(description["vocab"], key=description["vocab"].get))
     writer.add_token_merges([" ".join(pair) for pair in description["merges"]])
@@ -74,6 +80,8 @@ def gguf_file(path, seed=0, window=256, architecture="llama", causal=True, sprea
     rng = np.random.default_rng(seed)
     for name, shape in shapes.items():
         writer.add_tensor(f"{name}.weight", rng.normal(name.endswith("norm"), spread, shape).astype(np.float32))
+    for name, values in more.get("tensors", {}).items():
+        writer.add_tensor(name, np.array(values, np.float32))
     writer.write_header_to_file()
     writer.write_kv_data_to_file()
     writer.write_tensors_to_file()

@@ -10,17 +10,15 @@ import numpy as np
 from rescorer.adaptation import features
 from rescorer.adaptation.learned import correction_rules, glossaries_of, own_corrections
 from rescorer.adaptation.ngram_events import Text
-from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes, speaker_table
+from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes
 from rescorer.adaptation.store import Entry, Line
 from rescorer.adaptation.weight_updates import updates_in
 from rescorer.biasing.glossary import Glossary
-from rescorer.core.errors import log, quoted
 from rescorer.core.records import Utterance
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
 from rescorer.core.validation import checked
 from rescorer.lm.model import Model
 from rescorer.lm.ngram import backoff
-from rescorer.lm.ngram.table import Table
 from rescorer.lm.search.batch import DEPTH, Batch
 from rescorer.lm.weights import Update
 from rescorer.lm.word_model import Prediction, token_probs
@@ -31,7 +29,6 @@ PRIOR_TOKENS = 300  # The prior counts as much as this many held-out tokens.
 MAX_DOCUMENT_WEIGHT = 0.05
 HELD_OUT_LINES = 600
 EMPTY_WORD, PROB_PER_LETTER, RAREST = 0.1, 0.25, 1e-6  # These give a word's probability from its length alone.
-EMBEDDED_SHARE = 0.01  # In an exported model, a base that knows no words keeps this share of its weight.
 MAX_WORDS = 1_500_000  # Older meetings stay stored, but are not modelled.
 
 
@@ -50,11 +47,12 @@ class AdaptedModel:
         """Build the model. `held_out` stands in for the text of the held-out meeting when the weights are fitted."""
         self.glossaries: Sequence[Glossary] = glossaries_of(entries)
         self.own_corrections: Glossary | None = None
+        self.series = series
         self.rules = correction_rules(entries)
         self.updates: Mapping[str, Update] = updates_in(entries)
         self._entries = [part for entry in entries for part in entry.parts()]
         self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=model.respells)
-        texts = self._texts(self._entries)
+        texts = self.texts()
         self.size = self._lexicon.size
         build = partial(Scopes.of, series=series, size=self.size, scopes=scopes, incremental=incremental)
         with ThreadPoolExecutor(1) as pool:  # Both tasks spend their time sorting, outside the GIL.
@@ -71,7 +69,7 @@ class AdaptedModel:
             )
         self._evidence = features.MemoryFeatures(texts, self._lexicon, usual)
         kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
-        self._automatic = kinds["automatic"] / max(sum(kinds.values()), 1)
+        self.automatic_share = kinds["automatic"] / max(sum(kinds.values()), 1)
 
     def for_meeting(self, own: Entry | None) -> "AdaptedModel":
         """Return this model for one meeting. Meetings share everything except what is stored of themselves."""
@@ -79,9 +77,10 @@ class AdaptedModel:
         found.own_corrections = own_corrections(own) if own else None
         return found
 
-    def _texts(self, entries: Sequence[Entry]) -> list[Text]:
+    def texts(self) -> list[Text]:
+        """Encode the entries that are modelled, oldest first."""
         texts, words = [], 0
-        for entry in reversed(entries):
+        for entry in reversed(self._entries):
             if entry.kind == "document" or words < MAX_WORDS:
                 texts.append(Text.of(entry, self._lexicon))
                 words += len(texts[-1].word) * (entry.kind != "document")
@@ -137,8 +136,8 @@ class AdaptedModel:
         gain = np.minimum(np.log(spoken / prediction.probs), 2 * features.MAX_BOOST)
         parts = [
             prediction.features,
-            gain * self._automatic,
-            gain * (1 - self._automatic),
+            gain * self.automatic_share,
+            gain * (1 - self.automatic_share),
             self._evidence.features(batch.token, batch.parent),
         ]
         return prediction._replace(probs=probs, features=np.column_stack(parts))
@@ -150,25 +149,3 @@ class AdaptedModel:
 
     def vocabulary(self) -> Vocabulary:
         return self._lexicon.frozen()
-
-    def static(self, speaker: str | None = None) -> Table:
-        """Build one backoff model from the base n-gram and the scopes. The speaker's scope needs a speaker's name."""
-        weights = self.named_weights()
-        parts = [
-            (weights[name] * share, table)
-            for name, tables in self.scopes.columns.items()
-            for share, table in tables
-            if name != "speaker"
-        ]
-        if speaker is not None and speaker in self.scopes.speakers:
-            parts.append((weights["speaker"], speaker_table(self._texts(self._entries), speaker, self.size)))
-        elif speaker is not None:
-            log.warning("%s", f"nothing is learned of the speaker {quoted(speaker)}, so the model is everybody's")
-        base = backoff.widened(self.model.table, np.arange(len(self.model.vocabulary)), self.size)
-        models: list[backoff.NgramProbs] = [base, *(partial(backoff.ngram_probs, table) for _, table in parts)]
-        shares = np.array(
-            [weights["base"] * (EMBEDDED_SHARE if self.model.embedded and parts else 1), *(share for share, _ in parts)]
-        )
-        tables = [self.model.table, *(table for _, table in parts)]
-        groups = [group for table in tables for group in backoff.all_ngrams(table)]
-        return backoff.static_mixture(models, shares / shares.sum(), groups, self.size)

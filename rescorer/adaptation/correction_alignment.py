@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from rapidfuzz.distance import Levenshtein
 
+from rescorer.adaptation import attribution
 from rescorer.adaptation.store import Line
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.tokenise import fold_word, tokens
@@ -56,14 +57,18 @@ def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None
     count = covered([line.text for line in stored], [line.text for line in lines])
     if count is None:
         return None
-    heard = [word for line in stored[:count] for word in line.recognised.split()]
-    ours, theirs = list(map(fold_word, heard)), [list(map(fold_word, line.text.split())) for line in lines]
+    lines = attribution.with_speakers(stored, lines)
+    same_people = attribution.same_people(stored[:count], lines)
+    heard = [(word, line.speaker) for line in stored[:count] for word in line.recognised.split()]
+    ours, theirs = [fold_word(word) for word, _ in heard], [list(map(fold_word, line.text.split())) for line in lines]
     written = [own for tokens in theirs for own in tokens]
     places = aligned_positions(written, ours)[list(accumulate(map(len, theirs), initial=0))]
-    found = [
-        line if tokens == ours[first:last] else replace(line, heard=" ".join(heard[first:last]))
-        for line, tokens, (first, last) in zip(lines, theirs, pairwise(places), strict=True)
-    ]
+    found = []
+    for line, own_tokens, (first, last) in zip(lines, theirs, pairwise(places), strict=True):
+        # Another speaker's words must not stay with this line, where forgetting that speaker would not find them.
+        own = [word for word, speaker in heard[first:last] if (speaker, line.speaker) in same_people]
+        is_unchanged = own_tokens in (ours[first:last], list(map(fold_word, own)))
+        found.append(line if is_unchanged else replace(line, heard=" ".join(own)))
     return Corrected(found, stored[count:], Levenshtein.distance(written, ours))
 
 

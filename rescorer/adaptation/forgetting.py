@@ -4,8 +4,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
+from rescorer.adaptation.attribution import without_words_of
 from rescorer.adaptation.placement import entries_named
 from rescorer.adaptation.store import Entry, Line, Store
+from rescorer.adaptation.stored_candidates import StoredCandidates
 from rescorer.core.errors import RescorerError, counted, log, quoted
 
 
@@ -35,13 +37,31 @@ def forget(store: Store, meetings: Sequence[str], speakers: Sequence[str]) -> No
         own = _speaker_keys(entry, line) if meetings else {_key(line.speaker)} - {""}
         return in_meeting and (not speakers or not speaker_keys.isdisjoint(own))
 
-    removed = store.forget(is_meant)
+    removed: list[tuple[Entry, Line]] = []
+
+    def rest_of(entry: Entry, candidates: bytes | None) -> list[Line] | None:
+        lines = entry.lines()
+        meant = [line for line in lines if is_meant(entry, line)]
+        # A correction may have left out all that somebody said, which the candidates still hold.
+        recognised = [line for line in _recognised_lines(candidates) if is_meant(entry, line)] if speakers else []
+        if not meant and not recognised:
+            return None
+        removed.extend((entry, line) for line in meant or recognised)
+        texts = [text for line in (*meant, *recognised) for text in (line.text, line.recognised)]
+        return without_words_of(texts, [line for line in lines if not is_meant(entry, line)])
+
+    store.forget(rest_of)
     _log_erased(removed, by_speaker=bool(speakers))
     _log_remaining(store.entries(), meetings, speakers)
     found = {key for entry, line in removed for key in (_key(entry.name), *_speaker_keys(entry, line))}
     if missing := [name for name in (*speakers, *meetings) if _key(name) not in found]:
         both = " in " if speakers and meetings and not removed else " or "
         raise RescorerError(f"{store.folder}: the memory holds nothing of {both.join(map(quoted, missing))}")
+
+
+def _recognised_lines(candidates: bytes | None) -> list[Line]:
+    utterances = StoredCandidates.unpacked(candidates).utterances if candidates else []
+    return [Line(utterance.text, utterance.speaker) for utterance in utterances]
 
 
 def _log_erased(removed: list[tuple[Entry, Line]], by_speaker: bool) -> None:

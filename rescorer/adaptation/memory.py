@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rescorer.adaptation.scopes import SCOPES
 from rescorer.adaptation.store import Entry, Line, Store
 from rescorer.core import validation
-from rescorer.core.errors import NotStored, RescorerError, log, quoted
+from rescorer.core.errors import RescorerError, log
 from rescorer.core.records import best_text
 from rescorer.io.atomic import Chunks, write_together
 from rescorer.io.folders import PathLike
@@ -130,16 +130,21 @@ class Memory:
             terms: Where to write the most useful terms, one a line and best first.
         """
         from rescorer.adaptation import export
-        from rescorer.lm.model import as_model
+        from rescorer.adaptation.static_model import static_model
+        from rescorer.lm.model import Model, as_model
         from rescorer.lm.ngram.arpa import arpa_chunks
 
         _check_distinct([path for path in (arpa, dictionary, terms) if path is not None])
         entries = self.existing()
         files: list[tuple[PathLike, Chunks]] = []
         if arpa is not None or dictionary is not None:
-            adapted = self.adaptation(as_model(model), entries, None, series)
+            # The memory's weight is fitted beside the n-gram alone, since the other components are not exported.
+            base = as_model(model)
+            adapted = self.adaptation(
+                base if base.embedded else Model(base.vocabulary, base.table), entries, None, series
+            )
             if arpa is not None:
-                files.append((arpa, arpa_chunks(adapted.vocabulary(), adapted.static(speaker))))
+                files.append((arpa, arpa_chunks(adapted.vocabulary(), static_model(adapted, speaker))))
             if dictionary is not None:
                 files.append((dictionary, [export.dictionary_file(adapted.vocabulary(), entries)]))
         if terms is not None:
@@ -162,27 +167,6 @@ class Memory:
         """Warn if the memory does not exist yet, because its path may be mistyped."""
         if not self.store.file.exists() and not self.folder.is_file():
             log.info("%s: there is no memory here yet, so it starts empty", self.folder)
-
-    def remember(self, entry: Entry, candidates: bytes | None, continues: str | None = None) -> str:
-        """Store a meeting as it was recognised, or add it to the one that it `continues`. Return its stored name."""
-        from rescorer.adaptation.placement import joined, place_entry
-
-        outcomes = []
-
-        def change(stored: dict[str, Entry]) -> tuple[list[Entry], dict[str, bytes | None]]:
-            old = stored.get(continues or "")
-            found = joined(old, old.lines(), entry) if old and old.kind == "automatic" else place_entry(stored, entry)
-            outcomes.append(found)
-            entries = [found.entry] if found.entry else []
-            return entries, {own.name: candidates for own in entries if found.replaces}
-
-        try:
-            self.store.update(change)
-        except RescorerError as error:
-            raise NotStored(f"{error}; the meeting {quoted(entry.name)} was not stored") from None
-        (outcome,) = outcomes
-        outcome.announce()
-        return (outcome.entry or entry).name
 
     def adaptation_to(self, model: "Model", entries: Sequence[Entry], recording: Recording) -> "AdaptedModel":
         """Adapt the model for a recorded meeting, whose words show which stored meeting of its name it is, if any."""

@@ -15,6 +15,7 @@ NAMING_WORDS = 50  # This many opening words tell a meeting from others of its n
 SHARED_WORDS = 0.3  # Two versions of a document share at least this much of the shorter one's words.
 # A correction under another name is sought among so many meetings, by the three-word phrases of its opening words.
 MAX_SEARCHED, OPENING_WORDS, SHARED_PHRASES = 100, 300, 0.4
+MAX_PAUSE = 4 * 3600.0  # Two parts of one meeting are at most this many seconds apart.
 _AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # This matches a folder before a name, and the hash after it.
 
 
@@ -54,7 +55,33 @@ def _outside(old: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
 
 def is_other_part(old: Sequence[Line], lines: Sequence[Line]) -> bool:
     """Tell whether two texts are different parts of a meeting, with no time and no words in common."""
-    return len(_outside(old, lines)) == len(old) and not is_same(old, lines)
+    return len(_outside(old, lines)) == len(old) and not _are_far_apart(old, lines) and not is_same(old, lines)
+
+
+def _are_far_apart(old: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """Tell whether more time lies between two texts than any meeting pauses for, as on a clock of calendar time."""
+    if not ((before := _span(old)) and (after := _span(lines))):
+        return False
+    return max(before[0], after[0]) - min(before[1], after[1]) > MAX_PAUSE
+
+
+def goes_on(old: Sequence[Line], lines: Sequence[Line]) -> bool:
+    """Tell whether lines that came after a meeting's end are its late utterances or its rest, and no new meeting."""
+    if not ((span := _span(old)) and _span(lines)):
+        return word_count(lines) < correction_alignment.MIN_WORDS
+    start, end = span
+    late = [line for line in lines if (line.start or 0.0) < end]
+    starts_over = any((line.start or 0.0) < (start + end) / 2 for line in late)
+    if starts_over and word_count(late) >= correction_alignment.MIN_WORDS:
+        return False
+    over_themselves = sum(any(_is_over_itself(line, other) for other in old) for line in late)
+    return 2 * over_themselves <= len(late) and not _are_far_apart(old, lines)
+
+
+def _is_over_itself(line: Line, other: Line) -> bool:
+    """Tell whether one speaker would have said two lines at the same time."""
+    middle = ((line.start or 0.0) + (line.end or 0.0)) / 2
+    return line.speaker == other.speaker and (other.start or 0.0) < middle < (other.end or 0.0)
 
 
 def is_same(old: Sequence[Line], lines: Sequence[Line]) -> bool:
@@ -105,6 +132,14 @@ def free_name(stored: Mapping[str, Entry], name: str, lines: Sequence[Line]) -> 
         return name
     opening = tokens(" ".join(line.text for line in lines[:NAMING_WORDS]))[:NAMING_WORDS]
     return f"{name}~{zlib.crc32(' '.join(opening).encode()):08x}"
+
+
+def unused_name(stored: Mapping[str, Entry], name: str, lines: Sequence[Line]) -> str:
+    """Do the work of `free_name`, but give a name that even a text with the same opening does not have."""
+    found = free_name(stored, name, lines)
+    while found in stored:
+        found = f"{name}~{zlib.crc32(found.encode()):08x}"
+    return found
 
 
 def as_new(stored: Mapping[str, Entry], entry: Entry) -> Placement:

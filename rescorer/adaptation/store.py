@@ -66,6 +66,14 @@ class Entry(NamedTuple):
         return [written, Entry.of(self.name, self.series, "automatic", [x for x in lines if x.confidences is not None])]
 
 
+class Change(NamedTuple):
+    """Describes one update."""
+
+    entries: Sequence[Entry]  # These are added, or replace those of their names in their places.
+    candidates: Mapping[str, bytes | None] = {}  # An entry that is named here gets these in place of its own.
+    removed: Sequence[str] = ()  # The entries of these names go, unless they are replaced.
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self._database = Database(folder)
@@ -110,13 +118,15 @@ class Store:
 
     def put(self, entries: Sequence[Entry], candidates: Mapping[str, bytes | None] | None = None) -> None:
         """Add entries, or replace them in their places. One that `candidates` names gets those in place of its own."""
-        self.update(lambda _: (entries, candidates or {}))
+        self.update(lambda _: Change(entries, candidates or {}))
 
-    def update(self, change: Callable[[dict[str, Entry]], tuple[Sequence[Entry], Mapping[str, bytes | None]]]) -> None:
+    def update(self, change: Callable[[dict[str, Entry]], Change]) -> None:
         """Store what `change` makes of the entries, with no other process writing in between."""
         with self._database.transaction(write=True) as connection:
             stored = {entry.name: entry for entry in self._entries(connection)}
-            entries, candidates = change(stored)
+            entries, candidates, removed = change(stored)
+            for name in set(removed) - {entry.name for entry in entries}:
+                self._erase(connection, stored[name], [])
             for entry in entries:
                 old = stored.get(entry.name)
                 entry = entry._replace(series=entry.series or (old.series if old else None))
@@ -127,24 +137,23 @@ class Store:
             for kind in ("automatic", "corrected"):
                 connection.execute(_DROP_OLD_CANDIDATES, (kind, MAX_MEETINGS_WITH_CANDIDATES))
 
-    def forget(self, is_meant: Callable[[Entry, Line], bool]) -> list[tuple[Entry, Line]]:
-        """Remove lines, and return them.
+    def forget(self, rest_of: Callable[[Entry, bytes | None], list[Line] | None]) -> None:
+        """Keep of each entry the lines that `rest_of` gives for it and its candidates. None leaves it as it is.
 
-        A meeting that loses any line loses all its candidates, whose speakers may go by other names. The weight
-        updates of that meeting and of all later ones go too, since they were fitted on those candidates.
+        Any other entry loses all its candidates, whose speakers may go by other names. The weight updates of that
+        meeting and of all later ones go too, since they were fitted on those candidates.
         """
         if not self._database.exists():
-            return []
-        removed: list[tuple[Entry, Line]] = []
+            return
+        is_changed = False
         with self._database.transaction(write=True) as connection:
             for entry in self._entries(connection):
-                lines = entry.lines()
-                if meant := [(entry, line) for line in lines if is_meant(entry, line)]:
-                    self._erase(connection, entry, [line for line in lines if not is_meant(entry, line)])
-                    removed += meant
-            if removed:
+                left = rest_of(entry, self._blob(connection, "candidates", entry.name))
+                if left is not None:
+                    self._erase(connection, entry, left)
+                    is_changed = True
+            if is_changed:
                 rewrite(connection)
-        return removed
 
     def _erase(self, connection: sqlite3.Connection, entry: Entry, left: list[Line]) -> None:
         self._put_blob(connection, "candidates", entry.name, None)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from rescorer.adaptation import checked_words, correction_alignment, placement, weight_updates
 from rescorer.adaptation.learned import learned_terms_of
-from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Entry, Line, Store
+from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Change, Entry, Line, Store
 from rescorer.adaptation.stored_candidates import StoredCandidates
 from rescorer.core.errors import RescorerError, counted, log, quoted
 from rescorer.core.records import SHOWN, Utterance
@@ -131,12 +131,12 @@ class CorrectionBatch:
     def commit(self) -> None:
         entries = self.entries | self._with_updates() if self._marked else self.entries
 
-        def change(stored: dict[str, Entry]) -> tuple[list[Entry], dict[str, bytes | None]]:
+        def change(stored: dict[str, Entry]) -> Change:
             if any(stored.get(name) != self.stored.get(name) for name in entries):
                 raise RescorerError(
                     f"{self._store.folder}: another process changed these meetings meanwhile; try again"
                 )
-            return list(entries.values()), {name: kept.packed() for name, kept in self._marked.items()}
+            return Change(list(entries.values()), {name: kept.packed() for name, kept in self._marked.items()})
 
         self._store.update(change)
         for placed in self._placed:

@@ -33,7 +33,7 @@ def rescore_meeting(
     on_error = fail if strict else outcome.errors.append
     adaptation = meeting_log = None
     if memory:
-        from rescorer.adaptation.store import Entry
+        from rescorer.adaptation.open_meetings import OpenMeeting, store_ended
         from rescorer.rescoring.meeting_log import MeetingLog
 
         meeting_log = MeetingLog()
@@ -53,9 +53,9 @@ def rescore_meeting(
         if meeting_log:
             meeting_log.add(decision)
     if memory and meeting_log and meeting_log.lines:
-        entry = Entry.of(recording.stored_name, recording.named_series, "automatic", meeting_log.lines)
+        ended = OpenMeeting(recording.stored_name, recording.named_series, lines=meeting_log.lines)
         try:
-            memory.remember(entry, meeting_log.candidates.packed())
+            store_ended(memory.store, ended, meeting_log.candidates.packed())
         except NotStored as error:  # The results matter more than the memory.
             if strict:
                 log.error("%s", error)

@@ -102,7 +102,8 @@ def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> I
         try:
             yield from (futures.pop(i).result() for i in range(len(recordings)))
         except BrokenProcessPool:
-            raise RescorerError("a worker process died; was it out of memory?") from None
+            hint = ', or does your script lack `if __name__ == "__main__":`' * (method == "spawn")
+            raise RescorerError(f"a worker process died; was it out of memory{hint}?") from None
         finally:
             pool.shutdown(cancel_futures=True)
 

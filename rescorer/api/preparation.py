@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from msgspec.structs import replace
 
 from rescorer.combination.screening import SecondaryOutputs, by_start, screened
-from rescorer.core.errors import OnError, RescorerError, fail, quoted
+from rescorer.core.errors import OnError, RescorerError, fail
 from rescorer.core.records import Utterance
 from rescorer.io.recording import Recording
 from rescorer.lm.search.hypotheses import usable_times
 from rescorer.rescoring.first_pass import own_choice
+from rescorer.rescoring.pipeline import failure_of
 from rescorer.rescoring.setup import Setup
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def _with_transcripts(
         try:
             best = own_choice(u, setup)
         except RescorerError as error:
-            on_error(RescorerError(f"meeting {quoted(u.meeting)}, utterance {quoted(u.id)}: {error}"))
+            on_error(failure_of(u, error))
             continue
         readable.append(u)
         found.append(replace(u, text=best.text, times=usable_times(best, u), hypotheses=None, lattice=None))

@@ -1,7 +1,9 @@
-"""Track one open meeting of a stream, and which of its recognisers is the main one."""
+"""Run one open meeting of a stream. Each event either gets a result, or votes on those of others."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
+from rescorer.api.sources import Arrival, Sources, Verdict
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import Utterance, source_of
@@ -11,54 +13,118 @@ from rescorer.rescoring.pipeline import Decision, Pipeline
 from rescorer.rescoring.speakers.live import LiveSpeakers
 
 
-@dataclass
+class Outcome(NamedTuple):
+    """Says what has come of an utterance."""
+
+    sender: object
+    decision: Decision | None  # An utterance that only votes has none.
+    is_last: bool  # An utterance that is cut at a change of speaker has several outcomes.
+
+
+@dataclass(eq=False)
+class _Pending:
+    arrival: Arrival
+    parts: list[Utterance]  # These still wait for their results.
+
+
 class MeetingSession:
-    """Holds one live meeting. Events without a `source` are the main recogniser's, and so are those that name `main`.
+    """Holds one live meeting. If `main` names a source, all other sources only vote."""
 
-    If nobody has said which that is, it is the first source to be heard, until an event without one comes.
-    """
+    def __init__(self, pipeline: Pipeline, main: str | None) -> None:
+        self.pipeline, self.meeting = pipeline, Meeting(pipeline, pipeline.setup.latency)
+        self.meeting_log = MeetingLog()
+        self.heard_at = 0.0
+        self._main, self._sources = main, Sources()
+        self._speakers: LiveSpeakers | None = None  # This is made at the first `speaker` event.
+        self._pending: dict[int, _Pending] = {}  # The key is a part's identity, since ids may repeat.
+        self._outcomes: list[Outcome] = []
+        pipeline.others.main = main or ""
 
-    pipeline: Pipeline
-    meeting: Meeting[Decision]
-    name: str  # This is the meeting's name in the memory.
-    series: str | None
-    main: str | None
-    guessed: bool = False
-    heard_at: float = 0.0
-    meeting_log: MeetingLog = field(default_factory=MeetingLog)
-    speakers: LiveSpeakers | None = None  # This is made at the first `speaker` event.
+    def outcomes(self) -> list[Outcome]:
+        """Give what has come of the utterances since the last call."""
+        found, self._outcomes = self._outcomes, []
+        return found
+
+    def has_own_speech(self, event: Utterance, only_votes: bool) -> bool:
+        """Tell whether an event's source gets results, and so may move the clock and end the meeting."""
+        if self._main is not None or only_votes:
+            return source_of(event) in (None, self._main)
+        return self._sources.has_own_speech(source_of(event))
 
     def add_speaker_event(self, event: Utterance) -> None:
-        self.speakers = self.speakers or LiveSpeakers()
-        self.speakers.events.add(event)
+        self._speakers = self._speakers or LiveSpeakers()
+        self._speakers.events.add(event)
         self.pipeline.finisher.borrower.takes_speakers = False
 
-    def labelled(self, record: Utterance) -> list[Utterance]:
-        """Give a finished utterance its speaker, and cut it where the speaker changes."""
-        return self.speakers.labelled(record) if self.speakers and record.event is None else [record]
+    def add_timing(self, event: Utterance) -> None:
+        """Take a `clock` event, or a partial that is context."""
+        self._decided(self.meeting.push(event))
 
-    def is_main(self, record: Utterance) -> bool:
-        """Tell whether an utterance or a partial is the main recogniser's. The first call may settle which that is."""
-        source = source_of(record)
-        if self.main is None:
-            self.main, self.guessed = source or "", source is not None
-        elif source is None and self.guessed:
-            for pending in self.meeting.withdraw():
-                self.add_secondary(pending)
-            self.main, self.guessed = "", False
-        self.pipeline.others.main = self.main
-        return source in (None, self.main)
+    def add_partial(self, event: Utterance, only_votes: bool) -> bool:
+        """Take a partial, and tell whether it is speech that will get a result."""
+        is_judged = self._main is None and not only_votes
+        is_own = not self._sources.votes(source_of(event)) if is_judged else self.has_own_speech(event, only_votes)
+        if is_own:
+            self.add_timing(event)
+        return is_own
 
-    def add_secondary(self, record: Utterance) -> None:
-        """Add another recogniser's event. It never moves the clock, which may not be its own."""
-        source, known = source_of(record) or "", self.pipeline.others.names
-        if source not in known and record.event is None:
-            if len(known) >= limits.MAX_RECOGNISERS:
-                raise RescorerError(f"{quoted(source)} is over the limit of {limits.MAX_RECOGNISERS} other recognisers")
-            if self.guessed and source != self.main:
-                log.warning(
-                    "meeting %s: %s came first, so it is the main recogniser (see --main); %s only votes",
-                    *map(quoted, (record.meeting, self.main, source)),
-                )
-        self.pipeline.add_secondary(source, record)
-        self.meeting.waits_without_times = True
+    def add_utterance(self, arrival: Arrival, only_votes: bool) -> bool:
+        """Take an utterance, and tell whether it will get a result."""
+        if self._main is not None or only_votes:
+            arrival.has_voted = not self.has_own_speech(arrival.record, only_votes)
+        else:
+            self._follow(self._sources.add(arrival), arrival.record.meeting)
+        if arrival.has_voted:
+            self._vote(arrival)
+        else:
+            self._await_result(arrival)
+        return not arrival.has_voted
+
+    def flush(self) -> None:
+        self._decided(self.meeting.flush())
+
+    def finish(self) -> None:
+        """Decide all that is left."""
+        self._follow(self._sources.finish(), None)
+        self.flush()
+
+    def _follow(self, verdict: Verdict, meeting: str | None) -> None:
+        self.pipeline.others.main = self._main or self._sources.main or ""
+        for source in verdict.voters:
+            if self._sources.main:
+                message = "meeting %s: %s came first, so it is the main recogniser (see --main); %s only votes"
+                log.warning(message, *map(quoted, (meeting, self._sources.main, source)))
+            for pending in {self._pending.pop(id(part)): None for part in self.meeting.withdraw(source)}:
+                self._vote(pending.arrival)
+        for arrival in verdict.own_speech:
+            self._await_result(arrival)
+
+    def _vote(self, arrival: Arrival) -> None:
+        """Add another recogniser's utterance. It never moves the clock, which may not be its own."""
+        source, known = source_of(arrival.record) or "", self.pipeline.others.names
+        if source not in known and len(known) >= limits.MAX_RECOGNISERS:
+            raise RescorerError(f"{quoted(source)} is over the limit of {limits.MAX_RECOGNISERS} other recognisers")
+        self.pipeline.add_secondary(source, arrival.record)
+        self.meeting.waits_without_times = arrival.has_voted = True
+        self._outcomes.append(Outcome(arrival.sender, None, True))
+
+    def _await_result(self, arrival: Arrival) -> None:
+        """Give an utterance its speaker, cut it where the speaker changes, and put it on the meeting's clock."""
+        arrival.has_voted = False
+        record = arrival.named()
+        parts = self._speakers.labelled(record) if self._speakers else [record]
+        pending = _Pending(arrival, list(parts))
+        for part in parts:
+            self._pending[id(part)] = pending
+            try:
+                self._decided(self.meeting.push(part))
+            except RescorerError:
+                del self._pending[id(part)]
+                raise
+
+    def _decided(self, decisions: list[Decision]) -> None:
+        for decision in decisions:
+            part = decision.turn.utterance
+            pending = self._pending.pop(id(part))
+            pending.parts = [other for other in pending.parts if other is not part]
+            self._outcomes.append(Outcome(pending.arrival.sender, decision, not pending.parts))

@@ -4,23 +4,24 @@ import asyncio
 import threading
 import time
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Sequence
+from functools import partial
 from typing import Self
 
 from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
-from rescorer.adaptation.store import Entry
-from rescorer.api.session import MeetingSession
+from rescorer.adaptation.open_meetings import OpenMeeting, store_drafts, store_ended
+from rescorer.api.session import MeetingSession, Outcome
+from rescorer.api.sources import Arrival
 from rescorer.api.warm_up import warm_up
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, validation
 from rescorer.core.errors import NotStored, RescorerError, expect, log, quoted
-from rescorer.core.records import UNNAMED, Utterance, source_of, stored_name
+from rescorer.core.records import UNNAMED, Utterance, stored_name
 from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model
 from rescorer.lm.neural.time_budget import TimeBudget
-from rescorer.meeting.meeting import Meeting
-from rescorer.rescoring.pipeline import Decision, Pipeline
+from rescorer.rescoring.pipeline import Pipeline
 from rescorer.rescoring.scorer import Scorer
 from rescorer.rescoring.setup import make_setup
 
@@ -39,13 +40,13 @@ class Stream:
         glossary: Names and terms to expect: a file, or a list of terms.
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
-        memory: A `Memory` or its folder. It is updated as each meeting ends.
+        memory: A `Memory` or its folder. It is updated every two minutes, and as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
         latency: Seconds that a result waits for overlapping speech.
         series: The series of the meetings whose events name none.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
         main: The `source` of the main recogniser's events. Those of any other source vote, and get no results.
-            None means the events without a source, or if there are none, the first source of each meeting.
+            With None, only a source that repeats the speech of the others votes.
         doubts: Add to each result's `extra` the places that are most worth checking, with their alternatives.
         on_result: Gets each result, also from a background thread when a meeting has had no input for `latency`
             wall-clock seconds. Without it, `push`, `poll` and `close` return the results.
@@ -77,7 +78,7 @@ class Stream:
     ) -> None:
         self._setup = make_setup(
             model, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about,
-            budget=TimeBudget(), doubts=doubts, scorers=scorers, survive_scorer_errors=True, latency=latency,
+            budget=TimeBudget(), doubts=doubts, scorers=scorers, survive_errors=True, latency=latency,
         )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._main = main
@@ -86,6 +87,8 @@ class Stream:
         self._sessions: dict[str, MeetingSession] = {}
         # This is each ended meeting's name in the memory, in case a late event opens it again.
         self._ended: dict[str, str] = {}
+        self._drafts: dict[str, OpenMeeting] = {}
+        self._stored_at = time.monotonic()
         self._unsent: list[Utterance] = []
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count, self._busy = 0, 0.0
@@ -99,19 +102,8 @@ class Stream:
         Args:
             event: A record, a dict or a line of JSON. A bad one raises `RescorerError`, and the stream goes on.
         """
-        record = validation.checked(
-            validation.decode(event) if isinstance(event, str | bytes) else validation.convert(event)
-        )
         with self._lock:
-            if self._closed.is_set():
-                raise RescorerError("the stream is closed")
-            began = time.monotonic()
-            try:
-                is_main = self._take(record)
-            finally:
-                self._busy += time.monotonic() - began
-            if is_main and (session := self._sessions.get(record.meeting or UNNAMED)):
-                session.heard_at = self._now()
+            self._push(event)
             return self._sent()
 
     def poll(self) -> list[Utterance]:
@@ -119,7 +111,9 @@ class Stream:
         with self._lock:
             for session in self._sessions.values():
                 if session.meeting.waiting and self._now() - session.heard_at >= self._setup.latency:
-                    self._emit(session, session.meeting.flush())
+                    session.flush()
+                    self._emit(session)
+            self._store_drafts_if_due()
             return self._sent()
 
     def close(self) -> list[Utterance]:
@@ -128,7 +122,8 @@ class Stream:
             self._closed.set()
             # All results go out before any slow or failing update of the memory.
             for session in self._sessions.values():
-                self._emit(session, session.meeting.flush())
+                session.finish()
+                self._emit(session)
             failures = []
             for name in list(self._sessions):
                 try:
@@ -188,56 +183,77 @@ class Stream:
             except Exception as error:  # The caller's `on_result` failed, but the other results must still go out.
                 log.error("a result could not be delivered: %s", error)
 
-    def _take(self, record: Utterance) -> bool:
-        """Take an event, and tell whether a pending result may wait on it.
+    def _push(self, event: validation.Event | str | bytes, sender: object = None, only_votes: bool = False) -> bool:
+        """Take an event, and tell whether a pending result may wait on it, which none does on another recogniser's."""
+        record = validation.checked(
+            validation.decode(event) if isinstance(event, str | bytes) else validation.convert(event)
+        )
+        if self._closed.is_set():
+            raise RescorerError("the stream is closed")
+        began, name = time.monotonic(), record.meeting or UNNAMED
+        try:
+            is_own = self._take(name, record, sender, only_votes)
+        finally:
+            if session := self._sessions.get(name):
+                self._emit(session)
+            self._store_drafts_if_due()
+            self._busy += time.monotonic() - began
+        if is_own and session:
+            session.heard_at = self._now()
+        return is_own
 
-        Another recogniser's event does not count.
-        """
-        name = record.meeting or UNNAMED
+    def _take(self, name: str, record: Utterance, sender: object, only_votes: bool) -> bool:
         if record.event in ("clock", "end"):
             session = self._sessions.get(name)
-            if session is None or source_of(record) in session.pipeline.others.names:
+            if session is None or not session.has_own_speech(record, only_votes):
                 return False
             if record.event == "end":
                 self._end(name)
-                return True
-        else:
-            session = self._sessions.get(name) or self._open(name, record)
-            if record.event == "speaker":
-                session.add_speaker_event(record)
-                return False
-            if not session.is_main(record):
-                session.add_secondary(record)
-                return False
-        if record.event is None:
-            self._count += record.id is None
-            identifier = f"{name}-{self._count:04d}" if record.id is None else record.id
-            record = replace(record, id=identifier, meeting=name, series=record.series or self._series)
-        for part in session.labelled(record):
-            self._emit(session, session.meeting.push(part))
-        return True
+            else:
+                session.add_timing(record)
+            return True
+        session = self._sessions.get(name) or self._open(name, record)
+        if record.event == "speaker":
+            session.add_speaker_event(record)
+            return False
+        if record.event == "partial":
+            return session.add_partial(record, only_votes)
+        record = replace(record, meeting=name, series=record.series or self._series)
+        return session.add_utterance(Arrival(record, sender, partial(self._default_id, name)), only_votes)
+
+    def _default_id(self, meeting: str) -> str:
+        self._count += 1
+        return f"{meeting}-{self._count:04d}"
 
     def _open(self, name: str, first: Utterance) -> MeetingSession:
         if len(self._sessions) >= limits.MAX_OPEN_MEETINGS:
             raise RescorerError(
                 f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events'
             )
-        memory, model, series = self._memory, self._setup.model, first.series or self._series
-        stored = stored_name(name, validation.encode(first))
-        pipeline = Pipeline(
-            self._setup, memory.adaptation(model, memory.store.entries(), stored, series) if memory else None
-        )
-        session = self._sessions[name] = MeetingSession(
-            pipeline, Meeting(pipeline, self._setup.latency), stored, series, self._main
-        )
+        series, stored = first.series or self._series, stored_name(name, validation.encode(first))
+        adaptation = None
+        if self._memory:
+            # A stored meeting of this name may be this very one, unless it has ended in this stream.
+            itself = None if stored in self._ended else stored
+            adaptation = self._memory.adaptation(self._setup.model, self._memory.store.entries(), itself, series)
+        session = self._sessions[name] = MeetingSession(Pipeline(self._setup, adaptation), self._main)
+        self._drafts[name] = OpenMeeting(stored, series, self._ended.get(stored), session.meeting_log.lines)
         return session
 
-    def _emit(self, session: MeetingSession, decisions: list[Decision]) -> None:
-        """Turn decisions into results. Every decision passes here once."""
-        self._unsent += [decision.result for decision in decisions]
-        for decision in decisions if self._memory else ():
-            session.meeting_log.add(decision)
+    def _emit(self, session: MeetingSession) -> None:
+        """Pass on what has come of the meeting's utterances. Every outcome passes here once."""
+        for outcome in session.outcomes():
+            if decision := outcome.decision:
+                if failure := decision.failure:
+                    log.error("%s; it keeps the recogniser's words", failure)
+                if self._memory:
+                    session.meeting_log.add(decision)
+            self._on_outcome(outcome)
         self._deliver()
+
+    def _on_outcome(self, outcome: Outcome) -> None:
+        if outcome.decision:
+            self._unsent.append(outcome.decision.result)
 
     def _deliver(self) -> None:
         while self._on_result and self._unsent:
@@ -249,16 +265,24 @@ class Stream:
         return results
 
     def _end(self, name: str) -> None:
-        session = self._sessions[name]
-        self._emit(session, session.meeting.flush())
+        session, meeting = self._sessions[name], self._drafts[name]
+        session.finish()
+        self._emit(session)
         session.pipeline.finish()
-        if self._memory and session.meeting_log.lines:
-            entry = Entry.of(session.name, session.series, "automatic", session.meeting_log.lines)
-            earlier = self._ended.get(session.name)
-            self._ended[session.name] = self._memory.remember(
-                entry, session.meeting_log.candidates.packed(), continues=earlier
-            )
-        del self._sessions[name]  # It goes only now, so that a later end can try again if the update failed.
+        if self._memory and meeting.lines:
+            candidates = session.meeting_log.candidates.packed()
+            self._ended[meeting.name] = store_ended(self._memory.store, meeting, candidates)
+        # The meeting goes only now, so that a later end can try again if the update failed.
+        del self._sessions[name], self._drafts[name]
+
+    def _store_drafts_if_due(self) -> None:
+        if not self._memory or time.monotonic() - self._stored_at < limits.STORE_SECONDS:
+            return
+        self._stored_at = time.monotonic()
+        try:
+            store_drafts(self._memory.store, list(self._drafts.values()))
+        except RescorerError as error:
+            log.error("%s; the open meetings will be stored later", error)
 
     def _warm_up(self) -> None:
         """Load the compiled code and the dictionaries, and check the memory, before anybody is waiting."""

@@ -21,6 +21,7 @@ MAX_KEPT_CANDIDATES, MAX_KEPT_HYPOTHESES = 60_000, 20
 MAX_LATTICE_ARCS = 500_000
 MAX_EXPANDED_ARCS = 8_000_000
 MAX_BACKLOG = 2.0  # A pretrained model may put a stream this many seconds behind.
+STORE_SECONDS = 120.0  # A stream stores its open meetings in the memory this often.
 MAX_SECONDS = 1e11  # This is large enough for Unix time.
 MAX_JUMP = 3600.0  # One event alone may move a meeting's clock by this many seconds.
 

@@ -11,7 +11,7 @@ from sortedcontainers import SortedKeyList
 
 from rescorer.core import limits
 from rescorer.core.errors import log, quoted
-from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text
+from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text, source_of
 from rescorer.core.text.vocabulary import Lexicon
 from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History
 from rescorer.meeting.timeline import Timeline
@@ -128,15 +128,17 @@ class Meeting(Generic[T]):
     def flush(self) -> list[T]:
         return self._release(math.inf)
 
-    def withdraw(self) -> list[Utterance]:
-        """Take back the pending and partial utterances, which then get no results. Return the pending ones."""
-        pending = list(self._pending)
-        for turn in (*pending, *self._partials.values()):
+    def withdraw(self, source: str) -> list[Utterance]:
+        """Take back a source's pending and partial utterances, which then get no results. Return the pending ones."""
+        pending = [turn for turn in self._pending if source_of(turn.utterance) == source]
+        for turn in pending:
+            self._pending.remove(turn)
             self._timeline.remove(turn)
             self._ids.discard(turn.utterance.id)
-        self._pending.clear()
-        self._partials.clear()
-        self.clock = -math.inf
+        for key in [key for key, turn in self._partials.items() if source_of(turn.utterance) == source]:
+            self._timeline.remove(self._partials.pop(key))
+        # That source's clock may not have been the meeting's.
+        self.clock = max((turn.end for turn in (*self._pending, *self._recent)), default=-math.inf)
         return [turn.utterance for turn in pending]
 
     def replay(self, records: Iterable[Utterance]) -> Iterator[T]:

@@ -10,7 +10,7 @@ from rescorer.core.errors import OnError, RescorerError, counted, fail, log, quo
 from rescorer.core.records import Utterance
 from rescorer.core.text.tokenise import tokens
 from rescorer.meeting.meeting import Meeting
-from rescorer.rescoring.pipeline import Decision, Pipeline
+from rescorer.rescoring.pipeline import Decision, Pipeline, failure_of
 from rescorer.rescoring.setup import Setup
 
 if TYPE_CHECKING:
@@ -89,7 +89,15 @@ def _replayed(utterances: Iterable[Utterance], meeting: Meeting[Decision], on_er
         try:
             due = meeting.push(utterance)
         except RescorerError as error:
-            on_error(RescorerError(f"meeting {quoted(utterance.meeting)}, utterance {quoted(utterance.id)}: {error}"))
+            on_error(failure_of(utterance, error))
             continue
-        yield from due
-    yield from meeting.flush()
+        yield from _without_failures(due, on_error)
+    yield from _without_failures(meeting.flush(), on_error)
+
+
+def _without_failures(decisions: list[Decision], on_error: OnError) -> Iterator[Decision]:
+    for decision in decisions:
+        if failure := decision.failure:
+            on_error(failure)
+        else:
+            yield decision

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from rescorer.combination.first_pass import AlignedRecording, moved_onto
 from rescorer.combination.missed_turns import MissedTurn
 from rescorer.combination.secondary import Passage, SecondarySystems
+from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import CHECKED, Hypothesis, TimeSpan, Utterance
 from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.lm.neural.context import NeuralContext
@@ -36,6 +37,10 @@ if TYPE_CHECKING:
 UNKNOWN_SAMPLE = 200  # The share of unknown words is judged after this many words of a meeting.
 
 
+def failure_of(utterance: Utterance, error: Exception) -> RescorerError:
+    return RescorerError(f"meeting {quoted(utterance.meeting)}, utterance {quoted(utterance.id)}: {error}")
+
+
 @dataclass(slots=True, eq=False)
 class Decision:
     """Holds a result and all that led to it."""
@@ -47,10 +52,16 @@ class Decision:
     nbest: NBest | None  # A transcript has none, unless the word model must follow its words.
     span_stages: list[Stage] = field(default_factory=list)  # Generators without candidates have no stage.
     confidence_features: dict[str, np.ndarray] | None = None  # These are for fitting a transcript's confidences.
+    error: Exception | None = None  # If this is set, nothing was decided.
 
     @property
     def turn(self) -> Turn:
         return self.context.turn
+
+    @property
+    def failure(self) -> RescorerError | None:
+        """Give the error with the name of its utterance."""
+        return failure_of(self.turn.utterance, self.error) if self.error else None
 
     @property
     def stages(self) -> list[Stage]:
@@ -70,7 +81,7 @@ class Pipeline:
         self.lexicon = self.encoder.lexicon
         self.uses_context = bool(setup.model.components)
         self.selector: WeightSelector = WeightSelector(setup, adaptation, first.selector if first else None)
-        self.scorers = ExternalScorers(setup.scorers, setup.survive_scorer_errors)
+        self.scorers = ExternalScorers(setup.scorers, setup.survive_errors)
         if adaptation and adaptation.own_corrections:
             glossaries = [*glossaries, adaptation.own_corrections]
         knowledge = PriorKnowledge(glossaries, adaptation.rules if adaptation else {})
@@ -111,6 +122,17 @@ class Pipeline:
         return self._recording.missed_turns
 
     def decide(self, context: Context) -> Decision:
+        """Decide a turn. If that fails, the turn keeps the decoder's choice, and the other turns lose nothing."""
+        first_choice = context.turn.first_pass.encoded.hypotheses[0]
+        try:
+            return self._decide(context)
+        except Exception as error:
+            if not (isinstance(error, RescorerError) or self.setup.survive_errors):
+                raise
+            result = results.unchanged(context.turn.utterance, first_choice)
+            return Decision(result, context, self.word_model, first_choice, None, error=error)
+
+    def _decide(self, context: Context) -> Decision:
         first_pass = context.turn.first_pass
         nbest = None
         if self._needs_list_stage(context.turn.utterance):

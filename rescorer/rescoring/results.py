@@ -39,6 +39,12 @@ def result_of(given: Utterance, nbest: NBest | None) -> Utterance:
     )
 
 
+def unchanged(given: Utterance, first_choice: Hypothesis) -> Utterance:
+    """Give the input record with the decoder's own choice, for an utterance that could not be rescored."""
+    times = usable_times(first_choice, given)
+    return replace(given, text=first_choice.text, times=times, hypotheses=None, lattice=None)
+
+
 def has_confidences(transcript: Utterance) -> bool:
     """Tell whether a recogniser has given a usable confidence for each word."""
     own = transcript.confidences or []

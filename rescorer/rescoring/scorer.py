@@ -61,8 +61,8 @@ def checked_scorers(scorers: Iterable[Scorer]) -> tuple[Scorer, ...]:
 class ExternalScorers:
     """Holds the users' scorers in one meeting, with their states."""
 
-    def __init__(self, scorers: Sequence[Scorer], survive_scorer_errors: bool) -> None:
-        self._scorers, self._survive_errors = scorers, survive_scorer_errors
+    def __init__(self, scorers: Sequence[Scorer], survive_errors: bool) -> None:
+        self._scorers, self._survive_errors = scorers, survive_errors
         self.names = tuple(SCORER + scorer.name for scorer in scorers)
         self._states: dict[str, Any] = {}  # This is what `for_meeting` gave, by the scorer's name.
         self._history: deque[Utterance] = deque(maxlen=HISTORY)

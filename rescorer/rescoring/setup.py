@@ -41,8 +41,8 @@ class Setup:
     doubts: bool = False
     for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
     generators: Sequence[type[CandidateGenerator]] = ()
-    # If this is set, a scorer that fails is logged and left out, and the utterance goes on.
-    survive_scorer_errors: bool = False
+    # If this is set, a scorer that fails is left out, and any other failure costs only one result's changes.
+    survive_errors: bool = False
     pretrained: "Pretrained | None" = None
     about: str = ""
     glossary: Glossary | None = None

@@ -20,7 +20,7 @@ const token = new URLSearchParams(location.search).get("token");
 const [list, none, title, state, transcript] = ["meetings", "none", "title", "status", "transcript"].map(
   (id) => document.getElementById(id),
 );
-let shown = null; // the meeting on show: its name, position, socket and speakers
+let shown = null; // the meeting on show: its name, id, position, socket and speakers
 let listed = "";
 
 function element(tag, className, ...children) {
@@ -88,9 +88,7 @@ function follow(meeting) {
     requestAnimationFrame(() => meeting.atEnd && transcript.scrollTo(0, transcript.scrollHeight));
   };
   socket.onclose = () => {
-    if (shown !== meeting) return;
-    state.textContent = "reconnecting…";
-    setTimeout(() => shown === meeting && follow(meeting), RETRY_MS);
+    if (shown === meeting) state.textContent = "reconnecting…";
   };
 }
 
@@ -103,15 +101,25 @@ function show(name) {
   follow(shown);
 }
 
+// Another id means that the server has lost the results on show, and counts its positions from 0 again.
+function keepFollowing(meeting, id) {
+  const isClosed = meeting.socket.readyState === WebSocket.CLOSED;
+  if (isClosed && meeting.position > 0 && (id === undefined || id !== meeting.id)) {
+    transcript.append(element("p", "restart", "The server restarted. It no longer has the text above."));
+    meeting.position = 0;
+  }
+  meeting.id = id;
+  if (isClosed) follow(meeting);
+}
+
 function chosen() {
   return new URLSearchParams(location.hash.slice(1)).get("meeting");
 }
 
 function listMeetings(meetings) {
   const name = chosen() ?? shown?.name ?? meetings[0]?.name;
-  const results = meetings.find((meeting) => meeting.name === name)?.results ?? 0;
-  const restarted = shown?.socket.readyState !== WebSocket.OPEN && results < shown?.position;
-  if (name !== undefined && (name !== shown?.name || restarted)) show(name);
+  if (name !== undefined && name !== shown?.name) show(name);
+  if (shown) keepFollowing(shown, meetings.find((meeting) => meeting.name === name)?.id);
   const rows = meetings.map((own) => [own.name, own.open ? "in progress" : "ended"]);
   if (listed === (listed = JSON.stringify([name, rows]))) return;
   none.hidden = meetings.length > 0;

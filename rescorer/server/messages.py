@@ -20,6 +20,7 @@ class MessageParser:
 
     def __init__(self, query: Mapping[str, str], encoding: str | None) -> None:
         self._query, self._encoding = query, encoding
+        self.names_source = bool(query.get("source"))  # Such a connection only votes, unless it is the main one.
         self._readers: dict[str, LiveReader] = {}
         try:
             self._offset = float(query.get("offset", 0))

@@ -1,8 +1,8 @@
 """Track the served meetings: who sent what, who listens, and which are idle. All of it runs in the event loop."""
 
 import asyncio
+import secrets
 import time
-from collections import deque
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from rescorer.api.report.explain import Change
+from rescorer.api.session import Outcome
 from rescorer.core import limits, validation
 from rescorer.core.errors import RescorerError, log
-from rescorer.core.records import PART_OF, PARTS, Utterance
+from rescorer.core.records import Utterance
 from rescorer.server.journal import Journal, JournalEntry
 from rescorer.server.worker import ServedStream, Worker
 
@@ -48,19 +49,20 @@ class Outbox:
 class PendingRequest:
     """Represents an utterance that waits for its result."""
 
+    meeting: str
     fingerprint: bytes | None
     outboxes: set[Outbox]  # These belong to the connections that sent it.
-    results: int = 0  # An utterance that is cut at a change of speaker has several.
 
 
 @dataclass
 class ServedMeeting:
     heard_at: float
+    # Positions count within this id, which is new after a restart, or once the results have been forgotten.
+    id: str = field(default_factory=lambda: secrets.token_hex(4))
     is_open: bool = True
     results: int = 0
     unnamed: int = 0  # This counts the utterances that came without an id.
     speakers: dict[str, None] = field(default_factory=dict)
-    requests: dict[str | None, deque[PendingRequest]] = field(default_factory=dict)  # The key is the utterance's id.
     waiting: dict[bytes, PendingRequest] = field(default_factory=dict)  # The key is the event's fingerprint.
 
 
@@ -73,12 +75,12 @@ def _fingerprint(event: Utterance) -> bytes | None:
 
 class SessionRegistry:
     def __init__(self, stream: ServedStream) -> None:
-        self.journal, self._worker = Journal(), Worker(stream, self._on_result)
+        self.journal, self._worker = Journal(), Worker(stream, self._on_outcome)
         self.meetings: dict[str, ServedMeeting] = {}
         self.is_closed = False
         self._listeners: dict[str, set[asyncio.Event]] = {}
 
-    async def take(self, event: Utterance, outbox: Outbox) -> None:
+    async def take(self, event: Utterance, outbox: Outbox, only_votes: bool = False) -> None:
         """Accept an event. One that is sent again counts once, and its result goes to each connection that sent it."""
         if self.is_closed:
             raise RescorerError("the server is stopping")
@@ -90,59 +92,61 @@ class SessionRegistry:
         meeting.heard_at = now
         try:
             if event.event is None:
-                await self._take_utterance(name, meeting, event, outbox)
-            elif await self._worker.push(event) and event.event != "clock":
+                await self._take_utterance(name, meeting, event, outbox, only_votes)
+            elif await self._worker.push(event, only_votes=only_votes) and event.event != "clock":
                 meeting.is_open = event.event != "end"
         except RescorerError:
-            if is_new and not (meeting.results or meeting.requests):
+            if is_new and not (meeting.results or meeting.waiting):
                 self.meetings.pop(name, None)
             raise
 
-    async def _take_utterance(self, name: str, meeting: ServedMeeting, event: Utterance, outbox: Outbox) -> None:
-        request = PendingRequest(_fingerprint(event), {outbox})
+    async def _take_utterance(
+        self, name: str, meeting: ServedMeeting, event: Utterance, outbox: Outbox, only_votes: bool
+    ) -> None:
+        request = PendingRequest(name, _fingerprint(event), {outbox})
         if request.fingerprint:
-            if earlier := meeting.waiting.get(request.fingerprint):
-                earlier.outboxes.add(outbox)
-                return
-            if positions := self.journal.positions_of(request.fingerprint):
-                for position in positions:
+            positions, earlier = (
+                self.journal.positions_of(request.fingerprint),
+                meeting.waiting.get(request.fingerprint),
+            )
+            if positions or earlier:
+                # The first parts of an utterance that was cut may be decided while its last still waits.
+                for position in positions if not earlier or outbox not in earlier.outboxes else ():
                     if position is not None:
                         outbox.put(Place(name, position))
+                if earlier:
+                    earlier.outboxes.add(outbox)
                 return
             meeting.waiting[request.fingerprint] = request
-        if event.id is None:
+        if event.id is None and not only_votes:
             meeting.unnamed += 1
             event.id = f"{name}-{meeting.unnamed:04d}"
-        meeting.requests.setdefault(event.id, deque()).append(request)
         try:
-            is_main = await self._worker.push(event)
+            await self._worker.push(event, request, only_votes)
         except Exception:
-            _settle(meeting, event.id, request)
+            meeting.waiting.pop(request.fingerprint or b"", None)
             raise
         meeting.is_open = True
-        if not is_main:  # Another recogniser's event gets no result.
-            _settle(meeting, event.id, request)
-            self.journal.add(name, request.fingerprint)
 
-    def _on_result(self, result: Utterance, changes: list[Change]) -> None:
-        name = result.meeting or ""
+    def _on_outcome(self, outcome: Outcome, changes: list[Change]) -> None:
+        request = outcome.sender
+        assert isinstance(request, PendingRequest)
+        name = request.meeting
         meeting = self.meetings.setdefault(name, ServedMeeting(time.monotonic()))
-        own_fields = result.extra or {}
-        is_part = result.id not in meeting.requests and isinstance(own_fields.get(PART_OF), str)
-        identifier = own_fields[PART_OF] if is_part else result.id
-        request = next(iter(meeting.requests.get(identifier, ())), None)
+        if outcome.is_last:
+            meeting.waiting.pop(request.fingerprint or b"", None)
+        if outcome.decision is None:
+            self.journal.add(name, request.fingerprint)
+            return
+        result = outcome.decision.result
         parts = [{"old": own.old, "new": own.new, "reason": own.cause} for own in changes]
         written = JournalEntry(meeting.results, validation.encode(result), msgspec.json.encode(parts))
-        self.journal.add(name, request.fingerprint if request else None, written)
+        self.journal.add(name, request.fingerprint, written)
         meeting.results += 1
         if result.speaker and len(meeting.speakers) < SPEAKERS_LISTED:
             meeting.speakers[result.speaker[: limits.MAX_NAME_LETTERS]] = None
-        if request:
-            request.results += 1
-            if not is_part or request.results == own_fields.get(PARTS):
-                _settle(meeting, identifier, request)
-            for outbox in request.outboxes:
-                outbox.put(Place(name, written.position))
+        for outbox in request.outboxes:
+            outbox.put(Place(name, written.position))
         for listener in self._listeners.get(name, ()):
             listener.set()
 
@@ -173,7 +177,7 @@ class SessionRegistry:
 
     def listing(self) -> list[dict[str, Any]]:
         return [
-            {"name": name, "results": own.results, "open": own.is_open, "speakers": list(own.speakers)}
+            {"name": name, "id": own.id, "results": own.results, "open": own.is_open, "speakers": list(own.speakers)}
             for name, own in self.meetings.items()
         ]
 
@@ -201,11 +205,3 @@ class SessionRegistry:
             self.meetings.clear()
             for news in (news for own in self._listeners.values() for news in own):
                 news.set()
-
-
-def _settle(meeting: ServedMeeting, identifier: str | None, request: PendingRequest) -> None:
-    if request in (requests := meeting.requests.get(identifier, deque())):
-        requests.remove(request)
-    if not requests:
-        meeting.requests.pop(identifier, None)
-    meeting.waiting.pop(request.fingerprint or b"", None)

@@ -55,7 +55,7 @@ class Sender:
         """Handle one message. None says that no more will come."""
         try:
             for event in self._parser.rest() if message is None else self._parser.events(message):
-                await self._registry.take(event, self.outbox)
+                await self._registry.take(event, self.outbox, self._parser.names_source)
         except Exception as error:
             if not isinstance(error, RescorerError):
                 log.error("a message could not be handled: %r", error)

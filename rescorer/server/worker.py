@@ -6,38 +6,36 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, NamedTuple
 
 from rescorer.api.report.explain import Change, changes
-from rescorer.api.session import MeetingSession
+from rescorer.api.session import Outcome
 from rescorer.api.stream import Stream
 from rescorer.core.errors import log
 from rescorer.core.records import Utterance
-from rescorer.rescoring.pipeline import Decision
 
 TICK = 0.005  # The wall clock is checked at this interval, in seconds.
-OnResult = Callable[[Utterance, list[Change]], object]
+OnOutcome = Callable[[Outcome, list[Change]], object]
 
 
 class ServedStream(Stream):
     """Streams and explains changes. Its wall clock is that of arrivals, so a queue makes no meeting seem silent."""
 
     arrival = 0.0  # This is the arrival time of the current job.
-    was_main = False  # This says whether the last event was the main recogniser's.
-    on_decided: OnResult | None = None
+    on_outcome: OnOutcome | None = None
+
+    def take(self, event: Utterance, sender: object, only_votes: bool) -> bool:
+        """Take an event, and tell whether it is speech that gets results. Its outcomes will name this sender."""
+        with self._lock:
+            return self._push(event, sender, only_votes)
 
     def _now(self) -> float:
         return self.arrival
 
-    def _take(self, record: Utterance) -> bool:
-        self.was_main = super()._take(record)
-        return self.was_main
-
-    def _emit(self, session: MeetingSession, decisions: list[Decision]) -> None:
-        super()._emit(session, decisions)
-        for decision in decisions:
-            if self.on_decided:
-                self.on_decided(decision.result, changes(decision))
+    def _on_outcome(self, outcome: Outcome) -> None:
+        if self.on_outcome:
+            self.on_outcome(outcome, changes(outcome.decision) if outcome.decision else [])
 
 
 class _Job(NamedTuple):
@@ -47,24 +45,19 @@ class _Job(NamedTuple):
 
 
 class Worker:
-    """Runs the rescoring thread. Create it in the event loop, where `on_result` is then called."""
+    """Runs the rescoring thread. Create it in the event loop, where `on_outcome` is then called."""
 
-    def __init__(self, stream: ServedStream, on_result: OnResult) -> None:
+    def __init__(self, stream: ServedStream, on_outcome: OnOutcome) -> None:
         loop = asyncio.get_running_loop()
-        stream.on_decided = lambda *found: loop.call_soon_threadsafe(on_result, *found)
+        stream.on_outcome = lambda *found: loop.call_soon_threadsafe(on_outcome, *found)
         self._stream, self._closed = stream, False
         self.idle_since: float | None = 0.0  # This is None while a job is running.
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         threading.Thread(target=self._work, name="rescorer-worker", daemon=True).start()
 
-    async def push(self, event: Utterance) -> bool:
-        """Rescore an event and pass on the results that are due. Return whether it is the main recogniser's."""
-
-        def work() -> bool:
-            self._stream.push(event)
-            return self._stream.was_main
-
-        return await self._done(work)
+    async def push(self, event: Utterance, sender: object = None, only_votes: bool = False) -> bool:
+        """Rescore an event and pass on the outcomes that are due. Return whether it is speech that gets results."""
+        return await self._done(partial(self._stream.take, event, sender, only_votes))
 
     async def close(self) -> None:
         def work() -> None:

@@ -59,3 +59,14 @@ def test_a_dask_scheduler_needs_none_of_our_code(tmp_path):
         for child in children:
             child.kill()
             child.wait()
+
+
+def test_a_script_without_a_main_guard_is_told_so(tmp_path):
+    script = """
+import threading, time, rescorer
+threading.Thread(target=time.sleep, args=(60,), daemon=True).start()  # Workers now start as on macOS and Windows.
+rescorer.rescore([{"meeting": name, "text": "hello"} for name in "ab"], jobs=2)
+"""
+    (path := tmp_path / "script.py").write_text(script)
+    done = subprocess.run([sys.executable, path], capture_output=True, text=True)
+    assert done.returncode and 'does your script lack `if __name__ == "__main__":`' in done.stderr

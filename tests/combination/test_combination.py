@@ -375,7 +375,7 @@ def test_cutting_a_stream_changes_no_earlier_result(cut):
 
 
 def test_a_late_or_dead_recogniser_holds_nothing_up_and_its_late_words_are_not_used_again():
-    stream = Stream(latency=2.0)
+    stream = Stream(latency=2.0, main="a")
     assert stream.push(MAIN[0]) == [] and stream.push({"event": "end", "meeting": "other"}) == []
     assert stream.push({"source": "b", "meeting": "m", "start": 1e6, "end": 1e6 + 1, "text": "far ahead"}) == []
     assert stream.push({"source": "b", "meeting": "m", "event": "end"}) == []
@@ -407,7 +407,7 @@ def test_events_without_times_wait_for_the_others():
 
 
 def test_a_live_recogniser_for_other_audio_is_left_out(caplog):
-    results = live(interleaved(MAIN, sourced(meeting(7), "b"), sourced(heard(meeting(7), 1), "c")))
+    results = live(interleaved(MAIN, sourced(meeting(7), "b"), sourced(heard(meeting(7), 1), "c")), main="a")
     assert texts(results) == texts(MAIN) and "'b' is left out" in caplog.text
 
 

@@ -13,7 +13,7 @@ def served():
     from rescorer.server.worker import ServedStream
 
     async def take(socket, count=1):
-        return [json.loads(await socket.receive_str(timeout=120)) for _ in range(count)]
+        return [json.loads(await socket.receive_str(timeout=30)) for _ in range(count)]
 
     def run(scenario, token=None, **options):
         stream = ServedStream(**{"latency": 0.2} | options)

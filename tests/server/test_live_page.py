@@ -1,3 +1,4 @@
+import asyncio
 import shutil
 
 import pytest
@@ -35,3 +36,30 @@ def test_the_page_follows_meetings_and_keeps_text_as_text(served):
             assert await page.locator("img").count() == 0 and not problems
 
     served(scenario, "secret", glossary=["Kowalski"])
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_the_page_keeps_its_text_when_the_server_restarts():
+    browsing, aiohttp = pytest.importorskip("playwright.async_api"), pytest.importorskip("aiohttp")
+    from rescorer.server.lifecycle import serving
+    from rescorer.server.worker import ServedStream
+
+    async def say(address, *texts):
+        async with aiohttp.ClientSession() as session, session.ws_connect(f"{address}/stream?meeting=m") as socket:
+            for text in texts:
+                await socket.send_json({"text": text})
+                await socket.receive()
+
+    async def scenario():
+        async with browsing.async_playwright() as driver:
+            page = await (await driver.chromium.launch(executable_path=shutil.which("chromium"))).new_page()
+            async with serving(ServedStream(), "127.0.0.1", 0, None) as address:
+                await say(address, "before")
+                await page.goto(address)
+                await browsing.expect(page.locator(".words")).to_have_text(["before"])
+            async with serving(ServedStream(), "127.0.0.1", int(address.rpartition(":")[2]), None):
+                await say(address, "after", "and more")
+                await browsing.expect(page.locator(".words")).to_have_text(["before", "after", "and more"])
+                await browsing.expect(page.locator(".restart")).to_have_count(1)
+
+    asyncio.run(scenario())

@@ -114,7 +114,7 @@ def test_a_recognisers_own_messages(name, served):
         assert [start for start, _ in result["times"]] == [61, 61.5] and await is_silent(socket)
         assert ids(await server.take(await server.connect("/meetings/a%2Fb%20%C3%BC"))) == [result["id"]]
 
-    served(scenario)
+    served(scenario, main=name)
 
 
 def test_another_recogniser_votes_and_gets_nothing(served):

@@ -1,0 +1,86 @@
+"""Store live meetings as they go, so that a crash loses little.
+
+An open meeting is stored as a draft that replaces nothing, because its first words cannot show which stored meeting of
+its name it is, if any. When it ends, the whole text takes its proper place.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from rescorer.adaptation import placement
+from rescorer.adaptation.store import Change, Entry, Line, Store
+from rescorer.core.errors import NotStored, RescorerError, quoted
+
+
+@dataclass(eq=False)
+class OpenMeeting:
+    name: str
+    series: str | None
+    earlier: str | None = None  # A meeting of this name has ended in the same stream, and was stored under this one.
+    lines: list[Line] = field(default_factory=list)  # The stream appends to these.
+    stored_lines: int = 0
+    draft: Entry | None = None  # This is the draft as it was last stored.
+    is_edited: bool = False  # Somebody has corrected or forgotten part of the draft.
+
+
+def store_drafts(store: Store, meetings: Sequence[OpenMeeting]) -> None:
+    """Add the meetings' new lines to their drafts, in one update."""
+    changed = [meeting for meeting in meetings if len(meeting.lines) > meeting.stored_lines]
+    drafts: dict[OpenMeeting, tuple[Entry, bool]] = {}
+
+    def change(stored: dict[str, Entry]) -> Change:
+        known = dict(stored)
+        for meeting in changed:
+            entry, is_edited = _whole_text(meeting, stored)
+            if meeting.draft is None or meeting.draft.name not in stored:
+                entry = entry._replace(name=placement.unused_name(known, meeting.name, entry.lines()))
+            known[entry.name], drafts[meeting] = entry, (entry, is_edited)
+        return Change([entry for entry, _ in drafts.values()])
+
+    if changed:
+        store.update(change)
+    for meeting, (entry, is_edited) in drafts.items():
+        meeting.draft, meeting.is_edited, meeting.stored_lines = entry, is_edited, len(meeting.lines)
+
+
+def store_ended(store: Store, meeting: OpenMeeting, candidates: bytes | None) -> str:
+    """Store a meeting that has ended, in place of its draft. Return its stored name."""
+    outcomes = []
+
+    def change(stored: dict[str, Entry]) -> Change:
+        entry, is_edited = _whole_text(meeting, stored)
+        if entry.kind == "corrected":
+            outcomes.append(placement.Placement(entry, False))
+            return Change([entry])
+        drafts = [meeting.draft.name] if meeting.draft and meeting.draft.name in stored else []
+        others = {name: own for name, own in stored.items() if name not in drafts}
+        entry, earlier = entry._replace(name=meeting.name), others.get(meeting.earlier or "")
+        if earlier and earlier.kind == "automatic" and placement.goes_on(earlier.lines(), entry.lines()):
+            found = placement.joined(earlier, earlier.lines(), entry)
+        else:
+            found = placement.place_entry(others, entry) if entry.lines() else placement.Placement(None, False)
+        outcomes.append(found)
+        entries = [found.entry] if found.entry else []
+        # The candidates would bring back what was forgotten.
+        return Change(
+            entries, {own.name: None if is_edited else candidates for own in entries if found.replaces}, drafts
+        )
+
+    try:
+        store.update(change)
+    except RescorerError as error:
+        raise NotStored(f"{error}; the meeting {quoted(meeting.name)} was not stored") from None
+    (outcome,) = outcomes
+    outcome.announce()
+    return outcome.entry.name if outcome.entry else meeting.name
+
+
+def _whole_text(meeting: OpenMeeting, stored: dict[str, Entry]) -> tuple[Entry, bool]:
+    """Join the draft, as it is now, with the new lines. Also tell whether somebody else has changed it."""
+    new = meeting.lines[meeting.stored_lines :]
+    draft = stored.get(meeting.draft.name) if meeting.draft else None
+    if draft is None:
+        return Entry.of(meeting.name, meeting.series, "automatic", new), meeting.draft is not None
+    assert meeting.draft is not None
+    whole = Entry.of(draft.name, draft.series, draft.kind, [*draft.lines(), *new])._replace(updates=draft.updates)
+    return whole, meeting.is_edited or draft.data != meeting.draft.data
