@@ -1,6 +1,6 @@
 """Prints the figures of docs/results.md and docs/experiments.md as Markdown tables.
 
-    python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH]
+    python benchmarks/run.py DATA [--work DIR] [--only speed,wer] [--lmplz PATH] [--release PYTHON]
 
 DATA holds icsi/, ami/, swbd/, respoken/, ami-systems/, earnings/ and consultations/. Models are kept in the work folder
 and reused, so empty it after a change to training. Run `speed` on an idle machine.
@@ -54,6 +54,7 @@ SECTIONS = {
     "decoder-scopes": "decoder_loop:by_scope",
     "memory-tables": "adaptation:paper_tables",
     "speed": "speed:against_kenlm",
+    "release": "release_speed:against_release",
     "first-runs": "speed:first_runs",
     "serve": "serving:many_meetings",
     "scale": "speed:scale",
@@ -81,6 +82,9 @@ def main() -> None:
     parser.add_argument(
         "--lmplz", default=shutil.which("lmplz"), help="KenLM's trainer; its rows are skipped without it"
     )
+    parser.add_argument(
+        "--release", help="the Python of an environment with an earlier release, for the section release"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.only.split(",")) - SECTIONS.keys() - FITS.keys():
         parser.error(f"unknown section {min(unknown)}")
@@ -89,7 +93,7 @@ def main() -> None:
     from bench import Bench
 
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.data, arguments.work or Path(scratch), arguments.lmplz)
+        bench = Bench(arguments.data, arguments.work or Path(scratch), arguments.lmplz, arguments.release)
         bench.work.mkdir(parents=True, exist_ok=True)
         for name in arguments.only.split(","):
             module, function = (SECTIONS | FITS)[name].split(":")

@@ -92,6 +92,7 @@ def first_runs(bench: Bench) -> None:
         ("`rescorer demo`", (*cold, "demo", "-o", folder)),
         ("An hour of two recognisers, with 1,782 terms", transcripts),
         ("The demo's N-best lists, which compile", (*cold, "rescore", folder / "nbest.jsonl")),
+        ("`rescorer compile`, after that", (*cold, "compile")),
     ):
         first, second = (measure(*command, one_core=True)[0] for _ in range(2))
         row(name, first, second, first / second)
