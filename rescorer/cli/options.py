@@ -82,9 +82,10 @@ Main = Annotated[
 Doubts = Annotated[bool, Option("--doubts", help="Add to each result the places that are most worth checking.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 READ = (
-    "jsonl, proofread, text, export, csv, tsv, vtt, srt; whisper, whisper-cpp, assemblyai, aws, azure, deepgram, "
-    "google, nemo, rev, sherpa-onnx, speechmatics, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, "
-    "kaldi-nbest, kaldi-text; ctm, stm, trn, seglst, nxt, dadb, rttm"
+    "jsonl, proofread, text, export, csv, tsv, vtt, srt, youtube; whisper, whisper-cpp, assemblyai, aws, azure, crisp, "
+    "deepgram, gladia, google, nemo, openai, parakeet, recall, rev, sherpa-onnx, soniox, speechmatics, vibe, vosk, "
+    "espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, kaldi-text; ctm, stm, trn, seglst, nxt, dadb, "
+    "rttm"
 )  # The names are spelled out, since loading the adapters would slow every start.
 WRITTEN = (
     "same (the input's own), jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; "

@@ -16,6 +16,7 @@ PRIOR_TOKENS = 40  # A meeting starts as if this many tokens had come, with a ga
 STEPS = 4
 # On the dev sets, a model of the same corpus gains 1.3 to 1.8, and one of other conversations 0.8 to 1.3.
 LOOSE_GAIN, CLOSE_GAIN = 1.25, 1.5
+GRADE_PRIOR_TOKENS, GRADE_PRIOR_GAIN = 15, 2.0  # A sentence or two can change the grade.
 Grade = Literal["close", "loose", "bad"]
 UNIGRAMS = -1  # This is the n-gram's last node.
 WORST_MIXTURE = -0.2  # A mixture that loses more than this per token against the base n-gram is ignored.
@@ -36,7 +37,7 @@ class ModelFit:
     @property
     def grade(self) -> Grade:
         """Grade the fit for lists without scores. The model counts as a close fit until the speech shows otherwise."""
-        gain = (self._context_gain + PRIOR_TOKENS * CLOSE_GAIN) / (self._tokens + PRIOR_TOKENS)
+        gain = (self._context_gain + GRADE_PRIOR_TOKENS * GRADE_PRIOR_GAIN) / (self._tokens + GRADE_PRIOR_TOKENS)
         return "close" if gain >= CLOSE_GAIN else "loose" if gain >= LOOSE_GAIN else "bad"
 
     @property

@@ -65,7 +65,7 @@ def _is_numeric(line: str) -> bool:
 def _in_columns(lines: Sequence[str]) -> list[str]:
     """Return the lines with the commonest number of cells. A tab between every two words is just a space."""
     best: list[str] = []
-    for separator in (r"\t+", r"[,;](?! )", r"\|"):
+    for separator in (r"\t+", r"[,;](?! |$)", r"\|"):
         rows = [(line, cells) for line in lines if len(cells := re.split(separator, line)) > 1]
         rows = [(line, cells) for line, cells in rows if line.isascii() or " " in line]
         if separator == r"\t+" and not any(" " in line for line, _ in rows):
