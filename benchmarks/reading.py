@@ -22,10 +22,13 @@ LINE_UPS = (
     ("earnings", "whisper microsoft speechmatics"),
     ("ami-systems", "canary-flash canary whisper voxtral"),
 )
+VERDICTS = "Changes that help, %", "Figures and negations, better : worse"
 PRETRAINED_MEETINGS = {"earnings": 1, "ami-systems": 1, "consultations": 1}  # The model is slow on a CPU.
 
 
-def _counts(folder: Path, names: list[str], live: bool = False, first: int | None = None, **choices: object) -> Counter:
+def count_changes(
+    folder: Path, names: list[str], live: bool = False, first: int | None = None, **choices: object
+) -> Counter:
     """Count the errors and the changes of one line-up, on all its meetings or on the `first` few."""
     logging.getLogger("rescorer").setLevel(logging.ERROR)
     found: Counter[str] = Counter()
@@ -49,32 +52,33 @@ def _counts(folder: Path, names: list[str], live: bool = False, first: int | Non
     return found
 
 
-def _verdicts(counts: Counter) -> tuple[str, str]:
+def verdicts(counts: Counter) -> tuple[str, str]:
     precision = 100 * counts["better"] / max(counts["better"] + counts["worse"], 1)
     return f"{precision:.0f}", f"{counts['critical better']} : {counts['critical worse']}"
 
 
-def _gains(runs: list[Counter], base: str) -> str:
-    gains = [100 * (1 - own["errors"] / max(own[base], 1)) for own in runs]
-    return f"{median(gains):.1f} ({min(gains):.1f})"
+def gains(runs: list[Counter], base: str) -> str:
+    saved = [100 * (1 - own["errors"] / max(own[base], 1)) for own in runs]
+    return f"{median(saved):.1f} ({min(saved):.1f})"
 
 
 def _tables(bench: Bench, title: str, first: dict[str, int] | None = None, **choices: object) -> None:
-    verdicts = "Changes that help, %", "Figures and negations, better : worse"
     jobs = [(bench.data / corpus / "test", names.split()) for corpus, names in LINE_UPS]
     consultations = bench.data / "consultations/test"
     jobs += [(consultations, names) for size in (2, 3) for names in consultation_line_ups(consultations, size)]
     with Pool(usable_cores()) as pool:
         pending = [
-            pool.apply_async(partial(_counts, folder, names, first=first and first[folder.parent.name], **choices))
+            pool.apply_async(
+                partial(count_changes, folder, names, first=first and first[folder.parent.name], **choices)
+            )
             for folder, names in jobs
         ]
         runs = [own.get() for own in pending]
-    table(f"{title}: clean WER, %", "Recognisers, the main one first", "Main", "Best alone", "Combined", *verdicts)
+    table(f"{title}: clean WER, %", "Recognisers, the main one first", "Main", "Best alone", "Combined", *VERDICTS)
     for (corpus, names), own in zip(LINE_UPS, runs, strict=False):
         rates = (100 * own[key] / own["words"] for key in ("main errors", "best errors", "errors"))
-        row(f"{corpus}: {names.replace(' ', ', ')}", *rates, *_verdicts(own))
-    columns = "Against the main one", "Against the best alone", *verdicts
+        row(f"{corpus}: {names.replace(' ', ', ')}", *rates, *verdicts(own))
+    columns = "Against the main one", "Against the best alone", *VERDICTS
     table(f"{title}: median (and worst) share of clean errors saved, %", "consultations", *columns)
     for size, label in ((2, "pairs"), (3, "threes")):
         own = [
@@ -84,9 +88,9 @@ def _tables(bench: Bench, title: str, first: dict[str, int] | None = None, **cho
         ]
         row(
             f"{len(own)} {label}",
-            _gains(own, "main errors"),
-            _gains(own, "best errors"),
-            *_verdicts(sum(own, Counter())),
+            gains(own, "main errors"),
+            gains(own, "best errors"),
+            *verdicts(sum(own, Counter())),
         )
 
 

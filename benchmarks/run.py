@@ -21,6 +21,8 @@ SECTIONS = {
     "reading": "reading:as_files",
     "reading-live": "reading:as_streams",
     "reading-pretrained": "reading:with_pretrained",
+    "best-first": "choosing_recognisers:best_first",
+    "beside-whisper": "choosing_recognisers:beside_whisper",
     "recognisers": "recognisers:word_errors",
     "recognisers-robust": "recognisers:robustness",
     "recognisers-speed": "recognisers:speed",

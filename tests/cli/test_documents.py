@@ -23,7 +23,9 @@ def run(*command, **options):
 
 
 def test_the_demo_says_what_it_is_and_what_it_changed(cli):
-    out = cli("demo", "--lists").out
+    done = cli("demo", "--lists")
+    out = done.out
+    assert not [line for line in done.err if "warning" in line]
     counts = re.findall(r"(\d+) before and (\d+) after", out)
     assert "made up" in out and [int(after) < int(before) for before, after in counts] == [True, True]
     assert '"sole" -> "solar" (heard by the second recogniser)' in out and '"Halverson" -> "Halvorsen"' in out

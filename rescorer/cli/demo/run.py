@@ -1,7 +1,8 @@
 """Run the demo's two parts: two recognisers' transcripts, and a decoder's lists with a trained model."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rescorer.api.replay import replayed
@@ -20,11 +21,20 @@ from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.setup import make_setup
 
 COMPONENTS = ("ngram", "mslm", "speaker", "cache")
+# The demo's text is too short for Kneser-Ney's discounts, and its transcript has a loop on purpose.
+EXPECTED_WARNINGS = ("Kneser-Ney", "made up words")
 
 
-def _not_about_discounts(record: logging.LogRecord) -> bool:
-    """Hide the warning that so little text makes Kneser-Ney fall back, which is no news to somebody trying the demo."""
-    return "Kneser-Ney" not in str(record.msg)
+@contextmanager
+def _without_expected_warnings() -> Iterator[None]:
+    def is_news(record: logging.LogRecord) -> bool:
+        return not any(words in str(record.msg) for words in EXPECTED_WARNINGS)
+
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)
 
 
 def demo(folder: PathLike | None = None, *, lists: bool = False) -> str:
@@ -41,23 +51,16 @@ def demo(folder: PathLike | None = None, *, lists: bool = False) -> str:
     out = None if folder is None else Path(validation.path(folder, "the folder"))
     if out:
         check_folder(out)
-    model = _trained(COMPONENTS if lists else ["ngram"])
-    parts = [
-        "The meetings and their recognisers' output are made up, so they are no measure of accuracy.",
-        *_with_no_set_up(),
-        *(_with_a_model(model) if lists else ["To see a decoder's N-best lists rescored too, add --lists."]),
-    ]
-    if out:
-        parts.append(f"Wrote in {out}: {', '.join(write_files(out, model, lists))}.")
+    with _without_expected_warnings():
+        model = train(meetings.earlier(), order=3, components=COMPONENTS if lists else ["ngram"])
+        parts = [
+            "The meetings and their recognisers' output are made up, so they are no measure of accuracy.",
+            *_with_no_set_up(),
+            *(_with_a_model(model) if lists else ["To see a decoder's N-best lists rescored too, add --lists."]),
+        ]
+        if out:
+            parts.append(f"Wrote in {out}: {', '.join(write_files(out, model, lists))}.")
     return "\n\n".join(parts)
-
-
-def _trained(components: Iterable[str]) -> Model:
-    log.addFilter(_not_about_discounts)
-    try:
-        return train(meetings.earlier(), order=3, components=components)
-    finally:
-        log.removeFilter(_not_about_discounts)
 
 
 def _with_no_set_up() -> list[str]:
