@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rescorer.biasing.bonuses import Bonuses
 from rescorer.biasing.phonetic_index import PhoneticIndex
-from rescorer.biasing.pronunciation import pronounce_words
+from rescorer.biasing.pronunciation import pronounce, pronounce_words
 from rescorer.biasing.spelling import normalise_word, word_zipf
 from rescorer.core.text.frequency import COMMON, OBSCURE, RARE
 from rescorer.core.text.unspaced import has_unspaced, pieces_of
@@ -65,7 +65,7 @@ class Glossary:
 
     @cached_property
     def index(self) -> PhoneticIndex:
-        return PhoneticIndex([pronounce_words(target.heard_as or target.words) for target in self.targets])
+        return PhoneticIndex([_phones_of(target) for target in self.targets])
 
     @cached_property
     def entries(self) -> dict[tuple[str, ...], int]:
@@ -102,6 +102,13 @@ class Glossary:
             return not hopeless and any(map(is_there, targets_of(term)))
 
         return [term.text for term in self.terms if not has_matched(term)]
+
+
+def _phones_of(target: Target) -> bytes:
+    """Give no phones if a word has none, because that word would be written although nobody was heard to say it."""
+    words = target.heard_as or target.words
+    is_spoken = all(pronounce(word) or not any(map(str.isalpha, word)) for word in words)
+    return pronounce_words(words) if is_spoken else b""
 
 
 def targets_of(term: Term) -> Iterator[Target]:

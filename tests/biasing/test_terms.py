@@ -168,3 +168,8 @@ def test_other_peoples_names_stay():
 
 def test_an_early_misspelling_is_outvoted():
     assert rescored("Ask Ventrella.", *["I told Vantrella so."] * 3)[2:] == ["I told Vantrella so."] * 2
+
+
+@pytest.mark.parametrize("term", ["\u041e\u043b\u044f Okonkwo", "Okonkwo \ubbfc\uc900"])
+def test_a_word_in_another_script_is_not_added_with_its_term(term):
+    assert rescored("Did it come from O Conquo this week?", glossary=[term]) == ["Did it come from Okonkwo this week?"]
