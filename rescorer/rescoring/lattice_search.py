@@ -2,7 +2,7 @@
 
 The graph is expanded by model state under the decoder's scores and the base n-gram. The surviving arcs are then
 scored by the whole word model, each in the state of its best path, as one batch like a list's prefix tree. In a
-cascade, only the arcs of the contending paths are. The best hypotheses go to the same decision as a list does.
+narrow cascade, only the arcs of the contending paths are. The best hypotheses go to the same decision as a list does.
 """
 
 import numpy as np
@@ -54,7 +54,8 @@ class LatticeSearch:
 
     def __init__(self, context: Context, word_model: WordModel, weights: Weights, gap: float, setup: Setup) -> None:
         self._context, self._word_model, self._weights, self._setup = context, word_model, weights, setup
-        self._cascades = bool(setup.model.components) and cascade.may_cascade(word_model, setup)
+        may_cascade = bool(setup.model.components) and cascade.may_cascade(word_model, setup)
+        self._cascades = may_cascade and cascade.is_narrow(setup.model, weights)
         self._on_ngram = 0.0 if setup.model.embedded else self._weight("ngram")
         on_margin, on_lm_margin = self._weight("margin") / (gap or 1.0), self._weight("lm margin") / (gap or 1.0)
         self._on_score = self._weight("score") + on_margin + on_lm_margin

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 import rescorer
 from rescorer import Hypothesis
 from rescorer.core.text.vocabulary import fingerprint
+from rescorer.lm.model import as_model
 from rescorer.lm.weights import Weights
 from rescorer.lm.word_model import WordModel
 from rescorer.rescoring.cascade import MAX_CONTENDERS
@@ -44,10 +45,27 @@ def test_a_clear_winner_runs_no_component_and_still_gets_its_act(tuned, monkeypa
     assert len({u.act for u in whole}) == 3
 
 
-def test_contenders_get_their_exact_scores_and_the_others_keep_their_gap(model):
+def long_list():
     (first, *_) = lists = decoded(transcript(50, 1))
     text = first.hypotheses[0].text
     first.hypotheses += [replace(first.hypotheses[0], text=f"{text} x{number}", times=None) for number in range(12)]
+    return lists
+
+
+def with_word_weights(model):
+    dense = {"margin": 1.0, "ngram": 0.1, "mixture": 0.1}
+    return dataclasses.replace(model, weights=Weights(dense, keys=np.array([1], np.uint64), values=np.array([0.3])))
+
+
+def test_only_a_trained_model_with_word_weights_has_few_contenders(model):
+    embedded = as_model(None)
+    models = with_word_weights(model), model, embedded, with_word_weights(embedded)
+    read = [len(stages(long_list(), own)[0].traced.leaves) for own in models]
+    assert read[0] <= MAX_CONTENDERS + 1 < min(read[1:])
+
+
+def test_contenders_get_their_exact_scores_and_the_others_keep_their_gap(model):
+    lists, model = long_list(), with_word_weights(model)
     ((quick,), (whole,)) = stages(lists, model), stages(lists, model, keep="nbest")
     read = sorted(quick.traced.leaves)
     assert 2 <= len(read) <= MAX_CONTENDERS + 1 and quick.totals[read] == pytest.approx(whole.totals[read])
