@@ -71,7 +71,7 @@ def _without_turns() -> AbstractContextManager:
 
 def _own_turns() -> AbstractContextManager:
     """Give each speaker a neural context of their own, which holds nobody else's words."""
-    make, whole, conclude = NeuralContext.__init__, NeuralContext.whole, NeuralContext.conclude
+    make, score, conclude = NeuralContext.__init__, NeuralContext.score_hypotheses, NeuralContext.conclude
 
     def of_speaker(self: NeuralContext, speaker: int) -> NeuralContext:
         return self.others.setdefault(speaker, NeuralContext(*self.arguments))
@@ -82,17 +82,12 @@ def _own_turns() -> AbstractContextManager:
 
     def alone(self: NeuralContext, context, *arguments: object):
         context.nearby = ()
-        return whole(of_speaker(self, context.turn.speaker), context, *arguments)
+        return score(of_speaker(self, context.turn.speaker), context, *arguments)
 
     def apart(self: NeuralContext, turn) -> None:
         conclude(of_speaker(self, turn.speaker), turn)
 
-    return patch.multiple(
-        NeuralContext,
-        __init__=init,
-        whole=alone,
-        conclude=apart,
-    )
+    return patch.multiple(NeuralContext, __init__=init, score_hypotheses=alone, conclude=apart)
 
 
 def contexts(bench: Bench) -> None:

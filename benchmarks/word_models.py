@@ -60,7 +60,7 @@ def perplexities(bench: Bench) -> None:
         row("all" if len(names) > 3 else ",".join(names), *map(against, found, bases))
     plain = rescorer.perplexity(bench.data / "icsi/test", bench.trained("respoken")).perplexity
     row("plain `train`: all, order 4, no dev data", against(plain, bases[0]), "", "")
-    row("the same, deaf to what a later end lets it hear", against(_guarded(bench, test), bases[0]), "", "")
+    row("the same, without context that only a long utterance gets", against(_guarded(bench, test), bases[0]), "", "")
 
 
 class _Guarded(TranscriptHandler):
@@ -70,8 +70,8 @@ class _Guarded(TranscriptHandler):
         super().__init__(lexicon)
         self.ends = [0.0]  # This is indexed by serial.
 
-    def hear(self, turn: Turn) -> None:
-        super().hear(turn)
+    def on_arrival(self, turn: Turn) -> None:
+        super().on_arrival(turn)
         self.ends.append(turn.end)
 
     def decide(self, context: Context) -> Batch:
