@@ -44,7 +44,9 @@ def score_contenders(stage: Stage, probs: np.ndarray, word_model: WordModel, bea
     model = word_model.model
     if not model.components:
         return
-    leader, rows = _contenders(stage.totals, beam, is_narrow(model, stage.weights.corrected))
+    # A lattice's search has already narrowed its hypotheses, and by more than the cheap features.
+    is_list = stage.batch.context.turn.utterance.lattice is None
+    leader, rows = _contenders(stage.totals, beam, is_list and is_narrow(model, stage.weights.corrected))
     if len(rows) < 2:
         return
     batch, paths = stage.encoded.tree(stage.batch.context, model.timed, model.by_start, rows)

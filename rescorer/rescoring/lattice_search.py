@@ -16,7 +16,7 @@ from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.expansion import WHOLE_PREFIX, expand
 from rescorer.lm.search.graph import NOTHING, Graph
 from rescorer.lm.search.lattice import ROUNDING, arc_batch, prepared, written
-from rescorer.lm.search.paths import best_hypotheses, best_scores, through
+from rescorer.lm.search.paths import best_hypotheses, through
 from rescorer.lm.weights import SUBTRACTED, Weights
 from rescorer.lm.word_model import WordModel
 from rescorer.meeting.turn import Context
@@ -25,8 +25,9 @@ from rescorer.rescoring.features import arc_lexical_scores
 from rescorer.rescoring.setup import Setup
 
 HYPOTHESES = 100  # This many distinct word sequences go to the decision.
-SHORTLIST = 16  # This many go to it in a cascade.
-CASCADE_BEAM = 0.7  # A cascade searches with this share of the beam.
+SHORTLIST = 24  # This many go to it in a cascade.
+# A cascade searches with the first share of the beam, and its components score the paths within the second.
+CASCADE_BEAM, CONTENDING_BEAM = 0.85, 0.6
 FIRST_PASS_HYPOTHESES = 5  # These are enough to show the decoder's scale.
 # A long utterance gets fewer hypotheses: this many in any case, and as many more as fit in this many characters.
 MIN_HYPOTHESES = 20
@@ -119,14 +120,10 @@ class LatticeSearch:
         return expanded, totals
 
     def _arcs_to_read(self, graph: Graph, scores: np.ndarray) -> np.ndarray:
-        """Choose the arcs that the components score. There are none if the list's cascade will read every contender."""
+        """Choose the arcs that the components score."""
         if not self._cascades:
             return np.arange(len(scores))
-        beam = cascade.BEAM_SHARE * self._setup.beam
-        best = best_scores(graph, scores, cascade.MAX_CONTENDERS + 1)
-        if np.count_nonzero(best >= best[0] - beam) <= cascade.MAX_CONTENDERS:
-            return np.zeros(0, np.int64)
-        return _within(beam, graph.source, graph.target, scores)
+        return _within(CONTENDING_BEAM * self._setup.beam, graph.source, graph.target, scores)
 
     def _lexical_scores(self, before: np.ndarray, token: np.ndarray) -> np.ndarray:
         weights = self._weights

@@ -73,12 +73,6 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
     return np.array(found), np.array(ends)
 
 
-def best_scores(graph: Graph, scores: np.ndarray, wanted: int) -> np.ndarray:
-    """Return the scores of the best distinct word sequences."""
-    arcs, ends = _best_paths(graph.source, graph.target, graph.label, scores, wanted)
-    return np.add.reduceat(scores[arcs], ends[:-1])
-
-
 def best_hypotheses(graph: Graph, scores: np.ndarray, wanted: int) -> list[Hypothesis]:
     """Return the best distinct word sequences under `scores`, each with the decoder's own scores and times."""
     arcs, ends = _best_paths(graph.source, graph.target, graph.label, scores, wanted)
