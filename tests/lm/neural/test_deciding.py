@@ -64,7 +64,7 @@ def test_a_candidate_that_cannot_win_is_not_read_and_is_still_listed(toy):
 
 def test_a_model_that_cannot_predict_the_speech_has_no_say(toy, monkeypatch, caplog):
     monkeypatch.setattr(context, "MAX_SURPRISE", context.USUAL_SURPRISE + 0.01)
-    lists = [{"hypotheses": ["καλημέρα σε όλους", "καλημέρα σε"]}] * 5
+    lists = [{"hypotheses": [{"text": "καλημέρα σε όλους", "score": -5}, {"text": "καλημέρα σε", "score": -6}]}] * 5
     assert rescorer.rescore(lists, pretrained="toy") == rescorer.rescore(lists)
     assert caplog.text.count("cannot predict this speech") == 1 and len(toy) == 1
 
@@ -131,7 +131,8 @@ def test_a_tuned_model_skips_one_that_earns_nothing(toy, monkeypatch, caplog):
     monkeypatch.setattr(Bigrams, "read", indifferent)
     tuned = rescorer.tune(decoded(DEV), DEV, pretrained="toy")
     toy.clear()
-    assert rescorer.rescore(decoded(TEST), tuned, pretrained="toy") == rescorer.rescore(decoded(TEST), tuned)
+    without_cascade = rescorer.rescore(decoded(TEST), tuned, beam=np.inf)
+    assert rescorer.rescore(decoded(TEST), tuned, pretrained="toy") == without_cascade
     assert "earns nothing" in caplog.text and "tuned with" not in caplog.text and not toy
 
 
