@@ -178,8 +178,8 @@ def _checked(original: Original, revisions: list[Revision]) -> bytes:
         return source.unpacked
     content = _rewritten(original, revisions, options)
     copy = Source(source.name, lambda: content, source.find, source.encoding)
-    with quiet():
-        read_back = _read(copy, original.format, replace(options, meeting=None))
+    with quiet():  # The format is named, so that the new words cannot make the file look like another kind.
+        read_back = _read(copy, original.format, replace(options, meeting=None, format=original.format.name))
     expected = [u for own in revisions for u in (*own.parts, *own.added)]
     if _letters(read_back) != _letters(expected) and not _differ_in_labels(read_back, expected):
         instead = original.format.name if original.format.write else "jsonl"

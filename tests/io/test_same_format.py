@@ -5,7 +5,7 @@ import json
 import zipfile
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
@@ -76,6 +76,7 @@ WORDS = st.lists(
 
 
 @given(st.sampled_from(sorted(FILES)), WORDS, WORDS)
+@example(name="plain.txt", first=["ja,nee"], second=["ja,nee"])
 def test_any_words_read_back_as_they_were_put(tmp_path_factory, name, first, second):
     (path := tmp_path_factory.mktemp("same") / name).write_text(FILES[name])
     results = [replace(u, text=" ".join(words)) for u, words in zip(rescorer.read(path), (first, second), strict=True)]
