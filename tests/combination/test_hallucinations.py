@@ -1,6 +1,7 @@
 """What a recogniser made up goes, and what people really repeated stays."""
 
 import json
+import random
 
 import pytest
 
@@ -77,3 +78,12 @@ def test_a_phrase_in_a_silence_goes_when_enough_signs_agree(text, scores, others
 
 def test_speech_that_the_others_merely_missed_stays():
     assert texts(rescorer.rescore(timed(SAID), also=[[timed(SAID)[0], timed(SAID)[-1]]] * 2)) == SAID
+
+
+def test_a_long_text_that_the_other_also_heard_twice_stays_whole():
+    words = " ".join(SAID).replace(".", "").split()
+    paragraph = " ".join(random.Random(0).choices(words, k=400))
+    lines = [{"id": name, "text": paragraph} for name in ("reading", "reading again")]
+    other = [{**line, "text": paragraph.replace("ferry", "fairy")} for line in lines]
+    results = rescorer.rescore(lines, also=[other])
+    assert [len(text.split()) for text in texts(results)] == [400, 400]

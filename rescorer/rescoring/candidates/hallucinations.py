@@ -1,6 +1,7 @@
 """Remove what a recogniser has made up: a sentence that loops, and phrases in a silence."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from rapidfuzz.distance import Indel, Levenshtein
@@ -71,9 +72,8 @@ class Hallucinations(RuleGenerator):
 
     def _spans(self, current: CurrentHypothesis, utterance: Utterance, surroundings: Surroundings) -> Iterator[Span]:
         whole = 0, len(current.words)
-        heard = [version.words for passage in current.passages for version in passage.versions.values()]
-        own = [token.normalised for passage in current.passages for token in passage.tokens]
-        is_confirmed = any(_is_same_speech(own, words) for words in heard)
+        heard = _heard_by_each(current.passages)
+        is_confirmed = any(map(_is_confirmed, current.passages))
         if not is_confirmed and surroundings.copies and heard and surroundings.copies + len(heard) > 2:
             yield self._replacing(current, *whole, _most_typical(heard), "a loop")
         elif not is_confirmed and _is_impossible_repeat(utterance, current.words, surroundings):
@@ -133,6 +133,20 @@ class Hallucinations(RuleGenerator):
 def _listed(utterances: Sequence[Utterance]) -> str:
     shown = [quoted(u.text) + (f" at {u.start:.0f} s" if u.start is not None else "") for u in utterances[:SHOWN]]
     return ", ".join(shown) + ", ..." * (len(utterances) > SHOWN)
+
+
+def _heard_by_each(passages: Sequence[Passage]) -> list[list[Word]]:
+    """Join each other recogniser's words for the passages of one utterance."""
+    heard: dict[str, list[Word]] = defaultdict(list)
+    for passage in passages:
+        for source, version in passage.versions.items():
+            heard[source] += version.words
+    return list(heard.values())
+
+
+def _is_confirmed(passage: Passage) -> bool:
+    own = [token.normalised for token in passage.tokens]
+    return any(_is_same_speech(own, version.words) for version in passage.versions.values())
 
 
 def _is_same_speech(own: list[str], heard: list[Word]) -> bool:
