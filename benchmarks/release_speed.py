@@ -32,9 +32,12 @@ def against_release(bench: Bench) -> None:
     also = [part for path in others for part in ("--also", path)]
     tune = "tune", main, *also, "--ref", main.parent / "ref", "-o", bench.work / "scratch.model"
     lattices = "rescore", bench.data / "respoken/test/lattices", "--model", model, "-o", output
+    lists = "rescore", bench.data / "respoken/test/nbest", "-o", output, "--model"
     table("On one core, against an earlier release", "Job", "Seconds", "That release", "Ratio")
     measure(*OURS, "compile")
     for name, arguments, only_ours in (
+        ("Rescore respoken/test, `--with ngram`", (*lists, bench.tuned("respoken", "ngram")), ()),
+        ("Rescore respoken/test, all components", (*lists, model), ()),
         ("Rescore respoken/test/lattices", lattices, ()),
         ("Tune on four recognisers", tune, ()),
         ("The same with `--style verbatim`", tune, ("--style", "verbatim")),
