@@ -9,7 +9,7 @@ from functools import cached_property
 from msgspec.structs import replace
 from rapidfuzz.distance import LCSseq
 
-from rescorer.core.records import Seconds, Utterance, best_text, source_of, timed_words
+from rescorer.core.records import Seconds, Utterance, best_text, source_of, timed_words, without_alternatives
 from rescorer.core.text.tokenise import is_anonymous_label, tokens, word_tokens
 
 # A source votes once this share of its tokens is in the others' speech, and until the share falls to the second.
@@ -107,7 +107,7 @@ class Sources:
         if source:
             self._sources.setdefault(source, _Source()).open.append(arrival)
         if source == self.main:
-            self._spoken.append(arrival)
+            self._keep_spoken(arrival)
             self._clock = max(self._clock, arrival.record.end or -math.inf)
             for name in self._sources:
                 self._judge(name, verdict, arrival)
@@ -115,7 +115,7 @@ class Sources:
         self._judge(source, verdict, arrival)
         arrival.has_voted = self.votes(source)
         if not arrival.has_voted:
-            self._spoken.append(arrival)
+            self._keep_spoken(arrival)
         return verdict
 
     def finish(self) -> Verdict:
@@ -124,6 +124,9 @@ class Sources:
         for name in self._sources:
             self._judge(name, verdict, None)
         return verdict
+
+    def _keep_spoken(self, arrival: Arrival) -> None:
+        self._spoken.append(Arrival(without_alternatives(arrival.record), serial=arrival.serial))
 
     def _judge(self, name: str, verdict: Verdict, new: Arrival | None) -> None:
         """Count the source's utterances that the new one matches, or that can wait no longer."""

@@ -134,6 +134,11 @@ def best_text(utterance: Utterance) -> str:
     return utterance.hypotheses[0].text if utterance.hypotheses else ""
 
 
+def without_alternatives(utterance: Utterance) -> Utterance:
+    """Copy a record with only its best text. Lists and lattices are too large to keep for comparing words later."""
+    return msgspec.structs.replace(utterance, text=best_text(utterance), hypotheses=None, lattice=None)
+
+
 def transcript(utterance: Utterance) -> str:
     """Return `best_text`, but refuse a lattice, which would silently count as empty."""
     if utterance.text is None and utterance.lattice is not None:

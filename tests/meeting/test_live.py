@@ -3,6 +3,7 @@ import json
 import math
 import queue
 import signal
+import sys
 import threading
 
 import pytest
@@ -202,3 +203,15 @@ def test_the_clock_follows_a_real_jump():
     stream = Stream()
     found = [[result.id for result in stream.push(said(str(time), time, time + 1))] for time in (0, 9000, 9001, 9010)]
     assert found == [[], [], ["0"], ["9000", "9001"]]
+
+
+def test_a_stream_soon_lets_go_of_a_list_that_it_has_decided():
+    alternative = " ".join(["the", "ferry", "lives"])
+    holders = sys.getrefcount(alternative)
+    stream = Stream()
+    for second in range(60):
+        hypotheses = ["the ferry leaves", "the fairy leaves" if second else alternative]
+        stream.push({"speaker": "Asha", "start": second, "end": second + 1, "hypotheses": hypotheses})
+        if not second:
+            assert sys.getrefcount(alternative) > holders + 1
+    assert sys.getrefcount(alternative) == holders

@@ -9,7 +9,7 @@ from rapidfuzz.distance import LCSseq
 from sortedcontainers import SortedKeyList
 
 from rescorer.core.errors import counted, log, quoted
-from rescorer.core.records import Seconds, Utterance, timed_words
+from rescorer.core.records import Seconds, Utterance, timed_words, without_alternatives
 from rescorer.core.text.tokenise import word_tokens
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, PriorKnowledge, RuleGenerator, Span
 
@@ -69,7 +69,7 @@ class Leakage(RuleGenerator):
             return _Spoken(record, record.start, record.end)
         key = record.id, record.speaker, record.start, record.end
         if key not in self._known:
-            self._known[key] = _Spoken(record, record.start, record.end)
+            self._known[key] = _Spoken(without_alternatives(record), record.start, record.end)
             self._by_start.add(self._known[key])
         return self._known[key]
 
