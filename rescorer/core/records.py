@@ -135,7 +135,7 @@ def best_text(utterance: Utterance) -> str:
 
 
 def without_alternatives(utterance: Utterance) -> Utterance:
-    """Copy a record with only its best text. Lists and lattices are too large to keep for comparing words later."""
+    """Copy a record with its best text in place of its list or lattice, which may be too large to keep."""
     return msgspec.structs.replace(utterance, text=best_text(utterance), hypotheses=None, lattice=None)
 
 

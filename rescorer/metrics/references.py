@@ -9,7 +9,7 @@ import msgspec
 from rapidfuzz.distance import LCSseq, Levenshtein
 
 from rescorer.core.errors import RescorerError, quoted
-from rescorer.core.records import Utterance, best_text
+from rescorer.core.records import Utterance, best_text, without_alternatives
 from rescorer.core.text.alternations import first_choice
 from rescorer.core.text.normalise import normalised_tokens, normalised_words
 from rescorer.io.formats import ReadOptions, Wanted
@@ -75,7 +75,7 @@ def _lies_in(utterance: Utterance, span: Utterance) -> bool:
 
 
 def _as_transcript(utterance: Utterance) -> Utterance:
-    return msgspec.structs.replace(utterance, text=best_text(utterance), times=None, hypotheses=None, lattice=None)
+    return msgspec.structs.replace(without_alternatives(utterance), times=None)
 
 
 def _by_text(segments: list[Utterance], truth: list[Utterance]) -> dict[tuple[str | None, str | None], list[str]]:
