@@ -1,6 +1,7 @@
 """Measure the assignment of speakers, the removal of leakage, and what they cost."""
 
 import random
+import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -155,28 +156,33 @@ def _removed_share(results: Sequence[Utterance]) -> float:
     return 100 * removed / (removed + sum(len(u.text.split()) for u in results))
 
 
+def _as_tracks(records: list[Utterance]) -> list[Utterance]:
+    """Rescore the records from a file for each speaker."""
+    by_speaker = defaultdict(list)
+    for u in records:
+        by_speaker[u.speaker].append(u)
+    with tempfile.TemporaryDirectory() as folder:
+        for number, own in enumerate(by_speaker.values()):
+            rescorer.write(own, Path(folder, f"{number}.jsonl"))
+        return rescorer.rescore(folder)
+
+
 def leakage(bench: Bench, part: str = "test") -> None:
-    table("Leakage: words removed, %", "Words", "As files", "Live")
+    table("Leakage: words removed, %", "Words", "A file for each speaker", "Live, with --speaker-tracks")
     for label, min_words in (
         (f"utterances of {MIN_STRETCH_WORDS} words or more", MIN_STRETCH_WORDS),
         ("any utterance", 1),
     ):
         records = _with_leaks(bench.data / "ami-systems" / part, min_words)
-        runs = rescorer.rescore(records), streamed(records, {})
-        row(
-            f"Simulated leaks of {label}",
-            *(_removed_share([u for u in run if u.id.startswith("leak")]) for run in runs),
-        )
-        row(
-            "The real words beside them",
-            *(_removed_share([u for u in run if not u.id.startswith("leak")]) for run in runs),
-        )
+        runs = _as_tracks(records), streamed(records, {}, speaker_tracks=True)
+        leaks = [[u for u in run if u.id.startswith("leak")] for run in runs]
+        real = [[u for u in run if not u.id.startswith("leak")] for run in runs]
+        row(f"Simulated leaks of {label}", *map(_removed_share, leaks))
+        row("The real words beside them", *(f"{_removed_share(run):.3f}" for run in real))
     for name in (f"icsi/{part}", "ami/dev"):
         records = rescorer.read(bench.data / name)
-        row(
-            f"The real transcripts of {name}",
-            *(f"{_removed_share(run):.4f}" for run in (rescorer.rescore(records), streamed(records, {}))),
-        )
+        runs = _as_tracks(records), streamed(records, {}, speaker_tracks=True)
+        row(f"The real transcripts of {name}", *(f"{_removed_share(run):.3f}" for run in runs))
 
 
 def speed(bench: Bench) -> None:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from rescorer.metrics.wer import Score, score
     from rescorer.rescoring.scorer import Scorer
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Hypothesis", "Lattice", "Memory", "Model", "Perplexity", "ReadOptions", "RescorerError", "Score", "Scorer",
     "Stream", "Utterance", "adapt", "demo", "perplexity", "read", "report", "rescore", "score", "tag", "train",

@@ -23,7 +23,7 @@ def released(request):
 
 
 def test_every_release_is_pinned():
-    assert [path.name for path in RELEASES] == ["surface-0.1.0.json", "surface-0.2.0.json"]
+    assert [path.name for path in RELEASES] == [f"surface-0.{minor}.0.json" for minor in (1, 2, 3)]
 
 
 @pytest.mark.parametrize("part", ["names", "comparison", "entry points"])

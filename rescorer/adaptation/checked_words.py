@@ -6,7 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from rescorer.adaptation.store import Line
-from rescorer.core.records import CHECKED, SHOWN, Utterance
+from rescorer.core.marks import CHECKED, SHOWN, marks_of
+from rescorer.core.records import Utterance
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.frequency import EVERYDAY, zipf
 from rescorer.core.text.tokenise import fold_word
@@ -14,17 +15,13 @@ from rescorer.core.text.tokenise import fold_word
 USUAL_CONFIDENCE = 0.9
 
 
-def is_proofread(utterances: Sequence[Utterance]) -> bool:
-    return bool(utterances) and all({CHECKED, SHOWN} <= (u.extra or {}).keys() for u in utterances)
-
-
 def shown_lines(utterances: Sequence[Utterance]) -> list[Line]:
     """Return the transcript as the person was shown it."""
-    return [Line(text, u.speaker, u.start, u.end) for u in utterances if (text := (u.extra or {})[SHOWN])]
+    return [Line(text, u.speaker, u.start, u.end) for u in utterances if (text := marks_of(u)[SHOWN])]
 
 
 def checked_marks(utterance: Utterance) -> list[bool]:
-    ranges = (utterance.extra or {})[CHECKED]
+    ranges = marks_of(utterance)[CHECKED]
     return [
         any(first <= place < last for first, last in ranges) for place in range(len((utterance.text or "").split()))
     ]
@@ -32,7 +29,7 @@ def checked_marks(utterance: Utterance) -> list[bool]:
 
 def lines_of(utterance: Utterance) -> Iterator[Line]:
     """Split a record into corrected lines and automatic ones, which have confidences."""
-    words, shown = (utterance.text or "").split(), (utterance.extra or {})[SHOWN].split()
+    words, shown = (utterance.text or "").split(), marks_of(utterance)[SHOWN].split()
     marks = checked_marks(utterance)
     # An everyday word before the checked ones comes with them, since it shows that a capital opens no sentence.
     is_taken = [

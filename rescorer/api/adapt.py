@@ -4,11 +4,11 @@ import os
 
 from msgspec.structs import replace
 
-from rescorer.adaptation.checked_words import is_proofread
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Entry, Line
 from rescorer.api.corrections import CorrectionBatch
 from rescorer.core.errors import RescorerError
+from rescorer.core.marks import is_proofread
 from rescorer.core.records import Utterance, best_text
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
@@ -43,7 +43,7 @@ def adapt(
         if any(u.text is None for u in utterances):
             raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
         is_named = bool(options and options.meeting)
-        if is_proofread(utterances) and not documents:
+        if utterances and all(map(is_proofread, utterances)) and not documents:
             has_words |= batch.take_proofread(name, series, utterances, is_named)
             continue
         if is_named:

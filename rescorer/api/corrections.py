@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from rescorer.adaptation import checked_words, correction_alignment, placement, weight_updates
+from rescorer.adaptation.attribution import with_speakers
 from rescorer.adaptation.learned import learned_terms_of
 from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Change, Entry, Line, Store
 from rescorer.adaptation.stored_candidates import StoredCandidates
 from rescorer.core.errors import RescorerError, counted, log, quoted
-from rescorer.core.records import SHOWN, Utterance
+from rescorer.core.marks import SHOWN, marks_of
+from rescorer.core.records import Utterance
 from rescorer.io.recording import Recording
 from rescorer.lm.weights import LIST_STAGE
 from rescorer.metrics.pairing import in_spoken_order
@@ -93,7 +95,8 @@ class CorrectionBatch:
             return True
         else:
             # The words that nobody checked stay as automatic text, if the memory had them already.
-            kept = lines if b'"confidences"' in old.data else checked
+            attributed = with_speakers(old.lines(), lines)
+            kept = [line for line in attributed if line.confidences is None or b'"confidences"' in old.data]
             name = self._take(placement.Placement(Entry.of(old.name, series or old.series, "corrected", kept), True))
             self._mark_checked(name, utterances)
         log.info("%s: learned from the %d words that were checked", quoted(name), placement.word_count(checked))
@@ -118,7 +121,7 @@ class CorrectionBatch:
             return
         kept, by_id = StoredCandidates.unpacked(data), {u.id: u for u in utterances}
         for stored in kept.utterances:
-            if (own := by_id.get(stored.id)) and (own.extra or {})[SHOWN] == stored.text:
+            if (own := by_id.get(stored.id)) and marks_of(own)[SHOWN] == stored.text:
                 updating.count_checked_errors(stored, (own.text or "").split(), checked_words.checked_marks(own))
         self._marked[name] = kept
 

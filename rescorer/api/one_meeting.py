@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 from rescorer.api.preparation import prepared
 from rescorer.core.errors import NotStored, RescorerError, fail, log
+from rescorer.core.marks import is_proofread
 from rescorer.core.progress import track
-from rescorer.core.records import CHECKED, Utterance
+from rescorer.core.records import Utterance
 from rescorer.io.recording import Recording
+from rescorer.rescoring.change_counts import ChangeCounts
 from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
 
@@ -23,6 +25,7 @@ class Outcome:
     results: list[Utterance] = field(default_factory=list)
     errors: list[RescorerError] = field(default_factory=list)
     had_choice: bool = False
+    changes: ChangeCounts = field(default_factory=ChangeCounts)
 
 
 def rescore_meeting(
@@ -48,8 +51,9 @@ def rescore_meeting(
             break
         utterance = decision.turn.utterance
         has_alternatives = len(utterance.hypotheses or ()) > 1 or utterance.lattice is not None
-        outcome.had_choice |= has_alternatives or bool(decision.span_stages) or CHECKED in (utterance.extra or {})
+        outcome.had_choice |= has_alternatives or bool(decision.span_stages) or is_proofread(utterance)
         outcome.results.append(decision.result)
+        outcome.changes.add(decision)
         if meeting_log:
             meeting_log.add(decision)
     if memory and meeting_log and meeting_log.lines:

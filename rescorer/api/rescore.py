@@ -21,6 +21,7 @@ from rescorer.io.inputs import Inputs, read_recordings
 from rescorer.io.jsonl import Packed
 from rescorer.io.recording import Recording
 from rescorer.lm.model import Model
+from rescorer.rescoring.change_counts import ChangeCounts
 from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.scorer import Scorer
 from rescorer.rescoring.setup import Keep, make_setup
@@ -50,6 +51,8 @@ def rescore(
     first_pass: bool = False,
     first_pass_lm: PathLike | None = None,
     doubts: bool = False,
+    removal: bool = True,
+    speaker_tracks: bool = False,
     keep: Keep = "winner",
     beam: float = limits.BEAM,
     max_states: int = limits.MAX_STATES,
@@ -78,6 +81,8 @@ def rescore(
         first_pass: Give the decoder's own choice.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
         doubts: Add to each result's `extra` the places that are most worth checking, with their alternatives.
+        removal: False removes no word: not as leakage, as made up, or by another recogniser's vote.
+        speaker_tracks: Each speaker was recognised from a track of their own, so leakage between them is removed.
         keep: "nbest" or "lattice" adds the rescored list or lattice to each result.
         beam: The beam of the lattice search, in log posterior.
         max_states: The number of model states to keep at one lattice node.
@@ -104,7 +109,7 @@ def rescore(
         jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
     setup = make_setup(
         model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
-        doubts=doubts, keep=keep, beam=beam, max_states=max_states,
+        doubts=doubts, removal=removal, speaker_tracks=speaker_tracks, keep=keep, beam=beam, max_states=max_states,
         style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
     )  # fmt: skip
     recordings = read_with_secondary(inputs, also, options, on_error or fail, speakers)
@@ -119,16 +124,18 @@ def rescore(
         if scheduler or jobs > 1 and stored:
             log.info("meetings that share a memory run in order, in this process")
         outcomes = (rescore_meeting(recording, setup, stored, on_error is None) for recording in recordings)
-    results, had_choice = [], False
+    results, had_choice, changes = [], False, ChangeCounts()
     for outcome in track(outcomes, "Rescoring", len(recordings)) if len(recordings) > 1 else outcomes:
         for error in outcome.errors:
             (on_error or fail)(error)
         results += outcome.results
         had_choice |= outcome.had_choice
+        changes.update(outcome.changes)
     if results and not had_choice and not first_pass:
         log.warning("each utterance has one hypothesis, so there is nothing to choose from; add --also or --glossary")
     if not first_pass:
         note_unmatched(listed_in(setup, stored), results)
+    changes.tell_user()
     return results
 
 

@@ -26,6 +26,7 @@ def read_with_secondary(
     recordings = read_recordings(inputs, options, on_error=on_error)
     for recording in recordings:
         _split_by_source(recording)
+        recording.mark_tracks()
     if speakers is not None:
         add_speakers(recordings, speakers, options, on_error)
     given = _each_recogniser(also)

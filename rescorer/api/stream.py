@@ -21,6 +21,7 @@ from rescorer.core.records import UNNAMED, Utterance, stored_name
 from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model
 from rescorer.lm.neural.time_budget import TimeBudget
+from rescorer.rescoring.change_counts import ChangeCounts
 from rescorer.rescoring.pipeline import Pipeline
 from rescorer.rescoring.scorer import Scorer
 from rescorer.rescoring.setup import make_setup
@@ -48,6 +49,8 @@ class Stream:
         main: The `source` of the main recogniser's events. Those of any other source vote, and get no results.
             With None, only a source that repeats the speech of the others votes.
         doubts: Add to each result's `extra` the places that are most worth checking, with their alternatives.
+        removal: False removes no word: not as leakage, as made up, or by another recogniser's vote.
+        speaker_tracks: Each speaker was recognised from a track of their own, so leakage between them is removed.
         on_result: Gets each result, also from a background thread when a meeting has had no input for `latency`
             wall-clock seconds. Without it, `push`, `poll` and `close` return the results.
 
@@ -74,11 +77,14 @@ class Stream:
         first_pass_lm: PathLike | None = None,
         main: str | None = None,
         doubts: bool = False,
+        removal: bool = True,
+        speaker_tracks: bool = False,
         on_result: Callable[[Utterance], object] | None = None,
     ) -> None:
         self._setup = make_setup(
             model, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about,
             budget=TimeBudget(), doubts=doubts, scorers=scorers, survive_errors=True, latency=latency,
+            removal=removal, speaker_tracks=speaker_tracks,
         )  # fmt: skip
         self._memory, self._series, self._on_result = as_memory(memory), series, on_result
         self._main = main
@@ -90,6 +96,7 @@ class Stream:
         self._drafts: dict[str, OpenMeeting] = {}
         self._stored_at = time.monotonic()
         self._unsent: list[Utterance] = []
+        self._changes = ChangeCounts()
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count, self._busy = 0, 0.0
         self._warm_up()
@@ -133,6 +140,8 @@ class Stream:
             last = failures.pop() if failures and self._on_result else None
             for failure in failures:
                 log.error("%s", failure)
+            self._changes.tell_user()
+            self._changes = ChangeCounts()
             if last:
                 raise last
             return self._sent()
@@ -246,6 +255,7 @@ class Stream:
             if decision := outcome.decision:
                 if failure := decision.failure:
                     log.error("%s; it keeps the recogniser's words", failure)
+                self._changes.add(decision)
                 if self._memory:
                     session.meeting_log.add(decision)
             self._on_outcome(outcome)

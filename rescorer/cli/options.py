@@ -80,6 +80,12 @@ Main = Annotated[
     ),
 ]
 Doubts = Annotated[bool, Option("--doubts", help="Add to each result the places that are most worth checking.")]
+NoRemoval = Annotated[
+    bool, Option("--no-removal", help="Remove no word: not as leakage, as made up, or by another recogniser's vote.")
+]
+SpeakerTracks = Annotated[
+    bool, Option("--speaker-tracks", help="Say that each speaker had a track of their own, so that leakage is removed.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 READ = (
     "jsonl, proofread, text, export, csv, tsv, vtt, srt, youtube; whisper, whisper-cpp, assemblyai, aws, azure, crisp, "

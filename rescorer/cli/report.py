@@ -28,6 +28,8 @@ def report(
     memory: shared.MemoryPath = None,
     passes: shared.Passes = 1,
     latency: shared.Latency = limits.LATENCY,
+    no_removal: shared.NoRemoval = False,
+    speaker_tracks: shared.SpeakerTracks = False,
     options: Any = None,
 ) -> None:
     """Write an HTML page on which to proofread the doubts and the changes."""
@@ -51,5 +53,7 @@ def report(
         memory=memory,
         passes=passes,
         latency=latency,
+        removal=not no_removal,
+        speaker_tracks=speaker_tracks,
         options=options,
     )

@@ -28,6 +28,8 @@ def rescore(
     output: shared.Output = "-",
     to: Annotated[str | None, Option("--to", metavar="FORMAT", help=TO_HELP)] = None,
     doubts: shared.Doubts = False,
+    no_removal: shared.NoRemoval = False,
+    speaker_tracks: shared.SpeakerTracks = False,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -61,13 +63,16 @@ def rescore(
     )
     if to == SAME:
         guards.check_same(output, inputs, options)
+    elif os.path.isdir(output):
+        raise RescorerError(f"{output}: cannot write: it is a folder")
     errors: list[RescorerError] = []
     results = rescorer.rescore(
         inputs, model, also=also, speakers=speakers, memory=shared.memory_from(memory, scopes, incremental),
         style=style, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
         first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
         keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
-        doubts=doubts, scheduler=scheduler, on_error=errors.append, options=options,
+        doubts=doubts, removal=not no_removal, speaker_tracks=speaker_tracks,
+        scheduler=scheduler, on_error=errors.append, options=options,
     )  # fmt: skip
     whole = all(isinstance(error, NotStored) for error in errors)
     messages = list(dict.fromkeys(map(str, errors)))
@@ -76,7 +81,8 @@ def rescore(
     if whole and not results:
         log.warning("the input holds no utterances")
     if not whole and results:  # The rest is not lost, and neither is an earlier, complete output.
-        output += ".partial" * os.path.isfile(output)
+        if os.path.isfile(output):
+            output += ".partial"
         messages[-1] += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
     if whole or results:
         write_records(results, output, to, options, inputs)

@@ -25,6 +25,8 @@ def serve(
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
     doubts: shared.Doubts = False,
+    no_removal: shared.NoRemoval = False,
+    speaker_tracks: shared.SpeakerTracks = False,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -50,7 +52,7 @@ def serve(
 
     stream = ServedStream(
         model, style=style, glossary=glossary, pretrained=pretrained, about=about, latency=latency,
-        series=series, main=main, doubts=doubts,
+        series=series, main=main, doubts=doubts, removal=not no_removal, speaker_tracks=speaker_tracks,
         memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
     )  # fmt: skip
     formats()  # This loads the adapters before anybody is waiting.

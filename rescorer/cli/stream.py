@@ -22,6 +22,8 @@ def stream(
     pretrained: shared.Pretrained = None,
     about: shared.About = None,
     doubts: shared.Doubts = False,
+    no_removal: shared.NoRemoval = False,
+    speaker_tracks: shared.SpeakerTracks = False,
     memory: shared.MemoryPath = None,
     scopes: shared.Scopes = shared.ALL_SCOPES,
     incremental: shared.Incremental = False,
@@ -38,7 +40,7 @@ def stream(
     lines, output = pipes.read_ahead(shared.checked_encoding(encoding)), pipes.Output(signals)
     with rescorer.Stream(
         model, style=style, glossary=glossary, pretrained=pretrained, about=about, latency=latency,
-        series=series, main=main, doubts=doubts,
+        series=series, main=main, doubts=doubts, removal=not no_removal, speaker_tracks=speaker_tracks,
         memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
         on_result=lambda result: output.send(encode(result) + b"\n"),
     ) as live:  # fmt: skip

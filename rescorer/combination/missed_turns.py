@@ -8,6 +8,7 @@ from rapidfuzz.distance import LCSseq
 from sortedcontainers import SortedKeyList
 
 from rescorer.combination.aligner import MOSTLY, is_mostly_in
+from rescorer.combination.loops import longest_loop
 from rescorer.combination.system_output import MAX_SEGMENT_SECONDS, SystemOutput, Usage, Word, overlap
 from rescorer.core.records import SECONDS_PER_WORD, TimeSpan, Utterance, span_of
 from rescorer.core.text.normalise import normalised_words
@@ -31,7 +32,7 @@ def missed_turns(outputs: Sequence[SystemOutput], main: Sequence[Utterance], eng
             start, end = turn.span
             tokens = [word.normalised for word in turn.words]
             others = (own.words_during(start - NEAR, end + NEAR) for own in outputs if own is not output)
-            if not any(is_mostly_in(tokens, [w for w in words if w.usage is Usage.UNUSED]) for words in others):
+            if not any(is_mostly_in(tokens, list(filter(_is_free, words))) for words in others):
                 continue
             earlier = taken.irange_key(start - MAX_SEGMENT_SECONDS, end)
             near = (u for u in timed.irange_key(start - MAX_SEGMENT_SECONDS, end + NEAR) if u.end > start - NEAR)
@@ -41,14 +42,20 @@ def missed_turns(outputs: Sequence[SystemOutput], main: Sequence[Utterance], eng
     return list(taken)
 
 
+def _is_free(word: Word) -> bool:
+    return word.usage is Usage.UNUSED and not word.is_suspect
+
+
 def _tokens(utterance: Utterance, english: bool) -> list[str]:
     return normalised_words((utterance.text or "").split(), english)
 
 
 def _unused_runs(output: SystemOutput) -> Iterator[MissedTurn]:
-    for (segment, usage), run in groupby(output.words, lambda word: (word.segment, word.usage)):
+    for (segment, is_free), run in groupby(output.words, lambda word: (word.segment, _is_free(word))):
         words = list(run)
-        if usage is not Usage.UNUSED or len(words) < MIN_TOKENS or segment.span is None:
+        if not is_free or len(words) < MIN_TOKENS or segment.span is None:
+            continue
+        if longest_loop([word.normalised for word in words]).is_unnatural:
             continue
         if len(words) == len(segment.words):
             yield MissedTurn(segment.span, segment.speaker, words)

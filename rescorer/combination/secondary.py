@@ -3,16 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from rapidfuzz.distance import LCSseq
 
-from rescorer.combination.aligner import TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
+from rescorer.combination.aligner import MOSTLY, TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
 from rescorer.combination.loops import MIN_REPETITIONS, loop_length
+from rescorer.combination.made_up import suspect_ranges
 from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
-from rescorer.combination.system_output import Heard, SystemOutput
+from rescorer.combination.system_output import Heard, SystemOutput, Word
 from rescorer.core.errors import log, quoted
-from rescorer.core.records import PART_OF, TimeSpan, Utterance, best_text, span_of, split_timed
+from rescorer.core.marks import whole_id
+from rescorer.core.records import TimeSpan, Utterance, best_text, span_of, split_timed
 from rescorer.core.text.frequency import EnglishDetector
 from rescorer.core.text.normalise import NormalisedToken, normalised_tokens, normalised_words
 from rescorer.core.text.sentences import ends_sentence, has_case
@@ -51,6 +54,7 @@ class Passage(NamedTuple):
 class _SecondarySystem:
     def __init__(self) -> None:
         self.aligner = SystemAligner()
+        self.tracker = SurroundingsTracker()
         self.warned = False
         self._shared, self._tokens = FIRST_SHARED, FIRST_TOKENS  # Both counts decay, so they describe the recent past.
         self._ever_shared = self._ever_tokens = 0
@@ -62,6 +66,7 @@ class _SecondarySystem:
 
     def version(self, query: Query) -> AlignedWords | None:
         found = self.aligner.find(query)
+        found = found and _without_made_up(found, query.tokens)
         if self.aligner.silent:
             self._ever_tokens += len(query.tokens)
             return None
@@ -112,7 +117,11 @@ class SecondarySystems:
             self._recognisers[source] = _SecondarySystem()
         words, times = split_timed(text.split(), times)
         self.language.add(plain_tokens(text))
-        heard = Heard(utterance.id, utterance.speaker, span_of(utterance), words, times)
+        surroundings = self._recognisers[source].tracker.add(utterance, words, None)
+        suspect = [surroundings.copies > 1] * len(words)
+        for places in suspect_ranges(utterance, words, surroundings):
+            suspect[places.start : places.stop] = [True] * len(places)
+        heard = Heard(utterance.id, utterance.speaker, span_of(utterance), words, times, suspect)
         self._recognisers[source].aligner.output.add(heard, self.language.is_english)
 
     def note_arrival(self, utterance: Utterance) -> None:
@@ -150,7 +159,7 @@ class SecondarySystems:
             closes = first < last and ends_sentence(words[tokens[last - 1].last - 1])
             query = Query(
                 tokens=texts[first:last],
-                id=utterance.id if is_whole and PART_OF not in (utterance.extra or {}) else None,
+                id=utterance.id if is_whole and whole_id(utterance) is None else None,
                 span=span_of(utterance) if is_whole else _span_of_tokens(tokens[first:last], times),
                 in_turn=in_turn,
                 following=after,
@@ -190,6 +199,21 @@ class SecondarySystems:
                     quoted(name),
                 )
         return versions
+
+
+def _without_made_up(version: AlignedWords, main_tokens: list[str]) -> AlignedWords | None:
+    """Leave out the words that a recogniser may have made up, unless the main input has them too."""
+    if not any(word.is_suspect for word in version.words):
+        return version
+    words: list[Word] = []
+    for is_suspect, group in groupby(version.words, lambda word: word.is_suspect):
+        run = list(group)
+        if not is_suspect or LCSseq.similarity([word.normalised for word in run], main_tokens) >= MOSTLY * len(run):
+            words += run
+    if not words:
+        return None
+    beyond = sum(word in words for word in version.words[len(version.words) - version.beyond :])
+    return version._replace(words=words, beyond=beyond)
 
 
 def _span_of_tokens(tokens: list[NormalisedToken], times: list[TimeSpan] | None) -> TimeSpan | None:

@@ -5,17 +5,19 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rescorer.core.records import Seconds, Utterance, best_text
+from rescorer.core.records import Seconds, Utterance, best_text, whisper_score
 from rescorer.core.text.tokenise import tokens
 
 MAX_LOOP_UTTERANCES = 3  # A loop may cycle through this many utterances.
 MIN_REPEAT_TOKENS = 4  # People repeat shorter utterances all the time, so those count only from their third copy.
+MIN_WINDOW_SENTENCES = 3  # Whisper seldom makes up as many different sentences in one silence.
 
 
 class Surroundings(NamedTuple):
     copies: int  # So many utterances in a row, up to this one or the next, only repeat what came before.
     pause: Seconds  # This is the shorter of the pauses around it that are known. Without times it is 0.
     new_speaker: bool
+    window_has_speech: bool  # Whisper decoded other, varied sentences in the same window.
     silent: int = 0  # This many other recognisers have times, and no words during the utterance.
     silent_in_gap: int = 0  # This many of those go on afterwards, so they have not just stopped.
 
@@ -28,6 +30,8 @@ class SurroundingsTracker:
         self._copies = 0
         self._speaker: str | None = None
         self._latest_end = -math.inf
+        self._no_speech_prob: float | None = None
+        self._window_texts: set[str] = set()
 
     def add(self, utterance: Utterance, words: Sequence[str], following: Utterance | None) -> Surroundings:
         new_speaker = self._speaker not in (None, utterance.speaker)
@@ -42,7 +46,19 @@ class SurroundingsTracker:
             copies += self._only_repeats(tokens(best_text(following)))
         if len(own) < MIN_REPEAT_TOKENS and copies < 2:
             copies = 0
-        return Surroundings(copies, self._pause(utterance, following), new_speaker)
+        return Surroundings(
+            copies, self._pause(utterance, following), new_speaker, self._has_speech(utterance, following)
+        )
+
+    def _has_speech(self, utterance: Utterance, following: Utterance | None) -> bool:
+        """Judge an utterance's window, whose segments are those in a row with the same `no_speech_prob`."""
+        no_speech_prob = whisper_score(utterance, "no_speech_prob")
+        if no_speech_prob is None or no_speech_prob != self._no_speech_prob:
+            self._no_speech_prob, self._window_texts = no_speech_prob, set()
+        if len(self._window_texts) < MIN_WINDOW_SENTENCES:
+            near = [utterance, following] if following else [utterance]
+            self._window_texts |= {best_text(u) for u in near if whisper_score(u, "no_speech_prob") == no_speech_prob}
+        return len(self._window_texts) >= MIN_WINDOW_SENTENCES
 
     def _only_repeats(self, own: list[str]) -> bool:
         """Tell whether an utterance equals a recent one, or carries on a phrase that the previous one ends with."""

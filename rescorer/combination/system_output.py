@@ -1,6 +1,7 @@
 """Store one other recogniser's words in a meeting, by id, by time and in the order in which they came."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from operator import attrgetter
@@ -39,6 +40,7 @@ class Word:
     place: int  # This is its position in the recogniser's output.
     is_stumble: bool
     beside_stumble: bool
+    is_suspect: bool  # Its recogniser may have made it up.
     usage: Usage = Usage.UNUSED
 
     @property
@@ -69,6 +71,7 @@ class Heard(NamedTuple):
     span: TimeSpan | None
     words: list[str]
     times: list[TimeSpan] | None
+    suspect: Sequence[bool]  # for each word, whether it may be made up
 
 
 class SystemOutput:
@@ -86,17 +89,18 @@ class SystemOutput:
         return 2 * self._timed_words > self._all_words
 
     def add(self, heard: Heard, english: bool = True) -> None:
-        identifier, speaker, span, written, times = heard
+        identifier, speaker, span, written, times, suspect = heard
         too_long = span is not None and _length(span) > MAX_SEGMENT_SECONDS
         if too_long and times and len(written) > 1:
             half = len(written) // 2
             for part in (slice(half), slice(half, None)):
                 starts, ends = zip(*times[part], strict=True)
-                self.add(Heard(None, speaker, (min(starts), max(ends)), written[part], times[part]), english)
+                own_span = min(starts), max(ends)
+                self.add(Heard(None, speaker, own_span, written[part], times[part], suspect[part]), english)
             return
         self.is_cased |= has_case(" ".join(written))
         segment = Segment(identifier, speaker, None if too_long else span, bool(times), self.is_cased)
-        segment.words = _words_of(segment, written, times, self.forgotten + len(self.words), english)
+        segment.words = _words_of(segment, heard, self.forgotten + len(self.words), english)
         self.words += segment.words
         if identifier is not None:
             self.by_id[identifier] = segment
@@ -138,9 +142,8 @@ class SystemOutput:
         self.forgotten += count
 
 
-def _words_of(
-    segment: Segment, written: list[str], times: list[TimeSpan] | None, first_place: int, english: bool
-) -> list[Word]:
+def _words_of(segment: Segment, heard: Heard, first_place: int, english: bool) -> list[Word]:
+    written, times = heard.words, heard.times
     spans = times or (even_times(len(written), *segment.span) if segment.span else None)
     tokens = normalised_tokens(written, english)
     sizes = Counter(token.first for token in tokens)
@@ -160,6 +163,7 @@ def _words_of(
             place=first_place + place,
             is_stumble=place in stumbles,
             beside_stumble=place - 1 in stumbles or place + 1 in stumbles,
+            is_suspect=heard.suspect[first],
         )
         words.append(word)
     return words

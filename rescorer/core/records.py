@@ -11,13 +11,6 @@ from rescorer.core.text.unspaced import has_unspaced, pieces_of
 UNNAMED = "meeting"
 Seconds = float
 TimeSpan = tuple[Seconds, Seconds]
-# A part of an utterance that was cut at a change of speaker has that utterance's id, and its number of parts.
-PART_OF, PARTS = "part_of", "parts"
-DOUBTS = "doubts"
-# A proofread record lists the ranges of words that a person has checked, and keeps the text that they were shown.
-CHECKED, SHOWN = "checked", "shown"
-RECOVERED = "recovered"  # This field marks a turn that only the other recognisers heard.
-REMOVED = "removed"  # A result that has lost all its words keeps them in this field.
 SECONDS_PER_WORD = 0.3  # Utterances without times are given this pace.
 STRAY = 1.0  # Words that all lie this many seconds from their utterance are on another clock.
 
@@ -150,6 +143,12 @@ def source_of(utterance: Utterance) -> str | None:
     """Return the name of the record's recogniser. It is kept among the user's own fields, and so reaches the result."""
     source = (utterance.extra or {}).get("source")
     return source if isinstance(source, str) and source else None
+
+
+def whisper_score(utterance: Utterance, name: str) -> float | None:
+    """Return a segment's `avg_logprob`, `no_speech_prob` or `compression_ratio`, if it has that score."""
+    value = (utterance.extra or {}).get(name)
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
 
 
 def stored_name(meeting: str, first_record: bytes) -> str:

@@ -86,7 +86,7 @@ _encoder = msgspec.json.Encoder(enc_hook=_builtin)
 
 def encode(record: Utterance) -> bytes:
     try:
-        if not record.extra:
+        if record.extra is None:
             return _encoder.encode(record)
         return _encoder.encode({**record.extra, **msgspec.to_builtins(replace(record, extra=None), enc_hook=_builtin)})
     except (ValueError, TypeError, RecursionError) as error:

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from rescorer.core import limits, validation
 from rescorer.core.errors import OnError, RescorerError, expect, fail
+from rescorer.core.marks import marks_of
 from rescorer.core.records import UNNAMED, Utterance
 from rescorer.core.text.tokenise import scoped_label
 from rescorer.io import jsonl
@@ -151,7 +152,8 @@ def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed
         item.id = item.id or f"{source.label}-{count:04d}"
         item.speaker = scoped_label(item.speaker, item.meeting)
         where = f"{source.name}: utterance {item.id!r}"
-        yield Packed(item.meeting, validation.encode(item), where, item.id, header=jsonl.header_of(item))
+        json, header = validation.encode(item), jsonl.header_of(item)
+        yield Packed(item.meeting, json, where, item.id, header, marks=marks_of(item), file=source.name)
 
 
 def read(inputs: Inputs, options: ReadOptions | None = None) -> list[Utterance]:

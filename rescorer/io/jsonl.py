@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -10,6 +10,7 @@ import msgspec
 from rescorer.core import limits, validation
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.lazy_times import decode_lazily
+from rescorer.core.marks import with_hidden_marks
 from rescorer.core.records import Utterance
 from rescorer.io.source import Source
 
@@ -34,6 +35,8 @@ class Packed(NamedTuple):
     default_id: str
     header: "Header"
     default_speaker: str | None = None
+    marks: Mapping[str, Any] = {}  # from an adapter; the JSON holds only the fields
+    file: str = ""
 
 
 class Header(msgspec.Struct, gc=False):
@@ -129,8 +132,8 @@ def read(source: Source) -> Iterator[Packed | RescorerError]:
                 continue
         for header, text in records:
             count += 1
-            where = f"{source.name}:{number}"
-            yield Packed(header.meeting or source.label, text, where, f"{source.label}-{count:04d}", header=header)
+            where, default_id = f"{source.name}:{number}", f"{source.label}-{count:04d}"
+            yield Packed(header.meeting or source.label, text, where, default_id, header, file=source.name)
 
 
 def unpack(record: Packed, lazy_times: bool = False) -> Utterance:
@@ -140,7 +143,7 @@ def unpack(record: Packed, lazy_times: bool = False) -> Utterance:
         utterance.speaker = utterance.speaker or record.default_speaker
         if utterance.id is None and utterance.event is None:
             utterance.id = record.default_id
-        return validation.checked(utterance)
+        return validation.checked(with_hidden_marks(utterance, record.marks) if record.marks else utterance)
     except RescorerError as error:
         raise RescorerError(f"{record.where}: {error}") from None
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from rapidfuzz.distance import LCSseq
 
 from rescorer.core.errors import RescorerError, quiet, quoted
-from rescorer.core.records import PART_OF, RECOVERED, Utterance, best_text
+from rescorer.core.marks import is_recovered, whole_id
+from rescorer.core.records import Utterance, best_text
 from rescorer.core.text.tokenise import tokens
 from rescorer.io import jsonl, proofread, word_document
 from rescorer.io.atomic import write_atomically
@@ -133,11 +134,10 @@ def _revisions(found: Sequence[Original], results: Sequence[Utterance]) -> Itera
     by_id: dict[tuple, deque[Utterance]] = defaultdict(deque)
     recovered = defaultdict(list)
     for result in sorted(results, key=lambda u: u.start or 0.0):
-        own_fields = result.extra or {}
-        if own_fields.get(RECOVERED):
+        if is_recovered(result):
             recovered[result.meeting].append(result)
         else:
-            by_id[result.meeting, own_fields.get(PART_OF, result.id)].append(result)
+            by_id[result.meeting, whole_id(result) or result.id].append(result)
     for original in found:
         revisions = [Revision(u, _take_parts(by_id[u.meeting, u.id]) or [u], []) for u in original.utterances]
         _check_same_meeting(original, revisions)
@@ -154,7 +154,7 @@ def _revisions(found: Sequence[Original], results: Sequence[Utterance]) -> Itera
 
 
 def _take_parts(waiting: deque[Utterance]) -> list[Utterance]:
-    if not waiting or PART_OF not in (waiting[0].extra or {}):
+    if not waiting or whole_id(waiting[0]) is None:
         return [waiting.popleft()] if waiting else []
     parts = sorted(waiting, key=lambda part: (len(part.id or ""), part.id))
     waiting.clear()

@@ -6,9 +6,12 @@ import zlib
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
+from rescorer.core.marks import CHECKED, DOUBTS, PART_OF, PARTS, REMOVED, SHOWN
 from rescorer.io.source import Source, allowance
 
 VERSION_KEY, VERSION = "proofread", 1
+RECORD_MARKS = (CHECKED, SHOWN, DOUBTS, REMOVED, PART_OF, PARTS)  # In a saved record, these fields are ours.
+OWN_FIELDS = "own_fields"  # the user's fields of those names, by the record's position
 
 
 class Embedded(NamedTuple):
@@ -20,9 +23,12 @@ class Embedded(NamedTuple):
     meeting: str | None  # This is the name that the user gave to all the input.
 
 
-def saved_header(files: list[Embedded]) -> dict[str, Any]:
-    """Return all that a saved file holds apart from its records."""
-    return {VERSION_KEY: VERSION, "originals": list(map(_packed, files))}
+def saved_header(files: list[Embedded], own_fields: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return all that a saved file holds apart from its records. `own_fields` has an entry for each record."""
+    header = {VERSION_KEY: VERSION, "originals": list(map(_packed, files))}
+    if any(own_fields):
+        header[OWN_FIELDS] = {str(place): fields for place, fields in enumerate(own_fields) if fields}
+    return header
 
 
 def _packed(file: Embedded) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from rescorer.core import validation
 from rescorer.core.errors import OnError, RescorerError, fail
+from rescorer.core.marks import TRACK
 from rescorer.core.records import Utterance, stored_name
 from rescorer.io import jsonl
 from rescorer.io.jsonl import Packed
@@ -37,6 +38,11 @@ class Recording:
     others: "dict[str, Recording]" = field(default_factory=dict)
     file: PurePath | None = None  # This is set if the meeting is named after its file.
     speakers: "Recording | None" = None  # This says who spoke when, if the user has given that.
+
+    def mark_tracks(self) -> None:
+        """If the meeting comes from several files, make each of them a track."""
+        if len({record.file for record in self.records if isinstance(record, Packed)}) > 1:
+            self.records = [_on_file_track(record) if isinstance(record, Packed) else record for record in self.records]
 
     @property
     def named_series(self) -> str | None:
@@ -90,6 +96,10 @@ class Recording:
                 continue
             if utterance.event in kinds:
                 yield replace(utterance, series=self.series) if self.series and not utterance.series else utterance
+
+
+def _on_file_track(record: Packed) -> Packed:
+    return record._replace(marks={**record.marks, TRACK: (*record.marks.get(TRACK, ()), record.file)})
 
 
 def _header(record: Packed | Utterance) -> jsonl.Header | Utterance:

@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from rescorer.core import marks
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import Utterance, best_text, timed_words
 from rescorer.core.text import alternations
@@ -29,11 +30,11 @@ def scored_words(text: str, split: Splitter = word_tokens) -> list[str]:
 
 def marks_of(utterance: Utterance) -> str | None:
     """Return the utterance's text as STM or trn wrote it, if it came from one of those."""
-    return (utterance.extra or {}).get(MARKED)
+    return marks.marks_of(utterance).get(MARKED)
 
 
 def is_ignored(reference: Utterance) -> bool:
-    return marks_of(reference) is not None and IGNORED in (reference.extra or {})
+    return IGNORED in marks.marks_of(reference)
 
 
 def scored_tokens(utterance: Utterance, split: Splitter) -> list[Token]:
@@ -155,7 +156,7 @@ def _in_turn(outputs: list[Utterance], references: list[Utterance], split: Split
     for first in references[:1]:
         whole.id, whole.meeting = first.id, first.meeting
     if any(map(marks_of, references)):
-        whole.extra = {MARKED: " ".join(marks_of(r) or "" for r in references)}
+        whole = marks.with_hidden_marks(whole, {MARKED: " ".join(marks_of(r) or "" for r in references)})
     return [(whole, [token for output in outputs for token in scored_tokens(output, split)])]
 
 

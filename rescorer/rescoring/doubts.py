@@ -1,5 +1,6 @@
 """Find the places in a result that are most worth a reader's check, with the words that could stand there instead."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from rescorer.core.text.stumbles import clean_words
 from rescorer.core.text.unspaced import joined_pieces, pieces_of
 from rescorer.rescoring.beliefs import beliefs
 from rescorer.rescoring.candidate_set import CandidateSet, Stage
+from rescorer.rescoring.candidates.protocol import RemovalGenerator
 from rescorer.rescoring.splicing import excerpt
 
 MAX_WORDS = 8  # This applies to a doubt and to each of its alternatives.
@@ -111,7 +113,11 @@ def _of_span(stage: Stage, candidate_set: CandidateSet, shift: int) -> Iterator[
     chosen = excerpt(current, span, span.candidates[candidate_set.winner], 1, 1)
     offset = max(span.first - 1, 0) + shift
     for row, (candidate, chance) in enumerate(zip(span.candidates, beliefs(stage, candidate_set), strict=True)):
-        if row != candidate_set.winner:
+        if row == candidate_set.winner:
+            continue
+        if isinstance(stage.generator, RemovalGenerator) and not candidate.words:
+            yield from _suspected(span.first + shift, span.last + shift, chance)
+        else:
             other = excerpt(current, span, candidate, 1, 1)
             before, after = common_affixes(chosen, other)
             old, new = chosen[before : len(chosen) - after], other[before : len(other) - after]
@@ -121,9 +127,19 @@ def _of_span(stage: Stage, candidate_set: CandidateSet, shift: int) -> Iterator[
             )
 
 
+def _suspected(first: int, last: int, chance: float) -> Iterator[Alternative]:
+    """Offer to remove suspected words. A long stretch is cut evenly into as many doubts as it needs."""
+    edges = np.linspace(first, last, math.ceil((last - first) / MAX_WORDS) + 1).round().astype(int).tolist()
+    return (Alternative(start, end, (), _errors_saved(end - start, chance)) for start, end in pairwise(edges))
+
+
+def _errors_saved(distance: int, chance: float) -> float:
+    return float(chance) * (min(distance, 1) + SAVED_SHARE * max(distance - 1, 0))
+
+
 def _worth(old: Sequence[str], new: Sequence[str], chance: float) -> float:
     distance = Levenshtein.distance(clean_words(old[:MAX_WORDS]), clean_words(new[:MAX_WORDS]))
-    return float(chance) * (min(distance, 1) + SAVED_SHARE * max(distance - 1, 0))
+    return _errors_saved(distance, chance)
 
 
 def _in_whole_words(alternative: Alternative, words: list[str]) -> Alternative:

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from rescorer.combination.borrowing import Borrower
 from rescorer.combination.first_pass import moved_onto
 from rescorer.combination.secondary import Passage
-from rescorer.core.records import DOUBTS, Utterance
+from rescorer.core.marks import with_doubts
+from rescorer.core.records import Utterance
 from rescorer.core.text.frequency import EnglishDetector
 from rescorer.core.text.tokenise import tokens
 from rescorer.rescoring import results
@@ -50,7 +51,7 @@ class Finisher:
         if not self._with_doubts:
             return result
         doubts = doubts_of(stages, result.text or "", result.confidences if results.has_confidences(given) else None)
-        return replace(result, extra={**(result.extra or {}), DOUBTS: doubts})
+        return with_doubts(result, doubts)
 
     def _is_english(self, edited: CurrentHypothesis, passages: Sequence[Passage]) -> bool:
         if passages:

@@ -38,6 +38,8 @@ class MeetingLog:
             self._capacity -= 1 + sum(len(own.totals) for stage in stages for own in stage.candidate_sets)
 
     def _stored_stage(self, stage: Stage) -> StoredStage | None:
+        if stage.generator and not stage.generator.is_tunable:
+            return None
         found = list(differences_in(stage, limits.MAX_KEPT_HYPOTHESES))
         if not found:
             return None

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from rescorer.combination.first_pass import AlignedRecording, moved_onto
 from rescorer.combination.missed_turns import MissedTurn
 from rescorer.combination.secondary import Passage, SecondarySystems
+from rescorer.core import marks
 from rescorer.core.errors import RescorerError, quoted
-from rescorer.core.records import CHECKED, Hypothesis, TimeSpan, Utterance
+from rescorer.core.records import Hypothesis, TimeSpan, Utterance
 from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.lm.neural.context import NeuralContext
 from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times
@@ -19,7 +20,7 @@ from rescorer.lm.word_model import WordModel, warn_of_unknown
 from rescorer.meeting.turn import Context, Turn
 from rescorer.rescoring import results, scoring
 from rescorer.rescoring.candidate_set import Stage
-from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge, Replacement
+from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge, RemovalGenerator, Replacement
 from rescorer.rescoring.choosing import choose
 from rescorer.rescoring.finishing import Finisher
 from rescorer.rescoring.first_pass import own_choice, read_first_pass
@@ -27,7 +28,7 @@ from rescorer.rescoring.nbest import NBest, nbest_of
 from rescorer.rescoring.neural import TUNING_PRUNING, USUAL_PRUNING, NeuralRescorer
 from rescorer.rescoring.scorer import ExternalScorers
 from rescorer.rescoring.setup import Setup
-from rescorer.rescoring.spans import span_stage
+from rescorer.rescoring.spans import span_stage, without_deletions
 from rescorer.rescoring.splicing import spliced
 from rescorer.rescoring.weight_selection import WeightSelector
 
@@ -84,7 +85,11 @@ class Pipeline:
         self.scorers = ExternalScorers(setup.scorers, setup.survive_errors)
         if adaptation and adaptation.own_corrections:
             glossaries = [*glossaries, adaptation.own_corrections]
-        knowledge = PriorKnowledge(glossaries, adaptation.rules if adaptation else {})
+        rules, mends_names = (
+            adaptation.rules if adaptation else {},
+            setup.glossary is not None or adaptation is not None,
+        )
+        knowledge = PriorKnowledge(glossaries, rules, mends_names, setup.removal, setup.speaker_tracks)
         self.generators = [] if setup.first_pass else [generator(knowledge) for generator in setup.generators]
         self.others = SecondarySystems()
         self.finisher = Finisher(setup.doubts)
@@ -140,11 +145,11 @@ class Pipeline:
             self._decide_stage(nbest.stage)
         result = results.result_of(context.turn.utterance, nbest)
         decision = Decision(result, context, self.word_model, first_pass.encoded.hypotheses[0], nbest)
-        is_proofread = CHECKED in (result.extra or {})
+        is_proofread = marks.is_proofread(result)
         edited = self._decide_spans(decision) if self.generators and not is_proofread else None
         if edited and decision.span_stages:
             current = results.respaced(edited, result)
-            decision.result = results.with_current(result, current)
+            decision.result = results.with_current(result, current, decision.span_stages)
             fields = self._adopt_current(context.turn, current)
         else:
             fields = self._adopt_winner(context.turn, nbest.stage) if nbest else {}
@@ -199,7 +204,10 @@ class Pipeline:
             chosen = []
             if generator.by_recogniser:
                 current = dataclasses.replace(current, passages=moved_onto(passages, current.words))
-            if spans := generator.generate(current):
+            spans = generator.generate(current)
+            if not self.setup.removal and not isinstance(generator, RemovalGenerator):
+                spans = without_deletions(spans)
+            if spans:
                 weights = self.selector.for_spans(generator, current)
                 stage = span_stage(generator, current, spans, weights, self.setup.model)
                 self._decide_stage(stage)

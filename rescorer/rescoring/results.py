@@ -1,17 +1,19 @@
 """Turn a decision into the record that the user gets."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.core.records import DOUBTS, REMOVED, Hypothesis, TimeSpan, Utterance, split_timed
-from rescorer.core.text.unspaced import has_unspaced, pieces_of, regrouped
+from rescorer.core.marks import REMOVED, with_marks, without_doubts
+from rescorer.core.records import Hypothesis, TimeSpan, Utterance, split_timed
+from rescorer.core.text.unspaced import has_unspaced, joined_pieces, pieces_of, regrouped
 from rescorer.lm.search.graph import prefix_tree
 from rescorer.lm.search.hypotheses import hypotheses_of, usable_times
 from rescorer.lm.search.lattice import as_decoded
 from rescorer.rescoring.candidate_set import Stage
-from rescorer.rescoring.candidates.protocol import CurrentHypothesis
+from rescorer.rescoring.candidates.protocol import CurrentHypothesis, RemovalGenerator
 from rescorer.rescoring.first_pass import FirstPass
 from rescorer.rescoring.nbest import NBest
 from rescorer.rescoring.setup import Setup
@@ -36,13 +38,14 @@ def result_of(given: Utterance, nbest: NBest | None) -> Utterance:
         pitch=None if index else given.pitch,  # Pitch belongs to the words of the first hypothesis.
         hypotheses=None,
         lattice=None,
+        extra=given.extra or None,  # It may have held only the mark of its track.
     )
 
 
 def unchanged(given: Utterance, first_choice: Hypothesis) -> Utterance:
     """Give the input record with the decoder's own choice, for an utterance that could not be rescored."""
     times = usable_times(first_choice, given)
-    return replace(given, text=first_choice.text, times=times, hypotheses=None, lattice=None)
+    return replace(given, text=first_choice.text, times=times, hypotheses=None, lattice=None, extra=given.extra or None)
 
 
 def has_confidences(transcript: Utterance) -> bool:
@@ -80,13 +83,22 @@ def respaced(current: CurrentHypothesis, result: Utterance) -> CurrentHypothesis
     return dataclasses.replace(current, words=words, times=times, confidences=confidences)
 
 
-def with_current(result: Utterance, current: CurrentHypothesis) -> Utterance:
+def with_current(result: Utterance, current: CurrentHypothesis, stages: Sequence[Stage]) -> Utterance:
     if current.words == (result.text or "").split():
         return replace(result, confidences=current.confidences)
     text = " ".join(current.words)
-    kept = {key: value for key, value in (result.extra or {}).items() if key != DOUBTS}  # Those were of other words.
-    extra = kept or None if text else {**kept, REMOVED: result.text}
-    return replace(result, text=text, times=current.times, confidences=current.confidences, pitch=None, extra=extra)
+    changed = replace(
+        without_doubts(result), text=text, times=current.times, confidences=current.confidences, pitch=None
+    )
+    removed = _removed_text(stages) if text else result.text
+    return with_marks(changed, {REMOVED: removed}) if removed else changed
+
+
+def _removed_text(stages: Sequence[Stage]) -> str:
+    """Join the words that went as leakage or as made up."""
+    won = (own for stage in stages if isinstance(stage.generator, RemovalGenerator) for own in stage.sets if own.winner)
+    spans = (own.span for own in won if own.span and not own.span.candidates[own.winner].words)
+    return joined_pieces([word for span in spans for word in span.candidates[0].words])
 
 
 def with_alternatives(result: Utterance, first_pass: FirstPass, nbest: NBest | None, setup: Setup) -> Utterance:

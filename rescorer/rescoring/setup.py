@@ -39,6 +39,8 @@ class Setup:
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
     doubts: bool = False
+    removal: bool = True
+    speaker_tracks: bool = False
     for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
     generators: Sequence[type[CandidateGenerator]] = ()
     # If this is set, a scorer that fails is left out, and any other failure costs only one result's changes.

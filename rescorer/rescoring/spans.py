@@ -3,14 +3,34 @@
 from itertools import accumulate, pairwise
 
 import numpy as np
+from rapidfuzz.distance import LCSseq
 
 from rescorer.core.records import Hypothesis
+from rescorer.core.text.tokenise import fold_word
 from rescorer.core.text.vocabulary import UNK
 from rescorer.lm.model import Model
 from rescorer.lm.search.branches import with_branches
 from rescorer.lm.search.hypotheses import EncodedHypotheses
 from rescorer.rescoring.candidate_set import CandidateSet, Stage, StageWeights
-from rescorer.rescoring.candidates.protocol import CandidateGenerator, CurrentHypothesis, Span
+from rescorer.rescoring.candidates.protocol import Candidate, CandidateGenerator, CurrentHypothesis, Span
+
+MIN_KEPT_LETTERS = 0.5  # A candidate with a smaller share of a span's letters is a deletion, and no other spelling.
+
+
+def without_deletions(spans: list[Span]) -> list[Span]:
+    """Drop the candidates that take words away, and the spans that are then left with no choice."""
+    kept = [
+        span._replace(candidates=[own for own in span.candidates if not _is_deletion(span.candidates[0], own)])
+        for span in spans
+    ]
+    return [span for span in kept if len(span.candidates) > 1]
+
+
+def _is_deletion(present: Candidate, candidate: Candidate) -> bool:
+    old, new = (list(map(fold_word, own.words)) for own in (present, candidate))
+    if len(new) >= len(old):
+        return False
+    return LCSseq.similarity(old, new) == len(new) or len("".join(new)) < MIN_KEPT_LETTERS * len("".join(old))
 
 
 def span_stage(

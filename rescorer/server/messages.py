@@ -1,11 +1,13 @@
 """Parse a sender's messages, which are our own events or a recogniser's live JSON."""
 
 from collections.abc import Iterable, Mapping
+from itertools import count
 
 from msgspec.structs import replace
 
 from rescorer.core import limits, validation
 from rescorer.core.errors import RescorerError
+from rescorer.core.marks import on_track
 from rescorer.core.records import UNNAMED, Seconds, Utterance, moved, source_of
 from rescorer.core.text.tokenise import scoped_label
 from rescorer.io import jsonl
@@ -13,6 +15,8 @@ from rescorer.io.encoding import to_utf8
 from rescorer.io.formats import LiveReader, formats
 from rescorer.io.inputs import MALFORMED
 from rescorer.io.source import Source
+
+_connection_numbers = count(1)
 
 
 class MessageParser:
@@ -22,6 +26,7 @@ class MessageParser:
         self._query, self._encoding = query, encoding
         self.names_source = bool(query.get("source"))  # Such a connection only votes, unless it is the main one.
         self._readers: dict[str, LiveReader] = {}
+        self._track = f"connection {next(_connection_numbers)}"
         try:
             self._offset = float(query.get("offset", 0))
         except ValueError:
@@ -81,7 +86,7 @@ class MessageParser:
             event.extra = {**(event.extra or {}), "source": self._query["source"]}
         if self._offset:
             _shift(event, self._offset)
-        return validation.checked(event)
+        return validation.checked(on_track(event, self._track))
 
 
 def _shift(event: Utterance, offset: Seconds) -> None:

@@ -158,3 +158,12 @@ def test_a_damaged_saved_file_is_refused(opened, folder, damage, cause):
     path.write_text(json.dumps(content))
     with pytest.raises(RescorerError, match=cause):
         rescorer.write(rescorer.rescore(path), folder / "better.vtt", "same", original=path)
+
+
+def test_the_users_own_fields_mean_nothing_to_the_page_and_come_back_from_its_file(opened, tmp_path):
+    fields = {"checked": True, "shown": 3, "marks": "x", "doubts": "none", "removed": False, "room": "B2"}
+    rescorer.report([{"speaker": speaker, "text": text, **fields} for speaker, text in MONDAY], tmp_path / "page.html")
+    path = saved(opened(tmp_path / "page.html"), tmp_path)
+    assert [(u.text, u.extra) for u in rescorer.rescore(path)] == [(text, fields) for _, text in MONDAY]
+    with pytest.raises(RescorerError, match="only the checked words"):
+        rescorer.adapt(path, tmp_path / "memory")

@@ -67,15 +67,31 @@ def test_a_term_that_has_come_up_is_expected_again_but_not_before():
     assert later == "We like the Nordex turbine." and [first] == rescored(doubtful, glossary=glossary)
 
 
-def test_the_speakers_names_are_terms():
+def test_the_speakers_names_are_terms_only_if_mending_is_asked_for(tmp_path, caplog):
+    caplog.set_level("INFO")
     meeting = [
         {"speaker": "Priya Kowalczyk", "text": "Good morning."},
         {"speaker": "Ben", "text": "Thanks, Pria Kowalchik."},
     ]
-    assert rescored(*meeting, "It has been a good start.")[1:] == [
-        "Thanks, Priya Kowalczyk.",
-        "It has been a good start.",
-    ]
+    lists = [{"speaker": record["speaker"], "hypotheses": [record["text"]]} for record in meeting]
+    assert rescorer.rescore(meeting)[1].text == "Thanks, Pria Kowalchik." and "change" not in caplog.text
+    for inputs, asked in [
+        (meeting, {"glossary": ["Kubernetes"]}),
+        (meeting, {"memory": tmp_path}),
+        (meeting, {"also": [meeting]}),
+        (lists, {}),
+    ]:
+        assert rescorer.rescore(inputs, **asked)[1].text == "Thanks, Priya Kowalczyk."
+        assert caplog.messages[-1].endswith("from the speakers' names")
+
+
+@pytest.mark.parametrize("glossary", [["Kubernetes"], ["Astrid Hansen", "Omar Haddad", "Pia Wilson"]])
+@pytest.mark.parametrize(
+    "text", ["Astrid hasn't seen the plan.", "I think Omar had a point.", "Pia will send it.", "astrid hasn't seen it"]
+)
+def test_a_surname_never_replaces_the_ordinary_words_after_a_first_name(text, glossary):
+    meeting = [{"speaker": name, "text": "Good morning."} for name in ("Astrid Hansen", "Omar Haddad", "Pia Wilson")]
+    assert rescorer.rescore([*meeting, {"speaker": "Ben", "text": text}], glossary=glossary)[-1].text == text
 
 
 @pytest.mark.parametrize("speaker", [None, "Ivanov", "Sara"])

@@ -298,7 +298,8 @@ def test_tuning_learns_whom_to_trust_and_knows_its_recognisers(tmp_path, caplog,
     poor, good, ref = (tmp_path / f"dev/call1.{name}.jsonl" for name in ("poor", "good", "ref"))
     assert cli("tune", poor, "--also", good, "--ref", ref, "-o", tmp_path / "model").code == 0
     poor, good = (tmp_path / f"test/call2.{name}.jsonl" for name in ("poor", "good"))
-    assert cli("rescore", poor, "--also", good, "--model", tmp_path / "model", "-o", tmp_path / "out.jsonl").err == []
+    (last_line,) = cli("rescore", poor, "--also", good, "--model", tmp_path / "model", "-o", tmp_path / "out.jsonl").err
+    assert last_line.endswith("from other recognisers")
     assert errors(rescorer.read(tmp_path / "out.jsonl"), truth) <= errors(rescorer.read(good), truth)
     assert rescorer.rescore(good, tmp_path / "model", also=poor) == rescorer.rescore(good, also=poor)
     assert "tuned for the recognisers 'poor, good', not 'good, poor'" in caplog.text

@@ -86,3 +86,21 @@ def test_every_main_utterance_gets_one_result_which_goes_to_its_sender(seed, ser
             assert sorted(json.loads(line)["text"] for line in lines) == sorted(sent)
 
     served(scenario, latency=0.05)
+
+
+@pytest.mark.parametrize("connections", [1, 2])
+def test_leakage_is_removed_only_between_connections(served, connections):
+    said = "the samples arrive from the lab on thursday morning"
+
+    async def scenario(server):
+        clients = [Client(server) for _ in range(connections)]
+        for client in clients:
+            await client.connect()
+        for client, speaker, delay in ((clients[0], "Ivo", 0.0), (clients[-1], "Noor", 0.1)):
+            await client.send({"speaker": speaker, "start": 1 + delay, "end": 5 + delay, "text": said})
+            await client.wait_until_taken()
+        await clients[-1].send({"event": "end"})
+        await clients[-1].wait_until_taken()
+        assert clients[-1].results[-1]["text"] == (said if connections == 1 else "")
+
+    served(scenario, latency=60)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.marks import on_track
 from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text
 from rescorer.core.text.tokenise import count_words
 from rescorer.io.formats import Item, LiveReader
@@ -126,6 +127,11 @@ def made_up(label: Any) -> str | None:
 def on_channel(speaker: str | None, channel: str | None) -> str | None:
     """Add the channel to a label. Each channel is diarised alone, so the same label on two channels is two people."""
     return f"{channel}_{speaker}" if speaker and channel else speaker or channel
+
+
+def on_channel_track(utterance: Utterance, channel: object) -> Utterance:
+    """Note an utterance's channel, for a service whose labels may name only the speaker."""
+    return utterance if channel is None else on_track(utterance, f"channel {channel}")
 
 
 def scoped(source: Source, items: Iterable[Item]) -> Iterator[Item]:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core.marks import with_hidden_marks
 from rescorer.core.records import Utterance, timed_words
 from rescorer.core.text import alternations
 from rescorer.io.formats import Format, Item, Reading
@@ -92,9 +93,9 @@ def _choice(options: list[list[Word]], meeting: str, channel: str) -> Utterance:
     """Make one record of alternatives, since sclite gives them all to the segment of their latest word."""
     latest = max((word for option in options for word in option), key=lambda word: word.start or 0)
     written = (" ".join(alternations.escaped(word.text) for word in option) or "@" for option in options)
-    extra = {"channel": channel, alternations.MARKED: "{ " + " / ".join(written) + " }"}
     who = {"meeting": meeting, "speaker": latest.speaker, "start": latest.start, "end": latest.end}
-    return transcript([Word(word.text) for word in options[0]], extra=extra, **who)
+    utterance = transcript([Word(word.text) for word in options[0]], extra={"channel": channel}, **who)
+    return with_hidden_marks(utterance, {alternations.MARKED: "{ " + " / ".join(written) + " }"})
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rescorer.core.marks import with_hidden_marks
 from rescorer.core.records import Utterance
 from rescorer.core.text import alternations
 from rescorer.io.formats import Reading
@@ -60,6 +61,5 @@ def marked_utterance(words: list[str], reading: Reading, extra: dict[str, Any], 
     """Make an utterance whose text has the first of each `{ um / uh }`. For scoring, the marks come too."""
     marked = " ".join(map(untagged, words))
     text = " ".join(alternations.first_choice(alternations.parsed(marked)))
-    return Utterance(
-        text=text, extra=(extra | {alternations.MARKED: marked} if reading.scoring else extra) or None, **who
-    )
+    utterance = Utterance(text=text, extra=extra or None, **who)
+    return with_hidden_marks(utterance, {alternations.MARKED: marked}) if reading.scoring else utterance

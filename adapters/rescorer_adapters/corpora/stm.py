@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from rescorer.core.errors import RescorerError
+from rescorer.core.marks import with_hidden_marks
 from rescorer.core.records import Utterance
 from rescorer.core.text.alternations import IGNORED
 from rescorer.io.formats import Format, Item, Reading
@@ -25,7 +26,7 @@ def _utterances(parts: list[str], reading: Reading) -> Iterator[Utterance]:
     if " ".join(words).lower() != "ignore_time_segment_in_scoring":
         yield nist.marked_utterance(words, reading, {"channel": channel}, **who)
     elif reading.wanted == "references":
-        yield nist.marked_utterance([], reading, {"channel": channel, IGNORED: True}, **who)
+        yield with_hidden_marks(nist.marked_utterance([], reading, {"channel": channel}, **who), {IGNORED: True})
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:

@@ -47,7 +47,8 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
     if "start" in value:
         return [transcript(_words(value))]
     if parts := next(filter(None, map(value.get, _PARTS)), None):
-        return fields.complete((transcript(_words(part)) for part in parts), value.get("text"))
+        utterances = (fields.on_channel_track(transcript(_words(part)), part.get("channel")) for part in parts)
+        return fields.complete(utterances, value.get("text"))
     words = _words(value)
     if len({item.get("channel") for item in value.get("words") or []}) > 1:
         words.sort(key=lambda word: word.speaker or "")  # Otherwise overlapping speech would be cut at every word.

@@ -80,7 +80,9 @@ def _of_job(results: dict[str, Any]) -> Iterator[Utterance]:
         return
     speakers = _labels({"speaker_labels": results.get("speaker_labels")})
     for channel in (results.get("channel_labels") or {}).get("channels") or [results]:
-        yield from map(transcript, by_pause(_words(channel["items"], speakers, channel.get("channel_label"))))
+        label = channel.get("channel_label")
+        utterances = map(transcript, by_pause(_words(channel["items"], speakers, label)))
+        yield from (fields.on_channel_track(utterance, label) for utterance in utterances)
 
 
 def _utterances(value: dict[str, Any]) -> list[Utterance]:

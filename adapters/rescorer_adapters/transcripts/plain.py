@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from rescorer.core.records import REMOVED, Utterance
+from rescorer.core.marks import REMOVED, marks_of
+from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.same_format.revision import Revision
 from rescorer.io.same_format.running_text import line_break_of, rewritten
@@ -46,7 +47,7 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     named = any(result.speaker for result in results)
     places = {name: place for place, name in enumerate(dict.fromkeys(result.meeting for result in results))}
     for result, _start, _end in sorted(fields.written_spans(results), key=lambda row: (places[row[0].meeting], row[1])):
-        if not result.text and REMOVED in (result.extra or {}):
+        if not result.text and REMOVED in marks_of(result):
             continue
         label = [written_label(fields.speaker_label(result)) + ":"] if named else []
         yield " ".join([*label, *(result.text or "").split()]) + "\n"

@@ -6,9 +6,10 @@ from typing import Any
 
 from rescorer.core import validation
 from rescorer.core.errors import RescorerError
-from rescorer.core.records import CHECKED, SHOWN, Utterance
+from rescorer.core.marks import CHECKED, SHOWN, with_marks
+from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
-from rescorer.io.proofread import VERSION_KEY, content_of
+from rescorer.io.proofread import OWN_FIELDS, RECORD_MARKS, VERSION_KEY, content_of
 from rescorer.io.source import Source
 from rescorer_adapters.common import fields
 
@@ -20,16 +21,19 @@ def _detect(source: Source) -> bool:
     return is_as_saved or any(value.keys() >= {VERSION_KEY, "utterances"} for value in source.json_head)
 
 
-def _record(value: dict[str, Any]) -> Iterator[Utterance]:
+def _record(value: dict[str, Any], own_fields: dict[str, Any]) -> Iterator[Utterance]:
     words = len(value["text"].split())
     if not isinstance(value[SHOWN], str) or not all(0 <= first < last <= words for first, last in value[CHECKED]):
         raise RescorerError("a record's checked words do not fit its text; edit it in the page, and not by hand")
-    yield validation.convert(value)
+    marks = {name: value[name] for name in RECORD_MARKS if name in value}
+    unmarked = {name: item for name, item in value.items() if name not in marks}
+    yield with_marks(validation.convert(unmarked | own_fields), marks)
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    for value in content_of(source)["utterances"]:
-        yield from fields.guarded(source, None, _record, value)
+    content = content_of(source)
+    for place, value in enumerate(content["utterances"]):
+        yield from fields.guarded(source, None, _record, value, content.get(OWN_FIELDS, {}).get(str(place), {}))
 
 
 FORMAT = Format(VERSION_KEY, _detect, _read, priority=8)

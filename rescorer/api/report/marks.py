@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from rescorer.api.report.explain import Change
 from rescorer.api.report.summary import ShownTurn, Summary, clock
-from rescorer.core.records import DOUBTS
+from rescorer.core import marks as record_marks
 from rescorer.core.text.alignment import aligned_runs
 from rescorer.core.text.critical import figures_in, is_acronym, is_capitalised_name, negations_in
 from rescorer.core.text.frequency import EVERYDAY, zipf
@@ -31,7 +31,7 @@ class _MadeChange(NamedTuple):
 def marks_of(turn: ShownTurn, meeting: Summary) -> list[dict[str, Any]]:
     """List the marks in order. One that holds a change also has the words as they were, and the reason."""
     words = (turn.after.text or "").split()
-    marks = [dict(doubt) for doubt in (turn.after.extra or {}).get(DOUBTS, ())]
+    marks = [dict(doubt) for doubt in record_marks.marks_of(turn.after).get(record_marks.DOUBTS, ())]
     by_mark: dict[int, list[_MadeChange]] = {}
     for change in _changes(turn, meeting, words):
         touched = [

@@ -23,22 +23,24 @@ from rescorer.api.report.summary import ShownTurn, Summary, summarise
 from rescorer.api.secondary_inputs import Also, read_with_secondary
 from rescorer.api.unmatched import listed_in, unmatched
 from rescorer.biasing.glossary_file import Glossaries
-from rescorer.core import limits, validation
+from rescorer.core import limits, marks, validation
 from rescorer.core.errors import log
-from rescorer.core.records import DOUBTS
+from rescorer.core.records import Utterance
 from rescorer.io.atomic import write_atomically
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, checked_options, listed
 from rescorer.io.originals import embeddable
-from rescorer.io.proofread import saved_header
+from rescorer.io.proofread import RECORD_MARKS, saved_header
 from rescorer.lm.model import Model
 from rescorer.metrics.references import read_references
 from rescorer.metrics.wer import score
+from rescorer.rescoring.change_counts import ChangeCounts
 from rescorer.rescoring.setup import make_setup
 
 ASSETS = ("style.css", "page.html", "transcript.js", "proofreading.js")
 MAX_NAME_LETTERS = 80
+PAGE_FIELDS = (*RECORD_MARKS, "marks")
 
 
 def report(
@@ -57,6 +59,8 @@ def report(
     memory: Memory | PathLike | None = None,
     passes: int = 1,
     latency: float = limits.LATENCY,
+    removal: bool = True,
+    speaker_tracks: bool = False,
     options: ReadOptions | None = None,
 ) -> None:
     """Rescore, and write a page on which to proofread the result. It needs no server and no network.
@@ -78,6 +82,8 @@ def report(
         memory: A `Memory` or its folder, which is only read.
         passes: 2 lets each utterance know the whole first pass.
         latency: Seconds that a result waits for overlapping speech.
+        removal: False removes no word: not as leakage, as made up, or by another recogniser's vote.
+        speaker_tracks: Each speaker was recognised from a track of their own, so leakage between them is removed.
         options: How to read files.
 
     Example:
@@ -85,22 +91,24 @@ def report(
     """
     setup = make_setup(
         model, style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, passes=passes,
-        latency=latency, doubts=True,
+        latency=latency, doubts=True, removal=removal, speaker_tracks=speaker_tracks,
     )  # fmt: skip
     truth = None if references is None else read_references(references, options)
     if stored := as_memory(memory):
         stored.existing()
     inputs = listed(inputs)
-    meetings = summarise(replayed(read_with_secondary(inputs, also, options, speakers=speakers), setup, stored))
+    recordings, changes = read_with_secondary(inputs, also, options, speakers=speakers), ChangeCounts()
+    meetings = summarise(changes.counting(replayed(recordings, setup, stored)))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     missing = unmatched(listed_in(setup, stored), [item.after for item in items])
     data = _data(meetings) | {
         "audio": _link(audio, path),
-        "saved": saved_header(embeddable(inputs, checked_options(options))),
+        "saved": saved_header(embeddable(inputs, checked_options(options)), list(map(_set_aside, items))),
     }
     page = _page(data, lead(items, scores), "".join(sections(meetings, scores, missing)))
     write_atomically(path, [page.encode()])
+    changes.tell_user()
 
 
 def _data(meetings: Sequence[Summary]) -> dict[str, Any]:
@@ -112,9 +120,18 @@ def _data(meetings: Sequence[Summary]) -> dict[str, Any]:
 
 
 def _record(item: ShownTurn, meeting: Summary) -> dict[str, Any]:
-    record = json.loads(validation.encode(replace(item.after, pitch=None)))
-    record.pop(DOUBTS, None)
-    return record | {"marks": marks_of(item, meeting)}
+    """Describe a result for the page, in which the fields that the page and its saved file use are always ours."""
+    fields = json.loads(validation.encode(replace(item.after, pitch=None)))
+    record = {name: value for name, value in fields.items() if name not in PAGE_FIELDS}
+    ours = {name: value for name, value in marks.marks_of(item.after).items() if name in RECORD_MARKS}
+    ours.pop(marks.DOUBTS, None)
+    return record | ours | {"marks": marks_of(item, meeting)}
+
+
+def _set_aside(item: ShownTurn) -> dict[str, Any]:
+    """Return the user's fields whose names the page needs for itself."""
+    fields = marks.user_fields(marks.without_doubts(item.before))
+    return msgspec.json.decode(validation.encode(Utterance(extra={k: fields[k] for k in PAGE_FIELDS if k in fields})))
 
 
 def _link(audio: PathLike | None, page: PathLike) -> str | None:

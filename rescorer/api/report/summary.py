@@ -43,7 +43,7 @@ def summarise(decisions: Iterable[Decision]) -> list[Summary]:
             else borrowed.setdefault(result.speaker, -1 - len(borrowed))
         )
         meeting.speakers[speaker] = (result.speaker or "unknown").removeprefix(f"{result.meeting}:")
-        before = replace(result, text=top.text, times=top.times, confidences=None)
+        before = replace(result, text=top.text, times=top.times, confidences=None, extra=turn.utterance.extra)
         meeting.items.append(ShownTurn(before, result, speaker, turn.start, turn.end, changes(decision)))
         for other, bits in influences(decision):
             pair = other, turn.speaker

@@ -7,7 +7,7 @@ from rescorer.core.errors import RescorerError
 
 OPEN, OR, CLOSE, NOTHING = "{", "/", "}", "@"
 MAX_DEPTH = 50
-# Readers set these keys among a record's own fields, and only for scoring.
+# Readers set these marks on a record, and only for scoring.
 MARKED = "marked"  # This holds the text with its marks, and also says that sclite's conventions apply.
 IGNORED = "ignored"  # This marks a segment whose words are not scored.
 

@@ -1,7 +1,7 @@
 """Keep a text's capitals and punctuation in place when some of its words change."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -41,6 +41,14 @@ def split_punctuation(word: str) -> Punctuated:
 @lru_cache(maxsize=1 << 16)
 def ends_sentence(word: str) -> bool:
     return any(mark in SENTENCE_ENDS for mark in split_punctuation(word).closing)
+
+
+def sentence_ranges(words: Sequence[str]) -> Iterator[range]:
+    first = 0
+    for last, word in enumerate(words, 1):
+        if last == len(words) or ends_sentence(word):
+            yield range(first, last)
+            first = last
 
 
 def has_case(text: str) -> bool:

@@ -15,6 +15,7 @@ _OPENING, _CLOSING = "(（「『“《", ".,;:?!…)”。，、；：？！）�
 _LETTER = re.compile(f"[{UNSPACED}]")
 _PIECE = re.compile(f"[{_OPENING}]*[{UNSPACED}][{_CLOSING}]*|[^{UNSPACED}]+?(?=[{_OPENING}]*[{UNSPACED}]|$)")
 _KANA = re.compile("[\u3040-\u30ff]")
+CHARACTERS_PER_WORD = 3  # of kana or Thai; a Chinese word is shorter
 
 
 def has_unspaced(text: str) -> bool:
@@ -96,3 +97,8 @@ class ChineseScript:
         if self._is_japanese or not self._simplified_lead:
             return text
         return simplified(text) if self._simplified_lead > 0 else traditional(text)
+
+
+def spoken_length(pieces: Sequence[str]) -> float:
+    """Count words, where a character of text without spaces is only a part of one."""
+    return sum(1 / CHARACTERS_PER_WORD if has_unspaced(piece) else 1 for piece in pieces)

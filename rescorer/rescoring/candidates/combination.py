@@ -59,7 +59,8 @@ class _Alternative(NamedTuple):
 class RecogniserGenerator(CandidateGenerator):
     """Offers other recognisers' words, in either style."""
 
-    cause, by_recogniser = "heard by {}", True
+    cause, counted_as = "heard by {}", "from other recognisers"
+    by_recogniser = True
 
     def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
         """Accept tuned weights only for the same recognisers. Live, the main input may have no name."""

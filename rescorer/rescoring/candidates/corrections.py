@@ -30,7 +30,7 @@ class RuleFeatures(NamedTuple):
 
 
 class Corrections(CandidateGenerator):
-    name, cause = "corrections", "corrected before"
+    name, cause, counted_as = "corrections", "corrected before", "from earlier corrections"
     evidence = RuleFeatures._fields
     defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
     change_cost = 0.25

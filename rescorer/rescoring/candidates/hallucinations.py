@@ -1,58 +1,61 @@
-"""Remove what a recogniser has made up: a sentence that loops, and phrases in a silence."""
+"""Remove what a recogniser has made up: a sentence that loops, and phrases in a silence.
 
-import re
+Words go only if another recogniser speaks against them, or if nobody could have said them. The rest are suspected.
+"""
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from rapidfuzz.distance import Indel, Levenshtein
 
+from rescorer.combination import made_up
 from rescorer.combination.aligner import is_mostly_in
-from rescorer.combination.loops import Loop, longest_loop, loop_length
+from rescorer.combination.loops import LongLoopFinder, Loop, all_loops, is_too_fast, longest_loop, loop_length
 from rescorer.combination.secondary import Passage
 from rescorer.combination.style import Style
 from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
 from rescorer.combination.system_output import Word
 from rescorer.core.errors import counted, log, quoted
-from rescorer.core.records import Utterance
+from rescorer.core.records import TimeSpan, Utterance, span_of, whisper_score
 from rescorer.core.text.alignment import aligned_positions
-from rescorer.core.text.normalise import normalised_tokens
-from rescorer.core.text.tokenise import tokens
-from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, PriorKnowledge, RuleGenerator, Span
+from rescorer.core.text.formulas import is_formulaic
+from rescorer.core.text.tokenise import tokens, word_tokens
+from rescorer.meeting.turn import END, START
+from rescorer.rescoring.candidates.protocol import (
+    Candidate,
+    CurrentHypothesis,
+    PriorKnowledge,
+    RemovalGenerator,
+    Span,
+)
 
-# Whisper itself takes a segment for silence, or for a loop, past these values.
-NO_SPEECH_PROB, LOW_LOG_PROB, HIGH_COMPRESSION = 0.6, -1.0, 2.4
-LONG_PAUSE = 3.0  # An utterance with this many seconds of silence around it stands alone.
-MAX_WORDS_PER_SECOND = 10.0  # Nobody speaks faster.
-MAX_INVENTED_TOKENS = 20  # A longer utterance is never taken for a phrase in a silence.
-MIN_LOOP_TOKENS, MIN_LOOP_COPIES = 12, 4  # People do say a short phrase three times.
-MANY_COPIES = 8  # So many copies make a loop of even a single word.
+HIGH_COMPRESSION = 2.4  # Whisper itself takes a segment for a loop past this ratio.
+MANY_ANSWERS = 8  # A vote or an answer is suspected only after this many repeats in a row.
 MAX_SIMILARITY = 0.6  # Another recogniser whose letters are more like the main input's has heard the same speech.
-# An utterance is made up if its signs have this many points. No single sign is enough.
-CERTAIN = 4.0
-CREDIT_POINTS, STOCK_POINTS, COURTESY_POINTS = 3.0, 2.0, 1.0
-NO_SPEECH_POINTS, LOW_LOG_PROB_POINTS, PAUSE_POINTS = 2.0, 1.0, 1.0
+# The others' silence adds to the points of `made_up`. No single sign reaches the number at which words go.
 SILENCE_POINTS, STOPPED_POINTS, MAX_SILENCE_POINTS = 1.5, 1.0, 3.0
-SHOWN = 3
-
-# Whisper learned these from the subtitles of videos. The patterns match whole utterances in lower case.
-_CREDIT = re.compile(
-    r".*amara\.org.*|(sub ?titles?|captions?|captioning|transcri(bed|ption)|translat(ed|ion))( \w+)? by .*"
-    r"|untertitel(ung)? (des|der|im auftrag|von) .*|sous-titr(es|age) .*|субтитры .*|редактор субтитров .*"
-)
-_STOCK = re.compile(
-    r"(thanks|thank you)( \w+){0,2} for watching.*|.*\b(please|like and|forget to) subscribe.*"
-    r"|see you in the next video|продолжение следует|ご ?視 ?聴 .*|gracias por ver.*|merci d'avoir regardé.*"
-)
-_COURTESY = re.compile(r"you|bye|bye-bye|thank you( very much)?|thanks|the end")
+CERTAIN_POINTS = 4.0
+LOOP, PHRASE = "a loop", "a phrase in a silence"
+LISTED_UTTERANCES = 3
 
 
-class Hallucinations(RuleGenerator):
-    name, cause = "hallucinations", "made up ({})"
+class Hallucinations(RemovalGenerator):
+    name, cause, counted_as = "hallucinations", "made up ({})", "for made-up words"
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
+        super().__init__(knowledge)
         self._tracker, self._style = SurroundingsTracker(), Style()
+        self._long_loops: LongLoopFinder | None = LongLoopFinder()
+        self._in_long_loop: set[tuple] = set()
+        self._has_true_times = False  # The latest utterance that was no repeat had a possible pace.
         self._mended: list[Utterance] = []
-        self._suspected: list[Utterance] = []  # These seem to loop, but nothing confirms that.
+
+    def foresee(self, utterances: Sequence[Utterance]) -> None:
+        """Find the long loops from their second copy on. Live, a loop is known only once it has grown long."""
+        finder, self._long_loops = LongLoopFinder(), None
+        for place, utterance in enumerate(utterances):
+            repeats = finder.add(utterance.speaker, tokens(utterance.text or ""))
+            self._in_long_loop.update(map(_key, utterances[place + 1 - repeats : place + 1]))
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         utterance = current.context.turn.utterance
@@ -63,27 +66,49 @@ class Hallucinations(RuleGenerator):
         else:
             following = next((turn.utterance for turn in current.context.nearby), None)
             surroundings = self._tracker.add(utterance, current.words, following)
-        spans = list(self._spans(current, utterance, surroundings)) if current.words else []
-        if spans:
+        is_impossible = self._is_impossible_repeat(utterance, current.words, surroundings)
+        if not current.words:
+            return []
+        spans = self._spans(current, utterance, surroundings, is_impossible)
+        if any(map(self.removes, spans)):
             self._mended.append(utterance)
-        elif surroundings.copies >= MIN_LOOP_COPIES and not any(passage.versions for passage in current.passages):
-            self._suspected.append(utterance)
         return spans
 
-    def _spans(self, current: CurrentHypothesis, utterance: Utterance, surroundings: Surroundings) -> Iterator[Span]:
-        whole = 0, len(current.words)
-        heard = _heard_by_each(current.passages)
+    def _is_impossible_repeat(self, utterance: Utterance, words: list[str], surroundings: Surroundings) -> bool:
+        """Tell whether nobody could have said this repeat of earlier utterances, by its pace or the loop's length."""
+        span = span_of(utterance)
+        is_fast = span is not None and is_too_fast(words, span)
+        if not surroundings.copies:
+            self._has_true_times = not is_fast
+        elif is_fast and self._has_true_times and (utterance.end != utterance.start or surroundings.copies > 1):
+            return True  # One repeat of no length is too little, since some formats have only start times.
+        if self._long_loops:
+            return self._long_loops.add(utterance.speaker, tokens(" ".join(words))) > 0
+        return _key(utterance) in self._in_long_loop
+
+    def _spans(
+        self, current: CurrentHypothesis, utterance: Utterance, surroundings: Surroundings, is_impossible: bool
+    ) -> list[Span]:
+        words, heard = current.words, _heard_by_each(current.passages)
         is_confirmed = any(map(_is_confirmed, current.passages))
-        if not is_confirmed and surroundings.copies and heard and surroundings.copies + len(heard) > 2:
-            yield self._replacing(current, *whole, _most_typical(heard), "a loop")
-        elif not is_confirmed and _is_impossible_repeat(utterance, current.words, surroundings):
-            yield self._replacing(current, *whole, [], "a loop")
-        elif not is_confirmed and _points(utterance, current.words, surroundings) >= CERTAIN:
-            yield self._replacing(current, *whole, [], "a phrase in a silence")
-        elif heard:
-            yield from (span for passage in current.passages for span in self._outvoted_loop(current, passage))
-        elif _is_beyond(utterance, "compression_ratio", HIGH_COMPRESSION):
-            yield from self._collapsed_loop(current)
+        has_witness = bool(heard or surroundings.silent)
+        if not is_confirmed:
+            if surroundings.copies and heard and surroundings.copies + len(heard) > 2:
+                return [self._replacing(current, range(len(words)), _most_typical(heard), LOOP)]
+            if is_impossible or has_witness and _is_loop_in_silence(utterance, surroundings):
+                return [self.removal(current, range(len(words)), LOOP)]
+            if has_witness and _points(utterance, words, surroundings) >= CERTAIN_POINTS:
+                return [self.removal(current, range(len(words)), PHRASE)]
+        if heard:
+            spans = [span for passage in current.passages for span in self._outvoted_loop(current, passage)]
+        else:
+            spans = list(self._inner_loops(current, utterance))
+        if spans or is_confirmed:
+            return spans
+        if surroundings.copies >= (MANY_ANSWERS if is_formulaic(tokens(" ".join(words))) else 1):
+            return [self.suspicion(current, range(len(words)), LOOP)]
+        suspects = made_up.suspect_ranges(utterance, words, surroundings)
+        return [self.suspicion(current, places, PHRASE) for places in suspects]
 
     def _outvoted_loop(self, current: CurrentHypothesis, passage: Passage) -> Iterator[Span]:
         """Replace a loop inside a passage by what the recognisers that do not loop have heard there."""
@@ -99,40 +124,60 @@ class Hallucinations(RuleGenerator):
             before, after = own[version.first : loop.first], own[loop.last : version.last]
             first = aligned_positions([*before, *own[loop.first : loop.first + loop.period], *after], theirs)
             heard.append(version.words[first[len(before)] : first[len(before) + loop.period]])
-        first_word, last_word = passage.tokens[loop.first].first, passage.tokens[loop.last - 1].last
+        places = range(passage.tokens[loop.first].first, passage.tokens[loop.last - 1].last)
         phrase = own[loop.first : loop.first + loop.period]
         is_unheard = len(heard) > 1 and not any(_is_same_speech(phrase, words) for words in heard)
-        if _is_unnatural(loop) or is_unheard:
-            yield self._replacing(current, first_word, last_word, _most_typical(heard), "a loop")
+        if loop.is_unnatural or is_unheard:
+            yield self._replacing(current, places, _most_typical(heard), LOOP)
 
-    def _collapsed_loop(self, current: CurrentHypothesis) -> Iterator[Span]:
-        """Keep the first copy of a loop inside the utterance."""
-        found = normalised_tokens(current.words)
-        if _is_unnatural(loop := longest_loop([token.normalised for token in found])):
-            yield self._replacing(
-                current, found[loop.first + loop.period].first, found[loop.last - 1].last, [], "a loop"
-            )
+    def _inner_loops(self, current: CurrentHypothesis, utterance: Utterance) -> Iterator[Span]:
+        """Keep only the first copy of each loop that nobody could have said, and suspect the other loops."""
+        owners = [place for place, word in enumerate(current.words) for _ in word_tokens(word)]
+        for loop in all_loops(tokens(" ".join(current.words))):
+            repeats = range(owners[loop.first + loop.period], owners[_end_of_last_copy(loop) - 1] + 1)
+            is_impossible = loop.is_endless or _is_spoken_too_fast(current, repeats, span_of(utterance))
+            yield (self.removal if is_impossible else self.suspicion)(current, repeats, LOOP)
 
-    def _replacing(self, current: CurrentHypothesis, first: int, last: int, heard: list[Word], kind: str) -> Span:
+    def _replacing(self, current: CurrentHypothesis, places: range, heard: list[Word], kind: str) -> Span:
         for passage in current.passages:
             self._style.learn(current.words, passage.tokens, passage.english)
         words, times = self._style.written(heard)
-        return self.certain_span(current, first, last, Candidate(words, kind, (), times=times))
+        return self.replacement(current, places, Candidate(words, kind, (), times=times))
 
     def finish(self) -> None:
         if self._mended:
             message = "meeting %s: the main input made up words in %s, and they were removed or replaced: %s"
             count = counted(len(self._mended), "utterance")
             log.warning(message, quoted(self._mended[0].meeting), count, _listed(self._mended))
-        if self._suspected:
-            message = "meeting %s: the main input seems to loop in %s, but nothing was removed: %s"
-            count = counted(len(self._suspected), "utterance")
-            log.warning(message, quoted(self._suspected[0].meeting), count, _listed(self._suspected))
+
+
+def _key(utterance: Utterance) -> tuple:
+    return utterance.id, utterance.start, utterance.end, utterance.text
 
 
 def _listed(utterances: Sequence[Utterance]) -> str:
-    shown = [quoted(u.text) + (f" at {u.start:.0f} s" if u.start is not None else "") for u in utterances[:SHOWN]]
-    return ", ".join(shown) + ", ..." * (len(utterances) > SHOWN)
+    listed = [
+        quoted(u.text) + (f" at {u.start:.0f} s" if u.start is not None else "") for u in utterances[:LISTED_UTTERANCES]
+    ]
+    if len(utterances) > LISTED_UTTERANCES:
+        listed.append("...")
+    return ", ".join(listed)
+
+
+def _end_of_last_copy(loop: Loop) -> int:
+    """Leave out a last copy that is not whole, since the sentence may go on from it."""
+    return loop.last - (loop.last - loop.first) % loop.period
+
+
+def _is_spoken_too_fast(current: CurrentHypothesis, repeats: range, span: TimeSpan | None) -> bool:
+    """Judge the pace by the words' own times, or else by the utterance's if it has a length."""
+    if span is None or span[END] <= span[START]:
+        return False
+    if current.times:
+        own_span = current.times[repeats.start][START], current.times[repeats.stop - 1][END]
+        return is_too_fast(current.words[repeats.start : repeats.stop], own_span)
+    others = [*current.words[: repeats.start], *current.words[repeats.stop :]]
+    return is_too_fast(current.words, span) and not is_too_fast(others, span)
 
 
 def _heard_by_each(passages: Sequence[Passage]) -> list[list[Word]]:
@@ -161,39 +206,17 @@ def _most_typical(heard: list[list[Word]]) -> list[Word]:
     return heard[distances.index(min(distances))]
 
 
-def _is_unnatural(loop: Loop) -> bool:
-    length = loop.last - loop.first
-    return length >= max(MIN_LOOP_TOKENS, MIN_LOOP_COPIES * loop.period) or length >= MANY_COPIES * loop.period > 0
-
-
-def _is_beyond(utterance: Utterance, field: str, limit: float) -> bool:
-    """Tell whether one of Whisper's scores is further from zero than the limit."""
-    value = (utterance.extra or {}).get(field)
-    return isinstance(value, int | float) and value / limit > 1
-
-
-def _is_impossible_repeat(utterance: Utterance, words: list[str], surroundings: Surroundings) -> bool:
-    """Tell whether a repeat is a loop by Whisper's own scores, by its times, or by the other recognisers' silence."""
-    if not surroundings.copies:
-        return False
-    seconds = None if utterance.start is None or utterance.end is None else utterance.end - utterance.start
-    too_fast = seconds is not None and len(words) > MAX_WORDS_PER_SECOND * seconds + 1
-    is_silence = surroundings.silent_in_gap > 0 or _is_beyond(utterance, "no_speech_prob", NO_SPEECH_PROB)
-    is_compressible = _is_beyond(utterance, "compression_ratio", HIGH_COMPRESSION)
-    return too_fast or is_compressible or is_silence and surroundings.copies > 1
+def _is_loop_in_silence(utterance: Utterance, surroundings: Surroundings) -> bool:
+    """Tell whether a repeat that no other recogniser confirms is a loop, by Whisper's scores or by their silence."""
+    is_compressible = (whisper_score(utterance, "compression_ratio") or 0.0) > HIGH_COMPRESSION
+    is_silence = surroundings.silent_in_gap > 0 or made_up.seems_silent(utterance, surroundings)
+    return surroundings.copies > 0 and is_compressible or surroundings.copies > 1 and is_silence
 
 
 def _points(utterance: Utterance, words: list[str], surroundings: Surroundings) -> float:
-    """Add up the signs that an utterance was made up in a silence."""
-    if len(words) > MAX_INVENTED_TOKENS:
+    """Add the other recognisers' silence to the signs that an utterance was made up."""
+    if len(words) > made_up.MAX_INVENTED_WORDS:
         return 0.0
-    text = " ".join(tokens(" ".join(words)))
-    phrases = (_CREDIT, CREDIT_POINTS), (_STOCK, STOCK_POINTS), (_COURTESY, COURTESY_POINTS)
     stopped = surroundings.silent - surroundings.silent_in_gap
-    return (
-        next((points for pattern, points in phrases if pattern.fullmatch(text)), 0.0)
-        + NO_SPEECH_POINTS * _is_beyond(utterance, "no_speech_prob", NO_SPEECH_PROB)
-        + LOW_LOG_PROB_POINTS * _is_beyond(utterance, "avg_logprob", LOW_LOG_PROB)
-        + PAUSE_POINTS * (surroundings.pause >= LONG_PAUSE)
-        + min(SILENCE_POINTS * surroundings.silent_in_gap + STOPPED_POINTS * stopped, MAX_SILENCE_POINTS)
-    )
+    silence_points = min(SILENCE_POINTS * surroundings.silent_in_gap + STOPPED_POINTS * stopped, MAX_SILENCE_POINTS)
+    return made_up.suspicion_points(utterance, words, surroundings) + silence_points

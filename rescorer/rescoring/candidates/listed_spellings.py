@@ -14,7 +14,7 @@ _rules_of = lru_cache(maxsize=8)(SpellingRules)
 
 
 class ListedSpellings(RuleGenerator):
-    name, cause = "listed spellings", "spelled as a term ({})"
+    name, cause, counted_as = "listed spellings", "spelled as a term ({})", "from terms"
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         # What was learned from this very meeting is left to `Terms`, which keeps it from the corrected speech.
@@ -39,5 +39,5 @@ class ListedSpellings(RuleGenerator):
             taken = {place for span in spans for place in range(span.first, span.last)}
             for first, last, words in _rules_of(glossary).respellings(current.words, self._language, self._cased):
                 if taken.isdisjoint(range(first, last)):
-                    spans.append(self.certain_span(current, first, last, Candidate(words, glossary.source, ())))
+                    spans.append(self.rule_span(current, range(first, last), Candidate(words, glossary.source, ())))
         return sorted(spans, key=lambda span: span.first)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 CERTAIN_LOG_ODDS = 20.0  # No other evidence outweighs this.
+SUSPECT_LOG_ODDS = -1.0  # These change nothing, and make a doubt.
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +62,9 @@ class PriorKnowledge(NamedTuple):
 
     glossaries: Sequence["Glossary"]
     rules: Mapping[Phrase, Sequence[CorrectionRule]]
+    mends_names: bool  # The user has given a glossary or a memory.
+    removal: bool
+    speaker_tracks: bool
 
 
 class CandidateGenerator(ABC):
@@ -71,6 +75,7 @@ class CandidateGenerator(ABC):
     defaults: ClassVar[Weights]  # These weigh its features and the word model's, until `tune` finds better weights.
     neural_weights: ClassVar[NeuralWeights]  # These apply with a pretrained model, until `tune` finds better weights.
     cause: ClassVar[str] = "{}"  # The report formats a candidate's source with this.
+    counted_as: ClassVar[str]  # This follows the number of its changes in a run's last line.
     by_recogniser: ClassVar[bool] = False  # This says whether its weights depend on which other recognisers there are.
     rewards_terms: ClassVar[bool] = True  # Its candidates earn the bonus of the glossary terms in them.
     change_cost: ClassVar[float] = 0.0  # Tuning counts this many errors for a change that mends nothing.
@@ -88,6 +93,9 @@ class CandidateGenerator(ABC):
     def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
         """Tell whether tuned weights apply to this hypothesis."""
         return True
+
+    def counted_cause(self, winner: Candidate) -> str:
+        return self.counted_as
 
     def foresee(self, utterances: Sequence[Utterance]) -> None:  # noqa: B027
         """Take note of all of a recording's transcripts before any is decided."""
@@ -109,12 +117,33 @@ class CandidateGenerator(ABC):
 class RuleGenerator(CandidateGenerator):
     """Makes changes that a rule settles. They pass through the decision only to be spliced in and reported."""
 
-    evidence = ("certain",)
-    defaults = Weights({"certain": CERTAIN_LOG_ODDS}, calibration=[0.0, 1.0])
+    evidence = ("log_odds",)
+    defaults = Weights({"log_odds": 1.0}, calibration=[0.0, 1.0])
     neural_weights = NeuralWeights(1.0, {})
     rewards_terms = is_tunable = False
 
-    def certain_span(self, current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> Span:
-        return Span(
-            first, last, [Candidate(current.words[first:last], "", (0.0,)), candidate._replace(evidence=(1.0,))]
-        )
+    def rule_span(
+        self, current: CurrentHypothesis, places: range, candidate: Candidate, log_odds: float = CERTAIN_LOG_ODDS
+    ) -> Span:
+        unchanged = Candidate(current.words[places.start : places.stop], "", (0.0,))
+        return Span(places.start, places.stop, [unchanged, candidate._replace(evidence=(log_odds,))])
+
+
+class RemovalGenerator(RuleGenerator):
+    """Removes words that nobody said. Without proof, or if the user has turned removal off, it only suspects them."""
+
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        self._log_odds = CERTAIN_LOG_ODDS if knowledge.removal else SUSPECT_LOG_ODDS
+
+    def replacement(self, current: CurrentHypothesis, places: range, candidate: Candidate) -> Span:
+        return self.rule_span(current, places, candidate, self._log_odds)
+
+    def removal(self, current: CurrentHypothesis, places: range, source: str) -> Span:
+        return self.replacement(current, places, Candidate([], source, ()))
+
+    def suspicion(self, current: CurrentHypothesis, places: range, source: str) -> Span:
+        return self.rule_span(current, places, Candidate([], source, ()), SUSPECT_LOG_ODDS)
+
+    @staticmethod
+    def removes(span: Span) -> bool:
+        return span.candidates[-1].evidence[0] > 0

@@ -17,7 +17,8 @@ from rescorer.biasing.spelling_rules import ONE_EDIT_LETTERS
 from rescorer.biasing.words import WordInfo, describe_words, is_user_name
 from rescorer.combination.background_lm import HISTORY, phrase_score
 from rescorer.core.text.alignment import common_affixes
-from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, RAREST, is_likely_name
+from rescorer.core.text.critical import negations_in
+from rescorer.core.text.frequency import COMMON, EVERYDAY, OBSCURE, RARE, RAREST, is_likely_name
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.sentences import ends_sentence, has_case
 from rescorer.core.text.tokenise import is_name
@@ -50,6 +51,7 @@ SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
 MAX_EXACT_WORDS = 4
 CLEARLY_LIKELIER = 1.5  # This is a natural log under the background LM.
 ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
+SPEAKER_NAMES = "speaker"  # the source of that glossary
 FOR = " | for | "  # This separates the two sides in a sparse feature's name.
 
 
@@ -103,7 +105,7 @@ class _Substitution(NamedTuple):
 
 
 class Terms(CandidateGenerator):
-    name, cause = "terms", "sounds like a term ({})"
+    name, cause, counted_as = "terms", "sounds like a term ({})", "from terms"
     evidence = (*PhoneticFeatures._fields, *RecognitionFeatures._fields, *TermFeatures._fields)
     defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
     rewards_terms = False  # Every candidate here is a term.
@@ -112,6 +114,7 @@ class Terms(CandidateGenerator):
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
+        self._mends_names = knowledge.mends_names
         self._speakers: dict[str | None, bool] = {}  # This says whether each speaker's label is a name.
         self._speaker_names: GlossarySearch | None = None
         self._counts: Counter[str] = Counter()  # This counts the meeting's decided words, normalised.
@@ -120,7 +123,7 @@ class Terms(CandidateGenerator):
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         self._meet([turn.utterance.speaker for turn in (current.context.turn, *current.context.nearby)])
-        if not self._searches:
+        if not self._is_active(current):
             return []
         self._cased |= has_case(" ".join(current.words))
         heard = describe_words(current.words, self._cased)
@@ -135,7 +138,7 @@ class Terms(CandidateGenerator):
         return group_into_spans(current, found, len(self.evidence))
 
     def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:
-        if not self._searches:
+        if not self._is_active(current):
             return
         heard = describe_words(current.words, self._cased)
         self._counts.update(word.normalised for word in heard)
@@ -146,6 +149,15 @@ class Terms(CandidateGenerator):
                 written, _, term = winner.sparse_features[0].partition(FOR)
                 self._put[written, term] += 1
 
+    def counted_cause(self, winner: Candidate) -> str:
+        return "from the speakers' names" if winner.source == SPEAKER_NAMES else self.counted_as
+
+    def _is_active(self, current: CurrentHypothesis) -> bool:
+        """Leave one finished transcript alone, whatever its speakers are called, unless mending was asked for."""
+        utterance = current.context.turn.utterance
+        has_alternatives = utterance.hypotheses is not None or utterance.lattice is not None
+        return bool(self._searches) and (self._mends_names or has_alternatives or len(current.sources) > 1)
+
     def _meet(self, speakers: list[str | None]) -> None:
         unmet = [name for name in speakers if name not in self._speakers]
         new = {name: _is_spoken_name(name or "") for name in unmet}
@@ -154,7 +166,7 @@ class Terms(CandidateGenerator):
             if any(new.values()):
                 names = [Term(name) for name, is_one in self._speakers.items() if name and is_one]
                 self._searches = [search for search in self._searches if search is not self._speaker_names]
-                self._speaker_names = GlossarySearch(Glossary(names, "speaker"))
+                self._speaker_names = GlossarySearch(Glossary(names, SPEAKER_NAMES))
                 self._searches.append(self._speaker_names)
 
     def _settled(self, heard: Sequence[WordInfo]) -> list[bool]:
@@ -201,7 +213,7 @@ class Terms(CandidateGenerator):
         return SpanCandidate(own.start, own.stop, candidate, score)
 
     def _would_harm(self, current: CurrentHypothesis, substitution: _Substitution, search: GlossarySearch) -> bool:
-        """Tell whether a term would replace its own plural, words of another sentence, or another person's name."""
+        """Tell whether a term would replace its plural, words of another sentence, ordinary words or another name."""
         written, term = substitution.pair
         first_word = substitution.old[0].normalised
         is_plural = term + "s" in (written, first_word) or term + "es" == written or written + "s" == term
@@ -209,9 +221,11 @@ class Terms(CandidateGenerator):
             return True
         if written != term and any(map(ends_sentence, current.words[substitution.run_places][:-1])):
             return True
-        if _reads_well(current.words, substitution):
+        if _reads_well(current.words, substitution) or _takes_ordinary_words(substitution):
             return True
-        return search is self._speaker_names and _may_be_other_name(substitution)
+        if search is not self._speaker_names:
+            return False
+        return not all(word.doubtful for word in substitution.old) or _may_be_other_name(substitution)
 
     def _support(self, current: CurrentHypothesis, search: GlossarySearch, substitution: _Substitution) -> TermFeatures:
         glossary, rarest = search.glossary, min(substitution.new, key=word_zipf)
@@ -274,6 +288,16 @@ def _reads_well(words: list[str], substitution: _Substitution) -> bool:
     as_heard = phrase_score(before, [word.normalised for word in old], after)
     as_term = phrase_score(before, list(map(normalise_word, substitution.new)), after)
     return as_heard.total > as_term.total + CLEARLY_LIKELIER
+
+
+def _takes_ordinary_words(substitution: _Substitution) -> bool:
+    """Tell whether a term would swallow a negation, or everyday words beside a part of it that is right already."""
+    written, term = substitution.pair
+    if written == term:
+        return False
+    if negations_in(_spoken([word.stem for word in substitution.old])) and not negations_in(_spoken(substitution.new)):
+        return True
+    return bool(substitution.anchors) and all(not word.named and word.zipf >= EVERYDAY for word in substitution.old)
 
 
 def _may_be_other_name(substitution: _Substitution) -> bool:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from rescorer.core.records import PART_OF, PARTS, Seconds, Utterance, split_timed
+from rescorer.core.marks import PART_OF, PARTS, with_marks
+from rescorer.core.records import Seconds, Utterance, split_timed
 from rescorer.core.text.unspaced import pieces_of as characters_of
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.speakers.decision import SpeakerWeights, own_scores, posteriors
@@ -126,8 +127,8 @@ def cut(utterance: Utterance, parts: Sequence[Part], on_its_clock: bool = True) 
             times=own_times,
             confidences=_of_words(utterance.confidences, len(words), [owners[group[0]] for group in groups]),
             pitch=_of_words(utterance.pitch, len(words), [owners[group[0]] for group in groups]),
-            extra={**(utterance.extra or {}), PART_OF: utterance.id, PARTS: len(parts)},
         )
+        record = with_marks(record, {PART_OF: utterance.id, PARTS: len(parts)})
         records.append(_timed(record, utterance, part, len(pieces), on_its_clock))
     return records
 

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from rescorer.combination.missed_turns import MissedTurn
 from rescorer.core.errors import counted, log, quoted
-from rescorer.core.records import RECOVERED, Utterance
+from rescorer.core.marks import RECOVERED, recovered_id
+from rescorer.core.records import Utterance
 from rescorer.core.text.unspaced import joined_pieces
 from rescorer.rescoring.speakers.assignment import assigned, speech_of
 from rescorer.rescoring.speakers.diarisation import Diarisation, SpeakerTurn
@@ -37,7 +38,7 @@ def _record(turn: MissedTurn, number: int, example: Utterance) -> Utterance:
     times = [span for word in turn.words for span in word.times or ()]
     start, end = turn.span
     return Utterance(
-        id=f"{example.meeting}-recovered-{number}",
+        id=recovered_id(example.meeting, number),
         meeting=example.meeting,
         series=example.series,
         speaker=turn.speaker,
