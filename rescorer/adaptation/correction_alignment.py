@@ -57,24 +57,22 @@ def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None
     count = covered([line.text for line in stored], [line.text for line in lines])
     if count is None:
         return None
-    lines = attribution.with_speakers(stored, lines)
-    same_people = attribution.same_people(stored[:count], lines)
-    heard = [(word, line.speaker) for line in stored[:count] for word in line.recognised.split()]
+    lines = attribution.with_speakers(stored[:count], lines)
+    heard = [(word, line) for line in stored[:count] for word in line.recognised.split()]
     ours, theirs = [fold_word(word) for word, _ in heard], [list(map(fold_word, line.text.split())) for line in lines]
     written = [own for tokens in theirs for own in tokens]
     places = aligned_positions(written, ours)[list(accumulate(map(len, theirs), initial=0))]
     found = []
     for line, own_tokens, (first, last) in zip(lines, theirs, pairwise(places), strict=True):
         # Another speaker's words must not stay with this line, where forgetting that speaker would not find them.
-        own = [word for word, speaker in heard[first:last] if (speaker, line.speaker) in same_people]
+        own = [word for word, origin in heard[first:last] if attribution.is_same_person(origin, line)]
         is_unchanged = own_tokens in (ours[first:last], list(map(fold_word, own)))
         found.append(line if is_unchanged else replace(line, heard=" ".join(own)))
     return Corrected(found, stored[count:], Levenshtein.distance(written, ours))
 
 
 def _in_spoken_order(lines: Sequence[Line]) -> list[Line]:
-    timed = all(line.start is not None for line in lines)
-    return sorted(lines, key=lambda line: line.start or 0.0) if timed else list(lines)
+    return [lines[place] for place in attribution.spoken_order(lines)]
 
 
 def _best_end(shorter: list[str], longer: list[str]) -> tuple[int, int]:

@@ -14,8 +14,8 @@ from rescorer.core.errors import RescorerError
 APPLICATION_ID = 0x4D524D45
 FILE = "memory.sqlite"
 BUSY_SECONDS = 120.0
-# Each table has the format version that introduced it, and its columns. A new format only adds tables, so a
-# migration only has to create them.
+# Each table has the format version that introduced it, and its columns. A new format only adds to what is
+# stored, so a migration only has to create the tables.
 TABLES = {
     "meetings": (1, """
         place INTEGER PRIMARY KEY,
@@ -28,7 +28,7 @@ TABLES = {
     "updates": (2, "name TEXT PRIMARY KEY, checksum INTEGER NOT NULL, data BLOB NOT NULL"),
     "settings": (2, "name TEXT PRIMARY KEY"),
 }  # fmt: skip
-VERSION = 2
+VERSION = 3  # Format 3 adds optional fields to the lines, which an earlier release would drop.
 
 
 class Database:

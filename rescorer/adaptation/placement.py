@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rescorer.adaptation import correction_alignment
+from rescorer.adaptation.attribution import with_speakers
 from rescorer.adaptation.store import Entry, Line
 from rescorer.core.errors import log, quoted
 from rescorer.core.text.tokenise import tokens
@@ -171,10 +172,17 @@ def place_entry(stored: Mapping[str, Entry], entry: Entry) -> Placement:
     before = old.lines()
     if entry.kind == "automatic" and is_other_part(before, lines):
         return joined(old, before, entry)
-    if old.kind == "corrected":
-        return Placement(None, False, f"{quoted(old.name)} keeps its corrected text")
+    if old.kind == "corrected":  # It keeps its words, and may learn who said them.
+        attributed = with_speakers(lines, before)
+        changed = Entry.of(old.name, old.series, old.kind, attributed)._replace(updates=old.updates)
+        return Placement(
+            changed if attributed != before else None, False, f"{quoted(old.name)} keeps its corrected text"
+        )
     if entry.kind == "automatic" and (kept := _outside(before, lines)):
-        return joined(old, kept, entry)
-    if entry.kind == "automatic" and not _span(lines):
-        lines += correction_alignment.rest_of(before, lines)
+        kept_ids = set(map(id, kept))
+        replaced = [line for line in before if id(line) not in kept_ids]
+        return joined(old, kept, Entry.of(entry.name, entry.series, entry.kind, with_speakers(replaced, lines)))
+    if entry.kind == "automatic":
+        rest = [] if _span(lines) else correction_alignment.rest_of(before, lines)
+        lines = with_speakers(before, [*lines, *rest])
     return Placement(Entry.of(old.name, entry.series or old.series, entry.kind, lines), True, replacement(old, lines))

@@ -14,7 +14,8 @@ from rescorer.core.records import TimeSpan
 
 Kind = Literal["automatic", "corrected", "document"]
 MAX_MEETINGS_WITH_CANDIDATES = 12  # This many corrected meetings keep their candidates, and as many uncorrected ones.
-TEXT_ONLY, EXPORTED = "text only", "exported "  # These name the rows of the table of settings.
+# The rows of the table of settings. The last marks a meeting that no longer holds all of its speakers.
+TEXT_ONLY, EXPORTED, LACKS_SPEAKER = "text only", "exported ", "lacks a speaker: "
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):
@@ -29,6 +30,12 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     # For each word and bigram, this is the decoder's expected count less ours.
     overruled: dict[str, float] | None = None
     heard: str | None = None  # For a corrected line, this is what had been recognised, if that differs.
+    aliases: list[str] | None = None  # the speaker's names in other versions of the meeting
+    unclaimed: list[int] | None = None  # the positions of words that no version gives to a speaker
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (self.speaker, *(self.aliases or ())) if name]
 
     @property
     def recognised(self) -> str:
@@ -64,6 +71,12 @@ class Entry(NamedTuple):
         lines = self.lines()
         written = Entry.of(self.name, self.series, "corrected", [x for x in lines if x.confidences is None])
         return [written, Entry.of(self.name, self.series, "automatic", [x for x in lines if x.confidences is not None])]
+
+
+class StoredMeeting(NamedTuple):
+    entry: Entry
+    candidates: bytes | None
+    lacks_speaker: bool  # A correction has left somebody out, or somebody has been forgotten.
 
 
 class Change(NamedTuple):
@@ -110,7 +123,7 @@ class Store:
     def note_export(self, checksum: str) -> None:
         """Record that a file was exported, so that a later export may replace it."""
         with self._database.transaction(write=True) as connection:
-            connection.execute("INSERT OR IGNORE INTO settings VALUES (?)", (EXPORTED + checksum,))
+            connection.execute(_ADD_SETTING, (EXPORTED + checksum,))
 
     def has_exported(self, checksum: str) -> bool:
         with self._database.transaction(write=False) as connection:
@@ -130,6 +143,8 @@ class Store:
             for entry in entries:
                 old = stored.get(entry.name)
                 entry = entry._replace(series=entry.series or (old.series if old else None))
+                if old and entry.data != old.data and _names_in(old) - _names_in(entry):
+                    connection.execute(_ADD_SETTING, (LACKS_SPEAKER + entry.name,))
                 if entry != old:
                     self._write(connection, entry)
                 if entry.name in candidates and not _has_setting(connection, TEXT_ONLY):
@@ -137,22 +152,28 @@ class Store:
             for kind in ("automatic", "corrected"):
                 connection.execute(_DROP_OLD_CANDIDATES, (kind, MAX_MEETINGS_WITH_CANDIDATES))
 
-    def forget(self, rest_of: Callable[[Entry, bytes | None], list[Line] | None]) -> None:
-        """Keep of each entry the lines that `rest_of` gives for it and its candidates. None leaves it as it is.
+    def forget(self, remaining_lines: Callable[[list[StoredMeeting]], Mapping[str, list[Line]]]) -> None:
+        """Keep of each meeting that `remaining_lines` names only the lines that it gives.
 
-        Any other entry loses all its candidates, whose speakers may go by other names. The weight updates of that
-        meeting and of all later ones go too, since they were fitted on those candidates.
+        Such a meeting loses all its candidates, whose speakers may go by other names. Its weight updates and those of
+        all later meetings go too, since they were fitted on those candidates.
         """
         if not self._database.exists():
             return
-        is_changed = False
         with self._database.transaction(write=True) as connection:
-            for entry in self._entries(connection):
-                left = rest_of(entry, self._blob(connection, "candidates", entry.name))
-                if left is not None:
-                    self._erase(connection, entry, left)
-                    is_changed = True
-            if is_changed:
+            stored = [
+                StoredMeeting(
+                    entry,
+                    self._blob(connection, "candidates", entry.name),
+                    _has_setting(connection, LACKS_SPEAKER + entry.name),
+                )
+                for entry in self._entries(connection)
+            ]
+            left = remaining_lines(stored)
+            for entry, *_ in stored:
+                if entry.name in left:
+                    self._erase(connection, entry, left[entry.name])
+            if left:
                 rewrite(connection)
 
     def _erase(self, connection: sqlite3.Connection, entry: Entry, left: list[Line]) -> None:
@@ -161,7 +182,9 @@ class Store:
             connection.execute(_DROP_LATER_UPDATES, (entry.name,))
         if left:
             self._write(connection, Entry.of(entry.name, entry.series, entry.kind, left))
+            connection.execute(_ADD_SETTING, (LACKS_SPEAKER + entry.name,))
         else:
+            connection.execute("DELETE FROM settings WHERE name = ?", (LACKS_SPEAKER + entry.name,))
             connection.execute("DELETE FROM meetings WHERE name = ?", (entry.name,))
 
     def _entries(self, connection: sqlite3.Connection) -> list[Entry]:
@@ -196,10 +219,15 @@ class Store:
         self._put_blob(connection, "updates", entry.name, entry.updates)
 
 
+_ADD_SETTING = "INSERT OR IGNORE INTO settings VALUES (?)"
 _DROP_OLD_CANDIDATES = """DELETE FROM candidates WHERE name IN (
     SELECT name FROM meetings JOIN candidates USING (name) WHERE kind = ? ORDER BY place DESC LIMIT -1 OFFSET ?)"""
 _DROP_LATER_UPDATES = """DELETE FROM updates WHERE name IN (
     SELECT name FROM meetings WHERE place >= (SELECT place FROM meetings WHERE name = ?))"""
+
+
+def _names_in(entry: Entry) -> set[str]:
+    return {name for line in entry.lines() for name in line.names}
 
 
 def _has_setting(connection: sqlite3.Connection, name: str) -> bool:

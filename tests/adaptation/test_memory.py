@@ -160,7 +160,7 @@ def test_a_bad_memory_is_refused_and_left_untouched(damage, memory):
     file, data = memory.store.file, memory.store.file.read_bytes()
     if damage in ("newer", "foreign"):
         database = sqlite3.connect(file)
-        database.execute("PRAGMA user_version = 3" if damage == "newer" else "PRAGMA application_id = 5")
+        database.execute("PRAGMA user_version = 4" if damage == "newer" else "PRAGMA application_id = 5")
         database.close()
     else:
         file.write_bytes(
