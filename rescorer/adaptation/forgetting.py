@@ -3,8 +3,7 @@
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -45,18 +44,13 @@ class _Request(NamedTuple):
         return next((own for own in line.names if self.speakers & {_key(own), _key(own.removeprefix(prefix))}), None)
 
 
-@dataclass
-class _Erasure:
+class _Erasure(NamedTuple):
     """What forgetting some speakers does to one meeting."""
 
     entry: Entry
     by_name: dict[str, list[Line]]  # their lines
     unclaimed_words: int  # Those may have been anybody's.
     left: list[Line]
-
-    @cached_property
-    def phrases(self) -> set[tuple[str, ...]]:
-        return _phrases_in(self.entry.lines())
 
 
 def forget(store: Store, meetings: Sequence[str], speakers: Sequence[str]) -> None:
@@ -87,25 +81,25 @@ def forget(store: Store, meetings: Sequence[str], speakers: Sequence[str]) -> No
 def _erasures_of_speakers(meetings: list[StoredMeeting], request: _Request) -> Iterator[_Erasure]:
     """Erase where the speakers are named, and then in other versions of those meetings, which may not name them."""
     by_name = {meeting.entry.name: _erasure(meeting, meeting.entry.lines(), request) for meeting in meetings}
-    sources = [erasure for erasure in by_name.values() if erasure and erasure.by_name]
+    with_them = {name for name, erasure in by_name.items() if erasure and erasure.by_name}
+    # A meeting that has lost a speaker does not show whose the words are that only its other version has.
+    sources = [own.entry for own in meetings if own.entry.name in with_them or own.lacks_speaker]
+    phrases_of = cache(lambda source: _phrases_in(source.lines()))
     for meeting in meetings:
-        erasure = by_name[meeting.entry.name]
-        if not (erasure and erasure.by_name) and (attributed := _as_version_of(sources, meeting.entry)):
-            erasure = _erasure(meeting, attributed, request)
+        entry, erasure = meeting.entry, by_name[meeting.entry.name]
+        if sources and entry.name not in with_them and entry.kind != "document":
+            lines = entry.lines()
+            phrases = {phrase for line in lines for phrase in _phrases_in([line])}  # The lines may be in another order.
+            is_named = not any(is_anonymous_label(line.speaker) for line in lines)
+            others = (own for own in sources if own is not entry and (own.name in with_them or not is_named))
+            if source := next((own for own in others if _is_version(phrases, phrases_of(own))), None):
+                erasure = _erasure(meeting._replace(lacks_speaker=True), with_speakers(source.lines(), lines), request)
         if erasure:
             yield erasure
 
 
-def _as_version_of(sources: list[_Erasure], entry: Entry) -> list[Line] | None:
-    """If an entry is one of these meetings under another name, give its lines that meeting's speakers."""
-    lines = entry.lines()
-    if not sources or entry.kind == "document":
-        return None
-    phrases = {phrase for line in lines for phrase in _phrases_in([line])}  # The lines may come in another order.
-    for source in sources if phrases else ():
-        if len(phrases & source.phrases) >= MIN_SHARED_PHRASES * len(phrases):
-            return with_speakers(source.entry.lines(), lines)
-    return None
+def _is_version(phrases: set[tuple[str, ...]], source_phrases: set[tuple[str, ...]]) -> bool:
+    return len(phrases & source_phrases) > MIN_SHARED_PHRASES * len(phrases)
 
 
 def _erasure(meeting: StoredMeeting, lines: list[Line], request: _Request) -> _Erasure | None:
