@@ -59,12 +59,7 @@ def _label_rank(speaker: Speaker) -> int:
 def _origins(stored: Sequence[Line], lines: Sequence[Line]) -> Iterator[Origins]:
     """Trace each line's words: first the phrases that are unchanged, then those that moved, then the changed words."""
     old, new = ([word for line in side for word in folded_words(line.text)] for side in (stored, lines))
-    owners: Origins = [
-        None if place in unclaimed else line
-        for line in stored
-        for unclaimed in [set(line.unclaimed or ())]
-        for place in range(len(line.text.split()))
-    ]
+    owners = [owner for line in stored for owner in _owners_in(line)]
     origins: Origins = [None] * len(new)
     for changed, in_old, in_new in aligned_runs(old, new):
         if not changed and in_new.stop - in_new.start >= PHRASE_WORDS:
@@ -86,6 +81,11 @@ def _origins(stored: Sequence[Line], lines: Sequence[Line]) -> Iterator[Origins]
         first = last
 
 
+def _owners_in(line: Line) -> Origins:
+    unclaimed = set(line.unclaimed or ())
+    return [None if place in unclaimed else line for place in range(len(line.text.split()))]
+
+
 def _lines_by_phrase(words: list[str], owners: Origins) -> dict[tuple[str, ...], dict[Speaker, Line]]:
     by_phrase: dict[tuple[str, ...], dict[Speaker, Line]] = defaultdict(dict)
     for first, (line, last_line) in enumerate(zip(owners, owners[PHRASE_WORDS - 1 :], strict=False)):
@@ -102,12 +102,19 @@ def _untraced_runs(origins: Origins) -> list[slice]:
 def _origins_of_changed(words: list[str], origins: Origins, run: slice, old: list[str], owners: Origins) -> Origins:
     """Trace a run of changed words by the stored words in their place, or by their neighbours in the line."""
     changed = words[run]
-    if Indel.normalized_similarity("".join(changed), "".join(old)) >= MIN_LIKENESS and old:
-        return [owners[min(place, len(old) - 1)] for place in aligned_positions(changed, old)[:-1]]
     neighbours = [line for line in (*origins[: run.start][-1:], *origins[run.stop :][:1]) if line]
-    is_one_speaker = len({line.speaker for line in neighbours}) == 1
+    speakers = {line.speaker for line in neighbours}
+    if old and Indel.normalized_similarity("".join(changed), "".join(old)) >= MIN_LIKENESS:
+        places = [min(place, len(old) - 1) for place in aligned_positions(changed, old)[:-1]]
+        # A word that is only like another speaker's, at the edge of a turn, may be either's.
+        traced: Origins = []
+        for word, place in zip(changed, places, strict=True):
+            owner = owners[place]
+            is_sure = owner and (not speakers or owner.speaker in speakers or word == old[place])
+            traced.append(owner if is_sure else None)
+        return traced
     is_inside = len(neighbours) == 2 or all(zipf(word) >= EVERYDAY for word in changed)
-    is_theirs = is_one_speaker and is_inside and len(changed) <= MAX_MISHEARD_WORDS
+    is_theirs = len(speakers) == 1 and is_inside and len(changed) <= MAX_MISHEARD_WORDS
     return [neighbours[0] if is_theirs else None] * len(changed)
 
 
