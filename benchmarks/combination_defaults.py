@@ -12,6 +12,7 @@ from defaults import DIGITS, MBR, Condition, checked, decided, fitted, store
 from recognisers import SETS, paths
 from rescorer import Utterance
 from rescorer.io.inputs import Inputs
+from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.candidates.combination import Combination
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from rescorer.rescoring.tuning.stages import collect
@@ -67,7 +68,7 @@ def combination_defaults(bench: Bench) -> None:
     conditions, tuners = [], []
     for name, label, importance, (main, *others), references in line_ups(bench):
         found, words = decided(main, others, references, None, style="verbatim")
-        collect(found, tuner := StageTuner(Combination))
+        collect(found, tuner := StageTuner(REGISTRY["combination"]))
         tuners.append(tuner)
         conditions.append(Condition(name, label, tuner.examples, words, importance))
     names = [name for name in (*Combination.evidence, "first") if name not in SET_BY_HAND]
@@ -82,4 +83,4 @@ def combination_defaults(bench: Bench) -> None:
         for tuner, condition in zip(tuners, conditions, strict=True)
     ]
     calibration = np.mean(calibrations, axis=0).round(DIGITS).tolist()
-    store("weights", {Combination.name: {"dense": weights, "mbr": MBR, "calibration": calibration}})
+    store("weights", {"combination": {"dense": weights, "mbr": MBR, "calibration": calibration}})

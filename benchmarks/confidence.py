@@ -20,6 +20,7 @@ from line_ups import consultation_line_ups, meetings_of, records_of
 from rescorer import Utterance
 from rescorer.api.replay import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.api.setup import make_setup
 from rescorer.core.cpus import usable_cores
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.normalise import normalised_tokens, normalised_words
@@ -27,9 +28,8 @@ from rescorer.core.text.stumbles import clean_words
 from rescorer.core.text.tokenise import fold_word
 from rescorer.metrics.pairing import in_spoken_order
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.choosing import confidence_inputs, word_probs
 from rescorer.rescoring.default_weights import NO_MODEL
-from rescorer.rescoring.setup import make_setup
+from rescorer.rescoring.mbr import confidence_inputs, word_probs
 
 DRAW_STEP = 7  # Every seventh of the edit classifier's meetings is enough for so few weights.
 ALONE_STEP = 4  # Every fourth of those is also run without its other recognisers.
@@ -67,7 +67,7 @@ def _examples(data: Path, draw: Draw) -> tuple[dict[str, np.ndarray], np.ndarray
 def _list_examples(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the inputs of the calibration for each list that is rescored with no model, and which words are right."""
     for decision, reference in decided(folder / "nbest", [], folder / "ref", None)[0]:
-        stage, words = decision.nbest.stage, decision.result.text.split()
+        stage, words = decision.list_stage, decision.result.text.split()
         inputs = confidence_inputs(stage.sets[0].posteriors, word_probs(stage, stage.sets[0].winning_row))
         if len(inputs) == len(words):
             yield inputs, right_words(words, [Utterance(text=" ".join(reference))])

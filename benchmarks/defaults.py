@@ -15,12 +15,12 @@ import rescorer
 from bench import Bench, row, table
 from rescorer.api.replay import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.api.setup import make_setup
 from rescorer.io.inputs import Inputs
 from rescorer.metrics.references import references_for
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates import STYLES
 from rescorer.rescoring.default_weights import MEMORY_UNIT
-from rescorer.rescoring.setup import make_setup
 from rescorer.rescoring.tuning.examples import Examples
 from rescorer.rescoring.tuning.fitter import Fitter
 

@@ -12,10 +12,10 @@ from bench import Bench, row, table
 from defaults import store
 from edit_examples import Draw, EditExamples, draws, examples_of
 from line_ups import CORPORA, maker_of
-from rescorer.combination.edit_classifier import EditClassifier
-from rescorer.combination.edit_features import EVIDENCE, FEATURES
+from rescorer.combination.edits.classifier import EditClassifier
+from rescorer.combination.edits.features import EVIDENCE, FEATURES
 from rescorer.core.cpus import usable_cores
-from rescorer.rescoring.candidates.main_style import MainStyleCombination
+from rescorer.rescoring.candidates import REGISTRY
 
 NETWORKS, HIDDEN = 2, (64, 24)
 EPOCHS, BATCH, LEARNING_RATE, WEIGHT_DECAY, DROPOUT = 6, 512, 5e-3, 0.3, 0.2
@@ -113,7 +113,7 @@ def edit_defaults(bench: Bench) -> None:
 
 def outcome(classifier: EditClassifier, meetings: Sequence[EditExamples]) -> tuple[float, float, float]:
     """Return the share of clean errors that are saved, the same for the 5th percentile of meetings, and precision."""
-    threshold, by_meeting = MainStyleCombination.defaults.dense["first"], []
+    threshold, by_meeting = REGISTRY["main-style combination"].defaults.dense["first"], []
     for own in meetings:
         log_odds = classifier.log_odds(own.features)
         order = np.lexsort((-log_odds, own.spans))

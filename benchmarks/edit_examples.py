@@ -12,12 +12,9 @@ from rapidfuzz.distance import Levenshtein
 
 from line_ups import meetings_of, recognisers_of
 from rescorer import Utterance
-from rescorer.combination.clean_passage import cleaned
-from rescorer.combination.edit_features import FEATURES
-from rescorer.combination.edit_finder import EditFinder
-from rescorer.combination.first_pass import AlignedRecording
-from rescorer.combination.screening import SecondaryOutputs, by_start, screened
-from rescorer.combination.secondary import SecondarySystems
+from rescorer.combination.edits.features import FEATURES, EditFinder
+from rescorer.combination.recording_alignment import RecordingAlignment
+from rescorer.combination.screening import by_start, screened
 from rescorer.core.text.stumbles import clean_words
 from rescorer.metrics.reading import ChangeJudge
 
@@ -63,13 +60,8 @@ def draws(data: Path, part: str = "dev") -> Iterator[Draw]:
                 yield Draw(corpus, names, chance.choice(sorted(meetings_of(folder, "ref"))), mode)
 
 
-def _aligned(meeting: str, main: list[Utterance], others: dict[str, list[Utterance]]) -> AlignedRecording:
-    outputs = screened(meeting, SecondaryOutputs("", {name: by_start(own) for name, own in others.items()}, main))
-    systems = SecondarySystems()
-    for name, utterances in outputs.by_source.items():
-        for utterance in utterances:
-            systems.add(name, utterance, utterance.text, utterance.times)
-    return AlignedRecording(systems, main)
+def _aligned(meeting: str, main: list[Utterance], others: dict[str, list[Utterance]]) -> RecordingAlignment:
+    return RecordingAlignment("", main, screened(meeting, main, others))
 
 
 def examples_of(data: Path, draw: Draw, part: str = "dev") -> EditExamples:
@@ -79,17 +71,18 @@ def examples_of(data: Path, draw: Draw, part: str = "dev") -> EditExamples:
     passages = _aligned(draw.meeting, by_start(main), dict(zip(draw.names[1:], others, strict=True))).passages
     said = " ".join(u.text for u in by_start(meetings_of(folder, "ref")[draw.meeting]))
     right = clean_words(said.split())
-    by_passage = [cleaned(passage).texts for passage in passages]
+    by_passage = [passage.without_stumbles().texts for passage in passages]
     own = [token for tokens in by_passage for token in tokens]
     judge, finder = ChangeJudge(own, right), EditFinder()
     if draw.mode == "file":
-        finder.preview(passages)
+        finder.survey(passages)
     offsets = list(accumulate(map(len, by_passage), initial=0))
     features, saved, spans, keys = [], [], [], []
     for number, passage in enumerate(passages):
         if draw.mode == "short" and number % SHORT_PASSAGES == 0:
             finder = EditFinder()
-        for _, found, edit, evidence in finder.edits(passage):
+        for edit, evidence in finder.edits(passage):
+            found = edit.disagreement
             first, last = offsets[number] + found.first, offsets[number] + found.last
             saved.append(judge.errors_saved(first, last, edit.tokens))
             features.append(evidence)

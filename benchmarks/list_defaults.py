@@ -13,7 +13,7 @@ from rescorer.lm import cache_features
 from rescorer.lm.weights import SCORER
 from rescorer.rescoring.default_weights import FITTING_MODEL, MEMORY_UNIT, MISFIT_MODEL, NO_MODEL
 from rescorer.rescoring.features import FEWER_WORDS
-from rescorer.rescoring.model_fit import ModelFit
+from rescorer.rescoring.input_fit import ModelFit
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
 
 DECODER_FEATURES = (
@@ -48,7 +48,7 @@ def list_conditions(
     found, words = decided(dev[0], [], dev[1], model, scorers=scorers)
     tuner, fits, model_fits = StageTuner(), [], {}
     for decision, reference in found:
-        model_fit, stage = model_fits.setdefault(decision.result.meeting, ModelFit()), decision.nbest.stage
+        model_fit, stage = model_fits.setdefault(decision.result.meeting, ModelFit()), decision.list_stage
         if len(stage.paths) > 1:
             fits += [model_fit.fit] * len(stage.paths)
         model_fit.add(stage.batch, stage.paths[0], stage.prediction.probs)

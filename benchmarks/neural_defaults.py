@@ -13,11 +13,12 @@ from list_defaults import GUARDS, SIDES, list_conditions
 from recognisers import paths
 from rescorer import Utterance
 from rescorer.io.inputs import Inputs
+from rescorer.lm.neural.loading import load
 from rescorer.lm.weights import PRETRAINED, PRETRAINED_FEATURES, PRETRAINED_TOKENS, SCORER
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.candidates.combination import Combination
+from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.default_weights import ANY_MODEL, NO_MODEL, TUNED_MODEL
-from rescorer.rescoring.neural import neural_features
+from rescorer.rescoring.neural import NeuralModel, neural_features
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from rescorer.rescoring.tuning.stages import collect
 from rescorer.rescoring.tuning.weight_search import LIST_RECIPE, best_weights
@@ -61,8 +62,8 @@ def _scores(bench: Bench, lists: Inputs, references: Inputs) -> dict[tuple[str, 
     scores = {}
     found, _ = decided(lists, [], references, None, style="verbatim", pretrained=bench.pretrained)
     for decision, _ in found:
-        if (stage := decision.nbest.stage).neural_scored is not None:
-            rows = zip(stage.encoded.kept_hypotheses(), stage.features, stage.neural_scored, strict=True)
+        if (stage := decision.list_stage).shortlisted is not None:
+            rows = zip(stage.encoded.kept_hypotheses(), stage.features, stage.shortlisted, strict=True)
             columns = [stage.names.index(name) for name in (PRETRAINED, PRETRAINED_TOKENS)]
             scores |= {(decision.result.id, h.text): row[columns].tolist() for h, row, is_read in rows if is_read}
     return scores
@@ -109,7 +110,7 @@ def _spans(bench: Bench, name: str, line_up: str, count: int) -> tuple:
     folders = paths(bench, name, "dev", [*line_up.split(), "ref"])
     main, *others, references = (bench.first_meetings(str(folder), count) for folder in folders)
     found, words = decided(main, others, references, None, style="verbatim", pretrained=bench.pretrained)
-    collect(found, tuner := StageTuner(Combination, neural=True))
+    collect(found, tuner := StageTuner(REGISTRY["combination"], NeuralModel(load(bench.pretrained, 1), "", None)))
     return tuner.examples, words
 
 
@@ -118,5 +119,5 @@ def combination_neural_defaults(bench: Bench) -> None:
     for (name, line_up), (importance, count) in LINE_UPS.items():
         examples, words = bench.remembered(f"{name} {line_up} spans", partial(_spans, bench, name, line_up, count))
         condition = Condition(name, line_up.replace(" ", ", "), examples, words, importance)
-        conditions.append(_with_plain(condition, condition.totals(Combination.defaults.dense)))
-    _fit_and_store(Combination.name, conditions, COMBINATION_ADDED)
+        conditions.append(_with_plain(condition, condition.totals(REGISTRY["combination"].defaults.dense)))
+    _fit_and_store("combination", conditions, COMBINATION_ADDED)

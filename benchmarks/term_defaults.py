@@ -19,13 +19,14 @@ from rescorer import Memory
 from rescorer.adaptation.store import Entry, Line
 from rescorer.api.replay import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.api.setup import make_setup
 from rescorer.biasing.glossary import Glossary
 from rescorer.biasing.glossary_file import read_glossary
 from rescorer.biasing.spelling import normalise_word
 from rescorer.lm.weights import GLOSSARY
 from rescorer.metrics.references import references_for
+from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.candidates.terms import Terms
-from rescorer.rescoring.setup import make_setup
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from terms import quarters
 
@@ -68,7 +69,7 @@ def decided(
 
 def halves(meetings: Iterator, label: str, importance: float) -> list[Condition]:
     """Make a set of every other meeting, so that the weights can be checked on meetings that they have not seen."""
-    tuners, words = [StageTuner(Terms), StageTuner(Terms)], [0, 0]
+    tuners, words = [StageTuner(REGISTRY["terms"]), StageTuner(REGISTRY["terms"])], [0, 0]
     for number, (count, found) in enumerate(meetings):
         words[number % 2] += count
         for decision, reference in found:
@@ -124,4 +125,4 @@ def term_weights(conditions: Sequence[Condition]) -> dict[str, float]:
 
 def term_defaults(bench: Bench) -> None:
     dense = checked("Terms", term_conditions(bench), term_weights)
-    store("weights", {Terms.name: {"dense": dense | {GLOSSARY: 0.0}, "mbr": 0.0, "calibration": [0.0, 1.0]}})
+    store("weights", {"terms": {"dense": dense | {GLOSSARY: 0.0}, "mbr": 0.0, "calibration": [0.0, 1.0]}})

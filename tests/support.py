@@ -15,9 +15,11 @@ import pytest
 from rescorer import Hypothesis, Utterance
 from rescorer.core.records import even_times
 from rescorer.core.text.vocabulary import BOS, Lexicon
+from rescorer.io.recording import Recording
 from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
+from rescorer.rescoring import recording
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -77,6 +79,10 @@ def batches(records, model, lexicon=None, latency=2.0):
             TranscriptHandler(Lexicon(model.vocabulary) if lexicon is None else lexicon, model.by_start), latency
         ).replay(records)
     )
+
+
+def decisions(records, setup):
+    return list(recording.decisions(Recording("meeting", records=list(records)), setup))
 
 
 def every_continuation(batch, position, extra=()):

@@ -171,7 +171,9 @@ def part_of(line: Line, places: range) -> Line:
 
 def is_same_person(stored: Line, line: Line) -> bool:
     """Tell whether forgetting a stored line's speaker would also erase a line of the new version."""
-    return stored.speaker is None or stored.speaker in line.names
+    if stored.speaker is None:
+        return not stored.unclaimed
+    return stored.speaker in line.names
 
 
 def without_words_of(forgotten: Sequence[str], lines: Sequence[Line]) -> list[Line]:

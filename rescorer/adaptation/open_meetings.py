@@ -4,12 +4,21 @@ An open meeting is stored as a draft that replaces nothing, because its first wo
 its name it is, if any. When it ends, the whole text takes its proper place.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from rescorer.adaptation import placement
+from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Change, Entry, Line, Store
-from rescorer.core.errors import NotStored, RescorerError, quoted
+from rescorer.core import limits, validation
+from rescorer.core.errors import NotStored, RescorerError, log, quoted
+from rescorer.core.records import Utterance, stored_name
+
+if TYPE_CHECKING:
+    from rescorer.adaptation.adapted_model import AdaptedModel
+    from rescorer.lm.model import Model
 
 
 @dataclass(eq=False)
@@ -21,6 +30,42 @@ class OpenMeeting:
     stored_lines: int = 0
     draft: Entry | None = None  # This is the draft as it was last stored.
     is_edited: bool = False  # Somebody has corrected or forgotten part of the draft.
+
+
+class LiveMemory:
+    """Keeps a stream's open meetings in a memory."""
+
+    def __init__(self, memory: Memory) -> None:
+        memory.store.entries()  # A damaged memory is refused before anybody is waiting.
+        memory.note_if_new()
+        self._memory, self._stored_at = memory, time.monotonic()
+        self._open: dict[str, OpenMeeting] = {}
+        self._ended: dict[str, str] = {}  # each ended meeting's name in the memory, in case a late event opens it again
+
+    def open(
+        self, name: str, first: Utterance, series: str | None, model: "Model", lines: list[Line]
+    ) -> "AdaptedModel":
+        """Begin a meeting, whose results the caller appends to `lines`, and adapt the model for it."""
+        stored = stored_name(name, validation.encode(first))
+        # A stored meeting of this name may be this very one, unless it has ended in this stream.
+        itself = None if stored in self._ended else stored
+        adaptation = self._memory.adaptation(model, self._memory.store.entries(), itself, series)
+        self._open[name] = OpenMeeting(stored, series, self._ended.get(stored), lines)
+        return adaptation
+
+    def end(self, name: str, candidates: bytes | None) -> None:
+        if (meeting := self._open[name]).lines:
+            self._ended[meeting.name] = store_ended(self._memory.store, meeting, candidates)
+        del self._open[name]
+
+    def store_drafts_if_due(self) -> None:
+        if time.monotonic() - self._stored_at < limits.STORE_SECONDS:
+            return
+        self._stored_at = time.monotonic()
+        try:
+            store_drafts(self._memory.store, list(self._open.values()))
+        except RescorerError as error:
+            log.error("%s; the open meetings will be stored later", error)
 
 
 def store_drafts(store: Store, meetings: Sequence[OpenMeeting]) -> None:

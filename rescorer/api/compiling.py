@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 
+from rescorer.api.setup import make_setup
 from rescorer.api.train import train
 from rescorer.api.tune import tune
 from rescorer.api.warm_up import warm_up
@@ -10,7 +11,6 @@ from rescorer.core.errors import quiet
 from rescorer.core.records import Hypothesis, Utterance
 from rescorer.lm.components import REGISTRY
 from rescorer.metrics import sclite
-from rescorer.rescoring.setup import make_setup
 
 WORDS = [f"{first}{second}" for first in ("ba", "do", "ki", "mu", "ze") for second in ("la", "no", "ri", "su", "te")]
 MEETINGS, UTTERANCES, SENTENCE_WORDS = 4, 160, 8  # This is just enough text for every component to train.

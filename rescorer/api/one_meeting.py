@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from threading import Event
 from typing import TYPE_CHECKING
 
-from rescorer.api.preparation import prepared
 from rescorer.core.errors import NotStored, RescorerError, fail, log
 from rescorer.core.marks import is_proofread
 from rescorer.core.progress import track
 from rescorer.core.records import Utterance
 from rescorer.io.recording import Recording
 from rescorer.rescoring.change_counts import ChangeCounts
-from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.recording import decisions
 from rescorer.rescoring.setup import Setup
 
 if TYPE_CHECKING:
@@ -41,11 +40,9 @@ def rescore_meeting(
 
         meeting_log = MeetingLog()
         adaptation = memory.adaptation_to(setup.model, memory.store.entries(), recording)
-    unseen = setup.keep == "winner" and not setup.scorers  # No hypothesis reaches a caller.
-    utterances, secondary, speaker_turns = prepared(recording, setup, on_error, lazy_times=unseen)
     outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
-    outcome.had_choice |= speaker_turns is not None
-    decided = decisions(utterances, setup, adaptation, on_error, secondary, speaker_turns)
+    outcome.had_choice |= recording.speakers is not None or any(recording.speaker_events(lambda _: None))
+    decided = decisions(recording, setup, adaptation, on_error)
     for decision in track(decided, "Rescoring", len(recording.records)):
         if stop and stop.is_set():
             break

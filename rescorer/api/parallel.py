@@ -26,14 +26,14 @@ _recordings: Sequence[Recording]
 def distributed_outcomes(
     recordings: Sequence[Recording], setup: Setup, jobs: int, scheduler: str | None
 ) -> Iterator[Outcome]:
-    if setup.pretrained and not scheduler and not setup.scorers:  # A user's scorer need not be safe in threads.
+    if setup.costly_model and not scheduler and not setup.scorers:  # A user's scorer need not be safe in threads.
         return _in_threads(recordings, setup, jobs)
     found = _on_cluster(recordings, setup, scheduler) if scheduler else _in_processes(recordings, setup, jobs)
     return _logged(found)
 
 
 def _in_threads(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[Outcome]:
-    """Rescore in threads, which share one copy of the pretrained model. It works outside the interpreter's lock."""
+    """Rescore in threads, which share one copy of the costly model. It works outside the interpreter's lock."""
     pool, stop = ThreadPoolExecutor(jobs), threading.Event()
     futures = {i: pool.submit(rescore_meeting, recordings[i], setup, stop=stop) for i in _longest_first(recordings)}
     try:
@@ -89,7 +89,7 @@ def _start_worker(setup: Setup, recordings: Sequence[Recording]) -> None:
 
 def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[tuple]:
     # Forking shares the model and the loaded code, and is safe only while this is the one thread.
-    alone = threading.active_count() == 1 and not setup.pretrained
+    alone = threading.active_count() == 1 and not setup.costly_model
     method = "fork" if sys.platform == "linux" and alone else "spawn"
     inherited = recordings if method == "fork" else ()
     context = multiprocessing.get_context(method)

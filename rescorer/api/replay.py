@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.placement import place_entry
 from rescorer.adaptation.store import Entry
-from rescorer.api.preparation import prepared
 from rescorer.core.progress import track
 from rescorer.io.recording import Recording
 from rescorer.rescoring.meeting_log import automatic_line
-from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.recording import decisions
 from rescorer.rescoring.setup import Setup
 
 
@@ -20,8 +19,7 @@ def replayed(recordings: Sequence[Recording], setup: Setup, memory: Memory | Non
     for recording in track(recordings, "Replaying meetings", len(recordings)):
         lines = []
         adaptation = memory.adaptation_to(setup.model, list(stored.values()), recording) if memory else None
-        utterances, secondary, speaker_turns = prepared(recording, setup)
-        for decision in decisions(utterances, setup, adaptation, secondary=secondary, speaker_turns=speaker_turns):
+        for decision in decisions(recording, setup, adaptation):
             lines += [automatic_line(decision)] if memory else []
             yield decision
         heard = Entry.of(recording.stored_name, recording.named_series, "automatic", lines)

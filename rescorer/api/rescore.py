@@ -1,5 +1,6 @@
 """Rescore recorded meetings in this process, in several, or on a Dask cluster."""
 
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ from msgspec.structs import replace
 
 from rescorer.api.one_meeting import Outcome, rescore_meeting
 from rescorer.api.secondary_inputs import Also, read_with_secondary
+from rescorer.api.setup import make_setup
 from rescorer.api.unmatched import listed_in, note_unmatched
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits
@@ -20,11 +22,11 @@ from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, read_recordings
 from rescorer.io.jsonl import Packed
 from rescorer.io.recording import Recording
-from rescorer.lm.model import Model
+from rescorer.lm.model import Model, as_model
 from rescorer.rescoring.change_counts import ChangeCounts
-from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.recording import decisions
 from rescorer.rescoring.scorer import Scorer
-from rescorer.rescoring.setup import Keep, make_setup
+from rescorer.rescoring.setup import Keep
 
 if TYPE_CHECKING:
     from rescorer.adaptation.memory import Memory
@@ -111,6 +113,7 @@ def rescore(
         model, scorers=scorers, passes=passes, latency=latency, first_pass=first_pass, first_pass_lm=first_pass_lm,
         doubts=doubts, removal=removal, speaker_tracks=speaker_tracks, keep=keep, beam=beam, max_states=max_states,
         style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
+        shows_hypotheses=False,
     )  # fmt: skip
     recordings = read_with_secondary(inputs, also, options, on_error or fail, speakers)
     if jobs is None:
@@ -162,7 +165,7 @@ def tag(
         >>> rescorer.tag([{"text": "is it done"}], rescorer.train(labelled, components=["acts"]))[0].act
         'question'
     """
-    setup = make_setup(model, latency=latency)
+    setup = make_setup(dataclasses.replace(as_model(model), selection=None), latency=latency)  # `acts` may be skipped.
     taggers = [component for component in setup.model.components if component.name == "acts"]
     if not taggers:
         raise RescorerError('the model has no `acts` component; train it on transcripts with "act" labels')
@@ -170,5 +173,5 @@ def tag(
     return [
         replace(decision.turn.utterance, act=decision.result.act)
         for recording in track(recordings, "Tagging", len(recordings))
-        for decision in decisions(recording.utterances(), setup)
+        for decision in decisions(Recording(recording.name, records=list(recording.utterances())), setup)
     ]

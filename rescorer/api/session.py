@@ -30,15 +30,15 @@ class _Pending:
 class MeetingSession:
     """Holds one live meeting. If `main` names a source, all other sources only vote."""
 
-    def __init__(self, pipeline: Pipeline, main: str | None) -> None:
+    def __init__(self, pipeline: Pipeline, main: str | None, meeting_log: MeetingLog) -> None:
         self.pipeline, self.meeting = pipeline, Meeting(pipeline, pipeline.setup.latency)
-        self.meeting_log = MeetingLog()
+        self.meeting_log = meeting_log
         self.heard_at = 0.0
         self._main, self._sources = main, Sources()
         self._speakers: LiveSpeakers | None = None  # This is made at the first `speaker` event.
         self._pending: dict[int, _Pending] = {}  # The key is a part's identity, since ids may repeat.
         self._outcomes: list[Outcome] = []
-        pipeline.others.main = main or ""
+        pipeline.spans.main_source = main or ""
 
     def outcomes(self) -> list[Outcome]:
         """Give what has come of the utterances since the last call."""
@@ -51,21 +51,17 @@ class MeetingSession:
             return source_of(event) in (None, self._main)
         return self._sources.has_own_speech(source_of(event))
 
-    def add_speaker_event(self, event: Utterance) -> None:
-        self._speakers = self._speakers or LiveSpeakers()
-        self._speakers.events.add(event)
-        self.pipeline.finisher.borrower.takes_speakers = False
-
-    def add_timing(self, event: Utterance) -> None:
-        """Take a `clock` event, or a partial that is context."""
-        self._decided(self.meeting.push(event))
-
-    def add_partial(self, event: Utterance, only_votes: bool) -> bool:
-        """Take a partial, and tell whether it is speech that will get a result."""
-        is_judged = self._main is None and not only_votes
+    def add_event(self, event: Utterance, only_votes: bool) -> bool:
+        """Take a `speaker`, `clock` or `partial` event, and tell whether a pending result may wait on it."""
+        if event.event == "speaker":
+            self._speakers = self._speakers or LiveSpeakers()
+            self._speakers.events.add(event)
+            self.pipeline.spans.has_speakers = True
+            return False
+        is_judged = event.event == "partial" and self._main is None and not only_votes
         is_own = not self._sources.votes(source_of(event)) if is_judged else self.has_own_speech(event, only_votes)
         if is_own:
-            self.add_timing(event)
+            self._decided(self.meeting.push(event))
         return is_own
 
     def add_utterance(self, arrival: Arrival, only_votes: bool) -> bool:
@@ -89,7 +85,7 @@ class MeetingSession:
         self.flush()
 
     def _follow(self, verdict: Verdict, meeting: str | None) -> None:
-        self.pipeline.others.main = self._main or self._sources.main or ""
+        self.pipeline.spans.main_source = self._main or self._sources.main or ""
         for source in verdict.voters:
             if self._sources.main:
                 message = "meeting %s: %s came first, so it is the main recogniser (see --main); %s only votes"
@@ -101,10 +97,11 @@ class MeetingSession:
 
     def _vote(self, arrival: Arrival) -> None:
         """Add another recogniser's utterance. It never moves the clock, which may not be its own."""
-        source, known = source_of(arrival.record) or "", self.pipeline.others.names
+        source, others = source_of(arrival.record) or "", self.pipeline.spans.others
+        known = others.names if others else []
         if source not in known and len(known) >= limits.MAX_RECOGNISERS:
             raise RescorerError(f"{quoted(source)} is over the limit of {limits.MAX_RECOGNISERS} other recognisers")
-        self.pipeline.add_secondary(source, arrival.record)
+        self.pipeline.spans.add_secondary(source, arrival.record)
         self.meeting.waits_without_times = arrival.has_voted = True
         self._outcomes.append(Outcome(arrival.sender, None, True))
 

@@ -10,21 +10,21 @@ from typing import Self
 from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
-from rescorer.adaptation.open_meetings import OpenMeeting, store_drafts, store_ended
+from rescorer.adaptation.open_meetings import LiveMemory
 from rescorer.api.session import MeetingSession, Outcome
+from rescorer.api.setup import make_setup
 from rescorer.api.sources import Arrival
 from rescorer.api.warm_up import warm_up
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, validation
 from rescorer.core.errors import NotStored, RescorerError, expect, log, quoted
-from rescorer.core.records import UNNAMED, Utterance, stored_name
+from rescorer.core.records import UNNAMED, Utterance
 from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model
-from rescorer.lm.neural.time_budget import TimeBudget
 from rescorer.rescoring.change_counts import ChangeCounts
+from rescorer.rescoring.meeting_log import MeetingLog
 from rescorer.rescoring.pipeline import Pipeline
 from rescorer.rescoring.scorer import Scorer
-from rescorer.rescoring.setup import make_setup
 
 TICK = 0.05  # The wall clock is checked at this interval, in seconds.
 
@@ -83,23 +83,20 @@ class Stream:
     ) -> None:
         self._setup = make_setup(
             model, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about,
-            budget=TimeBudget(), doubts=doubts, scorers=scorers, survive_errors=True, latency=latency,
+            is_live=True, doubts=doubts, scorers=scorers, survive_errors=True, latency=latency,
             removal=removal, speaker_tracks=speaker_tracks,
         )  # fmt: skip
-        self._memory, self._series, self._on_result = as_memory(memory), series, on_result
-        self._main = main
+        stored = as_memory(memory)
+        self._memory = LiveMemory(stored) if stored else None
+        self._main, self._series, self._on_result = main, series, on_result
         expect(on_result, Callable | None, "on_result", "a function")
         expect(series, str | None, "the series", "a string")
         self._sessions: dict[str, MeetingSession] = {}
-        # This is each ended meeting's name in the memory, in case a late event opens it again.
-        self._ended: dict[str, str] = {}
-        self._drafts: dict[str, OpenMeeting] = {}
-        self._stored_at = time.monotonic()
         self._unsent: list[Utterance] = []
         self._changes = ChangeCounts()
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._count, self._busy = 0, 0.0
-        self._warm_up()
+        warm_up(self._setup, with_memory=stored is not None)  # before anybody is waiting
         if on_result:
             threading.Thread(target=self._watch, name="rescorer-idle", daemon=True).start()
 
@@ -120,7 +117,8 @@ class Stream:
                 if session.meeting.waiting and self._now() - session.heard_at >= self._setup.latency:
                     session.flush()
                     self._emit(session)
-            self._store_drafts_if_due()
+            if self._memory:
+                self._memory.store_drafts_if_due()
             return self._sent()
 
     def close(self) -> list[Utterance]:
@@ -205,28 +203,23 @@ class Stream:
         finally:
             if session := self._sessions.get(name):
                 self._emit(session)
-            self._store_drafts_if_due()
+            if self._memory:
+                self._memory.store_drafts_if_due()
             self._busy += time.monotonic() - began
         if is_own and session:
             session.heard_at = self._now()
         return is_own
 
     def _take(self, name: str, record: Utterance, sender: object, only_votes: bool) -> bool:
-        if record.event in ("clock", "end"):
-            session = self._sessions.get(name)
-            if session is None or not session.has_own_speech(record, only_votes):
-                return False
-            if record.event == "end":
-                self._end(name)
-            else:
-                session.add_timing(record)
-            return True
-        session = self._sessions.get(name) or self._open(name, record)
-        if record.event == "speaker":
-            session.add_speaker_event(record)
+        session = self._sessions.get(name)
+        if record.event in ("clock", "end") and not (session and session.has_own_speech(record, only_votes)):
             return False
-        if record.event == "partial":
-            return session.add_partial(record, only_votes)
+        if record.event == "end":
+            self._end(name)
+            return True
+        session = session or self._open(name, record)
+        if record.event is not None:
+            return session.add_event(record, only_votes)
         record = replace(record, meeting=name, series=record.series or self._series)
         return session.add_utterance(Arrival(record, sender, partial(self._default_id, name)), only_votes)
 
@@ -239,15 +232,13 @@ class Stream:
             raise RescorerError(
                 f'{quoted(name)} is over the limit of {limits.MAX_OPEN_MEETINGS} open meetings; send "end" events'
             )
-        series, stored = first.series or self._series, stored_name(name, validation.encode(first))
-        adaptation = None
+        meeting_log, adaptation = MeetingLog(), None
         if self._memory:
-            # A stored meeting of this name may be this very one, unless it has ended in this stream.
-            itself = None if stored in self._ended else stored
-            adaptation = self._memory.adaptation(self._setup.model, self._memory.store.entries(), itself, series)
-        session = self._sessions[name] = MeetingSession(Pipeline(self._setup, adaptation), self._main)
-        self._drafts[name] = OpenMeeting(stored, series, self._ended.get(stored), session.meeting_log.lines)
-        return session
+            adaptation = self._memory.open(
+                name, first, first.series or self._series, self._setup.model, meeting_log.lines
+            )
+        self._sessions[name] = MeetingSession(Pipeline(self._setup, adaptation), self._main, meeting_log)
+        return self._sessions[name]
 
     def _emit(self, session: MeetingSession) -> None:
         """Pass on what has come of the meeting's utterances. Every outcome passes here once."""
@@ -275,28 +266,10 @@ class Stream:
         return results
 
     def _end(self, name: str) -> None:
-        session, meeting = self._sessions[name], self._drafts[name]
+        session = self._sessions[name]
         session.finish()
         self._emit(session)
         session.pipeline.finish()
-        if self._memory and meeting.lines:
-            candidates = session.meeting_log.candidates.packed()
-            self._ended[meeting.name] = store_ended(self._memory.store, meeting, candidates)
-        # The meeting goes only now, so that a later end can try again if the update failed.
-        del self._sessions[name], self._drafts[name]
-
-    def _store_drafts_if_due(self) -> None:
-        if not self._memory or time.monotonic() - self._stored_at < limits.STORE_SECONDS:
-            return
-        self._stored_at = time.monotonic()
-        try:
-            store_drafts(self._memory.store, list(self._drafts.values()))
-        except RescorerError as error:
-            log.error("%s; the open meetings will be stored later", error)
-
-    def _warm_up(self) -> None:
-        """Load the compiled code and the dictionaries, and check the memory, before anybody is waiting."""
         if self._memory:
-            self._memory.store.entries()
-            self._memory.note_if_new()
-        warm_up(self._setup, with_memory=self._memory is not None)
+            self._memory.end(name, session.meeting_log.candidates.packed())
+        del self._sessions[name]  # only now, so that a later end can try again if the update failed

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
-from rescorer.api.preparation import prepared
 from rescorer.api.replay import replayed
 from rescorer.api.secondary_inputs import Also, read_with_secondary
+from rescorer.api.setup import make_setup, style_in_force
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log
+from rescorer.core.marks import is_recovered
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs
@@ -17,9 +18,10 @@ from rescorer.io.recording import Recording
 from rescorer.lm.model import Model, as_model
 from rescorer.metrics.references import references_for
 from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.recording import swept
 from rescorer.rescoring.scorer import Scorer
-from rescorer.rescoring.setup import Setup, make_setup, style_in_force
-from rescorer.rescoring.tuning.stages import tune_neural_stages, tune_stages
+from rescorer.rescoring.setup import Setup
+from rescorer.rescoring.tuning.stages import tune_beside, tune_stages
 
 
 def tune(
@@ -82,11 +84,11 @@ def tune(
         found = replayed(recordings, replace(current, model=current.model.deciding), stored)
         return ((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
 
-    tuned, reports = tune_stages(replace(setup, pretrained=None), replay, lexical)
+    tuned, reports = tune_stages(replace(setup, costly_model=None), replay, lexical)
     if not reports:
         raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
-    if setup.pretrained:
-        tuning, more_reports = tune_neural_stages(replace(setup, model=tuned), replay, lexical)
+    if setup.costly_model:
+        tuning, more_reports = tune_beside(setup.costly_model, replace(setup, model=tuned), replay, lexical)
         tuned, reports = replace(tuned, pretrained=tuning), reports | more_reports
     if all(report["changes nothing"] for report in reports.values()):
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
@@ -96,4 +98,8 @@ def tune(
 
 def _as_cut(recording: Recording, setup: Setup) -> Recording:
     """Return the recording with the utterances that will be decided, which its speakers may have cut."""
-    return replace(recording, records=list(prepared(recording, setup).utterances)) if recording.speakers else recording
+    if not recording.speakers:
+        return recording
+    return replace(
+        recording, records=[record for record in swept(recording, setup).records if not is_recovered(record)]
+    )

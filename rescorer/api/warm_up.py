@@ -21,9 +21,9 @@ WEIGHTS = Weights({"margin": 1.0, "ngram": 0.1, "mixture": 0.1}, 1.0, keys=np.on
 
 
 def warm_up(setup: Setup, with_memory: bool) -> None:
-    """Run every kind of event with this model and glossary. The user's scorers and neural LM never see them."""
+    """Run every kind of event with this model and glossary. The user's scorers and a costly model never see them."""
     model = dataclasses.replace(setup.model, weights=WEIGHTS)
-    plain = dataclasses.replace(setup, model=model, scorers=(), pretrained=None, latency=0.0)
+    plain = dataclasses.replace(setup, model=model, scorers=(), costly_model=None, latency=0.0)
     with quiet():
         _replay(Pipeline(plain))
         _replay(Pipeline(dataclasses.replace(plain, keep="nbest")))  # This scores whole lists, as no cascade does.
@@ -32,7 +32,7 @@ def warm_up(setup: Setup, with_memory: bool) -> None:
 
 
 def _replay(pipeline: Pipeline, meeting_log: MeetingLog | None = None) -> None:
-    pipeline.add_secondary("other", Utterance(start=0.0, end=1.0, text=MISHEARD))
+    pipeline.spans.add_secondary("other", Utterance(start=0.0, end=1.0, text=MISHEARD))
     for decision in Meeting(pipeline, 0.0).replay(_events()):
         if meeting_log:
             meeting_log.add(decision)

@@ -7,7 +7,7 @@ from itertools import groupby
 from msgspec.structs import replace
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.combination.secondary import Passage
+from rescorer.combination.passage import Passage
 from rescorer.combination.system_output import Word
 from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import SECONDS_PER_WORD, TimeSpan, Utterance, even_times
@@ -25,9 +25,11 @@ class Borrower:
     def __init__(self) -> None:
         self.takes_speakers = True  # This ends as soon as the main input has shown a speaker of its own.
         self._donors: dict[str, str] = {}  # The key is what the recogniser gives.
+        self._meeting: str | None = None
         self._mixed = 0  # This counts the utterances that span a change of speaker.
 
     def completed(self, result: Utterance, passages: Sequence[Passage]) -> Utterance:
+        self._meeting = result.meeting
         self.takes_speakers &= result.speaker is None
         if not (result.text and passages) or result.times and not self.takes_speakers:
             return result
@@ -58,7 +60,8 @@ class Borrower:
         self._mixed += len(words) - count >= MIN_OTHER_WORDS
         return speaker if count >= MIN_SPEAKER_SHARE * len(words) else None
 
-    def tell_user(self, meeting: str | None) -> None:
+    def tell_user(self) -> None:
+        meeting = self._meeting
         for name, kinds in groupby(sorted(self._donors, key=self._donors.__getitem__), self._donors.__getitem__):
             log.info(
                 "meeting %s: the results take their %s from %s", quoted(meeting), " and ".join(kinds), quoted(name)

@@ -1,42 +1,128 @@
 """Align several recognisers' words for a passage in the slots of a confusion network (Fiscus 1997)."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
 
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescorer.combination.aligner import AlignedWords
 from rescorer.combination.loops import loop_length
-from rescorer.combination.secondary import Passage
+from rescorer.combination.passage import Passage
+from rescorer.combination.system_output import Word
 
 MAIN = ""  # This is the main input's name among the voters.
 MAX_DELETION = 8  # A recogniser that lacks more tokens in a row has missed that part, and abstains.
 # Two words in one slot cost the first value, less up to the second for similar spelling. A gap costs 1.
 SUBSTITUTION_COST, SIMILARITY_DISCOUNT = 1.4, 0.7
+MAX_GROUP_SIZE = 3  # A group's candidates are all the combinations of its sets, so groups are kept small.
+CONTEXT_TOKENS = 6
 Slot = list[int | None]  # A slot holds the position of each voter's token, or None.
 
 
-class Region(NamedTuple):
-    """Holds a part of a passage on which the voters do not all agree. The main input is the first voter."""
+@dataclass(eq=False)
+class Disagreement:
+    """A stretch of a passage on which the voters do not all agree. The main input is the first voter."""
 
+    passage: Passage
     voters: list[str]
-    tokens: list[list[str]]  # These are each voter's tokens in the whole passage.
-    first: int  # The region starts at this token of the main input.
+    voter_tokens: list[list[str]]  # in the whole passage
+    first: int  # among the main input's tokens
     slots: list[Slot]
+    # Its confusion sets, in each of which the voters keep their sides. None of them cuts a written word.
+    parts: Sequence["Disagreement"] = ()
 
-    def words(self, slot: Slot) -> list[str | None]:
-        return [None if place is None else tokens[place] for tokens, place in zip(self.tokens, slot, strict=True)]
+    def __post_init__(self) -> None:
+        self.wordings = [
+            tuple(tokens[place] for place in self.places(voter)) for voter, tokens in enumerate(self.voter_tokens)
+        ]
+        self.tokens = self.wordings[0]
+        self.last = self.first + len(self.tokens)
+
+    def places(self, voter: int) -> list[int]:
+        return [place for slot in self.slots if (place := slot[voter]) is not None]
+
+    def words_of(self, voter: int) -> list[Word]:
+        return [self.passage.versions[self.voters[voter]].words[place] for place in self.places(voter)]
+
+    def tokens_in(self, slot: Slot) -> list[str | None]:
+        return [None if place is None else own[place] for own, place in zip(self.voter_tokens, slot, strict=True)]
+
+    @property
+    def sides(self) -> list[int]:
+        """Name each voter's side, by the first voter who has the same words."""
+        return list(map(self.wordings.index, self.wordings))
+
+    @cached_property
+    def heard(self) -> dict[str, tuple[str, ...]]:
+        return dict(zip(self.voters[1:], self.wordings[1:], strict=True))
+
+    @property
+    def opponents(self) -> list[str]:
+        """List the recognisers that have the main input's words."""
+        return [name for name, tokens in self.heard.items() if tokens == self.tokens]
+
+    @cached_property
+    def before(self) -> list[str]:
+        earlier = self.passage.texts[max(self.first - CONTEXT_TOKENS, 0) : self.first]
+        return [*self.passage.before, *earlier][-CONTEXT_TOKENS:]
+
+    @cached_property
+    def after(self) -> list[str]:
+        return [*self.passage.texts[self.last : self.last + CONTEXT_TOKENS], *self.passage.after][:CONTEXT_TOKENS]
+
+    @property
+    def written_range(self) -> tuple[int, int]:
+        return self.passage.written_range(self.first, self.last)
+
+    def cut(self, slots: range, parts: Sequence["Disagreement"] = ()) -> "Disagreement":
+        first = self.first + sum(slot[0] is not None for slot in self.slots[: slots.start])
+        own_slots = self.slots[slots.start : slots.stop]
+        return Disagreement(self.passage, self.voters, self.voter_tokens, first, own_slots, parts)
 
 
-def main_place(region: Region, slot: int) -> int:
-    """Find the main input's token at or after a slot."""
-    return region.first + sum(main is not None for main, *_ in region.slots[:slot])
+def groups_in(region: Disagreement) -> Iterator[Disagreement]:
+    """Cut a region into small groups of neighbouring confusion sets, which are decided together."""
+    groups: list[list[range]] = []
+    for slots in _confusion_sets(region):
+        if not groups or groups[-1][-1].stop < slots.start or len(groups[-1]) == MAX_GROUP_SIZE:
+            groups.append([])
+        groups[-1].append(slots)
+    return (region.cut(range(group[0].start, group[-1].stop), list(map(region.cut, group))) for group in groups)
 
 
-def regions(passage: Passage) -> Iterator[Region]:
+def _confusion_sets(region: Disagreement) -> list[range]:
+    """Find the runs of slots over which the voters take the same sides, and the same ones have no word."""
+    runs: list[range] = []
+    previous = None
+    for first, last in pairwise(_word_edges(region)):
+        part = region.cut(range(first, last))
+        stances = part.sides, [not wording for wording in part.wordings]
+        if any(part.sides):
+            # In other languages a number may be only another way to write a word, so it must not hold others back.
+            goes_on = region.passage.english and stances == previous
+            runs.append(range(runs.pop().start if goes_on else first, last))
+        previous = stances
+    return runs
+
+
+def _word_edges(region: Disagreement) -> list[int]:
+    """Find the positions between slots at which no voter is in the middle of a written word."""
+    passage, edges, inside = region.passage, [len(region.slots)], [False] * len(region.voters)
+    for at in range(len(region.slots) - 1, -1, -1):
+        for voter, (name, place) in enumerate(zip(region.voters, region.slots[at], strict=True)):
+            if place is not None:
+                opens = passage.versions[name].words[place].written if voter else passage.tokens[place].opens
+                inside[voter] = not opens
+        if not at or not any(inside):
+            edges.append(at)
+    return edges[::-1]
+
+
+def regions(passage: Passage) -> Iterator[Disagreement]:
     """Find the regions of a passage. Only what lies between agreed pairs of words is aligned in full."""
-    main, versions = [token.normalised for token in passage.tokens], passage.versions
+    main, versions = passage.texts, passage.versions
     tokens = {name: [word.normalised for word in found.words] for name, found in versions.items()}
     anchors = {name: _anchors(main, tokens[name], found) for name, found in versions.items()}
     cuts = [
@@ -56,7 +142,7 @@ def regions(passage: Passage) -> Iterator[Region]:
         whole = [tokens.get(name, main) for name in parts]
         texts = [own[part.start : part.stop] for own, part in zip(whole, parts.values(), strict=True)]
         if any(text != texts[0] for text in texts):
-            yield Region(list(parts), whole, first, _slots(whole, list(parts.values())))
+            yield Disagreement(passage, list(parts), whole, first, _slots(whole, list(parts.values())))
 
 
 def _anchors(main: list[str], other: list[str], found: AlignedWords) -> dict[int, int]:

@@ -1,12 +1,21 @@
-"""Weigh the signs that a recogniser made an utterance up in a silence. They raise a suspicion, and prove nothing."""
+"""Weigh the signs that a recogniser made an utterance up: its words, Whisper's scores, and its neighbours.
 
+They raise a suspicion, and prove nothing.
+"""
+
+import math
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from rescorer.combination.surroundings import Surroundings
-from rescorer.core.records import Utterance, whisper_score
+from rescorer.core.records import Seconds, Utterance, best_text, whisper_score
 from rescorer.core.text.sentences import sentence_ranges
 from rescorer.core.text.tokenise import tokens
+
+MAX_LOOP_UTTERANCES = 3  # A loop may cycle through this many utterances.
+MIN_REPEAT_TOKENS = 4  # People repeat shorter utterances all the time, so those count only from their third copy.
+MIN_WINDOW_SENTENCES = 3  # Whisper seldom makes up as many different sentences in one silence.
 
 NO_SPEECH_PROB, LOW_LOG_PROB = 0.6, -1.0  # Whisper itself takes a segment for silence past these values.
 HIGH_LOG_PROB = -0.5  # Words that Whisper is surer of were heard, whatever it says of their window.
@@ -28,6 +37,73 @@ _STOCK = re.compile(
 )
 _COURTESY = re.compile(r"you|bye|bye-bye|thank you( very much)?|thanks|the end")
 _POINTS_BY_PHRASE = (_CREDIT, CREDIT_POINTS), (_STOCK, STOCK_POINTS), (_COURTESY, COURTESY_POINTS)
+
+
+class Surroundings(NamedTuple):
+    copies: int  # So many utterances in a row, up to this one or the next, only repeat what came before.
+    pause: Seconds  # This is the shorter of the pauses around it that are known. Without times it is 0.
+    new_speaker: bool
+    window_has_speech: bool  # Whisper decoded other, varied sentences in the same window.
+    silent: int = 0  # This many other recognisers have times, and no words during the utterance.
+    silent_in_gap: int = 0  # This many of those go on afterwards, so they have not just stopped.
+
+
+class SurroundingsTracker:
+    """Follows the main input's utterances in the order in which they are decided."""
+
+    def __init__(self) -> None:
+        self._recent: deque[list[str]] = deque(maxlen=MAX_LOOP_UTTERANCES)  # These are the same speaker's.
+        self._copies = 0
+        self._speaker: str | None = None
+        self._latest_end = -math.inf
+        self._no_speech_prob: float | None = None
+        self._window_texts: set[str] = set()
+
+    def add(self, utterance: Utterance, words: Sequence[str], following: Utterance | None) -> Surroundings:
+        new_speaker = self._speaker not in (None, utterance.speaker)
+        self._speaker = utterance.speaker
+        if new_speaker:
+            self._recent.clear()
+        own = tokens(" ".join(words))
+        self._copies = self._copies + 1 if self._only_repeats(own) else 0
+        self._recent.append(own)
+        copies = self._copies
+        if copies and following and following.speaker == utterance.speaker:
+            copies += self._only_repeats(tokens(best_text(following)))
+        if len(own) < MIN_REPEAT_TOKENS and copies < 2:
+            copies = 0
+        return Surroundings(
+            copies, self._pause(utterance, following), new_speaker, self._has_speech(utterance, following)
+        )
+
+    def _has_speech(self, utterance: Utterance, following: Utterance | None) -> bool:
+        """Judge an utterance's window, whose segments are those in a row with the same `no_speech_prob`."""
+        no_speech_prob = whisper_score(utterance, "no_speech_prob")
+        if no_speech_prob is None or no_speech_prob != self._no_speech_prob:
+            self._no_speech_prob, self._window_texts = no_speech_prob, set()
+        if len(self._window_texts) < MIN_WINDOW_SENTENCES:
+            near = [utterance, following] if following else [utterance]
+            self._window_texts |= {best_text(u) for u in near if whisper_score(u, "no_speech_prob") == no_speech_prob}
+        return len(self._window_texts) >= MIN_WINDOW_SENTENCES
+
+    def _only_repeats(self, own: list[str]) -> bool:
+        """Tell whether an utterance equals a recent one, or carries on a phrase that the previous one ends with."""
+        if not own or not self._recent or own in self._recent:
+            return bool(own) and own in self._recent
+        text, start = [*self._recent[-1], *own], len(self._recent[-1])
+        periods = (start - place for place, token in enumerate(self._recent[-1]) if token == own[0])
+        return len(own) >= MIN_REPEAT_TOKENS and any(
+            period <= 2 * len(own) and text[start:] == text[start - period : -period] for period in periods
+        )
+
+    def _pause(self, utterance: Utterance, following: Utterance | None) -> Seconds:
+        if utterance.start is None or utterance.end is None:
+            return 0.0
+        before = utterance.start - self._latest_end
+        self._latest_end = max(self._latest_end, utterance.end)
+        after = following.start - utterance.end if following and following.start is not None else math.inf
+        pause = min(before, after)
+        return pause if math.isfinite(pause) else 0.0
 
 
 def _phrase_points(words: Sequence[str]) -> float:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -21,14 +20,6 @@ MIN_SHIFT = 0.5  # A shift of fewer seconds is ignored.
 MAX_SCATTER = 3.0  # The anchors may lie this many seconds around the shift.
 SCATTER_PERCENTILE = 75
 SAME_TEXT = 0.6  # Two texts of the same speech are at least this similar.
-
-
-class SecondaryOutputs(NamedTuple):
-    """Holds the other recognisers' utterances for one meeting."""
-
-    main: str  # This is the main input's name.
-    by_source: dict[str, list[Utterance]]
-    main_transcripts: list[Utterance]  # These are the main input's own choices, in the order of their replay.
 
 
 class _Transcript:
@@ -62,11 +53,12 @@ def same_speech(one: Sequence[str], other: Sequence[str]) -> bool:
     return LCSseq.similarity(ours, theirs) > SAME_TEXT * max((len(ours) + len(theirs)) / 2, ANCHOR_WORDS)
 
 
-def screened(meeting: str, secondary: SecondaryOutputs) -> SecondaryOutputs:
+def screened(meeting: str, main: list[Utterance], others: dict[str, list[Utterance]]) -> dict[str, list[Utterance]]:
     """Drop outputs that are for other audio or repeat another, correct shifted clocks, and drop coinciding ids."""
-    ours, kept = _Transcript(by_start(secondary.main_transcripts)), {}
+    ours, kept = _Transcript(by_start(main)), {}
     texts = [ours.tokens]
-    for source, utterances in secondary.by_source.items():
+    for source, given in others.items():
+        utterances = by_start(given)
         theirs, where = _Transcript(utterances), f"meeting {quoted(meeting)}: {quoted(source)}"
         if _is_other_audio(ours, theirs, where):
             continue
@@ -76,7 +68,7 @@ def screened(meeting: str, secondary: SecondaryOutputs) -> SecondaryOutputs:
             texts.append(theirs.tokens)
             utterances = _on_our_clock(utterances, ours, theirs, where)
             kept[source] = utterances if _share_ids(ours, theirs) else [replace(u, id=None) for u in utterances]
-    return secondary._replace(by_source=kept)
+    return kept
 
 
 def on_main_clock(main: Sequence[Utterance], utterances: list[Utterance], where: str) -> list[Utterance]:

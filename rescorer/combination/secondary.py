@@ -2,16 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
 
 from rapidfuzz.distance import LCSseq
 
 from rescorer.combination.aligner import MOSTLY, TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
+from rescorer.combination.borrowing import Borrower
 from rescorer.combination.loops import MIN_REPETITIONS, loop_length
-from rescorer.combination.made_up import suspect_ranges
-from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
+from rescorer.combination.made_up import Surroundings, SurroundingsTracker, suspect_ranges
+from rescorer.combination.passage import Passage
 from rescorer.combination.system_output import Heard, SystemOutput, Word
 from rescorer.core.errors import log, quoted
 from rescorer.core.marks import whole_id
@@ -34,21 +34,6 @@ WARNING_TOKENS = 100  # The user is warned after this many tokens without agreem
 JUDGED_TOKENS, MIN_SHARE, PLAIN_SHARE = 8, 0.25, 0.6
 NEIGHBOUR_TOKENS = 12  # A passage knows this many tokens of the main input on each side.
 IN_TURN_REACH = 30  # Utterances are taken to follow one another when this many have passed since two last overlapped.
-
-
-class Passage(NamedTuple):
-    """Holds an utterance of the main input, or a part of a long one, with the other recognisers' versions of it."""
-
-    tokens: list[NormalisedToken]
-    versions: dict[str, AlignedWords]  # The key is the source. Recognisers that abstain are left out.
-    words: Sequence[str]  # These are the written words of the whole utterance.
-    before: Sequence[str]  # These tokens of the main input precede the passage, perhaps in another utterance.
-    after: Sequence[str]
-    english: bool
-    is_cased: bool  # The main input has both capitals and small letters.
-    surroundings: Surroundings
-    # Where speakers overlap, `before` and `after` end with the utterance. A reader then sees these beside it.
-    overlapping: tuple[Sequence[str], Sequence[str]] = ((), ())
 
 
 class _SecondarySystem:
@@ -94,7 +79,7 @@ class _SecondarySystem:
 
 class SecondarySystems:
     def __init__(self) -> None:
-        self.main = ""  # This is the name of the main input's recogniser, if it has one.
+        self.borrower = Borrower()
         self._recognisers: dict[str, _SecondarySystem] = {}
         self._latest_end = -math.inf
         self._since_overlap = IN_TURN_REACH

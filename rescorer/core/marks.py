@@ -6,6 +6,7 @@ the user has a field of that name.
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from msgspec.structs import replace
@@ -18,6 +19,7 @@ DOUBTS = "doubts"
 RECOVERED = "recovered"  # a turn that only the other recognisers heard
 REMOVED = "removed"  # the words that were taken out as leakage or as made up
 TRACK = "track"  # the files, channels and connections that a record came through
+NO_TRACK = (None, None, None)
 
 _DOUBT_KEYS = {"first", "last", "alternatives", "worth"}
 _CHANNEL_LABEL = re.compile(r"(?:.*:)?(?:channel|ch)_([^_]+)(?:_.*)?")  # as the adapters label a service's channels
@@ -105,7 +107,14 @@ def on_track(record: Utterance, name: str) -> Utterance:
 
 def track_of(record: Utterance) -> tuple:
     """Identify a record's track. Two records whose tracks differ were recognised from different signals."""
-    channel = (record.extra or {}).get("channel")
-    if channel is None and (label := _CHANNEL_LABEL.fullmatch(record.speaker or "")):
-        channel = label[1]
-    return marks_of(record).get(TRACK), source_of(record), str(channel)
+    labelled = _channel_in(record.speaker)
+    if record.extra is None:
+        return None, None, labelled
+    channel = record.extra.get("channel")
+    return marks_of(record).get(TRACK), source_of(record), labelled if channel is None else str(channel)
+
+
+@lru_cache(maxsize=1 << 10)
+def _channel_in(speaker: str | None) -> str | None:
+    label = _CHANNEL_LABEL.fullmatch(speaker or "")
+    return label[1] if label else None

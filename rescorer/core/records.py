@@ -120,6 +120,10 @@ class Utterance(msgspec.Struct, omit_defaults=True, kw_only=True, forbid_unknown
     extra: dict[str, Any] | None = None
 
 
+def is_transcript(utterance: Utterance) -> bool:
+    return utterance.hypotheses is None and utterance.lattice is None
+
+
 def best_text(utterance: Utterance) -> str:
     """Return the text of a transcript or a result, or else the first hypothesis of the list."""
     if utterance.text is not None:

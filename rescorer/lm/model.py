@@ -115,6 +115,10 @@ class Model:
             **self.notes,
         }
 
+    def weights_beside(self, identity: str) -> dict[str, Weights | None]:
+        """Return the weights that were tuned beside this very model, by stage."""
+        return self.pretrained.weights if self.pretrained and self.pretrained.identity == identity else {}
+
     def _described_pretrained(self) -> dict[str, Any]:
         if self.pretrained is None:
             return {}

@@ -69,6 +69,10 @@ class Weights:
         return self._vectors[names]
 
     @cached_property
+    def calibration_vector(self) -> np.ndarray:
+        return np.array(self.calibration, float)
+
+    @cached_property
     def _vectors(self) -> dict[tuple[str, ...], np.ndarray]:
         return {}
 
@@ -76,8 +80,8 @@ class Weights:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 
-class NeuralWeights(NamedTuple):
-    """Says how weights that were chosen without a pretrained model change when one is added."""
+class WeightAdjustment(NamedTuple):
+    """Says how weights that were chosen without a costly model change when one is added."""
 
     kept: float  # Each weight is scaled by this, unless it is fixed or a user has set it.
     added: dict[str, float]

@@ -11,7 +11,7 @@ from rescorer.core.records import Utterance, transcript
 from rescorer.core.text.vocabulary import Lexicon
 from rescorer.lm import cache_features
 from rescorer.lm.components.protocol import ABSTAIN, Component, Distributions
-from rescorer.lm.mixing import mix
+from rescorer.lm.gate import mix
 from rescorer.lm.model import Model
 from rescorer.lm.ngram.layout import SIGNALS_PER_NODE
 from rescorer.lm.search.batch import Batch

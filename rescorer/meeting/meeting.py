@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Generic, Protocol, TypeVar
 
@@ -10,7 +10,7 @@ import numpy as np
 from sortedcontainers import SortedKeyList
 
 from rescorer.core import limits
-from rescorer.core.errors import log, quoted
+from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text, source_of
 from rescorer.core.text.vocabulary import Lexicon
 from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History
@@ -141,9 +141,18 @@ class Meeting(Generic[T]):
         self.clock = max((turn.end for turn in (*self._pending, *self._recent)), default=-math.inf)
         return [turn.utterance for turn in pending]
 
-    def replay(self, records: Iterable[Utterance]) -> Iterator[T]:
+    def replay(
+        self, records: Iterable[Utterance], on_error: Callable[[Utterance, RescorerError], None] | None = None
+    ) -> Iterator[T]:
         for record in records:
-            yield from self.push(record)
+            try:
+                due = self.push(record)
+            except RescorerError as error:
+                if on_error is None:
+                    raise
+                on_error(record, error)
+            else:
+                yield from due
         yield from self.flush()
 
     def _turn(self, record: Utterance) -> Turn:
@@ -187,7 +196,6 @@ class Meeting(Generic[T]):
 
     def _decide(self, turn: Turn) -> T:
         result = self.handler.decide(self._context(turn))
-        turn.first_pass = None
         self._recent.appendleft(turn)
         if self._live:
             self._settle(turn)

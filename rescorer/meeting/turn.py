@@ -13,6 +13,7 @@ from rescorer.core.text.vocabulary import Lexicon
 # the columns of any array of time spans.
 WIDTH = 6
 START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(WIDTH)
+_NO_TOKENS, _NO_SPANS = np.zeros(0, np.int32), np.zeros((0, 2))
 
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
@@ -25,10 +26,10 @@ class Turn:
     start: Seconds  # If the utterance has no times, this is estimated from the order of turns.
     end: Seconds
     text: str = ""
-    tokens: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
-    spans: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    tokens: np.ndarray = field(default_factory=lambda: _NO_TOKENS)
+    spans: np.ndarray = field(default_factory=lambda: _NO_SPANS)
     weights: np.ndarray | None = None  # These are the tokens' confidences.
-    first_pass: Any = None  # The turn handler keeps its own reading of the utterance here.
+    first_pass: Any = None  # The turn handler keeps its own reading of the utterance here, until it is decided.
 
 
 @dataclass(slots=True, eq=False)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from rescorer.core.errors import counted, log, quoted
 from rescorer.core.marks import is_recovered
-from rescorer.rescoring.candidates.protocol import RemovalGenerator
+from rescorer.rescoring.candidates import SPEAKER_NAMES
 from rescorer.rescoring.pipeline import Decision
 
+FROM_NAMES = "from the speakers' names"
 FROM_LIST, RECOVERED_TURN = "from the decoder's alternatives", "for turns that the main input lacks"
 
 
@@ -19,17 +20,18 @@ class ChangeCounts:
     first_suspicion: str = ""
 
     def add(self, decision: Decision) -> None:
-        if decision.nbest and decision.nbest.stage.sets[0].winner:
+        if decision.list_stage and decision.list_stage.sets[0].winner:
             self.by_cause[FROM_LIST] += 1
-        if is_recovered(decision.result):
+        if decision.result.extra and is_recovered(decision.result):
             self.by_cause[RECOVERED_TURN] += 1
         for stage in decision.span_stages:
             for candidate_set in stage.sets:
                 assert stage.generator and candidate_set.span
                 candidates = candidate_set.span.candidates
                 if candidate_set.winner:
-                    self.by_cause[stage.generator.counted_cause(candidates[candidate_set.winner])] += 1
-                elif isinstance(stage.generator, RemovalGenerator):
+                    is_name = candidates[candidate_set.winner].source == SPEAKER_NAMES and stage.name == "terms"
+                    self.by_cause[FROM_NAMES if is_name else stage.generator.counted_as] += 1
+                elif stage.generator.removes:
                     self.suspicions += 1
                     self.first_suspicion = self.first_suspicion or " ".join(candidates[0].words)
 

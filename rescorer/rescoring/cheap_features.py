@@ -1,91 +1,73 @@
-"""Compute in one compiled call the features of a list that cost little: the decoder's, the n-gram's and the words'.
+"""Take lists from their tokens to their winners in one compiled call, by the features that cost little.
 
-Hypotheses repeat most of each other's n-grams, so each distinct n-gram is looked up only once.
+Those are the decoder's, the n-gram's and the words'. Hypotheses repeat most of each other's n-grams, so each distinct
+n-gram of a list is looked up only once.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.vocabulary import ABSENT, BOS, EOS, UNK
+from rescorer.lm.gate import BASE_FEATURE
 from rescorer.lm.ngram.layout import PLAN
 from rescorer.lm.ngram.lookup import fill
-from rescorer.lm.ngram.table import TOP, Table
-from rescorer.lm.search.batch import DEPTH, Batch, Paths
-from rescorer.lm.search.hypotheses import EncodedHypotheses
-from rescorer.lm.weights import Weights
-from rescorer.meeting.turn import Context
+from rescorer.lm.ngram.table import TOP
+from rescorer.lm.search.batch import DEPTH
 from rescorer.rescoring.features import WIDTH, bigram_key, fill_list_features, sparse_weight, word_key
+from rescorer.rescoring.mbr import winner_of
 
-NGRAM, LEXICAL = WIDTH, -1  # These columns follow the list's features. The word model's others lie between them.
-
-
-class CheapFeatures(NamedTuple):
-    batch: Batch  # Each hypothesis is a chain of its own in it.
-    paths: Paths
-    probs: np.ndarray  # This is the n-gram's probability of each token.
-    features: np.ndarray  # There is a row for each hypothesis.
-
-
-def cheap_features(
-    encoded: EncodedHypotheses, scores: np.ndarray, gap: float, context: Context, table: Table, weights: Weights,
-    width: int,
-) -> CheapFeatures:  # fmt: skip
-    """Score the kept hypotheses. Of the `width` columns of features, those of the costly components stay 0."""
-    lexicon = context.lexicon
-    token, parent, steps, bounds, probs, features = _scored(
-        encoded.tokens, encoded.offsets, encoded.kept, scores, gap, table.arrays, table.size,
-        lexicon.letters, lexicon.fingerprints, weights.keys, weights.values, width,
-    )  # fmt: skip
-    batch = Batch(context, token, parent, np.full(len(token), context.turn.start))
-    batch.table = table
-    return CheapFeatures(batch, Paths(steps, bounds), probs, features)
+NGRAM = WIDTH  # The word model's columns follow the list's features, and the words' weights follow those.
+UNDECIDED = -1  # the winner of a list that has several contenders
 
 
 @compiled
-def _scored(
-    tokens: np.ndarray,
-    offsets: np.ndarray,
-    kept: np.ndarray,
-    scores: np.ndarray,
-    gap: float,
-    arrays: tuple,
-    size: int,
-    letters: np.ndarray,
-    fingerprints: np.ndarray,
-    keys: np.ndarray,
-    values: np.ndarray,
-    width: int,
-) -> tuple:
-    token, parent, steps, bounds = _chains(tokens, offsets, kept)
-    order = len(arrays[PLAN])
-    firsts, place = _distinct_ngrams(token, parent, max(order, 2))  # The words' weights need bigrams in any case.
-    by_node = _looked_up(token, parent, firsts, arrays, size)
-    log_probs, lexical = np.empty(len(firsts)), np.empty(len(firsts))
-    for ngram in range(len(firsts)):
-        i = firsts[ngram]
-        own, before = fingerprints[token[i]], fingerprints[token[parent[i]] if parent[i] >= 0 else BOS]
-        log_probs[ngram] = np.log(by_node[ngram, TOP])
-        lexical[ngram] = sparse_weight(word_key(own), keys, values)
-        lexical[ngram] += sparse_weight(bigram_key(before, own), keys, values)
-    probs, features = np.empty(len(token)), np.zeros((len(kept), width))
-    fill_list_features(features, scores, gap, token, size, letters, steps, bounds)
-    for h in range(len(kept)):
-        for i in range(bounds[h], bounds[h + 1]):
-            probs[i] = by_node[place[i], TOP]
-            features[h, NGRAM] += log_probs[place[i]]
-            features[h, LEXICAL] += lexical[place[i]]
-    return token, parent, steps, bounds, probs, features
+def decide_lists(
+    tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray, row_bounds: np.ndarray, scores: np.ndarray,
+    gaps: np.ndarray, features: np.ndarray, model_features: int, lexicon: tuple, table: tuple, weights: tuple,
+    contender_beam: float,
+) -> tuple:  # fmt: skip
+    """Score each hypothesis as a chain of tokens with its </s>. `features` is filled in, apart from costly columns.
+
+    List n has the rows row_bounds[n]:row_bounds[n + 1], and row r the tokens bounds[r]:bounds[r + 1]. Parents count
+    from the start of their list. A winner's posteriors and confidences stand at the start of its own tokens.
+    """
+    dense, keys, values, risk, calibration = weights
+    bounds = np.zeros(len(kept) + 1, np.int64)
+    for row in range(len(kept)):
+        is_wanted = row_bounds[0] <= row < row_bounds[-1]
+        bounds[row + 1] = bounds[row] + (offsets[kept[row] + 1] - offsets[kept[row]] + 1 if is_wanted else 0)
+    token, parent = np.empty(bounds[-1], np.int32), np.empty(bounds[-1], np.int32)
+    probs, by_token = np.empty(bounds[-1]), np.zeros((bounds[-1], model_features))
+    posteriors, confidences = np.empty(bounds[-1]), np.empty(bounds[-1])
+    totals, winners = np.zeros(len(kept)), np.empty(len(gaps), np.int64)
+    for number in range(len(gaps)):
+        first, last = row_bounds[number], row_bounds[number + 1]
+        start, end = bounds[first], bounds[last]
+        steps, list_bounds = _chains(tokens, offsets, kept[first:last], token[start:end], parent[start:end])
+        size, letters, _ = lexicon
+        rows = features[first:last]
+        fill_list_features(rows, scores[first:last], gaps[number], token[start:end], size, letters, steps, list_bounds)
+        _add_ngrams(
+            rows, token[start:end], parent[start:end], list_bounds, probs[start:end], by_token[start:end], lexicon,
+            table, keys, values,
+        )  # fmt: skip
+        winners[number] = UNDECIDED
+        if _weigh(rows, dense, totals[first:last], contender_beam) < 2:
+            winner, own_posteriors, own_confidences = winner_of(
+                totals[first:last], risk, tokens, offsets, kept[first:last], probs[start:end], list_bounds, calibration
+            )
+            winners[number] = winner
+            for i in range(len(own_posteriors)):
+                posteriors[bounds[first + winner] + i] = own_posteriors[i]
+                confidences[bounds[first + winner] + i] = own_confidences[i]
+    return token, parent, bounds, probs, by_token, totals, winners, posteriors, confidences
 
 
 @subroutine
-def _chains(tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray) -> tuple:
-    """Lay the kept hypotheses end to end, each with its </s>. Return the tokens, their parents and the paths."""
-    room = len(tokens) + len(kept)
-    token, parent, steps = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
-    bounds = np.zeros(len(kept) + 1, np.int64)
+def _chains(tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray, token: np.ndarray, parent: np.ndarray) -> tuple:
+    """Lay a list's hypotheses end to end in `token` and `parent`, and return their paths."""
+    steps, bounds = np.empty(len(token), np.int64), np.zeros(len(kept) + 1, np.int64)
     count = 0
     for h in range(len(kept)):
         first, last = offsets[kept[h]], offsets[kept[h] + 1]
@@ -95,7 +77,45 @@ def _chains(tokens: np.ndarray, offsets: np.ndarray, kept: np.ndarray) -> tuple:
             steps[count] = count
             count += 1
         bounds[h + 1] = count
-    return token[:count], parent[:count], steps[:count], bounds
+    return steps, bounds
+
+
+@subroutine
+def _add_ngrams(
+    features: np.ndarray, token: np.ndarray, parent: np.ndarray, bounds: np.ndarray, probs: np.ndarray,
+    by_token: np.ndarray, lexicon: tuple, table: tuple, keys: np.ndarray, values: np.ndarray,
+) -> None:  # fmt: skip
+    """Write the n-gram's probability of each token, and add its log and the words' weights to each hypothesis."""
+    size, _, fingerprints = lexicon
+    firsts, place = _distinct_ngrams(token, parent, max(len(table[PLAN]), 2))  # The words' weights need bigrams.
+    by_node = _looked_up(token, parent, firsts, table, size)
+    log_probs, lexical = np.empty(len(firsts)), np.empty(len(firsts))
+    for ngram in range(len(firsts)):
+        i = firsts[ngram]
+        word, before = fingerprints[token[i]], fingerprints[token[parent[i]] if parent[i] >= 0 else BOS]
+        log_probs[ngram] = np.log(by_node[ngram, TOP])
+        lexical[ngram] = sparse_weight(word_key(word), keys, values)
+        lexical[ngram] += sparse_weight(bigram_key(before, word), keys, values)
+    for h in range(len(features)):
+        log_prob = word_weights = 0.0
+        for i in range(np.uint64(bounds[h]), np.uint64(bounds[h + 1])):
+            ngram = place[i]
+            probs[i], by_token[i, BASE_FEATURE] = by_node[ngram, TOP], log_probs[ngram]
+            log_prob, word_weights = log_prob + log_probs[ngram], word_weights + lexical[ngram]
+        features[h, NGRAM], features[h, NGRAM + by_token.shape[1]] = log_prob, word_weights
+
+
+@subroutine
+def _weigh(features: np.ndarray, weights: np.ndarray, totals: np.ndarray, beam: float) -> int:
+    """Write the totals, and count those within the beam of the best."""
+    best, within = -np.inf, 0
+    for h in range(len(features)):
+        for k in range(len(weights)):
+            totals[h] += features[h, k] * weights[k]
+        best = max(best, totals[h])
+    for total in totals:
+        within += total >= best - beam
+    return within
 
 
 @subroutine
@@ -106,7 +126,7 @@ def _distinct_ngrams(token: np.ndarray, parent: np.ndarray, order: int) -> tuple
         room *= 2
     slots = np.zeros(room, np.int32)  # A slot holds an n-gram's place plus 1, or 0 if it is empty.
     hashes = np.empty(len(token), np.uint64)
-    firsts, place = np.empty(len(token), np.int32), np.empty(len(token), np.int32)
+    firsts, place = np.empty(len(token), np.int32), np.empty(len(token), np.uint32)
     count = 0
     for i in range(len(token)):
         key, at = np.uint64(1), i

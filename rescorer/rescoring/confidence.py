@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.combination.secondary import Passage
+from rescorer.combination.passage import Passage
 from rescorer.core.text.alignment import aligned_positions
-from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, zipf
-from rescorer.core.text.tokenise import fold_word
+from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, EnglishDetector, zipf
+from rescorer.core.text.tokenise import fold_word, tokens
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.beliefs import beliefs
-from rescorer.rescoring.candidate_set import Stage
-from rescorer.rescoring.choosing import sigmoid
+from rescorer.rescoring.candidates.protocol import CurrentHypothesis
+from rescorer.rescoring.mbr import sigmoid
+from rescorer.rescoring.stage import Stage
 
 # A meeting starts as if so many words had been compared, with the usual share of them in dispute.
 PRIOR_WORDS, USUAL_DISPUTED_SHARE = 100.0, 0.08
@@ -64,12 +64,12 @@ class ConfidenceEstimator:
         self._compared, self._disputed = PRIOR_WORDS, PRIOR_WORDS * USUAL_DISPUTED_SHARE
         self._expected_changes = self._disputed * USUAL_CHANGE_CHANCE
         self._rare_words: Counter[str] = Counter()
+        self._language = EnglishDetector()
         self.latest_features: dict[str, np.ndarray] = {}  # These are kept for fitting the weights.
 
-    def confidences(
-        self, words: list[str], passages: Sequence[Passage], stages: Sequence[Stage], english: bool
-    ) -> tuple[list[float], np.ndarray]:
-        """Return each word's confidence, and mark the words that a decision or another recogniser has put in doubt."""
+    def confidences(self, current: CurrentHypothesis, stages: Sequence[Stage], has_own: bool) -> list[float]:
+        """Return each word's confidence. The recogniser's own, if it `has_own`, stays unless something disputes it."""
+        words, passages, english = current.words, current.passages, self._is_english(current)
         decisions = _decisions(words, stages)
         features = self._vote_features(*_votes(words, passages), decisions)
         # What a word's shape says of it depends on whether another recogniser has checked it.
@@ -83,7 +83,14 @@ class ConfidenceEstimator:
         log_odds = default_weights.weights("word confidence").vector(tuple(features)) @ list(features.values())
         # A term is expected however rare it is, so only the odds of its own decision count.
         found = sigmoid(np.where(decisions.is_term, decisions.log_odds, log_odds))
-        return found.round(DIGITS).tolist(), features["disputed"] + decisions.decided > 0
+        is_estimated = (features["disputed"] + decisions.decided > 0) | (not has_own)
+        return np.where(is_estimated, found.round(DIGITS), current.confidences).tolist()
+
+    def _is_english(self, current: CurrentHypothesis) -> bool:
+        if current.passages:
+            return current.passages[0].english
+        self._language.add(tokens(" ".join(current.words)))
+        return self._language.is_english
 
     def _recurrences(self, words: list[str], is_rare: np.ndarray) -> np.ndarray:
         """Give the log of how often each rare word has come up, since a mishearing seldom comes twice."""
@@ -153,13 +160,12 @@ def _votes(words: list[str], passages: Sequence[Passage]) -> tuple[np.ndarray, n
     """Count for each word the other recognisers that have it, those that do not, and those that have nothing there."""
     agreeing, against, lacking = np.zeros((3, len(words)))
     for passage in passages:
-        tokens = [token.normalised for token in passage.tokens]
         owners = [token.first for token in passage.tokens]
         for version in passage.versions.values():
             covered, verdicts = owners[version.first : version.last], np.zeros(len(words))
             verdicts[covered] = 1
             heard = [word.normalised for word in version.words]
-            edits = Levenshtein.editops(tokens[version.first : version.last], heard)
+            edits = Levenshtein.editops(passage.texts[version.first : version.last], heard)
             verdicts[[covered[edit.src_pos] for edit in edits if edit.tag != "insert"]] = -1
             agreeing += verdicts > 0
             against += verdicts < 0
@@ -177,7 +183,7 @@ def _decisions(words: list[str], stages: Sequence[Stage]) -> _Decisions:
             assert own.span is not None
             first, size = own.span.first + shift, len(own.span.candidates[own.winner].words)
             shift += size - (own.span.last - own.span.first)
-            chance = float(beliefs(stage, own)[own.winner]) if size else 1.0
+            chance = float(stage.beliefs(own)[own.winner]) if size else 1.0
             log_odds = min(math.log(max(chance, 1e-9) / max(1 - chance, 1e-9)), MAX_LOG_ODDS)
             if own.winner or log_odds < MAX_LOG_ODDS:
                 winning_words = slice(places[first], places[first + size])

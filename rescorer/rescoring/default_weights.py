@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rescorer.lm.weights import MEMORY, NeuralWeights, Weights
+from rescorer.lm.weights import MEMORY, WeightAdjustment, Weights
 
 if TYPE_CHECKING:
-    from rescorer.combination.edit_classifier import EditClassifier
+    from rescorer.combination.edits.classifier import EditClassifier
 
 FILE = Path(__file__).with_suffix(".json")
 # These name the weights for N-best lists. Those for spans are named after their candidate generator.
@@ -31,13 +31,19 @@ def weights(name: str) -> Weights:
 
 
 @cache
-def neural_weights(name: str) -> NeuralWeights:
-    return NeuralWeights(**_content()["neural weights"][name])
+def neural_weights(name: str) -> WeightAdjustment:
+    """Rules have none, and keep their weights."""
+    return WeightAdjustment(**_content()["neural weights"].get(name, {"kept": 1.0, "added": {}}))
+
+
+def with_model(name: str) -> Weights | None:
+    """Return a generator's weights beside a trained word model, if it has such."""
+    return weights(f"{name} with a model") if f"{name} with a model" in _content()["weights"] else None
 
 
 @cache
 def edit_classifier() -> "EditClassifier":
-    from rescorer.combination.edit_classifier import EditClassifier
+    from rescorer.combination.edits.classifier import EditClassifier
 
     return EditClassifier.unpacked(_content()["edit classifier"])
 

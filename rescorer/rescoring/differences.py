@@ -7,8 +7,8 @@ import numpy as np
 
 from rescorer.core.text.normalise import normalised_tokens, normalised_words
 from rescorer.core.text.tokenise import tokens
-from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.features import generated_keys, lexical_keys
+from rescorer.rescoring.stage import Stage
 
 
 class SparseCounts(NamedTuple):
@@ -31,15 +31,15 @@ class Differences(NamedTuple):
 
 
 def differences_in(stage: Stage, max_candidates: int | None = None) -> Iterator[Differences]:
-    """Describe each set that offers a choice. If the neural LM took part, only the candidates that it read count."""
+    """Describe each set that offers a choice. If a costly model took part, only the candidates that it read count."""
     context = normalised_tokens(stage.current.words) if stage.current else []
     context_words, starts = [token.normalised for token in context], [token.first for token in context]
     token_keys = None
     candidates = stage.candidates
     for own in stage.sets:
         rows = np.array(own.rows)
-        if stage.neural_scored is not None:
-            rows = rows[stage.neural_scored[rows]]
+        if stage.shortlisted is not None:
+            rows = rows[stage.shortlisted[rows]]
         if max_candidates and own.span is None and len(rows) > max_candidates:
             likeliest = rows[np.argsort(-stage.totals[rows], kind="stable")]
             rows = np.union1d([0], likeliest[: max_candidates - 1])

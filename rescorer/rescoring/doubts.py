@@ -5,18 +5,19 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from rescorer.core import marks
+from rescorer.core.records import Utterance
 from rescorer.core.text.alignment import aligned_positions, aligned_runs, common_affixes
 from rescorer.core.text.stumbles import clean_words
 from rescorer.core.text.unspaced import joined_pieces, pieces_of
-from rescorer.rescoring.beliefs import beliefs
-from rescorer.rescoring.candidate_set import CandidateSet, Stage
-from rescorer.rescoring.candidates.protocol import RemovalGenerator
+from rescorer.rescoring.results import has_confidences
 from rescorer.rescoring.splicing import excerpt
+from rescorer.rescoring.stage import CandidateSet, Stage
 
 MAX_WORDS = 8  # This applies to a doubt and to each of its alternatives.
 MAX_ALTERNATIVES, MAX_HYPOTHESES = 3, 20
@@ -45,9 +46,9 @@ class Doubt(NamedTuple):
     worth: float
 
 
-def doubts_of(stages: Sequence[Stage], text: str, own_confidences: list[float] | None) -> list[dict[str, Any]]:
-    """List a result's doubts in order. `own_confidences` are those of its words that came from the recogniser."""
-    words = text.split()
+def with_doubts(result: Utterance, given: Utterance, stages: Sequence[Stage]) -> Utterance:
+    """Add a result's doubts, in order. Its confidences raise one only if the recogniser gave confidences."""
+    words, own_confidences = (result.text or "").split(), result.confidences if has_confidences(given) else None
     pieces = [piece for word in words for piece in pieces_of(word)]
     found = [own for stage in stages for own in _in_result(stage, pieces)]
     if len(pieces) > len(words):
@@ -58,10 +59,11 @@ def doubts_of(stages: Sequence[Stage], text: str, own_confidences: list[float] |
         if confidence < LOW_CONFIDENCE
     ]
     doubts = _joined([own for own in _grouped(found, words) if own.worth >= MIN_WORTH], words)
-    return [
+    fields = [
         {"first": first, "last": last, "alternatives": list(map(" ".join, others)), "worth": round(worth, DIGITS)}
         for first, last, others, worth in doubts
     ]
+    return marks.with_doubts(result, fields)
 
 
 def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
@@ -87,7 +89,7 @@ def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
 def _of_list(stage: Stage) -> tuple[list[str], list[Alternative]]:
     """Split the likeliest hypotheses into their differences from the winner, and add up the chance of each."""
     (whole_list,), hypotheses = stage.sets, stage.encoded.kept_hypotheses()
-    chances = beliefs(stage, whole_list)
+    chances = stage.beliefs(whole_list)
 
     def pieces(row: int) -> list[str]:
         return [piece for word in hypotheses[row].text.split() for piece in pieces_of(word)]
@@ -110,15 +112,15 @@ def _of_span(stage: Stage, candidate_set: CandidateSet, shift: int) -> Iterator[
     """Compare each loser with the winner in its context, since a neighbour's capital or full stop may differ too."""
     span, current = candidate_set.span, stage.current
     assert span is not None and current is not None
-    chosen = excerpt(current, span, span.candidates[candidate_set.winner], 1, 1)
+    chosen = excerpt(current, span, span.candidates[candidate_set.winner], 1, 1).words
     offset = max(span.first - 1, 0) + shift
-    for row, (candidate, chance) in enumerate(zip(span.candidates, beliefs(stage, candidate_set), strict=True)):
+    for row, (candidate, chance) in enumerate(zip(span.candidates, stage.beliefs(candidate_set), strict=True)):
         if row == candidate_set.winner:
             continue
-        if isinstance(stage.generator, RemovalGenerator) and not candidate.words:
+        if stage.generator and stage.generator.removes and not candidate.words:
             yield from _suspected(span.first + shift, span.last + shift, chance)
         else:
-            other = excerpt(current, span, candidate, 1, 1)
+            other = excerpt(current, span, candidate, 1, 1).words
             before, after = common_affixes(chosen, other)
             old, new = chosen[before : len(chosen) - after], other[before : len(other) - after]
             worth = _worth(old, new, max(chance, UNDO_CHANCE * (row == 0)))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.text.vocabulary import BOS, EOS, UNK, fingerprint
 from rescorer.lm.search.batch import Batch, Paths
+from rescorer.lm.search.decoder_model import DecoderModel, sentence_scores
 from rescorer.lm.search.hypotheses import EncodedHypotheses
 from rescorer.lm.weights import LIST_FEATURES, Weights
+from rescorer.meeting.turn import Turn
 from rescorer.rescoring.candidates.protocol import Candidate
 
 WIDTH = len(LIST_FEATURES)
@@ -20,8 +23,12 @@ WIDTH = len(LIST_FEATURES)
     BARE_RANK, LETTERS,
 ) = range(WIDTH)  # fmt: skip
 _SCORE_FIELDS = attrgetter("score", "acoustic", "lm")
-SCORES = 3  # `decoder_scores` has this many columns, in the order of their features.
+SCORES = 3  # the decoder's, in the order of their features
 TOTAL, ACOUSTIC_SCORE = range(2)
+# A list's statistics are all on a log-like scale: each of the decoder's scores per word, and the gap between
+# hypotheses per unit of log rank.
+GAP, STATISTICS = SCORES, SCORES + 1
+GAP_HYPOTHESES = 5
 MAX_SCORE = 1e20  # A larger magnitude stands for infinity.
 WORD_KEY, BIGRAM_KEY = range(2)  # These are the columns of `sparse_keys`, and the lowest bit of such a key.
 # It is normal to have this many words fewer or more than the first hypothesis, though more only if scores say so.
@@ -29,29 +36,93 @@ FEWER_WORDS, MORE_WORDS = 2, 6
 _KEY_RANGE = 2.0**64
 
 
-def decoder_scores(encoded: EncodedHypotheses) -> np.ndarray:
-    """Return the total, acoustic and LM score of each kept hypothesis.
+class EncodedLists(NamedTuple):
+    """One or more lists in a row. The arrays have a row for the first hypothesis of each distinct token sequence."""
 
-    A column is NaN unless the first hypothesis and another have it. Any that lack it then rank with the worst.
-    """
+    encoded: EncodedHypotheses
+    bounds: Sequence[int]  # List n owns the hypotheses bounds[n]:bounds[n + 1].
+    kept: np.ndarray  # the hypothesis of each row
+    row_bounds: np.ndarray
+    # The total, acoustic and LM score. A list's column is NaN unless its first hypothesis and another have that score.
+    scores: np.ndarray
+    statistics: np.ndarray  # a row for each list, with NaN for what it cannot show
+
+    def rows(self, number: int) -> range:
+        return range(self.row_bounds[number], self.row_bounds[number + 1])
+
+    def part(self, number: int, turn: Turn) -> EncodedHypotheses:
+        first, last = self.bounds[number : number + 2]
+        part = self.encoded.part(first, last, turn) if len(self.bounds) > 2 else self.encoded
+        part.kept = self.kept[self.row_bounds[number] : self.row_bounds[number + 1]] - first
+        return part
+
+
+def encoded_lists(encoded: EncodedHypotheses, bounds: Sequence[int] | None = None) -> EncodedLists:
     hypotheses = encoded.hypotheses
+    bounds = bounds or [0, len(hypotheses)]
     scores = np.fromiter(chain.from_iterable(map(_SCORE_FIELDS, hypotheses)), float, SCORES * len(hypotheses))
-    return _completed(scores.reshape(-1, SCORES), encoded.kept)
+    return EncodedLists(encoded, bounds, *_read(encoded.tokens, encoded.offsets, scores, np.array(bounds)))
 
 
 @compiled
-def _completed(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    result = np.empty((len(kept), SCORES))
+def _read(tokens: np.ndarray, offsets: np.ndarray, given: np.ndarray, bounds: np.ndarray) -> tuple:
+    kept, row_bounds = np.empty(bounds[-1], np.int64), np.zeros(len(bounds), np.int64)
+    scores, statistics = np.empty((bounds[-1], SCORES)), np.empty((len(bounds) - 1, STATISTICS))
+    for number in range(len(bounds) - 1):
+        first = row_bounds[number]
+        last = row_bounds[number + 1] = first + _distinct(
+            tokens, offsets, bounds[number], bounds[number + 1], kept[first:]
+        )
+        _fill_scores(scores[first:last], given, kept[first:last])
+        _fill_statistics(statistics[number], scores[first:last], offsets[kept[first] + 1] - offsets[kept[first]])
+    return kept[: row_bounds[-1]], row_bounds, scores[: row_bounds[-1]], statistics
+
+
+@subroutine
+def _distinct(tokens: np.ndarray, offsets: np.ndarray, first: int, last: int, kept: np.ndarray) -> int:
+    """Write the first hypothesis of each distinct token sequence, and count them. This costs their number squared."""
+    keys, count = np.empty(last - first, np.uint64), 0
+    for h in range(first, last):
+        key = np.uint64(1)
+        for i in range(offsets[h], offsets[h + 1]):
+            key = (key + np.uint64(tokens[i])) * MULTIPLIER
+            key ^= key >> np.uint64(29)
+        new = True
+        for k in range(count):
+            new &= keys[k] != key
+        if new:
+            kept[count], keys[count] = h, key
+            count += 1
+    return count
+
+
+@subroutine
+def _fill_scores(scores: np.ndarray, given: np.ndarray, kept: np.ndarray) -> None:
+    """Hypotheses that lack a score which others have rank with the worst."""
     for column in range(SCORES):
         worst, usable = np.inf, 0
         for h in kept:
-            if abs(scores[h, column]) < MAX_SCORE:
-                worst, usable = min(worst, scores[h, column]), usable + 1
-        comparable = usable >= min(len(kept), 2) and abs(scores[0, column]) < MAX_SCORE
-        for k in range(len(kept)):
-            value = scores[kept[k], column]
-            result[k, column] = np.nan if not comparable else value if abs(value) < MAX_SCORE else worst
-    return result
+            if abs(given[SCORES * h + column]) < MAX_SCORE:
+                worst, usable = min(worst, given[SCORES * h + column]), usable + 1
+        comparable = usable >= min(len(kept), 2) and abs(given[SCORES * kept[0] + column]) < MAX_SCORE
+        for row in range(len(kept)):
+            value = given[SCORES * kept[row] + column]
+            scores[row, column] = np.nan if not comparable else value if abs(value) < MAX_SCORE else worst
+
+
+@subroutine
+def _fill_statistics(statistics: np.ndarray, scores: np.ndarray, words: int) -> None:
+    for k in range(SCORES):
+        statistics[k] = np.arcsinh(scores[0, k] / (words + 1))
+    top = min(len(scores), GAP_HYPOTHESES)
+    best = worst = scores[0, TOTAL]
+    for h in range(top):
+        best, worst = max(best, scores[h, TOTAL]), min(worst, scores[h, TOTAL])
+    statistics[GAP] = np.log((best - worst) / np.log(top)) if best > worst else np.nan
+
+
+def subtracted_scores(lists: EncodedLists, first_pass_lm: DecoderModel) -> np.ndarray:
+    return sentence_scores(first_pass_lm, [lists.encoded.hypotheses[index].text for index in lists.kept])
 
 
 def list_features(scores: np.ndarray, gap: float, batch: Batch, paths: Paths) -> np.ndarray:

@@ -11,7 +11,7 @@ from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import Hypothesis, Lattice
 from rescorer.core.text.vocabulary import EOS, UNK
-from rescorer.lm.mixing import BASE_FEATURE
+from rescorer.lm.gate import BASE_FEATURE
 from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.expansion import WHOLE_PREFIX, expand
 from rescorer.lm.search.graph import NOTHING, Graph

@@ -9,10 +9,10 @@ from rescorer.core.text.pairs import pair_key, unpacked
 from rescorer.core.text.vocabulary import BOS, EOS
 from rescorer.lm.search.batch import Batch, Paths
 from rescorer.lm.weights import GLOSSARY, LEXICAL, MEMORY, Update
-from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.differences import Differences, differences_in
 from rescorer.rescoring.features import MARGIN, sparse_scores
 from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.stage import Stage
 
 SHARPNESS = 2.0  # The decoder's log posterior falls by this much for each usual gap between its hypotheses.
 MIN_DIFFERENCE = 0.05  # A smaller difference in an expected count is not stored.
@@ -38,7 +38,7 @@ class MeetingLog:
             self._capacity -= 1 + sum(len(own.totals) for stage in stages for own in stage.candidate_sets)
 
     def _stored_stage(self, stage: Stage) -> StoredStage | None:
-        if stage.generator and not stage.generator.is_tunable:
+        if stage.generator and stage.generator.rule_weights:
             return None
         found = list(differences_in(stage, limits.MAX_KEPT_HYPOTHESES))
         if not found:
@@ -73,7 +73,7 @@ def _uncorrected_totals(stage: Stage, found: Differences, update: Update | None)
 
 def automatic_line(decision: Decision) -> Line:
     result = decision.result
-    overruled = _overruled(decision.nbest.stage) if decision.nbest else None
+    overruled = _overruled(decision.list_stage) if decision.list_stage else None
     return Line(
         result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled or None
     )

@@ -1,21 +1,26 @@
-"""Rescore a stage with a neural LM. It is slow, so it reads only the candidates that still have a chance."""
+"""Score stages with a pretrained neural LM. It is slow, so it reads only the candidates that still have a chance."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from rescorer.core.records import Utterance
 from rescorer.lm.neural.context import LOOK_AHEAD, Edit, NeuralContext, line_start
-from rescorer.lm.weights import LEXICAL, PRETRAINED_FEATURES
-from rescorer.rescoring.candidate_set import Stage, StageWeights
+from rescorer.lm.neural.loading import Pretrained
+from rescorer.lm.neural.time_budget import TimeBudget
+from rescorer.lm.weights import PRETRAINED_FEATURES, WeightAdjustment
+from rescorer.meeting.turn import Turn
+from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Span
-from rescorer.rescoring.scoring import sparse_totals
 from rescorer.rescoring.splicing import excerpt
+from rescorer.rescoring.stage import Stage, StageScorer
 
 
 class Pruning(NamedTuple):
     """Limits which candidates of a set are read. The beams are in log posterior below the best candidate."""
 
-    beam: float  # This applies to the totals without the neural LM.
+    beam: float  # for the totals without the neural LM
     max_candidates: int
     final_beam: float  # A hypothesis that is estimated to end up outside this beam is not read to its end.
 
@@ -23,62 +28,71 @@ class Pruning(NamedTuple):
 USUAL_PRUNING, TUNING_PRUNING = Pruning(5.0, 20, 1.5), Pruning(9.0, 30, np.inf)
 
 
-class NeuralRescorer:
-    """Adds the neural LM's features to the stages of one meeting."""
+@dataclass
+class NeuralModel:
+    """A pretrained LM, as a `CostlyModel`."""
 
-    def __init__(self, context: NeuralContext, pruning: Pruning) -> None:
-        self.context, self._pruning = context, pruning
+    pretrained: Pretrained
+    about: str
+    budget: TimeBudget | None  # A stream has one, so that the model keeps up with it.
+    features: tuple[str, ...] = PRETRAINED_FEATURES
 
-    def rescore(self, stage: Stage, weights: StageWeights) -> None:
-        """Put the stage under these weights. It stays as it is if nothing is worth reading or the LM gives up."""
-        shortlists = [own.rows.start + self._shortlist(stage.totals[own.rows]) for own in stage.sets]
-        read = np.concatenate(shortlists)
-        if not len(read):
-            return
-        features = stage.features.copy()
-        features[:, stage.names.index(LEXICAL)] = sparse_totals(stage, weights.corrected)
-        totals = features @ weights.corrected.vector(stage.names)
-        words = features[:, stage.names.index("words")]
-        neural_weights = weights.corrected.vector(PRETRAINED_FEATURES)
-        found = self._scores(stage, read, totals[read], words[read], neural_weights)
-        if found is None:
-            return
-        scores = np.zeros((len(totals), found.shape[1]))
-        scores[read] = found
-        added = np.zeros((len(totals), len(PRETRAINED_FEATURES)))
-        for own, rows in zip(stage.sets, shortlists, strict=True):
-            if len(rows):
-                added[rows] = neural_features(scores[rows], words[rows])
-                totals[rows] += added[rows] @ neural_weights
-            # Unscored candidates keep their gap to the candidate that was best without the neural LM.
-            leader, unscored = own.rows[stage.totals[own.rows].argmax()], np.setdiff1d(own.rows, rows)
-            totals[unscored] = totals[leader] + stage.totals[unscored] - stage.totals[leader]
-        stage.features, stage.totals, stage.weights = features, totals, weights
-        stage.add_features(PRETRAINED_FEATURES, [added])
-        stage.neural_scored = np.isin(np.arange(len(totals)), read)
+    def __post_init__(self) -> None:
+        self.name, self.identity = self.pretrained.path.name, self.pretrained.identity
 
-    def _shortlist(self, totals: np.ndarray) -> np.ndarray:
+    def default_weights(self, name: str) -> WeightAdjustment:
+        return default_weights.neural_weights(name)
+
+    def for_meeting(self, second_pass: bool, for_tuning: bool) -> StageScorer:
+        context = NeuralContext(self.pretrained, self.about, second_pass, self.budget)
+        return NeuralScorer(self, context, TUNING_PRUNING if for_tuning else USUAL_PRUNING)
+
+
+class NeuralScorer(StageScorer):
+    features = PRETRAINED_FEATURES
+
+    def __init__(self, model: NeuralModel, context: NeuralContext, pruning: Pruning) -> None:
+        self.model, self._context, self._pruning = model, context, pruning
+
+    def shortlist(self, totals: np.ndarray) -> np.ndarray:
         """Give the first candidate and then the others from the likeliest, or none if only one is within the beam."""
         places = np.argsort(-totals, kind="stable")[: self._pruning.max_candidates]
         places = places[totals[places] >= totals[places[0]] - self._pruning.beam]
         return np.append(0, places[places > 0]) if len(places) > 1 else places[:0]
 
-    def _scores(
-        self, stage: Stage, rows: np.ndarray, totals: np.ndarray, words: np.ndarray, neural_weights: np.ndarray
+    def scores(
+        self, stage: Stage, shortlists: list[np.ndarray], totals: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray | None:
+        rows = np.concatenate(shortlists)
+        words = stage.features[rows, stage.names.index("words")]
+        if (read := self._read(stage, rows, totals[rows], words, weights)) is None:
+            return None
+        cuts = np.cumsum(list(map(len, shortlists)))
+        by_set = zip(np.split(read, cuts), np.split(words, cuts), strict=True)
+        return np.concatenate([neural_features(scores, counts) for scores, counts in by_set if len(counts)])
+
+    def _read(
+        self, stage: Stage, rows: np.ndarray, totals: np.ndarray, words: np.ndarray, weights: np.ndarray
     ) -> np.ndarray | None:
         """Read whole hypotheses, or else each span's candidates with a few words around them."""
         if current := stage.current:
             placed = [(own.span, candidate) for own in stage.sets if own.span for candidate in own.span.candidates]
             edits = [_edit(current, *placed[row]) for row in rows]
-            return self.context.score_edits(current.context, current.words, edits)
+            return self._context.score_edits(current.context, current.words, edits)
 
         def may_win(estimates: np.ndarray) -> np.ndarray:
-            estimated = totals + neural_features(estimates, words) @ neural_weights
+            estimated = totals + neural_features(estimates, words) @ weights
             return estimated >= estimated.max() - self._pruning.final_beam
 
         texts = [stage.encoded.hypotheses[index].text for index in stage.encoded.kept[rows]]
         prunes = np.isfinite(self._pruning.final_beam)
-        return self.context.score_hypotheses(stage.batch.context, texts, may_win if prunes else None)
+        return self._context.score_hypotheses(stage.batch.context, texts, may_win if prunes else None)
+
+    def conclude(self, turn: Turn, result: Utterance) -> None:
+        self._context.conclude(turn)
+
+    def finish(self) -> None:
+        self._context.finish()
 
 
 def neural_features(scores: np.ndarray, words: np.ndarray) -> np.ndarray:
@@ -90,5 +104,5 @@ def neural_features(scores: np.ndarray, words: np.ndarray) -> np.ndarray:
 
 
 def _edit(current: CurrentHypothesis, span: Span, candidate: Candidate) -> Edit:
-    words = excerpt(current, span, candidate, span.first - line_start(span.first), LOOK_AHEAD)
+    words = excerpt(current, span, candidate, span.first - line_start(span.first), LOOK_AHEAD).words
     return Edit(span.first, words, ends=span.last + LOOK_AHEAD >= len(current.words))

@@ -7,27 +7,25 @@ import numpy as np
 from msgspec.structs import replace
 
 from rescorer.core.marks import REMOVED, with_marks, without_doubts
-from rescorer.core.records import Hypothesis, TimeSpan, Utterance, split_timed
+from rescorer.core.records import Hypothesis, TimeSpan, Utterance, is_transcript, split_timed
 from rescorer.core.text.unspaced import has_unspaced, joined_pieces, pieces_of, regrouped
 from rescorer.lm.search.graph import prefix_tree
 from rescorer.lm.search.hypotheses import hypotheses_of, usable_times
-from rescorer.lm.search.lattice import as_decoded
-from rescorer.rescoring.candidate_set import Stage
-from rescorer.rescoring.candidates.protocol import CurrentHypothesis, RemovalGenerator
-from rescorer.rescoring.first_pass import FirstPass
-from rescorer.rescoring.nbest import NBest
+from rescorer.rescoring.candidates.protocol import CurrentHypothesis
+from rescorer.rescoring.lists import FirstPass
 from rescorer.rescoring.setup import Setup
+from rescorer.rescoring.stage import Stage
 
 SCORE_DIGITS = 4
 
 
-def result_of(given: Utterance, nbest: NBest | None) -> Utterance:
+def result_of(given: Utterance, list_stage: Stage | None) -> Utterance:
     """Give the input record with the list's winner in place of its alternatives."""
-    if nbest is None or given.hypotheses is None and given.lattice is None:
+    if list_stage is None or is_transcript(given):
         (winner,), index = hypotheses_of(given), 0
         confidences = _own_confidences(given)
     else:
-        encoded, (whole_list,) = nbest.stage.encoded, nbest.stage.sets
+        encoded, (whole_list,) = list_stage.encoded, list_stage.sets
         index = encoded.kept[whole_list.winner]
         winner, confidences = encoded.hypotheses[index], whole_list.confidences
     return replace(
@@ -96,27 +94,29 @@ def with_current(result: Utterance, current: CurrentHypothesis, stages: Sequence
 
 def _removed_text(stages: Sequence[Stage]) -> str:
     """Join the words that went as leakage or as made up."""
-    won = (own for stage in stages if isinstance(stage.generator, RemovalGenerator) for own in stage.sets if own.winner)
+    won = (own for stage in stages if stage.generator and stage.generator.removes for own in stage.sets if own.winner)
     spans = (own.span for own in won if own.span and not own.span.candidates[own.winner].words)
     return joined_pieces([word for span in spans for word in span.candidates[0].words])
 
 
-def with_alternatives(result: Utterance, first_pass: FirstPass, nbest: NBest | None, setup: Setup) -> Utterance:
+def with_alternatives(result: Utterance, first_pass: FirstPass, list_stage: Stage | None, setup: Setup) -> Utterance:
     """Add the list or the lattice that `setup.keep` asks for."""
     if setup.first_pass:
-        ranked = list(first_pass.encoded.hypotheses)
-    elif nbest:
-        ranked = _reranked(nbest.stage)
+        ranked = list(first_pass.hypotheses)
+    elif list_stage:
+        ranked = _reranked(list_stage)
     else:
-        ranked = [replace(first_pass.encoded.hypotheses[0], score=0.0)]
+        ranked = [replace(first_pass.hypotheses[0], score=0.0)]
     if result.text != ranked[0].text:  # A span changed the winner, and the new text inherits its score.
         others = [hypothesis for hypothesis in ranked if hypothesis.text != result.text]
         ranked = [Hypothesis(result.text or "", result.times, score=ranked[0].score), *others]
     if setup.keep == "nbest":
         return replace(result, hypotheses=ranked)
-    if nbest is None or first_pass.graph is None or nbest.stage.neural_scored is not None:
-        return replace(result, lattice=prefix_tree(ranked))  # The neural LM scores whole hypotheses, and no arcs.
-    return replace(result, lattice=nbest.lattice or as_decoded(first_pass.graph))
+    from rescorer.lm.search.lattice import as_decoded
+
+    if list_stage is None or first_pass.graph is None or list_stage.shortlisted is not None:
+        return replace(result, lattice=prefix_tree(ranked))  # A costly model scores whole hypotheses, and no arcs.
+    return replace(result, lattice=list_stage.lattice or as_decoded(first_pass.graph))
 
 
 def _reranked(stage: Stage) -> list[Hypothesis]:

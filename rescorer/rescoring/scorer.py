@@ -9,10 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from rescorer.core.errors import RescorerError, expect, log, quoted
-from rescorer.core.records import Hypothesis, Utterance
+from rescorer.core.records import Utterance
 from rescorer.lm.weights import SCORER
+from rescorer.meeting.turn import Turn
+from rescorer.rescoring.stage import Stage, StageScorer
 
 HISTORY = 50  # A scorer sees this many results.
+EXCERPT_WORDS = 100  # It sees this many words on each side of a span.
 
 
 class Scorer(Protocol):
@@ -44,7 +47,7 @@ class Scorer(Protocol):
         """Return a finite score, higher is better, for each of `utterance.hypotheses`.
 
         Args:
-            utterance: The input record, with the candidates as its `hypotheses`.
+            utterance: The input record, with the candidates as its `hypotheses`. They have `times` if the input has.
             history: The meeting's latest results, oldest first.
         """
 
@@ -58,25 +61,26 @@ def checked_scorers(scorers: Iterable[Scorer]) -> tuple[Scorer, ...]:
     return found
 
 
-class ExternalScorers:
-    """Holds the users' scorers in one meeting, with their states."""
+class UserScorers(StageScorer):
+    """The users' scorers in one meeting, with their states. Each gets every set as an N-best list."""
 
     def __init__(self, scorers: Sequence[Scorer], survive_errors: bool) -> None:
         self._scorers, self._survive_errors = scorers, survive_errors
-        self.names = tuple(SCORER + scorer.name for scorer in scorers)
-        self._states: dict[str, Any] = {}  # This is what `for_meeting` gave, by the scorer's name.
+        self.features = tuple(SCORER + scorer.name for scorer in scorers)
+        self._states: dict[str, Any] = {}  # what `for_meeting` gave, by the scorer's name
         self._history: deque[Utterance] = deque(maxlen=HISTORY)
 
-    def scores(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> np.ndarray:
-        """Return scores with a row per hypothesis and a column per scorer."""
-        listed = replace(utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None)
-        columns = np.zeros((len(self._scorers), len(hypotheses)))
-        for column, scorer in zip(columns, self._scorers, strict=True):
-            with self._guard(scorer.name, utterance):
-                column[:] = self._checked(scorer, listed)
-        return columns.T
+    def scores(self, stage: Stage, shortlists: list[np.ndarray], totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        utterance, scores = stage.encoded.turn.utterance, np.zeros((len(totals), len(self._scorers)))
+        for candidate_set in stage.sets:
+            hypotheses = stage.hypotheses(candidate_set, EXCERPT_WORDS, EXCERPT_WORDS)
+            listed = replace(utterance, hypotheses=hypotheses, text=None, times=None, act=None, lattice=None)
+            for column, scorer in enumerate(self._scorers):
+                with self._guard(scorer.name, utterance):
+                    scores[candidate_set.rows, column] = self._checked(scorer, listed)
+        return scores
 
-    def conclude(self, result: Utterance) -> None:
+    def conclude(self, turn: Turn, result: Utterance) -> None:
         self._history.append(result)
         for name, state in self._states.items():
             if hasattr(state, "conclude"):

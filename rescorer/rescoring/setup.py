@@ -1,40 +1,33 @@
 """Hold what stays the same for all the meetings of a run."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
-from rescorer.biasing.glossary import Glossary
-from rescorer.biasing.glossary_file import Glossaries, read_glossary
 from rescorer.core import limits
-from rescorer.core.errors import RescorerError, log, quoted
-from rescorer.core.validation import check_latency, number, whole_number
-from rescorer.io.folders import PathLike
-from rescorer.io.formats import ReadOptions
-from rescorer.io.inputs import checked_options
-from rescorer.lm.model import Model, as_model
-from rescorer.lm.weights import SCORER, SUBTRACTED, Weights
-from rescorer.rescoring.candidates import STYLES, generators_for
-from rescorer.rescoring.candidates.protocol import CandidateGenerator
-from rescorer.rescoring.scorer import Scorer, checked_scorers
+from rescorer.lm.model import Model
+from rescorer.lm.search.decoder_model import DecoderModel
+from rescorer.rescoring.candidates import GeneratorSettings
+from rescorer.rescoring.scorer import Scorer
+from rescorer.rescoring.stage import CostlyModel
 
 if TYPE_CHECKING:
-    from rescorer.lm.neural.loading import Pretrained
-    from rescorer.lm.neural.time_budget import TimeBudget
-    from rescorer.lm.search.decoder_model import DecoderModel
+    from rescorer.biasing.glossary import Glossary
 
 Keep = Literal["winner", "nbest", "lattice"]
-MAX_STATES = 1 << 62  # This fits the search's integers.
 
 
 @dataclass(frozen=True)
 class Setup:
     model: Model
     scorers: Sequence[Scorer] = ()
+    costly_model: CostlyModel | None = None
+    generators: Sequence[GeneratorSettings] = ()
+    glossary: "Glossary | None" = None
     latency: float = limits.LATENCY
     passes: int = 1
     first_pass: bool = False
-    first_pass_lm: "DecoderModel | None" = None
+    first_pass_lm: DecoderModel | None = None
     keep: Keep = "winner"
     beam: float = limits.BEAM
     max_states: int = limits.MAX_STATES
@@ -42,91 +35,5 @@ class Setup:
     removal: bool = True
     speaker_tracks: bool = False
     for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
-    generators: Sequence[type[CandidateGenerator]] = ()
-    # If this is set, a scorer that fails is left out, and any other failure costs only one result's changes.
-    survive_errors: bool = False
-    pretrained: "Pretrained | None" = None
-    about: str = ""
-    glossary: Glossary | None = None
-    budget: "TimeBudget | None" = None  # A stream sets this, so that the pretrained model keeps up with it.
-
-    @property
-    def pretrained_weights(self) -> Mapping[str, Weights | None]:
-        """Return the weights that were tuned with this very pretrained model, by stage."""
-        tuning, given = self.model.pretrained, self.pretrained
-        return tuning.weights if tuning and given and tuning.identity == given.identity else {}
-
-
-def make_setup(
-    model: Model | PathLike | None,
-    first_pass_lm: PathLike | None = None,
-    *,
-    pretrained: PathLike | None = None,
-    about: PathLike | None = None,
-    glossary: Glossaries = None,
-    options: ReadOptions | None = None,
-    jobs: int = 1,
-    style: str | None = None,
-    **choices: Any,
-) -> Setup:
-    """Check a caller's arguments, and make a `Setup` from them."""
-    deciding = as_model(model).deciding
-    setup = Setup(deciding, generators=generators_for(style_in_force(deciding, style)), **choices)
-    checked_options(options)
-    setup = replace(
-        setup,
-        scorers=checked_scorers(setup.scorers),
-        latency=check_latency(setup.latency),
-        beam=number(setup.beam, "the beam"),
-        max_states=whole_number(setup.max_states, "the limit on states"),
-    )
-    if setup.passes not in (1, 2):
-        raise RescorerError(f"the number of passes must be 1 or 2, not {setup.passes}")
-    if setup.keep not in get_args(Keep):
-        raise RescorerError(f"keep must be winner, nbest or lattice, not {setup.keep!r}")
-    if not (setup.beam > 0 and 0 < setup.max_states < MAX_STATES):
-        raise RescorerError("the beam and the limit on states must be positive")
-    names = [SCORER + scorer.name for scorer in setup.scorers]
-    if len(set(names)) < len(names):
-        raise RescorerError("two scorers have the same name")
-    tuned = setup.model.weights.dense if setup.model.weights and not setup.first_pass else {}
-    for name in tuned.keys() - {*names, SUBTRACTED * (first_pass_lm is not None)}:
-        if tuned[name] and (name.startswith(SCORER) or name == SUBTRACTED):
-            log.warning("the model was tuned with %s, which this run lacks", name)
-    encoding = options.encoding if options else None
-    if glossary is not None:
-        setup = replace(setup, glossary=read_glossary(glossary, encoding))
-    if not setup.first_pass:
-        setup = _with_pretrained(setup, pretrained, about, encoding, jobs)
-    if first_pass_lm is None:
-        return setup
-    from rescorer.lm.search.decoder_model import StoredModel
-
-    subtracted = Model.load(first_pass_lm)
-    return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))
-
-
-def style_in_force(model: Model, style: str | None) -> str:
-    """Return the style that the caller named, or else the one that the model was tuned for, or else "main"."""
-    if style is None:
-        return "verbatim" if STYLES["verbatim"] in model.span_weights else "main"
-    if not isinstance(style, str) or style not in STYLES:
-        raise RescorerError(f"the style must be main or verbatim, not {quoted(str(style))}")
-    return style
-
-
-def _with_pretrained(
-    setup: Setup, path: PathLike | None, about: PathLike | None, encoding: str | None, jobs: int
-) -> Setup:
-    if path is not None:
-        from rescorer.lm.neural.about import about_text
-        from rescorer.lm.neural.loading import load
-
-        setup = replace(setup, about=about_text(about, encoding), pretrained=load(path, jobs))
-    elif about is not None:
-        log.warning("only a pretrained model reads what the meeting is about, and this run has none")
-    tuning = setup.model.pretrained
-    if tuning and any(tuning.weights.values()) and not setup.pretrained_weights:
-        instead = "default weights for this one" if setup.pretrained else "the weights that were tuned without it"
-        log.warning("the model was tuned with the pretrained model %s; using %s", quoted(tuning.name), instead)
-    return setup
+    shows_hypotheses: bool = True  # If the caller gets only results, the losers' word times need not be decoded.
+    survive_errors: bool = False  # A scorer that fails is left out, and any other failure costs one result's changes.

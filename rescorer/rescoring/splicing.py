@@ -12,7 +12,7 @@ DIGITS = 3  # Times and confidences are rounded to this many digits.
 
 
 def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> CurrentHypothesis:
-    """From the last to the first, so that the places of those still to come stay as they are."""
+    """Splice from right to left, so that earlier indices stay valid."""
     words, confidences = list(current.words), list(current.confidences)
     new = replace(current, words=words, times=current.times and list(current.times), confidences=confidences)
     for (first, last, _), candidate, own_confidences in reversed(replacements):
@@ -24,13 +24,14 @@ def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> Curr
     return new if new.times else replace(new, times=None)
 
 
-def excerpt(current: CurrentHypothesis, span: Span, candidate: Candidate, before: int, after: int) -> list[str]:
+def excerpt(current: CurrentHypothesis, span: Span, candidate: Candidate, before: int, after: int) -> CurrentHypothesis:
     """Return the current hypothesis with one candidate in it, and at most the given number of words on each side."""
     start = max(span.first - before, 0)
-    words = current.words[start : span.last + after]
-    if candidate is not span.candidates[0]:
-        _put(words, span.first - start, span.last - start, candidate.words, current)
-    return words
+    part = slice(start, span.last + after)
+    times = current.times and current.times[part]
+    around = CurrentHypothesis(current.words[part], times, current.confidences[part], current.context)
+    moved = Span(span.first - start, span.last - start, span.candidates)
+    return spliced(around, [Replacement(moved, candidate, [1.0] * len(candidate.words))])
 
 
 def _put(words: list[str], first: int, last: int, new: Sequence[str], current: CurrentHypothesis) -> None:
@@ -39,16 +40,26 @@ def _put(words: list[str], first: int, last: int, new: Sequence[str], current: C
     words[first - bool(before) : last + bool(after)] = filter(None, [found.before, *found.words, found.after])
 
 
-def _new_times(current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> list[TimeSpan]:
-    """Take the source's times or an even spread, kept between the neighbours so that the words stay in order."""
+def _room_for(current: CurrentHypothesis, first: int, last: int) -> TimeSpan:
+    """Return the time between the neighbours of some words."""
     times, turn = current.times or [], current.context.turn
-    starts, ends = zip(*times[first:last], strict=True) if first < last else ((), ())
     earliest = times[first - 1][END] if first else min([turn.start, *(start for start, _ in times[:1])])
     latest = times[last][START] if last < len(times) else max([turn.end, *(end for _, end in times[-1:])])
-    earliest = min(earliest, latest)  # Words may overlap.
-    spans = candidate.times or even_times(
-        len(candidate.words), min(starts, default=earliest), max(ends, default=latest)
-    )
+    return min(earliest, latest), latest  # Words may overlap.
+
+
+def times_of_span(current: CurrentHypothesis, first: int, last: int) -> TimeSpan:
+    """Return the time of some words, or that of the gap if there are none."""
+    if first == last or not current.times:
+        return _room_for(current, first, last)
+    starts, ends = zip(*current.times[first:last], strict=True)
+    return min(starts), max(ends)
+
+
+def _new_times(current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> list[TimeSpan]:
+    """Take the source's times or an even spread, kept between the neighbours so that the words stay in order."""
+    earliest, latest = _room_for(current, first, last)
+    spans = candidate.times or even_times(len(candidate.words), *times_of_span(current, first, last))
 
     def between(time: float) -> float:
         return min(max(round(time, DIGITS), earliest), latest)

@@ -5,8 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from rescorer.core.errors import log, quoted
 from rescorer.core.records import Utterance
 from rescorer.lm.weights import (
@@ -19,13 +17,13 @@ from rescorer.lm.weights import (
     Weights,
 )
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.candidate_set import Stage, StageWeights
-from rescorer.rescoring.candidates.protocol import CandidateGenerator, CurrentHypothesis
-from rescorer.rescoring.decoder_profile import DecoderProfile
+from rescorer.rescoring.candidates import GeneratorSettings
+from rescorer.rescoring.candidates.protocol import CurrentHypothesis
 from rescorer.rescoring.default_weights import ANY_MODEL, NO_MODEL, TUNED_MODEL
 from rescorer.rescoring.features import TOTAL
-from rescorer.rescoring.model_fit import ModelFit
+from rescorer.rescoring.input_fit import DecoderProfile, ModelFit
 from rescorer.rescoring.setup import Setup
+from rescorer.rescoring.stage import CostlyModel, Stage, StageWeights
 
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
@@ -41,16 +39,16 @@ class WeightSelector:
         self._updates = adaptation.updates if adaptation else {}
         self._corrected: dict[tuple[Weights, str], Weights] = {}
         self._completions: dict[Weights, Weights] = {}
-        self._with_neural: dict[Weights, Weights] = {}
+        self._adjusted: dict[Weights, Weights] = {}
         self._warned = {"decoder"} if setup.first_pass else set()
 
-    def for_list(self, utterance: Utterance, statistics: np.ndarray, has_choice: bool) -> StageWeights:
+    def for_list(self, utterance: Utterance, statistics: list[float], has_choice: bool) -> StageWeights:
         """Give the weights of an N-best list, whose statistics join the decoder's profile."""
-        found, model = statistics.tolist(), self._setup.model
+        model = self._setup.model
         if has_choice:
-            self.profile.add(found)
+            self.profile.add(statistics)
         tuned = model.weights
-        if tuned and (not has_choice or tuned.signature is None or self.profile.matches(tuned.signature, found)):
+        if tuned and (not has_choice or tuned.signature is None or self.profile.matches(tuned.signature, statistics)):
             return self._in_force(self._completed(tuned), LIST_STAGE)
         if tuned:
             self._warn(
@@ -63,14 +61,14 @@ class WeightSelector:
             defaults = default_weights.weights(NO_MODEL)
         else:
             defaults = default_weights.for_untuned_model(self.model_fit.fit, self.model_fit.mixes_well)
-        if math.isnan(found[TOTAL]) and not self._setup.pretrained:
+        if math.isnan(statistics[TOTAL]) and not self._setup.costly_model:
             defaults = default_weights.without_scores(defaults, "no model" if model.embedded else self.model_fit.grade)
         return self._in_force(self._completed(defaults), LIST_STAGE)
 
-    def for_spans(self, generator: CandidateGenerator, current: CurrentHypothesis) -> StageWeights:
+    def for_spans(self, generator: GeneratorSettings, current: CurrentHypothesis) -> StageWeights:
         """Give a generator's own weights. Its candidates never affect the scores or the weights of the list."""
         tuned = self._setup.model.span_weights.get(generator.name)
-        if tuned and not generator.suits(tuned, current):
+        if tuned and generator.by_recogniser and not _are_same_recognisers(tuned.sources, current.sources):
             self._warn(
                 generator.name,
                 "meeting %s: the model was tuned for the recognisers %s, not %s; using the default weights",
@@ -80,22 +78,25 @@ class WeightSelector:
             )
             tuned = None
         sources = current.sources if generator.by_recogniser else ()
-        defaults = not self._setup.model.embedded and generator.trained_model_weights or generator.defaults
+        defaults = not self._setup.model.embedded and default_weights.with_model(generator.name) or generator.defaults
         return self._in_force(self._completed(tuned or defaults), generator.name, sources)
 
-    def with_neural(self, stage: Stage) -> StageWeights | None:
-        """Give the weights that hold beside the neural LM, or None if tuning found that it earns nothing here."""
+    def beside(self, costly: CostlyModel | None, stage: Stage) -> StageWeights | None:
+        """Give the weights that hold beside a costly model, or None if tuning found that it earns nothing here."""
+        if costly is None:
+            return stage.weights
         model, plain = self._setup.model, stage.weights.base
         tuned = model.span_weights.get(stage.name) if stage.generator else model.weights
         is_tuned = tuned is not None and plain is self._completed(tuned)
-        if is_tuned and stage.name in self._setup.pretrained_weights:
-            own = self._setup.pretrained_weights[stage.name]
-            return self._in_force(self._completed(own), stage.name, stage.sources, neural=True) if own else None
-        if plain not in self._with_neural:
+        if is_tuned and stage.name in (by_stage := model.weights_beside(costly.identity)):
+            weights = by_stage[stage.name]
+            if weights is None:
+                return None
+            return self._in_force(self._completed(weights), stage.name, stage.sources, costly.identity)
+        if plain not in self._adjusted:
             of_list = TUNED_MODEL if is_tuned else NO_MODEL if model.embedded else ANY_MODEL
-            neural = stage.generator.neural_weights if stage.generator else default_weights.neural_weights(of_list)
-            self._with_neural[plain] = neural.applied(plain)
-        return self._in_force(self._with_neural[plain], stage.name, stage.sources, neural=True)
+            self._adjusted[plain] = costly.default_weights(stage.name if stage.generator else of_list).applied(plain)
+        return self._in_force(self._adjusted[plain], stage.name, stage.sources, costly.identity)
 
     @property
     def tracks_model_fit(self) -> bool:
@@ -108,12 +109,11 @@ class WeightSelector:
         if self.tracks_model_fit and list_stage.prediction:
             self.model_fit.add(list_stage.batch, list_stage.paths[0], list_stage.prediction.probs)
 
-    def _in_force(self, base: Weights, stage: str, sources: Sequence[str] = (), neural: bool = False) -> StageWeights:
+    def _in_force(self, base: Weights, stage: str, sources: Sequence[str] = (), beside: str = "") -> StageWeights:
         """Add what corrections have taught, which holds only for the set-up that they were made on."""
         if not self._remembers:
             return StageWeights(base, base, None, "")
-        pretrained = self._setup.pretrained.identity if neural and self._setup.pretrained else ""
-        key = json.dumps([stage, self._setup.model.identity, pretrained, sorted(sources[1:])])
+        key = json.dumps([stage, self._setup.model.identity, beside, sorted(sources[1:])])
         update = self._updates.get(key)
         if (base, key) not in self._corrected:
             self._corrected[base, key] = update.applied(base) if update else base
@@ -135,3 +135,8 @@ class WeightSelector:
         if subject not in self._warned:
             self._warned.add(subject)
             log.warning(message, *map(quoted, names))
+
+
+def _are_same_recognisers(tuned: Sequence[str], given: Sequence[str]) -> bool:
+    """The main input comes first. Live, it may have no name."""
+    return set(tuned[1:]) == set(given[1:]) and (tuned[0] == given[0] or "" in (tuned[0], given[0]))

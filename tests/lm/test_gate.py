@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from rescorer.lm.components.protocol import ABSTAIN
-from rescorer.lm.gate import Gate
-from rescorer.lm.mixing import mix
+from rescorer.lm.gate import Gate, mix
 
 
 def test_a_narrowed_gate_mixes_as_if_the_others_abstained_with_their_usual_signals():

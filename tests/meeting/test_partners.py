@@ -6,8 +6,8 @@ from rescorer.core.text.vocabulary import SPECIALS, Lexicon, Vocabulary
 from rescorer.lm.search.transcriber import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.partners import PARTNER
-from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
+from support import decisions
 
 VOCABULARY = Vocabulary([*SPECIALS, *(f"w{i}" for i in range(60))])
 
@@ -56,7 +56,7 @@ def test_each_hypothesis_aligns_by_its_own_times(model):
     found = list(
         decisions([other, Utterance(id="b", speaker="bob", start=0.0, end=2.0, hypotheses=lists)], Setup(model))
     )[1]
-    batch, _, leaves = found.nbest.stage.traced
+    batch, _, leaves = found.list_stage.traced
     partners = [batch.partners[batch.path(leaves[row]), PARTNER].tolist() for row in range(len(lists))]
     rain = model.vocabulary.ids["rain"]
     assert partners == [[-1, -1, rain], [-1, rain, -1]]

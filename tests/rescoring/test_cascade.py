@@ -14,13 +14,13 @@ from rescorer.lm.weights import Weights
 from rescorer.lm.word_model import WordModel
 from rescorer.rescoring.cascade import MAX_CONTENDERS
 from rescorer.rescoring.features import bigram_key, word_key
-from rescorer.rescoring.passes import decisions
+from rescorer.rescoring.recording import BATCH_TURNS
 from rescorer.rescoring.setup import Setup
-from support import corpus, decoded, transcript
+from support import corpus, decisions, decoded, transcript
 
 
 def stages(lists, model, **choices):
-    return [decision.nbest.stage for decision in decisions(lists, Setup(model, **choices))]
+    return [decision.list_stage for decision in decisions(lists, Setup(model, **choices))]
 
 
 @pytest.mark.parametrize("order", [1, 2, 4])
@@ -71,3 +71,17 @@ def test_contenders_get_their_exact_scores_and_the_others_keep_their_gap(model):
     assert 2 <= len(read) <= MAX_CONTENDERS + 1 and quick.totals[read] == pytest.approx(whole.totals[read])
     unread = np.delete(quick.features[:, quick.names.index("mixture")], read)
     assert len(set(unread)) == 1 and unread[0] in quick.features[read, quick.names.index("mixture")]
+
+
+@pytest.mark.parametrize("scale_changes", [False, True])
+def test_batches_give_the_results_of_a_stream(trigram, scale_changes, caplog):
+    """Once the scores are unlike those that were tuned on, each list's weights depend on the lists before it."""
+    truth = corpus(range(40, 43))
+    model = rescorer.tune(decoded(truth), truth, trigram)
+    said = transcript(50, 3 * BATCH_TURNS)
+    lists = decoded(said[:40]) + decoded(said[40:], scale=1000.0 if scale_changes else 1.0)
+    lists[5].hypotheses += [Hypothesis("[noise] the 20% tax", score=-90.0), Hypothesis("", score=-95.0)]
+    lists[9] = said[9]
+    stream = rescorer.Stream(model)
+    assert rescorer.rescore(lists, model) == [result for u in lists for result in stream.push(u)] + stream.close()
+    assert ("unlike" in caplog.text) == scale_changes

@@ -13,9 +13,8 @@ from rescorer import Hypothesis, RescorerError, Utterance
 from rescorer.core.validation import encode
 from rescorer.rescoring import mbr
 from rescorer.rescoring.default_weights import FITTING_MODEL, MISFIT_MODEL, weights
-from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
-from support import corpus, decoded, texts, transcript
+from support import corpus, decisions, decoded, texts, transcript
 
 TRUTH = corpus([50, 51, 52])
 LISTS = decoded(TRUTH)
@@ -35,7 +34,7 @@ def test_each_step_removes_errors(model, tuned):
 def test_mbr_minimises_the_expected_edit_distance(hypotheses, seed):
     totals = np.random.default_rng(seed).uniform(-2, 0, len(hypotheses))
     tokens, offsets = np.array(sum(hypotheses, []), np.int32), np.cumsum([0, *map(len, hypotheses)])
-    winner, sure = mbr.choose(totals, 1e9, tokens, offsets, np.arange(len(hypotheses)))
+    winner, sure = mbr.best_and_posteriors(totals, 1e9, tokens, offsets, np.arange(len(hypotheses)))
     posterior = np.exp(totals) / np.exp(totals).sum()
     risks = [posterior @ [Levenshtein.distance(a, b) for b in hypotheses] for a in hypotheses]
     assert risks[winner] == pytest.approx(min(risks))
@@ -175,7 +174,7 @@ def test_a_model_that_does_not_fit_the_speech_loses_its_say(trigram):
         components=["ngram"],
     )
     said = [
-        [item.nbest.stage.weights.base.dense["ngram"] for item in decisions(LISTS[:60], Setup(used))]
+        [item.list_stage.weights.base.dense["ngram"] for item in decisions(LISTS[:60], Setup(used))]
         for used in (trigram, backwards)
     ]
     fitting, misfit = (weights(name).dense["ngram"] for name in (FITTING_MODEL, MISFIT_MODEL))

@@ -15,10 +15,10 @@ from rescorer.core.records import even_times
 from rescorer.lm.components.protocol import ABSTAIN, Component, Distributions
 from rescorer.lm.gate import fixed_gate
 from rescorer.lm.weights import Weights
+from rescorer.rescoring.candidates import GeneratorSettings, Given
 from rescorer.rescoring.candidates.protocol import Candidate, CandidateGenerator, Span
-from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
-from support import MISHEARD, corpus, decoded, texts, transcript
+from support import MISHEARD, corpus, decisions, decoded, texts, transcript
 
 TRUTH = transcript(50)
 LISTS = decoded(TRUTH)
@@ -28,7 +28,7 @@ def generator(spans, **dense):
     """`stretches(words)` gives (first, last, [(text, evidence), ...]). The draft's own words get the evidence 0."""
 
     class Planted(CandidateGenerator):
-        name, evidence, defaults = "planted", ("belief",), Weights({"belief": 1.0, **dense}, calibration=[0.0, 1.0])
+        evidence = ("belief",)
 
         def generate(self, current):
             return [
@@ -43,7 +43,8 @@ def generator(spans, **dense):
                 for a, b, offers in spans(current.words)
             ]
 
-    return Planted
+    weights = Weights({"belief": 1.0, **dense}, calibration=[0.0, 1.0])
+    return GeneratorSettings("planted", Planted, Given.TRANSCRIPTS | Given.NAMED_SPEAKERS, rule_weights=weights)
 
 
 def results(records, model, *generators, **choices):
@@ -62,7 +63,8 @@ def test_sixty_added_candidates_leave_the_tuned_weights_on(tuned, caplog):
 
 @pytest.mark.parametrize(("belief", "text"), [(0.1, "the zork is late"), (-0.1, "the rain is late")])
 def test_a_candidate_stands_on_its_sources_evidence_not_on_the_lists_worst_score(belief, text, tuned):
-    heard = [Utterance(hypotheses=[Hypothesis("the rain is late", score=-1.0), Hypothesis("uh", score=-1e4)])]
+    hypotheses = [Hypothesis("the rain is late", score=-1.0), Hypothesis("uh", score=-1e4)]
+    heard = [Utterance(speaker="ann", hypotheses=hypotheses)]
     (decision,) = decisions(heard, Setup(tuned, generators=[generator(lambda _: [(1, 2, [("zork", belief)])])]))
     (stage,) = decision.span_stages
     assert decision.result.text == text and decision.result.confidences[1] == pytest.approx(0.525, abs=0.001)
@@ -130,6 +132,38 @@ def test_a_scorer_has_a_say_on_proposals(trigram):
         "say one",
         "say two",
     ]
+
+
+def test_a_scorer_gets_the_times_of_a_spans_candidates(trigram):
+    seen = []
+
+    class Listening:
+        name, weight = "listening", 1.0
+
+        def score(self, utterance, history):
+            seen.append([(hypothesis.text, hypothesis.times) for hypothesis in utterance.hypotheses])
+            return [0.0] * len(utterance.hypotheses)
+
+    heard = Utterance(start=0.0, end=3.0, text="say one now", times=[(0.0, 1.0), (1.0, 2.0), (2.0, 3.0)])
+    results([heard], trigram, generator(lambda _: [(1, 2, [("two too", -1)])]), scorers=[Listening()])
+    assert seen[-1] == [(heard.text, heard.times), ("say two too now", [(0, 1), (1, 1.5), (1.5, 2), (2, 3)])]
+
+
+def test_a_stage_knows_when_its_spans_were_said(trigram):
+    heard = Utterance(start=0.0, end=4.0, text="say one now", times=[(0.0, 1.0), (1.0, 2.0), (2.5, 3.0)])
+    offers = generator(lambda _: [(0, 1, [("see", -1)]), (2, 2, [("more", -1)])])
+    (stage,) = decisions([heard], Setup(trigram, generators=[offers]))[0].span_stages
+    assert list(map(stage.times_of, stage.sets)) == [(0.0, 1.0), (2.0, 2.5)]
+
+
+def test_a_generator_without_work_is_never_made(trigram):
+    def refuse(knowledge):
+        raise AssertionError("made")
+
+    idle = GeneratorSettings("idle", refuse, Given.GLOSSARY | Given.RECOGNISERS | Given.TRANSCRIPTS | Given.TRACKS)
+    assert len(results(LISTS, trigram, idle)) == len(LISTS)
+    with pytest.raises(AssertionError, match="made"):
+        results(TRUTH, trigram, idle)
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ import numpy as np
 
 from rescorer.core.text.alignment import aligned_runs, common_affixes
 from rescorer.core.text.unspaced import has_unspaced, joined_pieces, pieces_of
-from rescorer.lm.mixing import BASE_FEATURE, MIXTURE_FEATURE
+from rescorer.lm.gate import BASE_FEATURE, MIXTURE_FEATURE
 from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
 from rescorer.lm.weights import GLOSSARY, PRETRAINED, PRETRAINED_FEATURES, SCORER
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
-from rescorer.rescoring.candidate_set import Stage
 from rescorer.rescoring.features import lexical_scores
 from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.stage import Stage
 
 RARE = np.log(2e-3)  # A word below this log probability is worth tracing to who said it before.
 ECHO_SECONDS = 8.0  # A common word is traced no further back than this.
@@ -47,8 +47,8 @@ def changes(decision: Decision) -> list[Change]:
     """List the changes from the decoder's choice to the result. The list is empty if they are the same."""
     first_choice = " ".join(decision.first_choice.text.split())
     found = [Change(first_choice, first_choice)]
-    if decision.nbest and decision.nbest.stage.sets[0].winner:
-        found = _list_changes(decision.nbest.stage)
+    if decision.list_stage and decision.list_stage.sets[0].winner:
+        found = _list_changes(decision.list_stage)
     for stage in decision.span_stages:
         found = _with_span_changes(found, stage, stage.decided_words)
     if decision.span_stages and has_unspaced(first_choice):
@@ -133,7 +133,7 @@ def _cause(stage: Stage, by_token: np.ndarray, old: np.ndarray, new: np.ndarray)
     weighted = (stage.features[winner] - stage.features[0]) * weights.vector(stage.names)
     by_name = dict(zip(stage.names, weighted, strict=True))
     gains |= {name: gain for name, gain in by_name.items() if name.startswith(SCORER)}
-    if stage.neural_scored is not None and stage.neural_scored[winner]:
+    if stage.shortlisted is not None and stage.shortlisted[winner]:
         gains[PRETRAINED] = sum(by_name[name] for name in PRETRAINED_FEATURES)
     best = max(gains, key=gains.__getitem__)
     return best if gains[best] > 1e-9 and stage.totals[winner] >= stage.totals[0] else CONSENSUS

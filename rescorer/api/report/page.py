@@ -21,6 +21,7 @@ from rescorer.api.report.marks import marks_of
 from rescorer.api.report.overview import lead, sections
 from rescorer.api.report.summary import ShownTurn, Summary, summarise
 from rescorer.api.secondary_inputs import Also, read_with_secondary
+from rescorer.api.setup import make_setup
 from rescorer.api.unmatched import listed_in, unmatched
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, marks, validation
@@ -36,7 +37,6 @@ from rescorer.lm.model import Model
 from rescorer.metrics.references import read_references
 from rescorer.metrics.wer import score
 from rescorer.rescoring.change_counts import ChangeCounts
-from rescorer.rescoring.setup import make_setup
 
 ASSETS = ("style.css", "page.html", "transcript.js", "proofreading.js")
 MAX_NAME_LETTERS = 80

@@ -8,6 +8,7 @@ from pathlib import Path
 from rescorer.api.replay import replayed
 from rescorer.api.report.summary import Summary, clock, summarise
 from rescorer.api.secondary_inputs import read_with_secondary
+from rescorer.api.setup import make_setup
 from rescorer.api.train import train
 from rescorer.cli.demo import meetings
 from rescorer.cli.demo.files import check_folder, write_files
@@ -18,7 +19,6 @@ from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model
 from rescorer.metrics.wer import score
 from rescorer.rescoring.pipeline import Decision
-from rescorer.rescoring.setup import make_setup
 
 COMPONENTS = ("ngram", "mslm", "speaker", "cache")
 # The demo's text is too short for Kneser-Ney's discounts, and its transcript has a loop on purpose.

@@ -6,7 +6,7 @@ import numpy as np
 
 from rescorer.core.compiled import compiled
 from rescorer.core.hashing import MULTIPLIER
-from rescorer.core.text.vocabulary import Lexicon
+from rescorer.core.text.vocabulary import Encoded, Lexicon
 
 SLOT_BITS = 15
 SLOTS = 1 << SLOT_BITS  # The cache maps a word's hash to its token, and a word may take either of two slots.
@@ -21,16 +21,17 @@ class QuickEncoder:
         self.lexicon = lexicon
         self._keys, self._tokens = np.zeros(SLOTS, np.uint64), np.zeros(SLOTS, np.int32)
 
-    def encode(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+    def encode(self, texts: Sequence[str]) -> Encoded:
         text = _BREAK.join(texts)
         if len(texts) == 1 or not text.isascii() or text.count(_BREAK) >= len(texts):
             return self.lexicon.encode(texts)
         tokens, offsets, missed = _scan(text.encode(), len(texts), self._keys, self._tokens)
-        if len(missed):
-            found = np.array([self.lexicon[text[first:last]] for _, first, last, _ in missed.tolist()], np.int32)
-            if found.min() < 0:  # Some word is not exactly one token.
-                return self.lexicon.encode(texts)
-            _learn(tokens, missed, found, self._keys, self._tokens)
+        words = [text[first:last] for first, last in missed[:, FIRST_BYTE : END_BYTE + 1].tolist()]
+        new_tokens = list(map(self.lexicon.__getitem__, words))
+        if words:
+            _learn(tokens, missed, np.array(new_tokens, np.int32), self._keys, self._tokens)
+        if irregular := [word for word, token in zip(words, new_tokens, strict=True) if token < 0]:
+            return self.lexicon.expanded(tokens, offsets, irregular)
         return tokens, offsets, offsets, None
 
 
@@ -68,5 +69,6 @@ def _learn(tokens: np.ndarray, missed: np.ndarray, found: np.ndarray, keys: np.n
         key = np.uint64(missed[i, HASH])
         slot = key >> np.uint64(64 - SLOT_BITS)
         slot ^= np.uint64(keys[slot] != 0 and keys[slot] != key)
-        tokens[missed[i, PLACE]] = known[slot] = found[i]
-        keys[slot] = key
+        tokens[missed[i, PLACE]] = found[i]
+        if found[i] >= 0:  # A word that is not exactly one token stays out of the cache.
+            keys[slot], known[slot] = key, found[i]

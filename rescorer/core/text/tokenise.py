@@ -17,7 +17,7 @@ _ANONYMOUS = re.compile(
     r"(channel_\d+_)?(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}|speaker[ _][a-z]|unknown speaker", re.IGNORECASE
 )
 _NAME = re.compile(r"[^\W\d_]+(?:[ .'-]+[^\W\d_]+){0,3}")  # A name has up to four words of letters.
-MAX_NAME_LETTERS = 30
+MIN_NAME_LETTERS, MAX_NAME_LETTERS = 3, 30
 
 
 def _trimmed(piece: str) -> str:
@@ -76,6 +76,10 @@ def scoped_label(speaker: str | None, meeting: str) -> str | None:
 def is_name(speaker: str | None) -> bool:
     """Tell whether people might say this label aloud, unlike an identifier."""
     return speaker is not None and len(speaker) <= MAX_NAME_LETTERS and _NAME.fullmatch(speaker) is not None
+
+
+def may_be_spoken(speaker: str | None) -> bool:
+    return is_name(speaker) and len(speaker or "") >= MIN_NAME_LETTERS
 
 
 def fold_word(word: str) -> str:

@@ -14,6 +14,7 @@ UNK, BOS, EOS = 0, 1, 2
 SPECIALS = ("<unk>", "<s>", "</s>")
 ABSENT = -1  # This stands for a factor without a value, such as the history before <s>.
 _IRREGULAR = -1  # This stands for a written word that is not exactly one token.
+Encoded = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]
 
 
 @lru_cache(maxsize=1 << 16)
@@ -118,7 +119,7 @@ class Lexicon(dict[str, int]):
         token = self[word] = self.intern(found[0]) if len(found) == 1 else _IRREGULAR
         return token
 
-    def encode(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+    def encode(self, texts: Sequence[str]) -> Encoded:
         """Return the tokens of all texts in a row, each text's token offsets and word offsets, and each token's word.
 
         The last is None in the usual case that words and tokens are one to one.
@@ -129,11 +130,14 @@ class Lexicon(dict[str, int]):
         if not len(tokens) or tokens.min() >= 0:
             return tokens, word_offsets, word_offsets, None
         words = list(chain.from_iterable(split))
-        irregular = np.flatnonzero(tokens < 0)
-        found = [self._pieces(words[i]) for i in irregular]
+        return self.expanded(tokens, word_offsets, [words[i] for i in np.flatnonzero(tokens < 0)])
+
+    def expanded(self, tokens: np.ndarray, word_offsets: np.ndarray, irregular_words: list[str]) -> Encoded:
+        """Replace each negative token by the tokens of its word, which has none or several."""
+        pieces = list(map(self._pieces, irregular_words))
         counts = np.ones(len(tokens), np.int64)
-        counts[irregular] = [len(group) for group in found]
+        counts[tokens < 0] = list(map(len, pieces))
         origin = np.repeat(np.arange(len(tokens)), counts)
         tokens = tokens[origin]
-        tokens[tokens < 0] = [self.intern(piece) for group in found for piece in group]
+        tokens[tokens < 0] = [self.intern(piece) for group in pieces for piece in group]
         return tokens, np.concatenate([[0], counts.cumsum()])[word_offsets], word_offsets, origin

@@ -1,7 +1,6 @@
 """Encode an N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from rescorer.core import limits
 from rescorer.core.compiled import compiled
 from rescorer.core.errors import log, quoted
-from rescorer.core.hashing import MULTIPLIER
 from rescorer.core.lazy_times import times_of
 from rescorer.core.records import Hypothesis, TimeSpan, Utterance, lie_outside
 from rescorer.core.text.quick_encoder import QuickEncoder
@@ -54,16 +52,24 @@ class EncodedHypotheses:
     """Holds a list's tokens. Hypothesis h owns tokens[offsets[h]:offsets[h + 1]]."""
 
     def __init__(self, hypotheses: Sequence[Hypothesis], turn: Turn, encoder: Lexicon | QuickEncoder) -> None:
-        self.hypotheses, self.turn, self.encoder = hypotheses, turn, encoder
+        self.hypotheses, self.turn = hypotheses, turn
         self.tokens, self.offsets, self.word_offsets, self.origin = encoder.encode([h.text for h in hypotheses])
+        self.kept = np.arange(len(hypotheses))  # those that take part; a list drops its repeats
 
-    @cached_property
-    def kept(self) -> np.ndarray:
-        """List the first hypothesis of each distinct token sequence. This costs the square of their number."""
-        return _distinct(self.tokens, self.offsets) if len(self.hypotheses) > 1 else np.zeros(1, np.int64)
+    def part(self, first: int, last: int, turn: Turn) -> "EncodedHypotheses":
+        """Give some of the hypotheses as another turn's list, which shares these tokens."""
+        part = object.__new__(EncodedHypotheses)
+        part.hypotheses, part.turn, part.tokens, part.origin = (
+            self.hypotheses[first:last],
+            turn,
+            self.tokens,
+            self.origin,
+        )
+        part.offsets, part.word_offsets = self.offsets[first : last + 1], self.word_offsets[first : last + 1]
+        return part
 
     def kept_hypotheses(self) -> list[Hypothesis]:
-        return [self.hypotheses[h] for h in self.kept]
+        return [self.hypotheses[h] for h in self.kept.tolist()]
 
     def _spans(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the chosen hypotheses' token times, spread evenly where missing, and which of them have their own."""
@@ -116,32 +122,15 @@ class EncodedHypotheses:
         """Give each word the least value of its tokens. Punctuation gets 1."""
         if self.origin is None:
             return values.tolist()
-        first, last = self.word_offsets[index : index + 2]
-        result = np.ones(last - first)
-        np.minimum.at(result, self.origin[self.offsets[index] : self.offsets[index + 1]] - first, values)
-        return result.tolist()
+        first, last = self.word_offsets[index : index + 2].tolist()
+        least = [1.0] * (last - first)
+        words = self.origin[self.offsets[index] : self.offsets[index + 1]].tolist()
+        for word, value in zip(words, values.tolist(), strict=True):
+            least[word - first] = min(least[word - first], value)
+        return least
 
 
 _NO_SPANS = np.zeros((0, 2))
-
-
-@compiled
-def _distinct(tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    kept = np.empty(len(offsets) - 1, np.int64)
-    keys = np.empty(len(kept), np.uint64)
-    count = 0
-    for h in range(len(kept)):
-        key = np.uint64(1)
-        for i in range(offsets[h], offsets[h + 1]):
-            key = (key + np.uint64(tokens[i])) * MULTIPLIER
-            key ^= key >> np.uint64(29)
-        new = True
-        for k in range(count):
-            new &= keys[k] != key
-        if new:
-            kept[count], keys[count] = h, key
-            count += 1
-    return kept[:count]
 
 
 @compiled

@@ -19,4 +19,5 @@ class TranscriptHandler:
         turn.first_pass.adopt(0)
 
     def decide(self, context: Context) -> Batch:
-        return context.turn.first_pass.chain(context, True, self.by_start)
+        encoded, context.turn.first_pass = context.turn.first_pass, None
+        return encoded.chain(context, True, self.by_start)

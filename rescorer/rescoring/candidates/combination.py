@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.combination.confusion_network import MAIN, Region, main_place, regions
-from rescorer.combination.confusion_sets import ConfusionSet, confusion_groups
+from rescorer.combination.confusion_network import MAIN, Disagreement, groups_in, regions
 from rescorer.combination.fluency import NEIGHBOURS, Fluency, MeetingWords
-from rescorer.combination.reliability import ReliabilityEstimator, SystemReliability
-from rescorer.combination.secondary import Passage
+from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
-from rescorer.combination.votes import Votes, slot_votes, summed
+from rescorer.combination.votes import ReliabilityEstimator, SystemReliability, Votes, slot_votes, summed
 from rescorer.core.records import TimeSpan
-from rescorer.lm.weights import Weights
-from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
     CandidateGenerator,
@@ -49,31 +45,17 @@ class _Alternative(NamedTuple):
     """Holds the words that some voters have in one block."""
 
     voters: frozenset[int]
-    tokens: list[str]
+    tokens: Sequence[str]
     written: list[str]
     times: list[TimeSpan] | None
     votes: Votes
     slots: int
 
 
-class RecogniserGenerator(CandidateGenerator):
-    """Offers other recognisers' words, in either style."""
-
-    cause, counted_as = "heard by {}", "from other recognisers"
-    by_recogniser = True
-
-    def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
-        """Accept tuned weights only for the same recognisers. Live, the main input may have no name."""
-        (main, *others), (tuned_main, *tuned_others) = current.sources, weights.sources
-        return set(others) == set(tuned_others) and (main == tuned_main or MAIN in (main, tuned_main))
-
-
-class Combination(RecogniserGenerator):
+class Combination(CandidateGenerator):
     """Seeks every spoken word, which is the verbatim style."""
 
-    name = "combination"
     evidence = (*Votes._fields, *Agreement._fields, *Fluency._fields)
-    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._reliability, self._style, self._meeting_words = ReliabilityEstimator(), Style(), MeetingWords()
@@ -85,45 +67,23 @@ class Combination(RecogniserGenerator):
             found = list(regions(passage)) if passage.versions else []
             self._reliability.count_passage([MAIN, *passage.versions], len(passage.tokens))
             for region in found:
-                self._reliability.count_slots(region.voters, [region.words(slot) for slot in region.slots])
+                self._reliability.count_slots(region.voters, list(map(region.tokens_in, region.slots)))
             for region in found:
                 reliabilities = self._reliability.reliabilities(region.voters)
-                spans += [
-                    self._span_of(current, passage, region, confusion_sets, reliabilities)
-                    for confusion_sets in confusion_groups(region, passage)
-                ]
+                spans += [self._span_of(current, group, reliabilities) for group in groups_in(region)]
             self._meeting_words.learn(_rough_consensus(passage, found))
         return [span for span in spans if len(span.candidates) > 1]
 
-    def _span_of(
-        self,
-        current: CurrentHypothesis,
-        passage: Passage,
-        region: Region,
-        confusion_sets: list[ConfusionSet],
-        reliabilities: list[SystemReliability],
-    ) -> Span:
-        places = [
-            main_place(region, slot)
-            for slot in (*(confusion_set.first for confusion_set in confusion_sets), confusion_sets[-1].last)
-        ]
-        edges = _written_edges(passage, places, len(current.words))
+    def _span_of(self, current: CurrentHypothesis, group: Disagreement, reliabilities: list[SystemReliability]) -> Span:
+        places = [*(part.first for part in group.parts), group.last]
+        edges = _written_edges(group.passage, places, len(current.words))
         alternatives = [
-            list(self._alternatives(passage, region, confusion_set, current.words[first:last], reliabilities))
-            for confusion_set, first, last in zip(confusion_sets, edges, edges[1:], strict=False)
+            list(self._alternatives(part, current.words[first:last], reliabilities))
+            for part, first, last in zip(group.parts, edges, edges[1:], strict=False)
         ]
-        main = region.tokens[0]
-        before, after = main[max(places[0] - NEIGHBOURS, 0) : places[0]], main[places[-1] : places[-1] + NEIGHBOURS]
-        letters = [
-            "".join(
-                token
-                for options in alternatives
-                for alternative in options
-                if voter in alternative.voters
-                for token in alternative.tokens
-            )
-            for voter in range(len(reliabilities))
-        ]
+        main = group.passage.texts
+        before, after = main[max(group.first - NEIGHBOURS, 0) : group.first], main[group.last : group.last + NEIGHBOURS]
+        letters = list(map("".join, group.wordings))
         candidates: dict[tuple[str, ...], Candidate] = {}
         for path in sorted(product(*alternatives), key=_rough_score, reverse=True)[
             : max(MAX_CANDIDATES, len(reliabilities))
@@ -132,33 +92,21 @@ class Combination(RecogniserGenerator):
             if tokens not in candidates:
                 evidence = (
                     *summed([alternative.votes for alternative in path]),
-                    *_agreement(path, reliabilities, letters, places[-1] - places[0]),
+                    *_agreement(path, reliabilities, letters, len(group.tokens)),
                     *self._meeting_words.fluency(before, tokens, after),
                 )
-                sparse_features = _sparse_features(path, region.voters, tokens, main[places[0] : places[-1]])
-                candidates[tokens] = _candidate(path, region.voters, evidence, sparse_features)
+                sparse_features = _sparse_features(path, group.voters, tokens, group.tokens)
+                candidates[tokens] = _candidate(path, group.voters, evidence, sparse_features)
         return Span(edges[0], edges[-1], list(candidates.values()))
 
     def _alternatives(
-        self,
-        passage: Passage,
-        region: Region,
-        confusion_set: ConfusionSet,
-        own: list[str],
-        reliabilities: list[SystemReliability],
+        self, part: Disagreement, main_words: list[str], reliabilities: list[SystemReliability]
     ) -> Iterator[_Alternative]:
-        slots = region.slots[confusion_set.first : confusion_set.last]
-        for voter in sorted(set(confusion_set.alternatives)):
-            places = [place for slot in slots if (place := slot[voter]) is not None]
-            written, times = own, None
-            if voter:
-                words = passage.versions[region.voters[voter]].words
-                written, times = self._style.written([words[place] for place in places])
-            votes = [slot_votes(said, said[voter], reliabilities) for said in map(region.words, slots)]
-            voters = frozenset(i for i, alternative in enumerate(confusion_set.alternatives) if alternative == voter)
-            yield _Alternative(
-                voters, [region.tokens[voter][place] for place in places], written, times, summed(votes), len(slots)
-            )
+        for side in sorted(set(part.sides)):
+            written, times = self._style.written(part.words_of(side)) if side else (main_words, None)
+            votes = [slot_votes(said, said[side], reliabilities) for said in map(part.tokens_in, part.slots)]
+            voters = frozenset(voter for voter, taken in enumerate(part.sides) if taken == side)
+            yield _Alternative(voters, part.wordings[side], written, times, summed(votes), len(part.slots))
 
 
 def _written_edges(passage: Passage, places: list[int], words: int) -> list[int]:
@@ -235,13 +183,13 @@ def _candidate(
     return Candidate(words, source, evidence, sparse_features, times if len(times) == len(words) else None)
 
 
-def _rough_consensus(passage: Passage, found: list[Region]) -> list[str]:
+def _rough_consensus(passage: Passage, found: list[Disagreement]) -> list[str]:
     """Choose words by a plain count, so that what the meeting is taken to have said does not depend on the weights."""
-    tokens, main, done = [], [token.normalised for token in passage.tokens], 0
+    tokens, main, done = [], passage.texts, 0
     for region in found:
         tokens += main[done : region.first]
-        for said in map(region.words, region.slots):
+        for said in map(region.tokens_in, region.slots):
             counts = [said.count(word) * (SILENCE if word is None else 1) for word in said]
             tokens += filter(None, [said[counts.index(max(counts))]])
-        done = main_place(region, len(region.slots))
+        done = region.last
     return tokens + main[done:]

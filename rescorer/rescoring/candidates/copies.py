@@ -84,9 +84,6 @@ class Speech:
         log_prob = whisper_score(self.record, "avg_logprob")
         return None if log_prob is None else math.exp(min(log_prob, 0.0))
 
-    def shared_seconds(self, other: "Speech") -> Seconds:
-        return min(self.span[END], other.span[END]) - max(self.span[START], other.span[START])
-
 
 class Owner(Enum):
     OWN = auto()

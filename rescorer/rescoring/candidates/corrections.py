@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from rescorer.adaptation.correction_rules import EDGE, PRIOR_COUNT, CorrectionRule, Phrase, occurrences, with_edges
 from rescorer.core.text.alignment import common_affixes
-from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
@@ -30,10 +29,7 @@ class RuleFeatures(NamedTuple):
 
 
 class Corrections(CandidateGenerator):
-    name, cause, counted_as = "corrections", "corrected before", "from earlier corrections"
     evidence = RuleFeatures._fields
-    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
-    change_cost = 0.25
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._rules = knowledge.rules

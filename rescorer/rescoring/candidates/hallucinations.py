@@ -11,12 +11,12 @@ from rapidfuzz.distance import Indel, Levenshtein
 from rescorer.combination import made_up
 from rescorer.combination.aligner import is_mostly_in
 from rescorer.combination.loops import LongLoopFinder, Loop, all_loops, is_too_fast, longest_loop, loop_length
-from rescorer.combination.secondary import Passage
+from rescorer.combination.made_up import Surroundings, SurroundingsTracker
+from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
-from rescorer.combination.surroundings import Surroundings, SurroundingsTracker
 from rescorer.combination.system_output import Word
 from rescorer.core.errors import counted, log, quoted
-from rescorer.core.records import TimeSpan, Utterance, span_of, whisper_score
+from rescorer.core.records import TimeSpan, Utterance, is_transcript, span_of, whisper_score
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.formulas import is_formulaic
 from rescorer.core.text.tokenise import tokens, word_tokens
@@ -40,8 +40,6 @@ LISTED_UTTERANCES = 3
 
 
 class Hallucinations(RemovalGenerator):
-    name, cause, counted_as = "hallucinations", "made up ({})", "for made-up words"
-
     def __init__(self, knowledge: PriorKnowledge) -> None:
         super().__init__(knowledge)
         self._tracker, self._style = SurroundingsTracker(), Style()
@@ -50,16 +48,17 @@ class Hallucinations(RemovalGenerator):
         self._has_true_times = False  # The latest utterance that was no repeat had a possible pace.
         self._mended: list[Utterance] = []
 
-    def foresee(self, utterances: Sequence[Utterance]) -> None:
+    def survey(self, transcripts: Sequence[Utterance], passages: Sequence[Passage]) -> None:
         """Find the long loops from their second copy on. Live, a loop is known only once it has grown long."""
-        finder, self._long_loops = LongLoopFinder(), None
-        for place, utterance in enumerate(utterances):
+        finder = LongLoopFinder()
+        self._long_loops = None if transcripts else self._long_loops
+        for place, utterance in enumerate(transcripts):
             repeats = finder.add(utterance.speaker, tokens(utterance.text or ""))
-            self._in_long_loop.update(map(_key, utterances[place + 1 - repeats : place + 1]))
+            self._in_long_loop.update(map(_key, transcripts[place + 1 - repeats : place + 1]))
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         utterance = current.context.turn.utterance
-        if utterance.hypotheses is not None or utterance.lattice is not None:
+        if not is_transcript(utterance):
             return []
         if current.passages:
             surroundings = current.passages[0].surroundings
@@ -112,7 +111,7 @@ class Hallucinations(RemovalGenerator):
 
     def _outvoted_loop(self, current: CurrentHypothesis, passage: Passage) -> Iterator[Span]:
         """Replace a loop inside a passage by what the recognisers that do not loop have heard there."""
-        own = [token.normalised for token in passage.tokens]
+        own = passage.texts
         if not (loop := longest_loop(own)).period or not passage.versions:
             return
         heard = []
@@ -190,7 +189,7 @@ def _heard_by_each(passages: Sequence[Passage]) -> list[list[Word]]:
 
 
 def _is_confirmed(passage: Passage) -> bool:
-    own = [token.normalised for token in passage.tokens]
+    own = passage.texts
     return any(_is_same_speech(own, version.words) for version in passage.versions.values())
 
 

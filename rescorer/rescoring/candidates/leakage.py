@@ -2,35 +2,38 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from sortedcontainers import SortedKeyList
 
 from rescorer.core.errors import counted, log, quoted
 from rescorer.core.marks import track_of
-from rescorer.core.records import Utterance, best_text, span_of, split_timed, without_alternatives
+from rescorer.core.records import Utterance, best_text, is_transcript, span_of, split_timed, without_alternatives
 from rescorer.meeting.turn import END, START
 from rescorer.rescoring.candidates.copies import Owner, Speech, copies_in
 from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge, RemovalGenerator, Span
+
+if TYPE_CHECKING:
+    from rescorer.combination.passage import Passage
 
 MAX_SECONDS = 120.0  # An utterance is compared with those that start at most this long before it.
 LISTED_UTTERANCES = 3
 
 
 class Leakage(RemovalGenerator):
-    name, cause, counted_as = "leakage", "leaked from the microphone of {}", "for leakage"
-
     def __init__(self, knowledge: PriorKnowledge) -> None:
         super().__init__(knowledge)
         self._speaker_tracks = knowledge.speaker_tracks
         self._by_start = SortedKeyList(key=lambda speech: speech.span[START])
         self._known: dict[tuple, Speech] = {}
+        self._longest = 0.0  # seconds
         self._is_live = True
         self._mended: list[Utterance] = []
 
-    def foresee(self, utterances: Sequence[Utterance]) -> None:
-        for utterance in utterances:
+    def survey(self, transcripts: Sequence[Utterance], passages: Sequence["Passage"]) -> None:
+        for utterance in transcripts:
             self._speech_of(utterance)
-        self._is_live = False
+        self._is_live = not transcripts
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         utterance = current.context.turn.utterance
@@ -39,7 +42,7 @@ class Leakage(RemovalGenerator):
         if own.words != current.words:
             own = self._replaced(own, current)
         others = self._overlapping(own, current)
-        if utterance.hypotheses is not None or utterance.lattice is not None:  # A decoder's user gets no suspicions.
+        if not is_transcript(utterance):  # A decoder's user gets no suspicions.
             others = [other for other in others if self._are_apart(own, other)]
         spans = list(self._spans(current, own, others))
         if removed := [span for span in spans if self.removes(span)]:
@@ -62,6 +65,7 @@ class Leakage(RemovalGenerator):
     def _kept(self, speech: Speech) -> Speech:
         self._known[_key(speech.record)] = speech
         self._by_start.add(speech)
+        self._longest = max(self._longest, speech.span[END] - speech.span[START])
         return speech
 
     def _replaced(self, speech: Speech, current: CurrentHypothesis) -> Speech:
@@ -77,8 +81,10 @@ class Leakage(RemovalGenerator):
         """List the other speakers' utterances at the same time. Live, some are known only from the turns nearby."""
         nearby = [self._speech_of(turn.utterance) for turn in current.context.nearby] if self._is_live else []
         partials = [other for other in nearby if other and other.record.event]
-        near = [*self._by_start.irange_key(own.span[START] - MAX_SECONDS, own.span[END]), *partials]
-        return [other for other in near if other.shared_seconds(own) > 0 and other.record.speaker != own.record.speaker]
+        start, end = own.span
+        near = [*self._by_start.irange_key(start - min(self._longest, MAX_SECONDS), end), *partials]
+        overlapping = (other for other in near if other.span[END] > start and other.span[START] < end)
+        return [other for other in overlapping if other.record.speaker != own.record.speaker]
 
     def _are_apart(self, own: Speech, other: Speech) -> bool:
         return self._speaker_tracks or own.track != other.track

@@ -14,8 +14,6 @@ _rules_of = lru_cache(maxsize=8)(SpellingRules)
 
 
 class ListedSpellings(RuleGenerator):
-    name, cause, counted_as = "listed spellings", "spelled as a term ({})", "from terms"
-
     def __init__(self, knowledge: PriorKnowledge) -> None:
         # What was learned from this very meeting is left to `Terms`, which keeps it from the corrected speech.
         self._glossaries = [

@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.combination.clean_passage import written_range
-from rescorer.combination.edit_features import critical_words
-from rescorer.combination.edit_finder import DescribedEdit, EditFinder
-from rescorer.combination.edit_writing import written_edit
-from rescorer.combination.ranking import SystemRanking
-from rescorer.combination.secondary import Passage
+from rescorer.combination.edits.classifier import SystemRanking
+from rescorer.combination.edits.edit import Edit
+from rescorer.combination.edits.features import EditFinder, critical_words
+from rescorer.combination.edits.writing import written_edit
+from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
+from rescorer.core.records import Utterance
 from rescorer.core.text.critical import NEGATIONS
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.candidates.combination import RecogniserGenerator
-from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, PriorKnowledge, Span
+from rescorer.rescoring.candidates.protocol import (
+    Candidate,
+    CandidateGenerator,
+    CurrentHypothesis,
+    PriorKnowledge,
+    Span,
+)
 
 MIN_LOG_ODDS = -3.0  # A less likely edit is not offered.
 # The classifier is fitted on English. In other languages, each vote more for the edit is worth this many log odds.
@@ -38,72 +43,69 @@ class ReaderEvidence(NamedTuple):
     removes: float = 0.0
 
 
-class MainStyleCombination(RecogniserGenerator):
-    name = "main-style combination"
+class MainStyleCombination(CandidateGenerator):
     evidence = ReaderEvidence._fields
-    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
-    trained_model_weights = default_weights.weights(f"{name} with a model")
-    counts_clean_errors = True
-    change_cost = 0.5
-    fixed = ("critical", "lone_critical", "lone_negation", "lone_name")
-    cautions = ("first", "in_pair", *fixed)
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._finder, self._style, self._ranking = EditFinder(), Style(), SystemRanking()
         self._glossaries = knowledge.glossaries
-        self._has_previewed = False
+        self._has_surveyed = False
         self._meeting: str | None = None
 
-    def preview(self, passages: Sequence[Passage]) -> None:
-        self._finder.preview(passages)
+    def survey(self, transcripts: Sequence[Utterance], passages: Sequence[Passage]) -> None:
+        self._finder.survey(passages)
         for passage in passages:
             self._style.learn(passage.words, passage.tokens, passage.english)
-        self._has_previewed = True
+        self._has_surveyed = True
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         self._meeting = current.context.turn.utterance.meeting
-        edits: list[DescribedEdit] = []
+        described: list[tuple[Edit, list[float]]] = []
         for passage in current.passages:
-            if not self._has_previewed:
+            if not self._has_surveyed:
                 self._style.learn(current.words, passage.tokens, passage.english)
-            edits += self._finder.edits(passage)
-        if not edits:
+            described += self._finder.edits(passage)
+        if not described:
             return []
-        scored = list(zip(edits, self._log_odds(edits), strict=True))
-        for found, log_odds in scored:
-            self._ranking.add(found, log_odds)
-        offered = [(found, log_odds) for found, log_odds in scored if log_odds > MIN_LOG_ODDS]
+        edits, features = zip(*described, strict=True)
+        scored = list(zip(edits, self._log_odds(edits, features), strict=True))
+        for edit, log_odds in scored:
+            self._ranking.add(edit, log_odds)
+        offered = [(edit, log_odds) for edit, log_odds in scored if log_odds > MIN_LOG_ODDS]
         spans: list[Span] = []
-        for _, group in groupby(offered, lambda item: id(item[0].disagreement)):
+        for _, group in groupby(offered, lambda item: item[0].disagreement):
             span = self._span_of(current, list(group), spans[-1].last if spans else 0)
-            spans += [span] * (len(span.candidates) > 1)
+            if len(span.candidates) > 1:
+                spans.append(span)
         return spans
 
-    def _log_odds(self, edits: list[DescribedEdit]) -> list[float]:
-        if edits[0].clean.passage.english:
-            return default_weights.edit_classifier().log_odds(np.array([found.features for found in edits])).tolist()
+    def _log_odds(self, edits: Sequence[Edit], features: Sequence[list[float]]) -> list[float]:
+        if edits[0].disagreement.passage.english:
+            return default_weights.edit_classifier().log_odds(np.array(features)).tolist()
         votes = self._finder.evidence.distinct_votes
-        leads = [votes(found.edit.supporters) - votes(found.disagreement.opponents) - 1 for found in edits]
+        leads = [votes(edit.supporters) - votes(edit.disagreement.opponents) - 1 for edit in edits]
         return [LOG_ODDS_PER_VOTE * lead for lead in leads]
 
-    def _span_of(self, current: CurrentHypothesis, scored: list[tuple[DescribedEdit, float]], free_from: int) -> Span:
+    def _span_of(self, current: CurrentHypothesis, scored: list[tuple[Edit, float]], free_from: int) -> Span:
         """Write one disagreement's edits as candidates. An edit may take in the word before it, to move a full stop."""
-        clean, disagreement = scored[0][0].clean, scored[0][0].disagreement
-        first, last = written_range(clean, disagreement.first, disagreement.last)
-        written = [written_edit(clean, disagreement, found.edit, self._style, first > free_from) for found, _ in scored]
-        start = first - any(own and own.previous_word for own in written)
+        first, last = scored[0][0].disagreement.written_range
+        written = [
+            (edit, log_odds, own)
+            for edit, log_odds in scored
+            if (own := written_edit(edit, self._style, first > free_from))
+        ]
+        start = first - any(previous_word for _, _, (_, _, previous_word) in written)
         candidates = [Candidate(current.words[start:last], "", ReaderEvidence(), ["keeps the main input"])]
-        for (found, log_odds), own in zip(scored, written, strict=True):
-            if own and first >= free_from:
-                words = [*([own.previous_word] if own.previous_word else current.words[start:first]), *own.words]
-                times = own.times and current.times and [*current.times[start:first], *own.times]
-                source, evidence = ", ".join(found.edit.supporters), self._evidence(found, log_odds)
-                candidates.append(Candidate(words, source, evidence, _sparse_features(found), times or None))
+        for edit, log_odds, (words, times, previous_word) in written if first >= free_from else ():
+            words = [*([previous_word] if previous_word else current.words[start:first]), *words]
+            times = times and current.times and [*current.times[start:first], *times]
+            source, evidence = ", ".join(edit.supporters), self._evidence(edit, log_odds)
+            candidates.append(Candidate(words, source, evidence, _sparse_features(edit), times or None))
         return Span(start, last, candidates)
 
-    def _evidence(self, found: DescribedEdit, log_odds: float) -> ReaderEvidence:
-        disagreement, edit = found.disagreement, found.edit
-        critical = critical_words(found.clean, disagreement, edit)
+    def _evidence(self, edit: Edit, log_odds: float) -> ReaderEvidence:
+        disagreement = edit.disagreement
+        critical = critical_words(disagreement, edit)
         is_lone = self._finder.evidence.distinct_votes(edit.supporters) == 1
         negates = critical.old_negation or critical.new_negation
         is_critical = critical.old_figure or critical.new_figure or negates
@@ -132,9 +134,9 @@ class MainStyleCombination(RecogniserGenerator):
         self._ranking.tell_user(self._meeting, self._finder.evidence.tokens)
 
 
-def _sparse_features(found: DescribedEdit) -> list[str]:
+def _sparse_features(edit: Edit) -> list[str]:
     """Name who supports the edit and what it changes, so that tuning can learn each recogniser's typical errors."""
-    old, new = " ".join(found.disagreement.tokens), " ".join(found.edit.tokens)
+    old, new = " ".join(edit.disagreement.tokens), " ".join(edit.tokens)
     kind = "replaces" if old and new else "adds" if new else "removes"
-    by_name = [fact for name in found.edit.supporters for fact in (f"{name} | agrees", f"{name} | {kind}")]
-    return [f"only {sorted(found.edit.supporters)}", f"{new} | for | {old}", *by_name]
+    by_name = [fact for name in edit.supporters for fact in (f"{name} | agrees", f"{name} | {kind}")]
+    return [f"only {sorted(edit.supporters)}", f"{new} | for | {old}", *by_name]

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from rescorer.adaptation.correction_rules import CorrectionRule, Phrase
-from rescorer.combination.secondary import Passage
 from rescorer.core.records import TimeSpan, Utterance
-from rescorer.lm.weights import NeuralWeights, Weights
 from rescorer.meeting.turn import Context
 
 if TYPE_CHECKING:
+    from rescorer.adaptation.correction_rules import CorrectionRule, Phrase
     from rescorer.biasing.glossary import Glossary
+    from rescorer.combination.passage import Passage
 
 
 CERTAIN_LOG_ODDS = 20.0  # No other evidence outweighs this.
@@ -28,7 +27,7 @@ class CurrentHypothesis:
     confidences: list[float]
     context: Context
     sources: Sequence[str] = ()  # These are the recognisers' names, the main input's first.
-    passages: Sequence[Passage] = ()  # These align the list's winner with what the other recognisers heard.
+    passages: Sequence["Passage"] = ()  # These align the list's winner with what the other recognisers heard.
 
 
 class Candidate(NamedTuple):
@@ -61,7 +60,7 @@ class PriorKnowledge(NamedTuple):
     """Holds what is known before a meeting."""
 
     glossaries: Sequence["Glossary"]
-    rules: Mapping[Phrase, Sequence[CorrectionRule]]
+    rules: "Mapping[Phrase, Sequence[CorrectionRule]]"
     mends_names: bool  # The user has given a glossary or a memory.
     removal: bool
     speaker_tracks: bool
@@ -70,38 +69,13 @@ class PriorKnowledge(NamedTuple):
 class CandidateGenerator(ABC):
     """Generates candidates for one meeting, and may keep state."""
 
-    name: ClassVar[str]
-    evidence: ClassVar[tuple[str, ...]]  # These are the names of its features.
-    defaults: ClassVar[Weights]  # These weigh its features and the word model's, until `tune` finds better weights.
-    neural_weights: ClassVar[NeuralWeights]  # These apply with a pretrained model, until `tune` finds better weights.
-    cause: ClassVar[str] = "{}"  # The report formats a candidate's source with this.
-    counted_as: ClassVar[str]  # This follows the number of its changes in a run's last line.
-    by_recogniser: ClassVar[bool] = False  # This says whether its weights depend on which other recognisers there are.
-    rewards_terms: ClassVar[bool] = True  # Its candidates earn the bonus of the glossary terms in them.
-    change_cost: ClassVar[float] = 0.0  # Tuning counts this many errors for a change that mends nothing.
-    # These features keep their default weights, because they are guards or the user's own wishes.
-    fixed: ClassVar[tuple[str, ...]] = ()
-    # The default weights of these features keep words as they are, but are no evidence that they are right.
-    cautions: ClassVar[tuple[str, ...]] = ()
-    trained_model_weights: ClassVar[Weights | None] = None  # These replace `defaults` beside a trained word model.
-    counts_clean_errors: ClassVar[bool] = False  # Tuning leaves the reference's stumbles out of account.
-    is_tunable: ClassVar[bool] = True
+    evidence: ClassVar[tuple[str, ...]]  # the names of its features
 
     def __init__(self, knowledge: PriorKnowledge) -> None:  # noqa: B027
         """Prepare for a new meeting."""
 
-    def suits(self, weights: Weights, current: CurrentHypothesis) -> bool:
-        """Tell whether tuned weights apply to this hypothesis."""
-        return True
-
-    def counted_cause(self, winner: Candidate) -> str:
-        return self.counted_as
-
-    def foresee(self, utterances: Sequence[Utterance]) -> None:  # noqa: B027
-        """Take note of all of a recording's transcripts before any is decided."""
-
-    def preview(self, passages: Sequence[Passage]) -> None:  # noqa: B027
-        """Gather evidence on a whole recording before any of it is decided. A stream has no such first pass."""
+    def survey(self, transcripts: Sequence[Utterance], passages: Sequence["Passage"]) -> None:  # noqa: B027
+        """Gather evidence on a whole recording before any of it is decided. Lists give no transcripts."""
 
     @abstractmethod
     def generate(self, current: CurrentHypothesis) -> list[Span]:
@@ -118,9 +92,6 @@ class RuleGenerator(CandidateGenerator):
     """Makes changes that a rule settles. They pass through the decision only to be spliced in and reported."""
 
     evidence = ("log_odds",)
-    defaults = Weights({"log_odds": 1.0}, calibration=[0.0, 1.0])
-    neural_weights = NeuralWeights(1.0, {})
-    rewards_terms = is_tunable = False
 
     def rule_span(
         self, current: CurrentHypothesis, places: range, candidate: Candidate, log_odds: float = CERTAIN_LOG_ODDS

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
+from rescorer.biasing.glossary import Glossary
+from rescorer.biasing.learned_terms import LearnedGlossary
 from rescorer.biasing.pronunciation import phone_distance, pronounce_words
 from rescorer.biasing.spelling import normalise_word
+from rescorer.biasing.spelling_rules import ONE_EDIT_LETTERS
 from rescorer.biasing.words import WordInfo
-from rescorer.core.text.frequency import COMMON, RAREST
+from rescorer.core.text.frequency import COMMON, OBSCURE, RAREST
+from rescorer.rescoring.candidates.substitution import Substitution
 
 MAX_COUNT = 8  # A higher count says nothing new.
 ENDINGS = ("s", "es", "d", "ed", "ing", "ly", "n", "er")
@@ -28,7 +32,7 @@ class PhoneticFeatures(NamedTuple):
     across_marks: float
 
 
-def phonetic_features(heard: Sequence[WordInfo], words: Sequence[str]) -> PhoneticFeatures:
+def _compared(heard: Sequence[WordInfo], words: Sequence[str]) -> PhoneticFeatures:
     theirs, ours = b"".join(word.phones for word in heard), pronounce_words(words)
     written, letters = "".join(word.normalised for word in heard), "".join(map(normalise_word, words))
     cost, (shorter, longer) = phone_distance(theirs, ours), sorted((written, letters), key=len)
@@ -72,3 +76,46 @@ def recognition_features(heard: Sequence[WordInfo], confidences: Sequence[float]
 
 def saturated(counts: Counter, item: object) -> float:
     return math.log1p(min(counts[item], MAX_COUNT))
+
+
+def phonetic_features(substitution: Substitution, glossary: Glossary) -> PhoneticFeatures:
+    """Compare with the term, or with the spelling by which it was found if that was listed or has just recurred."""
+    repeated = substitution.as_spelled and any(word.doubtful for word in substitution.old)
+    if substitution.target.heard_as and (repeated or not isinstance(glossary, LearnedGlossary)):
+        return _compared(substitution.run, substitution.target.heard_as)._replace(respaced=False)
+    return _compared(substitution.old, substitution.new)
+
+
+class TermFeatures(NamedTuple):
+    """Holds the evidence for a term, apart from its sound."""
+
+    term_commonness: float
+    common_term: float  # This is how far its frequency exceeds RARE.
+    part: float  # It is only a part of a term.
+    anchored: float  # The term's other words were recognised beside it.
+    anchors: float  # This weighs those words by their rarity.
+    changed_words: float  # This counts the changed words after the first.
+    log_terms: float  # This is the log of its glossary's size, unless the term has come up or is anchored.
+    # If a word is doubtful, this is the log of how much shorter than SHORT_LIST a written glossary is.
+    short_list: float
+    one_letter_off: float  # An obscure name is one letter from a term of such a short glossary.
+    relevance: float  # This is the log of how often that glossary's rare words come up.
+    listed_spelling: float  # The glossary gives exactly these words as the term's sound.
+    ordinary: float  # No word is doubtful, the letters differ, and nothing has led us to expect the term.
+    cut_into_words: float  # No word is doubtful, and there are more words than the term has.
+    replaces_term: float  # The recognised words are listed too.
+    times_come_up: float
+    companion_has: float  # Another rare word of the term has come up.
+    put_before: float  # The term has replaced these same words before.
+    kept_before: float  # These words have been kept before in this meeting.
+    corrected_to: float  # People have corrected these words to this term.
+    confirmed: float  # These words occur in corrected text.
+    in_corrections: float  # The term occurs in corrected text.
+    others_agree: float  # Other recognisers agree with the recognised words.
+
+
+def is_one_letter_off(substitution: Substitution) -> bool:
+    """Compare the letters, since the dictionary gives some spellings of one name unlike sounds."""
+    written, term = substitution.pair
+    is_obscure_name = all(word.named and word.zipf < OBSCURE for word in substitution.old)
+    return is_obscure_name and len(term) >= ONE_EDIT_LETTERS and Levenshtein.distance(written, term) == 1

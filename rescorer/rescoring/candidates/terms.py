@@ -3,26 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
-from rescorer.biasing.glossary import MIN_PART_LETTERS, Glossary, Target, Term
+from rescorer.biasing.glossary import Glossary, Term
 from rescorer.biasing.glossary_search import GlossarySearch
 from rescorer.biasing.learned_terms import LearnedGlossary
 from rescorer.biasing.phonetic_index import Match
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
-from rescorer.biasing.spelling_rules import ONE_EDIT_LETTERS
 from rescorer.biasing.words import WordInfo, describe_words, is_user_name
-from rescorer.combination.background_lm import HISTORY, phrase_score
-from rescorer.core.text.alignment import common_affixes
-from rescorer.core.text.critical import negations_in
-from rescorer.core.text.frequency import COMMON, EVERYDAY, OBSCURE, RARE, RAREST, is_likely_name
-from rescorer.core.text.normalise import normalised_words
-from rescorer.core.text.sentences import ends_sentence, has_case
-from rescorer.core.text.tokenise import is_name
-from rescorer.rescoring import default_weights
+from rescorer.core.records import is_transcript
+from rescorer.core.text.frequency import COMMON, OBSCURE, RARE, RAREST
+from rescorer.core.text.sentences import has_case
+from rescorer.core.text.tokenise import may_be_spoken
+from rescorer.rescoring.candidates import REGISTRY, SPEAKER_NAMES
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
@@ -32,9 +26,12 @@ from rescorer.rescoring.candidates.protocol import (
     Replacement,
     Span,
 )
+from rescorer.rescoring.candidates.substitution import Substitution, as_spoken, substitution_for, would_harm
 from rescorer.rescoring.candidates.term_features import (
     PhoneticFeatures,
     RecognitionFeatures,
+    TermFeatures,
+    is_one_letter_off,
     phonetic_features,
     recognition_features,
     saturated,
@@ -49,68 +46,11 @@ SURE_ANCHOR = 7.0  # A word this common is no evidence for the rest of its term.
 PRIOR_HITS, WORDS_PER_HIT = 1, 500
 SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
 MAX_EXACT_WORDS = 4
-CLEARLY_LIKELIER = 1.5  # This is a natural log under the background LM.
-ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
-SPEAKER_NAMES = "speaker"  # the source of that glossary
 FOR = " | for | "  # This separates the two sides in a sparse feature's name.
 
 
-class TermFeatures(NamedTuple):
-    """Holds the evidence for a term, apart from its sound."""
-
-    term_commonness: float
-    common_term: float  # This is how far its frequency exceeds RARE.
-    part: float  # It is only a part of a term.
-    anchored: float  # The term's other words were recognised beside it.
-    anchors: float  # This weighs those words by their rarity.
-    changed_words: float  # This counts the changed words after the first.
-    log_terms: float  # This is the log of its glossary's size, unless the term has come up or is anchored.
-    # If a word is doubtful, this is the log of how much shorter than SHORT_LIST a written glossary is.
-    short_list: float
-    one_letter_off: float  # An obscure name is one letter from a term of such a short glossary.
-    relevance: float  # This is the log of how often that glossary's rare words come up.
-    listed_spelling: float  # The glossary gives exactly these words as the term's sound.
-    ordinary: float  # No word is doubtful, the letters differ, and nothing has led us to expect the term.
-    cut_into_words: float  # No word is doubtful, and there are more words than the term has.
-    replaces_term: float  # The recognised words are listed too.
-    times_come_up: float
-    companion_has: float  # Another rare word of the term has come up.
-    put_before: float  # The term has replaced these same words before.
-    kept_before: float  # These words have been kept before in this meeting.
-    corrected_to: float  # People have corrected these words to this term.
-    confirmed: float  # These words occur in corrected text.
-    in_corrections: float  # The term occurs in corrected text.
-    others_agree: float  # Other recognisers agree with the recognised words.
-
-
-class _Substitution(NamedTuple):
-    """Holds a run of recognised words that sounds like a target, and the part in which the two differ."""
-
-    target: Target
-    run: list[WordInfo]
-    run_places: slice
-    first: int  # This is the position of `old` in the current hypothesis.
-    old: list[WordInfo]
-    new: tuple[str, ...]
-    anchors: list[WordInfo]  # These are the rest of the run.
-
-    @property
-    def pair(self) -> tuple[str, str]:
-        """Return the old words and the new ones, each normalised and joined."""
-        return "".join(word.normalised for word in self.old), "".join(map(normalise_word, self.new))
-
-    @property
-    def as_spelled(self) -> bool:
-        return "".join(word.normalised for word in self.run) == "".join(map(normalise_word, self.target.heard_as))
-
-
 class Terms(CandidateGenerator):
-    name, cause, counted_as = "terms", "sounds like a term ({})", "from terms"
     evidence = (*PhoneticFeatures._fields, *RecognitionFeatures._fields, *TermFeatures._fields)
-    defaults, neural_weights = default_weights.weights(name), default_weights.neural_weights(name)
-    rewards_terms = False  # Every candidate here is a term.
-    change_cost = 0.5
-    fixed = ("listed_spelling", "corrected_to", "ordinary", "short_list", "one_letter_off")
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
@@ -118,7 +58,7 @@ class Terms(CandidateGenerator):
         self._speakers: dict[str | None, bool] = {}  # This says whether each speaker's label is a name.
         self._speaker_names: GlossarySearch | None = None
         self._counts: Counter[str] = Counter()  # This counts the meeting's decided words, normalised.
-        self._put: Counter[tuple[str, str]] = Counter()  # The key is `_Substitution.pair`.
+        self._put: Counter[tuple[str, str]] = Counter()  # The key is `Substitution.pair`.
         self._cased, self._words, self._english = False, PRIOR_WORDS, PRIOR_WORDS
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
@@ -149,14 +89,10 @@ class Terms(CandidateGenerator):
                 written, _, term = winner.sparse_features[0].partition(FOR)
                 self._put[written, term] += 1
 
-    def counted_cause(self, winner: Candidate) -> str:
-        return "from the speakers' names" if winner.source == SPEAKER_NAMES else self.counted_as
-
     def _is_active(self, current: CurrentHypothesis) -> bool:
         """Leave one finished transcript alone, whatever its speakers are called, unless mending was asked for."""
         utterance = current.context.turn.utterance
-        has_alternatives = utterance.hypotheses is not None or utterance.lattice is not None
-        return bool(self._searches) and (self._mends_names or has_alternatives or len(current.sources) > 1)
+        return bool(self._searches) and (self._mends_names or not is_transcript(utterance) or len(current.sources) > 1)
 
     def _meet(self, speakers: list[str | None]) -> None:
         unmet = [name for name in speakers if name not in self._speakers]
@@ -190,44 +126,30 @@ class Terms(CandidateGenerator):
         match: Match,
     ) -> SpanCandidate | None:
         """Make a match's candidate, which covers only the words that change."""
-        if (substitution := _substitution(heard, search.glossary.targets[match.entry], match)) is None:
+        if (substitution := substitution_for(heard, search.glossary.targets[match.entry], match)) is None:
             return None
         own = slice(substitution.first, substitution.first + len(substitution.old))
         listed, close = (
             substitution.as_spelled and not isinstance(search.glossary, LearnedGlossary),
-            _phonetic_features(substitution, search.glossary),
+            phonetic_features(substitution, search.glossary),
         )
         is_english = self._english >= MIN_ENGLISH * self._words
-        if not listed and self._would_harm(current, substitution, search):
+        if not listed and would_harm(current.words, substitution, search is self._speaker_names):
             return None
         if any(settled[own]) or not (is_english or listed or close.respaced):
             return None
         support = self._support(current, search, substitution)._replace(listed_spelling=listed)
         evidence = (*close, *recognition_features(substitution.old, current.confidences[own]), *support)
-        score = float(np.dot(evidence, self.defaults.vector(self.evidence))) - self.defaults.dense["first"]
+        defaults = REGISTRY["terms"].defaults
+        score = float(np.dot(evidence, defaults.vector(self.evidence))) - defaults.dense["first"]
         stem, ending = split_possessive(substitution.new[-1])
         words = [*substitution.new[:-1], stem + (split_possessive(current.words[own][-1])[1] or ending)]
-        if score < PRUNING_THRESHOLD or _spoken(words) == _spoken(current.words[own]):
+        if score < PRUNING_THRESHOLD or as_spoken(words) == as_spoken(current.words[own]):
             return None
         candidate = Candidate(words, search.glossary.source, evidence, [FOR.join(substitution.pair)])
         return SpanCandidate(own.start, own.stop, candidate, score)
 
-    def _would_harm(self, current: CurrentHypothesis, substitution: _Substitution, search: GlossarySearch) -> bool:
-        """Tell whether a term would replace its plural, words of another sentence, ordinary words or another name."""
-        written, term = substitution.pair
-        first_word = substitution.old[0].normalised
-        is_plural = term + "s" in (written, first_word) or term + "es" == written or written + "s" == term
-        if is_plural and substitution.old[0].zipf >= RARE:
-            return True
-        if written != term and any(map(ends_sentence, current.words[substitution.run_places][:-1])):
-            return True
-        if _reads_well(current.words, substitution) or _takes_ordinary_words(substitution):
-            return True
-        if search is not self._speaker_names:
-            return False
-        return not all(word.doubtful for word in substitution.old) or _may_be_other_name(substitution)
-
-    def _support(self, current: CurrentHypothesis, search: GlossarySearch, substitution: _Substitution) -> TermFeatures:
+    def _support(self, current: CurrentHypothesis, search: GlossarySearch, substitution: Substitution) -> TermFeatures:
         glossary, rarest = search.glossary, min(substitution.new, key=word_zipf)
         term_token, old_token = normalise_word(rarest), min(substitution.old, key=lambda word: word.zipf).normalised
         old_tokens, versions = (
@@ -248,7 +170,7 @@ class Terms(CandidateGenerator):
             changed_words=len(substitution.new) - 1,
             log_terms=math.log(len(glossary)) * (not has_come_up and not substitution.anchors),
             short_list=shortness,
-            one_letter_off=shortness > 0 and _is_one_letter_off(substitution),
+            one_letter_off=shortness > 0 and is_one_letter_off(substitution),
             relevance=math.log((search.hits(term_token) + PRIOR_HITS) / (self._words / WORDS_PER_HIT + PRIOR_HITS)),
             listed_spelling=0.0,
             ordinary=plain and not expected and written != term,
@@ -265,75 +187,11 @@ class Terms(CandidateGenerator):
         )
 
 
-def _is_one_letter_off(substitution: _Substitution) -> bool:
-    """Compare the letters, since the dictionary gives some spellings of one name unlike sounds."""
-    written, term = substitution.pair
-    is_obscure_name = all(word.named and word.zipf < OBSCURE for word in substitution.old)
-    return is_obscure_name and len(term) >= ONE_EDIT_LETTERS and Levenshtein.distance(written, term) == 1
-
-
 def _is_spoken_name(label: str) -> bool:
     """Tell a speaker's name from a user name, such as jsmith, which nobody would write in a sentence."""
-    is_login = label.islower() and " " not in label and word_zipf(label) < OBSCURE
-    return is_name(label) and len(label) >= MIN_PART_LETTERS and not is_login and not is_user_name(label)
-
-
-def _reads_well(words: list[str], substitution: _Substitution) -> bool:
-    """Tell whether common words with a term's letters fit their sentence better, as "linked in the notes" does."""
-    old, (written, term) = substitution.old, substitution.pair
-    if written != term or substitution.anchors or len(old) < 2 or any(word.named or word.zipf < COMMON for word in old):
+    if not may_be_spoken(label) or is_user_name(label):
         return False
-    first, last = substitution.first, substitution.first + len(old)
-    before, after = (list(map(normalise_word, part)) for part in (words[:first][-HISTORY:], words[last:][:HISTORY]))
-    as_heard = phrase_score(before, [word.normalised for word in old], after)
-    as_term = phrase_score(before, list(map(normalise_word, substitution.new)), after)
-    return as_heard.total > as_term.total + CLEARLY_LIKELIER
-
-
-def _takes_ordinary_words(substitution: _Substitution) -> bool:
-    """Tell whether a term would swallow a negation, or everyday words beside a part of it that is right already."""
-    written, term = substitution.pair
-    if written == term:
-        return False
-    if negations_in(_spoken([word.stem for word in substitution.old])) and not negations_in(_spoken(substitution.new)):
-        return True
-    return bool(substitution.anchors) and all(not word.named and word.zipf >= EVERYDAY for word in substitution.old)
-
-
-def _may_be_other_name(substitution: _Substitution) -> bool:
-    """Tell whether words that sound like a speaker's name may be somebody else's, as Petrova is beside Petrov."""
-    written, term = substitution.pair
-    has_other_ending = written.startswith(term) or term.startswith(written)
-    is_attested = all(word.zipf >= ATTESTED for word in substitution.old)
-    looks_like_name = all(
-        word.named or is_likely_name(word.normalised) or word.zipf < RARE for word in substitution.old
-    )
-    return looks_like_name and written != term and (is_attested or has_other_ending)
-
-
-def _spoken(words: Sequence[str]) -> list[str]:
-    return normalised_words(" ".join(words).replace("&", " and ").split())
-
-
-def _substitution(heard: list[WordInfo], target: Target, match: Match) -> _Substitution | None:
-    """Find the part of a match that differs from its target, or return None if no word would be replaced."""
-    run = heard[match.first : match.last]
-    before, after = common_affixes([word.normalised for word in run], target.tokens)
-    old, new = run[before : len(run) - after], target.words[before : len(target.words) - after]
-    anchors = [*run[:before], *run[len(run) - after :]]
-    return (
-        _Substitution(target, run, slice(match.first, match.last), match.first + before, old, new, anchors)
-        if old and new
-        else None
-    )
-
-
-def _phonetic_features(substitution: _Substitution, glossary: Glossary) -> PhoneticFeatures:
-    """Compare with the term, or with the spelling by which it was found if that was listed or has just recurred."""
-    repeated = substitution.as_spelled and any(word.doubtful for word in substitution.old)
-    if substitution.target.heard_as and (repeated or not isinstance(glossary, LearnedGlossary)):
-        return phonetic_features(substitution.run, substitution.target.heard_as)._replace(respaced=False)
-    return phonetic_features(substitution.old, substitution.new)
+    return not (label.islower() and " " not in label and word_zipf(label) < OBSCURE)
 
 
 def _other_versions(current: CurrentHypothesis, place: int) -> list[set[str]]:

@@ -78,7 +78,7 @@ class Examples:
     def decide(self, totals: np.ndarray, risk: float) -> tuple[np.ndarray, list[np.ndarray]]:
         """Give the row that MBR picks in each set, and the posteriors of its tokens."""
         found = [
-            mbr.choose(totals[first:last], risk, *encoded)
+            mbr.best_and_posteriors(totals[first:last], risk, *encoded)
             for encoded, (first, last) in zip(self.encoded, pairwise(self.bounds), strict=True)
         ]
         return self.firsts + [winner for winner, _ in found], [posteriors for _, posteriors in found]

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from rescorer.core.progress import track
-from rescorer.lm.gate import Selection
-from rescorer.lm.mixing import mix
+from rescorer.lm.gate import Selection, mix
 from rescorer.lm.model import Model
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.tuning.examples import Examples
@@ -31,9 +30,9 @@ class ComponentSelector:
 
     def add(self, decision: Decision, reference: list[str]) -> None:
         self.lists.add(decision, reference)
-        if decision.nbest is None or self._size > MAX_TOKENS or self._model.embedded:
+        if decision.list_stage is None or self._size > MAX_TOKENS or self._model.embedded:
             return
-        stage = decision.nbest.stage
+        stage = decision.list_stage
         batch, paths, prediction = stage.batch, stage.paths, stage.prediction
         if prediction is None or prediction.mixed_from is None or len(paths) < 2:
             return

@@ -1,5 +1,6 @@
 """Tune the weights of one stage, which is the N-best list or the spans of one candidate generator."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,12 +9,12 @@ import numpy as np
 from scipy import optimize, special
 
 from rescorer.lm.weights import CHANGE_NOTHING, LIST_STAGE, SCORER, Weights
-from rescorer.rescoring.candidate_set import Stage
-from rescorer.rescoring.candidates.protocol import CandidateGenerator
-from rescorer.rescoring.choosing import confidence_inputs, word_probs
-from rescorer.rescoring.decoder_profile import signature_of
+from rescorer.rescoring.candidates import GeneratorSettings
 from rescorer.rescoring.differences import differences_in
+from rescorer.rescoring.input_fit import signature_of
+from rescorer.rescoring.mbr import confidence_inputs, word_probs
 from rescorer.rescoring.pipeline import Decision
+from rescorer.rescoring.stage import CostlyModel, Stage
 from rescorer.rescoring.tuning.examples import Example, Examples
 from rescorer.rescoring.tuning.fitter import is_clearly_better
 from rescorer.rescoring.tuning.weight_search import LIST_RECIPE, SPAN_RECIPE, Choices, best_weights
@@ -26,35 +27,37 @@ class _Words(NamedTuple):
     """Holds what is needed of one set to calibrate the confidences of whichever candidate wins."""
 
     texts: list[list[str]]
-    probs: list[np.ndarray | None]
+    probs: list[np.ndarray]
     excerpt: Excerpt
 
 
 class StageTuner:
     """Collects one stage's candidate sets with their errors, and fits its weights.
 
-    Without a generator, the stage is the N-best list. With `neural`, only what the neural LM has read is collected.
+    Without a generator, the stage is the N-best list. With a `costly` model, only what that has read is collected.
     """
 
-    def __init__(self, generator: type[CandidateGenerator] | None = None, neural: bool = False) -> None:
+    def __init__(self, generator: GeneratorSettings | None = None, costly: CostlyModel | None = None) -> None:
         self.name = generator.name if generator else LIST_STAGE
-        self._generator, self._neural = generator, neural
+        self._generator, self._is_shortlisted = generator, costly is not None
         self._defaults = CHANGE_NOTHING
         if generator:
-            self._defaults = generator.neural_weights.applied(generator.defaults) if neural else generator.defaults
+            self._defaults = generator.defaults
+        if generator and costly:
+            self._defaults = costly.default_weights(generator.name).applied(generator.defaults)
         self._collected: list[Example] = []
         self._words: list[_Words] = []
         self._names: tuple[str, ...] = ()
         self._sources: dict[str, None] = {}
-        self._statistics: list[np.ndarray] = []
+        self._statistics: list[Sequence[float]] = []
 
     def add(self, decision: Decision, reference: list[str]) -> None:
         before = len(self._collected)
         for stage in decision.stages:
-            if stage.name == self.name and (stage.neural_scored is not None) == self._neural:
+            if stage.name == self.name and (stage.shortlisted is not None) == self._is_shortlisted:
                 self._add_stage(stage, reference, str(decision.result.meeting))
-        if decision.nbest and not self._generator and len(self._collected) > before:
-            self._statistics.append(decision.nbest.statistics)
+        if decision.list_stage and not self._generator and len(self._collected) > before:
+            self._statistics.append(decision.list_stage.statistics)
 
     def _add_stage(self, stage: Stage, reference: list[str], meeting: str) -> None:
         aligned, encoded = None, stage.encoded

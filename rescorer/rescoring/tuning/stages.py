@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 from rescorer.core.errors import log
 from rescorer.lm.model import Model
-from rescorer.lm.weights import PRETRAINED_FEATURES, PRETRAINED_TOKENS, PretrainedTuning, Weights
+from rescorer.lm.weights import PRETRAINED_TOKENS, PretrainedTuning, Weights
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.setup import Setup
+from rescorer.rescoring.stage import CostlyModel
 from rescorer.rescoring.tuning.selection import ComponentSelector
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from rescorer.rescoring.tuning.weight_search import rough_weights
@@ -28,9 +29,9 @@ def collect(decisions: Iterable[tuple[Decision, list[str]]], *collectors: Collec
 
 
 def tune_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Model, TuningReports]:
-    """Tune every stage without a neural LM."""
+    """Tune every stage without a costly model."""
     model, reports = setup.model, {}
-    generators = [generator for generator in setup.generators if generator.is_tunable]
+    generators = [generator for generator in setup.generators if not generator.rule_weights]
     # Transcripts have no list to tune, so for them this first replay is the only one.
     tuners = [StageTuner(generator) for generator in generators]
     collect(replay(setup), selector := ComponentSelector(model), *tuners)
@@ -49,15 +50,15 @@ def tune_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Model, Tun
     return model, reports
 
 
-def tune_neural_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[PretrainedTuning, TuningReports]:
-    """Tune the neural LM's weights, starting from a model that was tuned without that LM.
+def tune_beside(
+    costly: CostlyModel, setup: Setup, replay: Replay, lexical: bool
+) -> tuple[PretrainedTuning, TuningReports]:
+    """Tune the weights beside a costly model, starting from a model that was tuned without it.
 
-    One replay serves all stages, so the LM reads each candidate once.
+    One replay serves all stages, so the costly model reads each candidate once.
     """
-    assert setup.pretrained is not None
-    tuners = [
-        StageTuner(generator, neural=True) for generator in (None, *(own for own in setup.generators if own.is_tunable))
-    ]
+    tunable = [generator for generator in setup.generators if not generator.rule_weights]
+    tuners = [StageTuner(generator, costly) for generator in (None, *tunable)]
     collect(replay(setup), *tuners)
     by_stage: dict[str, Weights | None] = {}
     reports = {}
@@ -65,9 +66,9 @@ def tune_neural_stages(setup: Setup, replay: Replay, lexical: bool) -> tuple[Pre
         if tuner.examples is None:
             continue
         weights, report = tuner.tuned(lexical)
-        if any(weights.dense.get(name) for name in PRETRAINED_FEATURES if name != PRETRAINED_TOKENS):
+        if any(weights.dense.get(name) for name in costly.features if name != PRETRAINED_TOKENS):
             by_stage[tuner.name], reports[f"pretrained {tuner.name} tuning"] = weights, report
         else:
             by_stage[tuner.name] = None
             log.warning("the pretrained model earns nothing in the stage %r, which will go without it", tuner.name)
-    return PretrainedTuning(setup.pretrained.path.name, setup.pretrained.identity, by_stage), reports
+    return PretrainedTuning(costly.name, costly.identity, by_stage), reports

@@ -10,7 +10,7 @@ from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandid
 from rescorer.core.text.normalise import normalised_words
 from rescorer.lm.weights import LIST_STAGE, Update
 from rescorer.metrics.pairing import scored_words
-from rescorer.rescoring.candidates import REGISTRY, generator_class
+from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.differences import SparseCounts
 from rescorer.rescoring.tuning.examples import Example, Examples
 from rescorer.rescoring.tuning.fitter import NEGLIGIBLE_WEIGHT, Fitter, is_clearly_better
@@ -76,7 +76,7 @@ def outcomes(meetings: Mapping[str, StoredCandidates], setup_keys: set[str]) -> 
     by_setup: dict[tuple[str, str], list[tuple[str, StoredCandidateSet]]] = defaultdict(list)
     for meeting, stored in meetings.items():
         for stage, own in _corrected_sets(stored):
-            if stage.setup_key in setup_keys and (stage.name not in REGISTRY or generator_class(stage.name).is_tunable):
+            if stage.setup_key in setup_keys and (stage.name not in REGISTRY or not REGISTRY[stage.name].rule_weights):
                 by_setup[stage.setup_key, stage.name].append((meeting, own))
     found = {}
     for (key, stage_name), sets in by_setup.items():
@@ -99,7 +99,7 @@ def _examples(sets: list[tuple[str, StoredCandidateSet]], names_by_meeting: dict
 
 
 def _outcome(stage: str, examples: Examples, totals: np.ndarray) -> UpdateOutcome:
-    free = ~np.isin(examples.names, generator_class(stage).fixed if stage in REGISTRY else ())
+    free = ~np.isin(examples.names, REGISTRY[stage].fixed if stage in REGISTRY else ())
     fitters = [Fitter(examples, free, *penalties, HEADROOM, totals / TEMPERATURE) for penalties in PENALTIES]
     trials = [(fitter, fitter.cross_validate()) for fitter in fitters]
     fitter, held_out = min(trials, key=lambda trial: trial[1].expected_errors)

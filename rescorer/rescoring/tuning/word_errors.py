@@ -9,8 +9,7 @@ from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.stumbles import clean_words, without_stumbles
 from rescorer.lm.weights import LIST_STAGE
-from rescorer.rescoring.candidates import REGISTRY, generator_class
-from rescorer.rescoring.candidates.protocol import CandidateGenerator
+from rescorer.rescoring.candidates import REGISTRY
 
 CONTEXT_TOKENS = 25  # Errors are counted within this many tokens on each side of a span.
 
@@ -44,8 +43,10 @@ class AlignedReference:
 
     def __init__(self, stage: str, context: list[str], reference: list[str]) -> None:
         self._context = context
-        generator = generator_class(stage) if stage in REGISTRY else CandidateGenerator
-        self._clean, self._change_cost = generator.counts_clean_errors, generator.change_cost
+        generator = REGISTRY.get(stage)
+        self._clean, self._change_cost = (
+            (generator.counts_clean_errors, generator.change_cost) if generator else (False, 0.0)
+        )
         normalise = list if stage == LIST_STAGE else clean_words if self._clean else normalised_words
         self._reference = normalise(reference)
         self._positions = aligned_positions(context, self._reference)

@@ -11,9 +11,8 @@ import rescorer
 from rescorer import Hypothesis, Lattice, ReadOptions, RescorerError, Utterance
 from rescorer.lm.search.graph import prefix_tree
 from rescorer.lm.weights import Weights
-from rescorer.rescoring.passes import decisions
 from rescorer.rescoring.setup import Setup
-from support import SHARED, corpus, decoded, needs_shared, texts, transcript
+from support import SHARED, corpus, decisions, decoded, needs_shared, texts, transcript
 
 DENSE = {
     "score": 0.3,
@@ -88,7 +87,7 @@ def decide(model, keep="winner", **fields):
 def total(model, hypothesis):
     """A path's log-linear score, by scoring it as a list of one."""
     found = decide(model, hypotheses=[hypothesis])
-    return found.nbest.stage.totals[0] + sum(DENSE[n] * getattr(hypothesis, n) for n in ("score", "acoustic", "lm"))
+    return found.list_stage.totals[0] + sum(DENSE[n] * getattr(hypothesis, n) for n in ("score", "acoustic", "lm"))
 
 
 @given(lattice=lattices(("the", "rain", "tax", "is", "zork", "")), everything=st.booleans())

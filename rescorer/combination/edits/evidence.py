@@ -11,10 +11,9 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from rescorer.combination.background_lm import phrase_score
-from rescorer.combination.clean_passage import CleanPassage
-from rescorer.combination.confusion_network import MAIN
-from rescorer.combination.edit_rules import echoes_neighbourhood
-from rescorer.combination.edits import Disagreement
+from rescorer.combination.confusion_network import MAIN, Disagreement
+from rescorer.combination.edits.rules import echoes_neighbourhood
+from rescorer.combination.passage import Passage
 from rescorer.core.text.frequency import OBSCURE, zipf
 
 MAX_COUNTS = 400_000  # When a table has more entries than this, those that were counted once are forgotten.
@@ -84,19 +83,19 @@ class MeetingEvidence:
         self._differ_alike: Counter[frozenset[str]] = Counter()
         self._differ_apart: Counter[frozenset[str]] = Counter()
 
-    def add(self, clean: CleanPassage, disagreements: Sequence[Disagreement]) -> None:
-        self.tokens += len(clean.texts)
-        self._stumbles += len(clean.stumble_gaps)
-        versions = clean.passage.versions
+    def add(self, passage: Passage, disagreements: Sequence[Disagreement]) -> None:
+        self.tokens += len(passage.texts)
+        self._stumbles += len(passage.stumble_gaps)
+        versions = passage.versions
         for name, version in versions.items():
             tally = self._tallies[name]
             tally.tokens += version.last - version.first
             tally.tokens_among_three += (version.last - version.first) * (len(versions) > 1)
-            tally.stumbles += clean.stumbles[name]
+            tally.stumbles += passage.stumble_counts[name]
         if versions:
-            self._count_agreed(clean.texts, disagreements)
+            self._count_agreed(passage.texts, disagreements)
         for disagreement in disagreements:
-            self._count_disagreement(clean, disagreement)
+            self._count_disagreement(disagreement)
         for table in (self.agreed, self.disputed, self.confusions):
             for key in [key for key, count in table.items() if count == 1] if len(table) > MAX_COUNTS else ():
                 del table[key]
@@ -108,7 +107,7 @@ class MeetingEvidence:
             run = texts[start:end]
             self.agreed.update([*run, *pairwise(run), *zip(run, run[1:], run[2:], strict=False)])
 
-    def _count_disagreement(self, clean: CleanPassage, disagreement: Disagreement) -> None:
+    def _count_disagreement(self, disagreement: Disagreement) -> None:
         own, heard = disagreement.tokens, disagreement.heard
         self.disputed.update((MAIN, token) for token in own)
         self.confusions.update((own, tokens) for tokens in set(heard.values()) - {own})
@@ -119,8 +118,8 @@ class MeetingEvidence:
                 tally = self._tallies[name]
                 tally.lone += votes[tokens] == 1 and votes[own] > 0
                 tally.main_lone += votes[tokens] > 1 and votes[own] == 0
-                tally.echoes += echoes_neighbourhood(clean, disagreement, tokens)
-                self._count_difference(tally, disagreement, tokens, clean.passage.english)
+                tally.echoes += echoes_neighbourhood(disagreement, tokens)
+                self._count_difference(tally, disagreement, tokens, disagreement.passage.english)
         for one, other in combinations(heard, 2):
             pair = frozenset((one, other))
             self._differ_apart[pair] += heard[one] != heard[other]

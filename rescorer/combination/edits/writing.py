@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
-from rescorer.combination.clean_passage import CleanPassage, written_range
-from rescorer.combination.edits import Disagreement, Edit
+from rescorer.combination.edits.edit import Edit
 from rescorer.combination.style import Style
 from rescorer.core.records import TimeSpan
 from rescorer.core.text.critical import is_capitalised_name
@@ -14,23 +12,21 @@ from rescorer.core.text.sentences import capitalised, ends_sentence, split_punct
 from rescorer.core.text.tokenise import fold_word
 
 
-class WrittenEdit(NamedTuple):
-    words: list[str]
-    times: list[TimeSpan] | None
-    previous_word: str = ""  # If the word before the edit gives up its punctuation to it, this is what remains.
-
-
 def written_edit(
-    clean: CleanPassage, disagreement: Disagreement, edit: Edit, style: Style, may_take_previous: bool
-) -> WrittenEdit | None:
-    """Write an edit, or return None if it would double a neighbouring word, as "14 million" does before "million"."""
-    own = clean.passage.words
-    first, last = written_range(clean, disagreement.first, disagreement.last)
+    edit: Edit, style: Style, may_take_previous: bool
+) -> tuple[list[str], list[TimeSpan] | None, str] | None:
+    """Return an edit's words, their times, and what remains of the word before if that gives up its punctuation.
+
+    Return None if it would double a neighbouring word, as "14 million" does before "million".
+    """
+    disagreement = edit.disagreement
+    own = disagreement.passage.words
+    first, last = disagreement.written_range
     words: list[str] = []
     times: list[TimeSpan] = []
     for part in edit.parts:
         if isinstance(part, range):
-            words += own[slice(*written_range(clean, part.start, part.stop))]
+            words += own[slice(*disagreement.passage.written_range(part.start, part.stop))]
         else:
             new_words, new_times = style.written(part)
             words, times = words + new_words, times + (new_times or [])
@@ -39,15 +35,15 @@ def written_edit(
         return None
     if first < last and is_capitalised_name(own[first], not previous or ends_sentence(previous)):
         words = [capitalised(word) if zipf(fold_word(word)) < RARE else word for word in words]
-    if first == last and ends_sentence(previous) and edit.new_words[0].opens_sentence and clean.passage.is_cased:
+    if first == last and ends_sentence(previous) and edit.new_words[0].opens_sentence and disagreement.passage.is_cased:
         words[0] = capitalised(words[0]) if edit.new_words[0].segment.is_cased else words[0]
-    if clean.passage.is_cased:
+    if disagreement.passage.is_cased:
         words[1:] = [capitalised(word) if ends_sentence(before) else word for before, word in pairwise(words)]
-    found = WrittenEdit(words, times if len(times) == len(words) else None)
+    own_times = times if len(times) == len(words) else None
     if first == last and may_take_previous and _goes_before_mark(edit, previous):
         closed = with_closing(words[-1], split_punctuation(previous).closing)
-        return found._replace(words=[*words[:-1], closed], previous_word=with_closing(previous, ""))
-    return found
+        return [*words[:-1], closed], own_times, with_closing(previous, "")
+    return words, own_times, ""
 
 
 def _doubles(neighbour: str, new: list[str], old: Sequence[str]) -> bool:

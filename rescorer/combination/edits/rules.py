@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from rescorer.combination.clean_passage import CleanPassage, written_range
-from rescorer.combination.edits import CONTEXT_TOKENS, Disagreement, Edit
+from rescorer.combination.confusion_network import CONTEXT_TOKENS, Disagreement
+from rescorer.combination.edits.edit import Edit
 from rescorer.core.text.sentences import ends_sentence
 from rescorer.core.text.stumbles import BROKEN_OFF, MAX_REPEAT_TOKENS, without_repeats
 
@@ -20,32 +20,32 @@ _DIGITS = re.compile("[1-9]")
 _SIGNS = frozenset("$£€¢%")
 
 
-def is_allowed(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+def is_allowed(disagreement: Disagreement, edit: Edit) -> bool:
     return not (
-        _disturbs_stumble(clean, disagreement, edit)
-        or _changes_repeat(clean, disagreement, edit)
+        _disturbs_stumble(disagreement, edit)
+        or _changes_repeat(disagreement, edit)
         or _cuts_spelled_letters(disagreement)
-        or echoes_neighbourhood(clean, disagreement, edit.tokens)
-        or _is_marked_as_broken_off(clean, disagreement, edit)
-        or _is_false_start_or_filler(clean, disagreement, edit)
+        or echoes_neighbourhood(disagreement, edit.tokens)
+        or _is_marked_as_broken_off(disagreement, edit)
+        or _is_false_start_or_filler(disagreement, edit)
         or _is_respelling(disagreement.tokens, edit.tokens)
-        or _rewrites_amount(disagreement.tokens, edit.tokens, clean.passage.english)
+        or _rewrites_amount(disagreement.tokens, edit.tokens, disagreement.passage.english)
         or _splits_one_wording(disagreement, edit)
     )
 
 
-def _disturbs_stumble(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+def _disturbs_stumble(disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit would remove one of the main input's stumbles, or add another hearing of it."""
     first, last = disagreement.first, disagreement.last
-    holds_one = any(gap in clean.stumble_gaps for gap in range(first + 1, last))
-    beside_one = first in clean.stumble_gaps or last in clean.stumble_gaps
-    in_repeat = not clean.repeated.isdisjoint(range(first, last))
+    holds_one = any(gap in disagreement.passage.stumble_gaps for gap in range(first + 1, last))
+    beside_one = first in disagreement.passage.stumble_gaps or last in disagreement.passage.stumble_gaps
+    in_repeat = not disagreement.passage.repeated.isdisjoint(range(first, last))
     return holds_one or in_repeat or beside_one and len(edit.tokens) > len(disagreement.tokens)
 
 
-def _changes_repeat(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+def _changes_repeat(disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit makes or removes a repeat of its neighbours, which may be in another utterance."""
-    earlier, later = clean.passage.overlapping
+    earlier, later = disagreement.passage.overlapping
     before = [*earlier, *disagreement.before][-CONTEXT_TOKENS:]
     after = [*disagreement.after, *later][:CONTEXT_TOKENS]
 
@@ -63,12 +63,12 @@ def _cuts_spelled_letters(disagreement: Disagreement) -> bool:
     return bool(own) and any(_SPELLED_LETTERS.fullmatch(" ".join(pair)) for pair in edges)
 
 
-def echoes_neighbourhood(clean: CleanPassage, disagreement: Disagreement, tokens: Sequence[str]) -> bool:
+def echoes_neighbourhood(disagreement: Disagreement, tokens: Sequence[str]) -> bool:
     """Tell whether added words mostly repeat what the main input has nearby, as when a recogniser's chunks overlap."""
     if len(tokens) - len(disagreement.tokens) < ECHO_TOKENS:
         return False
-    before = [*clean.passage.before, *clean.texts[: disagreement.first]][-ECHO_REACH:]
-    after = [*clean.texts[disagreement.last :], *clean.passage.after][:ECHO_REACH]
+    before = [*disagreement.passage.before, *disagreement.passage.texts[: disagreement.first]][-ECHO_REACH:]
+    after = [*disagreement.passage.texts[disagreement.last :], *disagreement.passage.after][:ECHO_REACH]
     phrases = _phrases(tokens)
     return len(phrases & (_phrases(before) | _phrases(after))) >= ECHO_SHARE * len(phrases)
 
@@ -77,45 +77,45 @@ def _phrases(tokens: Sequence[str]) -> set[tuple[str, ...]]:
     return {tuple(tokens[first : first + ECHO_TOKENS]) for first in range(len(tokens) - ECHO_TOKENS + 1)}
 
 
-def _is_marked_as_broken_off(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+def _is_marked_as_broken_off(disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit only adds or removes words that end in a dash or in three dots."""
     if not edit.tokens:
-        first, last = written_range(clean, disagreement.first, disagreement.last)
-        return any(word.endswith(BROKEN_OFF) for word in clean.passage.words[first:last][-1:])
+        first, last = disagreement.written_range
+        return any(word.endswith(BROKEN_OFF) for word in disagreement.passage.words[first:last][-1:])
     written = [text for word in edit.new_words for text in word.written]
     return not disagreement.tokens and len(written) <= MAX_REPEAT_TOKENS and "".join(written).endswith(BROKEN_OFF)
 
 
-def _is_false_start_or_filler(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+def _is_false_start_or_filler(disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit only adds or removes words that the speaker abandoned."""
     if disagreement.tokens and edit.tokens:
         return False
     tokens, before, after = disagreement.tokens or edit.tokens, disagreement.before, disagreement.after
     if len(tokens) > MAX_REPEAT_TOKENS:
         return False
-    if _leaves_sentence_open(clean, disagreement, edit):
+    if _leaves_sentence_open(disagreement, edit):
         return True
     restarts = bool(after) and after[0].startswith(tokens[0]) and (after[0] == tokens[0] or len(tokens[0]) > 1)
     is_restart = bool(before) and before[-1] == tokens[-1]
     is_repaired = len(tokens) > 1 and tokens[-1] in after[1 : len(tokens)]
-    if not clean.passage.english:
+    if not disagreement.passage.english:
         return restarts and after[0] == tokens[0] or is_restart
-    is_broken_off = tokens[-1] in _OPEN_ENDINGS and _closes_sentence(clean, disagreement, edit)
+    is_broken_off = tokens[-1] in _OPEN_ENDINGS and _closes_sentence(disagreement, edit)
     return restarts or is_restart or is_repaired or is_broken_off or tokens in _FILLER_WORDS
 
 
-def _leaves_sentence_open(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
+def _leaves_sentence_open(disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit would put the start of another sentence after the full stop that ends the utterance."""
-    words, new_words = clean.passage.words, edit.new_words
-    first, _ = written_range(clean, disagreement.first, disagreement.last)
+    words, new_words = disagreement.passage.words, edit.new_words
+    first, _ = disagreement.written_range
     if not (new_words and words and first == len(words) and ends_sentence(words[-1])):
         return False
     starts_another = any(word.opens_sentence and word.segment.is_cased for word in new_words)
     return starts_another and not new_words[-1].ends_sentence
 
 
-def _closes_sentence(clean: CleanPassage, disagreement: Disagreement, edit: Edit) -> bool:
-    passage = clean.passage
+def _closes_sentence(disagreement: Disagreement, edit: Edit) -> bool:
+    passage = disagreement.passage
     if not edit.tokens:
         return ends_sentence(passage.words[passage.tokens[disagreement.last - 1].last - 1])
     ends_utterance = disagreement.last == len(passage.tokens) and bool(passage.tokens)

@@ -1,17 +1,18 @@
 """Describe an edit by each kind of evidence on whether it would make the transcript better."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescorer.combination.background_lm import SENTENCE_END, SENTENCE_START, PhraseScore, phrase_score
-from rescorer.combination.clean_passage import CleanPassage, written_range
-from rescorer.combination.confusion_network import MAIN
-from rescorer.combination.edits import Disagreement, Edit
-from rescorer.combination.meeting_evidence import MeetingEvidence, SystemProfile
+from rescorer.combination.confusion_network import MAIN, Disagreement
+from rescorer.combination.edits.edit import Edit, disagreements_in, edits_for
+from rescorer.combination.edits.evidence import MeetingEvidence, SystemProfile
+from rescorer.combination.edits.rules import is_allowed
+from rescorer.combination.passage import Passage
 from rescorer.core.text.critical import figures_in, is_acronym, is_capitalised_name, negations_in
 from rescorer.core.text.frequency import EVERYDAY, zipf
 from rescorer.core.text.sentences import ends_sentence, split_punctuation
@@ -153,22 +154,22 @@ FEATURES = [f"{kind} {name}" for kind, names in EVIDENCE.items() for name in nam
 
 
 def edit_features(
-    clean: CleanPassage, disagreements: Sequence[Disagreement], index: int, edit: Edit, evidence: MeetingEvidence
+    disagreements: Sequence[Disagreement], index: int, edit: Edit, evidence: MeetingEvidence
 ) -> list[float]:
-    found = disagreements[index]
+    disagreement = disagreements[index]
     profiles = [evidence.profile(name) for name in edit.supporters]
     return [
-        *_shape(found.tokens, edit.tokens),
-        *_votes(found, edit, evidence),
-        *_place(clean, disagreements, index, edit),
+        *_shape(disagreement.tokens, edit.tokens),
+        *_votes(disagreement, edit, evidence),
+        *_place(disagreements, index, edit),
         *map(_mean, zip(*profiles, strict=True)),
-        *_meeting(found, edit, evidence),
-        *_familiarity(found, found.tokens, edit, evidence),
-        *_familiarity(found, edit.tokens, edit, evidence),
-        *_language(clean, found, edit),
-        *_class_shares(found.tokens),
+        *_meeting(disagreement, edit, evidence),
+        *_familiarity(disagreement, disagreement.tokens, edit, evidence),
+        *_familiarity(disagreement, edit.tokens, edit, evidence),
+        *_language(disagreement, edit),
+        *_class_shares(disagreement.tokens),
         *_class_shares(edit.tokens),
-        *critical_words(clean, found, edit),
+        *critical_words(disagreement, edit),
     ]
 
 
@@ -195,22 +196,24 @@ def _shape(old: Sequence[str], new: Sequence[str]) -> Shape:
     )
 
 
-def _votes(found: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Votes:
-    opponents = found.opponents
+def _votes(disagreement: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Votes:
+    opponents = disagreement.opponents
     profiles = [evidence.profile(name) for name in opponents]
-    old, new = " ".join(found.tokens), " ".join(edit.tokens)
-    rest = [" ".join(tokens) for tokens in found.heard.values() if tokens not in (found.tokens, edit.tokens)]
+    old, new = " ".join(disagreement.tokens), " ".join(edit.tokens)
+    rest = [
+        " ".join(tokens) for tokens in disagreement.heard.values() if tokens not in (disagreement.tokens, edit.tokens)
+    ]
     nearer = sum(Levenshtein.distance(text, old) - Levenshtein.distance(text, new) for text in rest)
     return Votes(
-        voters=math.log(len(found.heard)),
+        voters=math.log(len(disagreement.heard)),
         supporters=math.log(len(edit.supporters)),
         is_lone=len(edit.supporters) == 1,
-        support_share=len(edit.supporters) / (len(found.heard) + 1),
+        support_share=len(edit.supporters) / (len(disagreement.heard) + 1),
         opponents=math.log1p(len(opponents)),
-        opponent_share=len(opponents) / len(found.heard),
-        leaning=nearer / Levenshtein.distance(old, new) / len(found.heard),
-        word_support=_support(found, set(edit.tokens) - set(found.tokens)),
-        old_word_support=_support(found, set(found.tokens) - set(edit.tokens)),
+        opponent_share=len(opponents) / len(disagreement.heard),
+        leaning=nearer / Levenshtein.distance(old, new) / len(disagreement.heard),
+        word_support=_support(disagreement, set(edit.tokens) - set(disagreement.tokens)),
+        old_word_support=_support(disagreement, set(disagreement.tokens) - set(edit.tokens)),
         is_mixture=edit.is_mixture,
         correlation=_mean([evidence.correlation(*pair) for pair in combinations(edit.supporters, 2)]),
         independence=_mean([evidence.independence(*pair) for pair in combinations(edit.supporters, 2)]),
@@ -220,20 +223,21 @@ def _votes(found: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Votes:
     )
 
 
-def _support(found: Disagreement, words: set[str]) -> float:
-    return _mean([word in tokens for word in words for tokens in found.heard.values()])
+def _support(disagreement: Disagreement, words: set[str]) -> float:
+    return _mean([word in tokens for word in words for tokens in disagreement.heard.values()])
 
 
-def _place(clean: CleanPassage, disagreements: Sequence[Disagreement], index: int, edit: Edit) -> Place:
-    found, words, tokens = disagreements[index], clean.passage.words, clean.passage.tokens
-    first, last = written_range(clean, found.first, found.last)
+def _place(disagreements: Sequence[Disagreement], index: int, edit: Edit) -> Place:
+    disagreement = disagreements[index]
+    words, tokens = disagreement.passage.words, disagreement.passage.tokens
+    first, last = disagreement.written_range
     previous, final = words[first - 1] if first else "", words[last - 1] if first < last else ""
     new_words = edit.new_words
     new_final = next((word.written[-1] for word in reversed(new_words) if word.written), "")
-    filler_before = found.first > 0 and tokens[found.first - 1].last < first
-    filler_after = found.last < len(tokens) and tokens[found.last].first > last
-    since = found.first - disagreements[index - 1].last if index else MAX_DISTANCE
-    until = disagreements[index + 1].first - found.last if index + 1 < len(disagreements) else MAX_DISTANCE
+    filler_before = disagreement.first > 0 and tokens[disagreement.first - 1].last < first
+    filler_after = disagreement.last < len(tokens) and tokens[disagreement.last].first > last
+    since = disagreement.first - disagreements[index - 1].last if index else MAX_DISTANCE
+    until = disagreements[index + 1].first - disagreement.last if index + 1 < len(disagreements) else MAX_DISTANCE
     return Place(
         opens_utterance=first == 0,
         closes_utterance=last == len(words),
@@ -248,27 +252,29 @@ def _place(clean: CleanPassage, disagreements: Sequence[Disagreement], index: in
         new_beside_stumble=any(word.beside_stumble for word in new_words),
         previous_distance=math.log1p(min(since, MAX_DISTANCE)),
         next_distance=math.log1p(min(until, MAX_DISTANCE)),
-        disputed_share=(len(disagreements) - 1) / (len(tokens) + MAX_DISTANCE) / len(clean.passage.versions),
+        disputed_share=(len(disagreements) - 1) / (len(tokens) + MAX_DISTANCE) / len(disagreement.passage.versions),
         passage_length=math.log1p(min(len(tokens), MAX_DISTANCE)),
     )
 
 
-def _meeting(found: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Meeting:
+def _meeting(disagreement: Disagreement, edit: Edit, evidence: MeetingEvidence) -> Meeting:
     return Meeting(
         tokens=math.log1p(min(evidence.tokens, MAX_TOKENS)),
         main_stumble_rate=evidence.main_stumble_rate,
-        same_confusion=math.log(max(evidence.confusions[found.tokens, edit.tokens], 1)),
-        reverse_confusion=math.log1p(evidence.confusions[edit.tokens, found.tokens]),
+        same_confusion=math.log(max(evidence.confusions[disagreement.tokens, edit.tokens], 1)),
+        reverse_confusion=math.log1p(evidence.confusions[edit.tokens, disagreement.tokens]),
     )
 
 
-def _familiarity(found: Disagreement, tokens: Sequence[str], edit: Edit, evidence: MeetingEvidence) -> Familiarity:
+def _familiarity(
+    disagreement: Disagreement, tokens: Sequence[str], edit: Edit, evidence: MeetingEvidence
+) -> Familiarity:
     agreed = evidence.agreed
     rarest = min(tokens, key=agreed.__getitem__, default="")
-    pairs = evidence.pair_counts(found, tokens) or [0]
-    text = [*found.before[-2:], *tokens, *found.after[:2]]
+    pairs = evidence.pair_counts(disagreement, tokens) or [0]
+    text = [*disagreement.before[-2:], *tokens, *disagreement.after[:2]]
     triples = [agreed[triple] for triple in zip(text, text[1:], text[2:], strict=False)]
-    neighbours = {*found.before, *found.after}
+    neighbours = {*disagreement.before, *disagreement.after}
     return Familiarity(
         rarest_word=math.log1p(agreed[rarest]),
         is_new=bool(tokens) and not agreed[rarest],
@@ -282,12 +288,14 @@ def _familiarity(found: Disagreement, tokens: Sequence[str], edit: Edit, evidenc
     )
 
 
-def _language(clean: CleanPassage, found: Disagreement, edit: Edit) -> list[float]:
-    old, new = (phrase_score(found.before, tokens, found.after) for tokens in (found.tokens, edit.tokens))
-    before, after = _within_sentence(clean, found, edit)
-    old_total, new_total = (phrase_score(before, tokens, after).total for tokens in (found.tokens, edit.tokens))
+def _language(disagreement: Disagreement, edit: Edit) -> list[float]:
+    old, new = (
+        phrase_score(disagreement.before, tokens, disagreement.after) for tokens in (disagreement.tokens, edit.tokens)
+    )
+    before, after = _within_sentence(disagreement, edit)
+    old_total, new_total = (phrase_score(before, tokens, after).total for tokens in (disagreement.tokens, edit.tokens))
     gains = [max(-MAX_LM_GAIN, min(gain, MAX_LM_GAIN)) for gain in (new.total - old.total, new_total - old_total)]
-    return [*gains, *_described(found.tokens, old), *_described(edit.tokens, new)]
+    return [*gains, *_described(disagreement.tokens, old), *_described(edit.tokens, new)]
 
 
 def _described(tokens: Sequence[str], score: PhraseScore) -> Language:
@@ -296,15 +304,15 @@ def _described(tokens: Sequence[str], score: PhraseScore) -> Language:
     return Language(min(frequencies), max(frequencies), score.left_fit, score.right_fit, mean_unigram)
 
 
-def _within_sentence(clean: CleanPassage, found: Disagreement, edit: Edit) -> tuple[list[str], list[str]]:
+def _within_sentence(disagreement: Disagreement, edit: Edit) -> tuple[list[str], list[str]]:
     """Return the words around an edit, with the edge of a sentence in their place where the main input has one."""
-    words = clean.passage.words
-    first, last = written_range(clean, found.first, found.last)
-    at_start = ends_sentence(words[first - 1]) if first else not found.before or "".join(words[:1])[:1].isupper()
-    at_end = ends_sentence(words[last - 1]) if first < last else not found.after
+    words = disagreement.passage.words
+    first, last = disagreement.written_range
+    at_start = ends_sentence(words[first - 1]) if first else not disagreement.before or "".join(words[:1])[:1].isupper()
+    at_end = ends_sentence(words[last - 1]) if first < last else not disagreement.after
     if at_start and first == last and edit.new_words and not edit.new_words[0].opens_sentence:
         at_start, at_end = False, True
-    return [SENTENCE_START] if at_start else found.before, [SENTENCE_END] if at_end else found.after
+    return [SENTENCE_START] if at_start else disagreement.before, [SENTENCE_END] if at_end else disagreement.after
 
 
 def _class_shares(tokens: Sequence[str]) -> list[float]:
@@ -315,25 +323,54 @@ def _class_shares(tokens: Sequence[str]) -> list[float]:
     return shares
 
 
-def critical_words(clean: CleanPassage, found: Disagreement, edit: Edit) -> Critical:
-    words = clean.passage.words
-    first, last = written_range(clean, found.first, found.last)
+def critical_words(disagreement: Disagreement, edit: Edit) -> Critical:
+    words = disagreement.passage.words
+    first, last = disagreement.written_range
     # A text that is all in capitals shows neither acronyms nor names.
     old = [
         (words[place], not place or ends_sentence(words[place - 1]))
         for place in range(first, last)
-        if clean.passage.is_cased
+        if disagreement.passage.is_cased
     ]
     new = [(text, word.opens_sentence) for word in edit.new_words if word.segment.is_cased for text in word.written]
-    figures_differ = figures_in(found.tokens) != figures_in(edit.tokens)
-    negations_differ = negations_in(found.tokens) != negations_in(edit.tokens)
+    figures_differ = figures_in(disagreement.tokens) != figures_in(edit.tokens)
+    negations_differ = negations_in(disagreement.tokens) != negations_in(edit.tokens)
     return Critical(
-        old_figure=figures_differ and bool(figures_in(found.tokens)),
+        old_figure=figures_differ and bool(figures_in(disagreement.tokens)),
         new_figure=figures_differ and bool(figures_in(edit.tokens)),
-        old_negation=negations_differ and bool(negations_in(found.tokens)),
+        old_negation=negations_differ and bool(negations_in(disagreement.tokens)),
         new_negation=negations_differ and bool(negations_in(edit.tokens)),
         old_acronym=any(is_acronym(word) for word, _ in old),
         new_acronym=any(is_acronym(word) for word, _ in new),
         old_name=any(is_capitalised_name(word, opens) for word, opens in old),
         new_name=any(is_capitalised_name(word, opens) for word, opens in new),
     )
+
+
+class EditFinder:
+    """Finds the edits of one meeting's passages, and describes them by the evidence that the meeting has given."""
+
+    def __init__(self) -> None:
+        self.evidence = MeetingEvidence()
+        self._swept: dict[Passage, list[Disagreement]] | None = None
+
+    def survey(self, passages: Sequence[Passage]) -> None:
+        """Gather the evidence of a whole recording at once."""
+        self._swept = {passage: self._disagreements(passage) for passage in passages}
+
+    def _disagreements(self, passage: Passage) -> list[Disagreement]:
+        if self._swept and passage in self._swept:
+            return self._swept.pop(passage)
+        fluent = passage.without_stumbles()
+        disagreements = disagreements_in(fluent)
+        if self._swept is None:
+            self.evidence.add(fluent, disagreements)
+        return disagreements
+
+    def edits(self, passage: Passage) -> Iterator[tuple[Edit, list[float]]]:
+        """Yield each edit that is allowed, with its features."""
+        disagreements = self._disagreements(passage)
+        for index, disagreement in enumerate(disagreements):
+            for edit in edits_for(disagreement):
+                if is_allowed(disagreement, edit):
+                    yield edit, edit_features(disagreements, index, edit, self.evidence)

@@ -1,0 +1,76 @@
+"""Estimate the odds that an edit makes a transcript better, and from them which recogniser is the better one."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rescorer.combination.edits.edit import Edit
+from rescorer.combination.edits.features import FEATURES
+from rescorer.core.errors import log, quoted
+
+MAX_DEVIATIONS = 4.0  # A feature is clipped at this many standard deviations, since the fit says nothing beyond.
+Layer = tuple[np.ndarray, np.ndarray]  # These are a matrix of inputs by outputs, and a bias.
+
+MIN_TOKENS = 500  # A shorter meeting shows too little.
+MIN_GAIN = 0.01  # The user is told when a recogniser seems to make this many fewer errors per token.
+MAX_COUNTED_TOKENS = 4
+KINDS = ("misses fewer words", "adds fewer words", "mishears fewer words")
+
+
+class EditClassifier:
+    """Averages the log odds of several networks, whose hidden layers are rectified."""
+
+    def __init__(self, mean: np.ndarray, deviation: np.ndarray, networks: Sequence[Sequence[Layer]]) -> None:
+        self.mean, self.deviation, self.networks = mean, deviation, networks
+
+    @classmethod
+    def unpacked(cls, content: dict[str, Any]) -> "EditClassifier":
+        if content["features"] != FEATURES:
+            raise ValueError("the edit classifier was fitted on other features; generate the default weights again")
+        networks = [[(np.array(matrix), np.array(bias)) for matrix, bias in own] for own in content["networks"]]
+        return cls(np.array(content["mean"]), np.array(content["deviation"]), networks)
+
+    def standardised(self, features: np.ndarray) -> np.ndarray:
+        return np.clip((features - self.mean) / self.deviation, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+
+    def log_odds(self, features: np.ndarray) -> np.ndarray:
+        """Score a row of `FEATURES` for each edit."""
+        inputs, total = self.standardised(features), np.zeros(len(features))
+        for *hidden, (output_matrix, output_bias) in self.networks:
+            values = inputs
+            for matrix, bias in hidden:
+                values = np.maximum(values @ matrix + bias, 0)
+            total += (values @ output_matrix + output_bias)[:, 0]
+        return total / len(self.networks)
+
+
+class SystemRanking:
+    """Adds up the errors that would be saved by taking all of one recogniser's words."""
+
+    def __init__(self) -> None:
+        self._saved: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(KINDS, 0.0))
+
+    def add(self, edit: Edit, log_odds: float) -> None:
+        old, new = edit.disagreement.tokens, edit.tokens
+        if edit.is_mixture or not edit.disagreement.passage.english:
+            return
+        misses, adds, mishears = KINDS
+        kind = misses if not old else adds if not new else mishears
+        expected = math.tanh(log_odds / 2) * min(max(len(old), len(new)), MAX_COUNTED_TOKENS)
+        for name in edit.supporters:
+            self._saved[name][kind] += expected
+
+    def gains(self, tokens: int) -> dict[str, float]:
+        """Return each recogniser's expected saving in errors per token."""
+        return {name: sum(by_kind.values()) / max(tokens, 1) for name, by_kind in self._saved.items()}
+
+    def tell_user(self, meeting: str | None, tokens: int) -> None:
+        gains = self.gains(tokens)
+        best = max(gains, key=gains.__getitem__, default="")
+        if tokens >= MIN_TOKENS and gains.get(best, 0.0) >= MIN_GAIN:
+            strengths = " and ".join(kind for kind, saved in self._saved[best].items() if saved > 0)
+            message = "meeting %s: %s seems better than the main input, as it %s; try it as the main one"
+            log.info(message, quoted(meeting), quoted(best), strengths)

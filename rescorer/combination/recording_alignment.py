@@ -1,0 +1,128 @@
+"""Align a whole recording before it is rescored, and find the turns that only the other recognisers heard."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, zip_longest
+from typing import NamedTuple
+
+from rapidfuzz.distance import LCSseq
+from sortedcontainers import SortedKeyList
+
+from rescorer.combination.aligner import MOSTLY, is_mostly_in
+from rescorer.combination.loops import longest_loop
+from rescorer.combination.passage import Passage, moved_onto
+from rescorer.combination.secondary import SecondarySystems
+from rescorer.combination.system_output import MAX_SEGMENT_SECONDS, SystemOutput, Usage, Word, overlap
+from rescorer.core.records import SECONDS_PER_WORD, TimeSpan, Utterance, span_of, split_timed
+from rescorer.core.text.normalise import normalised_words
+from rescorer.core.text.stumbles import MAX_REPEAT_TOKENS
+from rescorer.core.text.tokenise import tokens
+
+MIN_TOKENS = 2
+NEAR = 3.0  # If the main input has the same words within this many seconds, they only failed to align.
+
+END_OF_RECORDING = Utterance(text="")
+
+
+class MissedTurn(NamedTuple):
+    span: TimeSpan
+    speaker: str | None
+    words: list[Word]
+
+
+def missed_turns(outputs: Sequence[SystemOutput], main: Sequence[Utterance], english: bool) -> list[MissedTurn]:
+    """Call this when all of the main input has been aligned. At least two recognisers must have a turn."""
+    timed = SortedKeyList((u for u in main if span_of(u)), key=lambda u: u.start)
+    taken = SortedKeyList(key=lambda turn: min(turn.span))
+    for output in sorted(outputs, key=lambda own: not own.is_cased):
+        for turn in _unused_runs(output) if output.timed else ():
+            start, end = turn.span
+            texts = [word.normalised for word in turn.words]
+            others = (own.words_during(start - NEAR, end + NEAR) for own in outputs if own is not output)
+            if not any(is_mostly_in(texts, list(filter(_is_free, words))) for words in others):
+                continue
+            earlier = taken.irange_key(start - MAX_SEGMENT_SECONDS, end)
+            near = (u for u in timed.irange_key(start - MAX_SEGMENT_SECONDS, end + NEAR) if u.end > start - NEAR)
+            is_there = any(LCSseq.similarity(texts, _tokens(u, english)) >= MOSTLY * len(texts) for u in near)
+            if not is_there and all(overlap(turn.span, own.span) <= 0 for own in earlier):
+                taken.add(turn)
+    return list(taken)
+
+
+def _is_free(word: Word) -> bool:
+    return word.usage is Usage.UNUSED and not word.is_suspect
+
+
+def _tokens(utterance: Utterance, english: bool) -> list[str]:
+    return normalised_words((utterance.text or "").split(), english)
+
+
+def _unused_runs(output: SystemOutput) -> Iterator[MissedTurn]:
+    for (segment, is_free), run in groupby(output.words, lambda word: (word.segment, _is_free(word))):
+        words = list(run)
+        if not is_free or len(words) < MIN_TOKENS or segment.span is None:
+            continue
+        if longest_loop([word.normalised for word in words]).is_unnatural:
+            continue
+        if len(words) == len(segment.words):
+            yield MissedTurn(segment.span, segment.speaker, words)
+        else:
+            start, end = words[0].middle or 0.0, words[-1].middle or 0.0
+            yield MissedTurn((start - SECONDS_PER_WORD / 2, end + SECONDS_PER_WORD / 2), segment.speaker, words)
+
+
+class RecordingAlignment:
+    """Holds the passages of each utterance of the main input, by the decoder's own choice of words."""
+
+    def __init__(
+        self,
+        main_source: str,
+        transcripts: Sequence[Utterance],
+        by_source: Mapping[str, Sequence[Utterance]],
+        takes_speakers: bool = True,
+    ) -> None:
+        """Add all the other recognisers' words at once, since a recording does not say when they arrived."""
+        self.main_source, self.others = main_source, (others := SecondarySystems())
+        others.borrower.takes_speakers = takes_speakers and not any(utterance.speaker for utterance in transcripts)
+        others.language.add(token for utterance in transcripts for token in tokens(utterance.text or ""))
+        for source, utterances in by_source.items():
+            for utterance in utterances:
+                others.add(source, utterance, utterance.text or "", utterance.times)
+        for output in others.outputs:
+            output.may_forget = False
+        if transcripts:
+            others.note_arrival(transcripts[0])
+        found = []
+        for utterance, following in zip_longest(transcripts, transcripts[1:]):
+            if following:
+                others.note_arrival(following)
+            words, times = split_timed((utterance.text or "").split(), utterance.times)
+            found.append(others.passages(utterance, words, times, following or END_OF_RECORDING))
+        _note_overlapping(
+            [found[place] for place in sorted(range(len(found)), key=lambda i: transcripts[i].start or 0)]
+        )
+        self.passages = [passage for own in found for passage in own]
+        self.missed_turns = missed_turns(others.outputs, transcripts, others.language.is_english)
+        self._by_utterance: dict[tuple, deque[list[Passage]]] = defaultdict(deque)
+        for utterance, own in zip(transcripts, found, strict=True):
+            self._by_utterance[_key(utterance)].append(own)
+
+    def take(self, utterance: Utterance, words: list[str]) -> Sequence[Passage]:
+        """Return an utterance's passages, moved onto `words` if another hypothesis of its list has won."""
+        if not (alike := self._by_utterance.get(_key(utterance))):
+            return []
+        alike.rotate(-1)  # Utterances with the same key come in turn, and again in a second pass.
+        return moved_onto(alike[-1], words)
+
+
+def _note_overlapping(by_start: list[list[Passage]]) -> None:
+    """Tell each utterance that knows no neighbours which words a reader will see before and after it."""
+    spoken = [own for own in by_start if own[0].tokens]
+    texts = [[], *([token.normalised for passage in own for token in passage.tokens] for own in spoken), []]
+    for own, earlier, later in zip(spoken, texts, texts[2:], strict=False):
+        if len(own) == 1 and not own[0].before and not own[0].after:
+            own[0].overlapping = earlier[-MAX_REPEAT_TOKENS:], later[:MAX_REPEAT_TOKENS]
+
+
+def _key(utterance: Utterance) -> tuple:
+    return utterance.id, utterance.start, utterance.end
