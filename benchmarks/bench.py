@@ -14,8 +14,7 @@ from rescorer.io.inputs import read_recordings
 from rescorer.lm.components import component_class
 from rescorer.lm.components.protocol import Component
 from rescorer.lm.components.training_data import Corpus, TrainingData
-from rescorer.lm.training.assembly import gate_for
-from rescorer.lm.training.settings import chosen_components
+from rescorer.lm.training.assembly import chosen_components, gate_for
 
 T = TypeVar("T")
 DEMO_TEXT = Path(rescorer.__file__).parent / "cli/demo/earlier.txt"

@@ -18,7 +18,7 @@ from defaults import DIGITS, decided, store
 from edit_examples import Draw, draws
 from line_ups import consultation_line_ups, meetings_of, records_of
 from rescorer import Utterance
-from rescorer.api.replay import replayed
+from rescorer.api.recorded import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.core.cpus import usable_cores

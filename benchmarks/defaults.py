@@ -13,7 +13,7 @@ from scipy import sparse
 
 import rescorer
 from bench import Bench, row, table
-from rescorer.api.replay import replayed
+from rescorer.api.recorded import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.io.inputs import Inputs

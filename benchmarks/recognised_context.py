@@ -10,8 +10,7 @@ from rescorer import Model, Utterance
 from rescorer.api.perplexity import summarise
 from rescorer.lm.components import REGISTRY
 from rescorer.lm.search.batch import Batch
-from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
-from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.search.hypotheses import EncodedHypotheses, TranscriptHandler, hypotheses_of
 from rescorer.lm.word_model import WordModel
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import Context

@@ -15,7 +15,7 @@ from rescorer import Utterance
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.tokenise import fold_word
 from rescorer.metrics.pairing import in_spoken_order
-from rescorer.rescoring.speakers.decision import DAMPING, ITERATIONS, SpeakerWeights, own_scores, posteriors
+from rescorer.rescoring.speakers.assignment import DAMPING, ITERATIONS, SpeakerWeights, own_scores, posteriors
 from rescorer.rescoring.speakers.diarisation import Diarisation, SpeakerTurn
 from rescorer.rescoring.speakers.evidence import TURN_FEATURES, Evidence, Link, evidence_of
 from rescorer.rescoring.speakers.pieces import Piece, Speech, pieces_of

@@ -17,7 +17,7 @@ from defaults import Condition, checked, fitted, store
 from recognisers import paths
 from rescorer import Memory
 from rescorer.adaptation.store import Entry, Line
-from rescorer.api.replay import replayed
+from rescorer.api.recorded import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.biasing.glossary import Glossary

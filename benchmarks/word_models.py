@@ -14,7 +14,7 @@ from rescorer.lm.components.training_data import Corpus
 from rescorer.lm.gate import Gate, fixed_gate
 from rescorer.lm.ngram.kneser_ney import estimate
 from rescorer.lm.search.batch import Batch
-from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.search.hypotheses import TranscriptHandler
 from rescorer.lm.word_model import WordModel, token_probs
 from rescorer.meeting import history
 from rescorer.meeting.meeting import Meeting

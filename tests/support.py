@@ -17,7 +17,7 @@ from rescorer.core.records import even_times
 from rescorer.core.text.vocabulary import BOS, Lexicon
 from rescorer.io.recording import Recording
 from rescorer.lm.search.batch import Batch
-from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.search.hypotheses import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
 from rescorer.rescoring import recording
 

@@ -41,8 +41,8 @@ def with_pitch(
             else None
         )
 
-    found = []
+    pitched = []
     for utterance in utterances:
         times = utterance.hypotheses[0].times if utterance.hypotheses else utterance.times
-        found.append(replace(utterance, pitch=[slope(*span) for span in times]) if times else utterance)
-    return found
+        pitched.append(replace(utterance, pitch=[slope(*span) for span in times]) if times else utterance)
+    return pitched

@@ -12,7 +12,7 @@ from rescorer.adaptation.learned import correction_rules, glossaries_of, own_cor
 from rescorer.adaptation.ngram_events import Text
 from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes
 from rescorer.adaptation.store import Entry, Line
-from rescorer.adaptation.weight_updates import updates_in
+from rescorer.adaptation.stored_candidates import updates_in
 from rescorer.biasing.glossary import Glossary
 from rescorer.core.records import Utterance
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
@@ -71,11 +71,11 @@ class AdaptedModel:
         kinds = {kind: sum(len(t.word) for t in texts if t.entry.kind == kind) for kind in ("automatic", "corrected")}
         self.automatic_share = kinds["automatic"] / max(sum(kinds.values()), 1)
 
-    def for_meeting(self, own: Entry | None) -> "AdaptedModel":
+    def for_meeting(self, stored_version: Entry | None) -> "AdaptedModel":
         """Return this model for one meeting. Meetings share everything except what is stored of themselves."""
-        found = copy.copy(self)
-        found.own_corrections = own_corrections(own) if own else None
-        return found
+        adapted = copy.copy(self)
+        adapted.own_corrections = own_corrections(stored_version) if stored_version else None
+        return adapted
 
     def texts(self) -> list[Text]:
         """Encode the entries that are modelled, oldest first."""
@@ -94,8 +94,8 @@ class AdaptedModel:
         prior = PRIOR / PRIOR.sum()
         if len(meetings) < 2:
             return prior
-        own = [text for text in meetings if series and text.entry.series == series]
-        held = own[-1] if len(own) > 1 else meetings[-1]
+        of_series = [text for text in meetings if series and text.entry.series == series]
+        held = of_series[-1] if len(of_series) > 1 else meetings[-1]
         scopes = build([text for text in texts if text is not held])
         stored = (held.entry.lines() if lines is None else lines)[:HELD_OUT_LINES]
         said = [

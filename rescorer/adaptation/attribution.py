@@ -39,15 +39,15 @@ def with_speakers(stored: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
         return list(lines)
     order = spoken_order(lines)
     in_order = _origins([stored[place] for place in spoken_order(stored)], [lines[place] for place in order])
-    origins = [own for _, own in sorted(zip(order, in_order, strict=True), key=lambda pair: pair[0])]
+    origins = [line_origins for _, line_origins in sorted(zip(order, in_order, strict=True), key=lambda pair: pair[0])]
     renamed = _renamed(stored, lines, origins)
     best_label = max(_label_rank(line.speaker) for line in stored)
     attributed: list[Line] = []
-    for line, own in zip(lines, origins, strict=True):
+    for line, line_origins in zip(lines, origins, strict=True):
         if _label_rank(line.speaker) < best_label:
-            attributed += _cut_by_speaker(line, own, renamed)
+            attributed += _cut_by_speaker(line, line_origins, renamed)
         else:
-            attributed.append(_with_aliases(line, own, renamed))
+            attributed.append(_with_aliases(line, line_origins, renamed))
     return attributed
 
 
@@ -68,16 +68,16 @@ def _origins(stored: Sequence[Line], lines: Sequence[Line]) -> Iterator[Origins]
     first = 0
     for line in lines:
         last = first + len(line.text.split())
-        words, own = new[first:last], origins[first:last]
-        for start in range(len(words) - PHRASE_WORDS + 1) if None in own else ():
+        words, line_origins = new[first:last], origins[first:last]
+        for start in range(len(words) - PHRASE_WORDS + 1) if None in line_origins else ():
             said_by = by_phrase.get(tuple(words[start : start + PHRASE_WORDS]), {})
             if len(said_by) == 1:
-                own[start : start + PHRASE_WORDS] = [*said_by.values()] * PHRASE_WORDS
-        for run in _untraced_runs(own):
+                line_origins[start : start + PHRASE_WORDS] = [*said_by.values()] * PHRASE_WORDS
+        for run in _untraced_runs(line_origins):
             start, end = places[first + run.start], places[first + run.stop - 1] + 1
             end = max(end, min(places[first + run.stop], end + MAX_MISHEARD_WORDS))
-            own[run] = _origins_of_changed(words, own, run, old[start:end], owners[start:end])
-        yield own
+            line_origins[run] = _origins_of_changed(words, line_origins, run, old[start:end], owners[start:end])
+        yield line_origins
         first = last
 
 
@@ -121,7 +121,7 @@ def _origins_of_changed(words: list[str], origins: Origins, run: slice, old: lis
 def _renamed(stored: Sequence[Line], lines: Sequence[Line], origins: list[Origins]) -> set[Speaker]:
     """Find the stored speakers whom the new version does not name, although it has most of their words."""
     said = Counter(line.speaker for line in stored for _ in line.text.split())
-    kept = Counter(origin.speaker for own in origins for origin in own if origin)
+    kept = Counter(origin.speaker for line_origins in origins for origin in line_origins if origin)
     named = {line.speaker for line in lines}
     return {speaker for speaker, count in said.items() if speaker not in named and 2 * kept[speaker] > count}
 
@@ -142,10 +142,10 @@ def _cut_by_speaker(line: Line, origins: Origins, renamed: set[Speaker]) -> Iter
     speakers = [latest := speaker if origin else latest for speaker, origin in zip(known, origins, strict=True)]
     for speaker, run in groupby(range(len(speakers)), speakers.__getitem__):
         places = list(run)
-        own = origins[places[0] : places[-1] + 1]
-        unclaimed = [place for place, origin in enumerate(own) if origin is None]
+        part_origins = origins[places[0] : places[-1] + 1]
+        unclaimed = [place for place, origin in enumerate(part_origins) if origin is None]
         part = replace(part_of(line, range(places[0], places[-1] + 1)), speaker=speaker, unclaimed=unclaimed or None)
-        yield _with_aliases(part, own, renamed, line.speaker)
+        yield _with_aliases(part, part_origins, renamed, line.speaker)
 
 
 def part_of(line: Line, places: range) -> Line:

@@ -33,13 +33,13 @@ def lines_of(utterance: Utterance) -> Iterator[Line]:
     marks = checked_marks(utterance)
     # An everyday word before the checked ones comes with them, since it shows that a capital opens no sentence.
     is_taken = [
-        own or following and zipf(fold_word(word)) >= EVERYDAY
-        for word, own, following in zip(words, marks, [*marks[1:], False], strict=False)
+        is_marked or following and zipf(fold_word(word)) >= EVERYDAY
+        for word, is_marked, following in zip(words, marks, [*marks[1:], False], strict=False)
     ]
     places = aligned_positions(list(map(fold_word, words)), list(map(fold_word, shown)))
     for is_checked, run in groupby(range(len(words)), is_taken.__getitem__):
-        own = list(run)
-        part = slice(own[0], own[-1] + 1)
+        run_places = list(run)
+        part = slice(run_places[0], run_places[-1] + 1)
         line = Line(" ".join(words[part]), utterance.speaker, utterance.start, utterance.end)
         line.times = utterance.times and utterance.times[part]
         if not is_checked:

@@ -27,7 +27,7 @@ class Corrected(NamedTuple):
 def covered(texts: Sequence[str], corrected: Sequence[str], fewest_words: int = MIN_WORDS) -> int | None:
     """Count the texts that a correction covers from their start, or return None if it corrects something else."""
     ours, theirs = [tokens(text) for text in texts], tokens(" ".join(corrected))
-    whole = [own for normalised in ours for own in normalised]
+    whole = [folded for normalised in ours for folded in normalised]
     shorter, longer = sorted((theirs, whole), key=len)
     end, edits = _best_end(shorter, longer)
     if edits > MAX_EDITS * len(shorter):
@@ -60,15 +60,15 @@ def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None
     lines = attribution.with_speakers(stored[:count], lines)
     heard = [(word, line) for line in stored[:count] for word in line.recognised.split()]
     ours, theirs = [fold_word(word) for word, _ in heard], [list(map(fold_word, line.text.split())) for line in lines]
-    written = [own for tokens in theirs for own in tokens]
+    written = [folded for tokens in theirs for folded in tokens]
     places = aligned_positions(written, ours)[list(accumulate(map(len, theirs), initial=0))]
-    found = []
+    corrected_lines = []
     for line, own_tokens, (first, last) in zip(lines, theirs, pairwise(places), strict=True):
         # Another speaker's words must not stay with this line, where forgetting that speaker would not find them.
-        own = [word for word, origin in heard[first:last] if attribution.is_same_person(origin, line)]
-        is_unchanged = own_tokens in (ours[first:last], list(map(fold_word, own)))
-        found.append(line if is_unchanged else replace(line, heard=" ".join(own)))
-    return Corrected(found, stored[count:], Levenshtein.distance(written, ours))
+        heard_words = [word for word, origin in heard[first:last] if attribution.is_same_person(origin, line)]
+        is_unchanged = own_tokens in (ours[first:last], list(map(fold_word, heard_words)))
+        corrected_lines.append(line if is_unchanged else replace(line, heard=" ".join(heard_words)))
+    return Corrected(corrected_lines, stored[count:], Levenshtein.distance(written, ours))
 
 
 def _in_spoken_order(lines: Sequence[Line]) -> list[Line]:

@@ -62,12 +62,12 @@ def learn_rules(lines: Sequence[tuple[str, str]]) -> dict[Phrase, list[Correctio
 
 def _plainly(words: Sequence[str]) -> Phrase:
     """Strip marks and the capitals that open sentences, and put EDGE at both ends."""
-    found = [EDGE]
+    plain = [EDGE]
     for before, word in zip([".", *words], words, strict=False):
         bare = split_punctuation(word).bare or word
         opens = ends_sentence(before) and bare.istitle() and bare.partition("'")[0] != "I"
-        found.append(bare.lower() if opens else bare)
-    return (*found, EDGE)
+        plain.append(bare.lower() if opens else bare)
+    return (*plain, EDGE)
 
 
 def _with_neighbours(old: slice, new: slice) -> Iterator[tuple[slice, slice]]:

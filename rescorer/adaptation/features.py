@@ -12,8 +12,7 @@ import numpy as np
 from rescorer.adaptation.ngram_events import Text
 from rescorer.core.compiled import compiled
 from rescorer.core.search import count_below
-from rescorer.core.text.pairs import is_pair, pair_key
-from rescorer.core.text.vocabulary import BOS, SPECIALS, Lexicon
+from rescorer.core.text.vocabulary import BOS, SPECIALS, Lexicon, is_pair, pair_key
 
 FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:overruled pairs")
 RARE, OVERRULED, WRITTEN, PAIRS = range(len(FEATURES))
@@ -79,12 +78,12 @@ def _features(
     token: np.ndarray,
     parent: np.ndarray,
 ) -> np.ndarray:
-    found = np.zeros((len(token), words.shape[1]))
+    by_token = np.zeros((len(token), words.shape[1]))
     for i in range(len(token)):
         for k in range(words.shape[1] if token[i] < len(words) else 0):
-            found[i, k] = words[token[i], k]
+            by_token[i, k] = words[token[i], k]
         key = pair_key(token[parent[i]] if parent[i] >= 0 else BOS, token[i])
         at = count_below(pairs, key)
         if at < len(pairs) and pairs[at] == key:
-            found[i, PAIRS] = pair_values[at]
-    return found
+            by_token[i, PAIRS] = pair_values[at]
+    return by_token

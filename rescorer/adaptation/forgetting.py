@@ -41,7 +41,14 @@ class _Request(NamedTuple):
     def asked_name(self, entry: Entry, line: Line) -> str | None:
         """Return the name by which a line is asked for. In a named meeting, a diariser's label needs no prefix."""
         prefix = f"{entry.name}:" if self.meetings else ""
-        return next((own for own in line.names if self.speakers & {_key(own), _key(own.removeprefix(prefix))}), None)
+        return next(
+            (
+                line_name
+                for line_name in line.names
+                if self.speakers & {_key(line_name), _key(line_name.removeprefix(prefix))}
+            ),
+            None,
+        )
 
 
 class _Erasure(NamedTuple):
@@ -83,7 +90,7 @@ def _erasures_of_speakers(meetings: list[StoredMeeting], request: _Request) -> I
     by_name = {meeting.entry.name: _erasure(meeting, meeting.entry.lines(), request) for meeting in meetings}
     with_them = {name for name, erasure in by_name.items() if erasure and erasure.by_name}
     # A meeting that has lost a speaker does not show whose the words are that only its other version has.
-    sources = [own.entry for own in meetings if own.entry.name in with_them or own.lacks_speaker]
+    sources = [stored.entry for stored in meetings if stored.entry.name in with_them or stored.lacks_speaker]
     phrases_of = cache(lambda source: _phrases_in(source.lines()))
     for meeting in meetings:
         entry, erasure = meeting.entry, by_name[meeting.entry.name]
@@ -91,8 +98,14 @@ def _erasures_of_speakers(meetings: list[StoredMeeting], request: _Request) -> I
             lines = entry.lines()
             phrases = {phrase for line in lines for phrase in _phrases_in([line])}  # The lines may be in another order.
             is_named = not any(is_anonymous_label(line.speaker) for line in lines)
-            others = (own for own in sources if own is not entry and (own.name in with_them or not is_named))
-            if source := next((own for own in others if _is_version(phrases, phrases_of(own))), None):
+            others = (
+                source_entry
+                for source_entry in sources
+                if source_entry is not entry and (source_entry.name in with_them or not is_named)
+            )
+            if source := next(
+                (other_entry for other_entry in others if _is_version(phrases, phrases_of(other_entry))), None
+            ):
                 erasure = _erasure(meeting._replace(lacks_speaker=True), with_speakers(source.lines(), lines), request)
         if erasure:
             yield erasure
@@ -157,8 +170,10 @@ def _without_leaks(theirs: list[Line], others: list[Line]) -> Iterator[Line]:
     phrases = _phrases_in(theirs)
     for line in others:
         own_phrases = _phrases_in([line]) & phrases
-        at_once = (own for own in theirs if _overlap(own, line)) if own_phrases else ()
-        if not any(_stands_in(own, own_phrases) or _stands_in(line, _phrases_in([own])) for own in at_once):
+        at_once = (their_line for their_line in theirs if _overlap(their_line, line)) if own_phrases else ()
+        if not any(
+            _stands_in(their_line, own_phrases) or _stands_in(line, _phrases_in([their_line])) for their_line in at_once
+        ):
             yield line
 
 
@@ -190,8 +205,8 @@ def _stands_in(line: Line, phrases: set[tuple[str, ...]]) -> bool:
     words = folded_words(line.text)
     if len(words) < MIN_TELLING_WORDS or all(zipf(word) >= COMMON for word in words):
         return False
-    own = _phrases_in([line])
-    return 2 * len(own & phrases) > len(own)
+    line_phrases = _phrases_in([line])
+    return 2 * len(line_phrases & phrases) > len(line_phrases)
 
 
 def _check_nothing_stays(store: Store, erasures: list[_Erasure], entries: list[Entry]) -> None:
@@ -233,7 +248,11 @@ def _log_remaining(
         asked = [set(_words(name)) for name in speakers]
         lines = (line for entry in entries if not meetings or entry.name in meetings for line in entry.lines())
         names = {line.speaker: set(_words(line.speaker)) for line in lines if line.speaker}
-        alike = {name for name, own in names.items() if any(own <= words or words <= own for words in asked)}
+        alike = {
+            name
+            for name, name_words in names.items()
+            if any(name_words <= words or words <= name_words for words in asked)
+        }
         other_names = {name for erasure in erasures for line in _lines_of(erasure) for name in line.names}
         if renamed := sorted(name for name in other_names & names.keys() - alike if not is_anonymous_label(name)):
             listed = ", ".join(map(quoted, renamed))
@@ -246,7 +265,7 @@ def _check_names(store: Store, erasures: list[_Erasure], meetings: Sequence[str]
     known = set()
     for erasure in erasures:
         names = {name for line in _lines_of(erasure) for name in (erasure.entry.name, *line.names)}
-        known |= {_key(own) for name in names for own in (name, name.removeprefix(f"{erasure.entry.name}:"))}
+        known |= {_key(spelling) for name in names for spelling in (name, name.removeprefix(f"{erasure.entry.name}:"))}
     if missing := [name for name in (*speakers, *meetings) if _key(name) not in known]:
         joiner = " in " if speakers and meetings and not known else " or "
         raise RescorerError(f"{store.folder}: the memory holds nothing of {joiner.join(map(quoted, missing))}")

@@ -19,7 +19,11 @@ def latest_corrected(entries: Sequence[Entry]) -> list[Entry]:
 
 def glossaries_of(entries: Sequence[Entry]) -> list[Glossary]:
     corrected = latest_corrected(entries)
-    return [found for found in (documented(entries), LearnedGlossary(list(map(learned_terms_of, corrected)))) if found]
+    return [
+        glossary
+        for glossary in (documented(entries), LearnedGlossary(list(map(learned_terms_of, corrected))))
+        if glossary
+    ]
 
 
 def correction_rules(entries: Sequence[Entry]) -> Mapping[Phrase, Sequence[CorrectionRule]]:

@@ -187,14 +187,14 @@ class Memory:
         from rescorer.adaptation.adapted_model import AdaptedModel
 
         place = place_of(entries, meeting)
-        own = entries[place] if place < len(entries) else None
-        series = series or (own.series if own else None)
+        stored_version = entries[place] if place < len(entries) else None
+        series = series or (stored_version.series if stored_version else None)
         known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
         key = _CacheKey(id(model), series, tuple(entry.fingerprint() for entry in known))
         shared = self._shared.pop(key, None) or AdaptedModel(model, known, series, self.scopes, self.incremental)
         current = [item for item in self._shared.items() if item[0].texts == key.texts]
         self._shared = dict([*current, (key, shared)][-MAX_CACHED_MODELS:])
-        return shared.for_meeting(own)
+        return shared.for_meeting(stored_version)
 
 
 def _check_distinct(paths: Sequence[PathLike]) -> None:

@@ -7,8 +7,7 @@ import msgspec
 import numpy as np
 
 from rescorer.adaptation.store import Entry
-from rescorer.core.text.pairs import pair_key
-from rescorer.core.text.vocabulary import ABSENT, Lexicon
+from rescorer.core.text.vocabulary import ABSENT, Lexicon, pair_key
 from rescorer.lm.ngram.rows import histories
 
 ORDER = 3
@@ -53,9 +52,14 @@ class Text:
         return cls(entry, history, word, confidence, list(speakers), speaker)
 
     def said_by(self, speaker: str) -> "Text":
-        own = self.speaker == self.speakers.index(speaker)
+        is_theirs = self.speaker == self.speakers.index(speaker)
         return Text(
-            self.entry, self.history[own], self.word[own], self.confidence[own], self.speakers, self.speaker[own]
+            self.entry,
+            self.history[is_theirs],
+            self.word[is_theirs],
+            self.confidence[is_theirs],
+            self.speakers,
+            self.speaker[is_theirs],
         )
 
     def overruled(self, lexicon: Lexicon) -> tuple[np.ndarray, np.ndarray]:

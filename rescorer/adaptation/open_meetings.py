@@ -98,17 +98,19 @@ def store_ended(store: Store, meeting: OpenMeeting, candidates: bytes | None) ->
             outcomes.append(placement.Placement(entry, False))
             return Change([entry])
         drafts = [meeting.draft.name] if meeting.draft and meeting.draft.name in stored else []
-        others = {name: own for name, own in stored.items() if name not in drafts}
+        others = {name: other for name, other in stored.items() if name not in drafts}
         entry, earlier = entry._replace(name=meeting.name), others.get(meeting.earlier or "")
         if earlier and earlier.kind == "automatic" and placement.goes_on(earlier.lines(), entry.lines()):
-            found = placement.joined(earlier, earlier.lines(), entry)
+            placed = placement.joined(earlier, earlier.lines(), entry)
         else:
-            found = placement.place_entry(others, entry) if entry.lines() else placement.Placement(None, False)
-        outcomes.append(found)
-        entries = [found.entry] if found.entry else []
+            placed = placement.place_entry(others, entry) if entry.lines() else placement.Placement(None, False)
+        outcomes.append(placed)
+        entries = [placed.entry] if placed.entry else []
         # The candidates would bring back what was forgotten.
         return Change(
-            entries, {own.name: None if is_edited else candidates for own in entries if found.replaces}, drafts
+            entries,
+            {new_entry.name: None if is_edited else candidates for new_entry in entries if placed.replaces},
+            drafts,
         )
 
     try:

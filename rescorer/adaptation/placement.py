@@ -33,8 +33,8 @@ class Placement(NamedTuple):
 
 def entries_named(stored: Mapping[str, Entry], name: str) -> list[Entry]:
     """List the entries that go by a name, beginning with the one that has exactly that name."""
-    found = [entry for entry in stored.values() if _AFFIXES.sub("", entry.name) == _AFFIXES.sub("", name)]
-    return sorted(found, key=lambda entry: entry.name != name)
+    namesakes = [entry for entry in stored.values() if _AFFIXES.sub("", entry.name) == _AFFIXES.sub("", name)]
+    return sorted(namesakes, key=lambda entry: entry.name != name)
 
 
 def word_count(lines: Sequence[Line]) -> int:
@@ -104,11 +104,11 @@ def matching_entry(
     stored: Mapping[str, Entry], name: str, lines: Sequence[Line], document: bool = False
 ) -> Entry | None:
     """Find the stored entry of which these lines are a version or another part."""
-    own = [entry for entry in entries_named(stored, name) if (entry.kind == "document") == document]
-    for entry in own:
+    of_kind = [entry for entry in entries_named(stored, name) if (entry.kind == "document") == document]
+    for entry in of_kind:
         if (_is_version if document else is_same)(entry.lines(), lines):
             return entry
-    here = [entry for entry in own if entry.name == name or entry.name.startswith(name + "~")]
+    here = [entry for entry in of_kind if entry.name == name or entry.name.startswith(name + "~")]
     return next((entry for entry in here[::-1] if is_other_part(entry.lines(), lines)), None)
 
 
@@ -137,10 +137,10 @@ def free_name(stored: Mapping[str, Entry], name: str, lines: Sequence[Line]) -> 
 
 def unused_name(stored: Mapping[str, Entry], name: str, lines: Sequence[Line]) -> str:
     """Do the work of `free_name`, but give a name that even a text with the same opening does not have."""
-    found = free_name(stored, name, lines)
-    while found in stored:
-        found = f"{name}~{zlib.crc32(found.encode()):08x}"
-    return found
+    free = free_name(stored, name, lines)
+    while free in stored:
+        free = f"{name}~{zlib.crc32(free.encode()):08x}"
+    return free
 
 
 def as_new(stored: Mapping[str, Entry], entry: Entry) -> Placement:
@@ -158,10 +158,10 @@ def joined(old: Entry, kept: Sequence[Line], entry: Entry) -> Placement:
     lines = entry.lines()
     whole = sorted([*kept, *lines], key=lambda line: line.end or 0.0) if _span([*kept, *lines]) else [*kept, *lines]
     kind = "corrected" if "corrected" in (old.kind, entry.kind) else entry.kind
-    found = Entry.of(old.name, entry.series or old.series, kind, whole)._replace(updates=old.updates)
+    merged = Entry.of(old.name, entry.series or old.series, kind, whole)._replace(updates=old.updates)
     gone = word_count(old.lines()) - word_count(kept)
     news = f"added {word_count(lines)} words to {quoted(old.name)}" + f", and replaced {gone} of its own" * bool(gone)
-    return Placement(found, False, news)
+    return Placement(merged, False, news)
 
 
 def place_entry(stored: Mapping[str, Entry], entry: Entry) -> Placement:

@@ -49,7 +49,7 @@ class Entry(NamedTuple):
     series: str | None
     kind: Kind
     data: bytes
-    updates: bytes | None = None  # The format is in `weight_updates.py`.
+    updates: bytes | None = None  # The format is in `stored_candidates.py`.
 
     @classmethod
     def of(cls, name: str, series: str | None, kind: Kind, lines: Sequence[Line]) -> "Entry":
@@ -104,8 +104,8 @@ class Store:
 
     def with_candidates(self) -> list[str]:
         with self._database.transaction(write=False) as connection:
-            found = connection.execute("SELECT name FROM meetings JOIN candidates USING (name) ORDER BY place")
-            return [name for (name,) in found]
+            rows = connection.execute("SELECT name FROM meetings JOIN candidates USING (name) ORDER BY place")
+            return [name for (name,) in rows]
 
     def is_text_only(self) -> bool:
         with self._database.transaction(write=False) as connection:

@@ -1,13 +1,16 @@
-"""Store a meeting's candidates, so that a correction can tune the weights without a second rescoring."""
+"""Store a meeting's candidates, on which a correction can tune without a second rescoring, and the updates it gives."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import msgspec
 import numpy as np
 
-FEATURE, KEY, SMALL = "<f2", "<u8", "<i2"
+from rescorer.adaptation.store import Entry
+from rescorer.lm.weights import Update
+
+FEATURE, KEY, SMALL, VALUE = "<f2", "<u8", "<i2", "<f4"
 MAX_FEATURE = float(np.finfo(FEATURE).max)
 TOTAL_DIGITS = 3
 COMPRESSION_LEVEL = 1
@@ -44,7 +47,9 @@ class StoredCandidateSet(msgspec.Struct, array_like=True, gc=False):
     ) -> Self:
         relative_totals = (totals - totals[0]).round(TOTAL_DIGITS).tolist()
         dense = (features - features[0]).clip(-MAX_FEATURE, MAX_FEATURE).astype(FEATURE).tobytes()
-        rows, keys, counts = (own.astype(kind).tobytes() for own, kind in zip(sparse, (SMALL, KEY, SMALL), strict=True))
+        rows, keys, counts = (
+            array.astype(kind).tobytes() for array, kind in zip(sparse, (SMALL, KEY, SMALL), strict=True)
+        )
         return cls(first, last, list(map(" ".join, texts)), sources, relative_totals, dense, rows, keys, counts)
 
     def dense_features(self) -> np.ndarray:
@@ -82,3 +87,23 @@ class StoredCandidates(msgspec.Struct):
     @staticmethod
     def unpacked(data: bytes) -> "StoredCandidates":
         return msgspec.msgpack.decode(zlib.decompress(data), type=StoredCandidates)
+
+
+def packed_updates(updates: Mapping[str, Update]) -> bytes:
+    return msgspec.msgpack.encode(
+        {
+            setup_key: (update.dense, update.keys.astype(KEY).tobytes(), update.values.astype(VALUE).tobytes())
+            for setup_key, update in updates.items()
+        }
+    )
+
+
+def updates_in(entries: Sequence[Entry]) -> dict[str, Update]:
+    """Return the latest update for each setup. Each was fitted on all the corrected meetings up to its own."""
+    stored: dict[str, tuple] = {}
+    for entry in entries:
+        stored |= msgspec.msgpack.decode(entry.updates) if entry.updates else {}
+    return {
+        setup_key: Update(dense, np.frombuffer(keys, KEY).astype(np.uint64), np.frombuffer(values, VALUE).astype(float))
+        for setup_key, (dense, keys, values) in stored.items()
+    }

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from rescorer.adaptation import checked_words, correction_alignment, placement, weight_updates
+from rescorer.adaptation import checked_words, correction_alignment, placement
 from rescorer.adaptation.attribution import with_speakers
 from rescorer.adaptation.learned import learned_terms_of
 from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Change, Entry, Line, Store
-from rescorer.adaptation.stored_candidates import StoredCandidates
+from rescorer.adaptation.stored_candidates import StoredCandidates, packed_updates, updates_in
 from rescorer.core.errors import RescorerError, counted, log, quoted
 from rescorer.core.marks import SHOWN, marks_of
 from rescorer.core.records import Utterance
@@ -56,11 +56,11 @@ class CorrectionBatch:
         ):
             name = self._take(placement.as_new(known, entry))
             log.info("%s", f"{quoted(name)}: no recognised meeting has this name, so only its words are learned")
-        elif found := correction_alignment.corrected(old.lines(), lines):
-            whole = Entry.of(old.name, entry.series or old.series, "corrected", found.lines + found.rest)
+        elif correction := correction_alignment.corrected(old.lines(), lines):
+            whole = Entry.of(old.name, entry.series or old.series, "corrected", correction.lines + correction.rest)
             name = self._take(placement.Placement(whole, True, placement.replacement(old, whole.lines())))
-            part = f"its first {len(lines)} utterances" if found.rest else "all of it"
-            log.info("%s", f"{quoted(name)}: corrected {part}, with {found.edits} words changed")
+            part = f"its first {len(lines)} utterances" if correction.rest else "all of it"
+            log.info("%s", f"{quoted(name)}: corrected {part}, with {correction.edits} words changed")
             self._mark(name, utterances)
         else:
             log.warning(
@@ -73,10 +73,10 @@ class CorrectionBatch:
 
     def name_by_content(self, lines: list[Line], name: str) -> str:
         """Return the name of the stored meeting that has these words, or else the given name."""
-        if not (found := placement.entry_with_words(self.stored, lines)):
+        if not (same_words := placement.entry_with_words(self.stored, lines)):
             return name
-        log.info("%s has the words of the stored meeting %s, and corrects it", quoted(name), quoted(found.name))
-        return found.name
+        log.info("%s has the words of the stored meeting %s, and corrects it", quoted(name), quoted(same_words.name))
+        return same_words.name
 
     def take_proofread(self, name: str, series: str | None, utterances: list[Utterance], is_named: bool) -> bool:
         """Learn from the words that a person checked in the page, and tell whether there were any."""
@@ -121,8 +121,10 @@ class CorrectionBatch:
             return
         kept, by_id = StoredCandidates.unpacked(data), {u.id: u for u in utterances}
         for stored in kept.utterances:
-            if (own := by_id.get(stored.id)) and marks_of(own)[SHOWN] == stored.text:
-                updating.count_checked_errors(stored, (own.text or "").split(), checked_words.checked_marks(own))
+            if (proofread := by_id.get(stored.id)) and marks_of(proofread)[SHOWN] == stored.text:
+                updating.count_checked_errors(
+                    stored, (proofread.text or "").split(), checked_words.checked_marks(proofread)
+                )
         self._marked[name] = kept
 
     def _take(self, placed: placement.Placement) -> str:
@@ -174,12 +176,14 @@ class CorrectionBatch:
         meetings = {name: StoredCandidates.unpacked(data) for name, data in earlier.items()} | self._marked
         latest = [entry for entry in corrected if entry.name in meetings][-MAX_MEETINGS_WITH_CANDIDATES:]
         meetings = {entry.name: meetings[entry.name] for entry in latest}
-        found = updating.outcomes(meetings, {setup_key for kept in self._marked.values() for setup_key in kept.names})
-        _log_outcomes(list(found.values()), updating.reliabilities(list(meetings.values())))
-        kept = weight_updates.updates_in(latest[-1:]) | {
-            setup_key: own.update for setup_key, own in found.items() if own.update
+        outcomes = updating.outcomes(
+            meetings, {setup_key for kept in self._marked.values() for setup_key in kept.names}
+        )
+        _log_outcomes(list(outcomes.values()), updating.reliabilities(list(meetings.values())))
+        kept = updates_in(latest[-1:]) | {
+            setup_key: outcome.update for setup_key, outcome in outcomes.items() if outcome.update
         }
-        return {latest[-1].name: latest[-1]._replace(updates=weight_updates.packed(kept) if kept else None)}
+        return {latest[-1].name: latest[-1]._replace(updates=packed_updates(kept) if kept else None)}
 
     def _log_terms(self, entry: Entry) -> None:
         terms = learned_terms_of(entry).terms
@@ -187,10 +191,10 @@ class CorrectionBatch:
             dict.fromkeys(f"{term.sounds_like[0]} -> {term.text}" for term in terms if term.sounds_like)
         )
         names = list(dict.fromkeys(term.text for term in terms))
-        for label, found in (("term", names), ("mishearing", substitutions)):
-            if found:
-                shown = ", ".join(found[:MAX_SHOWN]) + ", ..." * (len(found) > MAX_SHOWN)
-                log.info("%s", f"{counted(len(found), label)}: {shown}")
+        for label, examples in (("term", names), ("mishearing", substitutions)):
+            if examples:
+                shown = ", ".join(examples[:MAX_SHOWN]) + ", ..." * (len(examples) > MAX_SHOWN)
+                log.info("%s", f"{counted(len(examples), label)}: {shown}")
 
 
 def _is_only_written(entry: Entry) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
-from rescorer.api.one_meeting import Outcome, rescore_meeting
+from rescorer.api.recorded import Outcome, rescore_meeting
 from rescorer.core import progress
 from rescorer.core.errors import RescorerError, log
 from rescorer.io.recording import Recording
@@ -28,8 +28,8 @@ def distributed_outcomes(
 ) -> Iterator[Outcome]:
     if setup.costly_model and not scheduler and not setup.scorers:  # A user's scorer need not be safe in threads.
         return _in_threads(recordings, setup, jobs)
-    found = _on_cluster(recordings, setup, scheduler) if scheduler else _in_processes(recordings, setup, jobs)
-    return _logged(found)
+    finished = _on_cluster(recordings, setup, scheduler) if scheduler else _in_processes(recordings, setup, jobs)
+    return _logged(finished)
 
 
 def _in_threads(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[Outcome]:
@@ -48,8 +48,8 @@ def _longest_first(recordings: Sequence[Recording]) -> list[int]:
     return sorted(range(len(recordings)), key=lambda i: -len(recordings[i].records))
 
 
-def _logged(found: Iterator[tuple]) -> Iterator[Outcome]:
-    for outcome, messages in found:
+def _logged(finished: Iterator[tuple]) -> Iterator[Outcome]:
+    for outcome, messages in finished:
         for level, message in messages:
             log.log(level, "%s", message)
         yield outcome
@@ -123,8 +123,10 @@ def _on_cluster(recordings: Sequence[Recording], setup: Setup, address: str) -> 
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Only the standard library's functions are named in the graph, so the scheduler needs none of our code.
-        task, shared = (client.submit(pickle.loads, pickle.dumps(own), pure=False) for own in (_packed_task, setup))
-        futures = [client.submit(operator.call, task, pickle.dumps(own), shared, pure=False) for own in recordings]
+        task, shared = (client.submit(pickle.loads, pickle.dumps(sent), pure=False) for sent in (_packed_task, setup))
+        futures = [
+            client.submit(operator.call, task, pickle.dumps(recording), shared, pure=False) for recording in recordings
+        ]
         try:
             yield from (pickle.loads(future.result()) for future in futures)
         except KilledWorker as error:

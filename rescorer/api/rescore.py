@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from rescorer.api.one_meeting import Outcome, rescore_meeting
+from rescorer.api.recorded import Outcome, rescore_meeting
 from rescorer.api.secondary_inputs import Also, read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.api.unmatched import listed_in, note_unmatched
-from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits
 from rescorer.core.cpus import usable_cores
 from rescorer.core.errors import OnError, RescorerError, expect, fail, log
@@ -30,6 +29,7 @@ from rescorer.rescoring.setup import Keep
 
 if TYPE_CHECKING:
     from rescorer.adaptation.memory import Memory
+    from rescorer.biasing.glossary_file import Glossaries
 
 
 MAX_AUTOMATIC_JOBS = 4
@@ -43,7 +43,7 @@ def rescore(
     also: Also = None,
     speakers: Inputs | None = None,
     style: str | None = None,
-    glossary: Glossaries = None,
+    glossary: "Glossaries" = None,
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     memory: "Memory | PathLike | None" = None,
@@ -78,7 +78,7 @@ def rescore(
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder. It is updated as each meeting ends.
         scorers: Your own features of whole hypotheses; see `Scorer`.
-        passes: 2 lets each utterance know the whole first pass.
+        passes: 2 lets each utterance know the whole recording.
         latency: Seconds that a result waits for overlapping speech.
         first_pass: Give the decoder's own choice.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.

@@ -1,11 +1,9 @@
-"""Read the other recognisers' output, and pair its meetings with the main input's."""
+"""Read the other recognisers' output and who spoke when, and pair their meetings with the main input's."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from rescorer.api.speaker_inputs import add_speakers
-from rescorer.combination.screening import same_speech
 from rescorer.core import limits
 from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.records import Utterance, best_text, source_of
@@ -35,11 +33,11 @@ def read_with_secondary(
     if not given:
         return recordings
     options = options and replace(options, format=None)
-    found = [read_recordings(items, options, on_error=on_error) for _, items in given]
-    main, *names = _names([(None, inputs), *given], [recordings, *found])
+    by_recogniser = [read_recordings(items, options, on_error=on_error) for _, items in given]
+    main, *names = _names([(None, inputs), *given], [recordings, *by_recogniser])
     for recording in recordings:
         recording.source = recording.source or main
-    for name, theirs in zip(names, found, strict=True):
+    for name, theirs in zip(names, by_recogniser, strict=True):
         _pair(recordings, theirs, name)
     return recordings
 
@@ -48,6 +46,8 @@ def _split_by_source(recording: Recording) -> None:
     """Split a stream's log by recogniser. A `source` with other speech than the main one's is just a field."""
     if not any(_source(record) for record in recording.records):
         return
+    from rescorer.combination.screening import same_speech
+
     by_source: dict[str, Recording] = {}
     for record in recording.records:
         by_source.setdefault(_source(record) or "", Recording(recording.name, recording.series)).records.append(record)
@@ -85,14 +85,14 @@ def _is_record(item: object) -> bool:
     )
 
 
-def _names(given: Sequence[tuple[str | None, list]], found: Sequence[list[Recording]]) -> list[str]:
+def _names(given: Sequence[tuple[str | None, list]], by_recogniser: Sequence[list[Recording]]) -> list[str]:
     """Name each input by the caller's name, the records' `source`, or its path. The main input may stay unnamed."""
     paths = {
         i: str(items[0]) for i, (_, items) in enumerate(given) if items and isinstance(items[0], str | os.PathLike)
     }
     from_paths = dict(zip(paths, names_of(list(paths.values())), strict=True))
     names: list[str] = []
-    for place, ((name, _), recordings) in enumerate(zip(given, found, strict=True)):
+    for place, ((name, _), recordings) in enumerate(zip(given, by_recogniser, strict=True)):
         first = next(recordings[0].replay(lambda _: None), None) if recordings else None
         name = name or first and source_of(first) or from_paths.get(place, "")
         names.append(f"{name or 'also'} {place}" if place and (not name or name in names) else name)
@@ -115,3 +115,18 @@ def _pair(ours: list[Recording], theirs: list[Recording], name: str) -> None:
     for recording in ours:
         if recording.name in by_name:
             recording.others[name] = by_name[recording.name]
+
+
+def add_speakers(
+    recordings: list[Recording], speakers: Inputs, options: ReadOptions | None, on_error: OnError = fail
+) -> None:
+    """Give each meeting its part of the file of speakers, whose format is detected."""
+    of_speakers = read_recordings(speakers, options and replace(options, format=None), "speakers", on_error)
+    by_name = {recording.name: recording for recording in of_speakers}
+    if len(recordings) == len(of_speakers) == 1:
+        by_name = {recordings[0].name: of_speakers[0]}
+    for recording in recordings:
+        recording.speakers = by_name.get(recording.name)
+    if missing := [recording.name for recording in recordings if recording.speakers is None]:
+        message = "the file of speakers lacks %d of %d meetings, such as %s, which keep the speakers that they have"
+        log.warning(message, len(missing), len(recordings), quoted(missing[0]))

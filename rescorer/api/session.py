@@ -42,8 +42,8 @@ class MeetingSession:
 
     def outcomes(self) -> list[Outcome]:
         """Give what has come of the utterances since the last call."""
-        found, self._outcomes = self._outcomes, []
-        return found
+        new_outcomes, self._outcomes = self._outcomes, []
+        return new_outcomes
 
     def has_own_speech(self, event: Utterance, only_votes: bool) -> bool:
         """Tell whether an event's source gets results, and so may move the clock and end the meeting."""

@@ -83,8 +83,8 @@ def _with_pretrained(
     setup: Setup, path: PathLike | None, about: PathLike | None, encoding: str | None, jobs: int, is_live: bool
 ) -> Setup:
     if path is not None:
-        from rescorer.lm.neural.about import about_text
         from rescorer.lm.neural.loading import load
+        from rescorer.lm.neural.prompt import about_text
         from rescorer.lm.neural.time_budget import TimeBudget
         from rescorer.rescoring.neural import NeuralModel
 

@@ -151,10 +151,10 @@ class Sources:
         if not source.votes and source.shared > 0 and source.shared >= VOTING_SHARE * source.total:
             source.votes = True
             verdict.voters.append(name)
-            self._spoken = deque((own for own in self._spoken if source_of(own.record) != name), MAX_SPOKEN)
+            self._spoken = deque((spoken for spoken in self._spoken if source_of(spoken.record) != name), MAX_SPOKEN)
         elif source.votes and source.shared < OWN_SHARE * source.total:
             source.votes = False
-            verdict.own_speech += [*source.unmatched, *(own for own in source.open if own.has_voted)]
+            verdict.own_speech += [*source.unmatched, *(waiting for waiting in source.open if waiting.has_voted)]
             source.unmatched, source.open = [], []
 
     def _is_spoken_near(self, new: Arrival, arrival: Arrival) -> bool:
@@ -167,10 +167,10 @@ class Sources:
 
     def _shared(self, arrival: Arrival) -> int:
         """Count the utterance's tokens that other sources have in the same order."""
-        others = [own for own in self._spoken if source_of(own.record) != source_of(arrival.record)]
-        near = {own: found for own in others if (found := _same_speech_tokens(own, arrival))}
-        shared = LCSseq.similarity(arrival.tokens, [token for found in near.values() for token in found])
-        is_somebody_else = all(_are_two_people(own.record.speaker, arrival.record.speaker) for own in near)
+        others = [spoken for spoken in self._spoken if source_of(spoken.record) != source_of(arrival.record)]
+        near = {spoken: near_tokens for spoken in others if (near_tokens := _same_speech_tokens(spoken, arrival))}
+        shared = LCSseq.similarity(arrival.tokens, [token for their_tokens in near.values() for token in their_tokens])
+        is_somebody_else = all(_are_two_people(spoken.record.speaker, arrival.record.speaker) for spoken in near)
         return 0 if is_somebody_else and shared < MIN_SHARED else shared
 
 

@@ -11,10 +11,10 @@ from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
 from rescorer.adaptation.open_meetings import LiveMemory
+from rescorer.api.compiling import warm_up
 from rescorer.api.session import MeetingSession, Outcome
 from rescorer.api.setup import make_setup
 from rescorer.api.sources import Arrival
-from rescorer.api.warm_up import warm_up
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, validation
 from rescorer.core.errors import NotStored, RescorerError, expect, log, quoted

@@ -9,8 +9,8 @@ from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, checked_options, read_recordings
 from rescorer.lm.model import Model
 from rescorer.lm.training import base_model
+from rescorer.lm.training.assembly import chosen_components
 from rescorer.lm.training.base_model import TrainingInputs
-from rescorer.lm.training.settings import chosen_components
 
 
 def train(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
-from rescorer.api.replay import replayed
+from rescorer.api.recorded import replayed
 from rescorer.api.secondary_inputs import Also, read_with_secondary
 from rescorer.api.setup import make_setup, style_in_force
 from rescorer.biasing.glossary_file import Glossaries
@@ -41,6 +41,7 @@ def tune(
     latency: float = limits.LATENCY,
     first_pass_lm: PathLike | None = None,
     lexical: bool = True,
+    all_components: bool = False,
     options: ReadOptions | None = None,
 ) -> Model:
     """Give a copy of the model with weights that minimise expected word errors, or that change nothing if none help.
@@ -59,10 +60,11 @@ def tune(
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder. The meetings are replayed in order into a scratch copy of it.
         scorers: Your own features of whole hypotheses; see `Scorer`.
-        passes: 2 lets each utterance know the whole first pass.
+        passes: 2 lets each utterance know the whole recording.
         latency: Seconds that a result waits for overlapping speech.
         first_pass_lm: The decoder's own language model (ARPA or ours), to subtract.
         lexical: Allow weights for single words and bigrams.
+        all_components: Keep even the components that earn nothing on held-out folds, which are otherwise skipped.
         options: How to read files.
 
     Example:
@@ -81,10 +83,10 @@ def tune(
         stored.note_if_new()
 
     def replay(current: Setup) -> Iterator[tuple[Decision, list[str]]]:
-        found = replayed(recordings, replace(current, model=current.model.deciding), stored)
-        return ((item, truth[key]) for item in found if (key := (item.result.meeting, item.result.id)) in truth)
+        decided = replayed(recordings, replace(current, model=current.model.deciding), stored)
+        return ((item, truth[key]) for item in decided if (key := (item.result.meeting, item.result.id)) in truth)
 
-    tuned, reports = tune_stages(replace(setup, costly_model=None), replay, lexical)
+    tuned, reports = tune_stages(replace(setup, costly_model=None), replay, lexical, all_components)
     if not reports:
         raise RescorerError("nothing to tune on: no utterance has both a reference and two different hypotheses")
     if setup.costly_model:
@@ -92,6 +94,9 @@ def tune(
         tuned, reports = replace(tuned, pretrained=tuning), reports | more_reports
     if all(report["changes nothing"] for report in reports.values()):
         log.warning("nothing beat the first pass on held-out folds, so the tuned model changes nothing")
+    if tuned.selection:
+        skipped = [component.name for component in tuned.components if component.name not in tuned.selection.names]
+        log.info("the tuned model skips %s, which earned nothing; --all-components keeps them", ", ".join(skipped))
     notes = {key: value for key, value in tuned.notes.items() if not key.endswith("tuning")}
     return replace(tuned, notes=notes | reports)
 

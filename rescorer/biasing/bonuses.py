@@ -32,16 +32,16 @@ class Bonuses:
 
     def of(self, fingerprints: list[int], parents: list[int]) -> np.ndarray:
         """Give the bonus of each token of a forest."""
-        found = np.zeros(len(parents))
-        for last, own in enumerate(fingerprints):
-            key: tuple[int, ...] = (own,)
+        bonuses = np.zeros(len(parents))
+        for last, word_print in enumerate(fingerprints):
+            key: tuple[int, ...] = (word_print,)
             place = last
             while key in self._by_suffix:
-                found[last] = max(found[last], self._by_suffix[key])
+                bonuses[last] = max(bonuses[last], self._by_suffix[key])
                 if (place := parents[place]) < 0:
                     break
                 key += (fingerprints[place],)
-        return found
+        return bonuses
 
 
 def _forms(words: Sequence[str]) -> set[tuple[str, ...]]:

@@ -35,15 +35,17 @@ def decoder_dictionary(words: Iterable[str], terms: Sequence[Term]) -> Dictionar
     added: list[str] = []
     left_out: list[str] = []
     for word in sorted(word for word in set(words) if not listed_phones(word)):
-        found = [] if _UNUSABLE.search(word) else _pronunciations(spellings.get(word, word), sounds_like.get(word, ()))
-        lines += _entries(word, found)
-        (added if found else left_out).append(word)
+        pronunciations = (
+            [] if _UNUSABLE.search(word) else _pronunciations(spellings.get(word, word), sounds_like.get(word, ()))
+        )
+        lines += _entries(word, pronunciations)
+        (added if pronunciations else left_out).append(word)
     return Dictionary(SIGNATURE + "\n".join([*sorted_lines(), *lines]) + "\n", added, left_out)
 
 
 def _pronunciations(spelling: str, sounds_like: Sequence[str]) -> list[bytes]:
-    found = filter(None, map(_pronounce_text, [spelling, *sounds_like]))
-    return list(dict.fromkeys(found))[:MAX_PRONUNCIATIONS]
+    pronunciations = filter(None, map(_pronounce_text, [spelling, *sounds_like]))
+    return list(dict.fromkeys(pronunciations))[:MAX_PRONUNCIATIONS]
 
 
 def _pronounce_text(text: str) -> bytes:

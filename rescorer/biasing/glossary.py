@@ -51,10 +51,10 @@ class Glossary:
 
     @cached_property
     def targets(self) -> list[Target]:
-        found: dict[tuple, Target] = {}
+        by_key: dict[tuple, Target] = {}
         for target in sorted((target for term in self.terms for target in targets_of(term)), key=lambda t: not t.whole):
-            found.setdefault((target.tokens, target.heard_as), target)
-        return list(found.values())
+            by_key.setdefault((target.tokens, target.heard_as), target)
+        return list(by_key.values())
 
     @cached_property
     def bonuses(self) -> Bonuses:
@@ -75,13 +75,13 @@ class Glossary:
     @cached_property
     def companions(self) -> dict[str, list[str]]:
         """Map each normalised word to the rare words that share a term with it."""
-        found = defaultdict(list)
+        by_word = defaultdict(list)
         for term in self.terms:
             words = term.text.split()
             for rare in (normalise_word(word) for word in words if len(words) > 1 and word_zipf(word) < RARE):
                 for other in set(map(normalise_word, words)) - {rare}:
-                    found[other].append(rare)
-        return dict(found)
+                    by_word[other].append(rare)
+        return dict(by_word)
 
     def unmatched(self, texts: Sequence[str]) -> list[str]:
         """List the terms that these texts have neither whole nor by an obscure word."""
@@ -90,7 +90,7 @@ class Glossary:
         runs = {
             tuple(tokens[at : at + size]) for tokens in said for size in sizes for at in range(len(tokens) - size + 1)
         }
-        unspaced = "".join(own for tokens in said for own in tokens if not own.isascii())
+        unspaced = "".join(token for tokens in said for token in tokens if not token.isascii())
         runs |= {(normalise_word(piece),) for text in texts if has_unspaced(text) for piece in pieces_of(text)}
 
         def is_there(target: Target) -> bool:

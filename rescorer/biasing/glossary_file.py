@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from rescorer.biasing.glossary import Glossary, Term
-from rescorer.biasing.glossary_markup import without_markup
 from rescorer.biasing.learned_terms import MAX_NAME_WORDS, names_in
 from rescorer.biasing.pronunciation import sounds_alike
 from rescorer.biasing.spelling import restore_case
@@ -42,6 +41,13 @@ _FIELDS = re.compile(rf"\s*(?:[\t|=]|:(?=\s|{_NUMBER}$)|\s[-\u2013\u2014]\s)\s*"
 _SEVERAL = re.compile(r"\s*[,;|]\s*")
 _BRACKETED = re.compile(r"\s*\(([^()]*)\)")
 
+_EMPHASIS = re.compile(r"(?<![\w*])(\*{1,3}|_{1,3}|`+)(?=\S)(.+?)(?<=\S)\1(?![\w*])")
+_LINK = re.compile(r"\[([^\[\]]+)\]\([^()\s]*\)")
+_QUOTE_OR_CHECKBOX = re.compile(r"^\s*(?:>\s+|[-*+]\s+\[[ xX]\]\s+)")
+_ADDRESS = re.compile(r"[<(\[]?(?:mailto:)?[\w.+'-]+@[\w-]+(?:\.[\w-]+)+[>)\]]?")
+_RULE = re.compile(r"[\s|:]*([-=*_])(?:\1|[\s|:])*\1[\s|:]*")  # This is a line under a heading or a table's header.
+_MARKS = re.compile(r"[*_`\[>@]")
+
 
 def read_glossary(given: PathLike | Iterable[PathLike], encoding: str | None = None) -> Glossary:
     expect(given, OsPath | Iterable, "a glossary", "a file, or a list of terms")
@@ -50,8 +56,8 @@ def read_glossary(given: PathLike | Iterable[PathLike], encoding: str | None = N
         raise RescorerError("a glossary is a file, or a list of terms")
     terms = _checked(_listed(without_markup([item for item in items if isinstance(item, str)])), "the glossary")
     for path in (item for item in items if not isinstance(item, str)):
-        terms += (found := _checked(_in_file(path, encoding), path))
-        if not any(term.text for term in found):
+        terms += (file_terms := _checked(_in_file(path, encoding), path))
+        if not any(term.text for term in file_terms):
             log.warning("%s: this glossary gives no terms; it should have a term a line, or a column `term`", path)
     _refuse_too_many(len(terms), "the glossaries")
     return Glossary(terms, "glossary")
@@ -80,8 +86,8 @@ def _in_file(path: PathLike, encoding: str | None) -> Iterable[Term]:
     return _table(lines, is_table, path) or _listed(lines)
 
 
-def _checked(found: Iterable[Term], name: object) -> list[Term]:
-    terms = list(found)
+def _checked(file_terms: Iterable[Term], name: object) -> list[Term]:
+    terms = list(file_terms)
     if long := [term for term in terms if not _is_short(term)]:
         problem = f"{len(long)} entries are over {limits.MAX_TERM_WORDS} words long, such as {quoted(long[0].text)}"
         if 2 * len(long) > len(terms):
@@ -155,9 +161,9 @@ def _sounds_alike(text: str, other: str) -> bool:
 def _terms(text: str, spellings: Iterable[str]) -> Iterator[Term]:
     """Make the terms of one entry. What stands in brackets, such as an acronym, is a term of its own."""
     cleaned = tuple(filter(None, (" ".join(spelling.strip(" \"'").split()) for spelling in spellings)))
-    for place, own in enumerate([_BRACKETED.sub("", text), *_BRACKETED.findall(text)]):
-        if own := " ".join(own.strip(' "').split()):
-            yield Term(own, () if place else cleaned)
+    for place, term_text in enumerate([_BRACKETED.sub("", text), *_BRACKETED.findall(text)]):
+        if term_text := " ".join(term_text.strip(' "').split()):
+            yield Term(term_text, () if place else cleaned)
 
 
 def _table(lines: Sequence[str], surely: bool, path: PathLike = "") -> list[Term]:
@@ -229,17 +235,34 @@ def _record(fields: dict[str, Any]) -> Iterator[Term]:
 def _in_json(text: str, path: PathLike) -> Iterator[Term]:
     """Read a JSON list of terms or records, perhaps under one name, or an object of terms with spellings or weights."""
     try:
-        found = json.loads(text)
+        content = json.loads(text)
     except (ValueError, RecursionError):
         raise RescorerError(f"{path}: the glossary begins like JSON, but is none") from None
-    if isinstance(found, dict):
-        names = [name for name in found if _name(name) in (*TERM_NAMES.split(), "additionalvocab", "glossary")]
-        by_term = [{"term": term, "sounds" if isinstance(x, list) else "boost": x} for term, x in found.items()]
-        found = found[names[0]] if names else None if any(isinstance(x, dict) for x in found.values()) else by_term
-    for item in found if isinstance(found, list) else [None]:
+    if isinstance(content, dict):
+        names = [name for name in content if _name(name) in (*TERM_NAMES.split(), "additionalvocab", "glossary")]
+        by_term = [{"term": term, "sounds" if isinstance(x, list) else "boost": x} for term, x in content.items()]
+        content = (
+            content[names[0]] if names else None if any(isinstance(x, dict) for x in content.values()) else by_term
+        )
+    for item in content if isinstance(content, list) else [None]:
         fields = {_name(name): value for name, value in item.items()} if isinstance(item, dict) else {"term": item}
         if not any(isinstance(fields.get(name), str) for name in TERM_NAMES.split()):
             raise RescorerError(
                 f'{path}: this JSON is no glossary; list terms, or records with "term" and "sounds_like"'
             )
         yield from _record(fields)
+
+
+def without_markup(lines: Sequence[str]) -> list[str]:
+    """Leave the plain text of each line. The rows of a Markdown table get tabs between their cells."""
+    has_table = any("|" in line and _RULE.fullmatch(line) for line in lines)
+    cleaned = []
+    for line in lines:
+        if _RULE.fullmatch(line):
+            continue
+        if _MARKS.search(line):
+            line = _ADDRESS.sub("", _EMPHASIS.sub(r"\2", _LINK.sub(r"\1", _QUOTE_OR_CHECKBOX.sub("", line))))
+        if has_table and "|" in line:
+            line = "\t".join(cell.strip() for cell in line.strip().strip("|").split("|"))
+        cleaned.append(line)
+    return cleaned

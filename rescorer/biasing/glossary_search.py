@@ -47,12 +47,12 @@ class GlossarySearch:
             return []
         self.note(words)
         sounds = [word.phones for word in words]
-        found = self.glossary.index.matches(sounds, doubtful)
+        by_sound = self.glossary.index.matches(sounds, doubtful)
         if self._expected:
             self._expected_index = self._expected_index or PhoneticIndex(list(self._expected.values()))
             entries, everywhere = list(self._expected), [True] * len(sounds)
-            found += [m._replace(entry=entries[m.entry]) for m in self._expected_index.matches(sounds, everywhere)]
-        return list(dict.fromkeys(found))
+            by_sound += [m._replace(entry=entries[m.entry]) for m in self._expected_index.matches(sounds, everywhere)]
+        return list(dict.fromkeys(by_sound))
 
     def _is_corrected(self, words: Sequence[WordInfo]) -> bool:
         """Tell whether this speech has been corrected. A correction must not reach the speech that it corrects."""

@@ -43,8 +43,8 @@ class LearnedGlossary(Glossary):
     def __init__(self, learned: Sequence[LearnedTerms], own_text: str | None = None) -> None:
         super().__init__((term for meeting in learned for term in meeting.terms), "correction")
         for number, meeting in enumerate(learned):
-            for own in {normalise_word(word) for term in meeting.terms for word in term.text.split()}:
-                self.origins.setdefault(own, []).append(number)
+            for term_word in {normalise_word(word) for term in meeting.terms for word in term.text.split()}:
+                self.origins.setdefault(term_word, []).append(number)
             self.corrections.update(meeting.corrections)
             self.written.update(meeting.written)
         self.own_grams = None if own_text is None else set(grams(list(map(normalise_word, own_text.split()))))
@@ -57,16 +57,16 @@ def grams(tokens: Sequence[str]) -> list[tuple[str, ...]]:
 def learn_terms(lines: Sequence[tuple[str, str | None]]) -> LearnedTerms:
     """Learn terms from each line's text, and from what had been recognised there if that is known."""
     whole = " ".join(text for text, _ in lines)
-    found, cased = LearnedTerms([], Counter(), Counter()), has_case(whole)
+    learned, cased = LearnedTerms([], Counter(), Counter()), has_case(whole)
     language = language_of(tokens(whole[:LANGUAGE_SAMPLE_LETTERS]))
     for text, heard in lines:
         words = [_in_language(word, language) for word in describe_words(text.split(), cased)]
-        found.written.update(word.normalised for word in words)
-        found.terms.extend(names_in(words))
+        learned.written.update(word.normalised for word in words)
+        learned.terms.extend(names_in(words))
         for word, misheard in _misheard(words, heard.split()) if heard else ():
-            found.terms.append(Term(word.stem, (" ".join(misheard),)))
-            found.corrections["".join(map(normalise_word, misheard)), word.normalised] += 1
-    return found
+            learned.terms.append(Term(word.stem, (" ".join(misheard),)))
+            learned.corrections["".join(map(normalise_word, misheard)), word.normalised] += 1
+    return learned
 
 
 def _in_language(word: WordInfo, language: str) -> WordInfo:

@@ -115,9 +115,12 @@ class PhoneticIndex:
             if len(complete := level.endings[node].nonzero()[0]):
                 lasts, cost = word_ends[cells, run[complete]], band[:, complete].astype(float) / depth
                 for cell, place in zip(*np.nonzero((lasts > 0) & (cost <= rise[run[complete]])), strict=True):
-                    own = node[complete[place]]
+                    entry_node = node[complete[place]]
                     ending = _Ending(
-                        level.first_entry[own], int(lasts[cell, place]), level.endings[own], cost[cell, place]
+                        level.first_entry[entry_node],
+                        int(lasts[cell, place]),
+                        level.endings[entry_node],
+                        cost[cell, place],
                     )
                     yield int(run[complete[place]]), ending
 

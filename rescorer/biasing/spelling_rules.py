@@ -61,14 +61,14 @@ class SpellingRules:
         tokens = list(map(normalise_word, words))
         first = 0
         while first < len(words):
-            found = None
+            respelled = None
             if tokens[first] and not is_user_name(words[first]):
-                found = self._by_rule(tokens, first, language) or self._by_same_letters(words, tokens, first, cased)
-                found = found or self._by_near_letters(tokens, first, language)
-            if found:
-                ending = split_possessive(words[found.last - 1])[1] * (not split_possessive(found.words[-1])[1])
-                yield found._replace(words=[*found.words[:-1], found.words[-1] + ending])
-            first = found.last if found else first + 1
+                respelled = self._by_rule(tokens, first, language) or self._by_same_letters(words, tokens, first, cased)
+                respelled = respelled or self._by_near_letters(tokens, first, language)
+            if respelled:
+                ending = split_possessive(words[respelled.last - 1])[1] * (not split_possessive(respelled.words[-1])[1])
+                yield respelled._replace(words=[*respelled.words[:-1], respelled.words[-1] + ending])
+            first = respelled.last if respelled else first + 1
 
     def _by_rule(self, tokens: list[str], first: int, language: str) -> Respelling | None:
         """Apply `heard -> term`. A rule that was only learned from a correction needs a word that nobody would mean."""
@@ -89,8 +89,8 @@ class SpellingRules:
         for last in range(min(first + self._max_words, len(words)), first, -1):
             term = self._by_letters.get("".join(tokens[first:last]))
             if term and all(tokens[first:last]) and not any(map(ends_sentence, words[first : last - 1])):
-                own = [split_possessive(word)[0] for word in words[first:last]]
-                if _takes_listed_spelling(own, tokens[first:last], term, cased):
+                stems = [split_possessive(word)[0] for word in words[first:last]]
+                if _takes_listed_spelling(stems, tokens[first:last], term, cased):
                     return Respelling(first, last, term.text.split())
         return None
 
@@ -118,15 +118,15 @@ class SpellingRules:
         return self._rare_names[language]
 
 
-def _takes_listed_spelling(own: list[str], tokens: list[str], term: Term, cased: bool) -> bool:
+def _takes_listed_spelling(stems: list[str], tokens: list[str], term: Term, cased: bool) -> bool:
     """Tell whether these words are surely the term, and not ordinary words with the same letters."""
     listed = [split_possessive(word)[0] for word in term.text.split()]
     rarest = min(map(zipf, tokens))
-    if own == listed or cased and term.text.islower() and term.text.isalpha():
+    if stems == listed or cased and term.text.islower() and term.text.isalpha():
         return False
     if term.is_case_listed and any(map(_has_own_spelling, listed)):
-        is_spelled_out = any(word.isupper() and len(word) > 1 for word in own)
-        return rarest < EVERYDAY if len(own) == 1 else rarest < RARE or is_spelled_out
-    if not cased or len(own) != len(listed) or rarest >= RARE:
+        is_spelled_out = any(word.isupper() and len(word) > 1 for word in stems)
+        return rarest < EVERYDAY if len(stems) == 1 else rarest < RARE or is_spelled_out
+    if not cased or len(stems) != len(listed) or rarest >= RARE:
         return False
-    return term.is_case_listed or all(old.islower() for old, new in zip(own, listed, strict=True) if old != new)
+    return term.is_case_listed or all(old.islower() for old, new in zip(stems, listed, strict=True) if old != new)

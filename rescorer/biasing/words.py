@@ -42,9 +42,15 @@ def is_user_name(word: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def describe_word(word: str, opens: bool, cased: bool) -> WordInfo:
     """Describe one word. Numbers and user names get no pronunciation here, so no term replaces one."""
-    stem, own = split_possessive(word)[0], normalise_word(word)
-    named = cased and any(map(str.isupper, stem[opens:])) and stem[1:].isalnum() and own != "ok"
-    phones = pronounce(stem) if own and not is_user_name(stem) and not stem.lstrip("$£€")[:1].isdigit() else b""
+    stem, normalised = split_possessive(word)[0], normalise_word(word)
+    named = cased and any(map(str.isupper, stem[opens:])) and stem[1:].isalnum() and normalised != "ok"
+    phones = pronounce(stem) if normalised and not is_user_name(stem) and not stem.lstrip("$£€")[:1].isdigit() else b""
     return WordInfo(
-        own, stem, phones, word_zipf(word), named, cased and stem.islower(), bool(split_punctuation(word).closing)
+        normalised,
+        stem,
+        phones,
+        word_zipf(word),
+        named,
+        cased and stem.islower(),
+        bool(split_punctuation(word).closing),
     )

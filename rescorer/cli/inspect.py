@@ -24,8 +24,8 @@ def inspect(inputs: shared.Paths, as_json: shared.AsJson = False, options: Any =
     summaries = []
     for path in inputs:
         try:
-            for source, found in sources(path, options, "hypotheses", errors.append):
-                summaries += _summarise(source, found.name if found else "jsonl", options, errors)
+            for source, file_format in sources(path, options, "hypotheses", errors.append):
+                summaries += _summarise(source, file_format.name if file_format else "jsonl", options, errors)
         except RescorerError as error:
             errors.append(error)
     if as_json:

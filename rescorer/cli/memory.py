@@ -73,8 +73,8 @@ def memory(
     if as_json:
         shared.print_json(stored.describe(model, series))
     elif not forgets and not exports and text_only is None:
-        found = stored.describe(model, series)
-        for item in found["meetings"]:
+        description = stored.describe(model, series)
+        for item in description["meetings"]:
             line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "
             print(shared.printable(line + ", ".join(item["speakers"])))
-        print("weights:", shared.mixture_weights(found))
+        print("weights:", shared.mixture_weights(description))

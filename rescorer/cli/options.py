@@ -136,7 +136,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     flags = dict(inspect.signature(_reading).parameters)
     if "ref" not in inspect.signature(command).parameters:
         del flags["reference_format"]
-    own = [item for item in inspect.signature(command).parameters.values() if item.name != "options"]
+    parameters = [item for item in inspect.signature(command).parameters.values() if item.name != "options"]
 
     @functools.wraps(command)
     def wrapped(**arguments: Any) -> None:
@@ -145,8 +145,8 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         options = ReadOptions(**{name: arguments.pop(name) for name in flags})
         command(options=options, **arguments)
 
-    wrapped.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {item.name: item.annotation for item in (*own, *flags.values())}
+    wrapped.__signature__ = inspect.Signature([*parameters, *flags.values()])  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {item.name: item.annotation for item in (*parameters, *flags.values())}
     return wrapped
 
 

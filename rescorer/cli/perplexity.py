@@ -21,8 +21,10 @@ def perplexity(
 ) -> None:
     """Measure a model on transcripts, with live context only."""
     stored = shared.memory_from(memory, scopes, incremental)
-    found = rescorer.perplexity(inputs, model, memory=stored, latency=latency, options=options)
+    measured = rescorer.perplexity(inputs, model, memory=stored, latency=latency, options=options)
     if as_json:
-        shared.print_json(asdict(found))
+        shared.print_json(asdict(measured))
     else:
-        print(f"perplexity {found.perplexity:.2f} on {found.tokens} tokens; {found.unknown} unknown words left out")
+        print(
+            f"perplexity {measured.perplexity:.2f} on {measured.tokens} tokens; {measured.unknown} unknown words left out"
+        )

@@ -28,24 +28,24 @@ def score(
     options: Any = None,
 ) -> None:
     """Count word errors against a reference."""
-    found = rescorer.score(inputs, ref, against=against or None, cpwer=cpwer, normalise=normalise, options=options)
+    measured = rescorer.score(inputs, ref, against=against or None, cpwer=cpwer, normalise=normalise, options=options)
     if as_json:
-        shared.print_json(asdict(found, dict_factory=lambda items: {k: v for k, v in items if v not in (None, {})}))
+        shared.print_json(asdict(measured, dict_factory=lambda items: {k: v for k, v in items if v not in (None, {})}))
         return
     print(f"{'':<24}{'WER %':>8}{'errors':>8}{'words':>8}{'sub':>7}{'ins':>7}{'del':>7}")
-    for name, row in [*found.speakers.items(), ("all", found)]:
+    for name, row in [*measured.speakers.items(), ("all", measured)]:
         print(_row(name, row))
     print("WER, above: a word must be in its speaker's utterance")
-    print(f"WER without speakers {100 * (found.wer_without_speakers or 0):.2f}%: each meeting as one text")
-    if found.cpwer is not None:
-        print(f"cpWER {100 * found.cpwer:.2f}%: each speaker as one text, under the best naming of speakers")
-    if other := found.comparison:
+    print(f"WER without speakers {100 * (measured.wer_without_speakers or 0):.2f}%: each meeting as one text")
+    if measured.cpwer is not None:
+        print(f"cpWER {100 * measured.cpwer:.2f}%: each speaker as one text, under the best naming of speakers")
+    if other := measured.comparison:
         low, high = (100 * value for value in other.interval)
         print(
             f"against {100 * other.wer:.2f}%: {100 * other.difference:+.2f} "
             f"(95% interval {low:+.2f} to {high:+.2f}), p = {other.p_value:.3g}"
         )
-    if reading := found.reading:
+    if reading := measured.reading:
         print(
             f"clean WER {100 * reading.clean_wer:.2f}% against {100 * reading.against_clean_wer:.2f}%: "
             "without fillers, fragments and repeats"

@@ -60,10 +60,12 @@ def train(
     if arpa:
         model.export_arpa(arpa)
     model.save(output)
-    found = model.describe()
+    description = model.describe()
     if as_json:
-        shared.print_json(found)
+        shared.print_json(description)
         return
-    for name, weight in found.get("corpus weights", {}).items():
+    for name, weight in description.get("corpus weights", {}).items():
         log.info("%s", f"{name} has the weight {weight}")
-    log.info("wrote %s: %s; a vocabulary of %d", output, ", ".join(found["components"]), found["vocabulary"])
+    log.info(
+        "wrote %s: %s; a vocabulary of %d", output, ", ".join(description["components"]), description["vocabulary"]
+    )

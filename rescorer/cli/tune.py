@@ -30,6 +30,9 @@ def tune(
     latency: shared.Latency = limits.LATENCY,
     first_pass_lm: shared.FirstPassLm = None,
     lexical: Annotated[bool, Option("--lexical/--no-lexical", help="Learn weights for words and bigrams.")] = True,
+    all_components: Annotated[
+        bool, Option("--all-components", help="Keep even the components that earn nothing on held-out folds.")
+    ] = False,
     as_json: shared.AsJson = False,
     options: Any = None,
 ) -> None:
@@ -38,15 +41,15 @@ def tune(
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
         also=also, speakers=speakers, style=style, glossary=glossary, pretrained=pretrained, about=about,
-        first_pass_lm=first_pass_lm, lexical=lexical, options=options,
+        first_pass_lm=first_pass_lm, lexical=lexical, all_components=all_components, options=options,
     )  # fmt: skip
     tuned.save(output)
-    found = tuned.describe()
+    description = tuned.describe()
     if as_json:
-        shared.print_json(found)
+        shared.print_json(description)
         return
     log.info("wrote %s", output)
-    for name, report in found.items():
+    for name, report in description.items():
         if name.endswith("tuning"):
             fewer = report["first-pass errors"] - report["held-out errors"]
             log.info("%s", f"{name}: {fewer} fewer errors on held-out folds, in {report['lists']} choices")

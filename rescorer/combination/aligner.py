@@ -90,17 +90,17 @@ class SystemAligner:
         self._id_lead += 1 if segment and segment.id == query.id else -1
         self.silent = segment is None and shares_ids
         if segment is not None:
-            found: AlignedWords | None = AlignedWords(segment.words, 0, len(query.tokens))
+            version: AlignedWords | None = AlignedWords(segment.words, 0, len(query.tokens))
             _mark(segment.words, Usage.ALIGNED)
         else:
-            found = None if shares_ids else self._under_repeat(query) if query.is_repeat else self._search(query)
-        self._in_step = found is not None and found.last == len(query.tokens)
+            version = None if shares_ids else self._under_repeat(query) if query.is_repeat else self._search(query)
+        self._in_step = version is not None and version.last == len(query.tokens)
         self._previous_end = max(query.span) if query.span else -math.inf
-        self._unmatched = 0 if found else self._unmatched + len(query.tokens)
-        if found and found.words:
-            self._cursor = found.words[-1].place + 1
+        self._unmatched = 0 if version else self._unmatched + len(query.tokens)
+        if version and version.words:
+            self._cursor = version.words[-1].place + 1
             self.output.forget_before(self._cursor)
-        return found
+        return version
 
     def _same_segment(self, query: Query) -> Segment | None:
         """Find the segment with the same id.
@@ -162,8 +162,8 @@ class SystemAligner:
         if query.following and query.following[: len(query.tokens)] == query.tokens[: len(query.following)]:
             return []
         ahead = self.output.between(self._cursor, self._cursor + MAX_LOOP_WORDS)
-        found = best_local_alignment(query.following, [word.normalised for word in ahead])
-        return ahead[: max(found.begin - found.first, 0)] if found else [] if query.following else ahead
+        next_start = best_local_alignment(query.following, [word.normalised for word in ahead])
+        return ahead[: max(next_start.begin - next_start.first, 0)] if next_start else [] if query.following else ahead
 
     def _extended(self, query: Query, window: list[Word], match: LocalAlignment) -> AlignedWords:
         middle = window[match.begin : match.end]
@@ -257,10 +257,10 @@ class SystemAligner:
         """Count the words after the core that the next passage does not have, so that none of its words is doubled."""
         ahead = self.output.between(edge.place + 1, edge.place + 1 + unmatched + MAX_TAIL_WORDS + len(query.following))
         entry_costs = [SKIP_COST / len(ahead) * abs(place - unmatched) for place in range(len(ahead))]
-        found = best_local_alignment(query.following, [word.normalised for word in ahead], entry_costs)
-        if found is None or found.first > 0 and found.last - found.first < 2:
+        next_start = best_local_alignment(query.following, [word.normalised for word in ahead], entry_costs)
+        if next_start is None or next_start.first > 0 and next_start.last - next_start.first < 2:
             return None
-        return max(found.begin - found.first, min(found.begin, unmatched))
+        return max(next_start.begin - next_start.first, min(next_start.begin, unmatched))
 
 
 def is_mostly_in(tokens: Sequence[str], words: Sequence[Word]) -> bool:
@@ -293,15 +293,15 @@ def _abstains(edge: list[str], words: list[Word], listening: bool) -> bool:
 
 def _belonging(outward: list[Word], edge: Word, unmatched: int, query: Query, spare: int) -> list[Word]:
     """Select those of the words beyond a core's `edge` that stand for the passage's `unmatched` tokens."""
-    own = list(takewhile(lambda word: word.segment is edge.segment, outward))
+    of_segment = list(takewhile(lambda word: word.segment is edge.segment, outward))
     segment = edge.segment
     if query.span and segment.span and time_overlap_ratio(query.span, segment.span) > SAME_SEGMENT:
-        return own
-    closes = bool(own) and own[-1] is segment.words[-1] and own[-1].ends_sentence
-    count = len(own) if closes and len(own) <= unmatched + spare else min(len(own), unmatched)
+        return of_segment
+    closes = bool(of_segment) and of_segment[-1] is segment.words[-1] and of_segment[-1].ends_sentence
+    count = len(of_segment) if closes and len(of_segment) <= unmatched + spare else min(len(of_segment), unmatched)
     if query.span and segment.exact:
         start, end = query.span
-        near = outward if query.in_turn else own
+        near = outward if query.in_turn else of_segment
         inside = list(takewhile(lambda word: start - INSIDE <= (word.middle or 0.0) <= end + INSIDE, near))
         count = max(count, len(inside))
     return outward[:count]

@@ -36,9 +36,9 @@ def _model() -> Any:
 
 @lru_cache(maxsize=1 << 16)
 def _log_prob(*latest_first: str) -> float:
-    found = _model().prob(list(latest_first))
-    if found > UNKNOWN:
-        return found * LOG_UNIT
+    decoder_log = _model().prob(list(latest_first))
+    if decoder_log > UNKNOWN:
+        return decoder_log * LOG_UNIT
     return (zipf(latest_first[0]) - TOP_OF_SCALE) * math.log(10) - UNKNOWN_PENALTY
 
 

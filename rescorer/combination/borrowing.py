@@ -43,7 +43,11 @@ class Borrower:
             result = replace(result, speaker=self._speaker(theirs))
         if not result.times and (theirs := self._from("word times", heard, lambda word: word.segment.exact)):
             is_unchanged = passages[0].words == words
-            tokens = [t for own in passages for t in own.tokens] if is_unchanged else normalised_tokens(words, english)
+            tokens = (
+                [t for passage in passages for t in passage.tokens]
+                if is_unchanged
+                else normalised_tokens(words, english)
+            )
             result = _with_word_times(result, _word_times(len(words), tokens, theirs))
         if result.start is None and (theirs := self._from("times", heard, lambda word: word.segment.span)):
             result = _with_span(result, theirs)
@@ -83,24 +87,24 @@ def _word_times(count: int, tokens: Sequence[NormalisedToken], theirs: list[Word
             if span:
                 by_group.setdefault((token.first, token.last), []).append(span)
     times: list[TimeSpan | None] = [None] * count
-    for (first, last), own in by_group.items():
-        times[first:last] = even_times(last - first, min(own[0]), max(own[-1]))
+    for (first, last), group_spans in by_group.items():
+        times[first:last] = even_times(last - first, min(group_spans[0]), max(group_spans[-1]))
     return times
 
 
 def _with_word_times(result: Utterance, known: list[TimeSpan | None]) -> Utterance:
     """Take these times. A word without one is put right after the word before it, and never further into a silence."""
-    found = [span for span in known if span]
-    if len(found) < MIN_ALIGNED_SHARE * len(known):
+    known_spans = [span for span in known if span]
+    if len(known_spans) < MIN_ALIGNED_SHARE * len(known):
         return result
-    leading = known.index(found[0])
-    earliest = max(min(found[0]) - SECONDS_PER_WORD * leading, 0.0) if result.start is None else result.start
+    leading = known.index(known_spans[0])
+    earliest = max(min(known_spans[0]) - SECONDS_PER_WORD * leading, 0.0) if result.start is None else result.start
     latest = float("inf") if result.end is None else result.end
     times: list[TimeSpan] = []
-    clock = max(earliest, min(found[0]) - SECONDS_PER_WORD * leading)
+    clock = max(earliest, min(known_spans[0]) - SECONDS_PER_WORD * leading)
     for place, span in enumerate(known):
         if span is None:
-            following = next((min(own) for own in known[place:] if own), latest)
+            following = next((min(later_span) for later_span in known[place:] if later_span), latest)
             span = clock, min(clock + SECONDS_PER_WORD, following)
         start = min(max(min(span), clock), latest)
         clock = min(max(max(span), start), latest)

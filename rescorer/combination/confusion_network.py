@@ -47,7 +47,7 @@ class Disagreement:
         return [self.passage.versions[self.voters[voter]].words[place] for place in self.places(voter)]
 
     def tokens_in(self, slot: Slot) -> list[str | None]:
-        return [None if place is None else own[place] for own, place in zip(self.voter_tokens, slot, strict=True)]
+        return [None if place is None else tokens[place] for tokens, place in zip(self.voter_tokens, slot, strict=True)]
 
     @property
     def sides(self) -> list[int]:
@@ -123,35 +123,35 @@ def _word_edges(region: Disagreement) -> list[int]:
 def regions(passage: Passage) -> Iterator[Disagreement]:
     """Find the regions of a passage. Only what lies between agreed pairs of words is aligned in full."""
     main, versions = passage.texts, passage.versions
-    tokens = {name: [word.normalised for word in found.words] for name, found in versions.items()}
-    anchors = {name: _anchors(main, tokens[name], found) for name, found in versions.items()}
+    tokens = {name: [word.normalised for word in version.words] for name, version in versions.items()}
+    anchors = {name: _anchors(main, tokens[name], version) for name, version in versions.items()}
     cuts = [
         cut
         for cut in range(1, len(main))
         if passage.tokens[cut].opens
-        and all(cut in anchors[name] or not found.first < cut < found.last for name, found in versions.items())
+        and all(cut in anchors[name] or not version.first < cut < version.last for name, version in versions.items())
     ]
     for first, last in zip([0, *cuts], [*cuts, len(main)], strict=True):
         parts = {MAIN: range(first, last)}
-        for name, found in versions.items():
-            if found.first <= first and last <= found.last:
-                begin = 0 if first == found.first else anchors[name][first]
-                end = len(tokens[name]) if last == found.last else anchors[name][last]
+        for name, version in versions.items():
+            if version.first <= first and last <= version.last:
+                begin = 0 if first == version.first else anchors[name][first]
+                end = len(tokens[name]) if last == version.last else anchors[name][last]
                 if last - first - (end - begin) <= MAX_DELETION or loop_length(main[first:last]):
                     parts[name] = range(begin, end)
         whole = [tokens.get(name, main) for name in parts]
-        texts = [own[part.start : part.stop] for own, part in zip(whole, parts.values(), strict=True)]
+        texts = [voter_text[part.start : part.stop] for voter_text, part in zip(whole, parts.values(), strict=True)]
         if any(text != texts[0] for text in texts):
             yield Disagreement(passage, list(parts), whole, first, _slots(whole, list(parts.values())))
 
 
-def _anchors(main: list[str], other: list[str], found: AlignedWords) -> dict[int, int]:
+def _anchors(main: list[str], other: list[str], version: AlignedWords) -> dict[int, int]:
     """Find the positions between two neighbours that both have, and map the main input's position to the other's."""
     return {
-        found.first + block.a + step: block.b + step
-        for block in Levenshtein.opcodes(main[found.first : found.last], other).as_matching_blocks()
+        version.first + block.a + step: block.b + step
+        for block in Levenshtein.opcodes(main[version.first : version.last], other).as_matching_blocks()
         for step in range(1, block.size)
-        if found.words[block.b + step].written
+        if version.words[block.b + step].written
     }
 
 
@@ -159,7 +159,10 @@ def _slots(tokens: list[list[str]], parts: list[range]) -> list[Slot]:
     """Build the slots by aligning each voter in turn to the slots of those before it."""
     slots: list[Slot] = [[place] for place in parts[0]]
     for voter in range(1, len(parts)):
-        held = [[None if at is None else own[at] for own, at in zip(tokens, slot, strict=False)] for slot in slots]
+        held = [
+            [None if at is None else voter_text[at] for voter_text, at in zip(tokens, slot, strict=False)]
+            for slot in slots
+        ]
         part, nobody = parts[voter], [None] * voter
         steps = _aligned(held, tokens[voter][part.start : part.stop])
         slots = [[*(nobody if i is None else slots[i]), None if j is None else part[j]] for i, j in steps]

@@ -77,7 +77,7 @@ def all_loops(tokens: Sequence[str]) -> Iterator[Loop]:
     may_loop = longest_loop(tokens).period > 0
     while may_loop and first < len(tokens):
         loops = (_loop_from(tokens, first, period) for period in range(1, MAX_PHRASE_TOKENS + 1))
-        loop = next((own for own in loops if own.is_unnatural), None)
+        loop = next((candidate_loop for candidate_loop in loops if candidate_loop.is_unnatural), None)
         if loop:
             yield loop
         first = loop.last if loop else first + 1
@@ -109,7 +109,10 @@ class LongLoopFinder:
             return 0
         backwards = self._tokens[::-1]
         periods = (period for period, token in enumerate(backwards[1:MAX_SENTENCE_TOKENS], 1) if token == backwards[0])
-        loop = next((own for period in periods if (own := _loop_from(backwards, 0, period)).is_endless), None)
+        loop = next(
+            (candidate_loop for period in periods if (candidate_loop := _loop_from(backwards, 0, period)).is_endless),
+            None,
+        )
         if loop is None:
             return 0
         return len(list(takewhile(lambda total: total <= loop.last - loop.period, accumulate(self._lengths))))

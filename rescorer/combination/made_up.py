@@ -64,13 +64,13 @@ class SurroundingsTracker:
         self._speaker = utterance.speaker
         if new_speaker:
             self._recent.clear()
-        own = tokens(" ".join(words))
-        self._copies = self._copies + 1 if self._only_repeats(own) else 0
-        self._recent.append(own)
+        said = tokens(" ".join(words))
+        self._copies = self._copies + 1 if self._only_repeats(said) else 0
+        self._recent.append(said)
         copies = self._copies
         if copies and following and following.speaker == utterance.speaker:
             copies += self._only_repeats(tokens(best_text(following)))
-        if len(own) < MIN_REPEAT_TOKENS and copies < 2:
+        if len(said) < MIN_REPEAT_TOKENS and copies < 2:
             copies = 0
         return Surroundings(
             copies, self._pause(utterance, following), new_speaker, self._has_speech(utterance, following)
@@ -86,14 +86,14 @@ class SurroundingsTracker:
             self._window_texts |= {best_text(u) for u in near if whisper_score(u, "no_speech_prob") == no_speech_prob}
         return len(self._window_texts) >= MIN_WINDOW_SENTENCES
 
-    def _only_repeats(self, own: list[str]) -> bool:
+    def _only_repeats(self, said: list[str]) -> bool:
         """Tell whether an utterance equals a recent one, or carries on a phrase that the previous one ends with."""
-        if not own or not self._recent or own in self._recent:
-            return bool(own) and own in self._recent
-        text, start = [*self._recent[-1], *own], len(self._recent[-1])
-        periods = (start - place for place, token in enumerate(self._recent[-1]) if token == own[0])
-        return len(own) >= MIN_REPEAT_TOKENS and any(
-            period <= 2 * len(own) and text[start:] == text[start - period : -period] for period in periods
+        if not said or not self._recent or said in self._recent:
+            return bool(said) and said in self._recent
+        text, start = [*self._recent[-1], *said], len(self._recent[-1])
+        periods = (start - place for place, token in enumerate(self._recent[-1]) if token == said[0])
+        return len(said) >= MIN_REPEAT_TOKENS and any(
+            period <= 2 * len(said) and text[start:] == text[start - period : -period] for period in periods
         )
 
     def _pause(self, utterance: Utterance, following: Utterance | None) -> Seconds:

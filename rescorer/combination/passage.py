@@ -83,8 +83,10 @@ def moved_onto(passages: Sequence[Passage], words: list[str]) -> Sequence[Passag
     for passage, (start, end) in zip(passages, pairwise(offsets), strict=True):
         first = places[start] if old else 0
         versions = {
-            name: own._replace(first=places[start + own.first] - first, last=places[start + own.last] - first)
-            for name, own in passage.versions.items()
+            name: version._replace(
+                first=places[start + version.first] - first, last=places[start + version.last] - first
+            )
+            for name, version in passage.versions.items()
             if old
         }
         moved.append(replace(passage, tokens=tokens[first : places[end]], versions=versions, words=words))

@@ -34,17 +34,17 @@ def missed_turns(outputs: Sequence[SystemOutput], main: Sequence[Utterance], eng
     """Call this when all of the main input has been aligned. At least two recognisers must have a turn."""
     timed = SortedKeyList((u for u in main if span_of(u)), key=lambda u: u.start)
     taken = SortedKeyList(key=lambda turn: min(turn.span))
-    for output in sorted(outputs, key=lambda own: not own.is_cased):
+    for output in sorted(outputs, key=lambda candidate_output: not candidate_output.is_cased):
         for turn in _unused_runs(output) if output.timed else ():
             start, end = turn.span
             texts = [word.normalised for word in turn.words]
-            others = (own.words_during(start - NEAR, end + NEAR) for own in outputs if own is not output)
+            others = (other.words_during(start - NEAR, end + NEAR) for other in outputs if other is not output)
             if not any(is_mostly_in(texts, list(filter(_is_free, words))) for words in others):
                 continue
             earlier = taken.irange_key(start - MAX_SEGMENT_SECONDS, end)
             near = (u for u in timed.irange_key(start - MAX_SEGMENT_SECONDS, end + NEAR) if u.end > start - NEAR)
             is_there = any(LCSseq.similarity(texts, _tokens(u, english)) >= MOSTLY * len(texts) for u in near)
-            if not is_there and all(overlap(turn.span, own.span) <= 0 for own in earlier):
+            if not is_there and all(overlap(turn.span, earlier_turn.span) <= 0 for earlier_turn in earlier):
                 taken.add(turn)
     return list(taken)
 
@@ -92,20 +92,20 @@ class RecordingAlignment:
             output.may_forget = False
         if transcripts:
             others.note_arrival(transcripts[0])
-        found = []
+        by_utterance = []
         for utterance, following in zip_longest(transcripts, transcripts[1:]):
             if following:
                 others.note_arrival(following)
             words, times = split_timed((utterance.text or "").split(), utterance.times)
-            found.append(others.passages(utterance, words, times, following or END_OF_RECORDING))
+            by_utterance.append(others.passages(utterance, words, times, following or END_OF_RECORDING))
         _note_overlapping(
-            [found[place] for place in sorted(range(len(found)), key=lambda i: transcripts[i].start or 0)]
+            [by_utterance[place] for place in sorted(range(len(by_utterance)), key=lambda i: transcripts[i].start or 0)]
         )
-        self.passages = [passage for own in found for passage in own]
+        self.passages = [passage for utterance_passages in by_utterance for passage in utterance_passages]
         self.missed_turns = missed_turns(others.outputs, transcripts, others.language.is_english)
         self._by_utterance: dict[tuple, deque[list[Passage]]] = defaultdict(deque)
-        for utterance, own in zip(transcripts, found, strict=True):
-            self._by_utterance[_key(utterance)].append(own)
+        for utterance, utterance_passages in zip(transcripts, by_utterance, strict=True):
+            self._by_utterance[_key(utterance)].append(utterance_passages)
 
     def take(self, utterance: Utterance, words: list[str]) -> Sequence[Passage]:
         """Return an utterance's passages, moved onto `words` if another hypothesis of its list has won."""
@@ -117,11 +117,18 @@ class RecordingAlignment:
 
 def _note_overlapping(by_start: list[list[Passage]]) -> None:
     """Tell each utterance that knows no neighbours which words a reader will see before and after it."""
-    spoken = [own for own in by_start if own[0].tokens]
-    texts = [[], *([token.normalised for passage in own for token in passage.tokens] for own in spoken), []]
-    for own, earlier, later in zip(spoken, texts, texts[2:], strict=False):
-        if len(own) == 1 and not own[0].before and not own[0].after:
-            own[0].overlapping = earlier[-MAX_REPEAT_TOKENS:], later[:MAX_REPEAT_TOKENS]
+    spoken = [utterance_passages for utterance_passages in by_start if utterance_passages[0].tokens]
+    texts = [
+        [],
+        *(
+            [token.normalised for passage in utterance_passages for token in passage.tokens]
+            for utterance_passages in spoken
+        ),
+        [],
+    ]
+    for utterance_passages, earlier, later in zip(spoken, texts, texts[2:], strict=False):
+        if len(utterance_passages) == 1 and not utterance_passages[0].before and not utterance_passages[0].after:
+            utterance_passages[0].overlapping = earlier[-MAX_REPEAT_TOKENS:], later[:MAX_REPEAT_TOKENS]
 
 
 def _key(utterance: Utterance) -> tuple:

@@ -34,7 +34,7 @@ class _Transcript:
             for word, start, end in timed_words(u):
                 parts = word_tokens(word)
                 self.tokens += parts
-                times += [sum(own) / 2 if timed else np.nan for own in even_times(len(parts), start, end)]
+                times += [sum(part_span) / 2 if timed else np.nan for part_span in even_times(len(parts), start, end)]
         phrases = list(zip(*(self.tokens[skip:] for skip in range(ANCHOR_WORDS)), strict=False))
         self.phrases = Counter(phrases)
         self.anchors = {phrase: time for phrase, time in zip(phrases, times, strict=False) if self.phrases[phrase] == 1}

@@ -50,15 +50,15 @@ class _SecondarySystem:
         return self._ever_tokens > WARNING_TOKENS and self._ever_shared < MIN_AGREEMENT * self._ever_tokens
 
     def version(self, query: Query) -> AlignedWords | None:
-        found = self.aligner.find(query)
-        found = found and _without_made_up(found, query.tokens)
+        version = self.aligner.find(query)
+        version = version and _without_made_up(version, query.tokens)
         if self.aligner.silent:
             self._ever_tokens += len(query.tokens)
             return None
-        ours = query.tokens[found.first : found.last] if found else []
-        theirs = [word.normalised for word in found.words] if found else []
-        if query.is_repeat and found and not is_mostly_in(query.tokens, found.words):
-            return None if loop_length(theirs) else found  # The main input's loop is no fault of this recogniser's.
+        ours = query.tokens[version.first : version.last] if version else []
+        theirs = [word.normalised for word in version.words] if version else []
+        if query.is_repeat and version and not is_mostly_in(query.tokens, version.words):
+            return None if loop_length(theirs) else version  # The main input's loop is no fault of this recogniser's.
         shared = LCSseq.similarity(ours, theirs)
         self._recent.append(theirs)
         stuck = len(theirs) > 1 and self._recent.count(theirs) == MIN_REPETITIONS and theirs != ours
@@ -69,7 +69,7 @@ class _SecondarySystem:
             if max(len(ours), len(theirs)) >= JUDGED_TOKENS and shared <= MIN_SHARE * len(ours):
                 return None
         plainly_alike = shared >= max(JUDGED_TOKENS, PLAIN_SHARE * len(query.tokens))
-        return found if plainly_alike or self._shared >= MIN_AGREEMENT * self._tokens else None
+        return version if plainly_alike or self._shared >= MIN_AGREEMENT * self._tokens else None
 
     def _count(self, shared: int, tokens: int) -> None:
         fading = math.exp(-tokens / AGREEMENT_REACH)
@@ -136,7 +136,7 @@ class SecondarySystems:
         surroundings = self._with_silences(self._tracker.add(utterance, words, following), utterance)
         if not in_turn:  # Overlapping tracks may well have the same words.
             surroundings = surroundings._replace(copies=0)
-        found = []
+        passages = []
         for first, last in _cuts(tokens, words):
             is_whole = last - first == len(tokens)
             before = [*earlier, *texts[max(first - NEIGHBOUR_TOKENS, 0) : first]][-NEIGHBOUR_TOKENS:]
@@ -155,9 +155,9 @@ class SecondarySystems:
             )
             versions = self._versions(query, utterance)
             passage = Passage(tokens[first:last], versions, words, before, after, english, self._is_cased, surroundings)
-            found.append(passage)
+            passages.append(passage)
         self._latest_tokens = [*self._latest_tokens, *texts[-NEIGHBOUR_TOKENS:]][-NEIGHBOUR_TOKENS:]
-        return found
+        return passages
 
     def _with_silences(self, surroundings: Surroundings, utterance: Utterance) -> Surroundings:
         """Count the recognisers that have times and no words during an utterance, and those that go on after it."""

@@ -52,7 +52,7 @@ class Style:
 
     def written(self, words: Sequence[Word]) -> tuple[list[str], list[TimeSpan] | None]:
         """Write another recogniser's words in this style, with their times if it gave them."""
-        found: list[str] = []
+        written: list[str] = []
         times: list[TimeSpan] = []
         starts = [i for i, word in enumerate(words) if word.written or not i]
         for first, last in zip(starts, [*starts[1:], len(words)], strict=False):
@@ -61,12 +61,12 @@ class Style:
             if self._marks and head.written:
                 closing = split_punctuation(head.written[-1]).closing
                 group[-1] += closing.removeprefix(".") if group[-1].endswith(".") else closing
-            if self._capitals and found and ends_sentence(found[-1]):
+            if self._capitals and written and ends_sentence(written[-1]):
                 group[0] = capitalised(group[0])
-            found += group
+            written += group
             if head.times:
                 times += even_times(len(group), min(head.times[0]), max(head.times[-1]))
-        return found, times if len(times) == len(found) else None
+        return written, times if len(times) == len(written) else None
 
     def _spelled(self, head: Word, tokens: tuple[str, ...]) -> list[str]:
         if tokens in self._spellings:

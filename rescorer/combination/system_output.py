@@ -115,7 +115,12 @@ class SystemOutput:
         return [segment for segment in near if max(segment.span) > start]
 
     def words_during(self, start: Seconds, end: Seconds) -> list[Word]:
-        return [word for own in self.during(start, end) for word in own.words if start <= (word.middle or 0.0) <= end]
+        return [
+            word
+            for segment in self.during(start, end)
+            for word in segment.words
+            if start <= (word.middle or 0.0) <= end
+        ]
 
     def speaks_before(self, time: Seconds) -> bool:
         return bool(self._by_start) and min(self._by_start[0].span) < time

@@ -114,13 +114,15 @@ class Votes(NamedTuple):
 def slot_votes(slot: Sequence[str | None], word: str | None, reliabilities: Sequence[SystemReliability]) -> Votes:
     """Count the votes for one word in one slot. The main input is the first voter."""
     total = sum(reliability.weight for reliability in reliabilities)
-    supporters = [reliability for reliability, own in zip(reliabilities, slot, strict=True) if own == word]
+    supporters = [reliability for reliability, voted in zip(reliabilities, slot, strict=True) if voted == word]
     weight = sum(supporter.weight for supporter in supporters)
     seldom_omit = sum(supporter.weight * supporter.deletion for supporter in supporters) / total
     if word is None:
         return Votes(silence=weight / total, silent_seldom_omit=seldom_omit)
     rivals = [
-        (reliability.weight, own) for reliability, own in zip(reliabilities, slot, strict=True) if own and own != word
+        (reliability.weight, voted)
+        for reliability, voted in zip(reliabilities, slot, strict=True)
+        if voted and voted != word
     ]
     against = math.fsum(weight for weight, _ in rivals)
     return Votes(
@@ -129,7 +131,7 @@ def slot_votes(slot: Sequence[str | None], word: str | None, reliabilities: Sequ
         support_squared=(weight / total) ** 2,
         rivals=against / total,
         support_among_words=weight / (weight + against),
-        near_support=sum(weight * Indel.normalized_similarity(own, word) for weight, own in rivals) / total,
+        near_support=sum(weight * Indel.normalized_similarity(voted, word) for weight, voted in rivals) / total,
         lone=weight < LONE_WEIGHT and total > CROWD,
         main_has=slot[0] == word,
         main_has_among_few=(slot[0] == word) / total,

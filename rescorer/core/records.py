@@ -188,10 +188,12 @@ def split_timed(words: list[str], times: list[TimeSpan] | None) -> tuple[list[st
     if not has_unspaced("".join(words)):
         return words, times
     by_word = [pieces_of(word) for word in words]
-    pieces = [piece for own in by_word for piece in own]
+    pieces = [piece for word_pieces in by_word for piece in word_pieces]
     if times is None:
         return pieces, None
-    return pieces, [span for own, whole in zip(by_word, times, strict=True) for span in even_times(len(own), *whole)]
+    return pieces, [
+        span for word_pieces, whole in zip(by_word, times, strict=True) for span in even_times(len(word_pieces), *whole)
+    ]
 
 
 def lie_outside(times: list[TimeSpan], utterance: Utterance) -> bool:

@@ -202,10 +202,10 @@ def whole_number(value: Any, name: str) -> int:
 def names(value: Any, name: str) -> tuple[str, ...]:
     """Accept one name or several, and return them all."""
     expect(value, Iterable, name, "a string or a list of them")
-    found = (value,) if isinstance(value, str) else tuple(value)
-    for item in found:
+    given = (value,) if isinstance(value, str) else tuple(value)
+    for item in given:
         expect(item, str, name, "a string or a list of them")
-    return found
+    return given
 
 
 def path(value: Any, name: str) -> str:

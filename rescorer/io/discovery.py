@@ -1,20 +1,27 @@
-"""Find the files to read under one path, each with its format."""
+"""Find the files to read under one path, each with its format.
+
+A reader gets a file only on evidence, never because no other wanted it.
+"""
 
 import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from rescorer.core.errors import OnError, RescorerError, fail, log
+from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.progress import track
 from rescorer.io import jsonl
-from rescorer.io.detection import PLAIN_TEXT, UnknownFormat, format_of
 from rescorer.io.folders import PathLike, archive_files, folder_files, is_archive, open_file
-from rescorer.io.formats import Format, ReadOptions, Wanted, formats
+from rescorer.io.formats import Format, ReadOptions, Wanted, formats, named
+from rescorer.io.signatures import is_arpa, no_input
 from rescorer.io.source import Source
 
 Found = tuple[Source, Format | None]  # None stands for our own format.
 _ABOUT = re.compile(r"(?<![a-z])(readme|licen[cs]es?|manifest)(?![a-z])", re.IGNORECASE)
+
+PLAIN_TEXT = "text"
+CONVERT = "convert it to our record (docs/formats.md), or name its format with --from"
+KEYS_SHOWN = 6
 
 
 def sources(path: PathLike | Source, options: ReadOptions, wanted: Wanted, on_error: OnError = fail) -> Iterator[Found]:
@@ -32,9 +39,9 @@ def sources(path: PathLike | Source, options: ReadOptions, wanted: Wanted, on_er
         name, members = source.name, archive_files(source)
     kind = "hypotheses" if wanted == "hypotheses" else "transcripts"
     count = 0
-    for found in _of_kind(_known(members, options, on_error), kind, named=bool(options.format)):
+    for source_and_format in _of_kind(_known(members, options, on_error), kind, named=bool(options.format)):
         count += 1
-        yield found
+        yield source_and_format
     if not count:
         raise RescorerError(f"{name}: there are no files to read")
 
@@ -45,34 +52,34 @@ def _known(members: list[Source], options: ReadOptions, on_error: OnError) -> It
             ours = options.format == "jsonl" or not options.format and jsonl.is_plainly_ours(source)
             if not ours and any(item.companion(source) for item in formats().values()):
                 continue
-            found = format_of(source, options)
+            file_format = format_of(source, options)
         except UnknownFormat as error:
             log.warning("skipped %s", error)
         except RescorerError as error:
             on_error(error)
         else:
-            yield source, found
+            yield source, file_format
             source.release()
 
 
 def _of_kind(files: Iterable[Found], kind: str, named: bool) -> Iterator[Found]:
     """Select the files of one kind. Plain text may be anything, so it is the last to be taken."""
     put_off, any_read = [], False
-    for source, found in files:
-        if found is None or named or found.holds == kind and found.name != PLAIN_TEXT:
+    for source, file_format in files:
+        if file_format is None or named or file_format.holds == kind and file_format.name != PLAIN_TEXT:
             any_read = True
-            yield source, found
+            yield source, file_format
         else:
-            put_off.append((source, found))
-    for source, found in put_off:
-        plain = found.name == PLAIN_TEXT
+            put_off.append((source, file_format))
+    for source, file_format in put_off:
+        plain = file_format.name == PLAIN_TEXT
         unwanted = any_read and not (plain and kind == "transcripts")
         if plain and _ABOUT.search(source.stem):
             log.info("%s: skipped, as it is about the folder; name the file to read it", source.name)
         elif unwanted:
             log.warning("%s: skipped, as the files beside it hold %s; name the file to read it", source.name, kind)
         else:
-            yield source, found
+            yield source, file_format
 
 
 def _flattened(members: Iterable[Source], on_error: OnError) -> Iterator[Source]:
@@ -85,3 +92,51 @@ def _flattened(members: Iterable[Source], on_error: OnError) -> Iterator[Source]
         if inner and inner[0] is not source:
             source.release()
         yield from inner
+
+
+class UnknownFormat(RescorerError):
+    """No reader recognises the file. In a folder, such a file is skipped."""
+
+
+def format_of(source: Source, options: ReadOptions) -> Format | None:
+    """Return the file's format, or None for our own."""
+    if kind := no_input(source):
+        raise UnknownFormat(f"{source.name}: this is {kind}")
+    if options.format:
+        return None if options.format == "jsonl" else named(options.format)
+    if not (source.binary or source.head):
+        log.warning("%s: the file is empty", source.name)
+        return None
+    if jsonl.is_plainly_ours(source):
+        return None
+    if is_arpa(source):
+        raise UnknownFormat(f"{source.name}: an ARPA file; name it itself to train, or as --model")
+    file_format = claimant(source)
+    if file_format and file_format.name != PLAIN_TEXT:
+        return file_format
+    if jsonl.may_be_ours(source):
+        return None
+    if source.json_head:
+        keys = ", ".join(quoted(key, 20) for key in list(source.json_head[0])[:KEYS_SHOWN])
+        raise UnknownFormat(f"{source.name}: JSON of a format that we do not know, with the keys {keys}; {CONVERT}")
+    if file_format := _by_suffix(source) or file_format:
+        return file_format
+    raise UnknownFormat(f"{source.name}: the format is not one that we know; {CONVERT}")
+
+
+def claimant(source: Source) -> Format | None:
+    """Find the first format with strong evidence, or else the first with any."""
+    weak = None
+    for item in formats().values():
+        if weak is None and (kind := item.lookalike(source)):
+            raise UnknownFormat(f"{source.name}: {kind}")
+        if item.detect(source):
+            if item.is_sure(source):
+                return item
+            weak = weak or item
+    return weak
+
+
+def _by_suffix(source: Source) -> Format | None:
+    """Choose a reader by the suffix, so that a broken file gets that reader's error and is not taken for plain text."""
+    return next((f for f in formats().values() if source.suffix in f.suffixes and f.name != PLAIN_TEXT), None)

@@ -48,8 +48,8 @@ def open_file(path: PathLike, encoding: str | None = None) -> Source:
 
 
 def folder_files(folder: Path, encoding: str | None) -> list[Source]:
-    found = (Path(root, name) for root, _, names in os.walk(folder) for name in names)
-    visible = (p for p in found if p.is_file() and not any(x.startswith(".") for x in p.relative_to(folder).parts))
+    paths = (Path(root, name) for root, _, names in os.walk(folder) for name in names)
+    visible = (p for p in paths if p.is_file() and not any(x.startswith(".") for x in p.relative_to(folder).parts))
     return [open_file(path, encoding) for path in sorted(visible, key=natural)]
 
 

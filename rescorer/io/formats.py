@@ -107,8 +107,8 @@ class Format:
 def formats() -> dict[str, Format]:
     from importlib.metadata import entry_points
 
-    found = [point.load() for point in entry_points(group="rescorer.formats")]
-    return {item.name: item for item in sorted(found, key=lambda item: (-item.priority, item.name))}
+    registered = [point.load() for point in entry_points(group="rescorer.formats")]
+    return {item.name: item for item in sorted(registered, key=lambda item: (-item.priority, item.name))}
 
 
 def named(name: str) -> Format:

@@ -94,8 +94,8 @@ def _read_path(
     path: PathLike | Source, reading: Reading, files: dict[str, PurePath], on_error: OnError
 ) -> Iterator[Read]:
     try:
-        for source, found in labelled_sources(path, reading, files, on_error):
-            yield from read_source(source, found, reading)
+        for source, file_format in labelled_sources(path, reading, files, on_error):
+            yield from read_source(source, file_format, reading)
     except RescorerError as error:  # The path itself cannot be read.
         yield error
 
@@ -104,20 +104,20 @@ def labelled_sources(
     path: PathLike | Source, reading: Reading, files: dict[str, PurePath], on_error: OnError = fail
 ) -> Iterator[tuple[Source, Format | None]]:
     """List the files under a path, each with a label that no other of `files` has."""
-    for source, found in sources(path, reading.options, reading.wanted, on_error):
+    for source, file_format in sources(path, reading.options, reading.wanted, on_error):
         for label in (source.stem, str(source.path.parent / source.stem), source.name):
             source.label = label
             # Two files of the same name are not one meeting.
             if files.setdefault(label, source.path) == source.path:
                 break
-        yield source, found
+        yield source, file_format
 
 
-def read_source(source: Source, found: Format | None, reading: Reading) -> Iterator[Packed | RescorerError]:
+def read_source(source: Source, file_format: Format | None, reading: Reading) -> Iterator[Packed | RescorerError]:
     meeting = reading.options.meeting
     try:
-        check_lines(source, found)
-        items = _adapted(source, found, reading) if found else jsonl.read(source)
+        check_lines(source, file_format)
+        items = _adapted(source, file_format, reading) if file_format else jsonl.read(source)
         for count, item in enumerate(items, 1):
             if count > limits.MAX_UTTERANCES:
                 raise _too_many(source)
@@ -127,12 +127,12 @@ def read_source(source: Source, found: Format | None, reading: Reading) -> Itera
         yield error
     except MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        yield source.error(None, f"not a valid {found.name if found else 'jsonl'} file: {cause}")
+        yield source.error(None, f"not a valid {file_format.name if file_format else 'jsonl'} file: {cause}")
 
 
-def check_lines(source: Source, found: Format | None) -> None:
+def check_lines(source: Source, file_format: Format | None) -> None:
     """Refuse a file with too many utterances by counting its lines, if each line is one."""
-    if not (found.by_line if found else jsonl.one_per_line(source)):
+    if not (file_format.by_line if file_format else jsonl.one_per_line(source)):
         return
     many = len(source.utf8) > limits.MAX_UTTERANCES and source.utf8.count(b"\n") >= limits.MAX_UTTERANCES
     if many and any(islice(_LINE_START.finditer(source.utf8), limits.MAX_UTTERANCES, None)):
@@ -143,8 +143,8 @@ def _too_many(source: Source) -> RescorerError:
     return source.error(None, f"over the limit of {limits.MAX_UTTERANCES:,} utterances in one file; split it")
 
 
-def _adapted(source: Source, found: Format, reading: Reading) -> Iterator[Packed | RescorerError]:
-    for count, item in enumerate(found.read(source, reading), 1):
+def _adapted(source: Source, file_format: Format, reading: Reading) -> Iterator[Packed | RescorerError]:
+    for count, item in enumerate(file_format.read(source, reading), 1):
         if isinstance(item, RescorerError):
             yield item
             continue

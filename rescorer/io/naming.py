@@ -16,10 +16,10 @@ def names_of(paths: Sequence[str]) -> list[str]:
     """
     parts = [_parts(path) for path in paths]
     for end in (0, -1):
-        while min(map(len, parts), default=0) > 1 and len({own[end] for own in parts}) == 1:
-            for own in parts:
-                own.pop(end)
-    return ["-".join(own) for own in parts]
+        while min(map(len, parts), default=0) > 1 and len({path_parts[end] for path_parts in parts}) == 1:
+            for path_parts in parts:
+                path_parts.pop(end)
+    return ["-".join(path_parts) for path_parts in parts]
 
 
 def _parts(path: str) -> list[str]:

@@ -28,10 +28,10 @@ def _by_suffix(path: PathLike) -> str:
         log.info("%s holds JSON Lines, with a record on each line; --to same writes the input's own JSON", path)
     if suffix in _OUR_SUFFIXES:
         return "jsonl"
-    if found := next(
+    if by_suffix := next(
         (item.name for item in formats.formats().values() if item.write and suffix in item.suffixes), None
     ):
-        return found
+        return by_suffix
     if suffix in _NOT_WRITTEN:
         raise RescorerError(f"{path}: we write no {suffix} files; choose a format with --to, or another suffix")
     log.info("%s: the suffix names no format, so this is JSON Lines", path)

@@ -78,8 +78,8 @@ class Recording:
         if all(validation.usable(h.start) and validation.usable(h.end) and h.start <= h.end for h in headers):  # type: ignore[operator]
             # Each record is decoded only when its turn comes.
             return self._unpacked(_in_order(self.records, headers), on_error, lazy_times)
-        found = list(self._unpacked(self.records, on_error))
-        return iter(_in_order(found, found))
+        records = list(self._unpacked(self.records, on_error))
+        return iter(_in_order(records, records))
 
     def _unpacked(
         self,

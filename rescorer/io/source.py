@@ -177,16 +177,16 @@ class Source:
     @cached_property
     def json_head(self) -> list[dict[str, Any]]:
         """Return the first JSON objects, for detection. If they are all empty, the first that is not comes too."""
-        found: list[Any] = []
+        values: list[Any] = []
         for limit in (1 << 14, None) if self.is_json else ():
             try:
                 for _, value in islice(self.json_values(limit), HEAD_VALUES if limit else 1):
-                    found.append(value)
+                    values.append(value)
             except RescorerError:
                 pass
-            if found:
+            if values:
                 break
-        head = [value for value in found if isinstance(value, dict)]
+        head = [value for value in values if isinstance(value, dict)]
         if head and not any(map(_says_something, head)):
             with suppress(RescorerError):
                 head += islice(filter(_says_something, (value for _, value in self.json_values())), 1)

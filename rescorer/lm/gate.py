@@ -68,8 +68,8 @@ def mix(
         top, base = logits[BASE_DISTRIBUTION], probs[i, BASE_DISTRIBUTION]
         for k in range(len(logits)):
             top = max(top, logits[k])
-        own = np.exp(np.float64(logits[BASE_DISTRIBUTION] - top)) + 1e-12
-        total, mass = own * base, own
+        base_weight = np.exp(np.float64(logits[BASE_DISTRIBUTION] - top)) + 1e-12
+        total, mass = base_weight * base, base_weight
         for c in range(len(bounds) - 1):
             part = share = 0.0
             for k in range(bounds[c], bounds[c + 1]):
@@ -77,7 +77,7 @@ def mix(
                     weight = np.float64(np.exp(logits[k] - top))
                     part, share = part + weight * probs[i, k], share + weight
             total, mass = total + part, mass + share
-            with_base = (own + part / base + BASE_FLOOR * share) / (own + (1 + BASE_FLOOR) * share)
+            with_base = (base_weight + part / base + BASE_FLOOR * share) / (base_weight + (1 + BASE_FLOOR) * share)
             features[i, FIRST_COMPONENT_FEATURE + c] = np.log(with_base)
         mixed[i] = max(total / mass, MIN_PROB)
         features[i, MIXTURE_FEATURE] = np.log(mixed[i] / base)

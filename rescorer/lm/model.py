@@ -123,7 +123,7 @@ class Model:
         if self.pretrained is None:
             return {}
         name, identity, by_stage = self.pretrained
-        weights = {stage: own and own.dense for stage, own in by_stage.items()}
+        weights = {stage: stage_weights and stage_weights.dense for stage, stage_weights in by_stage.items()}
         return {"pretrained": {"name": name, "identity": identity, "weights": weights}}
 
     def chunks(self) -> Iterator[bytes | memoryview]:

@@ -75,9 +75,9 @@ def read(path: Path) -> dict[str, Any]:
         return Table(**value["$table"]) if "$table" in value else value
 
     try:
-        found = json.loads(manifest, object_hook=decoded)
+        content = json.loads(manifest, object_hook=decoded)
     except ValueError:
         raise damaged from None
-    if found["bytes"] != len(body) or len(body) <= CHECKED_BYTES and zlib.crc32(body) != found["crc32"]:
+    if content["bytes"] != len(body) or len(body) <= CHECKED_BYTES and zlib.crc32(body) != content["crc32"]:
         raise damaged
-    return found["content"]
+    return content["content"]

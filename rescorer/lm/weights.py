@@ -113,11 +113,17 @@ class PretrainedTuning(NamedTuple):
     weights: dict[str, Weights | None]  # The key is the stage. The value is None where the model did not help.
 
     def pack(self) -> dict[str, Any]:
-        return self._asdict() | {"weights": {stage: own and own.pack() for stage, own in self.weights.items()}}
+        return self._asdict() | {
+            "weights": {stage: stage_weights and stage_weights.pack() for stage, stage_weights in self.weights.items()}
+        }
 
     @classmethod
     def unpacked(cls, name: str, identity: str, weights: dict[str, Any]) -> "PretrainedTuning":
-        return cls(name, identity, {stage: own and Weights(**own) for stage, own in weights.items()})
+        return cls(
+            name,
+            identity,
+            {stage: stage_weights and Weights(**stage_weights) for stage, stage_weights in weights.items()},
+        )
 
 
 CHANGE_NOTHING = Weights({"rank": 1.0, "first": 2.0})

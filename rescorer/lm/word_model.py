@@ -15,8 +15,7 @@ from rescorer.lm.gate import mix
 from rescorer.lm.model import Model
 from rescorer.lm.ngram.layout import SIGNALS_PER_NODE
 from rescorer.lm.search.batch import Batch
-from rescorer.lm.search.hypotheses import EncodedHypotheses
-from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.search.hypotheses import EncodedHypotheses, TranscriptHandler
 from rescorer.lm.weights import GLOSSARY
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import Context
@@ -58,15 +57,17 @@ class Ensemble:
 
     def predict(self, batch: Batch) -> Distributions:
         """Return all distributions and signals side by side, the base model's first, with each component's trace."""
-        found = [component.predict(batch, state) for component, state in self._members]
-        self.signal_counts = self.signal_counts or [item.signals.shape[1] for item in found]
+        distributions = [component.predict(batch, state) for component, state in self._members]
+        self.signal_counts = self.signal_counts or [item.signals.shape[1] for item in distributions]
         position = batch.position
         place = np.column_stack([position == 0, position == 1, np.log1p(np.minimum(position, FAR_POSITION))])
         above_unigrams = batch.base.signals[:, :-SIGNALS_PER_NODE]
         return Distributions(
-            np.concatenate([batch.base.whole[:, None], *(item.probs for item in found)], axis=1),
-            np.concatenate([above_unigrams, place, *(item.signals for item in found)], axis=1, dtype=np.float32),
-            [item.trace for item in found],
+            np.concatenate([batch.base.whole[:, None], *(item.probs for item in distributions)], axis=1),
+            np.concatenate(
+                [above_unigrams, place, *(item.signals for item in distributions)], axis=1, dtype=np.float32
+            ),
+            [item.trace for item in distributions],
         )
 
     def conclude(self, batch: Batch, traces: Sequence[Any], leaf: int) -> dict[str, Any]:
@@ -126,8 +127,8 @@ class WordModel:
     def term_bonuses(self, batch: Batch) -> np.ndarray:
         """Give each token the largest bonus of the glossary terms that end with it."""
         fingerprints, parents = batch.context.lexicon.fingerprints[batch.token].tolist(), batch.parent.tolist()
-        found = [glossary.bonuses.of(fingerprints, parents) for glossary in self.glossaries]
-        return np.max([np.zeros(len(batch)), *found], axis=0)
+        by_glossary = [glossary.bonuses.of(fingerprints, parents) for glossary in self.glossaries]
+        return np.max([np.zeros(len(batch)), *by_glossary], axis=0)
 
     def _mixed(self, batch: Batch, without: str | None) -> Prediction:
         model = self.model

@@ -13,8 +13,7 @@ from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text, source_of
 from rescorer.core.text.vocabulary import Lexicon
-from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History
-from rescorer.meeting.timeline import Timeline
+from rescorer.meeting.history import ROW_WIDTH, VALUE_WIDTH, History, Timeline
 from rescorer.meeting.turn import START, WIDTH, Context, Turn
 
 T = TypeVar("T")
@@ -45,19 +44,19 @@ class TurnHandler(Protocol[T_co]):
 class Meeting(Generic[T]):
     """Takes checked records in any order, and gives exactly one result for each utterance.
 
-    Passing the first pass's turns as `first_pass_turns` makes this a second pass over the same events in the same
+    Passing the turns of a whole replay as `earlier_turns` makes this a second pass over the same events in the same
     order.
     """
 
     def __init__(
-        self, handler: TurnHandler[T], latency: Seconds = limits.LATENCY, first_pass_turns: Sequence[Turn] | None = None
+        self, handler: TurnHandler[T], latency: Seconds = limits.LATENCY, earlier_turns: Sequence[Turn] | None = None
     ):
         self.handler, self.latency = handler, latency
         self.clock = -math.inf
         self._stray: Seconds | None = None  # This is the last event's time, if that was far from the clock.
         # If this is set, an utterance without times waits for the next one, or for `flush`.
         self.waits_without_times = False
-        self._live = first_pass_turns is None
+        self._live = earlier_turns is None
         self._timeline, self._history = Timeline(self._live), History(self._live)
         self._pending: SortedKeyList = SortedKeyList(key=lambda turn: (turn.end, turn.serial))
         self._partials: dict[tuple[str | None, str | None], Turn] = {}
@@ -68,9 +67,9 @@ class Meeting(Generic[T]):
         self._serial = 0
         self._positions: dict[int, int] = {}
         self._following: dict[int, Sequence[Turn]] = {}
-        for place, turn in enumerate(first_pass_turns or (), 1):
+        for place, turn in enumerate(earlier_turns or (), 1):
             self._positions[turn.serial] = self._history.length
-            self._following[turn.serial] = (first_pass_turns or ())[place : place + NEARBY_TURNS]
+            self._following[turn.serial] = (earlier_turns or ())[place : place + NEARBY_TURNS]
             self._settle(turn)
 
     @property

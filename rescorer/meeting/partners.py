@@ -79,15 +79,15 @@ def align(
         starts[k] = words[rows[k], START]
     for row in range(len(words)):
         ids[row] = words[row, TOKEN] if words[row, TOKEN] < size else UNK
-    own = own_previous(words, speaker, serial, start)
-    opened = -np.inf if own < 0 else words[own, START if by_start else END]
+    own_last_row = own_previous(words, speaker, serial, start)
+    opened = -np.inf if own_last_row < 0 else words[own_last_row, START if by_start else END]
     result = np.full((len(parent), WIDTH), ABSENT, np.int32)
     for i in range(len(parent)):
         first = parent[i] < 0
         count = count_below(starts, cut[i])
         result[i, COUNT] = count
-        if first and own >= 0:
-            result[i, OWN_LAST] = ids[own]
+        if first and own_last_row >= 0:
+            result[i, OWN_LAST] = ids[own_last_row]
         if not count:
             result[i, FLOOR] = LONG_AGO + OPENING * first
             continue

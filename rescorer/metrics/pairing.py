@@ -44,8 +44,8 @@ def scored_tokens(utterance: Utterance, split: Splitter) -> list[Token]:
 
 
 def _as_spelled(word: str) -> tuple[str, ...]:
-    found = word_tokens(word)
-    return (untagged(word).lower(),) if len(found) == 1 and word.isascii() else found
+    pieces = word_tokens(word)
+    return (untagged(word).lower(),) if len(pieces) == 1 and word.isascii() else pieces
 
 
 def splitter_for(*sides: Sequence[Utterance]) -> Splitter:
@@ -181,25 +181,25 @@ class _Segments:
         of_channel = (self._channels == _channel(output)) & bool(_channel(output))
         of_speaker = (self._labels == _label(output)) & ~self._ignored
         if of_speaker.any() and not (of_channel.any() and _label(output) == _channel(output)):
-            found = of_speaker | self._ignored & np.isin(self._channels, self._channels[of_speaker])
+            is_open = of_speaker | self._ignored & np.isin(self._channels, self._channels[of_speaker])
         else:
-            found = of_channel if of_channel.any() else np.ones_like(of_channel)
-        places = np.flatnonzero(found)
+            is_open = of_channel if of_channel.any() else np.ones_like(of_channel)
+        places = np.flatnonzero(is_open)
         return places[np.argsort(self._starts[places], kind="stable")] if self._as_sclite else places
 
     def places(self, output: Utterance, middles: Sequence[float]) -> Iterator[int]:
         """Assign each word to a segment. A word between segments goes to the nearest, or for sclite to the next."""
-        own = self._open_to(output)
-        starts, ends = self._starts[own], self._ends[own]
+        open_segments = self._open_to(output)
+        starts, ends = self._starts[open_segments], self._ends[open_segments]
         # Where segments overlap, the one that fits the whole utterance best wins.
         misfit = TIE_BREAK * (np.abs(starts - output.start) + np.abs(ends - output.end))
         for middle in middles:
             distance = np.maximum(np.maximum(starts - middle, middle - ends), 0)
             if self._as_sclite and (distance.min() > ON_EDGE or _label(output) == _channel(output)):
                 unfinished = np.flatnonzero(ends > middle)
-                yield own[unfinished[0] if len(unfinished) else -1]
+                yield open_segments[unfinished[0] if len(unfinished) else -1]
             else:
-                yield own[np.argmin(distance + misfit)]
+                yield open_segments[np.argmin(distance + misfit)]
 
 
 def _timed_tokens(output: Utterance, split: Splitter) -> list[tuple[Sequence[Token], float, float]]:
@@ -214,11 +214,11 @@ def _meeting_by_time(outputs: list[Utterance], references: list[Utterance], spli
     if any(u.end is None for u in (*outputs, *references)):
         return _in_turn(outputs, references, split)
     segments = _Segments(references)
-    found: list[list[tuple[float, Token]]] = [[] for _ in references]
+    by_reference: list[list[tuple[float, Token]]] = [[] for _ in references]
     for output in outputs:
         timed = _timed_tokens(output, split)
         places = segments.places(output, [(start + end) / 2 for _, start, end in timed])
         for (tokens, start, _), place in zip(timed, places, strict=True):
-            found[place] += [(start, token) for token in tokens]
-    ordered = ([token for _, token in sorted(tokens, key=itemgetter(0))] for tokens in found)
+            by_reference[place] += [(start, token) for token in tokens]
+    ordered = ([token for _, token in sorted(tokens, key=itemgetter(0))] for tokens in by_reference)
     return list(zip(references, ordered, strict=True))

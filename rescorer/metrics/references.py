@@ -21,18 +21,18 @@ MIN_MATCHED = 0.3  # A reference that is matched by its text alone must hold thi
 
 
 def read_transcripts(inputs: Inputs, options: ReadOptions | None, wanted: Wanted = "scored") -> list[Utterance]:
-    found = [u for recording in read_recordings(inputs, options, wanted) for u in recording.utterances()]
-    if lattice := next((u for u in found if u.text is None and u.lattice), None):
+    utterances = [u for recording in read_recordings(inputs, options, wanted) for u in recording.utterances()]
+    if lattice := next((u for u in utterances if u.text is None and u.lattice), None):
         raise RescorerError(f"utterance {lattice.id!r} is a lattice; score the output of rescore --first-pass instead")
-    return found
+    return utterances
 
 
 def read_references(references: Inputs, options: ReadOptions | None) -> list[Utterance]:
     options = checked_options(options)
-    found = read_transcripts(references, replace(options, format=options.reference_format), "references")
-    if not any(best_text(u).strip() for u in found):
+    utterances = read_transcripts(references, replace(options, format=options.reference_format), "references")
+    if not any(best_text(u).strip() for u in utterances):
         raise RescorerError("the reference has no words")
-    return found
+    return utterances
 
 
 def references_for(
@@ -79,20 +79,20 @@ def _as_transcript(utterance: Utterance) -> Utterance:
 
 
 def _by_text(segments: list[Utterance], truth: list[Utterance]) -> dict[tuple[str | None, str | None], list[str]]:
-    found: dict[tuple[str | None, str | None], list[str]] = {}
+    by_id: dict[tuple[str | None, str | None], list[str]] = {}
     ours, theirs = meetings_paired(segments, truth)
     for name in ours.keys() & theirs.keys():
         said = scored_words(" ".join(map(best_text, in_spoken_order(theirs[name]))))
-        own = in_spoken_order(ours[name])
-        parts = _shared_out([best_text(u).split() for u in own], said, name)
-        found |= {(u.meeting, u.id): words for u, words in zip(own, parts, strict=True)}
-    return found
+        meeting_outputs = in_spoken_order(ours[name])
+        parts = _shared_out([best_text(u).split() for u in meeting_outputs], said, name)
+        by_id |= {(u.meeting, u.id): words for u, words in zip(meeting_outputs, parts, strict=True)}
+    return by_id
 
 
 def _shared_out(texts: list[list[str]], reference: list[str], meeting: str | None) -> list[list[str]]:
     """Return each text's part of the reference. Words between two texts go to both, since either may gain them."""
     heard, tokens = [normalised_words(words) for words in texts], normalised_tokens(reference)
-    normalised = [normalised for own in heard for normalised in own]
+    normalised = [normalised for heard_words in heard for normalised in heard_words]
     blocks = Levenshtein.opcodes(normalised, [token.normalised for token in tokens]).as_matching_blocks()
     ours = [block.a + step for block in blocks for step in range(block.size)]
     theirs = [tokens[block.b + step] for block in blocks for step in range(block.size)]

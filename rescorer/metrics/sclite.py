@@ -51,7 +51,7 @@ class _Network:
         for token in tokens:
             if isinstance(token, Alternation):
                 ends = [self._extended(last, option) if option else self._arc(None, last) for option in token.options]
-                last = [arc for own in ends for arc in own]
+                last = [arc for end_token in ends for arc in end_token]
             else:
                 last = self._arc(token, last)
         return last

@@ -138,7 +138,10 @@ def score(
         extra["comparison"] = compared(*_on_shared_units(pairs, counts, others, their_counts))
         extra["reading"] = compare_reading(outputs, second, truth, english)
     meetings = {} if by_id(outputs, truth) else meetings_paired(outputs, truth)[0]
-    heard = {name: compared_form(scored_words(_as_one_text(own), split)) for name, own in meetings.items()}
+    heard = {
+        name: compared_form(scored_words(_as_one_text(meeting_outputs), split))
+        for name, meeting_outputs in meetings.items()
+    }
     extra["wer_without_speakers"] = _errors_without_speakers(pairs, rows, heard) / max(int(counts[:, WORDS].sum()), 1)
     return _summed(counts, **extra, cpwer=_cpwer(outputs, truth, split, compared_form) if cpwer else None)
 
@@ -198,9 +201,11 @@ def _errors_without_speakers(pairs: list[Pair], rows: list[Compared], heard: dic
     for (reference, _), row in sorted(zip(pairs, rows, strict=True), key=lambda item: item[0][0].start or 0.0):
         meetings.setdefault(reference.meeting, []).append(row)
     errors = 0
-    for name, own in meetings.items():
-        said, as_paired = ([word for row in own for word in getattr(row, side)] for side in ("said", "heard"))
-        most = sum(len(row.edits) for row in own)
+    for name, meeting_outputs in meetings.items():
+        said, as_paired = (
+            [word for row in meeting_outputs for word in getattr(row, side)] for side in ("said", "heard")
+        )
+        most = sum(len(row.edits) for row in meeting_outputs)
         orders = [as_paired, heard[name]] if name in heard else [as_paired]
         errors += min(Levenshtein.distance(said, words, score_cutoff=most, score_hint=most) for words in orders)
     return errors
@@ -253,10 +258,10 @@ def _cpwer(outputs: Sequence[Utterance], truth: Sequence[Utterance], split: Spli
             speakers.setdefault(u.speaker or "unknown", []).extend(scored_words(best_text(u), split))
     errors = words = 0
     for sides in meetings.values():  # MeetEval gets text and never a path, which it might download.
-        found = cp_word_error_rate(
+        measured = cp_word_error_rate(
             *({name: " ".join(compared_form(said)) for name, said in side.items()} or {"": ""} for side in sides),
             reference_sort=False,
             hypothesis_sort=False,
         )
-        errors, words = errors + found.errors, words + found.length
+        errors, words = errors + measured.errors, words + measured.length
     return errors / words

@@ -82,9 +82,9 @@ class ConfidenceEstimator:
         self.latest_features = features
         log_odds = default_weights.weights("word confidence").vector(tuple(features)) @ list(features.values())
         # A term is expected however rare it is, so only the odds of its own decision count.
-        found = sigmoid(np.where(decisions.is_term, decisions.log_odds, log_odds))
+        estimates = sigmoid(np.where(decisions.is_term, decisions.log_odds, log_odds))
         is_estimated = (features["disputed"] + decisions.decided > 0) | (not has_own)
-        return np.where(is_estimated, found.round(DIGITS), current.confidences).tolist()
+        return np.where(is_estimated, estimates.round(DIGITS), current.confidences).tolist()
 
     def _is_english(self, current: CurrentHypothesis) -> bool:
         if current.passages:
@@ -94,14 +94,14 @@ class ConfidenceEstimator:
 
     def _recurrences(self, words: list[str], is_rare: np.ndarray) -> np.ndarray:
         """Give the log of how often each rare word has come up, since a mishearing seldom comes twice."""
-        found = np.zeros(len(words))
+        log_counts = np.zeros(len(words))
         if len(self._rare_words) > MAX_RARE_WORDS:
             self._rare_words.clear()
         for place in np.flatnonzero(is_rare).tolist():
             token = fold_word(words[place])
-            found[place] = math.log1p(min(self._rare_words[token], MAX_RECURRENCES))
+            log_counts[place] = math.log1p(min(self._rare_words[token], MAX_RECURRENCES))
             self._rare_words[token] += 1
-        return found
+        return log_counts
 
     def _vote_features(
         self, agreeing: np.ndarray, against: np.ndarray, lacking: np.ndarray, decisions: _Decisions
@@ -179,16 +179,19 @@ def _decisions(words: list[str], stages: Sequence[Stage]) -> _Decisions:
         is_final = stage.decided_words == words
         places = range(len(words) + 1) if is_final else aligned_positions(stage.decided_words, words)
         shift = 0
-        for own in stage.sets:
-            assert own.span is not None
-            first, size = own.span.first + shift, len(own.span.candidates[own.winner].words)
-            shift += size - (own.span.last - own.span.first)
-            chance = float(stage.beliefs(own)[own.winner]) if size else 1.0
+        for candidate_set in stage.sets:
+            assert candidate_set.span is not None
+            first, size = (
+                candidate_set.span.first + shift,
+                len(candidate_set.span.candidates[candidate_set.winner].words),
+            )
+            shift += size - (candidate_set.span.last - candidate_set.span.first)
+            chance = float(stage.beliefs(candidate_set)[candidate_set.winner]) if size else 1.0
             log_odds = min(math.log(max(chance, 1e-9) / max(1 - chance, 1e-9)), MAX_LOG_ODDS)
-            if own.winner or log_odds < MAX_LOG_ODDS:
+            if candidate_set.winner or log_odds < MAX_LOG_ODDS:
                 winning_words = slice(places[first], places[first + size])
                 decided[winning_words] = 1.0
                 margins[winning_words] = max(log_odds, -MAX_LOG_ODDS)
-                changed[winning_words] = own.winner > 0
-                is_term[winning_words] = own.winner > 0 and not stage.sources
+                changed[winning_words] = candidate_set.winner > 0
+                is_term[winning_words] = candidate_set.winner > 0 and not stage.sources
     return _Decisions(decided, margins, changed, is_term)

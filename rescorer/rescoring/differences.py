@@ -36,11 +36,11 @@ def differences_in(stage: Stage, max_candidates: int | None = None) -> Iterator[
     context_words, starts = [token.normalised for token in context], [token.first for token in context]
     token_keys = None
     candidates = stage.candidates
-    for own in stage.sets:
-        rows = np.array(own.rows)
+    for candidate_set in stage.sets:
+        rows = np.array(candidate_set.rows)
         if stage.shortlisted is not None:
             rows = rows[stage.shortlisted[rows]]
-        if max_candidates and own.span is None and len(rows) > max_candidates:
+        if max_candidates and candidate_set.span is None and len(rows) > max_candidates:
             likeliest = rows[np.argsort(-stage.totals[rows], kind="stable")]
             rows = np.union1d([0], likeliest[: max_candidates - 1])
         if len(rows) < 2:
@@ -48,11 +48,11 @@ def differences_in(stage: Stage, max_candidates: int | None = None) -> Iterator[
         token_keys = lexical_keys(stage.batch) if token_keys is None else token_keys
         by_row = [token_keys[stage.paths[row]].ravel() for row in rows]
         keys, owners = np.concatenate(by_row), np.repeat(np.arange(len(rows)), list(map(len, by_row)))
-        if own.span:
+        if candidate_set.span:
             more_keys, more_owners = generated_keys([candidates[row] for row in rows])
             keys, owners = np.append(keys, more_keys), np.append(owners, more_owners)
             texts = [normalised_words(candidates[row].words) for row in rows]
-            first, last = np.searchsorted(starts, [own.span.first, own.span.last]).tolist()
+            first, last = np.searchsorted(starts, [candidate_set.span.first, candidate_set.span.last]).tolist()
         else:
             texts = [tokens(stage.encoded.hypotheses[index].text) for index in stage.encoded.kept[rows]]
             first = last = 0

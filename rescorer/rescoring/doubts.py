@@ -50,15 +50,15 @@ def with_doubts(result: Utterance, given: Utterance, stages: Sequence[Stage]) ->
     """Add a result's doubts, in order. Its confidences raise one only if the recogniser gave confidences."""
     words, own_confidences = (result.text or "").split(), result.confidences if has_confidences(given) else None
     pieces = [piece for word in words for piece in pieces_of(word)]
-    found = [own for stage in stages for own in _in_result(stage, pieces)]
+    offered = [alternative for stage in stages for alternative in _in_result(stage, pieces)]
     if len(pieces) > len(words):
-        found = [_in_whole_words(own, words) for own in found]
-    found += [
+        offered = [_in_whole_words(alternative, words) for alternative in offered]
+    offered += [
         Alternative(place, place + 1, (words[place],), TYPED_SHARE * (1 - confidence))
         for place, confidence in enumerate(own_confidences or ())
         if confidence < LOW_CONFIDENCE
     ]
-    doubts = _joined([own for own in _grouped(found, words) if own.worth >= MIN_WORTH], words)
+    doubts = _joined([doubt for doubt in _grouped(offered, words) if doubt.worth >= MIN_WORTH], words)
     fields = [
         {"first": first, "last": last, "alternatives": list(map(" ".join, others)), "worth": round(worth, DIGITS)}
         for first, last, others, worth in doubts
@@ -69,21 +69,27 @@ def with_doubts(result: Utterance, given: Utterance, stages: Sequence[Stage]) ->
 def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
     """Yield a stage's alternatives, at their places in the result, unless a later stage has changed those words."""
     if stage.current is None:
-        words, found = _of_list(stage)
+        words, offered = _of_list(stage)
     else:
         words = stage.decided_words
         sizes = (
-            len(own.span.candidates[own.winner].words) - own.span.last + own.span.first
-            for own in stage.sets
-            if own.span
+            len(candidate_set.span.candidates[candidate_set.winner].words)
+            - candidate_set.span.last
+            + candidate_set.span.first
+            for candidate_set in stage.sets
+            if candidate_set.span
         )
         shifts = accumulate(sizes, initial=0)
-        found = [item for own, shift in zip(stage.sets, shifts, strict=False) for item in _of_span(stage, own, shift)]
+        offered = [
+            item
+            for candidate_set, shift in zip(stage.sets, shifts, strict=False)
+            for item in _of_span(stage, candidate_set, shift)
+        ]
     places = aligned_positions(words, final).tolist() if words != final else range(len(words) + 1)
-    for own in found:
-        first, last = places[own.first], places[own.last]
-        if words[own.first : own.last] == final[first:last]:
-            yield own._replace(first=first, last=last)
+    for alternative in offered:
+        first, last = places[alternative.first], places[alternative.last]
+        if words[alternative.first : alternative.last] == final[first:last]:
+            yield alternative._replace(first=first, last=last)
 
 
 def _of_list(stage: Stage) -> tuple[list[str], list[Alternative]]:
@@ -101,11 +107,11 @@ def _of_list(stage: Stage) -> tuple[list[str], list[Alternative]]:
         for differs, old, new in aligned_runs(words, other):
             if differs:
                 by_edit[old.start, old.stop, tuple(other[new])] += max(chances[row], UNDO_CHANCE * (row == 0))
-    found = [
+    offered = [
         Alternative(first, last, new, _worth(words[first:last], new, chance))
         for (first, last, new), chance in by_edit.items()
     ]
-    return words, found
+    return words, offered
 
 
 def _of_span(stage: Stage, candidate_set: CandidateSet, shift: int) -> Iterator[Alternative]:
@@ -150,31 +156,37 @@ def _in_whole_words(alternative: Alternative, words: list[str]) -> Alternative:
     ends = list(accumulate((len(pieces_of(word)) for word in words), initial=0))
     first = min(bisect_right(ends, alternative.first), len(words)) - 1
     last = max(bisect_left(ends, alternative.last), first + 1)
-    own = [*pieces[ends[first] : alternative.first], *alternative.words, *pieces[alternative.last : ends[last]]]
-    return Alternative(first, last, tuple(joined_pieces(own).split()), alternative.worth)
+    widened = [*pieces[ends[first] : alternative.first], *alternative.words, *pieces[alternative.last : ends[last]]]
+    return Alternative(first, last, tuple(joined_pieces(widened).split()), alternative.worth)
 
 
-def _grouped(found: list[Alternative], words: list[str]) -> list[Doubt]:
+def _grouped(offered: list[Alternative], words: list[str]) -> list[Doubt]:
     """Gather overlapping alternatives into doubts, the most valuable first. One that does not fit is left out."""
     groups: list[list[Alternative]] = []
-    for own in sorted((_within_limit(own, words) for own in found), key=lambda own: -own.worth):
-        touched = [group for group in groups if any(_overlap(own, other) for other in group)]
-        if not touched and _fits([own], words):
-            groups.append([own])
-        elif len(touched) == 1 and len(touched[0]) < MAX_ALTERNATIVES and _fits([*touched[0], own], words):
-            touched[0].append(own)
+    for alternative in sorted(
+        (_within_limit(alternative, words) for alternative in offered), key=lambda alternative: -alternative.worth
+    ):
+        touched = [group for group in groups if any(_overlap(alternative, other) for other in group)]
+        if not touched and _fits([alternative], words):
+            groups.append([alternative])
+        elif len(touched) == 1 and len(touched[0]) < MAX_ALTERNATIVES and _fits([*touched[0], alternative], words):
+            touched[0].append(alternative)
     return sorted(_doubt(group, words) for group in groups)
 
 
-def _within_limit(own: Alternative, words: list[str]) -> Alternative:
+def _within_limit(alternative: Alternative, words: list[str]) -> Alternative:
     """Give an insertion a neighbour to be shown at, and keep only the start of a long one."""
-    if own.first == own.last and own.first < len(words):
-        own = Alternative(own.first, own.last + 1, (*own.words, words[own.first]), own.worth)
-    elif own.first == own.last and words:
-        own = Alternative(own.first - 1, own.last, (words[-1], *own.words), own.worth)
-    if len(own.words) > MAX_WORDS and own.last - own.first <= 1:
-        own = own._replace(words=(*own.words[: MAX_WORDS - 1], own.words[-1]))
-    return own
+    if alternative.first == alternative.last and alternative.first < len(words):
+        alternative = Alternative(
+            alternative.first, alternative.last + 1, (*alternative.words, words[alternative.first]), alternative.worth
+        )
+    elif alternative.first == alternative.last and words:
+        alternative = Alternative(
+            alternative.first - 1, alternative.last, (words[-1], *alternative.words), alternative.worth
+        )
+    if len(alternative.words) > MAX_WORDS and alternative.last - alternative.first <= 1:
+        alternative = alternative._replace(words=(*alternative.words[: MAX_WORDS - 1], alternative.words[-1]))
+    return alternative
 
 
 def _overlap(one: Alternative, other: Alternative) -> bool:
@@ -182,10 +194,16 @@ def _overlap(one: Alternative, other: Alternative) -> bool:
 
 
 def _doubt(group: list[Alternative], words: list[str]) -> Doubt:
-    first, last = min(own.first for own in group), max(own.last for own in group)
-    texts = dict.fromkeys((*words[first : own.first], *own.words, *words[own.last : last]) for own in group)
+    first, last = min(alternative.first for alternative in group), max(alternative.last for alternative in group)
+    texts = dict.fromkeys(
+        (*words[first : alternative.first], *alternative.words, *words[alternative.last : last])
+        for alternative in group
+    )
     return Doubt(
-        first, last, [text for text in texts if list(text) != words[first:last]], sum(own.worth for own in group)
+        first,
+        last,
+        [text for text in texts if list(text) != words[first:last]],
+        sum(alternative.worth for alternative in group),
     )
 
 
@@ -197,11 +215,11 @@ def _fits(group: list[Alternative], words: list[str]) -> bool:
 def _joined(doubts: list[Doubt], words: list[str]) -> list[Doubt]:
     """Ask two close doubts as one, which a reader settles with a single listen, if that loses no alternative."""
     pairs = [(place, _as_one(one, other, words)) for place, (one, other) in enumerate(pairwise(doubts))]
-    found: dict[int, Doubt | None] = dict(enumerate(doubts))
+    by_place: dict[int, Doubt | None] = dict(enumerate(doubts))
     for place, both in sorted(((place, both) for place, both in pairs if both), key=lambda pair: -pair[1].worth):
-        if found[place] is doubts[place] and found[place + 1] is doubts[place + 1]:
-            found[place], found[place + 1] = both, None
-    return [own for own in found.values() if own]
+        if by_place[place] is doubts[place] and by_place[place + 1] is doubts[place + 1]:
+            by_place[place], by_place[place + 1] = both, None
+    return [doubt for doubt in by_place.values() if doubt]
 
 
 def _as_one(one: Doubt, other: Doubt, words: list[str]) -> Doubt | None:

@@ -159,10 +159,10 @@ def fill_list_features(
             features[h, WHOLE_MARGIN] = features[h, MARGIN]
         words = unknown = length = 0
         for step in range(bounds[h], bounds[h + 1]):
-            own = token[paths[step]]
-            words += own != EOS
-            unknown += own == UNK or own >= size
-            length += letters[own]
+            word = token[paths[step]]
+            words += word != EOS
+            unknown += word == UNK or word >= size
+            length += letters[word]
         features[h, WORDS], features[h, UNKNOWN], features[h, LETTERS] = words, unknown, length
         features[h, EMPTY] = words == 0
         features[h, EMPTIED] = features[h, EMPTY] > features[0, EMPTY]
@@ -176,8 +176,8 @@ def lexical_keys(batch: Batch) -> np.ndarray:
 
 def generated_keys(candidates: Sequence[Candidate]) -> tuple[np.ndarray, np.ndarray]:
     """Give the hash of each sparse feature that a generator named, and the place of the candidate that has it."""
-    keys = np.array([fingerprint(name) for own in candidates for name in own.sparse_features], np.uint64)
-    return keys, np.repeat(np.arange(len(candidates)), [len(own.sparse_features) for own in candidates])
+    keys = np.array([fingerprint(name) for candidate in candidates for name in candidate.sparse_features], np.uint64)
+    return keys, np.repeat(np.arange(len(candidates)), [len(candidate.sparse_features) for candidate in candidates])
 
 
 def lexical_scores(batch: Batch, weights: Weights) -> np.ndarray:
@@ -241,10 +241,10 @@ def arc_lexical_scores(
 
 
 @compiled
-def sparse_scores(found: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+def sparse_scores(wanted: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Sum the values of each row of keys in `found`."""
-    scores = np.zeros(len(found))
-    for i in range(len(found)):
-        for k in range(found.shape[1]):
-            scores[i] += sparse_weight(found[i, k], keys, values)
+    scores = np.zeros(len(wanted))
+    for i in range(len(wanted)):
+        for k in range(wanted.shape[1]):
+            scores[i] += sparse_weight(wanted[i, k], keys, values)
     return scores

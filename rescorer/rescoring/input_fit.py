@@ -39,8 +39,8 @@ class DecoderProfile:
     def __init__(self) -> None:
         self._sums, self._counts = [0.0] * STATISTICS, [0] * STATISTICS
 
-    def add(self, found: list[float]) -> None:
-        for k, value in enumerate(found):
+    def add(self, statistics: list[float]) -> None:
+        for k, value in enumerate(statistics):
             if not math.isnan(value):
                 self._sums[k] += value
                 self._counts[k] += 1
@@ -55,12 +55,12 @@ class DecoderProfile:
             total, count = total + PRIOR_LISTS * math.log(USUAL_GAP * lattice.lm_weight), count + PRIOR_LISTS
         return math.exp(total / count) if count else 0.0
 
-    def matches(self, signature: list[list[float | None]], found: list[float]) -> bool:
+    def matches(self, signature: list[list[float | None]], statistics: list[float]) -> bool:
         """Tell whether this list has the scores that the tuned decoder had, and the meeting's are of the same size."""
         for k, (mean, deviation) in enumerate(signature):
             if mean is None or deviation is None:
                 continue
-            if k != GAP and math.isnan(found[k]):
+            if k != GAP and math.isnan(statistics[k]):
                 return False
             if count := self._counts[k]:
                 allowed = MISMATCH_MARGIN + deviation * (1.0 + MISMATCH_ERRORS / math.sqrt(count))

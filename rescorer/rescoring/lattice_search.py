@@ -76,9 +76,9 @@ class LatticeSearch:
             return best_hypotheses(graph, graph.decoder_scores, HYPOTHESES), None
         most = limits.MAX_HYPOTHESES if np.isinf(self._setup.beam) else SHORTLIST if self._cascades else HYPOTHESES
         wanted = min(most, MIN_HYPOTHESES + CHARACTERS // (len(top.text) + 1))
-        found = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
+        ranked = sorted(best_hypotheses(graph, scores, wanted), key=lambda h: -(h.score or 0.0))
         lattice = written(graph, scores, on_acoustic) if self._setup.keep == "lattice" else None
-        return [top, *found], lattice
+        return [top, *ranked], lattice
 
     def _weight(self, name: str) -> float:
         return self._weights.dense.get(name, 0.0)
@@ -104,19 +104,19 @@ class LatticeSearch:
             graph, token, fixed = graph.restricted(kept), token[kept], fixed[kept]
         long_range = bool(model.components or self._word_model.adaptation)
         depth = max(model.table.nodes - 1, 2 if long_range else 1)
-        found = expand(
+        expansion = expand(
             graph.source, graph.target, token, fixed, model.table,
             depth=WHOLE_PREFIX if long_range and np.isinf(beam) else depth,
             weight=self._on_ngram,
             times=graph.times if model.timed else None,
             start=context.turn.start, beam=beam, max_states=setup.max_states,
         )  # fmt: skip
-        kept = _within(beam, found.source, found.target, found.scores)
-        source, target, token = found.source[kept], found.target[kept], token[found.arc]
-        totals = found.scores[kept] + self._lexical_scores(found.history[source, 0], token[kept])
-        expanded = graph.derived(found.arc[kept], source, target, found.node).renumbered()
+        kept = _within(beam, expansion.source, expansion.target, expansion.scores)
+        source, target, token = expansion.source[kept], expansion.target[kept], token[expansion.arc]
+        totals = expansion.scores[kept] + self._lexical_scores(expansion.history[source, 0], token[kept])
+        expanded = graph.derived(expansion.arc[kept], source, target, expansion.node).renumbered()
         if (long_range or self._word_model.glossaries) and len(read := self._arcs_to_read(expanded, totals)):
-            totals[read] += self._beyond_ngram(*arc_batch(found, kept[read], token, graph, context, model.by_start))
+            totals[read] += self._beyond_ngram(*arc_batch(expansion, kept[read], token, graph, context, model.by_start))
         return expanded, totals
 
     def _arcs_to_read(self, graph: Graph, scores: np.ndarray) -> np.ndarray:

@@ -5,8 +5,7 @@ import numpy as np
 from rescorer.adaptation.store import Line
 from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandidateSet, StoredStage, StoredUtterance
 from rescorer.core import limits
-from rescorer.core.text.pairs import pair_key, unpacked
-from rescorer.core.text.vocabulary import BOS, EOS
+from rescorer.core.text.vocabulary import BOS, EOS, pair_key, unpacked
 from rescorer.lm.search.batch import Batch, Paths
 from rescorer.lm.weights import GLOSSARY, LEXICAL, MEMORY, Update
 from rescorer.rescoring.differences import Differences, differences_in
@@ -35,38 +34,38 @@ class MeetingLog:
             stages = list(filter(None, map(self._stored_stage, decision.stages)))
             utterance = StoredUtterance(result.id, result.speaker, result.start, result.end, result.text or "", stages)
             self.candidates.utterances.append(utterance)
-            self._capacity -= 1 + sum(len(own.totals) for stage in stages for own in stage.candidate_sets)
+            self._capacity -= 1 + sum(len(stored_set.totals) for stage in stages for stored_set in stage.candidate_sets)
 
     def _stored_stage(self, stage: Stage) -> StoredStage | None:
         if stage.generator and stage.generator.rule_weights:
             return None
-        found = list(differences_in(stage, limits.MAX_KEPT_HYPOTHESES))
-        if not found:
+        by_set = list(differences_in(stage, limits.MAX_KEPT_HYPOTHESES))
+        if not by_set:
             return None
         self.candidates.names[stage.weights.setup_key] = stage.names
         sources = [candidate.source for candidate in stage.candidates] if stage.sources else None
         sets = [
             StoredCandidateSet.of(
-                own.first,
-                own.last,
-                own.texts,
-                [sources[row] for row in own.rows] if sources else [],
-                _uncorrected_totals(stage, own, stage.weights.update),
-                stage.features[own.rows],
-                own.sparse,
+                differences.first,
+                differences.last,
+                differences.texts,
+                [sources[row] for row in differences.rows] if sources else [],
+                _uncorrected_totals(stage, differences, stage.weights.update),
+                stage.features[differences.rows],
+                differences.sparse,
             )
-            for own in found
+            for differences in by_set
         ]
-        return StoredStage(stage.name, stage.weights.setup_key, " ".join(found[0].context), sets)
+        return StoredStage(stage.name, stage.weights.setup_key, " ".join(by_set[0].context), sets)
 
 
-def _uncorrected_totals(stage: Stage, found: Differences, update: Update | None) -> np.ndarray:
+def _uncorrected_totals(stage: Stage, differences: Differences, update: Update | None) -> np.ndarray:
     """Take out what corrections added to the totals, because the next update replaces this one."""
-    totals = stage.totals[found.rows]
+    totals = stage.totals[differences.rows]
     if update is None:
         return totals
-    rows, keys, counts = found.sparse
-    dense = stage.features[found.rows] @ [update.dense.get(name, 0.0) for name in stage.names]
+    rows, keys, counts = differences.sparse
+    dense = stage.features[differences.rows] @ [update.dense.get(name, 0.0) for name in stage.names]
     sparse = np.bincount(rows, counts * sparse_scores(keys[:, None], update.keys, update.values), len(totals))
     return totals - dense - sparse
 

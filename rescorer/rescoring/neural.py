@@ -76,7 +76,12 @@ class NeuralScorer(StageScorer):
     ) -> np.ndarray | None:
         """Read whole hypotheses, or else each span's candidates with a few words around them."""
         if current := stage.current:
-            placed = [(own.span, candidate) for own in stage.sets if own.span for candidate in own.span.candidates]
+            placed = [
+                (candidate_set.span, candidate)
+                for candidate_set in stage.sets
+                if candidate_set.span
+                for candidate in candidate_set.span.candidates
+            ]
             edits = [_edit(current, *placed[row]) for row in rows]
             return self._context.score_edits(current.context, current.words, edits)
 

@@ -36,13 +36,13 @@ class Sweep(NamedTuple):
 def decisions(
     recording: Recording, setup: Setup, adaptation: "AdaptedModel | None" = None, on_error: OnError = fail
 ) -> Iterator[Decision]:
-    sweep, first, first_pass_turns = swept(recording, setup, on_error), None, None
+    sweep, first, earlier_turns = swept(recording, setup, on_error), None, None
     if setup.passes == 2 and (setup.model.components or setup.costly_model) and not setup.first_pass:
         sweep = sweep._replace(records=list(sweep.records))
         first = Pipeline(dataclasses.replace(setup, keep="winner", costly_model=None), adaptation)
-        first_pass_turns = [decision.turn for decision in _replayed(sweep, first, None, _ignore)]
+        earlier_turns = [decision.turn for decision in _replayed(sweep, first, None, _ignore)]
     pipeline = Pipeline(setup, adaptation, first)
-    yield from _replayed(sweep, pipeline, first_pass_turns, on_error)
+    yield from _replayed(sweep, pipeline, earlier_turns, on_error)
     pipeline.finish()
 
 
@@ -143,7 +143,7 @@ class _Postponing:
 
 
 def _replayed(
-    sweep: Sweep, pipeline: Pipeline, first_pass_turns: list[Turn] | None, on_error: OnError
+    sweep: Sweep, pipeline: Pipeline, earlier_turns: list[Turn] | None, on_error: OnError
 ) -> Iterator[Decision]:
     def on_bad_record(record: Utterance, error: RescorerError) -> None:
         on_error(failure_of(record, error))
@@ -154,7 +154,7 @@ def _replayed(
         batches = iter(lambda: list(islice(contexts, BATCH_TURNS)), [])
         decided: Iterator[Decision] = chain.from_iterable(map(pipeline.decide_in_batches, batches))
     else:
-        decided = Meeting(pipeline, pipeline.setup.latency, first_pass_turns).replay(sweep.records, on_bad_record)
+        decided = Meeting(pipeline, pipeline.setup.latency, earlier_turns).replay(sweep.records, on_bad_record)
     for decision in decided:
         if decision.failure:
             on_error(decision.failure)

@@ -48,8 +48,8 @@ def unchanged(given: Utterance, first_choice: Hypothesis) -> Utterance:
 
 def has_confidences(transcript: Utterance) -> bool:
     """Tell whether a recogniser has given a usable confidence for each word."""
-    own = transcript.confidences or []
-    return len(own) == len((transcript.text or "").split()) > 0 and all(0 <= value <= 1 for value in own)
+    values = transcript.confidences or []
+    return len(values) == len((transcript.text or "").split()) > 0 and all(0 <= value <= 1 for value in values)
 
 
 def _own_confidences(transcript: Utterance) -> list[float]:
@@ -94,8 +94,18 @@ def with_current(result: Utterance, current: CurrentHypothesis, stages: Sequence
 
 def _removed_text(stages: Sequence[Stage]) -> str:
     """Join the words that went as leakage or as made up."""
-    won = (own for stage in stages if stage.generator and stage.generator.removes for own in stage.sets if own.winner)
-    spans = (own.span for own in won if own.span and not own.span.candidates[own.winner].words)
+    won = (
+        candidate_set
+        for stage in stages
+        if stage.generator and stage.generator.removes
+        for candidate_set in stage.sets
+        if candidate_set.winner
+    )
+    spans = (
+        candidate_set.span
+        for candidate_set in won
+        if candidate_set.span and not candidate_set.span.candidates[candidate_set.winner].words
+    )
     return joined_pieces([word for span in spans for word in span.candidates[0].words])
 
 

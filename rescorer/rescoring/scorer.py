@@ -54,11 +54,11 @@ class Scorer(Protocol):
 
 def checked_scorers(scorers: Iterable[Scorer]) -> tuple[Scorer, ...]:
     expect(scorers, Iterable, "scorers", "a list")
-    found = tuple(scorers)
-    for scorer in found:
+    given = tuple(scorers)
+    for scorer in given:
         if not isinstance(getattr(scorer, "name", None), str) or not hasattr(scorer, "weight"):
             raise RescorerError(f"a scorer needs a name, a weight and a method `score`; {quoted(scorer)} has not")
-    return found
+    return given
 
 
 class UserScorers(StageScorer):

@@ -55,7 +55,9 @@ def _add_own_scores(stage: Stage, word_model: WordModel, run_word_model: bool) -
 
 def _add_outside_scores(stage: Stage, scorer: StageScorer, weights: StageWeights) -> None:
     """Put the stage under the weights that hold beside a scorer, unless it has nothing to score or abstains."""
-    shortlists = [own.rows.start + scorer.shortlist(stage.totals[own.rows]) for own in stage.sets]
+    shortlists = [
+        candidate_set.rows.start + scorer.shortlist(stage.totals[candidate_set.rows]) for candidate_set in stage.sets
+    ]
     if not len(scored := np.concatenate(shortlists)):
         return
     features = stage.features.copy()
@@ -70,9 +72,12 @@ def _add_outside_scores(stage: Stage, scorer: StageScorer, weights: StageWeights
     totals += added @ scorer_weights
     if scorer.model:
         stage.shortlisted = np.isin(np.arange(len(totals)), scored)
-        for own, rows in zip(stage.sets, shortlists, strict=True):
+        for candidate_set, rows in zip(stage.sets, shortlists, strict=True):
             # Unscored candidates keep their gap to the candidate that was best without this scorer.
-            leader, unscored = own.rows[stage.totals[own.rows].argmax()], np.setdiff1d(own.rows, rows)
+            leader, unscored = (
+                candidate_set.rows[stage.totals[candidate_set.rows].argmax()],
+                np.setdiff1d(candidate_set.rows, rows),
+            )
             totals[unscored] = totals[leader] + stage.totals[unscored] - stage.totals[leader]
     stage.features, stage.totals, stage.weights = features, totals, weights
     stage.add_features(scorer.features, [added])

@@ -13,8 +13,7 @@ from rescorer.core.records import Hypothesis, TimeSpan, Utterance, is_transcript
 from rescorer.core.text.tokenise import fold_word, may_be_spoken
 from rescorer.core.text.vocabulary import UNK
 from rescorer.lm.model import Model
-from rescorer.lm.search.branches import with_branches
-from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times
+from rescorer.lm.search.hypotheses import EncodedHypotheses, usable_times, with_branches
 from rescorer.meeting.turn import Context
 from rescorer.rescoring.candidates import GeneratorSettings, Given
 from rescorer.rescoring.candidates.protocol import (
@@ -162,14 +161,16 @@ class SpanDecider:
 def _without_deletions(spans: list[Span]) -> list[Span]:
     """Drop the candidates that take words away, and the spans that are then left with no choice."""
     kept = [
-        span._replace(candidates=[own for own in span.candidates if not _is_deletion(span.candidates[0], own)])
+        span._replace(
+            candidates=[offered for offered in span.candidates if not _is_deletion(span.candidates[0], offered)]
+        )
         for span in spans
     ]
     return [span for span in kept if len(span.candidates) > 1]
 
 
 def _is_deletion(present: Candidate, candidate: Candidate) -> bool:
-    old, new = (list(map(fold_word, own.words)) for own in (present, candidate))
+    old, new = (list(map(fold_word, offered.words)) for offered in (present, candidate))
     if len(new) >= len(old):
         return False
     return LCSseq.similarity(old, new) == len(new) or len("".join(new)) < MIN_KEPT_LETTERS * len("".join(old))
@@ -190,7 +191,9 @@ def _span_stage(
     bounds = list(accumulate(sizes, initial=0))
     sets = [CandidateSet(range(first, last), span) for (first, last), span in zip(pairwise(bounds), spans, strict=True)]
 
-    encoded = EncodedHypotheses([Hypothesis(" ".join(own.words)) for own in candidates], context.turn, context.lexicon)
+    encoded = EncodedHypotheses(
+        [Hypothesis(" ".join(offered.words)) for offered in candidates], context.turn, context.lexicon
+    )
     trunk = EncodedHypotheses([Hypothesis(" ".join(current.words), current.times)], context.turn, context.lexicon)
     firsts = trunk.token_places(0, np.repeat([span.first for span in spans], sizes))
     lasts = trunk.token_places(0, np.repeat([span.last for span in spans], sizes))

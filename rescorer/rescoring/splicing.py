@@ -36,8 +36,8 @@ def excerpt(current: CurrentHypothesis, span: Span, candidate: Candidate, before
 
 def _put(words: list[str], first: int, last: int, new: Sequence[str], current: CurrentHypothesis) -> None:
     before, after = words[first - 1] if first else "", words[last] if last < len(words) else ""
-    found = fit_replacement(before, words[first:last], new, after, current.context.lexicon)
-    words[first - bool(before) : last + bool(after)] = filter(None, [found.before, *found.words, found.after])
+    fitted = fit_replacement(before, words[first:last], new, after, current.context.lexicon)
+    words[first - bool(before) : last + bool(after)] = filter(None, [fitted.before, *fitted.words, fitted.after])
 
 
 def _room_for(current: CurrentHypothesis, first: int, last: int) -> TimeSpan:

@@ -82,7 +82,12 @@ class Stage:
     @property
     def candidates(self) -> list[Candidate]:
         """List the generated candidates, row by row. An N-best list has none."""
-        return [candidate for own in self.sets if own.span for candidate in own.span.candidates]
+        return [
+            candidate
+            for candidate_set in self.sets
+            if candidate_set.span
+            for candidate in candidate_set.span.candidates
+        ]
 
     @property
     def sources(self) -> Sequence[str]:

@@ -40,6 +40,6 @@ def refusal(path: str, headers: Mapping[str, str], query: Mapping[str, str], tok
         return Refusal(HTTPStatus.FORBIDDEN, "without --token, the Host must be loopback") if foreign_host else None
     scheme, _, bearer = headers.get("Authorization", "").partition(" ")
     given = [query.get("token", ""), bearer.strip() if scheme.lower() == "bearer" else ""]
-    if path == HEALTH or any(_is_same(own, token) for own in given):
+    if path == HEALTH or any(_is_same(offered, token) for offered in given):
         return None
     return Refusal(HTTPStatus.UNAUTHORIZED, "give the token as ?token= or as Authorization: Bearer")

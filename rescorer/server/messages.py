@@ -67,14 +67,14 @@ class MessageParser:
 
     def _adopted(self, events: Iterable[Utterance]) -> list[Utterance]:
         """Adapt a reader's events to the meeting. A reader counts from 1 on each connection, so its ids would clash."""
-        found = []
+        adopted = []
         for event in events:
             meeting = self._query.get("meeting") or UNNAMED
             label = scoped_label(event.speaker, meeting)
-            found.append(
+            adopted.append(
                 self._completed(replace(event, id=None, meeting=meeting, speaker=self._query.get("speaker") or label))
             )
-        return found
+        return adopted
 
     def _completed(self, event: Utterance) -> Utterance:
         for field in ("meeting", "speaker", "series"):

@@ -139,7 +139,7 @@ class SessionRegistry:
             self.journal.add(name, request.fingerprint)
             return
         result = outcome.decision.result
-        parts = [{"old": own.old, "new": own.new, "reason": own.cause} for own in changes]
+        parts = [{"old": change.old, "new": change.new, "reason": change.cause} for change in changes]
         written = JournalEntry(meeting.results, validation.encode(result), msgspec.json.encode(parts))
         self.journal.add(name, request.fingerprint, written)
         meeting.results += 1
@@ -177,8 +177,14 @@ class SessionRegistry:
 
     def listing(self) -> list[dict[str, Any]]:
         return [
-            {"name": name, "id": own.id, "results": own.results, "open": own.is_open, "speakers": list(own.speakers)}
-            for name, own in self.meetings.items()
+            {
+                "name": name,
+                "id": meeting.id,
+                "results": meeting.results,
+                "open": meeting.is_open,
+                "speakers": list(meeting.speakers),
+            }
+            for name, meeting in self.meetings.items()
         ]
 
     async def tidy(self) -> None:
@@ -203,5 +209,5 @@ class SessionRegistry:
             await self._worker.close()
         finally:
             self.meetings.clear()
-            for news in (news for own in self._listeners.values() for news in own):
+            for news in (news for listeners in self._listeners.values() for news in listeners):
                 news.set()

@@ -63,8 +63,10 @@ class Sender:
 
     async def respond(self) -> None:
         while (item := await self.outbox.items.get()) is not None:
-            found = [own.result for own in self._registry.journal.page(*item, 1)] if isinstance(item, Place) else [item]
-            for message in found:
+            messages = (
+                [entry.result for entry in self._registry.journal.page(*item, 1)] if isinstance(item, Place) else [item]
+            )
+            for message in messages:
                 await self._socket.send_str(message.decode())
 
 

@@ -49,7 +49,7 @@ class Worker:
 
     def __init__(self, stream: ServedStream, on_outcome: OnOutcome) -> None:
         loop = asyncio.get_running_loop()
-        stream.on_outcome = lambda *found: loop.call_soon_threadsafe(on_outcome, *found)
+        stream.on_outcome = lambda *arguments: loop.call_soon_threadsafe(on_outcome, *arguments)
         self._stream, self._closed = stream, False
         self.idle_since: float | None = 0.0  # This is None while a job is running.
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()

@@ -4,9 +4,8 @@ import pytest
 
 from rescorer.biasing import phonetic_index
 from rescorer.biasing.dictionary import listed_phones, listed_words
-from rescorer.biasing.letter_to_sound import guessed_phones
 from rescorer.biasing.phonetic_index import PhoneticIndex
-from rescorer.biasing.pronunciation import PHONES, phone_distance, pronounce, pronounce_words
+from rescorer.biasing.pronunciation import PHONES, guessed_phones, phone_distance, pronounce, pronounce_words
 from rescorer.core.text.frequency import zipf
 
 

@@ -15,7 +15,7 @@ import rescorer
 from rescorer import RescorerError, Stream
 from rescorer.core import limits
 from rescorer.core.validation import encode
-from rescorer.meeting import history, timeline
+from rescorer.meeting import history
 from support import decoded, process, texts, transcript
 
 LISTS = decoded(transcript(60, 20))
@@ -136,7 +136,7 @@ def test_a_long_meeting_keeps_bounded_state():
         stream.push(said(str(i), 30 * i, 30 * i + 20, "word " * 100))
     meeting = stream._sessions["meeting"].meeting
     assert (
-        len(meeting._timeline._words) <= 2 * timeline.MAX_WORDS
+        len(meeting._timeline._words) <= 2 * history.MAX_WORDS
         and meeting._history.length < 3 * history.MAX_CONTEXT_TOKENS
     )
 

@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 
 from rescorer import Hypothesis, Utterance
 from rescorer.core.text.vocabulary import SPECIALS, Lexicon, Vocabulary
-from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.search.hypotheses import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.partners import PARTNER
 from rescorer.rescoring.setup import Setup

@@ -193,7 +193,7 @@ def test_default_weights_do_not_fall_for_a_hypothesis_that_is_cut_short_or_loops
 
 
 def test_tuning_skips_a_component_that_earns_nothing(model, monkeypatch, tmp_path):
-    monkeypatch.setattr("rescorer.rescoring.tuning.selection.MIN_LISTS", 100)
+    monkeypatch.setattr("rescorer.rescoring.tuning.stages.MIN_LISTS", 100)
     truth, test = corpus(range(40, 44)), corpus([50])
     rescorer.tune(decoded(truth, noise=12), truth, model).save(tmp_path / "tuned")
     tuned = rescorer.Model.load(tmp_path / "tuned")

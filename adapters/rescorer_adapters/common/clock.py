@@ -50,8 +50,8 @@ def _length(utterance: Utterance) -> Seconds:
 def share(utterances: Sequence[Utterance], start: Seconds, end: Seconds) -> None:
     """Divide a time span among utterances, one after another, by their numbers of words."""
     edges = list(accumulate(map(_length, utterances), initial=0.0))
-    for utterance, own in zip(utterances, pairwise(edges), strict=True):
-        utterance.start, utterance.end = (round(start + (end - start) * edge / edges[-1], 3) for edge in own)
+    for utterance, edge_pair in zip(utterances, pairwise(edges), strict=True):
+        utterance.start, utterance.end = (round(start + (end - start) * edge / edges[-1], 3) for edge in edge_pair)
         utterance.times = None
 
 
@@ -73,15 +73,15 @@ def set_ends(utterances: Sequence[Utterance]) -> None:
 
 def in_file_order(source: Source, items: Iterable[Item]) -> list[Item]:
     """Repair the times that contradict the file's order, for formats that are written in spoken order."""
-    found = list(items)
-    timed = [item for item in found if isinstance(item, Utterance) and item.start is not None]
+    all_items = list(items)
+    timed = [item for item in all_items if isinstance(item, Utterance) and item.start is not None]
     mended = _mend_reversed(timed) + _mend_steps_back(timed)
     if mended:
         text = quoted(best_text(mended[0]))
         log.warning(
             "%s: the times run backwards at %s; keeping the file's order, with estimated times", source.name, text
         )
-    return found
+    return all_items
 
 
 def _start(utterance: Utterance) -> Seconds:
@@ -90,17 +90,19 @@ def _start(utterance: Utterance) -> Seconds:
 
 def _mend_reversed(timed: list[Utterance]) -> list[Utterance]:
     mended = []
-    for i, own in enumerate(timed):
-        if own.end is None or own.end >= _start(own):
+    for i, timed_item in enumerate(timed):
+        if timed_item.end is None or timed_item.end >= _start(timed_item):
             continue
-        mended.append(own)
+        mended.append(timed_item)
         before, after = timed[i - 1] if i else None, timed[i + 1] if i + 1 < len(timed) else None
-        if after and _start(after) >= _start(own) or before and own.end <= _start(before):  # The end is the wrong one.
-            share([own], _start(own), _start(own) + _length(own))
-        elif before and (before.end or 0.0) > own.end:  # The wrong time is also the end of the one before.
-            share([before, own], _start(before), own.end)
+        if (
+            after and _start(after) >= _start(timed_item) or before and timed_item.end <= _start(before)
+        ):  # The end is the wrong one.
+            share([timed_item], _start(timed_item), _start(timed_item) + _length(timed_item))
+        elif before and (before.end or 0.0) > timed_item.end:  # The wrong time is also the end of the one before.
+            share([before, timed_item], _start(before), timed_item.end)
         else:
-            share([own], max(own.end - _length(own), before and before.end or 0.0), own.end)
+            share([timed_item], max(timed_item.end - _length(timed_item), before and before.end or 0.0), timed_item.end)
     return mended
 
 
@@ -108,11 +110,14 @@ def _mend_steps_back(timed: list[Utterance]) -> list[Utterance]:
     """Repair starts that lie before the speaker's own last turn. Another speaker's turns may be listed apart."""
     latest: dict[str | None, Seconds] = {}
     steps = []
-    for i, own in enumerate(timed):
+    for i, timed_item in enumerate(timed):
         before = _start(timed[i - 1]) if i else 0.0
-        if min(latest.get(own.speaker, 0.0), before) > _start(own) + BACKWARDS or before > _start(own) + DAY / 2:
+        if (
+            min(latest.get(timed_item.speaker, 0.0), before) > _start(timed_item) + BACKWARDS
+            or before > _start(timed_item) + DAY / 2
+        ):
             steps.append(i)
-        latest[own.speaker] = _start(own)
+        latest[timed_item.speaker] = _start(timed_item)
     if len(steps) > min(max(UNSORTED * len(timed), 2), MAX_STEPS):
         return []
     for i in steps:
@@ -121,22 +126,24 @@ def _mend_steps_back(timed: list[Utterance]) -> list[Utterance]:
 
 
 def _mend_step(timed: list[Utterance], i: int) -> None:
-    before, own = timed[i - 1], timed[i]
+    before, timed_item = timed[i - 1], timed[i]
     after = timed[i + 1] if i + 1 < len(timed) else None
-    if _start(before) <= _start(own):  # The repair of an earlier step has fixed this one.
+    if _start(before) <= _start(timed_item):  # The repair of an earlier step has fixed this one.
         return
     if after and _start(after) >= _start(before):  # This one alone is too early.
-        _move([own], min(before.end or _start(before), _start(after)) - _start(own))
-    elif i > 1 and _start(timed[i - 2]) <= _start(own) and _start(own) > BACKWARDS:  # The one before is too late.
-        share([before], max(_start(own) - _length(before), _start(timed[i - 2])), _start(own))
-    elif DAY - HOUR < _start(before) - _start(own) < DAY:  # The clock passed midnight.
+        _move([timed_item], min(before.end or _start(before), _start(after)) - _start(timed_item))
+    elif (
+        i > 1 and _start(timed[i - 2]) <= _start(timed_item) and _start(timed_item) > BACKWARDS
+    ):  # The one before is too late.
+        share([before], max(_start(timed_item) - _length(before), _start(timed[i - 2])), _start(timed_item))
+    elif DAY - HOUR < _start(before) - _start(timed_item) < DAY:  # The clock passed midnight.
         _move(timed[i:], DAY)
     else:  # The clock began again.
-        _move(timed[i:], (before.end or _start(before) + _length(before)) - _start(own))
+        _move(timed[i:], (before.end or _start(before) + _length(before)) - _start(timed_item))
 
 
 def _move(utterances: Sequence[Utterance], shift: Seconds) -> None:
-    for own in utterances:
-        own.start = round(_start(own) + shift, 4)
-        own.end = None if own.end is None else round(own.end + shift, 4)
-        own.times = moved(own.times, shift)
+    for timed_item in utterances:
+        timed_item.start = round(_start(timed_item) + shift, 4)
+        timed_item.end = None if timed_item.end is None else round(timed_item.end + shift, 4)
+        timed_item.times = moved(timed_item.times, shift)

@@ -24,8 +24,8 @@ STRUCTURAL = frozenset(
 
 def number(value: Any) -> float:
     try:
-        if math.isfinite(found := float(value)):
-            return found
+        if math.isfinite(parsed := float(value)):
+            return parsed
     except (TypeError, ValueError):
         pass
     hint = " (write a decimal point, not a comma)" if re.fullmatch(r"-?\d+,\d+", str(value)) else ""
@@ -41,8 +41,8 @@ def moment(value: Any, unit: float = 1) -> Seconds | None:
     if isinstance(value, float) and not math.isfinite(value):
         log.warning("a time is not finite; ignoring it")
         return None
-    found = optional(value)
-    return found and found / unit
+    amount = optional(value)
+    return amount and amount / unit
 
 
 def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utterance]], *arguments: Any) -> list[Item]:
@@ -67,12 +67,12 @@ def has_objects(value: Any, *keys: str) -> bool:
 
 def complete(utterances: Iterable[Utterance], full_text: Any) -> list[Utterance]:
     """Return the utterances, or refuse them if they lack most of the file's own full transcript."""
-    found = list(utterances)
-    read = sum(count_words(best_text(utterance)) for utterance in found)
+    read_utterances = list(utterances)
+    read = sum(count_words(best_text(utterance)) for utterance in read_utterances)
     written = count_words(full_text) if isinstance(full_text, str) else 0
     if read < MIN_READ * written:
         raise RescorerError(f"its transcript has {written} words, and its parts only {read}; is it cut short?")
-    return found
+    return read_utterances
 
 
 def finished(source: Source, items: Iterable[Item]) -> Iterator[Item]:

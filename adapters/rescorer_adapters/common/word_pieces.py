@@ -52,11 +52,11 @@ def _parts(word: str, owners: list[Word | None]) -> Iterator[Word]:
         speakers.append(speaker)
     for speaker, group in groupby(range(len(word)), speakers.__getitem__):
         places = list(group)
-        own = [piece for i in places if (piece := owners[i])]
+        word_pieces = [piece for i in places if (piece := owners[i])]
         yield Word(
             word[places[0] : places[-1] + 1],
-            min((piece.start for piece in own if piece.start is not None), default=None),
-            max((piece.end for piece in own if piece.end is not None), default=None),
+            min((piece.start for piece in word_pieces if piece.start is not None), default=None),
+            max((piece.end for piece in word_pieces if piece.end is not None), default=None),
             speaker,
-            min((piece.confidence for piece in own if piece.confidence is not None), default=None),
+            min((piece.confidence for piece in word_pieces if piece.confidence is not None), default=None),
         )

@@ -31,29 +31,29 @@ def timed_word(item: Mapping[str, Any], text: str, start: str = "start", end: st
 
 def _timed(words: Sequence[Word], start: Seconds | None, end: Seconds | None) -> list[Word]:
     """Time all words. Those without times share the gap between their neighbours, or up to the utterance's edge."""
-    found: list[Word] = []
+    timed_words: list[Word] = []
     runs = [list(run) for _, run in groupby(words, lambda word: word.start is None)]
     for run, following in zip(runs, [*runs[1:], None], strict=True):
         if run[0].start is not None:
-            found += [word if word.end is not None else word._replace(end=word.start) for word in run]
+            timed_words += [word if word.end is not None else word._replace(end=word.start) for word in run]
             continue
-        edges = [found[-1].end if found else start, following[0].start if following else end]
+        edges = [timed_words[-1].end if timed_words else start, following[0].start if following else end]
         known = [edge for edge in edges if edge is not None]
         shares = even_times(len(run), min(known), known[-1])
-        found += [word._replace(start=first, end=last) for word, (first, last) in zip(run, shares, strict=True)]
-    return found
+        timed_words += [word._replace(start=first, end=last) for word, (first, last) in zip(run, shares, strict=True)]
+    return timed_words
 
 
 def spans(words: Sequence[Word], start: Seconds | None = None, end: Seconds | None = None) -> list[TimeSpan] | None:
     """Return a time span for each written word, in order."""
     if all(word.start is None for word in words):
         return None
-    found: list[TimeSpan] = []
+    word_spans: list[TimeSpan] = []
     for word in _timed(words, start, end):
         first, last = word.start or 0.0, word.end or 0.0
-        first = max(first, found[-1][0]) if found else first
-        found += [(round(first, 4), round(max(first, last), 4))] * len(word.text.split())
-    return found
+        first = max(first, word_spans[-1][0]) if word_spans else first
+        word_spans += [(round(first, 4), round(max(first, last), 4))] * len(word.text.split())
+    return word_spans
 
 
 def text_of(words: Sequence[Word]) -> str:
@@ -66,14 +66,14 @@ def hypothesis(words: Sequence[Word], score: float | None = None) -> Hypothesis:
 
 def transcript(words: Sequence[Word], **fields: Any) -> Utterance:
     fields.setdefault("speaker", words[0].speaker if words else None)
-    found = Utterance(text=text_of(words), times=spans(words, fields.get("start"), fields.get("end")), **fields)
+    utterance = Utterance(text=text_of(words), times=spans(words, fields.get("start"), fields.get("end")), **fields)
     written = [word for word in words for _ in word.text.split()]
     confidences = [word.confidence for word in written if word.confidence is not None]
-    found.confidences = confidences if len(confidences) == len(written) else None
-    _to_one_clock(found)
-    if estimated := [span for word, span in zip(written, found.times or (), strict=False) if word.start is None]:
-        found.extra = {**(found.extra or {}), ESTIMATED: estimated}
-    return found
+    utterance.confidences = confidences if len(confidences) == len(written) else None
+    _to_one_clock(utterance)
+    if estimated := [span for word, span in zip(written, utterance.times or (), strict=False) if word.start is None]:
+        utterance.extra = {**(utterance.extra or {}), ESTIMATED: estimated}
+    return utterance
 
 
 def listed(hypotheses: list[Hypothesis], **fields: Any) -> Utterance:
@@ -147,7 +147,10 @@ def lists_of(
     keys = [fold_word(word.text) for run in runs for word in run]
     edges = list(accumulate(map(len, runs), initial=0))
     cuts = [aligned_positions(keys, [fold_word(word.text) for word in rival])[edges] for rival in rivals]
-    parts = [[rival[first:last] for first, last in pairwise(own)] for rival, own in zip(rivals, cuts, strict=True)]
+    parts = [
+        [rival[first:last] for first, last in pairwise(rival_cuts)]
+        for rival, rival_cuts in zip(rivals, cuts, strict=True)
+    ]
     for options in map(list, zip(runs, *parts, strict=True)):
         distinct: dict[str, Hypothesis] = {}
         for rank, words in enumerate(options):

@@ -22,16 +22,16 @@ def lines(source: Source) -> Iterator[tuple[int, str]]:
 def has_lines_like(source: Source, match: Callable[[str], re.Match[str] | None]) -> bool:
     """Tell whether most lines match, and by more than chance. A match has the group `times`."""
     head = [line for line in source.sample if not line.startswith(COMMENT)]
-    found = [own for own in map(match, head) if own and not _is_table_row(own)]
-    recordings = {own.string.split()[0] for own in found}
-    by_design = any("." in own["times"] for own in found) or len(recordings) < len(found)
-    return 2 * len(found) > len(head) and by_design
+    line_matches = [line_match for line_match in map(match, head) if line_match and not _is_table_row(line_match)]
+    recordings = {line_match.string.split()[0] for line_match in line_matches}
+    by_design = any("." in line_match["times"] for line_match in line_matches) or len(recordings) < len(line_matches)
+    return 2 * len(line_matches) > len(head) and by_design
 
 
 def fits_every_line(source: Source, match: Callable[[str], re.Match[str] | None]) -> bool:
     """Tell whether all lines match, and some have times with decimals, which a line of words seldom has."""
-    found = [match(line) for line in source.sample if not line.startswith(COMMENT)]
-    return all(found) and any(own and "." in own["times"] for own in found)
+    line_matches = [match(line) for line in source.sample if not line.startswith(COMMENT)]
+    return all(line_matches) and any(line_match and "." in line_match["times"] for line_match in line_matches)
 
 
 def _is_table_row(match: re.Match[str]) -> bool:

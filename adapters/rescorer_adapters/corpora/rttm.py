@@ -20,9 +20,9 @@ def _detect(source: Source) -> bool:
 
 
 def _turn(line: str) -> Iterator[Utterance]:
-    if not (found := _TURN.fullmatch(line)):
+    if not (turn_match := _TURN.fullmatch(line)):
         raise RescorerError("an RTTM turn needs a recording, a channel, a start, a duration and a speaker")
-    recording, start_field, duration_field, speaker = found.groups()[:4]
+    recording, start_field, duration_field, speaker = turn_match.groups()[:4]
     start, duration = fields.number(start_field), fields.number(duration_field)
     if duration < 0:
         raise RescorerError("a turn's duration is negative")

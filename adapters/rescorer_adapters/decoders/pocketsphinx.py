@@ -36,8 +36,8 @@ class BundledModel:
         for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():  # These n-grams start at <s>.
             rows[short] = rows[short][: np.count_nonzero(ngrams[short] >= 0)]
         with self._lock:
-            found = list(map(self._model.prob, rows))
-        return np.maximum(np.array(found) * self._unit, FLOOR)
+            decoder_logs = list(map(self._model.prob, rows))
+        return np.maximum(np.array(decoder_logs) * self._unit, FLOOR)
 
 
 def utterance_from(
@@ -47,16 +47,16 @@ def utterance_from(
     from rescorer.lm.search.lattice import prepared
     from rescorer.lm.search.paths import best_hypotheses
 
-    found = Utterance(
+    record = Utterance(
         id=f"{speaker}-{start:.2f}", meeting=meeting, speaker=speaker, start=start, end=end, hypotheses=[]
     )
     decoder.get_prob()  # This computes the posteriors, by which a dense lattice is pruned.
     if (graph := decoder.get_lattice()) is None:
-        return found
+        return record
     with tempfile.TemporaryDirectory() as folder:  # The bindings can only write a lattice to a file.
         graph.write_htk(str(path := Path(folder, "lattice.slf")))
         lattice = read_lattice(path.read_bytes())
     Tables.shifted(Utterance(lattice=lattice), start, end)
     scored = prepared(lattice, BundledModel(decoder))
-    found.hypotheses = best_hypotheses(scored, scored.decoder_scores, nbest)
-    return found
+    record.hypotheses = best_hypotheses(scored, scored.decoder_scores, nbest)
+    return record

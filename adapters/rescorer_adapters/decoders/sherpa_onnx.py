@@ -57,18 +57,20 @@ class Messages:
             yield from _segments(message, offset)
             return
         options = message.get("hypotheses") or [message]
-        found = listed([hypothesis(_words(option, offset), fields.optional(option.get("score"))) for option in options])
+        record = listed(
+            [hypothesis(_words(option, offset), fields.optional(option.get("score"))) for option in options]
+        )
         if message.get("segment") != self._segment:
             yield from self.rest()
-        self._segment, self._open = message.get("segment"), found if best_text(found) else None
+        self._segment, self._open = message.get("segment"), record if best_text(record) else None
         if message.get("is_final") or message.get("is_eof") or self._segment is None:
             yield from self.rest()
         elif self._open:
-            yield replace(found, event="partial")
+            yield replace(record, event="partial")
 
     def rest(self) -> Iterator[Utterance]:
-        found, self._open = self._open, None
-        yield from filter(None, [found])
+        still_open, self._open = self._open, None
+        yield from filter(None, [still_open])
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:

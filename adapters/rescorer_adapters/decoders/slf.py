@@ -30,10 +30,10 @@ def _detect(source: Source) -> bool:
 
 def _endpoints(parts: Parts) -> tuple[list[int], list[int]]:
     header, nodes, links = parts.header, set(parts.nodes.number), len(parts.links.source)
-    for key, found, kind in (("N", len(nodes), "nodes"), ("L", links, "links")):
-        if key in header and int(header[key]) != found and (found or key == "L"):
+    for key, actual, kind in (("N", len(nodes), "nodes"), ("L", links, "links")):
+        if key in header and int(header[key]) != actual and (actual or key == "L"):
             raise RescorerError(
-                f"the header declares {header[key]} {kind} but there are {found}; is the file truncated?"
+                f"the header declares {header[key]} {kind} but there are {actual}; is the file truncated?"
             )
     sources, targets = set(parts.links.source), set(parts.links.target)
     if nodes and (unknown := (sources | targets) - nodes):
@@ -77,7 +77,7 @@ def _topology(parts: Parts) -> Lattice:
     # A node's word belongs to the links that enter it, except in PocketSphinx, where it belongs to those that leave.
     word_at = dict(zip(map(ids.get, nodes.number), nodes.word, strict=True))
     inherited = map(word_at.get, source if parts.sphinx else target)
-    words = [own or other for own, other in zip_longest(links.word, inherited)]
+    words = [link_word or other for link_word, other in zip_longest(links.word, inherited)]
     spoken = {word: "" if not word or word.lower() in STRUCTURAL else word for word in set(words)}
 
     time_at = dict(zip(nodes.number, nodes.time, strict=True))
@@ -88,24 +88,24 @@ def _topology(parts: Parts) -> Lattice:
 
 
 def _lattice(parts: Parts, lm_weight: float | None) -> Lattice:
-    header, links, found = parts.header, parts.links, _topology(parts)
+    header, links, topology = parts.header, parts.links, _topology(parts)
     base = fields.number(header.get("base", math.e))
     on_acoustic, on_pronunciation = [fields.number(header.get(name, 1)) for name in ("acscale", "prscale")]
     scores = zip(_logs(links.acoustic, base), _logs(links.pronunciation, base), strict=True)
-    added_arcs = [0.0] * (len(found.word) - len(links.word))
-    found.acoustic = [on_acoustic * sound + on_pronunciation * variant for sound, variant in scores] + added_arcs
+    added_arcs = [0.0] * (len(topology.word) - len(links.word))
+    topology.acoustic = [on_acoustic * sound + on_pronunciation * variant for sound, variant in scores] + added_arcs
     if _is_given(links.lm):
-        found.lm = _logs(links.lm, base) + added_arcs
+        topology.lm = _logs(links.lm, base) + added_arcs
     elif parts.sphinx:
-        found.decoder_model = "pocketsphinx"
+        topology.decoder_model = "pocketsphinx"
         if _has_posteriors(links):
-            found.posterior = [posterior or 0.0 for posterior in links.posterior] + [1.0] * len(added_arcs)
+            topology.posterior = [posterior or 0.0 for posterior in links.posterior] + [1.0] * len(added_arcs)
     elif not _is_given(links.acoustic) and None not in links.posterior:
-        found.acoustic = _from_posteriors(links) + added_arcs
-    found.lm_weight = _own_weight(parts, has_lm=found.lm is not None) if lm_weight is None else lm_weight
+        topology.acoustic = _from_posteriors(links) + added_arcs
+    topology.lm_weight = _own_weight(parts, has_lm=topology.lm is not None) if lm_weight is None else lm_weight
     penalty = fields.number(header.get("wdpenalty", SPHINX_WORD_PENALTY if parts.sphinx else 0))
-    found.word_penalty = penalty * (math.log(base) if base else 1.0)
-    return found
+    topology.word_penalty = penalty * (math.log(base) if base else 1.0)
+    return topology
 
 
 def _own_weight(parts: Parts, has_lm: bool) -> float:
@@ -145,12 +145,12 @@ def read_lattice(text: bytes) -> Lattice:
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     tables = Tables(source, reading)
-    found = list(lattices_in(source))
+    lattices = list(lattices_in(source))
 
     def utterances(parts: Parts, place: int) -> Iterator[Utterance]:
         stem = source.stem if source.suffix in (".slf", ".lat", ".htk", ".txt") else source.filename
         name = parts.header.get("U") or f"{stem}-{place}"
-        if len(found) == 1 and (stem in tables.segments or "U" not in parts.header):
+        if len(lattices) == 1 and (stem in tables.segments or "U" not in parts.header):
             name = stem
         name = re.sub(r"\.(plp|mfc|mfcc|wav|fbk)$", "", name)
         lattice = _lattice(parts, reading.options.lm_weight)
@@ -162,7 +162,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         else:
             yield tables.placed(record, source.path.parent.name)
 
-    for place, parts in enumerate(found, 1):
+    for place, parts in enumerate(lattices, 1):
         yield from [parts.error] if parts.error else fields.guarded(source, parts.line, utterances, parts, place)
 
 

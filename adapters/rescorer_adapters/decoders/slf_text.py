@@ -92,8 +92,8 @@ def _extend(whole: Nodes | Links, more: Nodes | Links) -> None:
 
 def _numbers(values: list[str]) -> list[Any]:
     with suppress(ValueError):
-        if math.isfinite(sum(found := list(map(float, values)))):
-            return found
+        if math.isfinite(sum(numbers := list(map(float, values)))):
+            return numbers
     return list(map(fields.optional, values))  # Some values are empty, or else this names the bad one.
 
 
@@ -116,13 +116,13 @@ def _unquoted(value: str) -> str:
 
 def _of_line(line: str) -> Columns:
     if '"' in line or "\\" in line or "='" in line:
-        found = {name: _unquoted(value) for name, value in _FIELD.findall(line)}
+        by_name = {name: _unquoted(value) for name, value in _FIELD.findall(line)}
     else:
         try:
-            found = dict(item.split("=", 1) for item in line.split())
+            by_name = dict(item.split("=", 1) for item in line.split())
         except ValueError:
             raise RescorerError(f"expected name=value fields, not {quoted(line)}") from None
-    return {_SHORT.get(name, name): [value] for name, value in found.items()}
+    return {_SHORT.get(name, name): [value] for name, value in by_name.items()}
 
 
 def _of_run(run: str, lines: int) -> Columns:

@@ -54,9 +54,9 @@ def _hypothesis(line: str, header: str, lm_weight: float) -> Hypothesis:
             clock = fields.number(end)
             sums = [sums[0] + fields.number(acoustic) * BYTELOG, sums[1] + fields.number(grammar) * BYTELOG]
             units += [Word(text, fields.number(start), clock)] * bool(_text([text]))
-    found = hypothesis(units, total)
-    found.acoustic, found.lm = sums
-    return found
+    entry = hypothesis(units, total)
+    entry.acoustic, entry.lm = sums
+    return entry
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
@@ -72,8 +72,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
                 raise source.error(number, f"not a valid SRILM hypothesis: {error}") from None
     if reading.options.lm_weight is not None and not header:
         hypotheses.sort(key=lambda h: -(h.score or 0))
-    found = Utterance(id=source.stem, meeting=source.path.parent.name or source.stem, hypotheses=hypotheses)
-    yield Tables(source, reading).placed(found)
+    record = Utterance(id=source.stem, meeting=source.path.parent.name or source.stem, hypotheses=hypotheses)
+    yield Tables(source, reading).placed(record)
 
 
 FORMAT = Format(

@@ -47,25 +47,25 @@ class VoskChannel:
         name = f"{self._speaker or self._meeting}-{self._count:04d}"
         who = {"id": name, "meeting": self._meeting, "speaker": self._speaker}
         if "partial" in value:
-            found = transcript(self._words(value["partial"], value.get("partial_result")), event="partial", **who)
-            self._spoke |= bool(found.text)
-            return found if found.text else None
+            record = transcript(self._words(value["partial"], value.get("partial_result")), event="partial", **who)
+            self._spoke |= bool(record.text)
+            return record if record.text else None
         if "alternatives" in value:  # Here `confidence` is minus a total cost.
             hypotheses = [
                 hypothesis(self._words(item["text"], item.get("result")), fields.optional(item.get("confidence")))
                 for item in value["alternatives"]
             ]
-            found = listed(hypotheses, **who)
+            record = listed(hypotheses, **who)
             if times := [time for h in hypotheses for span in h.times or () for time in span]:
-                found.start, found.end = min(times), max(times)
+                record.start, record.end = min(times), max(times)
             empty = not any(h.text for h in hypotheses)
         else:
-            found = transcript(self._words(value["text"], value.get("result")), **who)
-            empty = not found.text
+            record = transcript(self._words(value["text"], value.get("result")), **who)
+            empty = not record.text
         if empty and not self._spoke:  # An empty final result must still withdraw its partials.
             return None
         self._count, self._spoke = self._count + 1, False
-        return found
+        return record
 
 
 class Messages:

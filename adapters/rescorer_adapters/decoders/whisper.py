@@ -103,9 +103,11 @@ def utterances_of(segments: Sequence[Segment], pieces: Sequence[Word] = ()) -> I
         return
     if pieces and not any(segment.pieces for segment in segments):
         words = iter(written_words(" ".join(whole.text for whole in wholes), pieces))
-        segments = [own._replace(pieces=list(islice(words, len(own.whole.text.split())))) for own in segments]
-    for whole, own, scores in segments:
-        for utterance in _turns(whole, written_words(whole.text.strip() or joined(own), own)):
+        segments = [
+            segment._replace(pieces=list(islice(words, len(segment.whole.text.split())))) for segment in segments
+        ]
+    for whole, segment_pieces, scores in segments:
+        for utterance in _turns(whole, written_words(whole.text.strip() or joined(segment_pieces), segment_pieces)):
             yield replace(utterance, extra={**(utterance.extra or {}), **scores}) if scores else utterance
 
 

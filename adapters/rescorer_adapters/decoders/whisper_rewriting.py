@@ -24,12 +24,12 @@ DIGITS = 3
 def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
     gaps, values = _documents(text)
     holders = [item for value in values for item in (value if isinstance(value, list) else [value])]
-    lists = [found for holder in holders if (found := _segments_in(holder)) is not None]
+    lists = [segment_list for holder in holders if (segment_list := _segments_in(holder)) is not None]
     # Segments may also stand alone, each on its line, or in a list at the top.
     are_loose = not lists and all("start" in holder for holder in holders)
     if are_loose:
         lists = values if isinstance(values[0], list) else [values]
-    fields = iter(revised_fields([_text_of(segment) for own in lists for segment in own], revisions))
+    fields = iter(revised_fields([_text_of(segment) for listed in lists for segment in listed], revisions))
     for segments in lists:
         segments[:] = [new for segment in segments for new in _revised(segment, next(fields))]
     if not are_loose:
@@ -37,7 +37,9 @@ def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading
     indent = indented[1] if (indented := _INDENT.search(text)) else None
     written = [json.dumps(value, ensure_ascii=text.isascii() and "\\u" in text, indent=indent) for value in values]
     line_break = line_break_of(text)
-    return gaps[0] + line_break.join(own.replace("\n", line_break) for own in written) + gaps[-1]
+    return (
+        gaps[0] + line_break.join(written_segment.replace("\n", line_break) for written_segment in written) + gaps[-1]
+    )
 
 
 def _documents(text: str) -> tuple[list[str], list[Any]]:
@@ -124,28 +126,30 @@ def _revised_words(
     new = [(word, start, end, part) for part in parts for word, start, end in timed_words(part)]
     form = fold_word if is_bare else str.strip
     old_texts = [form("".join(entry[key] for entry in group)) for group in groups]
-    found = []
+    revised = []
     for differs, gone, put in aligned_runs(old_texts, [form(word) for word, *_ in new]):
         for place, (word, start, end, part) in enumerate(new[put], gone.start):
             text = " " * is_spaced + (word.strip(".,;:?!") if is_bare and len(entries) > 1 else word)
-            own = [{key: text, "start": round(start, DIGITS), "end": round(end, DIGITS)}] if differs else groups[place]
+            new_items = (
+                [{key: text, "start": round(start, DIGITS), "end": round(end, DIGITS)}] if differs else groups[place]
+            )
             if differs and gone.stop - gone.start == put.stop - put.start and len(groups[place]) == 1:
-                own = [groups[place][0] | {key: text}]
+                new_items = [groups[place][0] | {key: text}]
             speaker = (
                 {"speaker": label_of(part)} if part.speaker and (names_speakers or "speaker" in entries[0]) else {}
             )
-            found += [(entry | speaker if names_speakers else speaker | entry, part) for entry in own]
-    return found
+            revised += [(entry | speaker if names_speakers else speaker | entry, part) for entry in new_items]
+    return revised
 
 
 def _revise_wholes(holders: list[Json], revisions: Sequence[Revision]) -> None:
     """Revise the fields that repeat the whole transcript."""
     wholes = [holder for holder in holders if isinstance(holder.get("text"), str)]
-    merged = [own._replace(parts=[*own.parts, *own.added], added=[]) for own in revisions]
+    merged = [revision._replace(parts=[*revision.parts, *revision.added], added=[]) for revision in revisions]
     for holder, field in zip(wholes, revised_fields([holder["text"] for holder in wholes], merged), strict=True):
         holder["text"] = field.text
-    parts = [part for own in merged for part in own.parts]
-    names_speakers = any(own.has_new_speakers for own in revisions)
+    parts = [part for merged_item in merged for part in merged_item.parts]
+    names_speakers = any(revision.has_new_speakers for revision in revisions)
     for holder in holders if len(holders) == 1 else ():
         for key in ("words", "word_segments"):
             if has_objects(holder.get(key)):

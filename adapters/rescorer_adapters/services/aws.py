@@ -31,14 +31,14 @@ def _labels(results: dict[str, Any]) -> Labels:
     """Collect the speakers and channels, which are listed apart from the words. A speaker overrides a channel."""
     channels = (results.get("channel_labels") or {}).get("channels") or []
     turns = (results.get("speaker_labels") or {}).get("segments") or []
-    found: Labels = {}
+    by_time: Labels = {}
     for holder in (*channels, *turns):
         for item in holder.get("items") or []:
             if "start_time" in item:
                 label = item.get("speaker_label") or holder.get("speaker_label") or holder["channel_label"]
                 start, end = number(item["start_time"]), number(item.get("end_time", 0))
-                found[start, end] = found[(start,)] = label
-    return found
+                by_time[start, end] = by_time[(start,)] = label
+    return by_time
 
 
 def _words(items: list[dict[str, Any]], labels: Labels, channel: str | None = None) -> list[Word]:
@@ -53,8 +53,10 @@ def _words(items: list[dict[str, Any]], labels: Labels, channel: str | None = No
                 words[-1] = words[-1]._replace(text=words[-1].text + best["content"])
             continue
         start, end = number(item["starttime"]), number(item["endtime"])
-        own = item.get("speakerlabel") or fields.made_up(item.get("speaker"))
-        speaker = own or labels.get((start, end)) or labels.get((start,)) or item.get("channellabel") or channel
+        item_speaker = item.get("speakerlabel") or fields.made_up(item.get("speaker"))
+        speaker = (
+            item_speaker or labels.get((start, end)) or labels.get((start,)) or item.get("channellabel") or channel
+        )
         words.append(Word(best["content"], start, end, speaker, optional(best.get("confidence"))))
     return words
 
@@ -68,15 +70,15 @@ def _lists(segment: dict[str, Any], labels: Labels) -> Iterator[Utterance]:
     channel = segment.get("channellabel") or segment.get("channelid")
     options = [_words(lowered(option)["items"], labels, channel) for option in segment["alternatives"]]
     span = {"start": number(segment["starttime"]), "end": number(segment["endtime"])}
-    for found in lists_of(by_speaker(options[0]), options[1:], _score, **span) if options else ():
-        found.event = "partial" if segment.get("ispartial") else None
-        yield found
+    for record in lists_of(by_speaker(options[0]), options[1:], _score, **span) if options else ():
+        record.event = "partial" if segment.get("ispartial") else None
+        yield record
 
 
 def _of_job(results: dict[str, Any]) -> Iterator[Utterance]:
     if results.get("segments"):
         labels = _labels(results)
-        yield from (found for segment in results["segments"] for found in _lists(segment, labels))
+        yield from (record for segment in results["segments"] for record in _lists(segment, labels))
         return
     speakers = _labels({"speaker_labels": results.get("speaker_labels")})
     for channel in (results.get("channel_labels") or {}).get("channels") or [results]:
@@ -88,15 +90,15 @@ def _of_job(results: dict[str, Any]) -> Iterator[Utterance]:
 def _utterances(value: dict[str, Any]) -> list[Utterance]:
     value = _unwrapped(value)
     if "Transcript" in value:
-        return [found for result in value["Transcript"]["Results"] for found in _lists(result, {})]
+        return [record for result in value["Transcript"]["Results"] for record in _lists(result, {})]
     results = value["results"]
     full_text = text_of(_words(results.get("items") or [], {}))
-    found = fields.complete(
+    records = fields.complete(
         _of_job(results), full_text or " ".join(item["transcript"] for item in results["transcripts"])
     )
-    for utterance in found:
+    for utterance in records:
         utterance.meeting = value.get("jobName")
-    return found
+    return records
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:

@@ -55,19 +55,19 @@ def _of_phrase(phrase: dict[str, Any], channels: bool, is_fast: bool) -> Iterato
     speaker = channel if speaker in (None, "Unknown") else fields.on_channel(speaker, channel)
     start, end = _span(phrase, unit)
     if options:  # Silence and the end of dictation have no hypotheses.
-        hypotheses = [hypothesis(_words(own, unit), score) for own, score in zip(options, scores, strict=True)]
-        found = listed(hypotheses, speaker=speaker, start=start, end=end)
-        found.id = phrase.get("id")
+        hypotheses = [hypothesis(_words(option, unit), score) for option, score in zip(options, scores, strict=True)]
+        record = listed(hypotheses, speaker=speaker, start=start, end=end)
+        record.id = phrase.get("id")
         is_recognizing_event = "text" in phrase and "offset" in phrase and "recognitionstatus" not in phrase
-        found.event = "partial" if is_recognizing_event and not is_fast else None
-        yield found
+        record.event = "partial" if is_recognizing_event and not is_fast else None
+        yield record
 
 
 def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
     value = lowered(value)
     phrases = [lowered(phrase) for phrase in value.get("recognizedphrases", value.get("phrases", [value]))]
     channels = len({phrase.get("channel") for phrase in phrases}) > 1
-    return (found for phrase in phrases for found in _of_phrase(phrase, channels, "phrases" in value))
+    return (record for phrase in phrases for record in _of_phrase(phrase, channels, "phrases" in value))
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:

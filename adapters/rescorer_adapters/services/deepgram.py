@@ -63,9 +63,9 @@ def _of_turn(message: Mapping[str, Any]) -> Iterator[Utterance]:
     """Read a message of the Flux model, which repeats the turn so far until its end."""
     if words := _words(message, None):
         start, end = (fields.moment(message.get(f"audio_window_{edge}")) for edge in ("start", "end"))
-        found = transcript(written_words(message["transcript"], words), start=start, end=end)
-        found.event = None if message["event"] == "EndOfTurn" else "partial"
-        yield found
+        record = transcript(written_words(message["transcript"], words), start=start, end=end)
+        record.event = None if message["event"] == "EndOfTurn" else "partial"
+        yield record
 
 
 class Messages:
@@ -77,9 +77,9 @@ class Messages:
         elif message.get("type", "Results") == "Results":
             channel, channels = message.get("channel_index") or (0, 1)
             name, options = f"channel_{channel}" if channels > 1 else None, message["channel"]["alternatives"]
-            for found in _of_channel(options, name, live=True):
-                found.event = "partial" if message.get("is_final") is False else None
-                yield found
+            for record in _of_channel(options, name, live=True):
+                record.event = "partial" if message.get("is_final") is False else None
+                yield record
 
     def rest(self) -> list[Utterance]:
         return []

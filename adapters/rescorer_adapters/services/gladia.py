@@ -14,8 +14,12 @@ from rescorer_adapters.common.words import timed_word, transcript
 def _transcription(value: dict[str, Any]) -> dict[str, Any] | None:
     """Find the transcription in the whole response, or in its `result` alone."""
     result = value.get("result", value)
-    found = result.get("transcription") if isinstance(result, dict) else None
-    return found if isinstance(found, dict) and found.keys() >= {"full_transcript", "utterances"} else None
+    transcription = result.get("transcription") if isinstance(result, dict) else None
+    return (
+        transcription
+        if isinstance(transcription, dict) and transcription.keys() >= {"full_transcript", "utterances"}
+        else None
+    )
 
 
 def _turns(items: list[dict[str, Any]]) -> Iterator[Utterance]:
@@ -28,8 +32,8 @@ def _turns(items: list[dict[str, Any]]) -> Iterator[Utterance]:
 
 
 def _utterances(value: dict[str, Any]) -> list[Utterance]:
-    found = _transcription(value) or value
-    return fields.complete(_turns(found["utterances"]), found["full_transcript"])
+    transcription = _transcription(value) or value
+    return fields.complete(_turns(transcription["utterances"]), transcription["full_transcript"])
 
 
 def _detect(source: Source) -> bool:

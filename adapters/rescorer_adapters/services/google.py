@@ -30,7 +30,7 @@ def _is_theirs(value: dict[str, Any]) -> bool:
     options = [r["alternatives"] for r in results if isinstance(r, dict) and fields.has_objects(r.get("alternatives"))]
     if not options:
         return all(isinstance(r, dict) and "languagecode" in lowered(r) for r in results)
-    return "resultindex" not in response and any(own[0].keys() & {"transcript", "words"} for own in options)
+    return "resultindex" not in response and any(option[0].keys() & {"transcript", "words"} for option in options)
 
 
 def _recordings(value: dict[str, Any]) -> Iterator[tuple[str | None, list[Result]]]:
@@ -97,8 +97,8 @@ class Channel:
         if not rivals:
             yield from (transcript(run, **span) for run in runs)
             return
-        scores = [fields.log_confidence(fields.optional(own.get("confidence"))) for own in (best, *rivals)]
-        others = [list(map(Word, own.get("transcript", "").split())) for own in rivals]
+        scores = [fields.log_confidence(fields.optional(option.get("confidence"))) for option in (best, *rivals)]
+        others = [list(map(Word, rival.get("transcript", "").split())) for rival in rivals]
         # A score of 0 means that it is unset.
         yield from lists_of(runs, others, lambda rank, _: scores[rank] if all(scores) else None, **span)
 
@@ -109,12 +109,12 @@ def _utterances(results: list[Result], meeting: str | None) -> Iterator[Utteranc
     final = [result for result in results if result.get("isfinal") or not streaming]
     tags = dict.fromkeys(result.get("channeltag") for result in final)
     for tag in tags:
-        own = [result for result in final if result.get("channeltag") == tag]
-        channel = Channel(own, f"channel_{tag}" if tag else None, len(tags) > 1)
-        for result in own:
-            for found in channel.utterances(result):
-                found.meeting = meeting
-                yield found
+        of_channel = [result for result in final if result.get("channeltag") == tag]
+        channel = Channel(of_channel, f"channel_{tag}" if tag else None, len(tags) > 1)
+        for result in of_channel:
+            for record in channel.utterances(result):
+                record.meeting = meeting
+                yield record
     if streaming and not results[-1].get("isfinal"):
         yield Utterance(event="partial", text=results[-1]["alternatives"][0].get("transcript", ""))
 

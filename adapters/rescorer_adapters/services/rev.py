@@ -12,8 +12,11 @@ from rescorer_adapters.common.words import Word, by_pause, transcript
 
 
 def _detect(source: Source) -> bool:
-    found = (value.get("monologues") for value in source.json_head)
-    return any(own == [] or fields.has_objects(own, "elements") or fields.has_objects(own, "terms") for own in found)
+    monologue_lists = (value.get("monologues") for value in source.json_head)
+    return any(
+        monologues == [] or fields.has_objects(monologues, "elements") or fields.has_objects(monologues, "terms")
+        for monologues in monologue_lists
+    )
 
 
 def _speaker(monologue: dict[str, Any]) -> str | None:

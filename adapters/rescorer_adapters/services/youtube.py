@@ -33,8 +33,8 @@ def _pieces(parts: list[dict[str, Any]], start: Seconds, end: Seconds) -> list[W
         return []
     starts = [start + fields.number(part.get("tOffsetMs", 0)) / MILLISECONDS for part in parts]
     return [
-        Word(part.get("utf8", ""), own, min(following, own + MAX_WORD_SECONDS))
-        for part, own, following in zip(parts, starts, [*starts[1:], end], strict=True)
+        Word(part.get("utf8", ""), part_start, min(following, part_start + MAX_WORD_SECONDS))
+        for part, part_start, following in zip(parts, starts, [*starts[1:], end], strict=True)
     ]
 
 

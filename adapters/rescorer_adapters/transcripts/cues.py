@@ -55,13 +55,13 @@ def _pieces(words: list[str], span: TimeSpan, times: list[TimeSpan] | None, room
         ends = list(accumulate((len(word) + 1 for word in words), initial=0))
         clock = [min(span) + (max(span) - min(span)) * end / ends[-1] for end in ends]
         times = list(zip(clock, clock[1:], strict=False))
-    found = []
+    cue_pieces = []
     for word, (start, end) in zip(words, times, strict=True):
         size = max(room, LINE_WIDTH // 2)
-        own = [piece[at : at + size] for piece in pieces_of(word) for at in range(0, len(piece), size)]
-        spans = even_times(len(own), start, max(start, end))
-        found += [_Piece(" " * (not place) + text, *spans[place]) for place, text in enumerate(own)]
-    return found
+        word_pieces = [piece[at : at + size] for piece in pieces_of(word) for at in range(0, len(piece), size)]
+        spans = even_times(len(word_pieces), start, max(start, end))
+        cue_pieces += [_Piece(" " * (not place) + text, *spans[place]) for place, text in enumerate(word_pieces)]
+    return cue_pieces
 
 
 def _lines(pieces: list[_Piece], indent: int) -> list[str] | None:

@@ -110,17 +110,17 @@ def _named_from_above(blocks: list[Block], above: list[str], names: set[str]) ->
     """Take each speaker from the line above the time, which is the last line of the block before."""
     named = []
     for (heading, lines), name in zip([block for block in blocks if block.heading], above, strict=False):
-        own = lines[:-1] if lines and lines[-1] in names else lines
-        named.append(Block(heading and heading._replace(name=name if name in names else None), own))
+        said_lines = lines[:-1] if lines and lines[-1] in names else lines
+        named.append(Block(heading and heading._replace(name=name if name in names else None), said_lines))
     return _named_in_headings(named)
 
 
 def _named_in_text(blocks: list[Block]) -> list[tuple[Heading | None, Said]]:
     turns, speaker = [], None
     for block, said in zip(blocks, turns_in([block.lines for block in blocks]), strict=True):
-        for place, own in enumerate(said):
-            speaker = own.speaker or speaker
-            turns.append((None if place else block.heading, Said(speaker, own.text)))
+        for place, line in enumerate(said):
+            speaker = line.speaker or speaker
+            turns.append((None if place else block.heading, Said(speaker, line.text)))
     return turns
 
 

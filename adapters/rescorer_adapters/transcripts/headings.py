@@ -54,25 +54,29 @@ def _heading(line: str) -> Heading | None:
 
 def headings_in(lines: Sequence[str], with_names: bool = True) -> dict[int, Heading]:
     """Find the headings, by line index. A line of speech may hold a time too, so a heading must be like the others."""
-    found = {i: heading for i, line in enumerate(lines) if (heading := _heading(line))}
-    found = {i: heading for i, heading in found.items() if with_names or heading.name is None}
-    counts = Counter(heading.name for heading in found.values())
+    by_line = {i: heading for i, line in enumerate(lines) if (heading := _heading(line))}
+    by_line = {i: heading for i, heading in by_line.items() if with_names or heading.name is None}
+    counts = Counter(heading.name for heading in by_line.values())
     lower = any(name and count > 1 and name.islower() and " " not in name for name, count in counts.items())
-    found = {i: own for i, own in found.items() if _may_be_speaker(own, counts[own.name] > 1, lower)}
-    shapes = Counter(heading.shape for heading in found.values())
+    by_line = {
+        i: line_heading
+        for i, line_heading in by_line.items()
+        if _may_be_speaker(line_heading, counts[line_heading.name] > 1, lower)
+    }
+    shapes = Counter(heading.shape for heading in by_line.values())
     if not shapes:
         return {}
     usual = max(shapes, key=lambda shape: (shapes[shape], shape))
-    names = {heading.name for heading in found.values() if heading.shape == usual}
+    names = {heading.name for heading in by_line.values() if heading.shape == usual}
 
     def belongs(i: int, heading: Heading) -> bool:
         if heading.name is not None:
             return heading.shape == usual or heading.name in names and (heading.marked or not heading.rest)
         if heading.is_bare:  # A bare time is a heading unless it is all that a turn says.
-            return heading.marked or None in names or i - 1 not in found
+            return heading.marked or None in names or i - 1 not in by_line
         return heading.marked or heading.shape == usual
 
-    return {i: heading for i, heading in found.items() if belongs(i, heading)}
+    return {i: heading for i, heading in by_line.items() if belongs(i, heading)}
 
 
 def _may_be_speaker(heading: Heading, recurs: bool, lower: bool) -> bool:

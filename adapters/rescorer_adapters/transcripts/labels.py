@@ -65,9 +65,9 @@ def _matches(pattern: re.Pattern[str], lines: Sequence[str]) -> list[tuple[str, 
 
 
 def _with_colons(lines: Sequence[str]) -> dict[str, Said]:
-    found = _matches(_COLON, [line for line in lines if ":" in line or "：" in line])
-    counts = Counter(said.speaker or "" for _, said in found)
-    most, nearly_all = 2 * len(found) > len(lines), len(found) >= NEARLY_ALL * len(lines)
+    labelled = _matches(_COLON, [line for line in lines if ":" in line or "：" in line])
+    counts = Counter(said.speaker or "" for _, said in labelled)
+    most, nearly_all = 2 * len(labelled) > len(lines), len(labelled) >= NEARLY_ALL * len(lines)
 
     def is_speaker(name: str) -> bool:
         recurs = counts[name] > 1 and (most or is_short(name) and name.split()[0].lower() not in _NOT_NAMES)
@@ -75,7 +75,7 @@ def _with_colons(lines: Sequence[str]) -> dict[str, Said]:
         return is_display_name(name) or recurs or one_word or nearly_all and is_short(name)
 
     names = set(filter(is_speaker, counts))
-    labels = {line: said for line, said in found if said.speaker in names}
+    labels = {line: said for line, said in labelled if said.speaker in names}
     count = sum(counts[name] for name in names)
     if 2 * count > len(lines):
         return labels
@@ -89,10 +89,10 @@ def _with_weak_marks(lines: Sequence[str]) -> dict[str, Said]:
     for pattern in _WEAK:
         if not any(map(pattern.fullmatch, lines[:OPENING_LINES])):
             continue
-        found = [(line, said) for line, said in _matches(pattern, lines) if is_display_name(said.speaker or "")]
-        names = {said.speaker for _, said in found}
-        if len(found) >= min(NEARLY_ALL * len(lines), len(lines) - 1) and 1 < len(names) < len(found):
-            return dict(found)
+        labelled = [(line, said) for line, said in _matches(pattern, lines) if is_display_name(said.speaker or "")]
+        names = {said.speaker for _, said in labelled}
+        if len(labelled) >= min(NEARLY_ALL * len(lines), len(lines) - 1) and 1 < len(names) < len(labelled):
+            return dict(labelled)
     return {}
 
 

@@ -38,9 +38,11 @@ def check_is_prose(source: Source) -> None:
     texts = [labels[line].text if line in labels else line for line in lines]
     for test, share, kind in _SIGNS:
         least = (MOST if labels else share) * len(texts)  # People do answer with a time.
-        if len(found := test(texts)) >= max(least, min(len(texts), 2), 1):
+        if len(offending := test(texts)) >= max(least, min(len(texts), 2), 1):
             advice = "--from text reads it all as words"
-            raise source.error(None, f"this is not plain speech: lines like {quoted(found[0], 40)} {kind}; {advice}")
+            raise source.error(
+                None, f"this is not plain speech: lines like {quoted(offending[0], 40)} {kind}; {advice}"
+            )
 
 
 def _where(test: Callable[[str], object]) -> Callable[[Sequence[str]], list[str]]:

@@ -28,13 +28,13 @@ def _in_order(results: Sequence[Utterance], label_width: bool) -> list[tuple[str
         log.warning("subtitles hold one recording, and this output has several meetings")
     if any(result.start is None and result.text for result in results):
         log.warning("some results have no times, so their subtitles' times are made up")
-    found = []
+    ordered = []
     for result, start, end in fields.written_spans(results):
         speaker = " ".join((fields.speaker_label(result) or "").split())
         indent = min(len(written_label(speaker)) + len(": "), LINE_WIDTH) if label_width else 0
         if result.text and result.text.strip():
-            found += [(speaker, cue) for cue in cues_of(result.text, (start, end), result.times, indent)]
-    return sorted(found, key=lambda item: item[1].start)
+            ordered += [(speaker, cue) for cue in cues_of(result.text, (start, end), result.times, indent)]
+    return sorted(ordered, key=lambda item: item[1].start)
 
 
 def _timing(cue: Cue, separator: str = ".") -> str:
@@ -47,7 +47,7 @@ def _vtt_escaped(text: str) -> str:
 
 def _srt_escaped(text: str) -> str:
     """Not every player knows character references, so only what would be misread gets one."""
-    text = _AMPERSAND.sub(lambda found: "&" if html.unescape(f"&{found[1]}") == f"&{found[1]}" else "&#38;", text)
+    text = _AMPERSAND.sub(lambda entity: "&" if html.unescape(f"&{entity[1]}") == f"&{entity[1]}" else "&#38;", text)
     text = _LOOKS_MARKED.sub(lambda mark: f"&#{ord(mark[0])};", text)
     return text.replace("-->", "--&gt;") if MEANT_AS_TIMING.match(text) or text == "-->" else text
 
@@ -81,7 +81,9 @@ def rewrite(is_vtt: bool, text: str, revisions: Sequence[Revision], source: Sour
     line_break, escape = line_break_of(text), _vtt_escaped if is_vtt else _srt_escaped
     hidden = f"{_VOICE_TAG.pattern}|{TAG.pattern}"
     markup = Markup(hidden, escaped=_REFERENCE, unescape=html.unescape, escape=escape)
-    uses_voices = is_vtt and (bool(_VOICE_TAG.search(text)) or not any(own.original.speaker for own in revisions))
+    uses_voices = is_vtt and (
+        bool(_VOICE_TAG.search(text)) or not any(revision.original.speaker for revision in revisions)
+    )
 
     def label(name: str) -> str:
         return "" if not name else f"<v {escape(name)}>" if uses_voices else f"{escape(written_label(name))}: "
@@ -117,7 +119,7 @@ def _split_at_payloads(text: str) -> list[str]:
 
 def _carried_on(old: list[str], new: list[str], line_break: str) -> list[str]:
     """Drop lines that have lost all their words, and change a line in the rolling captions that repeat it too."""
-    found: list[str] = []
+    carried: list[str] = []
     changed: dict[str, str] = {}
     for before, after in zip(old, new, strict=True):
         old_lines, new_lines = before.split(line_break), after.split(line_break)
@@ -125,10 +127,11 @@ def _carried_on(old: list[str], new: list[str], line_break: str) -> list[str]:
             still_shown = {TAG.sub("", line) for line in old_lines}
             changed = {line: edited for line, edited in changed.items() if line in still_shown}
             new_lines = [
-                changed.get(own, own) if own == line else own for line, own in zip(old_lines, new_lines, strict=True)
+                changed.get(new_line, new_line) if new_line == line else new_line
+                for line, new_line in zip(old_lines, new_lines, strict=True)
             ]
             pairs = list(zip(old_lines, new_lines, strict=True))
-            changed |= {TAG.sub("", line): TAG.sub("", own) for line, own in pairs if line != own}
-            new_lines = [own for line, own in pairs if own.strip() or own == line]
-        found.append(line_break.join(new_lines))
-    return found
+            changed |= {TAG.sub("", line): TAG.sub("", new_line) for line, new_line in pairs if line != new_line}
+            new_lines = [new_line for line, new_line in pairs if new_line.strip() or new_line == line]
+        carried.append(line_break.join(new_lines))
+    return carried

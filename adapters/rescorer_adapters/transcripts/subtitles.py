@@ -40,9 +40,9 @@ def _payload(lines: list[str], is_last: bool) -> list[str]:
         stands_alone = len(last) == 1 and (len(blocks) > 1 or not lines[0])
         if stands_alone and (lines[-1] or last[0].isdigit()) or lines[-1].isdigit():
             last.pop()
-    own = blocks[:1] if lines and lines[0] else []
-    own += [block for block in blocks[len(own) :] if block and not _NO_CUE.match(block[0])]
-    return [line for block in own for line in block]
+    opening_block = blocks[:1] if lines and lines[0] else []
+    opening_block += [block for block in blocks[len(opening_block) :] if block and not _NO_CUE.match(block[0])]
+    return [line for block in opening_block for line in block]
 
 
 def _cues(source: Source) -> Iterator[Cue | RescorerError]:
@@ -66,7 +66,7 @@ def _plain(marked: str) -> str:
 def _new_lines(before: Cue, cue: Cue) -> list[str]:
     """Drop the lines that are still shown from the cue before, and the start of a line that has grown."""
     old, new = [_plain(line) for line in before.lines], [_plain(line) for line in cue.lines]
-    voices = [_VOICE.findall(" ".join(own.lines)) for own in (before, cue)]
+    voices = [_VOICE.findall(" ".join(either.lines)) for either in (before, cue)]
     if cue.start - before.end > ADJOINING or voices[0] != voices[1] or not old:
         return cue.lines
     for count in range(min(len(old), len(new)), 0, -1):
@@ -88,53 +88,53 @@ def _unrolled(cues: list[Cue]) -> list[Cue]:
     telling = any(new.lines or any(map(_KARAOKE.search, cue.lines)) for cue, new in repeats)
     if not telling or len(repeats) < max(ROLLING * len(cues), 2):
         return cues
-    found: list[Cue] = []
+    unrolled: list[Cue] = []
     for cue in fresh:
         if cue.lines:
-            found.append(cue)
-        elif found and cue.start - found[-1].end <= ADJOINING:
-            found[-1] = found[-1]._replace(end=max(cue.end, found[-1].end))
-    return found
+            unrolled.append(cue)
+        elif unrolled and cue.start - unrolled[-1].end <= ADJOINING:
+            unrolled[-1] = unrolled[-1]._replace(end=max(cue.end, unrolled[-1].end))
+    return unrolled
 
 
 def _voices(cue: Cue) -> list[Said]:
     parts = _VOICE.split(" ".join(cue.lines))
     said = map(Said, [None, *parts[1::2]], map(_plain, parts[::2]))
-    return [own for own in said if own.speaker or own.text]
+    return [said_part for said_part in said if said_part.speaker or said_part.text]
 
 
 def _continued(said: list[list[Said]]) -> list[list[Said]]:
     """Continue each speaker until the next name, in a file that gives a name only when the speaker changes."""
-    names = [own.speaker for turns in said for own in turns if own.speaker]
-    labelled = sum(any(own.speaker for own in turns) for turns in said)
+    names = [turn.speaker for turns in said for turn in turns if turn.speaker]
+    labelled = sum(any(turn.speaker for turn in turns) for turns in said)
     if labelled >= LABELLED * len(said) or 2 * sum(a == b for a, b in pairwise(names)) > len(names):
         return said
     speaker = None
     for turns in said:
-        for place, own in enumerate(turns):
-            speaker = own.speaker or speaker
-            turns[place] = Said(speaker, own.text)
+        for place, turn in enumerate(turns):
+            speaker = turn.speaker or speaker
+            turns[place] = Said(speaker, turn.text)
     return said
 
 
 def _utterances(cues: list[Cue]) -> Iterator[Utterance]:
     voiced = [any(map(_VOICE.search, cue.lines)) for cue in cues]
     written = turns_in([list(filter(None, map(_plain, cue.lines))) for cue in cues])
-    said = [_voices(cue) if own else turns for cue, own, turns in zip(cues, voiced, written, strict=True)]
+    said = [_voices(cue) if cue_voices else turns for cue, cue_voices, turns in zip(cues, voiced, written, strict=True)]
     for cue, turns in zip(cues, said if any(voiced) else _continued(said), strict=True):
-        found = []
+        records = []
         for speaker, text in turns or [Said(None, "")]:
             name, words = speaker and html.unescape(speaker).strip(), html.unescape(text).split()
-            found.append(Utterance(speaker=name, start=cue.start, end=cue.end, text=" ".join(words)))
-        if len(found) > 1 and cue.start < cue.end:
-            clock.share(found, cue.start, cue.end)
-        yield from found
+            records.append(Utterance(speaker=name, start=cue.start, end=cue.end, text=" ".join(words)))
+        if len(records) > 1 and cue.start < cue.end:
+            clock.share(records, cue.start, cue.end)
+        yield from records
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    found = list(_cues(source))
-    yield from (item for item in found if isinstance(item, RescorerError))
-    yield from clock.in_file_order(source, _utterances(_unrolled([cue for cue in found if isinstance(cue, Cue)])))
+    all_cues = list(_cues(source))
+    yield from (item for item in all_cues if isinstance(item, RescorerError))
+    yield from clock.in_file_order(source, _utterances(_unrolled([cue for cue in all_cues if isinstance(cue, Cue)])))
 
 
 def _is_vtt(source: Source) -> bool:

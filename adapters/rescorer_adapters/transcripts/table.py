@@ -115,8 +115,8 @@ def _rows(source: Source, header: Header) -> tuple[list[tuple[int, list[str]]], 
 
 def _time(cell: str, header: Header, field: str) -> Seconds | None:
     if re.match(r"\d{4}-\d\d-\d\d", cell):
-        found = datetime.fromisoformat(cell)
-        return found.replace(tzinfo=found.tzinfo or UTC).timestamp()
+        parsed = datetime.fromisoformat(cell)
+        return parsed.replace(tzinfo=parsed.tzinfo or UTC).timestamp()
     if ":" in cell:
         return clock.seconds(cell.strip("[]()"))
     if header.delimiter != ",":
@@ -212,8 +212,8 @@ def _write(delimiter: str, results: Sequence[Utterance], _: Reading) -> Iterator
     writer.writerow(["id", "meeting", "speaker", "start_seconds", "end_seconds", "text"])
     for result in results:
         cells = (
-            " ".join((own or "").split())
-            for own in (result.id, result.meeting, fields.speaker_label(result), result.text)
+            " ".join((cell_value or "").split())
+            for cell_value in (result.id, result.meeting, fields.speaker_label(result), result.text)
         )
         *names, words = ("'" + cell if FORMULA.match(cell) else cell for cell in cells)
         writer.writerow([*names, result.start, result.end, words])
@@ -228,7 +228,7 @@ def _rewrite(text: str, revisions: Sequence[Revision], source: Source, reading: 
     starts = [
         cell for _, row in rows for cell in row[columns.get("start", header.width) :][:1] if cell.strip().isdigit()
     ]
-    latest = max((own.original.start or 0.0 for own in revisions), default=0.0)
+    latest = max((revision.original.start or 0.0 for revision in revisions), default=0.0)
     in_milliseconds = bool(starts) and max(map(int, starts)) > latest + 1
     per_second = fields.MILLISECONDS if in_milliseconds else 1
     return rewritten_table(

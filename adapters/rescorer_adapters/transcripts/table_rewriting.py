@@ -37,11 +37,11 @@ def _rows(text: str, layout: Layout) -> Iterator[_Row]:
     at = 0
     cells: list[str] = []
     while at < len(text) or cells:
-        found = cell.match(text, at)
-        assert found is not None  # A cell may be empty.
-        cells.append(found[0])
-        end = "\r\n" if text.startswith("\r\n", found.end()) else text[found.end() : found.end() + 1]
-        at = found.end() + len(end)
+        cell_match = cell.match(text, at)
+        assert cell_match is not None  # A cell may be empty.
+        cells.append(cell_match[0])
+        end = "\r\n" if text.startswith("\r\n", cell_match.end()) else text[cell_match.end() : cell_match.end() + 1]
+        at = cell_match.end() + len(end)
         if end != layout.delimiter:
             yield _Row(cells, end)
             cells = []
@@ -94,15 +94,15 @@ def rewritten_table(text: str, revisions: Sequence[Revision], layout: Layout) ->
         width=layout.width + is_edged, columns={k: at + is_edged for k, at in layout.columns.items()}
     )
     header, *rows = (_whole_last_cell(row, layout) for row in _rows("".join(lines[top:]), layout))
-    if "speaker" not in layout.columns and any(own.has_new_speakers or own.added for own in revisions):
+    if "speaker" not in layout.columns and any(revision.has_new_speakers or revision.added for revision in revisions):
         layout = layout._replace(columns={**layout.columns, "speaker": layout.width})
         header.cells.append(SPEAKER_HEADER)
     at = layout.columns["text"]
     fields = revised_fields([_value("".join(row.cells[at : at + 1]), layout) for row in rows], revisions)
     written = [*lines[:top], layout.delimiter.join(header.cells) + header.end]
     for row, field in zip(rows, fields, strict=True):
-        found = [layout.delimiter.join(cells) for cells in _revised_rows(row.cells, field, layout)]
-        written.append(line_break_of(text).join(found) + row.end)
+        new_rows = [layout.delimiter.join(cells) for cells in _revised_rows(row.cells, field, layout)]
+        written.append(line_break_of(text).join(new_rows) + row.end)
     return "".join(written)
 
 

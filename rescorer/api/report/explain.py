@@ -46,23 +46,30 @@ class Change:
 def changes(decision: Decision) -> list[Change]:
     """List the changes from the decoder's choice to the result. The list is empty if they are the same."""
     first_choice = " ".join(decision.first_choice.text.split())
-    found = [Change(first_choice, first_choice)]
+    parts = [Change(first_choice, first_choice)]
     if decision.list_stage and decision.list_stage.sets[0].winner:
-        found = _list_changes(decision.list_stage)
+        parts = _list_changes(decision.list_stage)
     for stage in decision.span_stages:
-        found = _with_span_changes(found, stage, stage.decided_words)
+        parts = _with_span_changes(parts, stage, stage.decided_words)
     if decision.span_stages and has_unspaced(first_choice):
-        found = [replace(own, old=joined_pieces(own.old.split()), new=joined_pieces(own.new.split())) for own in found]
-    return found if any(change.cause for change in found) else []
+        parts = [
+            replace(part, old=joined_pieces(part.old.split()), new=joined_pieces(part.new.split())) for part in parts
+        ]
+    return parts if any(change.cause for change in parts) else []
 
 
 def _with_span_changes(earlier: list[Change], stage: Stage, words_after: list[str]) -> list[Change]:
     """Add a stage's changes, each of which takes over the earlier ones that it touches."""
-    words = _word_by_word([replace(own, old=_spaced(own.old), new=_spaced(own.new)) for own in earlier])
+    words = _word_by_word(
+        [
+            replace(earlier_change, old=_spaced(earlier_change.old), new=_spaced(earlier_change.new))
+            for earlier_change in earlier
+        ]
+    )
     places = [at for at, change in enumerate(words) if change.new] + [len(words)]
-    for own in reversed(stage.sets):
-        if own.winner and (span := own.span) and stage.generator:
-            candidate = span.candidates[own.winner]
+    for candidate_set in reversed(stage.sets):
+        if candidate_set.winner and (span := candidate_set.span) and stage.generator:
+            candidate = span.candidates[candidate_set.winner]
             before, after = common_affixes(span.candidates[0].words, candidate.words)
             start, end, new = span.first + before, span.last - after, candidate.words[before : -after or None]
             first, last = places[start], places[end - 1] + 1 if end > start else places[start]
@@ -77,10 +84,10 @@ def _spaced(text: str) -> str:
     return " ".join(piece for word in text.split() for piece in pieces_of(word))
 
 
-def _word_by_word(found: list[Change]) -> list[Change]:
+def _word_by_word(parts: list[Change]) -> list[Change]:
     """Split the changes into an entry for each new word, and one for each deletion."""
     words = []
-    for change in found:
+    for change in parts:
         if change.cause is None:
             words += [Change(word, word) for word in change.new.split()]
         else:
@@ -89,9 +96,9 @@ def _word_by_word(found: list[Change]) -> list[Change]:
     return words
 
 
-def _joined(found: list[Change]) -> list[Change]:
+def _joined(parts: list[Change]) -> list[Change]:
     joined = []
-    for (cause, cue), group in groupby(found, lambda change: (change.cause, change.cue)):
+    for (cause, cue), group in groupby(parts, lambda change: (change.cause, change.cue)):
         sides = zip(*((change.old, change.new) for change in group), strict=True)
         old, new = (" ".join(filter(None, side)) for side in sides)
         joined.append(Change(old, new, cause, cue))
@@ -104,7 +111,7 @@ def _list_changes(stage: Stage) -> list[Change]:
     old_index, new_index = 0, int(encoded.kept[winner])
     old, new = encoded.hypotheses[old_index].text.split(), encoded.hypotheses[new_index].text.split()
     old_path, new_path = stage.paths[0], stage.paths[winner]
-    found = []
+    parts = []
     for changed, in_old, in_new in aligned_runs(old, new):
         cause = cue = None
         if changed:
@@ -113,8 +120,8 @@ def _list_changes(stage: Stage) -> list[Change]:
             # The token after a change is predicted from it, so it belongs to the change.
             cause = _cause(stage, by_token, old_path[old_first : old_last + 1], new_path[first : last + 1])
             cue = _cue(stage.batch, by_token[:, BASE_FEATURE], new_path[first:last], new_path[first], cause)
-        found.append(Change(" ".join(old[in_old]), " ".join(new[in_new]), cause, cue))
-    return found
+        parts.append(Change(" ".join(old[in_old]), " ".join(new[in_new]), cause, cue))
+    return parts
 
 
 def _cause(stage: Stage, by_token: np.ndarray, old: np.ndarray, new: np.ndarray) -> str:

@@ -35,10 +35,12 @@ def marks_of(turn: ShownTurn, meeting: Summary) -> list[dict[str, Any]]:
     by_mark: dict[int, list[_MadeChange]] = {}
     for change in _changes(turn, meeting, words):
         touched = [
-            own for own in marks if own["first"] < change.last and change.first < own["last"] or _holds(own, change)
+            other_mark
+            for other_mark in marks
+            if other_mark["first"] < change.last and change.first < other_mark["last"] or _holds(other_mark, change)
         ]
         if not (touched and _holds(touched[0], change)):
-            marks = [own for own in marks if own not in touched or id(own) in by_mark]
+            marks = [other_mark for other_mark in marks if other_mark not in touched or id(other_mark) in by_mark]
             touched = [{"first": change.first, "last": change.last, "alternatives": [], "worth": CHANGE_WORTH}]
             marks += touched
         by_mark.setdefault(id(touched[0]), []).append(change)
@@ -95,18 +97,18 @@ def _critical_kind(mark: dict[str, Any], words: list[str]) -> str | None:
     """Say whether the choice is about a figure, a negation or a name."""
     first = mark["first"]
     options = [words[first : mark["last"]], *(text.split() for text in mark["alternatives"])]
-    tokens = [normalised_words([word for word in own if fold_word(word) not in NO_ZEROS]) for own in options]
+    tokens = [normalised_words([word for word in option if fold_word(word) not in NO_ZEROS]) for option in options]
     for kind, found_in in (("figure", figures_in), ("negation", negations_in)):
-        if len({tuple(found_in(own)) for own in tokens}) > 1:
+        if len({tuple(found_in(option_tokens)) for option_tokens in tokens}) > 1:
             return kind
 
-    def names_in(own: list[str]) -> frozenset[str]:
-        previous = [words[first - 1] if first else ".", *own]
+    def names_in(option: list[str]) -> frozenset[str]:
+        previous = [words[first - 1] if first else ".", *option]
         is_name = (
             is_acronym(word) or is_capitalised_name(word, ends_sentence(at))
-            for at, word in zip(previous, own, strict=False)
+            for at, word in zip(previous, option, strict=False)
         )
-        names = normalised_words([word for word, named in zip(own, is_name, strict=True) if named])
+        names = normalised_words([word for word, named in zip(option, is_name, strict=True) if named])
         return frozenset(name for name in names if zipf(name) < EVERYDAY)
 
     return "name" if has_case(" ".join(words)) and len(set(map(names_in, options))) > 1 else None

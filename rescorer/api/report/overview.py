@@ -31,7 +31,7 @@ def sections(meetings: Sequence[Summary], scores: list[Score], missing: list[str
         yield from _rates("Meeting", scores[0].meetings, scores[1].meetings)
         yield "</div></details>"
     if causes := Counter(
-        own.cause for meeting in meetings for item in meeting.items for own in item.changes if own.cause
+        change.cause for meeting in meetings for item in meeting.items for change in item.changes if change.cause
     ):
         rows = "".join(f"<tr><td><bdi>{escape(name)}</bdi><td>{count}" for name, count in causes.most_common())
         yield f"<details><summary>Why words changed</summary><table>{rows}</table></details>"
@@ -40,10 +40,14 @@ def sections(meetings: Sequence[Summary], scores: list[Score], missing: list[str
         yield ", ".join(f"<bdi>{escape(term)}</bdi>" for term in missing) + "</p></details>"
     first_turns = accumulate((len(meeting.items) for meeting in meetings), initial=0)
     timelines = [
-        (own, _timeline(own, first)) for own, first in zip(meetings, first_turns, strict=False) if _has_lanes(own)
+        (summary, _timeline(summary, first))
+        for summary, first in zip(meetings, first_turns, strict=False)
+        if _has_lanes(summary)
     ]
     yield from _by_meeting("Who spoke when", timelines)
-    yield from _by_meeting("Who influences whom", [(own, _influence(own)) for own in meetings if own.words])
+    yield from _by_meeting(
+        "Who influences whom", [(summary, _influence(summary)) for summary in meetings if summary.words]
+    )
 
 
 def _has_lanes(meeting: Summary) -> bool:

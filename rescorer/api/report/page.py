@@ -16,7 +16,7 @@ import msgspec
 from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
-from rescorer.api.replay import replayed
+from rescorer.api.recorded import replayed
 from rescorer.api.report.marks import marks_of
 from rescorer.api.report.overview import lead, sections
 from rescorer.api.report.summary import ShownTurn, Summary, summarise
@@ -80,7 +80,7 @@ def report(
         pretrained: A causal language model that follows the conversation: a GGUF file or a Hugging Face folder.
         about: Text or a file that tells the pretrained model about the meeting, such as its title or agenda.
         memory: A `Memory` or its folder, which is only read.
-        passes: 2 lets each utterance know the whole first pass.
+        passes: 2 lets each utterance know the whole recording.
         latency: Seconds that a result waits for overlapping speech.
         removal: False removes no word: not as leakage, as made up, or by another recogniser's vote.
         speaker_tracks: Each speaker was recognised from a track of their own, so leakage between them is removed.

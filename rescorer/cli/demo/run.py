@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rescorer.api.replay import replayed
+from rescorer.api.recorded import replayed
 from rescorer.api.report.summary import Summary, clock, summarise
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup

@@ -30,7 +30,7 @@ class EditClassifier:
     def unpacked(cls, content: dict[str, Any]) -> "EditClassifier":
         if content["features"] != FEATURES:
             raise ValueError("the edit classifier was fitted on other features; generate the default weights again")
-        networks = [[(np.array(matrix), np.array(bias)) for matrix, bias in own] for own in content["networks"]]
+        networks = [[(np.array(matrix), np.array(bias)) for matrix, bias in layers] for layers in content["networks"]]
         return cls(np.array(content["mean"]), np.array(content["deviation"]), networks)
 
     def standardised(self, features: np.ndarray) -> np.ndarray:

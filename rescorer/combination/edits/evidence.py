@@ -1,6 +1,6 @@
 """Gather what a meeting shows without references: the words that the recognisers agree on, and how each one errs.
 
-Live, the evidence covers the meeting so far. For a recording, a first pass gathers it on the whole meeting.
+Live, the evidence covers the meeting so far. For a recording, an earlier sweep gathers it on the whole meeting.
 """
 
 import math
@@ -108,40 +108,47 @@ class MeetingEvidence:
             self.agreed.update([*run, *pairwise(run), *zip(run, run[1:], run[2:], strict=False)])
 
     def _count_disagreement(self, disagreement: Disagreement) -> None:
-        own, heard = disagreement.tokens, disagreement.heard
-        self.disputed.update((MAIN, token) for token in own)
-        self.confusions.update((own, tokens) for tokens in set(heard.values()) - {own})
+        main_tokens, heard = disagreement.tokens, disagreement.heard
+        self.disputed.update((MAIN, token) for token in main_tokens)
+        self.confusions.update((main_tokens, tokens) for tokens in set(heard.values()) - {main_tokens})
         votes = Counter(heard.values())
         for name, tokens in heard.items():
             self.disputed.update((name, token) for token in tokens)
-            if tokens != own:
+            if tokens != main_tokens:
                 tally = self._tallies[name]
-                tally.lone += votes[tokens] == 1 and votes[own] > 0
-                tally.main_lone += votes[tokens] > 1 and votes[own] == 0
+                tally.lone += votes[tokens] == 1 and votes[main_tokens] > 0
+                tally.main_lone += votes[tokens] > 1 and votes[main_tokens] == 0
                 tally.echoes += echoes_neighbourhood(disagreement, tokens)
                 self._count_difference(tally, disagreement, tokens, disagreement.passage.english)
         for one, other in combinations(heard, 2):
             pair = frozenset((one, other))
             self._differ_apart[pair] += heard[one] != heard[other]
-            if own not in (heard[one], heard[other]):
+            if main_tokens not in (heard[one], heard[other]):
                 self._both_differ[pair] += 1
                 self._differ_alike[pair] += heard[one] == heard[other]
 
-    def _count_difference(self, tally: _Tally, found: Disagreement, tokens: tuple[str, ...], english: bool) -> None:
-        own = found.tokens
-        is_substitution = bool(own and tokens)
+    def _count_difference(
+        self, tally: _Tally, disagreement: Disagreement, tokens: tuple[str, ...], english: bool
+    ) -> None:
+        main_tokens = disagreement.tokens
+        is_substitution = bool(main_tokens and tokens)
         tally.substitutions += is_substitution
         tally.gaps += not is_substitution
-        tally.inserted += min(max(len(tokens) - len(own), 0), MAX_COUNTED_TOKENS)
-        tally.deleted += min(max(len(own) - len(tokens), 0), MAX_COUNTED_TOKENS)
+        tally.inserted += min(max(len(tokens) - len(main_tokens), 0), MAX_COUNTED_TOKENS)
+        tally.deleted += min(max(len(main_tokens) - len(tokens), 0), MAX_COUNTED_TOKENS)
         if not english:
             return
-        old, new = phrase_score(found.before, own, found.after), phrase_score(found.before, tokens, found.after)
+        old, new = (
+            phrase_score(disagreement.before, main_tokens, disagreement.after),
+            phrase_score(disagreement.before, tokens, disagreement.after),
+        )
         if is_substitution:
             tally.substitution_lm_gain += _clipped(new.total - old.total)
-            tally.familiarity_gain += self.familiar_share(found, tokens) - self.familiar_share(found, own)
+            tally.familiarity_gain += self.familiar_share(disagreement, tokens) - self.familiar_share(
+                disagreement, main_tokens
+            )
             tally.own_obscure += any(token.isalpha() and zipf(token) < OBSCURE for token in tokens)
-            tally.main_obscure += any(token.isalpha() and zipf(token) < OBSCURE for token in own)
+            tally.main_obscure += any(token.isalpha() and zipf(token) < OBSCURE for token in main_tokens)
         else:
             tally.insertion_lm_fit += _clipped(new.total - new.unigrams - old.total + old.unigrams)
 

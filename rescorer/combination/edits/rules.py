@@ -58,9 +58,9 @@ def _changes_repeat(disagreement: Disagreement, edit: Edit) -> bool:
 
 def _cuts_spelled_letters(disagreement: Disagreement) -> bool:
     """Tell whether a disagreement holds only a part of an acronym that is written letter by letter."""
-    own = disagreement.tokens
-    edges = [*disagreement.before[-1:], *own[:1]], [*own[-1:], *disagreement.after[:1]]
-    return bool(own) and any(_SPELLED_LETTERS.fullmatch(" ".join(pair)) for pair in edges)
+    main_tokens = disagreement.tokens
+    edges = [*disagreement.before[-1:], *main_tokens[:1]], [*main_tokens[-1:], *disagreement.after[:1]]
+    return bool(main_tokens) and any(_SPELLED_LETTERS.fullmatch(" ".join(pair)) for pair in edges)
 
 
 def echoes_neighbourhood(disagreement: Disagreement, tokens: Sequence[str]) -> bool:
@@ -131,9 +131,11 @@ def _splits_one_wording(disagreement: Disagreement, edit: Edit) -> bool:
     """Tell whether an edit takes only a part of another spelling or amount, such as "health" of "health care"."""
     if not edit.is_mixture:
         return False
-    own, versions = disagreement.tokens, [disagreement.heard[name] for name in edit.supporters]
-    has_amount = bool(_DIGITS.search(" ".join(own)))
-    return any(_is_respelling(own, theirs) or has_amount and _DIGITS.search(" ".join(theirs)) for theirs in versions)
+    main_tokens, versions = disagreement.tokens, [disagreement.heard[name] for name in edit.supporters]
+    has_amount = bool(_DIGITS.search(" ".join(main_tokens)))
+    return any(
+        _is_respelling(main_tokens, theirs) or has_amount and _DIGITS.search(" ".join(theirs)) for theirs in versions
+    )
 
 
 def _letters(tokens: Sequence[str]) -> str:

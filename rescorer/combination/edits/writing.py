@@ -20,20 +20,22 @@ def written_edit(
     Return None if it would double a neighbouring word, as "14 million" does before "million".
     """
     disagreement = edit.disagreement
-    own = disagreement.passage.words
+    main_words = disagreement.passage.words
     first, last = disagreement.written_range
     words: list[str] = []
     times: list[TimeSpan] = []
     for part in edit.parts:
         if isinstance(part, range):
-            words += own[slice(*disagreement.passage.written_range(part.start, part.stop))]
+            words += main_words[slice(*disagreement.passage.written_range(part.start, part.stop))]
         else:
             new_words, new_times = style.written(part)
             words, times = words + new_words, times + (new_times or [])
-    previous, following = own[first - 1] if first else "", own[last] if last < len(own) else ""
-    if _doubles(previous, words[:1], own[first:last][:1]) or _doubles(following, words[-1:], own[first:last][-1:]):
+    previous, following = main_words[first - 1] if first else "", main_words[last] if last < len(main_words) else ""
+    if _doubles(previous, words[:1], main_words[first:last][:1]) or _doubles(
+        following, words[-1:], main_words[first:last][-1:]
+    ):
         return None
-    if first < last and is_capitalised_name(own[first], not previous or ends_sentence(previous)):
+    if first < last and is_capitalised_name(main_words[first], not previous or ends_sentence(previous)):
         words = [capitalised(word) if zipf(fold_word(word)) < RARE else word for word in words]
     if first == last and ends_sentence(previous) and edit.new_words[0].opens_sentence and disagreement.passage.is_cased:
         words[0] = capitalised(words[0]) if edit.new_words[0].segment.is_cased else words[0]

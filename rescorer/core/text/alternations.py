@@ -65,10 +65,10 @@ def first_choice(tokens: Iterable[Token]) -> Iterator[str]:
 
 def respelled(tokens: Iterable[Token], split: Callable[[str], Iterable[str]]) -> list[Token]:
     """Replace each word with the words that `split` makes of it."""
-    found: list[Token] = []
+    respelt: list[Token] = []
     for token in tokens:
         if isinstance(token, Alternation):
-            found.append(Alternation([respelled(option, split) for option in token.options]))
+            respelt.append(Alternation([respelled(option, split) for option in token.options]))
         else:
-            found += map(Dispensable, split(token.word)) if isinstance(token, Dispensable) else split(token)
-    return found
+            respelt += map(Dispensable, split(token.word)) if isinstance(token, Dispensable) else split(token)
+    return respelt

@@ -58,9 +58,9 @@ class EnglishDetector:
     def add(self, tokens: Iterable[str]) -> None:
         words = [token for token in tokens if token[0].isalpha()]
         table = _frequencies(ENGLISH) if words else {}  # The table takes a while to load.
-        found = [table.get(word, RAREST) for word in words]
-        self._count += len(found)
-        self._total += sum(found)
+        frequencies = [table.get(word, RAREST) for word in words]
+        self._count += len(frequencies)
+        self._total += sum(frequencies)
 
     @property
     def is_english(self) -> bool:

@@ -53,8 +53,8 @@ def normalise_group(written: str) -> tuple[str, ...]:
     plain = _plain_tokens(written)
     if not plain or not _LATIN.fullmatch(written) or max(map(len, plain)) > MAX_WORD_LETTERS:
         return plain
-    found = normalise_text(written.replace("\u2019", "'").strip("()") + " ")
-    return tuple(token for token in found if token.strip("."))  # The normaliser leaves a dot for "...".
+    normalised = normalise_text(written.replace("\u2019", "'").strip("()") + " ")
+    return tuple(token for token in normalised if token.strip("."))  # The normaliser leaves a dot for "...".
 
 
 def _plain_tokens(written: str) -> tuple[str, ...]:

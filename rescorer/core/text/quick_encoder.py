@@ -64,11 +64,11 @@ def _scan(data: bytes, count: int, keys: np.ndarray, known: np.ndarray) -> tuple
 
 
 @compiled
-def _learn(tokens: np.ndarray, missed: np.ndarray, found: np.ndarray, keys: np.ndarray, known: np.ndarray) -> None:
+def _learn(tokens: np.ndarray, missed: np.ndarray, new_tokens: np.ndarray, keys: np.ndarray, known: np.ndarray) -> None:
     for i in range(len(missed)):
         key = np.uint64(missed[i, HASH])
         slot = key >> np.uint64(64 - SLOT_BITS)
         slot ^= np.uint64(keys[slot] != 0 and keys[slot] != key)
-        tokens[missed[i, PLACE]] = found[i]
-        if found[i] >= 0:  # A word that is not exactly one token stays out of the cache.
-            keys[slot], known[slot] = key, found[i]
+        tokens[missed[i, PLACE]] = new_tokens[i]
+        if new_tokens[i] >= 0:  # A word that is not exactly one token stays out of the cache.
+            keys[slot], known[slot] = key, new_tokens[i]

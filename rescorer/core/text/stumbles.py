@@ -17,9 +17,9 @@ _SHORT_WORDS = frozenset("a i we it to in of is so on at".split())
 
 def _is_fragment(word: str, following: str) -> bool:
     """Tell a word that was broken off, as in "th- the", from a whole one, as in "short- and long-term"."""
-    if not (found := _FRAGMENT.fullmatch(word)):
+    if not (fragment := _FRAGMENT.fullmatch(word)):
         return False
-    stem = found[1].lower()
+    stem = fragment[1].lower()
     is_word = zipf(stem) >= COMMON and (len(stem) > 2 or stem in _SHORT_WORDS)
     return following.lower().startswith(stem) or not is_word
 

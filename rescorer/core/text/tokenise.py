@@ -41,8 +41,8 @@ def word_tokens(word: str) -> tuple[str, ...]:
         return ("<unk>",)
     if _NOISE.fullmatch(word := untagged(word)):
         return ()
-    found = (_trimmed(piece) for part in word.split() for piece in _PIECE.findall(part))
-    return tuple("<unk>" if piece in ("<s>", "</s>") else piece for piece in found if piece)
+    trimmed = (_trimmed(piece) for part in word.split() for piece in _PIECE.findall(part))
+    return tuple("<unk>" if piece in ("<s>", "</s>") else piece for piece in trimmed if piece)
 
 
 def is_noise(word: str) -> bool:

@@ -65,7 +65,7 @@ def _traditional_forms() -> dict[int, str]:
     for traditional, simple in _simplified_forms().items():
         if _is_in_big5(chr(traditional)) and not _is_in_big5(simple):
             options[ord(simple)].append(chr(traditional))
-    return {simple: found[0] for simple, found in options.items() if len(found) == 1}
+    return {simple: variants[0] for simple, variants in options.items() if len(variants) == 1}
 
 
 def _is_in_big5(character: str) -> bool:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from hashlib import blake2b
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from rescorer.core.compiled import subroutine
 from rescorer.core.text.spoken import respellings, spoken_form
 from rescorer.core.text.tokenise import word_tokens
 
@@ -15,6 +17,8 @@ SPECIALS = ("<unk>", "<s>", "</s>")
 ABSENT = -1  # This stands for a factor without a value, such as the history before <s>.
 _IRREGULAR = -1  # This stands for a written word that is not exactly one token.
 Encoded = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]
+
+TOKEN_BITS = 32
 
 
 @lru_cache(maxsize=1 << 16)
@@ -40,8 +44,8 @@ class Vocabulary:
         del ids["<s>"], ids["</s>"]
         if self.verbatim:
             for word, index in list(ids.items()):
-                if not (word.isalpha() and word.islower()) and len(found := word_tokens(word)) == 1:
-                    ids.setdefault(found[0], index)
+                if not (word.isalpha() and word.islower()) and len(pieces := word_tokens(word)) == 1:
+                    ids.setdefault(pieces[0], index)
         return ids
 
 
@@ -105,18 +109,18 @@ class Lexicon(dict[str, int]):
         return self.intern(word_tokens(piece)[0]) if token == _IRREGULAR else token
 
     def _pieces(self, word: str) -> tuple[str, ...]:
-        found, ids = word_tokens(word), self.vocabulary.ids
-        if not self._respells or len(found) != 1 or found[0] in ids:
-            return found
+        pieces, ids = word_tokens(word), self.vocabulary.ids
+        if not self._respells or len(pieces) != 1 or pieces[0] in ids:
+            return pieces
         # The vocabulary knows no form of the word, so one form can stand for all.
         if len(self.vocabulary) == len(SPECIALS):
-            return spoken_form(found[0])
-        return next((tokens for tokens in respellings(found[0]) if all(map(ids.__contains__, tokens))), found)
+            return spoken_form(pieces[0])
+        return next((tokens for tokens in respellings(pieces[0]) if all(map(ids.__contains__, tokens))), pieces)
 
     def __missing__(self, word: str) -> int:
         exact = self.vocabulary.verbatim and word in self.vocabulary.ids
-        found = (word,) if exact else self._pieces(word)
-        token = self[word] = self.intern(found[0]) if len(found) == 1 else _IRREGULAR
+        pieces = (word,) if exact else self._pieces(word)
+        token = self[word] = self.intern(pieces[0]) if len(pieces) == 1 else _IRREGULAR
         return token
 
     def encode(self, texts: Sequence[str]) -> Encoded:
@@ -141,3 +145,19 @@ class Lexicon(dict[str, int]):
         tokens = tokens[origin]
         tokens[tokens < 0] = [self.intern(piece) for group in pieces for piece in group]
         return tokens, np.concatenate([[0], counts.cumsum()])[word_offsets], word_offsets, origin
+
+
+@subroutine
+def pair_key(before: Any, token: Any) -> Any:
+    """Pack two tokens. If `before` is ABSENT, the key is the token itself."""
+    return (before - np.int64(ABSENT)) << TOKEN_BITS | token
+
+
+def is_pair(key: Any) -> Any:
+    return key >> TOKEN_BITS > 0
+
+
+def unpacked(key: int) -> tuple[int, ...]:
+    """Return the one or two tokens of a key."""
+    before, token = divmod(key, 1 << TOKEN_BITS)
+    return (before + ABSENT, token) if before else (token,)

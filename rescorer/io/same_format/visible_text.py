@@ -50,17 +50,17 @@ class VisibleText:
 
     def _add_text(self, number: int, text: str, special: re.Pattern[str]) -> None:
         done = 0
-        for found in (*special.finditer(text), None):
-            for at in range(done, found.start() if found else len(text)):
+        for markup_match in (*special.finditer(text), None):
+            for at in range(done, markup_match.start() if markup_match else len(text)):
                 self._add(text[at], Place(number, at, at + 1))
-            if found is None:
+            if markup_match is None:
                 break
-            done = found.end()
-            if found.lastgroup == "breaks":
+            done = markup_match.end()
+            if markup_match.lastgroup == "breaks":
                 self._add(" ", Place(number, done, done))
-            elif found.lastgroup != "hidden":
-                for character in unicodedata.normalize("NFC", self.markup.unescape(found[0])):
-                    self._add(character, Place(number, found.start(), done))
+            elif markup_match.lastgroup != "hidden":
+                for character in unicodedata.normalize("NFC", self.markup.unescape(markup_match[0])):
+                    self._add(character, Place(number, markup_match.start(), done))
         self._add(" ", Place(number, len(text), len(text)))
 
     def _add(self, character: str, place: Place) -> None:
@@ -70,14 +70,14 @@ class VisibleText:
 
     def find(self, words: Sequence[str], cursor: int) -> list[range | None]:
         """Locate each of an utterance's words from the cursor on. They are taken in one run if they stand in one."""
-        found: list[range | None] = []
+        places: list[range | None] = []
         at = cursor
         for word in words:
             start = self._search(word, at)
-            found.append(None if start < 0 else range(start, at := start + len(word)))
+            places.append(None if start < 0 else range(start, at := start + len(word)))
         start = self._search(" ".join(words), cursor, at + len(" ".join(words))) if words else -1
         if start < 0:
-            return found
+            return places
         starts = [start]
         for word in words[:-1]:
             starts.append(starts[-1] + len(word) + 1)
@@ -132,4 +132,6 @@ class VisibleText:
         for (number, start, end), _, raw in sorted(self._edits):
             pieces[number] += [self.texts[number][done[number] : start], raw]
             done[number] = max(done[number], end)
-        return ["".join([*own, text[at:]]) for own, text, at in zip(pieces, self.texts, done, strict=True)]
+        return [
+            "".join([*text_pieces, text[at:]]) for text_pieces, text, at in zip(pieces, self.texts, done, strict=True)
+        ]

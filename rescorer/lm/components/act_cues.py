@@ -47,12 +47,12 @@ def cues(context: Context) -> np.ndarray:
     """Encode durations, pauses, overlap and speaker changes as small integers, or as UNKNOWN."""
     turn = context.turn
     size = len(context.lexicon.vocabulary)
-    found = _cues(context.words, turn.speaker, turn.serial, turn.start, turn.end, turn.spans, size)
+    cue_values = _cues(context.words, turn.speaker, turn.serial, turn.start, turn.end, turn.spans, size)
     if turn.utterance.end is None:
-        found[:SPEAKER_CHANGED] = UNKNOWN
+        cue_values[:SPEAKER_CHANGED] = UNKNOWN
     if len(bins := pitch_bins(turn.utterance.pitch)):
-        found[LAST_PITCH] = bins[-1]
-    return found
+        cue_values[LAST_PITCH] = bins[-1]
+    return cue_values
 
 
 @compiled
@@ -65,40 +65,40 @@ def _cues(
     for i in range(len(words)):
         if words[i, SERIAL] == serial:
             continue
-        own, begins, ends = words[i, SPEAKER] == speaker, words[i, START], words[i, END]
+        is_own, begins, ends = words[i, SPEAKER] == speaker, words[i, START], words[i, END]
         word = int(words[i, TOKEN]) if words[i, TOKEN] < size else UNK
         if begins < start:
-            changed = int(not own)
-            lately += not own and ends > start - RECENT_SECONDS
-            if own:
+            changed = int(not is_own)
+            lately += not is_own and ends > start - RECENT_SECONDS
+            if is_own:
                 own_before, own_word = start - ends, word
             else:
                 other_before, other_word = start - ends, word
-        elif own and begins - end < own_after:
+        elif is_own and begins - end < own_after:
             own_after, next_word = begins - end, word
-        elif not own and ends > end:
+        elif not is_own and ends > end:
             other_after = min(other_after, begins - end)
-        if not own:
+        if not is_own:
             overlap += max(min(ends, end) - max(begins, start), 0.0)
     length = max(end - start, 1 / FRAMES_PER_SECOND)
     last = max(spans[-1, END] - spans[-1, START] if len(spans) else 0.0, 1 / FRAMES_PER_SECOND)
-    found = np.full(CUES, UNKNOWN, np.int32)
-    found[DURATION] = DURATION_STEPS * np.log(length * FRAMES_PER_SECOND)
-    found[LAST_WORD_DURATION] = DURATION_STEPS * np.log(last * FRAMES_PER_SECOND)
-    found[OWN_BEFORE] = count_reached(_GAPS, own_before)
-    found[OTHER_BEFORE] = count_reached(_GAPS, other_before)
-    found[OWN_AFTER] = count_reached(_GAPS, own_after)
-    found[OTHER_AFTER] = count_reached(_GAPS, other_after)
-    found[OVERLAP] = np.ceil(min(overlap / length, 1.0) * OVERLAP_BINS)
-    found[OTHERS_LATELY] = min(lately // WORDS_PER_BIN, MAX_BINS)
-    found[PAUSES] = 0
+    cue_values = np.full(CUES, UNKNOWN, np.int32)
+    cue_values[DURATION] = DURATION_STEPS * np.log(length * FRAMES_PER_SECOND)
+    cue_values[LAST_WORD_DURATION] = DURATION_STEPS * np.log(last * FRAMES_PER_SECOND)
+    cue_values[OWN_BEFORE] = count_reached(_GAPS, own_before)
+    cue_values[OTHER_BEFORE] = count_reached(_GAPS, other_before)
+    cue_values[OWN_AFTER] = count_reached(_GAPS, own_after)
+    cue_values[OTHER_AFTER] = count_reached(_GAPS, other_after)
+    cue_values[OVERLAP] = np.ceil(min(overlap / length, 1.0) * OVERLAP_BINS)
+    cue_values[OTHERS_LATELY] = min(lately // WORDS_PER_BIN, MAX_BINS)
+    cue_values[PAUSES] = 0
     for gap in (OWN_AFTER, OWN_BEFORE, OTHER_AFTER):
-        found[PAUSES] = found[PAUSES] * COARSE_BINS + found[gap] // GAPS_PER_COARSE_BIN
-    found[SPEAKER_CHANGED] = changed
-    found[OWN_WORD] = UNKNOWN if changed else own_word
-    found[OTHER_WORD] = other_word if changed else UNKNOWN
-    found[NEXT_WORD] = next_word
-    return found
+        cue_values[PAUSES] = cue_values[PAUSES] * COARSE_BINS + cue_values[gap] // GAPS_PER_COARSE_BIN
+    cue_values[SPEAKER_CHANGED] = changed
+    cue_values[OWN_WORD] = UNKNOWN if changed else own_word
+    cue_values[OTHER_WORD] = other_word if changed else UNKNOWN
+    cue_values[NEXT_WORD] = next_word
+    return cue_values
 
 
 @subroutine
@@ -111,12 +111,12 @@ def _key(kind: int, a: int, b: int, c: int) -> np.int64:
 
 
 @compiled
-def feature_keys(words: np.ndarray, offsets: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def feature_keys(words: np.ndarray, offsets: np.ndarray, cue_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Hash the features of sentences, which each end in </s>, and of their cues. Also return each sentence's offset."""
-    keys = np.empty(2 * len(words) + (SENTENCE_KEYS + KEYS_PER_CUE * CUES) * len(found), np.int64)
+    keys = np.empty(2 * len(words) + (SENTENCE_KEYS + KEYS_PER_CUE * CUES) * len(cue_values), np.int64)
     bounds = np.zeros(len(offsets), np.int64)
     at = 0
-    for u in range(len(found)):
+    for u in range(len(cue_values)):
         said = words[offsets[u] : offsets[u + 1]]
         n = len(said) - 1
         for i in range(n):
@@ -137,15 +137,15 @@ def feature_keys(words: np.ndarray, offsets: np.ndarray, found: np.ndarray) -> t
             keys[at] = key
             at += 1
         for k in range(CUES):
-            if found[u, k] < 0:
+            if cue_values[u, k] < 0:
                 continue
             keys[at], keys[at + 1] = (
-                _key(CUE, k, found[u, k], 0),
-                _key(CUE_BY_SIZE, k, found[u, k], min(size, MAX_CUE_SIZE)),
+                _key(CUE, k, cue_values[u, k], 0),
+                _key(CUE_BY_SIZE, k, cue_values[u, k], min(size, MAX_CUE_SIZE)),
             )
             at += 2
             if k <= SPEAKER_CHANGED:
-                keys[at] = _key(CUE_BY_LAST, k, found[u, k], last)
+                keys[at] = _key(CUE_BY_LAST, k, cue_values[u, k], last)
                 at += 1
         bounds[u + 1] = at
     return keys[:at], bounds

@@ -1,4 +1,7 @@
-"""Tag dialog acts with a hidden backoff model, and predict words by summing over the act (Ji and Bilmes 2006)."""
+"""Tag dialog acts with a hidden backoff model, and predict words by summing over the act (Ji and Bilmes 2006).
+
+The tagger joins that model with a maximum entropy classifier on words and cues.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +11,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from rescorer.core.compiled import compiled
 from rescorer.core.errors import RescorerError
+from rescorer.core.search import count_below
 from rescorer.lm.components import hmm
-from rescorer.lm.components.act_classifier import classify, train_classifier
-from rescorer.lm.components.act_cues import PITCH_BINS, cues, pitch_bins
+from rescorer.lm.components.act_cues import PITCH_BINS, cues, feature_keys, pitch_bins
 from rescorer.lm.components.hidden_backoff import HiddenBackoff, train_hidden_backoff
 from rescorer.lm.components.protocol import Component, Distributions, NotEnoughData, Settings
 from rescorer.lm.components.training_data import Corpus, TrainingData
@@ -24,6 +28,9 @@ GENERATIVE_WEIGHTS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # These are tried on held-o
 NEW_SPEAKER = 1  # This selects the matrix of `succession` for a change of speaker.
 NO_ACT = -1  # This selects the row of `succession` for a turn that follows none.
 ActPosteriors = WeakKeyDictionary[Turn, np.ndarray]  # This holds P(act) for the turns that the meeting still keeps.
+
+PENALTY = 5.0
+MIN_COUNT = 2
 
 
 @dataclass(frozen=True)
@@ -146,3 +153,41 @@ def _state_counts(setting: str, acts: list[str]) -> np.ndarray | None:
     except ValueError:
         raise RescorerError(f"acts.states must be fork, 1 to 8, or such as {acts[0]}:3,{acts[1]}:2") from None
     return sizes
+
+
+def train_classifier(corpus: Corpus, labels: np.ndarray, acts: int) -> tuple[np.ndarray, np.ndarray]:
+    """Train the classifier, and return its sorted feature keys and their weights. A label of -1 is left out."""
+    from scipy import optimize, sparse, special
+
+    keys, bounds = feature_keys(corpus.word, corpus.offsets, corpus.cues)
+    known, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    matrix = sparse.csr_matrix((np.ones(len(keys)), index, bounds))[labels >= 0][:, counts >= MIN_COUNT]
+    scale = (counts[counts >= MIN_COUNT, None] / 20 + PENALTY) ** -0.5  # This scaling evens out the curvature.
+    truth = np.eye(acts)[labels[labels >= 0]]
+
+    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = flat.reshape(-1, acts) * scale
+        logs = special.log_softmax(matrix @ weights, axis=1)
+        gradient = matrix.T @ (np.exp(logs) - truth) + PENALTY * weights
+        return PENALTY / 2 * (weights**2).sum() - (logs * truth).sum(), (gradient * scale).ravel()
+
+    start = np.zeros(matrix.shape[1] * acts)
+    optimum = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 50, "maxcor": 5})
+    return known[counts >= MIN_COUNT], (optimum.x.reshape(-1, acts) * scale).astype(np.float32)
+
+
+def classify(known: np.ndarray, weights: np.ndarray, words: np.ndarray, cue_values: np.ndarray) -> np.ndarray:
+    """Return the unnormalised log probabilities of the acts for one sentence."""
+    keys, _ = feature_keys(words, np.array([0, len(words)]), cue_values[None])
+    return _summed_weights(known, weights, keys)
+
+
+@compiled
+def _summed_weights(known: np.ndarray, weights: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    total = np.zeros(weights.shape[1])
+    for key in keys:
+        at = count_below(known, key)
+        if at < len(known) and known[at] == key:
+            for act in range(len(total)):
+                total[act] += weights[at, act]
+    return total

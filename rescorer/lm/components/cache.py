@@ -163,7 +163,7 @@ def _caches(
         logs[k] = np.log(totals[k] + WORD_FLOOR)
     probs = np.empty((len(token), len(COLUMNS)))
     signals = np.empty((len(token), len(COLUMNS)), np.float32)
-    found, among = np.empty(CONDITIONAL_CACHES), np.empty(CONDITIONAL_CACHES)
+    hits, among = np.empty(CONDITIONAL_CACHES), np.empty(CONDITIONAL_CACHES)
     for i in range(len(token)):
         for k in range(WORD_CACHES):
             probs[i, k] = words[local[token[i]], k] / totals[k] if totals[k] > EMPTY else ABSTAIN
@@ -171,20 +171,20 @@ def _caches(
         up = parent[i]
         before = BOS if up < 0 else token[up]
         for side in (OWN_BIGRAM, OTHERS_BIGRAM):
-            found[side], among[side] = ngrams[slots[i, BIGRAM_SLOT], side], followed[local[before], side]
-        found[TRIGRAM], among[TRIGRAM] = ngrams[slots[i, TRIGRAM_SLOT], POOLED], ngrams[slots[i, CONTEXT_SLOT], POOLED]
-        found[PREFIX_WORD] = found[PREFIX_BIGRAM] = among[PREFIX_WORD] = among[PREFIX_BIGRAM] = 0.0
+            hits[side], among[side] = ngrams[slots[i, BIGRAM_SLOT], side], followed[local[before], side]
+        hits[TRIGRAM], among[TRIGRAM] = ngrams[slots[i, TRIGRAM_SLOT], POOLED], ngrams[slots[i, CONTEXT_SLOT], POOLED]
+        hits[PREFIX_WORD] = hits[PREFIX_BIGRAM] = among[PREFIX_WORD] = among[PREFIX_BIGRAM] = 0.0
         weight = 1.0
         for _ in range(PREFIX_REACH):
             if up < 0:
                 break
             follows = parent[up] >= 0 and token[parent[up]] == before
-            found[PREFIX_WORD] += weight * (token[up] == token[i])
-            found[PREFIX_BIGRAM] += weight * (token[up] == token[i] and follows)
+            hits[PREFIX_WORD] += weight * (token[up] == token[i])
+            hits[PREFIX_BIGRAM] += weight * (token[up] == token[i] and follows)
             among[PREFIX_WORD] += weight
             among[PREFIX_BIGRAM] += weight * follows
             up, weight = parent[up], weight * PREFIX_DECAY
         for k in range(CONDITIONAL_CACHES):
-            probs[i, WORD_CACHES + k] = found[k] / among[k] if among[k] > EMPTY else ABSTAIN
+            probs[i, WORD_CACHES + k] = hits[k] / among[k] if among[k] > EMPTY else ABSTAIN
             signals[i, WORD_CACHES + k] = np.log(np.float32(among[k] + CONDITIONAL_FLOOR))
     return probs, signals, unigrams

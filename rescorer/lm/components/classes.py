@@ -36,13 +36,13 @@ class ClassModel(Component):
         counts = np.bincount(corpus.word, minlength=data.size).astype(float)
         counts = np.maximum(counts - DISCOUNT, MIN_COUNT)
         for count, order in SIZES:
-            found = np.unique(brown(corpus.previous_word, corpus.word, data.size, count), return_inverse=True)[1]
-            classes = np.append(found, ABSENT).astype(np.int32)
+            word_classes = np.unique(brown(corpus.previous_word, corpus.word, data.size, count), return_inverse=True)[1]
+            classes = np.append(word_classes, ABSENT).astype(np.int32)
             assert classes[BOS] == BOS  # The table's uniform distribution leaves this class out.
             factors = classes[corpus.history[:, : order - 1]]
             model.classes.append(classes)
-            model.membership.append(counts / np.bincount(found, counts)[found])
-            model.tables.append(estimate(ngram_path(order), factors, classes[corpus.word], int(found.max()) + 1))
+            model.membership.append(counts / np.bincount(word_classes, counts)[word_classes])
+            model.tables.append(estimate(ngram_path(order), factors, classes[corpus.word], int(word_classes.max()) + 1))
         return model
 
     @property
@@ -53,7 +53,7 @@ class ClassModel(Component):
         probs = np.empty((len(batch), len(self.tables)))
         signals = []
         for k, (classes, table) in enumerate(zip(self.classes, self.tables, strict=True)):
-            found = table.lookup(classes.take(batch.history), classes.take(batch.word))
-            probs[:, k] = found.whole * self.membership[k].take(batch.word)
-            signals.append(found.top_signals())
+            looked_up = table.lookup(classes.take(batch.history), classes.take(batch.word))
+            probs[:, k] = looked_up.whole * self.membership[k].take(batch.word)
+            signals.append(looked_up.top_signals())
         return Distributions(probs, np.concatenate(signals, axis=1))

@@ -39,9 +39,9 @@ class HiddenBackoff(NamedTuple):
     kinds: np.ndarray  # For each word, this selects the transition matrix that follows it.
 
     def emissions(self, history: np.ndarray, words: np.ndarray) -> np.ndarray:
-        found = hmm.emissions(self.table, history, words, len(self.act) + 1)
-        own, shared = found[:, :-1], found[:, -1:]
-        return own * (1 - self.tying) + shared * self.tying
+        by_state = hmm.emissions(self.table, history, words, len(self.act) + 1)
+        of_act, shared = by_state[:, :-1], by_state[:, -1:]
+        return of_act * (1 - self.tying) + shared * self.tying
 
 
 def _fork(position: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -106,8 +106,8 @@ def train_hidden_backoff(
             table = table_of(seen)
             shared = table.probs(factors(np.full(len(act), sizes.sum()))[unseen], word[unseen]) if tying.any() else 0
             for s in range(width):
-                own = table.probs(factors(first[act] + np.minimum(s, sizes[act] - 1))[unseen], word[unseen])
-                emitted[unseen, s] = (1 - tying[s]) * own + tying[s] * shared
+                state_probs = table.probs(factors(first[act] + np.minimum(s, sizes[act] - 1))[unseen], word[unseen])
+                emitted[unseen, s] = (1 - tying[s]) * state_probs + tying[s] * shared
         emitted[position == 0] *= openings()[act[position == 0]] + 1e-30
         for _ in range(hmm.TRANSITION_STEPS):
             _, moves, improved = hmm.forward_backward(parent, starts, transitions, kind, emitted)
@@ -117,8 +117,8 @@ def train_hidden_backoff(
             break
         likelihood = improved
     joined = np.zeros((len(frequent) + 1, sizes.sum(), sizes.sum()))
-    for at, n, own in zip(first, sizes, transitions.reshape(acts, -1, width, width), strict=True):
-        joined[:, at : at + n, at : at + n] = own[:, :n, :n]
+    for at, n, state_probs in zip(first, sizes, transitions.reshape(acts, -1, width, width), strict=True):
+        joined[:, at : at + n, at : at + n] = state_probs[:, :n, :n]
     owner, inside = np.nonzero(np.arange(width) < sizes[:, None])
     every_token = np.ones(len(word), bool)
     return HiddenBackoff(table_of(every_token), owner, tying[inside], openings()[owner, inside], joined, kinds)

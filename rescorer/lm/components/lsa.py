@@ -14,8 +14,7 @@ import numpy as np
 from rescorer.core.compiled import vectorised
 from rescorer.core.text.vocabulary import BOS, SPECIALS
 from rescorer.lm.components.protocol import Component, Distributions, NotEnoughData, Settings, rescaled
-from rescorer.lm.components.pseudo_document import similarities
-from rescorer.lm.components.semantic import Decomposition, Space, decompose, truncated
+from rescorer.lm.components.semantic import Decomposition, Space, decompose, similarities, truncated
 from rescorer.lm.components.training_data import TrainingData
 from rescorer.lm.ngram.layout import BACKOFF, END_ENTRY, FIRST_ENTRY
 from rescorer.lm.ngram.lookup import MIN_PROB
@@ -54,16 +53,16 @@ class TopicModel(Component):
 
         @cache
         def decompositions(window: int) -> list[Decomposition]:
-            found = []
+            variants = []
             for part in (origin == value for value in np.unique(origin)):
                 place = np.arange(part.sum()) - np.searchsorted(meeting[part], meeting[part])
                 span = place // (window or len(place))
                 _, document = unique_rows(np.column_stack([meeting[part], span]))
                 if document.max() > 0 and (np.bincount(corpus.word[part])[len(SPECIALS) :] > 1).sum() > 1:
-                    found.append(
+                    variants.append(
                         decompose(corpus.word[part], document, data.size, int(settings["rank"] or max(GRID["rank"])))
                     )
-            return [item for item in found if len(item.singular)]
+            return [item for item in variants if len(item.singular)]
 
         def build(chosen: Settings) -> "TopicModel":
             return cls(chosen, [truncated(item, int(chosen["rank"])) for item in decompositions(chosen["window"])])

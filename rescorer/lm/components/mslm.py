@@ -5,15 +5,46 @@ from typing import Self
 
 import numpy as np
 
+from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.text.vocabulary import ABSENT
-from rescorer.lm.components import clustering, echoes
-from rescorer.lm.components.protocol import Component, Distributions, NotEnoughData, Settings, table_distributions
+from rescorer.lm.components import clustering
+from rescorer.lm.components.protocol import (
+    ABSTAIN,
+    Component,
+    Distributions,
+    NotEnoughData,
+    Settings,
+    table_distributions,
+)
 from rescorer.lm.components.training_data import Corpus, TrainingData
 from rescorer.lm.ngram.kneser_ney import estimate
 from rescorer.lm.ngram.table import Node, Table, path
 from rescorer.lm.search.batch import Batch
 from rescorer.meeting import partners
-from rescorer.meeting.turn import END
+from rescorer.meeting.turn import END, SERIAL, SPEAKER, TOKEN
+
+ECHOES = 3  # A speaker may repeat the others' last few words, their last few dozen, or a pair of them.
+NEAR, FAR, PAIR = range(ECHOES)
+ECHO_PRIOR = (0.01, 0.02, 0.05)
+ECHO_SIGNALS = 10
+(
+    OWN_PAUSE,  # This is the log of the seconds since this speaker's previous utterance.
+    OPENING_PAUSE,  # This is the same, for the first token only.
+    OTHERS_PAUSE,  # This is the log of the seconds since the latest other word.
+    OVERLAPPING,
+    FINISHED,
+    CHANGED,
+    INFLUENCE,  # This is the latest other speaker's share of the others' words.
+    ECHOING,  # This says how much our previous word repeats one of theirs.
+    PAIRS,  # This says how often they followed our previous word with another.
+    TAKING_OVER,  # This marks our first token after somebody else has spoken.
+) = range(ECHO_SIGNALS)
+
+MAX_OTHER_WORDS = 48
+PAIR_REACH = 5  # This many other words are searched for the previous word of the same utterance.
+NEAR_DECAY, FAR_DECAY = 0.7, 0.96  # These are applied once per word.
+MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # These are in seconds.
+NO_WORD = ABSENT - 1  # This stands before our first word. It must differ from the ABSENT before theirs.
 
 # These are the factors. The first five after the speaker's own words are those of `meeting.partners`, in its order.
 W1, W2, PARTNER, LATEST, BEFORE_LATEST, FLOOR, OWN_LAST, PARTNER_CLASS, LATEST_CLASS = range(9)
@@ -45,11 +76,72 @@ DEFAULT_CLASSES = 30  # This is used when there is no held-out data.
 CLASS_PATH = 1  # The number of classes is chosen on this graph of the extended form.
 
 
+@subroutine
+def _log_pause(seconds: float) -> float:
+    return np.log(min(max(seconds, 0.0), MAX_PAUSE) + MIN_PAUSE)
+
+
+@compiled
+def _echoes(
+    words: np.ndarray,
+    speaker: int,
+    pause: float,
+    token: np.ndarray,
+    parent: np.ndarray,
+    cut: np.ndarray,
+    aligned: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each token's probabilities and signals. `aligned` is the batch's `partners`."""
+    rows = partners.others(words, speaker)
+    said, before = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+    for k in range(len(rows)):
+        said[k], before[k] = words[rows[k], TOKEN], ABSENT
+        for j in range(k - 1, max(k - 1 - PAIR_REACH, -1), -1):
+            if words[rows[j], SERIAL] == words[rows[k], SERIAL]:
+                before[k] = said[j]
+                break
+    probs = np.empty((len(token), ECHOES))
+    signals = np.zeros((len(token), ECHO_SIGNALS), np.float32)
+    own_pause, silence = _log_pause(pause), _log_pause(MAX_PAUSE)
+    for i in range(len(token)):
+        signals[i, OWN_PAUSE] = own_pause
+        signals[i, OPENING_PAUSE] = own_pause * (parent[i] < 0)
+        signals[i, OTHERS_PAUSE] = silence
+        count = aligned[i, partners.COUNT]
+        if not count:
+            probs[i, NEAR] = probs[i, FAR] = probs[i, PAIR] = ABSTAIN
+            continue
+        latest, previous = rows[count - 1], token[parent[i]] if parent[i] >= 0 else NO_WORD
+        near = far = pair = near_total = far_total = pair_total = influence = echoing = 0.0
+        fast = slow = 1.0
+        for k in range(count - 1, max(count - 1 - MAX_OTHER_WORDS, -1), -1):
+            same, follows = said[k] == token[i], before[k] == previous
+            near, near_total = near + fast * same, near_total + fast
+            far, far_total = far + slow * same, far_total + slow
+            pair, pair_total = pair + slow * (same and follows), pair_total + slow * follows
+            influence += slow * (words[rows[k], SPEAKER] == words[latest, SPEAKER])
+            echoing += fast * (said[k] == previous)
+            fast, slow = fast * NEAR_DECAY, slow * FAR_DECAY
+        probs[i, NEAR] = near / near_total
+        probs[i, FAR] = far / far_total
+        probs[i, PAIR] = pair / pair_total if pair_total else ABSTAIN
+        overlapping, finished, changed, opening = partners.floor_facts(aligned[i, partners.FLOOR])
+        signals[i, OTHERS_PAUSE] = _log_pause(cut[i] - words[latest, END])
+        signals[i, OVERLAPPING] = overlapping
+        signals[i, FINISHED] = finished
+        signals[i, CHANGED] = changed
+        signals[i, INFLUENCE] = influence / far_total
+        signals[i, ECHOING] = echoing
+        signals[i, PAIRS] = pair_total
+        signals[i, TAKING_OVER] = changed and opening
+    return probs, signals
+
+
 @dataclass(frozen=True)
 class MultiSpeakerModel(Component):
     name = "mslm"
     timed = True
-    open_columns = range(len(FORMS["extended"]), len(FORMS["extended"]) + echoes.DISTRIBUTIONS)
+    open_columns = range(len(FORMS["extended"]), len(FORMS["extended"]) + ECHOES)
     defaults = {"form": "extended", "clustering": "mmi", "classes": None, "alignment": "end"}
     choices = {"form": tuple(FORMS), "clustering": ("none", "brown", "mmi", "mcmi"), "alignment": ("end", "start")}
 
@@ -80,30 +172,29 @@ class MultiSpeakerModel(Component):
 
     @property
     def prior(self) -> list[float]:
-        return [*EXTENDED_PRIOR, *echoes.PRIOR] if self.settings["form"] == "extended" else [0.5]
+        return [*EXTENDED_PRIOR, *ECHO_PRIOR] if self.settings["form"] == "extended" else [0.5]
 
     def predict(self, batch: Batch, state: None) -> Distributions:
         factors = factors_of(batch, self.classes)
         if self.settings["form"] != "extended":
             return published(self.tables[0], factors, batch.word)
-        found = table_distributions(self.tables, factors, batch.word)
+        distributions = table_distributions(self.tables, factors, batch.word)
         turn = batch.context.turn
         words = batch.context.words
-        own = partners.own_previous(words, turn.speaker, turn.serial, turn.start)
-        pause = turn.start - words[own, END] if own >= 0 else echoes.MAX_PAUSE
-        probs, signals = echoes.predict(
-            words, turn.speaker, pause, batch.token, batch.parent, batch.cut, batch.partners
-        )
+        own_last_row = partners.own_previous(words, turn.speaker, turn.serial, turn.start)
+        pause = turn.start - words[own_last_row, END] if own_last_row >= 0 else MAX_PAUSE
+        probs, signals = _echoes(words, turn.speaker, pause, batch.token, batch.parent, batch.cut, batch.partners)
         return Distributions(
-            np.concatenate([found.probs, probs], axis=1), np.concatenate([found.signals, signals], axis=1)
+            np.concatenate([distributions.probs, probs], axis=1),
+            np.concatenate([distributions.signals, signals], axis=1),
         )
 
 
 def published(table: Table, factors: np.ndarray, words: np.ndarray) -> Distributions:
     """Score as the paper does. A token without a partner gets the trigram, not an average with lower orders."""
-    found = table.lookup(factors, words)
-    probs = np.where(factors[:, PARTNER_CLASS] == ABSENT, found.probs[:, TRIGRAM_NODE], found.whole)
-    return Distributions(probs[:, None], found.top_signals())
+    looked_up = table.lookup(factors, words)
+    probs = np.where(factors[:, PARTNER_CLASS] == ABSENT, looked_up.probs[:, TRIGRAM_NODE], looked_up.whole)
+    return Distributions(probs[:, None], looked_up.top_signals())
 
 
 def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
@@ -121,5 +212,5 @@ def cluster(corpus: Corpus, size: int, method: str, count: int) -> np.ndarray:
 
 
 def factors_of(tokens: Batch | Corpus, classes: np.ndarray) -> np.ndarray:
-    own, others = tokens.history[:, : W2 + 1], tokens.partners[:, : partners.OWN_LAST + 1]
-    return np.concatenate([own, others, classes.take(others[:, : partners.LATEST + 1])], axis=1)
+    own_words, others = tokens.history[:, : W2 + 1], tokens.partners[:, : partners.OWN_LAST + 1]
+    return np.concatenate([own_words, others, classes.take(others[:, : partners.LATEST + 1])], axis=1)

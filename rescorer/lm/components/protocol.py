@@ -81,10 +81,10 @@ class Component(ABC):
 
 def table_distributions(tables: list[Table], factors: np.ndarray, words: np.ndarray) -> Distributions:
     """Return each table's probability, and how well it knows the context."""
-    found = [table.lookup(factors, words) for table in tables]
+    looked_up = [table.lookup(factors, words) for table in tables]
     return Distributions(
-        np.column_stack([item.whole for item in found]),
-        np.concatenate([item.top_signals() for item in found], axis=1),
+        np.column_stack([item.whole for item in looked_up]),
+        np.concatenate([item.top_signals() for item in looked_up], axis=1),
     )
 
 

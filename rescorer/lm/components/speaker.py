@@ -55,5 +55,5 @@ class SpeakerModel(Component):
             )
         factors = batch.history[:, : SPEAKER + 1].copy()
         factors[:, SPEAKER] = speaker
-        found = self.table.lookup(factors, batch.word)
-        return Distributions(found.probs[:, : len(PRIOR)], found.top_signals(NODES))
+        looked_up = self.table.lookup(factors, batch.word)
+        return Distributions(looked_up.probs[:, : len(PRIOR)], looked_up.top_signals(NODES))

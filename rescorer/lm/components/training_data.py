@@ -14,7 +14,7 @@ from rescorer.lm.ngram.backoff import mixture_weights
 from rescorer.lm.ngram.rows import histories
 from rescorer.lm.ngram.table import Table
 from rescorer.lm.search.batch import DEPTH, Batch
-from rescorer.lm.search.transcriber import TranscriptHandler
+from rescorer.lm.search.hypotheses import TranscriptHandler
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.partners import WIDTH
 
@@ -44,7 +44,7 @@ class Corpus:
         self.speakers: list[str | None] = []
         self.acts: list[str | None] = []
         self.pitch: dict[int, np.ndarray] = {}
-        words, partners, found = bytearray(), bytearray(), bytearray()
+        words, partners, cue_bytes = bytearray(), bytearray(), bytearray()
         rows: list[_Sentence] = []
         for number, (origin, utterances) in enumerate(meetings):
             index: dict[int, int] = {}
@@ -59,14 +59,14 @@ class Corpus:
                 rows.append(_Sentence(len(batch), number, origin, *link))
                 words += batch.word.data
                 partners += batch.partners.tobytes()
-                found += cues(batch.context).data
+                cue_bytes += cues(batch.context).data
                 self.speakers.append(turn.utterance.speaker)
                 self.acts.append(turn.utterance.act)
                 if keep_batches:
                     self.batches.append(batch)
         self.word = np.frombuffer(words, np.int32)
         self.partners = np.frombuffer(partners, np.int32).reshape(-1, WIDTH)
-        self.cues = np.frombuffer(found, np.int32).reshape(-1, CUES)
+        self.cues = np.frombuffer(cue_bytes, np.int32).reshape(-1, CUES)
         columns = np.array(rows, int).reshape(-1, len(_Sentence._fields)).T
         self.lengths, self.meetings, self.origins, self.previous, self.changed = columns
         self.offsets = np.append(0, self.lengths.cumsum())

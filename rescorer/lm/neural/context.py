@@ -10,17 +10,56 @@ import numpy as np
 from rescorer.core.errors import log, quoted
 from rescorer.lm.neural.prefix_cache import MAX_TOKENS, Tokens
 from rescorer.lm.neural.prompt import LINE_WORDS, Prompt, SpokenTurn
-from rescorer.lm.neural.pruning import MayWin, line_scores
 from rescorer.lm.neural.time_budget import OutOfTime, TimeBudget
 from rescorer.meeting.turn import Context, Turn
 
 if TYPE_CHECKING:
     from rescorer.lm.neural.loading import Pretrained
 
+MATCH_ORDER = (
+    3  # A token that ends the same n-gram of this order in another line is taken to be as likely as it is there.
+)
+MIN_SAVED_TOKENS = 16  # The estimate must leave this many tokens unread, because reading twice has a cost of its own.
+MayWin = Callable[[np.ndarray], np.ndarray]  # From estimated scores, this selects the lines that may still win.
+Read = Callable[[Sequence[Tokens]], list[np.ndarray]]
+
 LOOK_AHEAD = 4  # An edit is taken to affect this many words after it.
 # These are in nats per byte. A model that knows the language stays near the first, and a random one is over 2.
 USUAL_SURPRISE, MAX_SURPRISE = 0.9, 1.7
 PRIOR_BYTES = 200  # A meeting starts as if this much text had come, with the usual surprise.
+
+
+def line_scores(read: Read, lines: Sequence[Tokens], may_win_of: MayWin | None) -> np.ndarray:
+    """Return each line's log probability. Lines that `may_win_of` rules out keep their estimates.
+
+    Hypotheses are mostly the same few edits in many combinations, with long tails in common. So the estimate
+    reads each line only as far as it has something new, which estimates the rest well.
+    """
+    grams = [[line[max(end - MATCH_ORDER, 0) : end] for end in range(1, len(line) + 1)] for line in lines]
+    seen: set[Tokens] = set()
+    heads = []
+    for line, line_grams in zip(lines, grams, strict=True):
+        heads.append(line[: max((place + 1 for place, gram in enumerate(line_grams) if gram not in seen), default=0)])
+        seen.update(line_grams)
+    if may_win_of is None or _tree_size(lines) - _tree_size(heads) < MIN_SAVED_TOKENS:
+        return np.array([log_probs.sum() for log_probs in read(lines)])
+    known: dict[Tokens, float] = {}
+    scores = np.zeros(len(lines))
+    for row, (line_grams, log_probs) in enumerate(zip(grams, read(heads), strict=True)):
+        scores[row] = log_probs.sum() + sum(known[gram] for gram in line_grams[len(log_probs) :])
+        known = dict(zip(line_grams, log_probs.tolist(), strict=False)) | known
+    rows = np.flatnonzero(may_win_of(scores)).tolist()
+    scores[rows] = [log_probs.sum() for log_probs in read([lines[row] for row in rows])]
+    return scores
+
+
+def _tree_size(lines: Sequence[Tokens]) -> int:
+    nodes: dict[tuple[int, int], int] = {}
+    for line in lines:
+        at = -1
+        for token in line:
+            at = nodes.setdefault((at, token), len(nodes))
+    return len(nodes)
 
 
 class Edit(NamedTuple):
@@ -58,9 +97,9 @@ class NeuralContext:
         may_win = may_win_of and (lambda estimates: may_win_of(np.column_stack([estimates, sizes])))
 
         def scores() -> np.ndarray:
-            found = line_scores(partial(self._read, self._before(context)), lines, may_win)
-            self._track_surprise(found[0], texts[0])
-            return np.column_stack([found, sizes])
+            totals = line_scores(partial(self._read, self._before(context)), lines, may_win)
+            self._track_surprise(totals[0], texts[0])
+            return np.column_stack([totals, sizes])
 
         return self._attempted(context.turn, scores)
 
@@ -71,11 +110,11 @@ class NeuralContext:
         def scores() -> np.ndarray:
             rows = []
             for start, group in groupby(edits, lambda edit: line_start(edit.first)):
-                own = list(group)
-                lines = [self._prompt.line(speaker, edit.words, edit.ends) for edit in own]
-                found = self._read(self._before(context, words[:start]), lines)
-                rows += [(log_probs.sum(), len(log_probs)) for log_probs in found]
-                self._track_surprise(found[-1].sum(), " ".join(own[-1].words))
+                line_edits = list(group)
+                lines = [self._prompt.line(speaker, edit.words, edit.ends) for edit in line_edits]
+                by_line = self._read(self._before(context, words[:start]), lines)
+                rows += [(log_probs.sum(), len(log_probs)) for log_probs in by_line]
+                self._track_surprise(by_line[-1].sum(), " ".join(line_edits[-1].words))
             return np.array(rows)
 
         return self._attempted(context.turn, scores)
@@ -90,12 +129,12 @@ class NeuralContext:
             meeting = quoted(self._meeting)
             log.warning("meeting %s: %d times there was no time for the pretrained model", meeting, self._skipped)
 
-    def _before(self, context: Context, own: Sequence[str] = ()) -> Tokens:
+    def _before(self, context: Context, own_words: Sequence[str] = ()) -> Tokens:
         """Build the context, with the undecided turns that overlap this one. A second pass adds all that follow."""
         turn, layout = context.turn, self._prompt.layout
         overlapping = [other for other in context.nearby if other.speaker != turn.speaker and other.start < turn.end]
         nearby, room = (context.nearby, layout.following) if self._second_pass else (overlapping, layout.overlap)
-        return self._prompt.context(map(_speech, nearby), room, SpokenTurn(turn.utterance.speaker, own))
+        return self._prompt.context(map(_speech, nearby), room, SpokenTurn(turn.utterance.speaker, own_words))
 
     def _read(self, before: Tokens, lines: Sequence[Tokens]) -> list[np.ndarray]:
         return self._pretrained.reader(self._key, self._budget).log_probs(before, lines)
@@ -109,14 +148,14 @@ class NeuralContext:
                 self._clock_offset = self._budget.now - turn.end
             self._budget.reach(turn.end + self._clock_offset)
         try:
-            found = scores()
+            scored = scores()
         except OutOfTime:
             if not self._skipped:
                 meeting = quoted(self._meeting)
                 log.warning("meeting %s outruns the pretrained model; deciding without it when it is behind", meeting)
             self._skipped += 1
             return None
-        return None if self._disabled else found
+        return None if self._disabled else scored
 
     def _track_surprise(self, log_prob: float, text: str) -> None:
         """Track how well the model predicts the speech. One that cannot would only favour the shortest candidates."""

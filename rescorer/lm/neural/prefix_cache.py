@@ -58,28 +58,28 @@ class PrefixCache:
         in pieces, each after the context's first token and the line's latest ones.
         """
         room, half = self.longest - len(context), self.longest // 2
-        found = self._fitting(context, [line[:room] for line in lines])
+        by_line = self._fitting(context, [line[:room] for line in lines])
         for place, line in enumerate(lines):
             for first in range(room, len(line), half):
                 before = context[:1] + line[first - half + 1 : first]
-                found[place] = np.append(found[place], self._fitting(before, [line[first : first + half]]))
-        return found
+                by_line[place] = np.append(by_line[place], self._fitting(before, [line[first : first + half]]))
+        return by_line
 
     def _fitting(self, context: Tokens, lines: Sequence[Tokens]) -> list[np.ndarray]:
         """Score the lines in batches that the cache has room for."""
         trunk = self._root.path(context)
         for node, kept in zip([self._root, *trunk], trunk, strict=False):
             node.children = {kept.token: kept}
-        found: list[np.ndarray] = []
+        by_line: list[np.ndarray] = []
         batch: list[list[_Node]] = []
         used = {*trunk, *trunk[-1].descendants()}
         for line in lines:
             if len(used) + len(line) > self._slots:
-                found += self._read(trunk, batch)
+                by_line += self._read(trunk, batch)
                 trunk[-1].children, batch, used = {}, [], set(trunk)
             batch.append(trunk[-1].path(line))
             used.update(batch[-1])
-        return found + self._read(trunk, batch)
+        return by_line + self._read(trunk, batch)
 
     def _read(self, trunk: list[_Node], paths: list[list[_Node]]) -> list[np.ndarray]:
         """Read the tokens that the cache lacks.
@@ -120,16 +120,16 @@ def _visibility(trunk: list[_Node], new: list[_Node]) -> tuple[list[_Node], np.n
     cached: list[list[int]] = []  # For each new token, this lists its cached ancestors up to a new or a shared one.
     nearest: list[int | None] = []  # This is the row of that new ancestor.
     for node in new:
-        at, own = node.parent, []
+        at, ancestors = node.parent, []
         while at is not None and at.position >= len(shared) and at not in rows:
-            own.append(columns.setdefault(at, len(columns)))
+            ancestors.append(columns.setdefault(at, len(columns)))
             at = at.parent
-        cached.append(own)
+        cached.append(ancestors)
         nearest.append(rows.get(at) if at else None)
     visible = np.zeros((len(new), len(columns) + len(new)), bool)
     visible[:, : len(shared)] = True
-    for row, (own, above) in enumerate(zip(cached, nearest, strict=True)):
+    for row, (ancestors, above) in enumerate(zip(cached, nearest, strict=True)):
         if above is not None:
             visible[row] = visible[above]
-        visible[row, [*own, len(columns) + row]] = True
+        visible[row, [*ancestors, len(columns) + row]] = True
     return list(columns), visible

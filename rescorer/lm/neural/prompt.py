@@ -1,16 +1,23 @@
 """Write the meeting so far as the text that a pretrained model reads: a heading, then a labelled line per turn."""
 
+import os
+import re
 import string
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
+from rescorer.core.errors import RescorerError
 from rescorer.core.text.tokenise import is_name, is_noise
+from rescorer.io.folders import PathLike, open_file
 from rescorer.lm.neural.prefix_cache import MAX_TOKENS, Tokens
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 HEADING = "A verbatim transcript of a conversation."
 LINE_WORDS = 60  # A longer turn goes on in a new line.
+
+MAX_LETTERS = 4_000  # This is more than the model is ever shown.
+_FILE_NAME = re.compile(r"\S+\.(txt|md|text|rst|csv|tsv|json|html?|docx?|pdf)", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -54,9 +61,13 @@ class Prompt:
     def add(self, speech: SpokenTurn) -> None:
         self._lines = self._rolled(self._lines_of(speech))
 
-    def context(self, aside: Iterable[SpokenTurn], room: int, own: SpokenTurn | None = None) -> Tokens:
+    def context(self, aside: Iterable[SpokenTurn], room: int, own_turn: SpokenTurn | None = None) -> Tokens:
         """Return what a new line follows: the decided turns, `room` tokens of other speech, and its own turn so far."""
-        lines = self._rolled(self._lines_of(own)) if own and own.words else [*self._lines, *self._aside(aside, room)]
+        lines = (
+            self._rolled(self._lines_of(own_turn))
+            if own_turn and own_turn.words
+            else [*self._lines, *self._aside(aside, room)]
+        )
         return tuple(chain(self._heading, *lines))
 
     def _heading_line(self, about: str) -> Tokens:
@@ -100,3 +111,15 @@ class Prompt:
                 while size - len(lines[0]) >= self.layout.min_turns:
                     size -= len(lines.pop(0))
         return lines
+
+
+def about_text(given: PathLike | None, encoding: str | None = None) -> str:
+    """Read a path, or a string that names a file or clearly means to. Any other string is the text itself."""
+    if given is None:
+        return ""
+    if isinstance(given, str) and not os.path.isfile(given) and not _FILE_NAME.fullmatch(given):
+        return given[:MAX_LETTERS]
+    source = open_file(given, encoding)
+    if source.binary:
+        raise RescorerError(f"{given}: what the meeting is about must be plain text")
+    return source.utf8.decode()[:MAX_LETTERS]

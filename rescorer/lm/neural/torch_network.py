@@ -67,9 +67,9 @@ def _check_gguf(file: GgufFile, model: Any) -> None:
     """Refuse a file whose position scaling or tensors Transformers has dropped, which it does without a word."""
     scaling, factor = file.position_scaling()
     rope = getattr(model.config.get_text_config(), "rope_parameters", None) or {}
-    by_layer_kind = [own for own in (rope, *rope.values()) if isinstance(own, dict)]
+    by_layer_kind = [setting for setting in (rope, *rope.values()) if isinstance(setting, dict)]
     if scaling != "none" and not any(
-        (own.get("rope_type"), own.get("factor")) == (scaling, factor) for own in by_layer_kind
+        (setting.get("rope_type"), setting.get("factor")) == (scaling, factor) for setting in by_layer_kind
     ):
         raise unapplied(f"{scaling!r} position scaling")
     sizes = file.tensor_sizes()
@@ -136,14 +136,14 @@ class PlainNetwork(_Model):
     def read(self, step: Step, cache: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         new = np.column_stack([step.tokens, step.positions])
         known = np.concatenate([cache[step.past], new])
-        found: dict[int, np.ndarray] = {}
+        by_row: dict[int, np.ndarray] = {}
         for row in reversed(step.asked.tolist()):
-            if row not in found:
+            if row not in by_row:
                 tokens, positions = known[step.visible[row]].T
                 log_probs = self.log_probs(tokens[positions.argsort()])
                 on_branch = np.flatnonzero(step.visible[row, len(step.past) :]).tolist()
-                found |= dict(zip(on_branch, log_probs[step.positions[on_branch]], strict=True))
-        return np.array([found[row] for row in step.asked]), new
+                by_row |= dict(zip(on_branch, log_probs[step.positions[on_branch]], strict=True))
+        return np.array([by_row[row] for row in step.asked]), new
 
 
 class TreeNetwork(_Model):

@@ -84,8 +84,8 @@ def widened(table: Table, ids: np.ndarray, size: int) -> NgramProbs:
     sharers = int((back == UNK).sum())
 
     def probs(ngrams: np.ndarray) -> np.ndarray:
-        own = np.where(ngrams < 0, ABSENT, back[ngrams])
-        return ngram_probs(table, own) / np.where(own[:, WORD] == UNK, sharers, 1)
+        mapped = np.where(ngrams < 0, ABSENT, back[ngrams])
+        return ngram_probs(table, mapped) / np.where(mapped[:, WORD] == UNK, sharers, 1)
 
     return probs
 

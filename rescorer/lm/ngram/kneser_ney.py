@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescorer.core.compiled import compiled
 from rescorer.core.errors import log
 from rescorer.lm.ngram.rows import row_keys, run_starts
 from rescorer.lm.ngram.table import Level, Node, Table, assemble
 
 FALLBACK_DISCOUNTS = np.array([0.5, 1.0, 1.5])
+
+MAX_COUNT = 5  # This is the last column of the distribution, and it holds all larger counts too.
 
 
 class _Passed(NamedTuple):
@@ -33,8 +36,8 @@ def discounts(counts_of_counts: np.ndarray) -> np.ndarray | None:
     if n[:3].min() < 0.5:
         return None
     k = np.arange(1, 4)
-    found = k - (k + 1) * n[0] / (n[0] + 2 * n[1]) * n[1:] / n[:3]
-    return found if np.all((found > 0) & (found <= k)) else None
+    estimates = k - (k + 1) * n[0] / (n[0] + 2 * n[1]) * n[1:] / n[:3]
+    return estimates if np.all((estimates > 0) & (estimates <= k)) else None
 
 
 def estimate(
@@ -95,15 +98,13 @@ def _level(
     examples = events[order[starts]]
     if amounts is None:
         counts, occurs = np.diff(starts, append=len(keys)), None
-        found = discounts(np.bincount(np.minimum(counts, 5), minlength=6)[1:5])
-        taken = (FALLBACK_DISCOUNTS if found is None else found)[np.minimum(counts, 3) - 1]
+        level_discounts = discounts(np.bincount(np.minimum(counts, 5), minlength=6)[1:5])
+        taken = (FALLBACK_DISCOUNTS if level_discounts is None else level_discounts)[np.minimum(counts, 3) - 1]
     else:
-        from rescorer.lm.ngram.fractional import count_distributions
-
         counts, chances = count_distributions(amounts[order].astype(np.float64), np.append(starts, len(keys)))
         occurs = chances[:, 1:].sum(axis=1)
-        found = discounts(chances[:, 1:5].sum(axis=0))
-        taken = chances[:, 1:] @ (FALLBACK_DISCOUNTS if found is None else found)[[0, 1, 2, 2, 2]]
+        level_discounts = discounts(chances[:, 1:5].sum(axis=0))
+        taken = chances[:, 1:] @ (FALLBACK_DISCOUNTS if level_discounts is None else level_discounts)[[0, 1, 2, 2, 2]]
     firsts = run_starts(keys[starts] // (int(predicted.max(initial=0)) + 1))
     bounds = np.append(firsts, len(starts))
     totals = np.add.reduceat(counts, firsts)
@@ -112,4 +113,27 @@ def _level(
         contexts[:, k] = column[examples[firsts]]
     mass = (counts - taken) / np.repeat(totals, np.diff(bounds))
     level = Level(contexts, bounds, np.add.reduceat(taken, firsts) / totals, totals, words[examples], mass)
-    return level, examples, occurs, found is not None
+    return level, examples, occurs, level_discounts is not None
+
+
+@compiled
+def count_distributions(weights: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each group's expected count, and the chances that the count is 0, 1, ... or MAX_COUNT.
+
+    A weight of 2.3 stands for two certain events and one with probability 0.3.
+    """
+    expected = np.zeros(len(bounds) - 1)
+    chances = np.zeros((len(bounds) - 1, MAX_COUNT + 1))
+    for group in range(len(expected)):
+        chances[group, 0] = 1.0
+        for i in range(bounds[group], bounds[group + 1]):
+            expected[group] += weights[i]
+            left = min(weights[i], float(MAX_COUNT))
+            while left > 0:
+                p = min(left, 1.0)
+                left -= p
+                chances[group, MAX_COUNT] += p * chances[group, MAX_COUNT - 1]
+                for k in range(MAX_COUNT - 1, 0, -1):
+                    chances[group, k] = (1 - p) * chances[group, k] + p * chances[group, k - 1]
+                chances[group, 0] *= 1 - p
+    return expected, chances

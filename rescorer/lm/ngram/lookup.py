@@ -114,13 +114,13 @@ def distinct_queries(plan: np.ndarray, factors: np.ndarray, words: np.ndarray) -
 def lookup(arrays: tuple, size: int, factors: np.ndarray, words: np.ndarray) -> tuple:
     nodes, stats = len(arrays[PLAN]), arrays[STATS]
     factors, words, place = distinct_queries(arrays[PLAN], factors, words)
-    found, found_rows = np.empty((len(words), nodes)), np.empty((len(words), nodes), np.int32)
-    fill(arrays, size, factors, words, len(words), found, found_rows)
+    distinct_probs, found_rows = np.empty((len(words), nodes)), np.empty((len(words), nodes), np.int32)
+    fill(arrays, size, factors, words, len(words), distinct_probs, found_rows)
     probs, rows = np.empty((len(place), nodes)), np.empty((len(place), nodes), np.int32)
     signals = np.empty((len(place), SIGNALS_PER_NODE * nodes), np.float32)
     for i in range(len(place)):
         for node in range(nodes):
-            probs[i, node] = found[place[i], node]
+            probs[i, node] = distinct_probs[place[i], node]
             rows[i, node] = row = found_rows[place[i], node]
             signals[i, SIGNALS_PER_NODE * node + BACKOFF] = stats[np.uint32(row), BACKOFF] if row >= 0 else 1.0
             signals[i, SIGNALS_PER_NODE * node + LOG_COUNT] = stats[np.uint32(row), LOG_COUNT] if row >= 0 else 0.0

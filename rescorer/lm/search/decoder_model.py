@@ -65,10 +65,10 @@ def arc_scores(graph: Graph, model: DecoderModel) -> tuple[Graph, np.ndarray]:
     """Split the graph, without pruning, until each arc has one history. Return it with the arcs' log probabilities."""
     spoken = np.append([bool(word_tokens(word)) for word in graph.words], [False, False])[graph.label].astype(bool)
     token = np.where(graph.piece == CLOSING, EOS, np.where(spoken, graph.label + len(SPECIALS), -1))
-    found = expand(graph.source, graph.target, token, graph.acoustic, _unweighted(), depth=model.order - 1)
-    token = token[found.arc]
-    rows = np.column_stack([token, found.history[found.source, : model.order - 1]])[token >= 0]
+    expansion = expand(graph.source, graph.target, token, graph.acoustic, _unweighted(), depth=model.order - 1)
+    token = token[expansion.arc]
+    rows = np.column_stack([token, expansion.history[expansion.source, : model.order - 1]])[token >= 0]
     ngrams, index = unique_rows(rows + 1)
     scores = np.zeros(len(token))
     scores[token >= 0] = model.log_probs([*SPECIALS, *graph.words], ngrams - 1)[index]
-    return graph.derived(found.arc, found.source, found.target, found.node), scores
+    return graph.derived(expansion.arc, expansion.source, expansion.target, expansion.node), scores

@@ -1,4 +1,4 @@
-"""Encode an N-best list as arrays, and as a prefix tree in which shared prefixes are scored once."""
+"""Encode hypotheses as arrays, and lay them out as a batch: a prefix tree, a chain, or a chain with short branches."""
 
 from collections.abc import Sequence
 from itertools import chain, pairwise
@@ -14,6 +14,8 @@ from rescorer.core.text.quick_encoder import QuickEncoder
 from rescorer.core.text.vocabulary import EOS, Lexicon
 from rescorer.lm.search.batch import Batch, Paths
 from rescorer.meeting.turn import END, START, Context, Turn
+
+FOLLOWING_TOKENS = 3  # A replacement is taken to affect this many tokens after it.
 
 
 def hypotheses_of(utterance: Utterance, prefer_text: bool = False) -> list[Hypothesis]:
@@ -98,8 +100,10 @@ class EncodedHypotheses:
     ) -> tuple[Batch, Paths]:
         """Give the kept hypotheses, or some rows of them, as a prefix tree. If `timed`, prefixes differ by time too."""
         chosen = self.kept if rows is None else self.kept[rows]
-        spans, own = self._spans(chosen) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
-        token, parent, cut, *paths = _tree(self.tokens, self.offsets, chosen, spans, own, self.turn.start, by_start)
+        spans, has_times = self._spans(chosen) if timed else (_NO_SPANS, np.zeros(len(self.hypotheses), np.bool_))
+        token, parent, cut, *paths = _tree(
+            self.tokens, self.offsets, chosen, spans, has_times, self.turn.start, by_start
+        )
         return Batch(context, token, parent, cut, by_start), Paths(*paths)
 
     def chain(self, context: Context, timed: bool, by_start: bool = False, row: int = 0) -> Batch:
@@ -180,14 +184,54 @@ def _tree(
             elif timed[kept[k]] and i > first:
                 time = max(time, spans[i - 1, END])
             value = tokens[i] if i < last else EOS
-            found = child[at]
-            while found >= 0 and (token[found] != value or cut[found] != time):
-                found = sibling[found]
-            if found < 0:
-                found, count = count, count + 1
-                token[found], parent[found], cut[found], sibling[found] = value, at, time, child[at]
-                child[at] = found
-            paths[steps] = at = found
+            node = child[at]
+            while node >= 0 and (token[node] != value or cut[node] != time):
+                node = sibling[node]
+            if node < 0:
+                node, count = count, count + 1
+                token[node], parent[node], cut[node], sibling[node] = value, at, time, child[at]
+                child[at] = node
+            paths[steps] = at = node
             steps += 1
         bounds[k + 1] = steps
     return token[:count], parent[:count], cut[:count], paths[:steps], bounds
+
+
+def with_branches(
+    trunk: Batch, replacements: EncodedHypotheses, firsts: np.ndarray, lasts: np.ndarray
+) -> tuple[Batch, Paths]:
+    """Give a batch in which branch b has replacement b in place of the trunk's tokens firsts[b]:lasts[b].
+
+    The trunk is one sentence with its </s>. A branch ends a few tokens after its replacement, so the cost is linear.
+    """
+    trunk_tokens, new_tokens, offsets = trunk.token.tolist(), replacements.tokens.tolist(), replacements.offsets
+    tokens = list(trunk_tokens)
+    places = list(range(len(trunk)))  # Each token takes the cut of the trunk's token at this place.
+    bounds = [len(tokens)]
+    for branch, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+        new = new_tokens[offsets[branch] : offsets[branch + 1]]
+        onward = range(last, min(last + FOLLOWING_TOKENS, len(trunk)))
+        tokens += [*new, *trunk_tokens[onward.start : onward.stop]]
+        places += [*[first] * len(new), *onward]
+        bounds.append(len(tokens))
+    parent = np.arange(-1, len(tokens) - 1, dtype=np.int32)
+    parent[bounds[:-1]] = firsts - 1
+    batch = Batch(trunk.context, np.array(tokens, np.int32), parent, trunk.cut[places], trunk.by_start)
+    return batch, Paths(np.arange(len(trunk), len(tokens)), np.array(bounds) - len(trunk))
+
+
+class TranscriptHandler:
+    """Takes each utterance's text as it stands, and returns it as a batch."""
+
+    uses_context = True
+
+    def __init__(self, lexicon: Lexicon, by_start: bool = False) -> None:
+        self.lexicon, self.by_start = lexicon, by_start
+
+    def on_arrival(self, turn: Turn) -> None:
+        turn.first_pass = EncodedHypotheses(hypotheses_of(turn.utterance, prefer_text=True)[:1], turn, self.lexicon)
+        turn.first_pass.adopt(0)
+
+    def decide(self, context: Context) -> Batch:
+        encoded, context.turn.first_pass = context.turn.first_pass, None
+        return encoded.chain(context, True, self.by_start)

@@ -44,24 +44,24 @@ def _most_probable(graph: Graph) -> Graph:
 
 
 def arc_batch(
-    found: Expansion, kept: np.ndarray, token: np.ndarray, graph: Graph, context: Context, by_start: bool
+    expansion: Expansion, kept: np.ndarray, token: np.ndarray, graph: Graph, context: Context, by_start: bool
 ) -> tuple[Batch, np.ndarray]:
     """Make a batch with a token for each distinct (state, word) of the kept arcs.
 
     Also return each arc's token, or -1.
     """
-    needed = _with_survivors(kept, found.source, found.survivor)
+    needed = _with_survivors(kept, expansion.source, expansion.survivor)
     spoken = np.flatnonzero(needed & (token >= 0))
     _, first, inverse = np.unique(
-        row_keys([found.source[spoken], token[spoken]], len(spoken)), return_index=True, return_inverse=True
+        row_keys([expansion.source[spoken], token[spoken]], len(spoken)), return_index=True, return_inverse=True
     )
     index = np.full(len(token), -1)
     index[spoken] = inverse
-    state, words = found.source[spoken[first]], token[spoken[first]].astype(np.int32)
-    parent = _last_tokens(index, found.source, found.survivor, token)[state]
-    cut = found.cut[state]
+    state, words = expansion.source[spoken[first]], token[spoken[first]].astype(np.int32)
+    parent = _last_tokens(index, expansion.source, expansion.survivor, token)[state]
+    cut = expansion.cut[state]
     if by_start and graph.times is not None:
-        cut = np.where(words == EOS, cut, graph.times[found.node[state]])
+        cut = np.where(words == EOS, cut, graph.times[expansion.node[state]])
     return Batch(context, words, parent, cut, by_start), index[kept]
 
 

@@ -43,7 +43,7 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
         if arc != onward[0]:
             heapq.heappush(queue, (-scores[arc] - future[target[arc]] + 1e-12, arc, 0))
     seen = {np.uint64(0)}
-    found, ends = [0][:0], [0]  # numba needs to know the empty list's type.
+    path_arcs, ends = [0][:0], [0]  # numba needs to know the empty list's type.
     for _ in range(wanted * MAX_DETOURS):
         if not queue or len(ends) > wanted:
             break
@@ -63,14 +63,14 @@ def _best_paths(source: np.ndarray, target: np.ndarray, label: np.ndarray, score
             if node == nodes - 1:
                 while step:
                     taken, step, _ = steps[step]
-                    found.append(taken)
-                ends.append(len(found))
+                    path_arcs.append(taken)
+                ends.append(len(path_arcs))
                 break
             arc = onward[node]
             for other in leaving[bounds[node] : bounds[node + 1]]:
                 if other != arc:
                     heapq.heappush(queue, (cost + future[node] - scores[other] - future[target[other]], other, step))
-    return np.array(found), np.array(ends)
+    return np.array(path_arcs), np.array(ends)
 
 
 def best_hypotheses(graph: Graph, scores: np.ndarray, wanted: int) -> list[Hypothesis]:

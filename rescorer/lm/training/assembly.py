@@ -1,8 +1,9 @@
-"""Train the components, and fit the gate that mixes them on held-out meetings."""
+"""Choose and train the components, and fit the gate that mixes them on held-out meetings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -11,7 +12,7 @@ from rescorer.core.errors import RescorerError, log
 from rescorer.core.progress import track
 from rescorer.core.records import Utterance, best_text
 from rescorer.core.text.tokenise import is_anonymous
-from rescorer.lm.components import component_class
+from rescorer.lm.components import BASE, REGISTRY, component_class
 from rescorer.lm.components.protocol import Component, NotEnoughData, Settings
 from rescorer.lm.components.training_data import Corpus, TrainingData
 from rescorer.lm.gate import Gate, fit_gate, fixed_gate
@@ -21,6 +22,8 @@ from rescorer.lm.ngram.table import ngram_path
 from rescorer.lm.training.base_model import TrainingInputs
 from rescorer.lm.word_model import Ensemble
 
+_WHOLE = ("classes", "rank", "window", "iterations")
+
 Meetings = list[tuple[int, list[Utterance]]]  # Each meeting comes with the number of its corpus.
 MIN_WORDS = 5_000  # With less text and no dev data, the components keep their prior weights.
 HELD_OUT_SHARE = 0.15
@@ -28,6 +31,44 @@ MAX_HELD_OUT_WORDS = 130_000
 # At least this share of the held-out utterances must be by speakers that the training data lacks.
 MIN_UNSEEN_SHARE = 0.03
 UNSEEN_SPEAKER_STEP = 5  # Otherwise one held-out meeting in this many is replayed without its speakers' names.
+
+
+def chosen_components(names: Iterable[str] | str | None, settings: Mapping[str, Any]) -> dict[str, Settings]:
+    """Settings by component, in the registry's order. `settings` has keys such as "mslm.classes"."""
+    if isinstance(names, str):
+        names = names.split(",")
+    asked = set(REGISTRY) if names is None else {name.strip().lower() for name in names} - {BASE, ""}
+    classes = {name: component_class(name) for name in asked}
+    result = {name: dict(classes[name].defaults) for name in REGISTRY if name in asked}
+    for key, value in settings.items():
+        name, _, option = key.partition(".")
+        if option not in result.get(name, {}):
+            known = ", ".join(f"{name}.{option}" for name in result for option in result[name]) or "none"
+            raise RescorerError(f"unknown setting {key!r}; the chosen components have: {known}")
+        allowed = classes[name].choices.get(option)
+        if allowed and value not in allowed:
+            raise RescorerError(f"{key} must be one of {', '.join(allowed)}, not {value!r}")
+        result[name][option] = _parsed(key, value, result[name][option])
+    return result
+
+
+def _parsed(key: str, value: Any, default: Any) -> Any:
+    option = key.partition(".")[2]
+    if isinstance(default, str):
+        return str(value)
+    if isinstance(default, bool):
+        if str(value).lower() not in ("true", "false"):
+            raise RescorerError(f"{key} must be true or false, not {value!r}")
+        return str(value).lower() == "true"
+    least = 0.01 if option in ("classes", "rank", "decay", "exponent", "weight") else 0
+    most = {"decay": 1, "weight": 2, "exponent": 30, "window": 10**7}.get(option, 4000)
+    try:
+        number = int(value) if option in _WHOLE else float(value)
+        if least <= number <= most:
+            return number
+    except (ValueError, TypeError):
+        pass
+    raise RescorerError(f"{key} must be a {'whole ' * (option in _WHOLE)}number from {least} to {most}, not {value!r}")
 
 
 def with_components(
@@ -81,16 +122,16 @@ def gate_for(data: TrainingData, components: Sequence[Component]) -> Gate:
     prior = [1.0, *(weight for component in components for weight in component.prior)]
     if data.dev is None or not data.dev.batches:
         return fixed_gate(prior)
-    found = []
+    predictions = []
     batches = track(data.dev.batches, "Weighing components", len(data.dev.batches))
     for _, meeting in groupby(batches, lambda batch: id(batch.context.lexicon)):  # Each meeting has its own lexicon.
         ensemble = Ensemble(components)
         for batch in meeting:
             probs, signals, traces = ensemble.predict(batch)
             ensemble.conclude(batch, traces, len(batch) - 1)
-            found.append((probs, signals))
+            predictions.append((probs, signals))
     known = data.known[data.dev.word]
-    probs, signals = (np.concatenate(part)[known] for part in zip(*found, strict=True))
+    probs, signals = (np.concatenate(part)[known] for part in zip(*predictions, strict=True))
     return fit_gate(probs, signals, data.dev.previous_word[known], data.size, prior)
 
 

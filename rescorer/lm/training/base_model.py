@@ -67,17 +67,17 @@ class TrainingInputs:
         """Read only a corpus's text, which is much quicker than reading its meetings and has no limit on lines."""
         parts, records = [], [item for item in items if not isinstance(item, str | os.PathLike | Source)]
         for path in (item for item in items if isinstance(item, str | os.PathLike | Source)):
-            for source, found in sources(path, self.options, "transcripts"):
+            for source, file_format in sources(path, self.options, "transcripts"):
                 if meetings_follow:
-                    check_lines(source, found)
-                parts.append(encode(self._texts_in(source, found), lexicon))
+                    check_lines(source, file_format)
+                parts.append(encode(self._texts_in(source, file_format), lexicon))
         parts.append(encode(_texts(read_recordings(records, self.options)), lexicon))
         return joined(parts)
 
-    def _texts_in(self, source: Source, found: Format | None) -> list[str]:
-        if found and found.texts:
-            return found.texts(source, Reading(self.options, wanted="transcripts"))
-        texts = None if found else jsonl.texts(source)
+    def _texts_in(self, source: Source, file_format: Format | None) -> list[str]:
+        if file_format and file_format.texts:
+            return file_format.texts(source, Reading(self.options, wanted="transcripts"))
+        texts = None if file_format else jsonl.texts(source)
         return _texts(read_recordings(source, self.options, "transcripts")) if texts is None else texts
 
 
@@ -153,8 +153,8 @@ def base_table(
         history, words = events(dev, max(group.shape[1] for group in groups))
         ngrams = np.column_stack([words, history])[words != UNK]
         weights = backoff.mixture_weights(np.column_stack([score(ngrams) for score in models]))
-    found = dict(zip([*tables, *given.arpas], weights.round(6).tolist(), strict=True))
-    return backoff.static_mixture(models, weights, groups, size), found
+    by_corpus = dict(zip([*tables, *given.arpas], weights.round(6).tolist(), strict=True))
+    return backoff.static_mixture(models, weights, groups, size), by_corpus
 
 
 def _default_weights(tables: Sequence[Table]) -> np.ndarray:

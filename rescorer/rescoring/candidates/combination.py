@@ -64,14 +64,14 @@ class Combination(CandidateGenerator):
         spans = []
         for passage in current.passages:
             self._style.learn(current.words, passage.tokens, passage.english)
-            found = list(regions(passage)) if passage.versions else []
+            passage_regions = list(regions(passage)) if passage.versions else []
             self._reliability.count_passage([MAIN, *passage.versions], len(passage.tokens))
-            for region in found:
+            for region in passage_regions:
                 self._reliability.count_slots(region.voters, list(map(region.tokens_in, region.slots)))
-            for region in found:
+            for region in passage_regions:
                 reliabilities = self._reliability.reliabilities(region.voters)
                 spans += [self._span_of(current, group, reliabilities) for group in groups_in(region)]
-            self._meeting_words.learn(_rough_consensus(passage, found))
+            self._meeting_words.learn(_rough_consensus(passage, passage_regions))
         return [span for span in spans if len(span.candidates) > 1]
 
     def _span_of(self, current: CurrentHypothesis, group: Disagreement, reliabilities: list[SystemReliability]) -> Span:
@@ -143,18 +143,18 @@ def _agreement(
     weights = [reliability.weight for reliability in reliabilities]
     shares = [weight / sum(weights) for weight in weights]
     added = sum(len(alternative.tokens) for alternative in path) - main_tokens
-    voters, own = _whole_voters(path), "".join(token for alternative in path for token in alternative.tokens)
+    voters, joined = _whole_voters(path), "".join(token for alternative in path for token in alternative.tokens)
     changes = 0 not in voters
     return Agreement(
         block_support=sum(shares[voter] for alternative in path for voter in alternative.voters),
         empty_blocks=sum(not alternative.tokens for alternative in path),
         whole_support=sum(shares[voter] for voter in voters),
         recombined=not voters,
-        respaced=changes and own == letters[0],
+        respaced=changes and joined == letters[0],
         long_and_lone=max(added - FEW_TOKENS, 0) * (1 - sum(shares[voter] for voter in voters)),
         changes_among_few=changes / sum(weights),
         letter_distance=sum(
-            share * Levenshtein.distance(own, other) ** 0.5 for share, other in zip(shares, letters, strict=True)
+            share * Levenshtein.distance(joined, other) ** 0.5 for share, other in zip(shares, letters, strict=True)
         ),
     )
 
@@ -183,10 +183,10 @@ def _candidate(
     return Candidate(words, source, evidence, sparse_features, times if len(times) == len(words) else None)
 
 
-def _rough_consensus(passage: Passage, found: list[Disagreement]) -> list[str]:
+def _rough_consensus(passage: Passage, passage_regions: list[Disagreement]) -> list[str]:
     """Choose words by a plain count, so that what the meeting is taken to have said does not depend on the weights."""
     tokens, main, done = [], passage.texts, 0
-    for region in found:
+    for region in passage_regions:
         tokens += main[done : region.first]
         for said in map(region.tokens_in, region.slots):
             counts = [said.count(word) * (SILENCE if word is None else 1) for word in said]

@@ -150,7 +150,7 @@ def _shared_stretches(ours: list[Token], theirs: list[Token]) -> Iterator[_Stret
         else:
             chains.append([block])
     stretches = (_Stretch(ours, theirs, chain) for chain in chains)
-    return (own for own in stretches if len({token.text for token, _ in own.pairs}) >= MIN_SHARED_TOKENS)
+    return (stretch for stretch in stretches if len({token.text for token, _ in stretch.pairs}) >= MIN_SHARED_TOKENS)
 
 
 def _goes_on(left: MatchingBlock, right: MatchingBlock, ours: list[Token]) -> bool:

@@ -38,14 +38,14 @@ class Corrections(CandidateGenerator):
         if not self._rules or not current.words:
             return []
         tokens = with_edges(current.words)
-        found = [
+        offers = [
             item
             for first, last in occurrences(tokens, self._rules)
             for rule in self._rules[tokens[first:last]]
             if rule.gain >= MIN_GAIN
             for item in _candidates_for(current, tokens[first:last], first - 1, rule)
         ]
-        return group_into_spans(current, found, len(self.evidence))
+        return group_into_spans(current, offers, len(self.evidence))
 
 
 def _candidates_for(

@@ -17,7 +17,7 @@ class SpanCandidate(NamedTuple):
     score: float  # This is a rough log odds.
 
 
-def group_into_spans(current: CurrentHypothesis, found: Iterable[SpanCandidate], width: int) -> list[Span]:
+def group_into_spans(current: CurrentHypothesis, offers: Iterable[SpanCandidate], width: int) -> list[Span]:
     """Group overlapping candidates into disjoint spans, highest score first.
 
     A later candidate joins the span that it overlaps, if there is just one. The current words get `width` zeros
@@ -25,7 +25,7 @@ def group_into_spans(current: CurrentHypothesis, found: Iterable[SpanCandidate],
     """
     groups: list[list[SpanCandidate]] = []
     group_at: dict[int, int] = {}
-    for item in sorted(found, key=lambda item: -item.score):
+    for item in sorted(offers, key=lambda item: -item.score):
         places = range(item.first, item.last)
         number, *others = {group_at[place] for place in places if place in group_at} or {len(groups)}
         if number == len(groups):
@@ -36,11 +36,11 @@ def group_into_spans(current: CurrentHypothesis, found: Iterable[SpanCandidate],
     return sorted((_span_of(current, group, width) for group in groups), key=lambda span: span.first)
 
 
-def _span_of(current: CurrentHypothesis, found: list[SpanCandidate], width: int) -> Span:
-    first, last = min(item.first for item in found), max(item.last for item in found)
-    own = current.words[first:last]
-    candidates = {tuple(own): Candidate(own, "", [0.0] * width)}
-    for item in found:
+def _span_of(current: CurrentHypothesis, offers: list[SpanCandidate], width: int) -> Span:
+    first, last = min(item.first for item in offers), max(item.last for item in offers)
+    present = current.words[first:last]
+    candidates = {tuple(present): Candidate(present, "", [0.0] * width)}
+    for item in offers:
         words = [*current.words[first : item.first], *_with_marks(current, item), *current.words[item.last : last]]
         candidates.setdefault(
             tuple(words), item.candidate._replace(words=words, times=_times(current, item, first, last))

@@ -111,8 +111,8 @@ class Hallucinations(RemovalGenerator):
 
     def _outvoted_loop(self, current: CurrentHypothesis, passage: Passage) -> Iterator[Span]:
         """Replace a loop inside a passage by what the recognisers that do not loop have heard there."""
-        own = passage.texts
-        if not (loop := longest_loop(own)).period or not passage.versions:
+        main_tokens = passage.texts
+        if not (loop := longest_loop(main_tokens)).period or not passage.versions:
             return
         heard = []
         for version in passage.versions.values():
@@ -120,11 +120,11 @@ class Hallucinations(RemovalGenerator):
             if loop_length(theirs):
                 return
             # Only what lies around the loop is aligned, so that its copies cannot match by chance.
-            before, after = own[version.first : loop.first], own[loop.last : version.last]
-            first = aligned_positions([*before, *own[loop.first : loop.first + loop.period], *after], theirs)
+            before, after = main_tokens[version.first : loop.first], main_tokens[loop.last : version.last]
+            first = aligned_positions([*before, *main_tokens[loop.first : loop.first + loop.period], *after], theirs)
             heard.append(version.words[first[len(before)] : first[len(before) + loop.period]])
         places = range(passage.tokens[loop.first].first, passage.tokens[loop.last - 1].last)
-        phrase = own[loop.first : loop.first + loop.period]
+        phrase = main_tokens[loop.first : loop.first + loop.period]
         is_unheard = len(heard) > 1 and not any(_is_same_speech(phrase, words) for words in heard)
         if loop.is_unnatural or is_unheard:
             yield self._replacing(current, places, _most_typical(heard), LOOP)
@@ -189,13 +189,15 @@ def _heard_by_each(passages: Sequence[Passage]) -> list[list[Word]]:
 
 
 def _is_confirmed(passage: Passage) -> bool:
-    own = passage.texts
-    return any(_is_same_speech(own, version.words) for version in passage.versions.values())
+    main_tokens = passage.texts
+    return any(_is_same_speech(main_tokens, version.words) for version in passage.versions.values())
 
 
-def _is_same_speech(own: list[str], heard: list[Word]) -> bool:
+def _is_same_speech(main_tokens: list[str], heard: list[Word]) -> bool:
     letters = "".join(word.normalised for word in heard)
-    return is_mostly_in(own, heard) or Indel.normalized_similarity("".join(own), letters) > MAX_SIMILARITY
+    return (
+        is_mostly_in(main_tokens, heard) or Indel.normalized_similarity("".join(main_tokens), letters) > MAX_SIMILARITY
+    )
 
 
 def _most_typical(heard: list[list[Word]]) -> list[Word]:

@@ -90,9 +90,9 @@ class MainStyleCombination(CandidateGenerator):
         """Write one disagreement's edits as candidates. An edit may take in the word before it, to move a full stop."""
         first, last = scored[0][0].disagreement.written_range
         written = [
-            (edit, log_odds, own)
+            (edit, log_odds, wording)
             for edit, log_odds in scored
-            if (own := written_edit(edit, self._style, first > free_from))
+            if (wording := written_edit(edit, self._style, first > free_from))
         ]
         start = first - any(previous_word for _, _, (_, _, previous_word) in written)
         candidates = [Candidate(current.words[start:last], "", ReaderEvidence(), ["keeps the main input"])]

@@ -71,11 +71,11 @@ class Terms(CandidateGenerator):
         self._english += sum(word.zipf >= RARE or not word.normalised.isalpha() for word in heard)
         doubtful = [word.doubtful or sure < UNSURE for word, sure in zip(heard, current.confidences, strict=True)]
         settled = self._settled(heard)
-        found: list[SpanCandidate] = []
+        offers: list[SpanCandidate] = []
         for search in self._searches:
             for match in search.matches(heard, doubtful):
-                found += filter(None, [self._candidate_for(current, heard, settled, search, match)])
-        return group_into_spans(current, found, len(self.evidence))
+                offers += filter(None, [self._candidate_for(current, heard, settled, search, match)])
+        return group_into_spans(current, offers, len(self.evidence))
 
     def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:
         if not self._is_active(current):
@@ -128,7 +128,7 @@ class Terms(CandidateGenerator):
         """Make a match's candidate, which covers only the words that change."""
         if (substitution := substitution_for(heard, search.glossary.targets[match.entry], match)) is None:
             return None
-        own = slice(substitution.first, substitution.first + len(substitution.old))
+        replaced = slice(substitution.first, substitution.first + len(substitution.old))
         listed, close = (
             substitution.as_spelled and not isinstance(search.glossary, LearnedGlossary),
             phonetic_features(substitution, search.glossary),
@@ -136,18 +136,18 @@ class Terms(CandidateGenerator):
         is_english = self._english >= MIN_ENGLISH * self._words
         if not listed and would_harm(current.words, substitution, search is self._speaker_names):
             return None
-        if any(settled[own]) or not (is_english or listed or close.respaced):
+        if any(settled[replaced]) or not (is_english or listed or close.respaced):
             return None
         support = self._support(current, search, substitution)._replace(listed_spelling=listed)
-        evidence = (*close, *recognition_features(substitution.old, current.confidences[own]), *support)
+        evidence = (*close, *recognition_features(substitution.old, current.confidences[replaced]), *support)
         defaults = REGISTRY["terms"].defaults
         score = float(np.dot(evidence, defaults.vector(self.evidence))) - defaults.dense["first"]
         stem, ending = split_possessive(substitution.new[-1])
-        words = [*substitution.new[:-1], stem + (split_possessive(current.words[own][-1])[1] or ending)]
-        if score < PRUNING_THRESHOLD or as_spoken(words) == as_spoken(current.words[own]):
+        words = [*substitution.new[:-1], stem + (split_possessive(current.words[replaced][-1])[1] or ending)]
+        if score < PRUNING_THRESHOLD or as_spoken(words) == as_spoken(current.words[replaced]):
             return None
         candidate = Candidate(words, search.glossary.source, evidence, [FOR.join(substitution.pair)])
-        return SpanCandidate(own.start, own.stop, candidate, score)
+        return SpanCandidate(replaced.start, replaced.stop, candidate, score)
 
     def _support(self, current: CurrentHypothesis, search: GlossarySearch, substitution: Substitution) -> TermFeatures:
         glossary, rarest = search.glossary, min(substitution.new, key=word_zipf)
@@ -198,5 +198,7 @@ def _other_versions(current: CurrentHypothesis, place: int) -> list[set[str]]:
     """Return each other recogniser's words for the passage around a position."""
     passages = [passage for passage in current.passages if passage.tokens and passage.tokens[0].first <= place]
     return [
-        {word.normalised for word in found.words} for passage in passages[-1:] for found in passage.versions.values()
+        {word.normalised for word in version.words}
+        for passage in passages[-1:]
+        for version in passage.versions.values()
     ]

@@ -1,10 +1,10 @@
-"""Give each utterance its speaker, and cut it where the speaker changes."""
+"""Decide all utterances' speakers together by mean-field inference, and cut each where the speaker changes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,10 +13,11 @@ from rescorer.core.marks import PART_OF, PARTS, with_marks
 from rescorer.core.records import Seconds, Utterance, split_timed
 from rescorer.core.text.unspaced import pieces_of as characters_of
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.speakers.decision import SpeakerWeights, own_scores, posteriors
 from rescorer.rescoring.speakers.diarisation import Diarisation
-from rescorer.rescoring.speakers.evidence import evidence_of
+from rescorer.rescoring.speakers.evidence import TURN_FEATURES, Evidence, Link, evidence_of
 from rescorer.rescoring.speakers.pieces import ESTIMATED_REACH, Piece, Speech, pieces_of
+
+ITERATIONS, DAMPING = 8, 0.5
 
 MAX_DISTANCE = 1.5  # Nobody claims speech that is more seconds than this from every turn.
 # A speaker gets this much log probability for having all the speech of the main input's own label.
@@ -24,6 +25,44 @@ LABEL_WEIGHT = 2.0
 KNOWN_WEIGHT = 20.0  # A speaker gets this much if the main input already gives that very name.
 MIN_LABEL_SHARE = 0.5  # An unclaimed piece goes to the speaker who has this much of its label's speech.
 DIGITS = 3
+
+
+class SpeakerWeights(NamedTuple):
+    """Holds a small network that scores a speaker for a piece, and the weights of the links."""
+
+    hidden: np.ndarray  # This maps `TURN_FEATURES` to the hidden units.
+    bias: np.ndarray
+    output: np.ndarray
+    links: np.ndarray
+
+    @classmethod
+    def unpacked(cls, content: dict[str, Any]) -> "SpeakerWeights":
+        if content["features"] != [*TURN_FEATURES, *Link._fields]:
+            raise ValueError("the speaker weights were fitted on other features; generate the default weights again")
+        return cls(*(np.array(content[name], np.float32) for name in cls._fields))
+
+
+def own_scores(evidence: Evidence, weights: SpeakerWeights) -> np.ndarray:
+    """Score each speaker for each piece, without regard to the other pieces."""
+    return np.maximum(evidence.turn_features @ weights.hidden + weights.bias, 0) @ weights.output
+
+
+def posteriors(scores: np.ndarray, evidence: Evidence, weights: SpeakerWeights) -> np.ndarray:
+    """Return each piece's distribution over the speakers. A link with a positive weight draws two pieces together."""
+    pieces, speakers = scores.shape
+    senders, receivers = np.concatenate([evidence.pairs, evidence.pairs[:, ::-1]]).T
+    strengths = np.tile(evidence.links @ weights.links, 2)[:, None]
+    cells = (receivers[:, None] * speakers + np.arange(speakers)).ravel()
+    chances = _softmax(scores)
+    for _ in range(ITERATIONS):
+        messages = np.bincount(cells, (strengths * chances[senders]).ravel(), scores.size).reshape(pieces, speakers)
+        chances = DAMPING * chances + (1 - DAMPING) * _softmax(scores + messages)
+    return chances
+
+
+def _softmax(scores: np.ndarray) -> np.ndarray:
+    values = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return values / values.sum(axis=1, keepdims=True)
 
 
 class Part(NamedTuple):
@@ -51,12 +90,14 @@ def assigned(speeches: Sequence[Speech], diarisation: Diarisation) -> list[list[
     is_known = np.array(labels, object)[:, None] == np.array(diarisation.names, object)
     scores = own_scores(evidence, weights) + LABEL_WEIGHT * label_shares + KNOWN_WEIGHT * is_known
     best = posteriors(scores, evidence, weights).argmax(axis=1)
-    is_claimed = np.min([own.distance(starts, ends) for own in diarisation.activities], axis=0) <= MAX_DISTANCE
+    is_claimed = (
+        np.min([activity.distance(starts, ends) for activity in diarisation.activities], axis=0) <= MAX_DISTANCE
+    )
     best = np.where(is_claimed, best, label_shares.argmax(axis=1))
     has_speaker = is_claimed | (label_shares.max(axis=1) > MIN_LABEL_SHARE)
     names = [diarisation.names[number] if named else None for number, named in zip(best, has_speaker, strict=True)]
     by_utterance = groupby(zip(pieces, names, strict=True), lambda item: item[0].utterance)
-    return [_snapped(list(_parts(list(own))), diarisation) for _, own in by_utterance]
+    return [_snapped(list(_parts(list(named_pieces))), diarisation) for _, named_pieces in by_utterance]
 
 
 def _label_shares(labels: list[str | None], overlaps: np.ndarray) -> np.ndarray:
@@ -66,9 +107,9 @@ def _label_shares(labels: list[str | None], overlaps: np.ndarray) -> np.ndarray:
         if label is not None:
             rows[label].append(row)
     shares = np.zeros(overlaps.shape)
-    for own in rows.values():
-        totals = overlaps[own].sum(axis=0)
-        shares[own] = totals / max(totals.sum(), 1e-9)
+    for label_rows in rows.values():
+        totals = overlaps[label_rows].sum(axis=0)
+        shares[label_rows] = totals / max(totals.sum(), 1e-9)
     return shares
 
 
@@ -93,7 +134,7 @@ def _snapped(parts: list[Part], diarisation: Diarisation) -> list[Part]:
 
 def _nearest(edges: np.ndarray, time: Seconds, earliest: Seconds, latest: Seconds) -> Seconds:
     place = int(np.searchsorted(edges, time))
-    edge = float(min(edges[place - 1 : place + 1], key=lambda own: abs(own - time)))
+    edge = float(min(edges[place - 1 : place + 1], key=lambda near_edge: abs(near_edge - time)))
     return edge if abs(edge - time) <= ESTIMATED_REACH and earliest < edge < latest else time
 
 
@@ -117,7 +158,7 @@ def cut(utterance: Utterance, parts: Sequence[Part], on_its_clock: bool = True) 
     pieces, times = split_timed(words, utterance.times if has_times else None)
     records = []
     for number, part in enumerate(parts, 1):
-        groups = [list(own) for _, own in groupby(range(part.first, part.last), owners.__getitem__)]
+        groups = [list(word_places) for _, word_places in groupby(range(part.first, part.last), owners.__getitem__)]
         own_times = times and [(min(times[group[0]]), max(times[group[-1]])) for group in groups]
         record = replace(
             utterance,

@@ -54,13 +54,15 @@ def _spoken_spans(speeches: Sequence[Speech]) -> np.ndarray:
 
 def edge_matches(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return every shift of their spans, and how far above chance the starts and the ends then match ours."""
-    our_steps, their_steps = (((own - own.min()) / STEP).round().astype(int) for own in (ours, theirs))
+    our_steps, their_steps = (((side - side.min()) / STEP).round().astype(int) for side in (ours, theirs))
     size = 1 << int(our_steps.max() + their_steps.max() + BACKGROUND_STEPS).bit_length()
 
     def spectrum(steps: np.ndarray) -> np.ndarray:
         return np.fft.rfft(np.bincount(steps, minlength=size))
 
-    product = sum(spectrum(own) * spectrum(other).conj() for own, other in zip(our_steps.T, their_steps.T, strict=True))
+    product = sum(
+        spectrum(our_step) * spectrum(other).conj() for our_step, other in zip(our_steps.T, their_steps.T, strict=True)
+    )
     counts = np.roll(np.fft.irfft(product, size), their_steps.max())
     matched, by_chance = _moving_sum(counts, TOLERANCE_STEPS), _moving_sum(counts, BACKGROUND_STEPS)
     expected = by_chance * TOLERANCE_STEPS / BACKGROUND_STEPS

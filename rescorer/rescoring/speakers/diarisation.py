@@ -63,8 +63,10 @@ class Diarisation:
 
     def overlaps(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Return the seconds for which each speaker talks in each span, with a row per span."""
-        return np.column_stack([own.seconds_within(starts, ends) for own in self.activities])
+        return np.column_stack([activity.seconds_within(starts, ends) for activity in self.activities])
 
     def edges(self) -> np.ndarray:
         """Return the sorted times at which anybody starts or stops."""
-        return np.unique(np.concatenate([times for own in self.activities for times in (own.starts, own.ends)]))
+        return np.unique(
+            np.concatenate([times for activity in self.activities for times in (activity.starts, activity.ends)])
+        )

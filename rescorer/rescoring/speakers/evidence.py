@@ -52,11 +52,15 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(speeches: Sequence[Speech], pieces: Sequence[Piece], diarisation: Diarisation) -> Evidence:
-    words = [[fold_word(word) for word in speeches[own.utterance].words[own.first : own.last]] for own in pieces]
-    is_backchannel = [0 < len(own) <= MAX_BACKCHANNEL_WORDS and BACKCHANNELS.issuperset(own) for own in words]
-    found = list(_links(speeches, pieces, is_backchannel))
-    pairs = np.array([pair for pair, _ in found], int).reshape(-1, 2)
-    links = np.array([link for _, link in found], np.float32).reshape(-1, len(Link._fields))
+    words = [
+        [fold_word(word) for word in speeches[piece.utterance].words[piece.first : piece.last]] for piece in pieces
+    ]
+    is_backchannel = [
+        0 < len(piece_words) <= MAX_BACKCHANNEL_WORDS and BACKCHANNELS.issuperset(piece_words) for piece_words in words
+    ]
+    piece_links = list(_links(speeches, pieces, is_backchannel))
+    pairs = np.array([pair for pair, _ in piece_links], int).reshape(-1, 2)
+    links = np.array([link for _, link in piece_links], np.float32).reshape(-1, len(Link._fields))
     return Evidence(_turn_features(speeches, pieces, diarisation, words, is_backchannel), pairs, links)
 
 
@@ -67,36 +71,42 @@ def _turn_features(
     words: list[list[str]],
     is_backchannel: list[bool],
 ) -> np.ndarray:
-    exact_starts, exact_ends = np.array([(own.start, own.end) for own in pieces]).T
+    exact_starts, exact_ends = np.array([(piece.start, piece.end) for piece in pieces]).T
     starts, ends = exact_starts - PADDING, exact_ends + PADDING
     length, middles = (ends - starts)[:, None], (starts + ends) / 2
     seconds, activities = diarisation.overlaps(starts, ends), diarisation.activities
     crowded = _crowded(exact_starts, exact_ends)
-    alone = seconds - np.column_stack([_joint_seconds(own, crowded, starts, ends) for own in activities])
-    totals = np.array([(own.ends - own.starts).sum() for own in activities]) + PADDING
+    alone = seconds - np.column_stack([_joint_seconds(activity, crowded, starts, ends) for activity in activities])
+    totals = np.array([(activity.ends - activity.starts).sum() for activity in activities]) + PADDING
     columns = {
         "share": seconds / length,
         "seconds": np.log1p(seconds),
         "share_alone": alone / length,
         "share_of_speech": seconds / (seconds.sum(axis=1, keepdims=True) + PADDING),
-        "distance": np.log1p(np.minimum([own.distance(starts, ends) for own in activities], MAX_DISTANCE)).T,
-        "start_match": np.exp([-nearest_distance(own.starts, exact_starts) / EDGE_SCALE for own in activities]).T,
-        "end_match": np.exp([-nearest_distance(own.ends, exact_ends) / EDGE_SCALE for own in activities]).T,
+        "distance": np.log1p(np.minimum([activity.distance(starts, ends) for activity in activities], MAX_DISTANCE)).T,
+        "start_match": np.exp(
+            [-nearest_distance(activity.starts, exact_starts) / EDGE_SCALE for activity in activities]
+        ).T,
+        "end_match": np.exp([-nearest_distance(activity.ends, exact_ends) / EDGE_SCALE for activity in activities]).T,
         "near_share": np.sqrt(np.maximum(diarisation.overlaps(starts - NEAR, ends + NEAR) - seconds, 0) / (2 * NEAR)),
         "wide_share": np.sqrt(np.maximum(diarisation.overlaps(starts - WIDE, ends + WIDE) - seconds, 0) / (2 * WIDE)),
         "meeting_share": np.sqrt(totals / totals.sum()),
-        "turn_length": np.log1p(np.minimum([own.length_around(middles) for own in activities], MAX_DISTANCE)).T,
+        "turn_length": np.log1p(
+            np.minimum([activity.length_around(middles) for activity in activities], MAX_DISTANCE)
+        ).T,
         "own_words": _word_evidence(words, np.maximum(alone, 0) / length),
         "length": np.log1p(length),
         "is_backchannel": np.array(is_backchannel)[:, None],
         "is_overlapped": crowded.seconds_within(starts, ends)[:, None] / length,
-        "has_word_times": np.array([bool(speeches[own.utterance].times) for own in pieces])[:, None],
-        "is_part": np.array([own.last - own.first < len(speeches[own.utterance].words) for own in pieces])[:, None],
+        "has_word_times": np.array([bool(speeches[piece.utterance].times) for piece in pieces])[:, None],
+        "is_part": np.array([piece.last - piece.first < len(speeches[piece.utterance].words) for piece in pieces])[
+            :, None
+        ],
     }
-    found = np.empty((*seconds.shape, len(TURN_FEATURES)), np.float32)
+    features = np.empty((*seconds.shape, len(TURN_FEATURES)), np.float32)
     for place, name in enumerate(TURN_FEATURES):
-        found[:, :, place] = columns[name]
-    return found
+        features[:, :, place] = columns[name]
+    return features
 
 
 def _crowded(starts: np.ndarray, ends: np.ndarray) -> Activity:
@@ -123,10 +133,10 @@ def _joint_seconds(speaker: Activity, crowded: Activity, starts: np.ndarray, end
 def _word_evidence(words: list[list[str]], shares: np.ndarray) -> np.ndarray:
     """Score each piece by each speaker's own unigram model against the meeting's, leaving the piece itself out."""
     ids: dict[str, int] = defaultdict(lambda: len(ids))
-    distinct = [Counter(ids[word] for word in own) for own in words]
-    piece = np.repeat(np.arange(len(words)), [len(own) for own in distinct])
-    word = np.array([number for own in distinct for number in own], int)
-    count = np.array([count for own in distinct for count in own.values()], float)
+    distinct = [Counter(ids[word] for word in piece_words) for piece_words in words]
+    piece = np.repeat(np.arange(len(words)), [len(vocabulary) for vocabulary in distinct])
+    word = np.array([number for vocabulary in distinct for number in vocabulary], int)
+    count = np.array([count for vocabulary in distinct for count in vocabulary.values()], float)
     is_clear = shares >= CLEAR_SHARE
     is_clear &= is_clear.sum(axis=1, keepdims=True) == 1
     usual = np.bincount(word, count)[word] / max(count.sum(), 1)
@@ -142,7 +152,7 @@ def _word_evidence(words: list[list[str]], shares: np.ndarray) -> np.ndarray:
 def _links(
     speeches: Sequence[Speech], pieces: Sequence[Piece], is_backchannel: list[bool]
 ) -> Iterator[tuple[tuple[int, int], Link]]:
-    is_punctuated = [any(split_punctuation(word).closing for word in own.words) for own in speeches]
+    is_punctuated = [any(split_punctuation(word).closing for word in speech.words) for speech in speeches]
     order = sorted(range(len(pieces)), key=lambda number: pieces[number].start)
     for place, number in enumerate(order):
         piece = pieces[number]

@@ -36,10 +36,10 @@ class SpeakerEvents:
 
 def turns_in_log(events: Iterable[Utterance], end: Seconds) -> list[Utterance]:
     """Read a stream's logged `speaker` events as a file of turns."""
-    found = SpeakerEvents()
+    timeline = SpeakerEvents()
     for event in events:
-        found.add(event)
-    return [Utterance(speaker=name, start=start, end=stop, text="") for name, start, stop in found.turns(end)]
+        timeline.add(event)
+    return [Utterance(speaker=name, start=start, end=stop, text="") for name, start, stop in timeline.turns(end)]
 
 
 class LiveSpeakers:
@@ -54,6 +54,6 @@ class LiveSpeakers:
         if not (turns := self.events.turns(utterance.end)):
             return [utterance]
         speech = speech_of(utterance, best_text(utterance), None)
-        found = cut(utterance, assigned([*self._recent, speech], Diarisation(turns))[-1])
-        self._recent.extend(speech_of(u, best_text(u), u.speaker)._replace(may_cut=False) for u in found)
-        return found
+        parts = cut(utterance, assigned([*self._recent, speech], Diarisation(turns))[-1])
+        self._recent.extend(speech_of(u, best_text(u), u.speaker)._replace(may_cut=False) for u in parts)
+        return parts

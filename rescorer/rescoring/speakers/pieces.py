@@ -49,18 +49,18 @@ def word_times(speech: Speech) -> Sequence[TimeSpan]:
 
 def overlapped(speeches: Sequence[Speech]) -> np.ndarray:
     """Mark the utterances that were spoken at the same time as another."""
-    starts, ends = np.array([(own.start, own.end) for own in speeches]).T
+    starts, ends = np.array([(speech.start, speech.end) for speech in speeches]).T
     order = np.argsort(starts, kind="stable")
     starts, ends = starts[order], ends[order]
     earlier_end = np.append(-np.inf, np.maximum.accumulate(ends)[:-1])
     later_start = np.append(starts[1:], np.inf)
-    found = np.zeros(len(speeches), bool)
-    found[order] = (np.minimum(earlier_end, ends) - starts > MIN_OVERLAP) | (ends - later_start > MIN_OVERLAP)
-    return found
+    is_overlapped = np.zeros(len(speeches), bool)
+    is_overlapped[order] = (np.minimum(earlier_end, ends) - starts > MIN_OVERLAP) | (ends - later_start > MIN_OVERLAP)
+    return is_overlapped
 
 
 def pieces_of(speeches: Sequence[Speech], diarisation: Diarisation) -> list[Piece]:
-    starts, ends = np.array([(own.start, own.end) for own in speeches]).T
+    starts, ends = np.array([(speech.start, speech.end) for speech in speeches]).T
     is_shared = (diarisation.overlaps(starts - EDGE_SLACK, ends + EDGE_SLACK) > 0).sum(axis=1) > 1
     at_once = overlapped(speeches)
     may_change = is_shared & ~at_once & (at_once.mean() < SEPARATE_TRACKS_SHARE)

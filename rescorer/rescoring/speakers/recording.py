@@ -62,7 +62,7 @@ def with_speakers(
         return Labelled(main, [])
     if speeches is not None and not has_words:
         turns = checked_turns(speeches, turns, where)
-    names = _real_names(turns, [turns_of(own) for own in (spoken, *others)])
+    names = _real_names(turns, [turns_of(transcript) for transcript in (spoken, *others)])
     turns = [turn._replace(speaker=names.get(turn.speaker, turn.speaker)) for turn in turns]
     aligned_speeches, aligned_turns = on_word_clock(spoken, source) if by_words else (speeches or [], turns)
     if not aligned_turns:
@@ -75,7 +75,7 @@ def with_speakers(
         log.info(
             "%s claims none of the speech of %s, so no speaker is given there", where, counted(unclaimed, "utterance")
         )
-    return Labelled([own for u in main for own in _cut(u, parts[id(u)], not by_words)], turns)
+    return Labelled([part for u in main for part in _cut(u, parts[id(u)], not by_words)], turns)
 
 
 def _timed_speeches(spoken: list[Utterance], others: Sequence[list[Utterance]]) -> list[Speech] | None:
@@ -83,7 +83,7 @@ def _timed_speeches(spoken: list[Utterance], others: Sequence[list[Utterance]]) 
     timed = [u for u in spoken if u.start is not None]
     if len(timed) == len(spoken):
         return [speech_of(u, u.text or "", None) for u in spoken]
-    donors = ([u for u in own if u.start is not None and u.text] for own in (*others, timed))
+    donors = ([u for u in transcript if u.start is not None and u.text] for transcript in (*others, timed))
     return next((timed_by(spoken, donor) for donor in donors if donor), None)
 
 
@@ -100,19 +100,21 @@ def _cut(utterance: Utterance, parts: list[Part], on_its_clock: bool) -> list[Ut
 
 def _real_names(turns: list[SpeakerTurn], sources: Sequence[list[SpeakerTurn]]) -> dict[str, str]:
     """Map anonymous labels to the real names that another input has for most of their time."""
-    named = next(filter(None, ([t for t in own if not is_anonymous_label(t.speaker)] for own in sources)), None)
+    named = next(
+        filter(None, ([t for t in source_turns if not is_anonymous_label(t.speaker)] for source_turns in sources)), None
+    )
     spans = defaultdict(list)
     for label, start, end in turns:
         if is_anonymous_label(label):
             spans[label].append((start, end))
     if not named:
         return {}
-    diarisation, found = Diarisation(named), {}
-    for label, own in spans.items():
-        seconds = diarisation.overlaps(*np.array(own).T).sum(axis=0)
-        if seconds.max() > MIN_NAME_SHARE * np.diff(own).sum():
-            found[label] = diarisation.names[int(seconds.argmax())]
-    return found
+    diarisation, by_label = Diarisation(named), {}
+    for label, label_spans in spans.items():
+        seconds = diarisation.overlaps(*np.array(label_spans).T).sum(axis=0)
+        if seconds.max() > MIN_NAME_SHARE * np.diff(label_spans).sum():
+            by_label[label] = diarisation.names[int(seconds.argmax())]
+    return by_label
 
 
 def with_missed_turns(

@@ -1,4 +1,4 @@
-"""Collect candidate sets with their word errors, as the arrays that weights are fitted on."""
+"""Count the word errors of candidate sets, and collect them as the arrays that weights are fitted on."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,14 +6,21 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 from scipy import sparse
 
-from rescorer.lm.weights import LEXICAL
+from rescorer.core.text.alignment import aligned_positions
+from rescorer.core.text.normalise import normalised_words
+from rescorer.core.text.stumbles import clean_words, without_stumbles
+from rescorer.lm.weights import LEXICAL, LIST_STAGE
 from rescorer.rescoring import mbr
+from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.differences import SparseCounts
 
 FOLDS = 4
 MIN_SETS = 2  # A sparse feature gets a weight if it tells the candidates apart in this many sets.
+
+CONTEXT_TOKENS = 25  # Errors are counted within this many tokens on each side of a span.
 
 
 class Example(NamedTuple):
@@ -77,11 +84,11 @@ class Examples:
 
     def decide(self, totals: np.ndarray, risk: float) -> tuple[np.ndarray, list[np.ndarray]]:
         """Give the row that MBR picks in each set, and the posteriors of its tokens."""
-        found = [
+        chosen = [
             mbr.best_and_posteriors(totals[first:last], risk, *encoded)
             for encoded, (first, last) in zip(self.encoded, pairwise(self.bounds), strict=True)
         ]
-        return self.firsts + [winner for winner, _ in found], [posteriors for _, posteriors in found]
+        return self.firsts + [winner for winner, _ in chosen], [posteriors for _, posteriors in chosen]
 
 
 def _folds(meetings: list[str]) -> np.ndarray:
@@ -91,9 +98,55 @@ def _folds(meetings: list[str]) -> np.ndarray:
 
 
 def _sparse_matrix(by_set: list[SparseCounts], sizes: np.ndarray) -> tuple[np.ndarray, sparse.csr_matrix]:
-    keys, sets = np.unique(np.concatenate([np.unique(own.keys) for own in by_set]), return_counts=True)
-    rows = np.concatenate([own.rows + first for own, first in zip(by_set, sizes.cumsum() - sizes, strict=True)])
-    columns = np.searchsorted(keys, np.concatenate([own.keys for own in by_set]))
-    counts = np.concatenate([own.counts for own in by_set])
+    keys, sets = np.unique(np.concatenate([np.unique(set_counts.keys) for set_counts in by_set]), return_counts=True)
+    rows = np.concatenate(
+        [set_counts.rows + first for set_counts, first in zip(by_set, sizes.cumsum() - sizes, strict=True)]
+    )
+    columns = np.searchsorted(keys, np.concatenate([set_counts.keys for set_counts in by_set]))
+    counts = np.concatenate([set_counts.counts for set_counts in by_set])
     matrix = sparse.csr_matrix((counts, (rows, columns)), shape=(sizes.sum(), len(keys)))
     return keys[sets >= MIN_SETS], matrix[:, sets >= MIN_SETS]
+
+
+class Excerpt(NamedTuple):
+    """Holds the tokens around a span, and the reference for all of that."""
+
+    before: list[str]
+    after: list[str]
+    reference: list[str]
+    change_cost: float  # A change that saves no error counts as this many more.
+    clean: bool  # Repeats and filler phrases are left out before errors are counted.
+
+    def errors(self, texts: list[list[str]]) -> list[float]:
+        form = without_stumbles if self.clean else list
+        reference = form(self.reference)
+        first, *others = (Levenshtein.distance(form([*self.before, *text, *self.after]), reference) for text in texts)
+        return [first, *(count + self.change_cost * (count >= first) for count in others)]
+
+    def right_tokens(self, text: list[str]) -> np.ndarray:
+        """Mark the tokens of one candidate that match the reference."""
+        whole = [*self.before, *text, *self.after]
+        right = np.zeros(len(whole))
+        for block in Levenshtein.opcodes(whole, self.reference).as_matching_blocks():
+            right[block.a : block.a + block.size] = 1
+        return right[len(self.before) : len(self.before) + len(text)]
+
+
+class AlignedReference:
+    """Aligns an utterance's reference to the context of one stage. The context of an N-best list is empty."""
+
+    def __init__(self, stage: str, context: list[str], reference: list[str]) -> None:
+        self._context = context
+        generator = REGISTRY.get(stage)
+        self._clean, self._change_cost = (
+            (generator.counts_clean_errors, generator.change_cost) if generator else (False, 0.0)
+        )
+        normalise = list if stage == LIST_STAGE else clean_words if self._clean else normalised_words
+        self._reference = normalise(reference)
+        self._positions = aligned_positions(context, self._reference)
+
+    def around(self, first: int, last: int) -> Excerpt:
+        context = self._context
+        start, end = max(first - CONTEXT_TOKENS, 0), min(last + CONTEXT_TOKENS, len(context))
+        reference = self._reference[self._positions[start] if context else 0 : self._positions[end]]
+        return Excerpt(context[start:first], context[last:end], reference, self._change_cost, self._clean)

@@ -15,10 +15,9 @@ from rescorer.rescoring.input_fit import signature_of
 from rescorer.rescoring.mbr import confidence_inputs, word_probs
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.stage import CostlyModel, Stage
-from rescorer.rescoring.tuning.examples import Example, Examples
+from rescorer.rescoring.tuning.examples import AlignedReference, Example, Examples, Excerpt
 from rescorer.rescoring.tuning.fitter import is_clearly_better
 from rescorer.rescoring.tuning.weight_search import LIST_RECIPE, SPAN_RECIPE, Choices, best_weights
-from rescorer.rescoring.tuning.word_errors import AlignedReference, Excerpt
 
 CALIBRATION_PENALTY = 20
 
@@ -61,13 +60,15 @@ class StageTuner:
 
     def _add_stage(self, stage: Stage, reference: list[str], meeting: str) -> None:
         aligned, encoded = None, stage.encoded
-        for found in differences_in(stage):
-            aligned = aligned or AlignedReference(stage.name, found.context, reference)
-            excerpt = aligned.around(found.first, found.last)
-            for_mbr = encoded.tokens, encoded.offsets, encoded.kept[found.rows]
-            errors = excerpt.errors(found.texts)
-            self._collected.append(Example(meeting, stage.features[found.rows], errors, found.sparse, for_mbr))
-            self._words.append(_Words(found.texts, [word_probs(stage, row) for row in found.rows], excerpt))
+        for differences in differences_in(stage):
+            aligned = aligned or AlignedReference(stage.name, differences.context, reference)
+            excerpt = aligned.around(differences.first, differences.last)
+            for_mbr = encoded.tokens, encoded.offsets, encoded.kept[differences.rows]
+            errors = excerpt.errors(differences.texts)
+            self._collected.append(
+                Example(meeting, stage.features[differences.rows], errors, differences.sparse, for_mbr)
+            )
+            self._words.append(_Words(differences.texts, [word_probs(stage, row) for row in differences.rows], excerpt))
             self._names = stage.names
             self._sources |= dict.fromkeys(stage.sources)
 
@@ -121,9 +122,9 @@ class StageTuner:
         assert self.examples is not None
         default = np.array(self._defaults.calibration)
         inputs, labels = [np.zeros((0, len(default)))], [np.zeros(0)]
-        for words, winner, own in zip(self._words, rows - self.examples.firsts, posteriors, strict=True):
-            if len(words.texts[winner]) == len(own):
-                inputs.append(confidence_inputs(own, words.probs[winner]))
+        for words, winner, winner_posteriors in zip(self._words, rows - self.examples.firsts, posteriors, strict=True):
+            if len(words.texts[winner]) == len(winner_posteriors):
+                inputs.append(confidence_inputs(winner_posteriors, words.probs[winner]))
                 labels.append(words.excerpt.right_tokens(words.texts[winner]))
         matrix, is_right = np.concatenate(inputs), np.concatenate(labels)
 

@@ -12,9 +12,8 @@ from rescorer.lm.weights import LIST_STAGE, Update
 from rescorer.metrics.pairing import scored_words
 from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.differences import SparseCounts
-from rescorer.rescoring.tuning.examples import Example, Examples
+from rescorer.rescoring.tuning.examples import AlignedReference, Example, Examples
 from rescorer.rescoring.tuning.fitter import NEGLIGIBLE_WEIGHT, Fitter, is_clearly_better
-from rescorer.rescoring.tuning.word_errors import AlignedReference
 
 # Each pair of a dense and a sparse penalty draws the weights towards those in force, the second more firmly.
 PENALTIES = ((5.0, 1.0), (30.0, 3.0))
@@ -37,8 +36,10 @@ def count_errors(utterance: StoredUtterance, reference: list[str]) -> None:
     """Store each candidate's errors with it."""
     for stage in utterance.stages:
         aligned = AlignedReference(stage.name, stage.context.split(), reference)
-        for own in stage.candidate_sets:
-            own.errors = aligned.around(own.first, own.last).errors([text.split() for text in own.texts])
+        for stored_set in stage.candidate_sets:
+            stored_set.errors = aligned.around(stored_set.first, stored_set.last).errors(
+                [text.split() for text in stored_set.texts]
+            )
 
 
 def count_checked_errors(utterance: StoredUtterance, words: list[str], is_checked: list[bool]) -> None:
@@ -46,27 +47,29 @@ def count_checked_errors(utterance: StoredUtterance, words: list[str], is_checke
     count_errors(utterance, scored_words(" ".join(words)))
     if all(is_checked):
         return
-    checked = set(normalised_words([word for word, own in zip(words, is_checked, strict=True) if own]))
+    checked = set(
+        normalised_words([word for word, is_word_checked in zip(words, is_checked, strict=True) if is_word_checked])
+    )
     for stage in utterance.stages:
-        for own in stage.candidate_sets:
-            is_settled = any(text and checked.issuperset(text.split()) for text in own.texts)
-            own.errors = own.errors if is_settled and stage.name != LIST_STAGE else None
+        for stored_set in stage.candidate_sets:
+            is_settled = any(text and checked.issuperset(text.split()) for text in stored_set.texts)
+            stored_set.errors = stored_set.errors if is_settled and stage.name != LIST_STAGE else None
 
 
 def _corrected_sets(stored: StoredCandidates) -> Iterator[tuple[StoredStage, StoredCandidateSet]]:
     for utterance in stored.utterances:
         for stage in utterance.stages:
-            yield from ((stage, own) for own in stage.candidate_sets if own.errors)
+            yield from ((stage, stored_set) for stored_set in stage.candidate_sets if stored_set.errors)
 
 
 def reliabilities(meetings: Sequence[StoredCandidates]) -> dict[str, float]:
     """Give how often each recogniser has the best words where they differ. The main one's name is empty."""
     right: Counter[str] = Counter()
-    sets = [own for stored in meetings for _, own in _corrected_sets(stored) if own.sources]
-    for own in sets:
-        errors = own.errors or []
+    sets = [stored_set for stored in meetings for _, stored_set in _corrected_sets(stored) if stored_set.sources]
+    for stored_set in sets:
+        errors = stored_set.errors or []
         best = [row for row, count in enumerate(errors) if count == min(errors)]
-        right.update({name for row in best for name in own.sources[row].split(", ") if name})
+        right.update({name for row in best for name in stored_set.sources[row].split(", ") if name})
         right[""] += 0 in best
     return {name: count / len(sets) for name, count in right.items()}
 
@@ -75,26 +78,30 @@ def outcomes(meetings: Mapping[str, StoredCandidates], setup_keys: set[str]) -> 
     """Fit an update for each of these set-ups, on the corrected candidates of all the meetings."""
     by_setup: dict[tuple[str, str], list[tuple[str, StoredCandidateSet]]] = defaultdict(list)
     for meeting, stored in meetings.items():
-        for stage, own in _corrected_sets(stored):
+        for stage, stored_set in _corrected_sets(stored):
             if stage.setup_key in setup_keys and (stage.name not in REGISTRY or not REGISTRY[stage.name].rule_weights):
-                by_setup[stage.setup_key, stage.name].append((meeting, own))
-    found = {}
+                by_setup[stage.setup_key, stage.name].append((meeting, stored_set))
+    by_key = {}
     for (key, stage_name), sets in by_setup.items():
         if len(sets) >= MIN_CHOICES:
             examples = _examples(sets, {meeting: stored.names.get(key, ()) for meeting, stored in meetings.items()})
-            found[key] = _outcome(stage_name, examples, np.concatenate([own.totals for _, own in sets]))
-    return found
+            by_key[key] = _outcome(stage_name, examples, np.concatenate([stored_set.totals for _, stored_set in sets]))
+    return by_key
 
 
 def _examples(sets: list[tuple[str, StoredCandidateSet]], names_by_meeting: dict[str, tuple[str, ...]]) -> Examples:
     """Build the examples. A meeting that lacked a feature, as the first one lacks the glossary's, gets zeros for it."""
-    names = list(dict.fromkeys(name for own in names_by_meeting.values() for name in own))
-    columns = {meeting: [names.index(name) for name in own] for meeting, own in names_by_meeting.items()}
+    names = list(dict.fromkeys(name for meeting_names in names_by_meeting.values() for name in meeting_names))
+    columns = {
+        meeting: [names.index(name) for name in meeting_names] for meeting, meeting_names in names_by_meeting.items()
+    }
     examples = []
-    for meeting, own in sets:
-        features = np.zeros((len(own.totals), len(names)))
-        features[:, columns[meeting]] = own.dense_features()
-        examples.append(Example(meeting, features, own.errors or (), SparseCounts(*own.sparse_features())))
+    for meeting, stored_set in sets:
+        features = np.zeros((len(stored_set.totals), len(names)))
+        features[:, columns[meeting]] = stored_set.dense_features()
+        examples.append(
+            Example(meeting, features, stored_set.errors or (), SparseCounts(*stored_set.sparse_features()))
+        )
     return Examples.of(examples, names)
 
 

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 import rescorer
 from rescorer import RescorerError, Utterance
-from rescorer.lm.components.pivots import STRONG, after_pivot, pivot_kinds
+from rescorer.lm.components.given_new import STRONG, after_pivot, pivot_kinds
 from rescorer.lm.word_model import WordModel
 from rescorer.meeting.partners import PARTNER
 from support import TOPICS, batches, corpus, decoded, every_continuation, transcript

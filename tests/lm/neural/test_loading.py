@@ -10,8 +10,8 @@ pytest.importorskip("onnxruntime")
 
 import rescorer
 from rescorer import RescorerError
-from rescorer.lm.neural.about import about_text
 from rescorer.lm.neural.loading import load
+from rescorer.lm.neural.prompt import about_text
 from support import process
 from tiny_models import folder, gguf_file, needs_torch
 

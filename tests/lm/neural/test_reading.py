@@ -8,12 +8,12 @@ import pytest
 pytest.importorskip("onnxruntime")
 
 from rescorer.lm.neural import prefix_cache as reading
+from rescorer.lm.neural.context import line_scores
 from rescorer.lm.neural.hub_folder import HubFolder
 from rescorer.lm.neural.loading import load
 from rescorer.lm.neural.onnx_network import OnnxNetwork
 from rescorer.lm.neural.prefix_cache import PrefixCache
 from rescorer.lm.neural.prompt import Prompt, SpokenTurn
-from rescorer.lm.neural.pruning import line_scores
 from support import corpus, decoded
 from tiny_models import folder, gguf_file, needs_real_model, needs_torch, plain_log_probs, real_model
 

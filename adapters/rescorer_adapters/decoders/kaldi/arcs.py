@@ -33,13 +33,13 @@ def utterance(source: Source, line: int | None, key: str, start: int, arcs: list
         if not arcs:  # Kaldi writes an empty lattice when decoding fails.
             log.warning("%s: the lattice of %s is empty, so its result is too", source.name, quoted(key))
             return tables.placed(Utterance(id=key, meeting=key, hypotheses=[]))
-        found = tables.placed(Utterance(id=key, lattice=_lattice(start, arcs, tables)))
+        record = tables.placed(Utterance(id=key, lattice=_lattice(start, arcs, tables)))
     except MissingWords as error:
         raise source.error(None, error) from None
     except RescorerError as error:
         return source.error(line, f"utterance {quoted(key)}: {error}")
-    _check_frame_shift(found, tables)
-    return found
+    _check_frame_shift(record, tables)
+    return record
 
 
 def _lattice(start: int, arcs: list[Arc], tables: Tables) -> Lattice:

@@ -21,11 +21,11 @@ class _Cursor:
 
     def take(self, layout: str) -> tuple:
         try:
-            found = struct.unpack_from("<" + layout, self.data, self.at)
+            values = struct.unpack_from("<" + layout, self.data, self.at)
         except struct.error:
             raise RescorerError("the lattice is truncated") from None
         self.at += struct.calcsize("<" + layout)
-        return found
+        return values
 
     def bounded(self, count: int, size: int) -> int:
         if not 0 <= count * size <= len(self.data) - self.at:

@@ -40,7 +40,7 @@ def costs_beside(source: Source, kind: str) -> Source | None:
     places = ["{}", source.stem + ".{}", "{}" + source.suffix, source.stem + "_{}"]
     places += [re.sub(r"(?i)words_text|transcripts?|trans|words?|text|hyps?", "{}", name, count=1)]
     names = (place.replace("{}", spelled.format(kind)) for place in places if "{}" in place for spelled in _COST_NAMES)
-    return next((found for name in names if (found := source.find(name)) and _is_costs(found)), None)
+    return next((costs_file for name in names if (costs_file := source.find(name)) and _is_costs(costs_file)), None)
 
 
 def _has_costs(source: Source) -> bool:
@@ -71,7 +71,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
         yield from keyed_lines(source, tables)
         return
     files = [costs_beside(source, kind) for kind in ("ac", "lm")]
-    costs = [table(found) for found in files if found] if all(files) else []
+    costs = [table(beside_file) for beside_file in files if beside_file] if all(files) else []
     if not costs:
         log.warning("%s: found no files of acoustic and LM costs beside it; using the ranks alone", source.name)
     ids = all(word.isdigit() for _, words in rows.values() for word in words)
@@ -85,13 +85,13 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
 
     def hypothesis(key: str) -> Hypothesis:
         words = rows[key].values
-        found = Hypothesis(" ".join(filter(None, (tables.word(int(word)) for word in words)) if ids else words))
+        entry = Hypothesis(" ".join(filter(None, (tables.word(int(word)) for word in words)) if ids else words))
         if costs:
             if any(key not in cost or len(cost[key].values) != 1 for cost in costs):
                 raise RescorerError(f"{quoted(key)} does not have one cost in each file of costs")
-            found.acoustic, found.lm = (-fields.number(cost[key].values[0]) for cost in costs)
-            found.score = found.acoustic + lm_weight * found.lm
-        return found
+            entry.acoustic, entry.lm = (-fields.number(cost[key].values[0]) for cost in costs)
+            entry.score = entry.acoustic + lm_weight * entry.lm
+        return entry
 
     def utterances(name: str) -> Iterator[Utterance]:
         hypotheses = [hypothesis(key) for _, key in sorted(lists[name])]

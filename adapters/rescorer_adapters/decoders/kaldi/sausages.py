@@ -93,12 +93,12 @@ def _by_bin(spans: list[tuple[float, float]], bins: Bins) -> list[tuple[float, f
     if sum(spoken) != len(spans):
         log.warning("a confusion network has %d bins and %d times; ignoring the times", len(bins), len(spans))
         return None
-    found: list[tuple[float, float]] = []
+    bin_times: list[tuple[float, float]] = []
     left = iter(spans)
     for is_word in spoken:
-        edge = found[-1][1] if found else spans[0][0]
-        found.append(next(left) if is_word else (edge, edge))
-    return found
+        edge = bin_times[-1][1] if bin_times else spans[0][0]
+        bin_times.append(next(left) if is_word else (edge, edge))
+    return bin_times
 
 
 def _lookalike(source: Source) -> str | None:

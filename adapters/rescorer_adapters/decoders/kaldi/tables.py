@@ -80,13 +80,13 @@ def next_key(data: bytes, marker: bytes, after: int) -> int:
 
 
 def _parsed(source: Source, shape: str, entry: Callable[..., tuple[Any, Any]]) -> dict[Any, Any]:
-    found: dict[Any, Any] = {}
+    table: dict[Any, Any] = {}
     for number, line in source.lines():
         try:
-            found.update([entry(*line.split())] if line else [])
+            table.update([entry(*line.split())] if line else [])
         except (TypeError, ValueError):
             raise source.error(number, f"expected `{shape}`, not {quoted(line)}") from None
-    return found
+    return table
 
 
 class Segment(NamedTuple):
@@ -109,17 +109,17 @@ class Tables:
     def _load(self, name: str, shape: str, entry: Callable[..., tuple[Any, Any]]) -> dict[Any, Any]:
         options = self.reading.options
         if given := getattr(options, name.removesuffix(".txt"), None):
-            found: Source | None = open_file(given, options.encoding)
+            table_file: Source | None = open_file(given, options.encoding)
         else:
             places = [(self.source, folder) for folder in self.folders]
             if name == "reco2file_and_channel" and options.segments:
                 places.insert(0, (open_file(options.segments, options.encoding), ""))
-            found = next(filter(None, (source.find(folder + name) for source, folder in places if source)), None)
-        if found is None:
+            table_file = next(filter(None, (source.find(folder + name) for source, folder in places if source)), None)
+        if table_file is None:
             return {}
-        if found.name not in self.reading.shared:
-            self.reading.shared[found.name] = _parsed(found, shape, entry)
-        return self.reading.shared[found.name]
+        if table_file.name not in self.reading.shared:
+            self.reading.shared[table_file.name] = _parsed(table_file, shape, entry)
+        return self.reading.shared[table_file.name]
 
     @cached_property
     def words(self) -> dict[int, str]:

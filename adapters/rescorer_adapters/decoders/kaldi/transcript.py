@@ -32,7 +32,7 @@ def _are_listed(keys: list[str], source: Source) -> bool:
     Then even keys that read as words, such as `ua`, count.
     """
     tables = (source.find("segments"), source.find("utt2spk"), costs_beside(source, "lm"))
-    return any(table(found).keys() >= set(keys) for found in tables if found and not found.binary)
+    return any(table(file).keys() >= set(keys) for file in tables if file and not file.binary)
 
 
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
