@@ -13,7 +13,7 @@ from rescorer.lm.components import REGISTRY
 from rescorer.metrics.pairing import in_spoken_order
 
 TASKS = ("swbd", "respoken")
-MADE_RIGHT = 0.6  # This share of the lists is given the reference as its first hypothesis.
+MADE_RIGHT = 0.6  # The share of the lists that get the reference as their first hypothesis.
 
 
 def word_errors(bench: Bench) -> None:

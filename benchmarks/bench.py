@@ -26,7 +26,7 @@ class Bench:
     data: Path
     work: Path
     lmplz: str | None
-    release: str | None = None  # This is the Python of an environment with an earlier release.
+    release: str | None = None  # The Python of an environment with an earlier release.
 
     @property
     def pretrained(self) -> Path:

@@ -17,11 +17,11 @@ from respoken_decoder import decoded, without_fragments
 
 # A meeting of another series comes first, so that the scopes differ.
 MEETINGS = ("Bed010", "Bro004", "Bro008", "Bro011", "Bro014", "Bro018", "Bro021")
-SCORED = ("Bro014", "Bro021")  # These are test meetings.
+SCORED = ("Bro014", "Bro021")  # Test meetings.
 KINDS = ("uncorrected", "corrected")
 PART_WORDS = 4_000  # Only this many of a meeting's first words are scored, or are decoded where that is enough.
 DECODED_IN_PART = ("Bed010", "Bro021")
-PAPER = {  # These are the paper's relative changes in WER, uncorrected and corrected, from its tables 3 to 5.
+PAPER = {  # The paper's relative changes in WER, uncorrected and corrected, from its tables 3 to 5.
     "all": ("-5.5%", "-11.1%"),
     "series": ("-5.2%", "-11.9%"),
     "speaker": ("-7.3%", "-18.7%"),

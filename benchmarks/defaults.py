@@ -31,7 +31,7 @@ SECTIONS = (
     "confidence-defaults", "list-neural-defaults", "combination-neural-defaults",
 )  # fmt: skip
 MBR = 30.0
-PENALTY = 1.0  # This is in errors for a set of the usual size.
+PENALTY = 1.0  # In errors for a set of the usual size.
 USUAL_WORDS = 30_000
 HEADROOM = 1.2
 DIGITS = 2
@@ -47,7 +47,7 @@ class Condition:
     examples: Examples
     words: int
     importance: float = 1.0
-    features: dict[str, np.ndarray] | None = None  # These take the place of the examples' own.
+    features: dict[str, np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         self.features = self.features or dict(zip(self.examples.names, self.examples.dense.T, strict=True))
@@ -126,7 +126,7 @@ def hand_set(bench: Bench) -> None:
     name = STYLES["main"]
     by_name = {"corrections": corrections, name: main_style, f"{name} with a model": main_style | {"mixture": 0.1}}
     store("weights", {name: {"dense": dense, "mbr": 0.0, "calibration": [0.0, 1.0]} for name, dense in by_name.items()})
-    # This is about what the neural LM gets among recognisers, for words in place of words.
+    # About what the neural LM gets among recognisers, for words in place of words.
     for_terms = {"kept": 1.0, "added": {"pretrained": 0.1}}
     for_corrections = {"kept": 1.0, "added": {"pretrained": 0.1, "pretrained omitting": -0.1}}
     # Any more weight, or any on candidates of unequal length, made more errors in the main style on the dev sets.

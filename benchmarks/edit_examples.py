@@ -24,8 +24,8 @@ DRAWS = {
     "earnings": {2: 80, 3: 56, 4: 8},
     "ami-systems": {2: 50, 3: 30, 4: 24, 6: 5},
 }
-LIVE_SHARE = 0.25  # This share of the meetings has only the evidence so far, as in a stream.
-# This share is cut into short meetings of this many passages, so that the classifier knows thin evidence.
+LIVE_SHARE = 0.25  # The share of the meetings with only the evidence so far, as in a stream.
+# A share is cut into meetings of a few passages, so that the classifier knows thin evidence.
 SHORT_SHARE, SHORT_PASSAGES = 0.1, 2
 
 

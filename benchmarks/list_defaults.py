@@ -29,7 +29,7 @@ OWN_MODEL_IMPORTANCE = 6.0
 NO_MODEL_IMPORTANCE = {"swbd": 6.0, "respoken": 7.0}
 # A strong decoder has the most to lose when it gives no LM score that could be taken out.
 NO_LM_SCORE_IMPORTANCE = {"swbd": 2.5, "respoken": 1.0}
-# These are set by hand. A model may favour a hypothesis that is cut short or loops, and the dev lists have none such.
+# Set by hand: a model may favour a hypothesis that is cut short or loops, and the dev lists have none such.
 # One word fewer should not by itself overrule the decoder either.
 GUARDS = {"other length": -2.0, "first": 0.1}
 MEMORY_WITHOUT_MODEL, MEMORY_WITH_MODEL = 0.13, 0.33

@@ -23,7 +23,7 @@ from rescorer.rescoring.tuning.stage_tuner import StageTuner
 from rescorer.rescoring.tuning.stages import collect
 from rescorer.rescoring.tuning.weight_search import LIST_RECIPE, best_weights
 
-PLAIN = "plain"  # This feature is a candidate's log posterior without the neural LM.
+PLAIN = "plain"  # The feature that holds a candidate's log posterior without the neural LM.
 UNREAD_PENALTY = 30.0  # A hypothesis that was not read is put this far below its list's worst.
 LIST_MEETINGS = {"swbd": 25, "respoken": 1}
 IMPORTANCE, ALL_SCORES_IMPORTANCE = {"swbd": 2.0, "respoken": 1.0}, 3.0  # Real speech counts most.

@@ -22,7 +22,7 @@ HOUR = 3600.0
 
 def against_transformers(bench: Bench) -> None:
     lists = bench.data / "swbd/test/nbest"
-    rescorer.rescore(bench.meetings("swbd/test/nbest")[0])  # This run compiles.
+    rescorer.rescore(bench.meetings("swbd/test/nbest")[0])  # The first run compiles.
     seconds, megabytes = measure(*OURS, "rescore", lists, "--pretrained", bench.pretrained)
     peer = _plain_seconds(bench, load(bench.pretrained).path)
     table("swbd/test with a pretrained model", "Seconds", "MB", "Plain Transformers, seconds", "Times as fast")

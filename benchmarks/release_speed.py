@@ -8,7 +8,7 @@ from bench import Bench, row, table
 from recognisers import FOUR, paths
 from speed import OURS, measure, side_by_side
 
-# This does on a few real utterances what `rescorer compile` does on made-up ones, since older releases lack that.
+# Older releases lack `rescorer compile`, so a few real utterances do its work.
 EVERYTHING = """
 import sys, rescorer
 model, lists, lattices, references, transcripts, memory = sys.argv[1:]

@@ -17,7 +17,7 @@ from rescorer import Utterance
 from rescorer_adapters.pocketsphinx import utterance_from
 
 SAMPLE_RATE = 16_000
-SEARCH = {"fwdflat": False, "maxhmmpf": 5000}  # These are the settings with which `respoken` was decoded.
+SEARCH = {"fwdflat": False, "maxhmmpf": 5000}  # The settings with which `respoken` was decoded.
 SYNTHETIC_MM_HMM = "AH M HH AH M"  # The synthesiser is told to say the word in this way.
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rapidfuzz.distance import Levenshtein
 
-OPENER = "zzzopener"  # This starts every piece, since ROVER needs each piece in each file.
+OPENER = "zzzopener"  # Starts every piece, since ROVER needs each piece in each file.
 PIECE = 40  # ROVER's time grows as the square, so a meeting is cut into pieces of at least this many words.
 AGREED = 2  # All recognisers must agree on this many words on each side of a cut.
 

@@ -61,7 +61,7 @@ SECTIONS = {
     "serve": "serving:many_meetings",
     "scale": "speed:scale",
 }
-# These rewrite the package's default weights, so they run only when they are named. The first runs all the others.
+# The fits rewrite the package's default weights, so they run only when named. The first runs all the others.
 FITS = {
     "default-weights": "defaults:generate",
     "hand-set-defaults": "defaults:hand_set",

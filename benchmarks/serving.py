@@ -30,11 +30,11 @@ SECONDS_PER_DROP, AWAY = 60.0, 1.0
 @dataclass
 class Meeting:
     name: str
-    lists: list[Utterance]  # These are in order of end, on a clock that starts with the run.
-    sent: dict[str, float] = field(default_factory=dict)  # This says when each id was first sent.
+    lists: list[Utterance]  # In order of end, on a clock that starts with the run.
+    sent: dict[str, float] = field(default_factory=dict)
     answered: dict[str, float] = field(default_factory=dict)
     disturbed: set[str] = field(default_factory=set)  # The sender of these was away at some time before the answer.
-    heard: Counter[str] = field(default_factory=Counter)  # This counts what the listener received.
+    heard: Counter[str] = field(default_factory=Counter)
     doubled: int = 0
 
     def delays(self) -> list[float]:

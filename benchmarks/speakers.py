@@ -25,7 +25,10 @@ from rescorer.metrics.pairing import in_spoken_order
 from rescorer.rescoring.speakers.evidence import TURN_FEATURES, Link
 from speaker_defaults import DIARISERS, Example, decided_by, examples, fitted, turns_in, wrong_words
 
-LEAK_SHARE, LEAK_DELAY = 0.1, 0.1  # This share of the utterances leak, and each edge is up to so many seconds late.
+LEAK_SHARE, LEAK_DELAY = (
+    0.1,
+    0.1,
+)  # The share of the utterances that leak, and the most seconds by which an edge is late.
 MIN_STRETCH_WORDS = 5
 
 

@@ -75,7 +75,7 @@ def against_kenlm(bench: Bench) -> None:
     script = sys.executable, HERE / "kenlm_rescore.py", icsi, test / "nbest", results
     for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
         ours = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", results)
-        measure(*ours)  # This run compiles.
+        measure(*ours)  # The first run compiles.
         _against_peer(f"Rescore respoken/test, {name}", ours, importlib.util.find_spec("kenlm") and script)
 
 

@@ -33,7 +33,7 @@ from terms import quarters
 PENALTY, TEMPERATURE = 0.3, 1.0
 BOLDNESS = 1.0  # A term gets this much more log odds, since a missed name counts for more than another error.
 SET_BY_HAND = {"listed_spelling": 20.0, "corrected_to": 2.0, "ordinary": -6.0, "short_list": 0.6, "one_letter_off": 2.0}
-# These limit the terms that are spoken in the meeting, and those that are not.
+# The most terms that are spoken in the meeting, and the most that are not.
 SIZES = {"short": (1000, 30), "tiny": (8, 3)}
 CORRECTED_IMPORTANCE = {"whisper": 3, "amazon": 1}
 # A case is a set, its recognisers, the glossary and an importance. A glossary that does not apply can only do harm.

@@ -68,7 +68,7 @@ class _Guarded(TranscriptHandler):
 
     def __init__(self, lexicon: Lexicon) -> None:
         super().__init__(lexicon)
-        self.ends = [0.0]  # This is indexed by serial.
+        self.ends = [0.0]  # Indexed by serial.
 
     def on_arrival(self, turn: Turn) -> None:
         super().on_arrival(turn)

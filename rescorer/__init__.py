@@ -34,7 +34,6 @@ __all__ = [
     "tune", "write",
 ]  # fmt: skip
 
-# This names the module that defines each public name.
 _MODULES = {
     "api.adapt": "adapt",
     "api.perplexity": "Perplexity perplexity",

@@ -23,12 +23,12 @@ from rescorer.lm.search.batch import DEPTH, Batch
 from rescorer.lm.weights import Update
 from rescorer.lm.word_model import Prediction, token_probs
 
-PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # These are the prior weights of the base model and then of COLUMNS.
+PRIOR = np.array([1.0, 0.06, 0.06, 0.03, 0.01])  # The prior weights of the base model and then of COLUMNS.
 DOCUMENTS = 1 + COLUMNS.index("documents")
 PRIOR_TOKENS = 300  # The prior counts as much as this many held-out tokens.
 MAX_DOCUMENT_WEIGHT = 0.05
 HELD_OUT_LINES = 600
-EMPTY_WORD, PROB_PER_LETTER, RAREST = 0.1, 0.25, 1e-6  # These give a word's probability from its length alone.
+EMPTY_WORD, PROB_PER_LETTER, RAREST = 0.1, 0.25, 1e-6  # For a word's probability from its length alone.
 MAX_WORDS = 1_500_000  # Older meetings stay stored, but are not modelled.
 
 
@@ -62,7 +62,7 @@ class AdaptedModel:
         words = np.where(words < len(model.vocabulary), words, UNK)
         usual = model.table.probs(np.full((self.size, DEPTH), ABSENT, np.int32), words)
         usual *= np.where(words == UNK, model.unknown_share, 1)
-        # This model knows no frequencies, but in any language the frequent words are the short ones.
+        # The embedded model knows no frequencies, but in any language the frequent words are the short ones.
         if model.embedded:
             usual = np.maximum(
                 EMPTY_WORD * PROB_PER_LETTER ** np.array([len(self._lexicon.word(w)) for w in range(self.size)]), RAREST

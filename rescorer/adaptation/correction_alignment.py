@@ -13,14 +13,14 @@ from rescorer.adaptation.store import Line
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.tokenise import fold_word, tokens
 
-MAX_EDITS = 0.65  # This is counted per word. Two unrelated texts need about 0.9.
+MAX_EDITS = 0.65  # Per word. Two unrelated texts need about 0.9.
 MIN_WORDS = 20  # A stored meeting with fewer words cannot show that a text belongs to another meeting.
 PROBES = 8  # Each round of the search for the end of the common part tries this many places.
 
 
 class Corrected(NamedTuple):
-    lines: list[Line]  # These are the corrected lines, each with what was recognised.
-    rest: list[Line]  # These are the stored lines past the correction's end.
+    lines: list[Line]  # The corrected lines, each with what was recognised.
+    rest: list[Line]  # The stored lines past the correction's end.
     edits: int
 
 

@@ -9,8 +9,8 @@ from rescorer.core.text.alignment import aligned_runs
 from rescorer.core.text.sentences import ends_sentence, split_punctuation
 from rescorer.core.text.tokenise import fold_word
 
-EDGE = "\n"  # This stands for an utterance's start and end.
-MAX_EDIT_WORDS = 3  # This applies to each side of an edit.
+EDGE = "\n"  # Stands for an utterance's start and end.
+MAX_EDIT_WORDS = 3
 MAX_PHRASE_WORDS = MAX_EDIT_WORDS + 2  # A phrase includes a neighbour on each side.
 MIN_CORRECTIONS = 2
 PRIOR_COUNT = 2  # A phrase is taken to have occurred this many more times, with nothing gained.

@@ -13,7 +13,7 @@ from rescorer.core.errors import counted, log, quoted
 from rescorer.core.text.vocabulary import SPECIALS, Vocabulary
 
 MAX_TERMS = 1_000  # Few services take a longer vocabulary.
-EXAMPLES = 3  # This many of the words that were left out are named.
+EXAMPLES = 3
 
 
 def ranked_terms(entries: Sequence[Entry], series: str | None = None) -> list[Term]:

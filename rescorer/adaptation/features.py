@@ -16,8 +16,8 @@ from rescorer.core.text.vocabulary import BOS, SPECIALS, Lexicon, is_pair, pair_
 
 FEATURES = ("memory:rare", "memory:overruled", "memory:written", "memory:overruled pairs")
 RARE, OVERRULED, WRITTEN, PAIRS = range(len(FEATURES))
-WORD_PRIOR, PAIR_PRIOR = 2.0, 1.0  # These counts are added to both sides of a contrast.
-MAX_BOOST = 4.0  # This is a natural log.
+WORD_PRIOR, PAIR_PRIOR = 2.0, 1.0  # Counts added to both sides of a contrast.
+MAX_BOOST = 4.0  # A natural log.
 RECENCY = 0.95  # A meeting weighs this much, relative to the next one.
 RECENT_MEETINGS = 24  # The overruled counts of this many meetings are read.
 

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
     from rescorer.lm.model import Model
 
-MAX_CACHED_MODELS = 4  # This many adapted models are cached for later meetings that open on the same text and series.
+MAX_CACHED_MODELS = 4  # Adapted models are cached for later meetings that open on the same text and series.
 
 
 class _CacheKey(NamedTuple):
     """Holds all that an adapted model depends on."""
 
-    model: int  # This is the model's `id`, which cannot be reused while the adapted model holds it.
+    model: int  # The model's `id`, which cannot be reused while the adapted model holds it.
     series: str | None
     texts: tuple[tuple, ...]
 

@@ -32,9 +32,9 @@ class Text:
     entry: Entry
     history: np.ndarray
     word: np.ndarray
-    confidence: np.ndarray  # This is 1 for what people wrote.
+    confidence: np.ndarray  # 1 for what people wrote.
     speakers: list[str | None]
-    speaker: np.ndarray  # This is an index into `speakers`.
+    speaker: np.ndarray  # An index into `speakers`.
 
     @classmethod
     def of(cls, entry: Entry, lexicon: Lexicon) -> "Text":

@@ -28,7 +28,7 @@ class OpenMeeting:
     earlier: str | None = None  # A meeting of this name has ended in the same stream, and was stored under this one.
     lines: list[Line] = field(default_factory=list)  # The stream appends to these.
     stored_lines: int = 0
-    draft: Entry | None = None  # This is the draft as it was last stored.
+    draft: Entry | None = None  # The draft as it was last stored.
     is_edited: bool = False  # Somebody has corrected or forgotten part of the draft.
 
 

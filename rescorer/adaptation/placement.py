@@ -12,18 +12,18 @@ from rescorer.adaptation.store import Entry, Line
 from rescorer.core.errors import log, quoted
 from rescorer.core.text.tokenise import tokens
 
-NAMING_WORDS = 50  # This many opening words tell a meeting from others of its name.
+NAMING_WORDS = 50  # The opening words tell a meeting from others of its name.
 SHARED_WORDS = 0.3  # Two versions of a document share at least this much of the shorter one's words.
 # A correction under another name is sought among so many meetings, by the three-word phrases of its opening words.
 MAX_SEARCHED, OPENING_WORDS, SHARED_PHRASES = 100, 300, 0.4
 MAX_PAUSE = 4 * 3600.0  # Two parts of one meeting are at most this many seconds apart.
-_AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # This matches a folder before a name, and the hash after it.
+_AFFIXES = re.compile(r"^.*/|~[0-9a-f]{8}$")  # A folder before a name, and the hash after it.
 
 
 class Placement(NamedTuple):
     entry: Entry | None  # None leaves the memory as it is.
     replaces: bool  # If this is set, the entry replaces all that was stored under its name.
-    news: str = ""  # This is a message for the user.
+    news: str = ""
     level: int = logging.INFO
 
     def announce(self) -> None:
@@ -160,7 +160,9 @@ def joined(old: Entry, kept: Sequence[Line], entry: Entry) -> Placement:
     kind = "corrected" if "corrected" in (old.kind, entry.kind) else entry.kind
     merged = Entry.of(old.name, entry.series or old.series, kind, whole)._replace(updates=old.updates)
     gone = word_count(old.lines()) - word_count(kept)
-    news = f"added {word_count(lines)} words to {quoted(old.name)}" + f", and replaced {gone} of its own" * bool(gone)
+    news = f"added {word_count(lines)} words to {quoted(old.name)}" + (
+        f", and replaced {gone} of its own" if gone else ""
+    )
     return Placement(merged, False, news)
 
 

@@ -13,7 +13,7 @@ from rescorer.core.errors import quoted
 from rescorer.core.records import TimeSpan
 
 Kind = Literal["automatic", "corrected", "document"]
-MAX_MEETINGS_WITH_CANDIDATES = 12  # This many corrected meetings keep their candidates, and as many uncorrected ones.
+MAX_MEETINGS_WITH_CANDIDATES = 12  # Corrected meetings, and as many uncorrected ones.
 # The rows of the table of settings. The last marks a meeting that no longer holds all of its speakers.
 TEXT_ONLY, EXPORTED, LACKS_SPEAKER = "text only", "exported ", "lacks a speaker: "
 
@@ -82,7 +82,7 @@ class StoredMeeting(NamedTuple):
 class Change(NamedTuple):
     """Describes one update."""
 
-    entries: Sequence[Entry]  # These are added, or replace those of their names in their places.
+    entries: Sequence[Entry]  # Each is added, or takes the place of the entry of its name.
     candidates: Mapping[str, bytes | None] = {}  # An entry that is named here gets these in place of its own.
     removed: Sequence[str] = ()  # The entries of these names go, unless they are replaced.
 

@@ -25,14 +25,14 @@ class StoredCandidateSet(msgspec.Struct, array_like=True, gc=False):
     first: int
     last: int
     texts: list[str]
-    sources: list[str]  # These name the other recognisers that have each candidate.
+    sources: list[str]  # The other recognisers that have each candidate.
     totals: list[float]  # They come from the weights in force, without what corrections had taught.
-    features: bytes  # This is a matrix of the type FEATURE, with a row for each candidate.
-    # These three are a sparse matrix of counts, with the types SMALL, KEY and SMALL.
+    features: bytes  # A matrix of the type FEATURE, with a row for each candidate.
+    # With the next two, a sparse matrix of counts, of the types SMALL, KEY and SMALL.
     sparse_rows: bytes
     sparse_keys: bytes
     sparse_counts: bytes
-    errors: list[float] | None = None  # They are known once the utterance has been corrected.
+    errors: list[float] | None = None  # Known once the utterance has been corrected.
 
     @classmethod
     def of(
@@ -62,8 +62,8 @@ class StoredCandidateSet(msgspec.Struct, array_like=True, gc=False):
 
 class StoredStage(msgspec.Struct, array_like=True, gc=False):
     name: str
-    setup_key: str  # This comes from `WeightSelector.setup_key`.
-    context: str  # These are the normalised tokens that the spans refer to.
+    setup_key: str
+    context: str  # The normalised tokens that the spans refer to.
     candidate_sets: list[StoredCandidateSet]
 
 
@@ -72,13 +72,13 @@ class StoredUtterance(msgspec.Struct, array_like=True, gc=False):
     speaker: str | None
     start: float | None
     end: float | None
-    text: str  # This is the text of the result.
+    text: str
     stages: list[StoredStage]
 
 
 class StoredCandidates(msgspec.Struct):
     utterances: list[StoredUtterance] = []
-    names: dict[str, tuple[str, ...]] = {}  # These are the names of the features, by setup key.
+    names: dict[str, tuple[str, ...]] = {}  # The names of the features, by setup key.
 
     def packed(self) -> bytes | None:
         """Encode the candidates, or return None if there was nothing to choose."""

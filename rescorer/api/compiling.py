@@ -27,7 +27,7 @@ UNKNOWN_WORDS = ("qa", "qb", "qc", "qd")  # No model can tell these apart, so al
 WEIGHTS = Weights({"margin": 1.0, "ngram": 0.1, "mixture": 0.1}, 1.0, keys=np.ones(1, np.uint64), values=np.ones(1))
 
 WORDS = [f"{first}{second}" for first in ("ba", "do", "ki", "mu", "ze") for second in ("la", "no", "ri", "su", "te")]
-MEETINGS, UTTERANCES, SENTENCE_WORDS = 4, 160, 8  # This is just enough text for every component to train.
+MEETINGS, UTTERANCES, SENTENCE_WORDS = 4, 160, 8  # Just enough text for every component to train.
 TUNING_LISTS = 20
 
 
@@ -37,7 +37,7 @@ def warm_up(setup: Setup, with_memory: bool) -> None:
     plain = dataclasses.replace(setup, model=model, scorers=(), costly_model=None, latency=0.0)
     with quiet():
         _replay(Pipeline(plain))
-        _replay(Pipeline(dataclasses.replace(plain, keep="nbest")))  # This scores whole lists, as no cascade does.
+        _replay(Pipeline(dataclasses.replace(plain, keep="nbest")))  # Scores whole lists, as no cascade does.
         if with_memory:
             _replay_with_memory(plain)
 
@@ -80,7 +80,9 @@ def compile_everything() -> None:
     with quiet():
         model = train(corpus, components=list(REGISTRY))
         (topics,) = (component for component in model.components if component.name == "lsa")
-        joint = replace(topics, settings=topics.settings | {"combination": "infg"})  # This form has code of its own.
+        joint = replace(
+            topics, settings=topics.settings | {"combination": "infg"}
+        )  # The joint form has code of its own.
         with_joint = replace(
             model, components=[joint if component is topics else component for component in model.components]
         )

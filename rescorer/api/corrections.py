@@ -193,7 +193,7 @@ class CorrectionBatch:
         names = list(dict.fromkeys(term.text for term in terms))
         for label, examples in (("term", names), ("mishearing", substitutions)):
             if examples:
-                shown = ", ".join(examples[:MAX_SHOWN]) + ", ..." * (len(examples) > MAX_SHOWN)
+                shown = ", ".join(examples[:MAX_SHOWN]) + (", ..." if len(examples) > MAX_SHOWN else "")
                 log.info("%s", f"{counted(len(examples), label)}: {shown}")
 
 
@@ -207,10 +207,12 @@ def _described(entry: Entry) -> str:
     if entry.kind == "document":
         return f"a document of {placement.word_count(lines)} words"
     speakers = list(dict.fromkeys(line.speaker for line in lines if line.speaker))
-    names = ", ".join(speakers[:MAX_SHOWN]) + ", ..." * (len(speakers) > MAX_SHOWN)
-    described = f"a corrected meeting of {placement.word_count(lines)} words" + f", spoken by {names}" * bool(names)
+    names = ", ".join(speakers[:MAX_SHOWN]) + (", ..." if len(speakers) > MAX_SHOWN else "")
+    described = f"a corrected meeting of {placement.word_count(lines)} words" + (
+        f", spoken by {names}" if names else ""
+    )
     like_glossary = len(lines) == len(speakers) > 2 and lines[0].start is None
-    return described + " (if those are terms, forget it and say --documents)" * like_glossary
+    return described + (" (if those are terms, forget it and say --documents)" if like_glossary else "")
 
 
 def _log_outcomes(outcomes: Sequence[updating.UpdateOutcome], reliabilities: dict[str, float]) -> None:

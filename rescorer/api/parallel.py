@@ -18,7 +18,6 @@ from rescorer.io.recording import Recording
 from rescorer.rescoring.setup import Setup
 
 CONNECT_SECONDS = 15
-# These are set in each worker process.
 _setup: Setup
 _recordings: Sequence[Recording]
 
@@ -102,7 +101,7 @@ def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> I
         try:
             yield from (futures.pop(i).result() for i in range(len(recordings)))
         except BrokenProcessPool:
-            hint = ', or does your script lack `if __name__ == "__main__":`' * (method == "spawn")
+            hint = ', or does your script lack `if __name__ == "__main__":`' if method == "spawn" else ""
             raise RescorerError(f"a worker process died; was it out of memory{hint}?") from None
         finally:
             pool.shutdown(cancel_futures=True)

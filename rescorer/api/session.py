@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 @dataclass(eq=False)
 class _Pending:
     arrival: Arrival
-    parts: list[Utterance]  # These still wait for their results.
+    parts: list[Utterance]
 
 
 class MeetingSession:
@@ -35,7 +35,7 @@ class MeetingSession:
         self.meeting_log = meeting_log
         self.heard_at = 0.0
         self._main, self._sources = main, Sources()
-        self._speakers: LiveSpeakers | None = None  # This is made at the first `speaker` event.
+        self._speakers: LiveSpeakers | None = None
         self._pending: dict[int, _Pending] = {}  # The key is a part's identity, since ids may repeat.
         self._outcomes: list[Outcome] = []
         pipeline.spans.main_source = main or ""

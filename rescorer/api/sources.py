@@ -29,7 +29,7 @@ class Arrival:
 
     record: Utterance
     sender: object = None
-    default_id: Callable[[], str] | None = None  # This names the utterance, if it has no id and gets a result.
+    default_id: Callable[[], str] | None = None  # Names the utterance, if it has no id and gets a result.
     serial: int = 0
     has_voted: bool = False
 
@@ -61,10 +61,12 @@ class Arrival:
 @dataclass
 class _Source:
     votes: bool = False
-    shared: float = 0.0  # This count and the next fade.
+    shared: float = 0.0  # Fades, as does the next count.
     total: float = 0.0
-    open: list[Arrival] = field(default_factory=list)  # These utterances may still find their match.
-    unmatched: list[Arrival] = field(default_factory=list)  # These have voted since the last match, and found none.
+    open: list[Arrival] = field(default_factory=list)  # Utterances that may still find their match.
+    unmatched: list[Arrival] = field(
+        default_factory=list
+    )  # Utterances that have voted since the last match, and found none.
 
     def count(self, shared: int, total: int) -> None:
         fading = math.exp(-total / REACH)
@@ -75,8 +77,8 @@ class _Source:
 class Verdict:
     """Says what has changed."""
 
-    voters: list[str] = field(default_factory=list)  # These sources vote from now on, also with what is pending.
-    own_speech: list[Arrival] = field(default_factory=list)  # These utterances have voted, but get results after all.
+    voters: list[str] = field(default_factory=list)  # The sources that vote from now on, also with what is pending.
+    own_speech: list[Arrival] = field(default_factory=list)  # Utterances that have voted, but get results after all.
 
 
 class Sources:
@@ -88,7 +90,7 @@ class Sources:
     def __init__(self) -> None:
         self.main: str | None = None
         self._sources: dict[str, _Source] = {}
-        self._spoken: deque[Arrival] = deque(maxlen=MAX_SPOKEN)  # These are the latest utterances that get results.
+        self._spoken: deque[Arrival] = deque(maxlen=MAX_SPOKEN)
         self._serial, self._clock = 0, -math.inf
 
     def votes(self, source: str | None) -> bool:

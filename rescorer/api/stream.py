@@ -168,7 +168,7 @@ class Stream:
                     yield result
             for result in await asyncio.to_thread(self.close):
                 yield result
-            waiting.result()  # This raises the source's own failure, now that nothing is pending.
+            waiting.result()  # Raises the source's own failure, now that nothing is pending.
         finally:
             waiting.cancel()
 

@@ -31,5 +31,5 @@ def unmatched(glossaries: Sequence["Glossary"], results: Sequence[Utterance]) ->
 
 def note_unmatched(glossaries: Sequence["Glossary"], results: Sequence[Utterance]) -> None:
     if terms := unmatched(glossaries, results):
-        more = f" and {len(terms) - SHOWN} more, which `report` lists" * (len(terms) > SHOWN)
+        more = f" and {len(terms) - SHOWN} more, which `report` lists" if len(terms) > SHOWN else ""
         log.info("terms that never matched: %s", ", ".join(terms[:SHOWN]) + more)

@@ -10,7 +10,7 @@ from rescorer.core.text.spoken import spoken_form
 from rescorer.core.text.tokenise import tokens
 from rescorer.core.text.vocabulary import fingerprint
 
-# These are log probabilities. The bonus falls from the largest to the smallest as the term's rarest word gets more
+# Log probabilities. The bonus falls from the largest to the smallest as the term's rarest word gets more
 # common than RARE.
 MAX_BONUS, MIN_BONUS, BONUS_PER_STEP = 4.0, 0.5, 2.0
 PHRASE_STEPS = 1.5  # Several words in a row are rarer than the rarest of them by this many Zipf steps.

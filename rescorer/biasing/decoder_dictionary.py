@@ -14,7 +14,7 @@ from rescorer.core.text.tokenise import fold_word
 # The format has no comments that Kaldi would also take, so this first entry marks a dictionary as ours.
 SIGNATURE = "meeting-rescorer M IY T IH NG R IY S K AO R ER\n"
 MAX_PRONUNCIATIONS = 3
-# These are fragments such as "th-", words with the brackets of a second pronunciation, and comments.
+# Fragments such as "th-", words with the brackets of a second pronunciation, and comments.
 _UNUSABLE = re.compile(r"^-|-$|[()]|^##|^;;")
 
 

@@ -16,9 +16,9 @@ MIN_PART_LETTERS = 3
 
 
 class Term(NamedTuple):
-    text: str  # This is the spelling that is written out.
+    text: str
     sounds_like: tuple[str, ...] = ()
-    is_case_listed: bool = True  # This is False if the glossary was all in capitals, so that the case is a guess.
+    is_case_listed: bool = True  # False if the glossary was all in capitals, so that the case is a guess.
 
 
 class Target(NamedTuple):
@@ -27,7 +27,7 @@ class Target(NamedTuple):
     words: tuple[str, ...]
     tokens: tuple[str, ...]
     whole: bool
-    heard_as: tuple[str, ...] = ()  # This is a "sounds like" spelling, by which the target is found.
+    heard_as: tuple[str, ...] = ()  # A "sounds like" spelling, by which the target is found.
 
 
 class Glossary:
@@ -35,9 +35,11 @@ class Glossary:
 
     def __init__(self, terms: Iterable[Term], source: str) -> None:
         self.source = source  # The report names this as the cause.
-        self.corrections: Counter[tuple[str, str]] = Counter()  # These three are empty except in a `LearnedGlossary`.
+        self.corrections: Counter[tuple[str, str]] = (
+            Counter()
+        )  # With the next two, empty except in a `LearnedGlossary`.
         self.written: Counter[str] = Counter()
-        # This lists the numbers of the meetings that have each normalised word.
+        # For each normalised word, the numbers of the meetings that have it.
         self.origins: dict[str, list[int]] = {}
         merged: dict[tuple[str, ...], Term] = {}
         for term in terms:

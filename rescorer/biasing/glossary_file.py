@@ -18,9 +18,9 @@ from rescorer.core.errors import RescorerError, expect, log, quoted
 from rescorer.core.text.sentences import has_case
 from rescorer.io.folders import PathLike, open_file
 
-# This is one file, or a mix of `Path`s of files and strings that are a line each.
+# One file, or a mix of `Path`s of files and strings that are a line each.
 Glossaries = PathLike | Iterable[PathLike] | None
-# These are names of columns or fields, without spaces and marks. The first that is present gives the term.
+# Names of columns or fields, without spaces and marks. The first that is present gives the term.
 TERM_NAMES = "displayas term terms phrase phrases content value hotword hotwords keyword keywords word words name names"
 # A list of attendees has these columns. An organisation is a term of its own.
 PERSON_NAMES = "fullname displayname username attendee attendees participant participants nameoriginalname"
@@ -30,10 +30,10 @@ SOUND_NAMES = "soundslike sounds pronunciation pronunciations spokenform spoken 
 BOOST_NAMES = "boost weight score"
 TABLE_SUFFIXES = (".csv", ".tsv")
 DELIMITERS = "\t,;"
-TITLE_LINES = 3  # This many lines may stand above a header.
+TITLE_LINES = 3  # Lines that may stand above a header.
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _OTHER_COLUMN = re.compile("|no|nr|id|number|notes?|comments?|description|meaning|email|role|title|country")
-_NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # This matches blank lines, fences, comments, and a spreadsheet's note.
+_NO_ENTRY = re.compile(r"\s*($|```|//|sep=.$)")  # Blank lines, fences, comments, and a spreadsheet's note.
 _BULLET = re.compile(r"^(?:[-*+\u2022]|\d+[.)])\s+")
 _SOUNDS_LIKE = re.compile(r"[\s(\[,;:|=-]*\bsounds[ _-]?like\b[\s:=]*(.*?)[)\]]?$", re.IGNORECASE)
 _ARROW = re.compile(r"\s*(?:->|=>|\u2192)\s*")
@@ -45,7 +45,7 @@ _EMPHASIS = re.compile(r"(?<![\w*])(\*{1,3}|_{1,3}|`+)(?=\S)(.+?)(?<=\S)\1(?![\w
 _LINK = re.compile(r"\[([^\[\]]+)\]\([^()\s]*\)")
 _QUOTE_OR_CHECKBOX = re.compile(r"^\s*(?:>\s+|[-*+]\s+\[[ xX]\]\s+)")
 _ADDRESS = re.compile(r"[<(\[]?(?:mailto:)?[\w.+'-]+@[\w-]+(?:\.[\w-]+)+[>)\]]?")
-_RULE = re.compile(r"[\s|:]*([-=*_])(?:\1|[\s|:])*\1[\s|:]*")  # This is a line under a heading or a table's header.
+_RULE = re.compile(r"[\s|:]*([-=*_])(?:\1|[\s|:])*\1[\s|:]*")  # A line under a heading or a table's header.
 _MARKS = re.compile(r"[*_`\[>@]")
 
 
@@ -118,7 +118,7 @@ def _listed(lines: Sequence[str]) -> Iterator[Term]:
     lines = [_BULLET.sub("", line.strip()) for line in lines if line.strip() and not line.lstrip().startswith("#")]
     weighted = len(lines) > 1 and all(re.search(rf"[^\s:|=,;] +{_NUMBER}$", line) for line in lines)
     for line in lines:
-        # This is the usual case, so it is kept quick.
+        # A shortcut for the usual case.
         if line.replace(" ", "").isalpha() and "sounds" not in line.lower():
             yield Term(" ".join(line.split()))
         elif labelled := _SOUNDS_LIKE.search(line):
@@ -225,7 +225,8 @@ def _record(fields: dict[str, Any]) -> Iterator[Term]:
     if "displayas" in fields:
         phrase = str(fields.get("phrase", "")).replace("-", " ")
         texts, spellings = [fields["displayas"] or phrase], [spelling.replace("-", " ") for spelling in spellings]
-        spellings += [phrase] * (phrase != texts[0])
+        if phrase != texts[0]:
+            spellings.append(phrase)
     if texts and not any(str(boost).startswith("-") for boost in values(BOOST_NAMES)):
         yield from _terms(texts[0], spellings)
     for organisation in values(ORGANISATION_NAMES):

@@ -19,7 +19,7 @@ class GlossarySearch:
 
     def __init__(self, glossary: Glossary) -> None:
         self.glossary = glossary
-        # This counts the glossary's rare words that have come up, by their origin.
+        # The glossary's rare words that have come up, by their origin.
         self._hits: Counter[int] = Counter()
         self._expected: dict[int, bytes] = {}  # The key is the entry's position.
         self._expected_index: PhoneticIndex | None = None

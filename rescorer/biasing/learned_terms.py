@@ -31,7 +31,7 @@ class LearnedTerms(NamedTuple):
     terms: list[Term]
     # The key is what was recognised, and the term's word that it was corrected to.
     corrections: Counter[tuple[str, str]]
-    written: Counter[str]  # This counts every word.
+    written: Counter[str]
 
 
 class LearnedGlossary(Glossary):

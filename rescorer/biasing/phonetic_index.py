@@ -26,7 +26,7 @@ DOUBT_REACH = 3  # A doubtful word that is further into a run than this does not
 MAX_MATCHES = 4  # At most this many matches start at one word.
 FAR = np.float32(1e3)
 ROUNDING = 1e-6
-NO_PHONE = GAP + 1  # This pads a run at both ends.
+NO_PHONE = GAP + 1  # Pads a run at both ends.
 
 
 class Match(NamedTuple):
@@ -42,9 +42,9 @@ class _Level(NamedTuple):
 
     children: np.ndarray  # Node n of the level above has the children children[n]:children[n + 1].
     phone: np.ndarray
-    longest: np.ndarray  # This is the length of the longest pronunciation below each node.
+    longest: np.ndarray  # The length of the longest pronunciation below each node.
     first_entry: np.ndarray
-    endings: np.ndarray  # This many entries end at each node, starting from its first.
+    endings: np.ndarray  # How many entries end at each node, starting from its first.
 
 
 class _Ending(NamedTuple):

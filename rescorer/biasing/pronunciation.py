@@ -29,7 +29,7 @@ _RULES = {
     "vv?": "V", f"h(?={_V})": "HH", "h": "",
     "ee|ea|ie|ey$|ii": "IY", "oo|ew|eu|ue|ui|ou$": "UW", "a[iye]|e[iy]": "EY", "o[iy]": "OY", "oa|oe|ow": "OW",
     "ou": "AW", f"au|aw(?!{_V})": "AO", "aa": "AA", "w": "W", f"y(?={_V})": "Y",
-    f"(?<=.{{6}})e(?={_C}es$)": "EH", f"(?<=.{{6}}e{_C})e(?=s$)": "IY",  # These are for long Greek names.
+    f"(?<=.{{6}})e(?={_C}es$)": "EH", f"(?<=.{{6}}e{_C})e(?=s$)": "IY",  # For long Greek names.
     f"er(?!r)|[iuy]r(?!r|{_V})": "ER", "a(?=r)": "AA", "o(?=r)": "AO",
     f"a{_MAGIC_E}": "EY", f"[iy]{_MAGIC_E}": "AY", f"e{_MAGIC_E}": "IY",
     f"(?<={_V}{_C})e(?=s?$)|(?<={_C}{_C})e$": "", "a$": "AH", f"[eiy]$|i(?={_V})": "IY",
@@ -41,9 +41,9 @@ _PHONES = [phones.split() for phones in _RULES.values()]
 
 VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split()
 PHONES = [*VOWELS, *"B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split()]
-GAP = len(PHONES)  # This stands for no phone in the table of costs.
+GAP = len(PHONES)  # Stands for no phone in the table of costs.
 _CODES = {phone: code for code, phone in enumerate(PHONES)}
-# These are the costs of confusing any two phones of a group. Phones that share no group cost 1.
+# The costs of confusing any two phones of a group. Phones that share no group cost 1.
 _CONFUSIONS = {
     0.3: "AH IH,AH EH,AH AA,AH AE,AH OW,AH UH,AA AO,AA AE,IH IY,IH EH,EH AE,EH EY,UH UW,AO OW,AA OW,AH ER,ER R,"
     "S Z,T D,P B,K G,F V,TH DH,CH JH,SH ZH,M N NG,IY Y,UW W",

@@ -37,7 +37,7 @@ def normalise_word(word: str) -> str:
 @lru_cache(maxsize=1 << 17)
 def word_zipf(word: str) -> float:
     """Return a word's Zipf frequency. A word with hyphens is as common as its rarest part."""
-    if word.isalpha():  # This is the usual case, so it is kept quick.
+    if word.isalpha():  # A shortcut for the usual case.
         return zipf(word.lower())
     stem = split_possessive(word)[0].lower().replace("\u2019", "'")
     return min(map(zipf, stem.split("-"))) if stem.strip("-") == stem else zipf(stem.strip("-"))
@@ -52,7 +52,7 @@ def restore_case(term: str) -> str:
 
 @lru_cache(maxsize=1 << 16)
 def _cased(word: str) -> str:
-    if word.isalpha():  # This is the usual case, so it is kept quick.
+    if word.isalpha():  # A shortcut for the usual case.
         return _name(word)
     stem, ending = (word[:-2], word[-2:].lower()) if _POSSESSIVE.search(word) else (word, "")
     return word if any(map(str.isdigit, word)) else _LETTERS.sub(lambda part: _name(part[0]), stem) + ending

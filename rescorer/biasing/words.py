@@ -15,7 +15,7 @@ _USER_NAME = re.compile(r"@|\w_\w|://|^#|^[a-z]+\.[a-z]+|^[a-z]{3,}\d")
 
 class WordInfo(NamedTuple):
     normalised: str
-    stem: str  # This is the word as written, without marks or a possessive ending.
+    stem: str  # The word as written, without marks or a possessive ending.
     phones: bytes
     zipf: float
     named: bool  # It has a capital that no sentence start explains.

@@ -82,7 +82,11 @@ def _text(utterance: "Utterance") -> str:
 
 
 def _names(names: list[str]) -> str:
-    return f"{len(names)}: {', '.join(names[:NAMES_SHOWN])}" + ", ..." * (len(names) > NAMES_SHOWN) if names else "none"
+    return (
+        f"{len(names)}: {', '.join(names[:NAMES_SHOWN])}" + (", ..." if len(names) > NAMES_SHOWN else "")
+        if names
+        else "none"
+    )
 
 
 def _lines(summary: dict[str, Any]) -> list[str]:
@@ -95,13 +99,13 @@ def _lines(summary: dict[str, Any]) -> list[str]:
         "format": summary["format"],
         "meetings": _names(summary["meetings"]),
         "speakers": _names(summary["speakers"]),
-        "utterances": f"{summary['utterances']}" + f", with {summary['words']} words" * (not lattices),
+        "utterances": f"{summary['utterances']}" + (f", with {summary['words']} words" if not lattices else ""),
         "alternatives": f"{lattices} lattices" if lattices else f"up to {most}" if most > 1 else "none",
         "times": times,
     }
     lines = [summary["file"], *(f"  {label:<14}{value}" for label, value in rows.items())]
     for line in summary["first"]:
         start = "" if line["start"] is None else f"{line['start']:.2f}  "
-        text = start + f"{line['speaker']}: " * bool(line["speaker"]) + line["text"]
-        lines.append("  | " + text[:LINE_WIDTH] + "..." * (len(text) > LINE_WIDTH))
+        text = start + (f"{line['speaker']}: " if line["speaker"] else "") + line["text"]
+        lines.append("  | " + text[:LINE_WIDTH] + ("..." if len(text) > LINE_WIDTH else ""))
     return lines

@@ -74,7 +74,8 @@ class Messages(logging.Handler):
             self._seen[record.msg] += 1
             if self._seen[record.msg] > MAX_REPEATS + 1:
                 return
-            text += " (more like this are not shown)" * (self._seen[record.msg] > MAX_REPEATS)
+            if self._seen[record.msg] > MAX_REPEATS:
+                text += " (more like this are not shown)"
         kind = {logging.INFO: "note", logging.WARNING: "warning"}.get(record.levelno, "error")
         printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:1000])
         print(f"rescorer: {kind}: {printable}", file=sys.stderr, flush=True)
@@ -106,5 +107,5 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     progress.enable(sys.stderr.isatty())
     code = run()
-    gc.freeze()  # This spares the interpreter a last walk over everything.
+    gc.freeze()  # Spares the interpreter a last walk over everything.
     sys.exit(code)

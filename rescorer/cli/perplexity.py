@@ -25,6 +25,5 @@ def perplexity(
     if as_json:
         shared.print_json(asdict(measured))
     else:
-        print(
-            f"perplexity {measured.perplexity:.2f} on {measured.tokens} tokens; {measured.unknown} unknown words left out"
-        )
+        left_out = f"{measured.unknown} unknown words left out"
+        print(f"perplexity {measured.perplexity:.2f} on {measured.tokens} tokens; {left_out}")

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 from rescorer.core import limits
 
-BACKLOG = 256  # This many lines are read ahead.
-TICK = 0.05  # This is in seconds.
+BACKLOG = 256
+TICK = 0.05  # In seconds.
 GRACE_SECONDS = 3.0  # A stalled reader gets this long after a signal.
 WHOLE_WRITE = getattr(select, "PIPE_BUF", 512)  # A writable pipe takes this many bytes without blocking.
 Line = tuple[int, bytes | None]  # A line has a number and its bytes, which are None past the size limit.

@@ -55,6 +55,6 @@ def serve(
         series=series, main=main, doubts=doubts, removal=not no_removal, speaker_tracks=speaker_tracks,
         memory=shared.memory_from(memory, scopes, incremental), first_pass_lm=first_pass_lm,
     )  # fmt: skip
-    formats()  # This loads the adapters before anybody is waiting.
+    formats()  # Loads the adapters before anybody is waiting.
     shorten_garbage_collection()
     asyncio.run(serve_until_signalled(stream, host, port, token, shared.checked_encoding(encoding)))

@@ -47,7 +47,7 @@ def stream(
         shorten_garbage_collection()
         failed = _push_all(live, lines, lambda: bool(signals.count or output.failure))
     if output.failure:
-        stored = "; the meetings so far are in the memory" * bool(memory)
+        stored = "; the meetings so far are in the memory" if memory else ""
         raise RescorerError(f"stdout: {output.failure}, so {output.unsent} results were not delivered{stored}")
     if failed:
         raise typer.Exit(1)

@@ -45,7 +45,7 @@ FAR = 30  # That share is doubled after this many words from the cursor, or with
 MAX_LEAD_WORDS, LEAD_SECONDS = 60, 25.0
 MAX_LEAD_PAUSE = 2.0  # Words before a pause of more seconds than this do not open a passage.
 MAX_LOOP_WORDS = 2_000  # Without times, the end of a loop is sought among this many words.
-MAX_TAIL_WORDS = 3  # This many more words are taken if their segment and sentence end with them.
+MAX_TAIL_WORDS = 3  # More words that are taken if their segment and sentence end with them.
 MAX_DELETION = 3  # Where more of the passage's edge has no counterpart, the recogniser abstains.
 
 
@@ -71,18 +71,18 @@ class AlignedWords(NamedTuple):
     words: list[Word]
     first: int
     last: int
-    beyond: int = 0  # This many of its last words go on past the passage's.
+    beyond: int = 0  # How many of its last words go on past the passage's.
 
 
 class SystemAligner:
     def __init__(self) -> None:
         self.output = SystemOutput()
         self.silent = False  # The recogniser had nothing at all for the latest passage.
-        self._cursor = 0  # This is the position after the last word that a passage got.
+        self._cursor = 0  # The position after the last word that a passage got.
         self._in_step = True  # The previous passage was found, up to its end.
         self._previous_end = -math.inf
-        self._unmatched = 0  # This counts the main input's tokens since a passage was last found.
-        self._id_lead = 0  # This counts the passages that were found by id, less those that were not.
+        self._unmatched = 0  # The main input's tokens since a passage was last found.
+        self._id_lead = 0  # The passages that were found by id, less those that were not.
 
     def find(self, query: Query) -> AlignedWords | None:
         segment = self._same_segment(query)

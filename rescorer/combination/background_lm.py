@@ -11,7 +11,7 @@ from rescorer.core.text.package_data import package_path
 
 HISTORY = 2
 LOG_UNIT = math.log(1.0001)  # PocketSphinx gives logs to this base.
-UNKNOWN = -500_000_000  # It gives less than this for a word that it lacks.
+UNKNOWN = -500_000_000  # The LM gives less than this for a word that it lacks.
 UNKNOWN_PENALTY = 1.0  # Such a word gets its log frequency, less this.
 ANY_NUMBER = "twenty"  # The model has no digits, so this word stands for every number.
 SENTENCE_START, SENTENCE_END = "<s>", "</s>"
@@ -21,8 +21,8 @@ _DIGIT = re.compile(r"\d")
 class PhraseScore(NamedTuple):
     """Holds natural logs for some tokens in their context."""
 
-    total: float  # This covers the tokens and the words after them, whose history they are.
-    unigrams: float  # This covers the tokens alone, without any context.
+    total: float  # Of the tokens and the words after them, whose history they are.
+    unigrams: float  # Of the tokens alone, without any context.
     left_fit: float  # The first token gains this much from the words before it.
     right_fit: float  # The word after the tokens gains this much from its history.
 

@@ -23,10 +23,10 @@ class Borrower:
     """Completes one meeting's results. Each kind of fact comes from the first recogniser that was seen to have it."""
 
     def __init__(self) -> None:
-        self.takes_speakers = True  # This ends as soon as the main input has shown a speaker of its own.
+        self.takes_speakers = True  # Until the main input has shown a speaker of its own.
         self._donors: dict[str, str] = {}  # The key is what the recogniser gives.
         self._meeting: str | None = None
-        self._mixed = 0  # This counts the utterances that span a change of speaker.
+        self._mixed = 0  # The utterances that span a change of speaker.
 
     def completed(self, result: Utterance, passages: Sequence[Passage]) -> Utterance:
         self._meeting = result.meeting

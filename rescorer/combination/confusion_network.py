@@ -12,7 +12,7 @@ from rescorer.combination.loops import loop_length
 from rescorer.combination.passage import Passage
 from rescorer.combination.system_output import Word
 
-MAIN = ""  # This is the main input's name among the voters.
+MAIN = ""
 MAX_DELETION = 8  # A recogniser that lacks more tokens in a row has missed that part, and abstains.
 # Two words in one slot cost the first value, less up to the second for similar spelling. A gap costs 1.
 SUBSTITUTION_COST, SIMILARITY_DISCOUNT = 1.4, 0.7

@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 from rescorer.combination.loops import loop_length
 
-NEIGHBOURS = 6  # This many tokens on each side are looked at.
-EDGE = ""  # This stands for an utterance's start and end.
+NEIGHBOURS = 6
+EDGE = ""  # Stands for an utterance's start and end.
 MAX_EDGE_TOKENS = 3  # At most this many of a candidate's tokens count at an edge.
 MAX_COUNTS = 200_000  # When there are more counts than this, words that were heard only once are forgotten.
 
 
 class Fluency(NamedTuple):
     log_tokens: float
-    letters: float  # This sums the logs of its words' lengths.
+    letters: float  # The sum of the logs of its words' lengths.
     single_letters: float
     numbers: float
-    opening_tokens: float  # This counts its tokens at the utterance's start.
+    opening_tokens: float  # Its tokens at the utterance's start.
     closing_tokens: float
     leaves_nothing: float  # It would leave the utterance empty.
     repeats: float  # It has a word twice in a row.
     repeated_pairs: float
     echoes: float  # Its neighbours have these words too. Recognisers tidy away what a speaker repeats.
     loops: float
-    new_words: float  # These words are new to the meeting.
-    familiar_words: float  # This sums the logs of its words' counts.
+    new_words: float  # Words that are new to the meeting.
+    familiar_words: float  # The sum of the logs of its words' counts.
     new_pairs: float
     familiar_pairs: float
 

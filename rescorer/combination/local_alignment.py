@@ -17,7 +17,7 @@ ROUNDING = 1e-9
 MIN_SHORTCUT_TOKENS, MIN_RUN_SHARE, RUN_TOKENS = 16, 0.4, 5
 END_SLACK = 20  # Each end is then sought within this many further tokens of the window.
 Origin = tuple[int, int]  # An alignment begins at these places in the passage and in the window.
-Cell = tuple[float, float, Origin]  # It holds a score, the score after one more skipped token, and the origin.
+Cell = tuple[float, float, Origin]  # A score, the score after one more skipped token, and the origin.
 
 
 class LocalAlignment(NamedTuple):
@@ -71,7 +71,7 @@ def _searched(passage: Sequence[str], window: Sequence[str], entry_costs: Sequen
     hopeless = -max(entry_costs, default=0.0) - ROUNDING  # Below this, starting anew is always better.
     nowhere: Cell = (hopeless - MATCH, hopeless - MATCH, (0, 0))
     top, best = 0.0, None
-    before: dict[int, Cell] = {}  # These are the live cells of the previous column, by row.
+    before: dict[int, Cell] = {}  # The live cells of the previous column, by row.
     for column, token in enumerate(window):
         matches = rows_of.get(token, ())
         cells: dict[int, Cell] = {}

@@ -41,18 +41,18 @@ _POINTS_BY_PHRASE = (_CREDIT, CREDIT_POINTS), (_STOCK, STOCK_POINTS), (_COURTESY
 
 class Surroundings(NamedTuple):
     copies: int  # So many utterances in a row, up to this one or the next, only repeat what came before.
-    pause: Seconds  # This is the shorter of the pauses around it that are known. Without times it is 0.
+    pause: Seconds  # The shorter of the pauses around it that are known. Without times it is 0.
     new_speaker: bool
     window_has_speech: bool  # Whisper decoded other, varied sentences in the same window.
-    silent: int = 0  # This many other recognisers have times, and no words during the utterance.
-    silent_in_gap: int = 0  # This many of those go on afterwards, so they have not just stopped.
+    silent: int = 0  # The other recognisers that have times, and no words during the utterance.
+    silent_in_gap: int = 0  # Those of them that go on afterwards, and so have not just stopped.
 
 
 class SurroundingsTracker:
     """Follows the main input's utterances in the order in which they are decided."""
 
     def __init__(self) -> None:
-        self._recent: deque[list[str]] = deque(maxlen=MAX_LOOP_UTTERANCES)  # These are the same speaker's.
+        self._recent: deque[list[str]] = deque(maxlen=MAX_LOOP_UTTERANCES)  # The same speaker's.
         self._copies = 0
         self._speaker: str | None = None
         self._latest_end = -math.inf

@@ -26,7 +26,7 @@ class Style:
         self._script, self._english = ChineseScript(), True
         self._words = 0
         self._capitals = self._small_letters = self._marks = self._apostrophes = False
-        self._digits_lead = 0  # This counts the numbers in digits, less those in words.
+        self._digits_lead = 0  # The numbers in digits, less those in words.
 
     def learn(self, words: Sequence[str], tokens: Sequence[NormalisedToken], english: bool) -> None:
         """Learn from the main input's tokens, and the `words` that they come from."""

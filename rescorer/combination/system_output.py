@@ -30,14 +30,14 @@ class Word:
     """Holds one normalised token of the recogniser's output."""
 
     normalised: str
-    written: list[str]  # This is its group of written words, which only the group's first token has.
-    size: int  # This is the number of tokens in its group.
-    times: list[TimeSpan] | None  # These are the written words' times, if the recogniser gave them.
-    middle: Seconds | None  # This is its time, which is an estimate if only its segment has times.
+    written: list[str]  # Its group of written words, which only the group's first token has.
+    size: int  # The number of tokens in its group.
+    times: list[TimeSpan] | None  # The written words' times, if the recogniser gave them.
+    middle: Seconds | None  # Its time, which is an estimate if only its segment has times.
     opens_sentence: bool
     follows_mark: bool  # It opens its segment, or follows punctuation.
     segment: "Segment"
-    place: int  # This is its position in the recogniser's output.
+    place: int  # Its position in the recogniser's output.
     is_stumble: bool
     beside_stumble: bool
     is_suspect: bool  # Its recogniser may have made it up.
@@ -78,7 +78,7 @@ class SystemOutput:
     def __init__(self) -> None:
         self.words: list[Word] = []
         self.may_forget = True
-        self.forgotten = 0  # This is the position of `words[0]`.
+        self.forgotten = 0  # The position of `words[0]`.
         self.by_id: dict[str | None, Segment] = {}
         self._by_start: SortedKeyList = SortedKeyList(key=attrgetter("span"))
         self._timed_words = self._all_words = 0

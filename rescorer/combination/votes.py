@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rapidfuzz.distance import Indel
 
 PRIOR_TOKENS = 200  # The usual rates count as much as this many tokens.
-USUAL_DELETION_RATE, USUAL_SUBSTITUTION_RATE, USUAL_INSERTION_RATE = 0.03, 0.03, 0.015  # These are per token.
+USUAL_DELETION_RATE, USUAL_SUBSTITUTION_RATE, USUAL_INSERTION_RATE = 0.03, 0.03, 0.015  # Per token.
 # Two recognisers count as independent until they have been alike for about this many disagreements.
 PRIOR_DISAGREEMENTS = 6.0
 CORRELATION_SHARPNESS = 3.0
@@ -33,8 +33,8 @@ class SystemReliability(NamedTuple):
 class ReliabilityEstimator:
     def __init__(self) -> None:
         self._tokens: Counter[str] = Counter()
-        self._together: Counter[frozenset[str]] = Counter()  # This counts the tokens on which both of a pair voted.
-        self._apart: Counter[frozenset[str]] = Counter()  # This counts the slots in which they differed.
+        self._together: Counter[frozenset[str]] = Counter()  # The tokens on which both of a pair voted.
+        self._apart: Counter[frozenset[str]] = Counter()  # The slots in which they differed.
         self._deletions: dict[str, float] = {}
         self._substitutions: dict[str, float] = {}
         self._insertions: dict[str, float] = {}
@@ -94,17 +94,17 @@ class Votes(NamedTuple):
     """Holds the vote features, each of which is summed over the side's slots."""
 
     tokens: float = 0.0
-    support: float = 0.0  # This share has the word.
+    support: float = 0.0  # The share that has the word.
     support_squared: float = 0.0
-    rivals: float = 0.0  # This share has another word.
-    support_among_words: float = 0.0  # This is the support, leaving out those who have no word.
-    near_support: float = 0.0  # This weighs the rivals by how similar their spelling is.
+    rivals: float = 0.0  # The share that has another word.
+    support_among_words: float = 0.0  # The support, leaving out those who have no word.
+    near_support: float = 0.0  # The rivals, weighted by how similar their spelling is.
     lone: float = 0.0
     main_has: float = 0.0
-    main_has_among_few: float = 0.0  # This is the same, divided by the voters' weight.
+    main_has_among_few: float = 0.0  # The same, divided by the voters' weight.
     main_lacks: float = 0.0  # The main input has no word in the slot.
     main_lacks_among_few: float = 0.0
-    seldom_omit: float = 0.0  # These weigh the support by how rare each kind of error is in those who give it.
+    seldom_omit: float = 0.0  # The support, weighted by how rare each kind of error is in those who give it.
     seldom_mishear: float = 0.0
     seldom_invent: float = 0.0
     silence: float = 0.0  # In a slot where the side has no word, this share has none either.

@@ -53,7 +53,7 @@ def quoted(text: object, width: int = 60) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Write a number with its noun, as in "1 turn" and "2 turns"."""
-    return f"{count} {noun}" + "s" * (count != 1)
+    return f"{count} {noun}" + ("s" if count != 1 else "")
 
 
 def expect(value: object, kind: Any, name: str, described: str) -> None:

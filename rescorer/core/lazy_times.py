@@ -39,4 +39,4 @@ def times_of(hypothesis: Hypothesis) -> list[TimeSpan] | None:
     try:
         return _times.decode(times)
     except ValueError:
-        return [(math.nan, math.nan)]  # This is treated like any other impossible time.
+        return [(math.nan, math.nan)]  # Like any other impossible time.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
-_free = False  # This is true while bars are on and none is showing.
+_free = False  # True while bars are on and none is showing.
 
 
 def enable(on: bool) -> None:

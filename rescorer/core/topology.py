@@ -9,9 +9,9 @@ from rescorer.core.compiled import compiled, subroutine
 from rescorer.core.errors import RescorerError
 from rescorer.core.records import Lattice
 
-# This bounds a lattice without times, whose nodes need not be numbered densely.
+# For a lattice without times, whose nodes need not be numbered densely.
 MAX_NODES = 4 * limits.MAX_LATTICE_ARCS
-MAX_MAGNITUDE = 1e30  # This bounds the sum of all of a lattice's scores and times.
+MAX_MAGNITUDE = 1e30  # For the sum of all of a lattice's scores and times.
 
 
 def check_lattice(lattice: Lattice) -> None:

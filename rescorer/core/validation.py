@@ -65,7 +65,7 @@ def _typed(given: Utterance | dict[str, Any]) -> Utterance:
         if isinstance(fields.get("hypotheses"), list | tuple):
             fields["hypotheses"] = [{"text": h} if isinstance(h, str) else h for h in fields["hypotheses"]]
         record = msgspec.convert(fields, Utterance, strict=False)
-        _encoder.encode(record)  # This finds a lone surrogate.
+        _encoder.encode(record)  # Fails on a lone surrogate.
     except (ValueError, TypeError, RecursionError) as error:
         raise RescorerError(f"bad record: {error}") from None
     return record

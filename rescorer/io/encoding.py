@@ -15,8 +15,8 @@ _MARKS = (
 )
 REPLACEMENT = "\ufffd"
 _UTF8 = re.compile(r"utf[-_]?8(-sig)?", re.IGNORECASE)
-_RECOGNISED = re.compile(rb'\A\s*\[?\s*\{\s*"|\d --> \d')  # This matches JSON or subtitles.
-# This matches a broken character at the edge of a string or a line.
+_RECOGNISED = re.compile(rb'\A\s*\[?\s*\{\s*"|\d --> \d')  # JSON or subtitles.
+# A broken character at the edge of a string or a line.
 _AT_EDGE = re.compile(f'["\n] ?{REPLACEMENT}{{1,3}}|{REPLACEMENT}{{1,3}}(?=["\r\n]|$)')
 _COLOUR = re.compile(rb"\x1b\[[\d;]*m")  # Text that was copied from a terminal may hold these colour codes.
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")

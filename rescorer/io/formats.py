@@ -45,7 +45,7 @@ class ReadOptions:
     reference_format: str | None = None
 
 
-# This says what files are read for. "scored" is an output that is compared with "references".
+# What files are read for. "scored" is an output that is compared with "references".
 Wanted = Literal["hypotheses", "transcripts", "speakers", "documents", "scored", "references"]
 
 
@@ -88,18 +88,18 @@ class Format:
     read: Callable[[Source, Reading], Iterator[Item]]
     write: Callable[[Sequence[Utterance], Reading], Iterable[str]] | None = None
     holds: Literal["hypotheses", "transcripts"] = "transcripts"
-    suffixes: tuple[str, ...] = ()  # These name the format of an output, and of an input too broken to detect.
+    suffixes: tuple[str, ...] = ()  # They name the format of an output, and of an input too broken to detect.
     priority: int = 0  # Formats with a higher priority are tried first.
-    companion: Callable[[Source], bool] = lambda _: False  # This recognises a file that is only read beside another.
+    companion: Callable[[Source], bool] = lambda _: False  # Recognises a file that is only read beside another.
     # For a file that would pass for this format, this says what it is and what to do.
     lookalike: Callable[[Source], str | None] = lambda _: None
     by_line: bool = False  # If each line is an utterance, they can be counted without parsing.
     live: Callable[[], LiveReader] | None = None
-    # This gives the words alone, if that is quicker than `read`.
+    # The words alone, if that is quicker than `read`.
     texts: Callable[[Source, Reading], list[str]] | None = None
     # Given the file's own text, this returns it with only the revised words and speakers changed.
     rewrite: Callable[[str, Sequence[Revision], Source, Reading], str] | None = None
-    # This says whether the evidence that `detect` found is strong. If not, a later format with strong evidence wins.
+    # Whether the evidence that `detect` found is strong. If not, a later format with strong evidence wins.
     is_sure: Callable[[Source], bool] = lambda _: True
 
 

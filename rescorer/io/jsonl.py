@@ -31,7 +31,7 @@ class Packed(NamedTuple):
 
     meeting: str
     json: bytes
-    where: str  # This is the file and line, for messages.
+    where: str
     default_id: str
     header: "Header"
     default_speaker: str | None = None

@@ -34,7 +34,7 @@ class Original(NamedTuple):
     format: Format
     name: str
     options: ReadOptions
-    utterances: list[Utterance]  # These are in the file's own order.
+    utterances: list[Utterance]  # In the file's own order.
 
 
 def originals(inputs: Sequence[object], options: ReadOptions) -> list[Original]:

@@ -15,7 +15,7 @@ from rescorer.io.formats import Reading, ReadOptions
 from rescorer.io.inputs import Inputs, checked_options, listed
 
 OURS = ("jsonl", "nbest")  # Both hold the same records, but `nbest` keeps the rescored lists.
-SAME = "same"  # This is the format of the input itself.
+SAME = "same"
 _OUR_SUFFIXES = ("", ".json", ".jsonl", ".ndjson")
 _NOT_WRITTEN = """.docx .doc .odt .rtf .pdf .md .html .htm .xml .xlsx .xls .ods .ass .ssa .sbv .ttml .dfxp .lrc
     .textgrid .eaf .rttm .arpa .model .yaml .yml .zip .tar .bz2 .xz""".split()

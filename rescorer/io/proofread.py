@@ -19,8 +19,8 @@ class Embedded(NamedTuple):
 
     source: Source
     format: str
-    name: str  # This is its path inside an output folder.
-    meeting: str | None  # This is the name that the user gave to all the input.
+    name: str  # Its path inside an output folder.
+    meeting: str | None  # The name that the user gave to all the input.
 
 
 def saved_header(files: list[Embedded], own_fields: list[dict[str, Any]]) -> dict[str, Any]:

@@ -33,11 +33,11 @@ class Recording:
     name: str
     series: str | None = None
     records: list[Packed | Utterance] = field(default_factory=list)
-    source: str = ""  # This names the recogniser, if there are others.
-    # These are other recognisers' versions of the meeting, by name.
+    source: str = ""  # The recogniser's name, if there are others.
+    # Other recognisers' versions of the meeting, by name.
     others: "dict[str, Recording]" = field(default_factory=dict)
-    file: PurePath | None = None  # This is set if the meeting is named after its file.
-    speakers: "Recording | None" = None  # This says who spoke when, if the user has given that.
+    file: PurePath | None = None  # Set if the meeting is named after its file.
+    speakers: "Recording | None" = None
 
     def mark_tracks(self) -> None:
         """If the meeting comes from several files, make each of them a track."""

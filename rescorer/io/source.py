@@ -29,7 +29,7 @@ _WRAPPERS = re.compile(r"(\.(gz|bz2|xz|tgz|tar))+$", re.IGNORECASE)
 _JSON_START = re.compile(rb'\s*(\[\s*)?(\{\s*("|\}|$)|\]\s*$)')
 _GAP = re.compile(r"[\s,]*")
 _BLANK = re.compile(rb"\s*")
-# This matches the text before the place where a decimal comma breaks JSON.
+# The text before the place where a decimal comma breaks JSON.
 _DECIMAL_COMMA = re.compile(r'"\s*:\s*-?\d+,$')
 HEAD_BYTES, HEAD_LINES, HEAD_VALUES = 1 << 16, 100, 20
 
@@ -80,12 +80,12 @@ class Source:
         encoding: str | None = None,
     ) -> None:
         self.name, self._load, self.find, self.encoding = name, load, find, encoding
-        self.stored_size = 0  # This is known once the data is loaded.
+        self.stored_size = 0
         self.path = PurePath(name)
         self.filename = _WRAPPERS.sub("", self.path.name)  # Suffixes such as .gz are dropped.
         self.suffix = PurePath(self.filename).suffix.lower()
         self.stem = PurePath(self.filename).stem
-        self.label = self.stem  # This names a meeting and utterances that have no names.
+        self.label = self.stem  # For a meeting and utterances that have no names.
 
     @cached_property
     def unpacked(self) -> bytes:

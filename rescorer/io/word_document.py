@@ -8,7 +8,7 @@ from typing import IO
 from rescorer.core.errors import RescorerError
 
 BODY = "word/document.xml"
-# These hold a drawing's second form, text that was moved away, and tab stops.
+# A drawing's second form, text that was moved away, and tab stops.
 _SAID_TWICE = ("Fallback", "moveFrom", "pPr")
 _CHARACTERS = {"tab": "\t", "br": "\n", "cr": "\n", "noBreakHyphen": "-"}
 
@@ -60,7 +60,7 @@ class _Text:
     def __init__(self) -> None:
         self.pieces: list[str] = []
         self._in_text = False
-        self._hidden = self._cells = 0  # These count how deeply the parser is nested.
+        self._hidden = self._cells = 0  # How deeply the parser is nested.
 
     def start(self, tag: str, _: object) -> None:
         name = tag.rpartition("}")[2]

@@ -11,8 +11,8 @@ from rescorer.lm.components.cache import COLUMNS
 
 FEATURES = ("cache:pair", "cache:recent", "cache:new", "cache:new length", "cache:length", "cache:repeat")
 PAIR, RECENT, NEW, NEW_LENGTH, LENGTH, REPEAT = range(len(FEATURES))
-FLOOR = 3e-4  # This is about the probability of a word that has not come up.
-# These are the columns of the distributions, after the base model's.
+FLOOR = 3e-4  # About the probability of a word that has not come up.
+# The columns of the distributions, after the base model's.
 OWN_RECENT, OWN, OTHERS_RECENT, OTHERS, OWN_PAIRS, OTHERS_PAIRS = (
     1 + COLUMNS.index(name)
     for name in (

@@ -7,15 +7,15 @@ import numpy as np
 from rescorer.core.compiled import vectorised
 from rescorer.lm.ngram.lookup import MIN_PROB
 
-BASE_DISTRIBUTION = 0  # This is the base n-gram's place among the distributions.
-# These are the columns of the token features. The first is the base model's log probability. The others are
+BASE_DISTRIBUTION = 0
+# The columns of the token features. The first is the base model's log probability. The others are
 # relative to it: the whole mixture's, and then that of each component mixed with the base alone.
 BASE_FEATURE, MIXTURE_FEATURE, FIRST_COMPONENT_FEATURE = range(3)
 # In a component's feature, this share of its weight goes to the base, which bounds the feature from below.
 BASE_FLOOR = 0.25
 
 HIDDEN = 48
-EMBEDDED_WORDS = 250  # This many frequent previous words have a bias of their own.
+EMBEDDED_WORDS = 250  # Frequent previous words with a bias of their own.
 MIN_TOKENS = 5_000  # With fewer held-out tokens the weights are fixed.
 EPOCHS = 16
 BATCH = 256
@@ -85,10 +85,10 @@ def mix(
 
 
 class Gate(NamedTuple):
-    first: np.ndarray  # This matrix maps signals to hidden units.
-    word_rows: np.ndarray  # This maps the previous word to its row of `word_bias`.
+    first: np.ndarray
+    word_rows: np.ndarray  # Each previous word's row of `word_bias`.
     word_bias: np.ndarray
-    second: np.ndarray  # This matrix maps hidden units to distributions.
+    second: np.ndarray
     bias: np.ndarray
 
     def narrowed(self, distributions: np.ndarray, signals: np.ndarray, usual: np.ndarray) -> "Gate":
@@ -175,7 +175,7 @@ def _descend(
     best, best_score = [item.copy() for item in parameters], _likelihood(parameters, check)
     momentum = [np.zeros_like(item) for item in parameters]
     variance = [np.zeros_like(item) for item in parameters]
-    _, _, word_bias, second, _ = parameters  # These are updated in place.
+    _, _, word_bias, second, _ = parameters  # Updated in place.
     steps, total = 0, EPOCHS * ((~held).sum() // BATCH)
     for _ in range(EPOCHS):
         order = random.permutation(np.flatnonzero(~held))

@@ -22,10 +22,10 @@ from rescorer.lm.gate import Gate, Selection, fixed_gate
 from rescorer.lm.ngram.table import Table, unigram_table
 from rescorer.lm.weights import PretrainedTuning, Weights
 
-FILE_IN_FOLDER = "model.rescorer"  # This is the file's name when a model's path is a folder.
+FILE_IN_FOLDER = "model.rescorer"
 UNKNOWN, EMBEDDED_UNKNOWN = 2e-5, 2.6e-4  # One unknown word's unigram probability is capped at these values.
-EMBEDDED_END = 0.12  # This is the embedded model's P(</s>).
-EMBEDDED_CACHES = {  # These weights are relative to 1 for a base that knows no words.
+EMBEDDED_END = 0.12  # The embedded model's P(</s>).
+EMBEDDED_CACHES = {  # Weights relative to 1, for a base that knows no words.
     "own recent words": 0.05, "own words": 0.4, "others' recent words": 0.05, "others' words": 0.6,
     "own bigrams": 0.3, "others' bigrams": 0.4, "trigrams": 0.3,
 }  # fmt: skip
@@ -46,7 +46,7 @@ class Model:
     components: list[Component] = field(default_factory=list)
     gate: Gate = field(default_factory=lambda: fixed_gate([1.0]))
     weights: Weights | None = None  # Tuning sets the weights for lists.
-    notes: dict[str, Any] = field(default_factory=dict)  # These say how it was trained and tuned.
+    notes: dict[str, Any] = field(default_factory=dict)
     span_weights: dict[str, Weights] = field(default_factory=dict)  # Tuning sets the weights for each stage of spans.
     pretrained: PretrainedTuning | None = None  # Tuning with a pretrained model sets this.
     selection: Selection | None = None  # Tuning sets this if some components do not help.
@@ -68,7 +68,7 @@ class Model:
             return cls(*read_arpa(source))
         content = model_file.read(file)
         words = content["words"].tobytes().decode().split("\n")
-        pretrained, selection = content.get("pretrained"), content.get("selection")  # These came with format 3.
+        pretrained, selection = content.get("pretrained"), content.get("selection")  # Since format 3.
         return cls(
             Vocabulary(words, content["verbatim"]),
             content["table"],
@@ -76,7 +76,7 @@ class Model:
             Gate(*content["gate"]),
             Weights(**{"respells": False, **content["weights"]}) if content["weights"] else None,
             content["notes"],
-            # These came with format 2.
+            # Since format 2.
             {name: Weights(**fields) for name, fields in content.get("proposer weights", {}).items()},
             pretrained and PretrainedTuning.unpacked(**pretrained),
             selection and Selection(selection["names"], Gate(*selection["gate"])),

@@ -6,39 +6,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# These features of a hypothesis do not come from the word model. The decoder's are relative to its first choice.
+# The features of a hypothesis that do not come from the word model. The decoder's are relative to its first choice.
 LIST_FEATURES = (
-    "margin",  # This is the decoder's total, divided by its usual gap between hypotheses to remove its scale.
+    "margin",  # The decoder's total, divided by its usual gap between hypotheses to remove its scale.
     "score",
     "acoustic",
     "lm",
-    "rank",  # This is minus the log of the place in the list.
+    "rank",  # Minus the log of the place in the list.
     "first",
     "words",
     "unknown",
     "empty",
-    "lm margin",  # This is the part of the margin that is not acoustic.
-    "whole margin",  # This repeats the margin, if it cannot be split in that way.
+    "lm margin",  # The part of the margin that is not acoustic.
+    "whole margin",  # The margin again, if it cannot be split in that way.
     "emptied",  # The hypothesis is empty, and the first is not.
-    "other length",  # This is its difference in length from the first, beyond a few words.
-    "bare rank",  # This repeats the rank, if there is no margin to go by.
+    "other length",  # Its difference in length from the first, beyond a few words.
+    "bare rank",  # The rank again, if there is no margin to go by.
     "letters",
 )
-LEXICAL = "lexical"  # This is the sum of the weights of a hypothesis's words and bigrams.
+LEXICAL = "lexical"  # The sum of the weights of a hypothesis's words and bigrams.
 SUBTRACTED = "first-pass-lm"
-# These are the neural LM's log probability and token count.
+# The neural LM's log probability and token count.
 PRETRAINED, PRETRAINED_TOKENS = "pretrained", "pretrained tokens"
 PRETRAINED_FEATURES = (
     PRETRAINED,
     PRETRAINED_TOKENS,
-    "pretrained among equals",  # This is relative to the best candidate with as many words.
-    # This is the gain of a candidate with fewer words than the first. The model dislikes real stumbles.
+    "pretrained among equals",  # Relative to the best candidate with as many words.
+    # The gain of a candidate with fewer words than the first. The model dislikes real stumbles.
     "pretrained omitting",
 )
-LIST_STAGE = "list"  # This stage chooses among the decoder's hypotheses. Each candidate generator is a later stage.
-SCORER = "scorer:"  # This precedes the name of a user's scorer.
-MEMORY = "memory:"  # This precedes the names of the memory's features.
-GLOSSARY = "glossary"  # This is the bonus of the terms in a candidate.
+LIST_STAGE = "list"  # The stage that chooses among the decoder's hypotheses. Each candidate generator is a later stage.
+SCORER = "scorer:"
+MEMORY = "memory:"
+GLOSSARY = "glossary"
 UNBLENDED = (SCORER, MEMORY, GLOSSARY, "other length", "loops")
 
 
@@ -51,12 +51,12 @@ class Weights:
     # A word's confidence is the sigmoid of these times (1, the logit of its posterior, its log probability, the log
     # of the word count). The weights for spans have only the first two.
     calibration: list[float] = field(default_factory=lambda: [0.7, 0.6, 0.1, -0.25])
-    # These are the sorted hashes of words and bigrams.
+    # The sorted hashes of words and bigrams.
     keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    signature: list[list[float | None]] | None = None  # This describes the decoder that the weights were tuned for.
+    signature: list[list[float | None]] | None = None  # Of the decoder that the weights were tuned for.
     respells: bool = True  # See `Lexicon`. The weights of format 1 were tuned without respelling.
-    # These are the recognisers that the weights were tuned for, the main one first.
+    # The recognisers that the weights were tuned for, the main one first.
     sources: list[str] = field(default_factory=list)
 
     def updated(self, dense: dict[str, float]) -> "Weights":
@@ -95,7 +95,7 @@ class Update(NamedTuple):
     """Holds what corrections add to the weights in force."""
 
     dense: dict[str, float]
-    keys: np.ndarray  # This field and the next are as in `Weights`.
+    keys: np.ndarray  # With the next field, as in `Weights`.
     values: np.ndarray
 
     def applied(self, base: Weights) -> Weights:
@@ -109,7 +109,7 @@ class PretrainedTuning(NamedTuple):
     """Holds the weights that were tuned with one pretrained model."""
 
     name: str
-    identity: str  # This is a digest of the pretrained model's weights.
+    identity: str  # A digest of the pretrained model's weights.
     weights: dict[str, Weights | None]  # The key is the stage. The value is None where the model did not help.
 
     def pack(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from rescorer.core.text.vocabulary import ABSENT, BOS, EOS
 from rescorer.meeting.turn import END, WIDTH, Turn
 
 MAX_CONTEXT_TOKENS = 8192  # A context sees this many tokens in each direction.
-# These are the columns of the integer rows, and of the values beside them.
+# The columns of the integer rows, and of the values beside them.
 ROW_WIDTH, VALUE_WIDTH = 5, 2
 TOKEN, BEFORE, BEFORE_THAT, SPEAKER, SERIAL = range(ROW_WIDTH)
 START, WEIGHT = range(VALUE_WIDTH)
@@ -75,7 +75,7 @@ class History:
         if settled < len(rows):
             started = values[settled:, START] < cut
             count = np.count_nonzero(started)
-            if started[:count].all():  # This is the usual case, and it needs no copy.
+            if started[:count].all():  # The usual case, which needs no copy.
                 rows, values = rows[: settled + count], values[: settled + count]
             else:
                 rows = np.concatenate([rows[:settled], rows[settled:][started]])
@@ -86,7 +86,7 @@ class History:
 class Timeline:
     def __init__(self, bounded: bool = True) -> None:
         self._words: SortedList = SortedList()
-        self._open: dict[int, list[tuple]] = {}  # These are the entries of turns that may still change.
+        self._open: dict[int, list[tuple]] = {}  # The entries of turns that may still change.
         self._bounded = bounded
 
     def put(self, turn: Turn, final: bool = False) -> None:

@@ -32,7 +32,7 @@ class TurnHandler(Protocol[T_co]):
     """Handles each utterance, by rescoring it, measuring it or collecting it for training."""
 
     lexicon: Lexicon
-    uses_context: bool  # This is False when no model looks at the meeting, which then keeps no words.
+    uses_context: bool  # False when no model looks at the meeting, which then keeps no words.
 
     def on_arrival(self, turn: Turn) -> None:
         """Give a turn that has just arrived the decoder's own words."""
@@ -53,7 +53,7 @@ class Meeting(Generic[T]):
     ):
         self.handler, self.latency = handler, latency
         self.clock = -math.inf
-        self._stray: Seconds | None = None  # This is the last event's time, if that was far from the clock.
+        self._stray: Seconds | None = None  # The last event's time, if that was far from the clock.
         # If this is set, an utterance without times waits for the next one, or for `flush`.
         self.waits_without_times = False
         self._live = earlier_turns is None

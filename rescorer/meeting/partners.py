@@ -7,21 +7,21 @@ from rescorer.core.search import count_below, count_reached
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.meeting.turn import END, FINAL, SERIAL, SPEAKER, START, TOKEN
 
-# These are the columns of the result of `align`.
-PARTNER = 0  # This is the closest other word that started between the previous token's cut and this one's.
-LATEST = 1  # This is the closest other word of any age.
-BEFORE_LATEST = 2  # This is the word before LATEST in its own utterance, or <s>.
-FLOOR = 3  # This is the value of `floor_state`.
+# The columns of the result of `align`.
+PARTNER = 0  # The closest other word that started between the previous token's cut and this one's.
+LATEST = 1  # The closest other word of any age.
+BEFORE_LATEST = 2  # The word before LATEST in its own utterance, or <s>.
+FLOOR = 3
 OWN_LAST = 4  # For the first token, this is the last word of the speaker's previous utterance.
-COUNT = 5  # This many other words started before the cut.
+COUNT = 5  # How many other words started before the cut.
 WIDTH = 6
 
-UTTERANCE_REACH = 6  # This many other words are searched for BEFORE_LATEST.
+UTTERANCE_REACH = 6  # Other words that are searched for BEFORE_LATEST.
 ROUNDING = 1e-6  # Words that only touch, to within this many seconds, do not overlap.
 
 # A floor state is the age's bin, plus a step for each of three facts. Stored models depend on these numbers.
-AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # These are seconds from the other word's end.
-OVERLAP, LONG_AGO = 0, len(AGE_BOUNDS)  # These are the first and the last bin.
+AGE_BOUNDS = np.array([0.0, 0.25, 1.0, 3.0])  # Seconds from the other word's end.
+OVERLAP, LONG_AGO = 0, len(AGE_BOUNDS)  # The first and the last bin.
 FINISHED = LONG_AGO + 1  # The other speaker's utterance is over.
 CHANGED = 2 * FINISHED  # Another speaker has spoken since our previous word.
 OPENING = 2 * CHANGED  # The token is the first of our utterance.

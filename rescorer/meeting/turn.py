@@ -9,7 +9,7 @@ import numpy as np
 from rescorer.core.records import Seconds, Utterance
 from rescorer.core.text.vocabulary import Lexicon
 
-# These are the columns of `Context.words`, which has a row for each word on the timeline. The first two are also
+# The columns of `Context.words`, which has a row for each word on the timeline. The first two are also
 # the columns of any array of time spans.
 WIDTH = 6
 START, END, TOKEN, SPEAKER, FINAL, SERIAL = range(WIDTH)
@@ -28,7 +28,7 @@ class Turn:
     text: str = ""
     tokens: np.ndarray = field(default_factory=lambda: _NO_TOKENS)
     spans: np.ndarray = field(default_factory=lambda: _NO_SPANS)
-    weights: np.ndarray | None = None  # These are the tokens' confidences.
+    weights: np.ndarray | None = None
     first_pass: Any = None  # The turn handler keeps its own reading of the utterance here, until it is decided.
 
 
@@ -38,10 +38,10 @@ class Context:
 
     turn: Turn
     lexicon: Lexicon
-    words: np.ndarray  # These are every speaker's words around the turn, by start time.
-    history: np.ndarray  # These are the decided tokens that started before the turn, or all of them in a second pass.
+    words: np.ndarray  # Every speaker's words around the turn, by start time.
+    history: np.ndarray  # The decided tokens that started before the turn, or all of them in a second pass.
     history_values: np.ndarray
-    position: int  # This is the turn's position in the history.
-    previous: Turn | None  # This is the latest decided turn whose words all started before this one.
-    # These are the next few undecided and partial turns, or in a second pass the turns that follow.
+    position: int
+    previous: Turn | None  # The latest decided turn whose words all started before this one.
+    # The next few undecided and partial turns, or in a second pass the turns that follow.
     nearby: Sequence[Turn] = ()

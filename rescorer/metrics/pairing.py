@@ -18,9 +18,9 @@ Splitter = Callable[[str], tuple[str, ...]]
 PUNCTUATED = 0.005  # Text is punctuated if at least this share of its words have a mark.
 SINGLE_PRECISION = 1e5  # Up to this many seconds, the floats in which sclite keeps end times can hold hundredths.
 ON_EDGE = 0.005  # A word's middle is on a boundary if it is within this many seconds of it.
-TIE_BREAK = 1e-7  # This is too small to outweigh any distance.
+TIE_BREAK = 1e-7  # Too small to outweigh any distance.
 Meetings = dict[str | None, list[Utterance]]
-Pair = tuple[Utterance, list[Token]]  # This is a reference with the recognised words that belong to it.
+Pair = tuple[Utterance, list[Token]]  # A reference with the recognised words that belong to it.
 
 
 def scored_words(text: str, split: Splitter = word_tokens) -> list[str]:
@@ -169,7 +169,7 @@ class _Segments:
         self._channels = np.array([_channel(r) for r in references])
         self._ignored = np.array([is_ignored(r) for r in references])
         self._as_sclite = all(marks_of(r) is not None for r in references)
-        # This rounding settles a word whose middle is on a boundary.
+        # The rounding settles a word whose middle is on a boundary.
         if self._as_sclite and self._ends.max() < SINGLE_PRECISION:
             self._ends = self._ends.astype(np.float32).astype(float)
 

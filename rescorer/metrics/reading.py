@@ -20,7 +20,7 @@ class Reading:
 
     clean_wer: float
     against_clean_wer: float
-    better: int  # This many runs of changed words lower the clean errors around them.
+    better: int  # Runs of changed words that lower the clean errors around them.
     worse: int
     neutral: int
 

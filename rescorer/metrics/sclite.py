@@ -10,10 +10,10 @@ from rescorer.core.errors import RescorerError
 from rescorer.core.text.alternations import Alternation, Dispensable, Token
 
 SUBSTITUTION_COST, GAP_COST, DISPENSABLE_COST, NOTHING_COST = 4000, 3000, 2000, 1
-MAX_CELLS = 200_000_000  # This bounds the product of the two sides' lengths. A cell takes 4 bytes.
+MAX_CELLS = 200_000_000  # The product of the two sides' lengths. A cell takes 4 bytes.
 UNREACHED = 1 << 40
 NOTHING, NO_ARC = -1, -1
-# These are the columns of a network, which has a row per arc. An arc's predecessors are a range of `before`.
+# The columns of a network, which has a row per arc. An arc's predecessors are a range of `before`.
 WORD, GAP, FIRST_BEFORE, END_BEFORE = range(4)
 
 

@@ -32,11 +32,11 @@ from rescorer.metrics.pairing import (
 from rescorer.metrics.reading import Reading, compare_reading
 from rescorer.metrics.references import read_references, read_transcripts
 
-Form = Callable[[list[str]], list[str]]  # This turns words into the form in which they are compared.
+Form = Callable[[list[str]], list[str]]
 LANGUAGE_SAMPLE_LETTERS = 100_000
 RESAMPLES = 2000
 COUNTS = 4
-WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)  # These are the columns of `error_counts`.
+WORDS, SUBSTITUTIONS, INSERTIONS, DELETIONS = range(COUNTS)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Comparison:
     errors: int
     difference: float
     interval: tuple[float, float]
-    p_value: float  # This comes from a two-sided matched-pairs test over the reference's utterances.
+    p_value: float  # Of a two-sided matched-pairs test over the reference's utterances.
 
 
 @dataclass(frozen=True)

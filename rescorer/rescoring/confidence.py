@@ -20,7 +20,7 @@ from rescorer.rescoring.stage import Stage
 
 # A meeting starts as if so many words had been compared, with the usual share of them in dispute.
 PRIOR_WORDS, USUAL_DISPUTED_SHARE = 100.0, 0.08
-USUAL_CHANGE_CHANCE = 0.15  # This is the usual chance that another recogniser is right about a disputed word.
+USUAL_CHANGE_CHANCE = 0.15  # The usual chance that another recogniser is right about a disputed word.
 FADING_WORDS = 2_000  # Both figures are taken over about this many recent words.
 SHORT_LETTERS, SHORT_UTTERANCE = 3, 4
 NEARBY = 2  # A dispute within this many words makes a word less sure.
@@ -42,7 +42,7 @@ class _Decisions(NamedTuple):
     """Holds a value for each word."""
 
     decided: np.ndarray  # The word has won a span.
-    log_odds: np.ndarray  # These are that winner's.
+    log_odds: np.ndarray  # Of that winner.
     changed: np.ndarray  # The winner is not the main input's.
     is_term: np.ndarray  # It came from a glossary or a correction.
 
@@ -65,7 +65,7 @@ class ConfidenceEstimator:
         self._expected_changes = self._disputed * USUAL_CHANGE_CHANCE
         self._rare_words: Counter[str] = Counter()
         self._language = EnglishDetector()
-        self.latest_features: dict[str, np.ndarray] = {}  # These are kept for fitting the weights.
+        self.latest_features: dict[str, np.ndarray] = {}  # Kept for fitting the weights.
 
     def confidences(self, current: CurrentHypothesis, stages: Sequence[Stage], has_own: bool) -> list[float]:
         """Return each word's confidence. The recogniser's own, if it `has_own`, stays unless something disputes it."""

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from rescorer.combination.edits.classifier import EditClassifier
 
 FILE = Path(__file__).with_suffix(".json")
-# These name the weights for N-best lists. Those for spans are named after their candidate generator.
+# The names of the weights for N-best lists. Those for spans are named after their candidate generator.
 NO_MODEL, ANY_MODEL, TUNED_MODEL = "list without a model", "list with a model", "list with a tuned model"
 FITTING_MODEL, MISFIT_MODEL = "list with a model that fits", "list with a model that does not fit"
-MEMORY_UNIT = "memory unit"  # This is no feature. It scales the memory's weights where the word model's are small.
+MEMORY_UNIT = "memory unit"  # Not a feature. It scales the memory's weights where the word model's are small.
 
 
 @cache

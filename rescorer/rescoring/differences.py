@@ -22,7 +22,7 @@ class SparseCounts(NamedTuple):
 class Differences(NamedTuple):
     """Holds some candidates of one set, which replace `context[first:last]`. An N-best list has an empty context."""
 
-    rows: np.ndarray  # These are the candidates' rows in their stage.
+    rows: np.ndarray
     texts: list[list[str]]  # Each candidate is given as the tokens that its errors are counted on.
     sparse: SparseCounts
     context: list[str]

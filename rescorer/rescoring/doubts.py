@@ -19,7 +19,7 @@ from rescorer.rescoring.results import has_confidences
 from rescorer.rescoring.splicing import excerpt
 from rescorer.rescoring.stage import CandidateSet, Stage
 
-MAX_WORDS = 8  # This applies to a doubt and to each of its alternatives.
+MAX_WORDS = 8
 MAX_ALTERNATIVES, MAX_HYPOTHESES = 3, 20
 MIN_WORTH = 0.04  # A check that is expected to save fewer errors is not worth a reader's time.
 SAVED_SHARE = 0.75  # A better alternative saves about this share of its edit distance, as it is seldom all right.

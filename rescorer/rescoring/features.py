@@ -30,7 +30,7 @@ TOTAL, ACOUSTIC_SCORE = range(2)
 GAP, STATISTICS = SCORES, SCORES + 1
 GAP_HYPOTHESES = 5
 MAX_SCORE = 1e20  # A larger magnitude stands for infinity.
-WORD_KEY, BIGRAM_KEY = range(2)  # These are the columns of `sparse_keys`, and the lowest bit of such a key.
+WORD_KEY, BIGRAM_KEY = range(2)  # The columns of `sparse_keys`, and the lowest bit of such a key.
 # It is normal to have this many words fewer or more than the first hypothesis, though more only if scores say so.
 FEWER_WORDS, MORE_WORDS = 2, 6
 _KEY_RANGE = 2.0**64

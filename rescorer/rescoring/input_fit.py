@@ -10,20 +10,20 @@ from rescorer.core.text.vocabulary import UNK
 from rescorer.lm.search.batch import Batch
 from rescorer.rescoring.features import GAP, STATISTICS
 
-USUAL_GAP = 1.9  # This is in units of the LM weight, and holds for both Kaldi and PocketSphinx.
+USUAL_GAP = 1.9  # In units of the LM weight. It holds for both Kaldi and PocketSphinx.
 PRIOR_LISTS = 8
 # A meeting's mean statistic may differ from the tuned one by a margin, one deviation, and some standard errors.
 MISMATCH_MARGIN = 0.35
 MISMATCH_ERRORS = 3.5
 
-POOR_GAIN, GOOD_GAIN = 0.6, 1.3  # These are natural logs per token.
+POOR_GAIN, GOOD_GAIN = 0.6, 1.3  # Natural logs per token.
 PRIOR_TOKENS = 40  # A meeting starts as if this many tokens had come, with a gain halfway between the two.
 STEPS = 4
 # On the dev sets, a model of the same corpus gains 1.3 to 1.8, and one of other conversations 0.8 to 1.3.
 LOOSE_GAIN, CLOSE_GAIN = 1.25, 1.5
 GRADE_PRIOR_TOKENS, GRADE_PRIOR_GAIN = 15, 2.0  # A sentence or two can change the grade.
 Grade = Literal["close", "loose", "bad"]
-UNIGRAMS = -1  # This is the n-gram's last node.
+UNIGRAMS = -1  # The n-gram's last node.
 WORST_MIXTURE = -0.2  # A mixture that loses more than this per token against the base n-gram is ignored.
 
 

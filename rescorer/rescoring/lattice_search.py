@@ -24,16 +24,16 @@ from rescorer.rescoring import cascade
 from rescorer.rescoring.features import arc_lexical_scores
 from rescorer.rescoring.setup import Setup
 
-HYPOTHESES = 100  # This many distinct word sequences go to the decision.
-SHORTLIST = 24  # This many go to it in a cascade.
+HYPOTHESES = 100  # Distinct word sequences that go to the decision.
+SHORTLIST = 24  # The same, in a cascade.
 # A cascade searches with the first share of the beam, and its components score the paths within the second.
 CASCADE_BEAM, CONTENDING_BEAM = 0.85, 0.6
-FIRST_PASS_HYPOTHESES = 5  # These are enough to show the decoder's scale.
+FIRST_PASS_HYPOTHESES = 5  # Enough to show the decoder's scale.
 # A long utterance gets fewer hypotheses: this many in any case, and as many more as fit in this many characters.
 MIN_HYPOTHESES = 20
 CHARACTERS = 100_000
 FIRST_BEAM = 1.25  # The beam is this much wider before our models are applied. On dev it changes 1 winner in 200.
-MAX_BEAM = 1e300  # This is finite, so that arcs on no path are still dropped.
+MAX_BEAM = 1e300  # Finite, so that arcs on no path are still dropped.
 
 
 def best_paths(lattice: Lattice, setup: Setup) -> tuple[Graph, list[Hypothesis]]:
@@ -60,12 +60,12 @@ class LatticeSearch:
         self._on_ngram = 0.0 if setup.model.embedded else self._weight("ngram")
         on_margin, on_lm_margin = self._weight("margin") / (gap or 1.0), self._weight("lm margin") / (gap or 1.0)
         self._on_score = self._weight("score") + on_margin + on_lm_margin
-        self._on_acoustic = self._weight("acoustic") - on_lm_margin  # This comes on top of its part in the total score.
+        self._on_acoustic = self._weight("acoustic") - on_lm_margin  # On top of its part in the total score.
 
     def best(self, graph: Graph, top: Hypothesis) -> tuple[list[Hypothesis], Lattice | None]:
         """Return the decoder's choice and then the best hypotheses in its order, and any lattice to keep."""
         on_acoustic = self._on_score + self._on_acoustic
-        if on_acoustic <= 0:  # These weights are meant to change nothing.
+        if on_acoustic <= 0:  # Such weights are meant to change nothing.
             return best_hypotheses(graph, graph.decoder_scores, FIRST_PASS_HYPOTHESES), None
         try:
             graph, scores = self._rescored(graph)

@@ -7,7 +7,7 @@ from rescorer.core.search import highest
 from rescorer.rescoring.features import MARGIN, RANK
 from rescorer.rescoring.stage import Stage
 
-TOP = 20  # This many hypotheses take part.
+TOP = 20
 NEGLIGIBLE = 7.0  # A hypothesis this far below the best in log posterior is ignored.
 TIE_BREAK = 1e-3  # the rank's weight in the first pass
 SMOOTHING = 0.005  # keeps the logit of a posterior finite

@@ -6,12 +6,12 @@ The journal is a temporary SQLite file that has no name, and so goes when the pr
 import sqlite3
 from typing import NamedTuple
 
-PAGE = 200  # This many results are read at once.
+PAGE = 200
 
 
 class JournalEntry(NamedTuple):
     position: int
-    result: bytes  # This field and the next hold JSON.
+    result: bytes  # JSON, like the next field.
     changes: bytes
 
 

@@ -69,7 +69,7 @@ async def _finish(registry: SessionRegistry, routes: Routes) -> None:
             sender.outbox.close()
         if routes.connections:
             await asyncio.wait(list(routes.connections), timeout=GRACE_SECONDS)
-        for request in routes.connections.values():  # These connections have stalled.
+        for request in routes.connections.values():
             if request.transport:
                 request.transport.abort()
 

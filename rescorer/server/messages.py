@@ -41,7 +41,7 @@ class MessageParser:
             raise RescorerError("a message must be one JSON object")
         source = Source("the message", data.__bytes__)
         head = source.json_head
-        if head == [{"text": ""}]:  # This is Vosk's silence, which withdraws its partial results.
+        if head == [{"text": ""}]:  # Vosk's silence, which withdraws its partial results.
             return self._recognised("vosk", head[0]) if "vosk" in self._readers else []
         if len(head) == 1 and not jsonl.is_plainly_ours(source):
             if name := next((item.name for item in formats().values() if item.live and item.detect(source)), None):

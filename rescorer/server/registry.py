@@ -51,7 +51,7 @@ class PendingRequest:
 
     meeting: str
     fingerprint: bytes | None
-    outboxes: set[Outbox]  # These belong to the connections that sent it.
+    outboxes: set[Outbox]
 
 
 @dataclass
@@ -61,7 +61,7 @@ class ServedMeeting:
     id: str = field(default_factory=lambda: secrets.token_hex(4))
     is_open: bool = True
     results: int = 0
-    unnamed: int = 0  # This counts the utterances that came without an id.
+    unnamed: int = 0
     speakers: dict[str, None] = field(default_factory=dict)
     waiting: dict[bytes, PendingRequest] = field(default_factory=dict)  # The key is the event's fingerprint.
 

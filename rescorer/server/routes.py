@@ -42,7 +42,7 @@ class Routes:
         self._registry, self._token, self._encoding = registry, token, encoding
         self._html, self._policy = _page()
         self.senders: set[sockets.Sender] = set()
-        self.connections: dict[asyncio.Task, web.Request] = {}  # These are the WebSockets, by the task of each.
+        self.connections: dict[asyncio.Task, web.Request] = {}  # The WebSockets, by the task of each.
 
     def application(self) -> web.Application:
         application = web.Application(middlewares=[self._guard])

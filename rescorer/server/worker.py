@@ -22,7 +22,7 @@ OnOutcome = Callable[[Outcome, list[Change]], object]
 class ServedStream(Stream):
     """Streams and explains changes. Its wall clock is that of arrivals, so a queue makes no meeting seem silent."""
 
-    arrival = 0.0  # This is the arrival time of the current job.
+    arrival = 0.0
     on_outcome: OnOutcome | None = None
 
     def take(self, event: Utterance, sender: object, only_votes: bool) -> bool:
@@ -51,7 +51,7 @@ class Worker:
         loop = asyncio.get_running_loop()
         stream.on_outcome = lambda *arguments: loop.call_soon_threadsafe(on_outcome, *arguments)
         self._stream, self._closed = stream, False
-        self.idle_since: float | None = 0.0  # This is None while a job is running.
+        self.idle_since: float | None = 0.0
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         threading.Thread(target=self._work, name="rescorer-worker", daemon=True).start()
 

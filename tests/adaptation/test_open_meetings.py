@@ -41,7 +41,7 @@ def often(monkeypatch):
 
 def test_a_crash_keeps_what_was_decided_and_a_restart_completes_it(memory, often):
     events = day("roof")
-    results = pushed(Stream(memory=memory), events[:6])  # This stream is never closed.
+    results = pushed(Stream(memory=memory), events[:6])  # The stream is never closed.
     assert [line.text for line in stored(memory)["standup"]] == [result.text for result in results] != []
     with Stream(memory=memory, on_result=results.append) as restarted:
         pushed(restarted, events[len(results) :])

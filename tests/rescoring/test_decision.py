@@ -204,3 +204,15 @@ def test_tuning_skips_a_component_that_earns_nothing(model, monkeypatch, tmp_pat
     results = rescorer.rescore(decoded(test, noise=12), tuned)
     assert rescorer.score(results, test).errors < rescorer.score(decoded(test, noise=12), test).errors / 5
     assert all(result.act for result in results)
+
+
+def test_tuning_names_the_skipped_components_and_keeps_them_all_if_asked(model, monkeypatch, caplog):
+    monkeypatch.setattr("rescorer.rescoring.tuning.stages.MIN_LISTS", 100)
+    truth = corpus(range(40, 44))
+    with caplog.at_level("INFO", "rescorer"):
+        whole = rescorer.tune(decoded(truth, noise=12), truth, model, all_components=True)
+        assert "skips" not in caplog.text and whole.deciding.features == model.features
+        narrow = rescorer.tune(decoded(truth, noise=12), truth, model)
+    (note,) = [message for message in caplog.messages if "skips" in message]
+    skipped = set(model.features) - set(narrow.deciding.features) - {"mixture"}
+    assert skipped and all(name in note for name in skipped)

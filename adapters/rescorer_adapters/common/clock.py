@@ -130,7 +130,7 @@ def _mend_step(timed: list[Utterance], i: int) -> None:
     after = timed[i + 1] if i + 1 < len(timed) else None
     if _start(before) <= _start(timed_item):  # The repair of an earlier step has fixed this one.
         return
-    if after and _start(after) >= _start(before):  # This one alone is too early.
+    if after and _start(after) >= _start(before):
         _move([timed_item], min(before.end or _start(before), _start(after)) - _start(timed_item))
     elif (
         i > 1 and _start(timed[i - 2]) <= _start(timed_item) and _start(timed_item) > BACKWARDS

@@ -14,11 +14,11 @@ class RevisedField(NamedTuple):
     """Says what becomes of the row or the segment that holds one field."""
 
     text: str
-    # These results have words in the field. If it held all of an utterance that was cut, each becomes a row.
+    # The results with words in the field. If it held all of an utterance that was cut, each becomes a row.
     parts: list[Utterance]
     is_split: bool
     has_new_speaker: bool
-    added: list[Utterance]  # These turns get rows of their own after it.
+    added: list[Utterance]  # Turns that get rows of their own after it.
 
 
 def revised_fields(texts: Sequence[str], revisions: Sequence[Revision]) -> list[RevisedField]:

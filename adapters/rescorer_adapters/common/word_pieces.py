@@ -13,7 +13,7 @@ from rescorer.core.text.tokenise import count_words
 from rescorer.io.encoding import REPLACEMENT
 from rescorer_adapters.common.words import Word
 
-LIKELY_EDITS = 64  # This hint keeps the alignment of a long text in a narrow band.
+LIKELY_EDITS = 64  # A hint that keeps the alignment of a long text in a narrow band.
 
 
 def joined(pieces: Sequence[Word]) -> str:

@@ -9,10 +9,10 @@ from rescorer.core.records import Hypothesis, Seconds, TimeSpan, Utterance, even
 from rescorer.core.text.tokenise import fold_word
 from rescorer_adapters.common.fields import made_up, moment, optional
 
-PAUSE = 1.0  # This many seconds of silence end an utterance in a plain run of words.
+PAUSE = 1.0  # Seconds of silence that end an utterance in a plain run of words.
 SENTENCE_PAUSE = 0.2  # After the end of a sentence, this shorter pause is enough.
 LONGEST, LONG_PAUSE = 60, 0.1  # After this many words, this pause is enough. Four times as many words need no pause.
-ESTIMATED = "estimated_times"  # This field of the record lists the time spans of words that came without times.
+ESTIMATED = "estimated_times"  # The record's field for the time spans of words that came without times.
 
 
 class Word(NamedTuple):

@@ -20,7 +20,7 @@ from rescorer_adapters.common.words import Word, by_pause, transcript
 from rescorer_adapters.corpora import nist
 
 _LINE = re.compile(rf"\S+\s+\S+\s+(?P<times>({NUMBER}|\*)\s+({NUMBER}|\*))\s+\S+(\s+({NUMBER}|NA|-)(\s+\S+){{0,2}})?")
-_VARIANT = re.compile(r"(?<=\S)\(\d\)$")  # This matches the number of a pronunciation variant, as in the(2).
+_VARIANT = re.compile(r"(?<=\S)\(\d\)$")  # The number of a pronunciation variant, as in the(2).
 BEGIN, OR, END = "<alt_begin>", "<alt>", "<alt_end>"
 RECORDING, CHANNEL, START, DURATION, WORD, CONFIDENCE, _, SPEAKER = range(8)
 STEP_BACK = 0.2  # A step back of fewer seconds is a slip of the alignment.
@@ -30,7 +30,7 @@ MIN_RUN = 2.5  # A file in spoken order has at least this many words between ste
 @dataclass
 class Channel:
     words: list[Word] = field(default_factory=list)
-    options: list[list[Word]] | None = None  # These are the alternatives between <ALT_BEGIN> and <ALT_END>.
+    options: list[list[Word]] | None = None  # The alternatives between <ALT_BEGIN> and <ALT_END>.
     choices: list[list[list[Word]]] = field(default_factory=list)  # All alternatives are kept apart for scoring.
 
 
@@ -123,7 +123,7 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
         for (word, begin, finish), confidence in zip(
             words, sure if len(sure) == len(words) else [""] * len(words), strict=True
         ):
-            written = "\\" * _is_reserved(word) + nist.escaped(word)
+            written = ("\\" if _is_reserved(word) else "") + nist.escaped(word)
             line = f"{begin:.3f} {round(finish, 3) - round(begin, 3):.3f} {written}{confidence}\n"
             rows.append((fields.one_field(result.meeting), nist.channel_of(result), begin, line))
     rows.sort(key=lambda row: row[:3])  # sclite needs this order.

@@ -51,7 +51,7 @@ def _word(element: Any) -> Word | None:
     text = (element.text or "").strip()
     if element.tag != "w" or element.get("punc") == "true" or not text:
         return None
-    text = text.replace("_", " ") + "-" * (element.get("trunc") == "true")
+    text = text.replace("_", " ") + ("-" if element.get("trunc") == "true" else "")
     return Word(text, fields.optional(element.get("starttime")), fields.optional(element.get("endtime")))
 
 

@@ -47,7 +47,9 @@ def _utterances(
     who: dict[str, Any] = {"speaker": fields.made_up(line.get("speaker", line.get("speaker_id")))}
     if audio:
         seen[audio] += 1
-        who["id"] = f"{audio}-{offset:.2f}" if offset is not None else audio + f"-{seen[audio]}" * (seen[audio] > 1)
+        who["id"] = (
+            f"{audio}-{offset:.2f}" if offset is not None else audio + (f"-{seen[audio]}" if seen[audio] > 1 else "")
+        )
     if offset is not None:
         who |= {"meeting": audio, "start": offset, "end": None if duration is None else offset + duration}
     text = _recognised(line)

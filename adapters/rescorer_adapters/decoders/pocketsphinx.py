@@ -14,7 +14,7 @@ from rescorer_adapters.decoders.kaldi.tables import Tables
 from rescorer_adapters.decoders.slf import read_lattice
 
 __all__ = ["utterance_from"]
-FLOOR = -25.0  # This is the log probability of a word that the model lacks.
+FLOOR = -25.0  # The log probability of a word that the model lacks.
 
 
 class BundledModel:
@@ -33,7 +33,7 @@ class BundledModel:
 
     def log_probs(self, words: Sequence[str], ngrams: np.ndarray) -> np.ndarray:
         rows = np.array(words, object)[ngrams].tolist()
-        for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():  # These n-grams start at <s>.
+        for short in np.flatnonzero(ngrams[:, -1] < 0).tolist():  # The n-grams that start at <s>.
             rows[short] = rows[short][: np.count_nonzero(ngrams[short] >= 0)]
         with self._lock:
             decoder_logs = list(map(self._model.prob, rows))
@@ -50,7 +50,7 @@ def utterance_from(
     record = Utterance(
         id=f"{speaker}-{start:.2f}", meeting=meeting, speaker=speaker, start=start, end=end, hypotheses=[]
     )
-    decoder.get_prob()  # This computes the posteriors, by which a dense lattice is pruned.
+    decoder.get_prob()  # Computes the posteriors, by which a dense lattice is pruned.
     if (graph := decoder.get_lattice()) is None:
         return record
     with tempfile.TemporaryDirectory() as folder:  # The bindings can only write a lattice to a file.

@@ -19,7 +19,7 @@ from rescorer_adapters.decoders.slf_writer import write
 
 # PocketSphinx's best path is acoustic + 9.5 * ln P(trigram) - 0.63 * words.
 SPHINX_LM_WEIGHT, SPHINX_WORD_PENALTY = 9.5, -0.63
-MIN_PROBABILITY, MIN_POSTERIOR = 1e-300, 1e-30  # These keep the logs finite.
+MIN_PROBABILITY, MIN_POSTERIOR = 1e-300, 1e-30  # Floors that keep the logs finite.
 _SIZE = re.compile(r"(?:^|\s)(N|NODES|I|J)=\d")
 
 

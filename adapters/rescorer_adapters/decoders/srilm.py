@@ -14,7 +14,7 @@ from rescorer_adapters.common.words import Word, hypothesis
 from rescorer_adapters.decoders.kaldi.tables import Tables
 
 BYTELOG = 1024 * math.log(1.0001)
-LM_WEIGHT = 8.0  # This is SRILM's default for the headerless format, which stores no weight.
+LM_WEIGHT = 8.0  # SRILM's default for the headerless format, which stores no weight.
 _PLAIN = re.compile(rf"{NUMBER}\s+{NUMBER}\s+(\d+)(\s.*)?")
 _TIMED = re.compile(r"(\S+)\s+\(\s*st:\s*(\S+)\s+et:\s*(\S+)\s+g:\s*(\S+)\s+a:\s*([^\s)]+)\s*\)")
 
@@ -53,7 +53,8 @@ def _hypothesis(line: str, header: str, lm_weight: float) -> Hypothesis:
         if fields.number(start) >= clock - 1e-9 and fields.number(end) > clock:
             clock = fields.number(end)
             sums = [sums[0] + fields.number(acoustic) * BYTELOG, sums[1] + fields.number(grammar) * BYTELOG]
-            units += [Word(text, fields.number(start), clock)] * bool(_text([text]))
+            if _text([text]):
+                units.append(Word(text, fields.number(start), clock))
     entry = hypothesis(units, total)
     entry.acoustic, entry.lm = sums
     return entry

@@ -18,7 +18,7 @@ from rescorer_adapters.common.word_pieces import joined, written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, transcript
 from rescorer_adapters.decoders.whisper_rewriting import rewrite
 
-# These show which segments Whisper has made up, so they are kept among the record's own fields.
+# Whisper's scores show which segments it has made up, so they are kept among the record's own fields.
 SCORES = ("no_speech_prob", "avg_logprob", "compression_ratio")
 UNTIMED_KEYS = {
     "id",

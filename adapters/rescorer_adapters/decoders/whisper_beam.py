@@ -15,7 +15,7 @@ SAMPLE_RATE = 16_000
 # Speech is cut at pauses, into pieces that fit Whisper's window of 30 s. Short pieces give more varied lists.
 MAX_PIECE_SECONDS = 15.0
 PAUSE_MS, PADDING_MS = 400, 200
-DEFAULT_SUPPRESSED = -1  # This stands for the symbols that the model's configuration suppresses.
+DEFAULT_SUPPRESSED = -1  # Stands for the symbols that the model's configuration suppresses.
 # A hypothesis is cut at more tokens than anybody says, which ends a loop early. Some scripts cost several a letter.
 ENGLISH_TOKENS_PER_SECOND, OTHER_TOKENS_PER_SECOND, SPARE_TOKENS = 10, 50, 24
 MAX_TOKENS = 440  # With its prompt, this fills Whisper's 448 positions.

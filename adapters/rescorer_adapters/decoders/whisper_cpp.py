@@ -12,7 +12,7 @@ from rescorer_adapters.common.words import Word
 from rescorer_adapters.decoders.whisper import Segment, utterances_of
 
 ROUNDING = 0.05  # On the same clock, a token may start this many seconds before its segment.
-_SPECIAL = re.compile(r"\[_\w+\]|<\|.*\|>")  # This matches [_BEG_], [_TT_150] and <|endoftext|>.
+_SPECIAL = re.compile(r"\[_\w+\]|<\|.*\|>")  # [_BEG_], [_TT_150] and <|endoftext|>.
 
 
 def _detect(source: Source) -> bool:

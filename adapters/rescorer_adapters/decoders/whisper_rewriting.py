@@ -101,7 +101,7 @@ def _revise_in_place(segment: Json, field: RevisedField) -> None:
 
 def _segment_of(part: Utterance, like: Json, words: list[Json]) -> Json:
     segment = {key: value for key, value in like.items() if key != "tokens"}
-    segment["text"] = " " * (like.get("text") or "").startswith(" ") + (part.text or "")
+    segment["text"] = (" " if (like.get("text") or "").startswith(" ") else "") + (part.text or "")
     segment |= {"timestamp": [part.start, part.end]} if "timestamp" in like else {"start": part.start, "end": part.end}
     return (
         segment | ({"speaker": label_of(part)} if part.speaker else {}) | ({"words": words} if "words" in like else {})
@@ -129,7 +129,7 @@ def _revised_words(
     revised = []
     for differs, gone, put in aligned_runs(old_texts, [form(word) for word, *_ in new]):
         for place, (word, start, end, part) in enumerate(new[put], gone.start):
-            text = " " * is_spaced + (word.strip(".,;:?!") if is_bare and len(entries) > 1 else word)
+            text = (" " if is_spaced else "") + (word.strip(".,;:?!") if is_bare and len(entries) > 1 else word)
             new_items = (
                 [{key: text, "start": round(start, DIGITS), "end": round(end, DIGITS)}] if differs else groups[place]
             )

@@ -11,7 +11,7 @@ from rescorer_adapters.common import fields
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
 _PARTS = ("utterances", "sentences", "paragraphs")
-MIN_WORD_DURATION = 20  # This is in milliseconds. No word lasts as many seconds.
+MIN_WORD_DURATION = 20  # In milliseconds. No word lasts as many seconds.
 
 
 def _in_milliseconds(words: Any) -> bool:

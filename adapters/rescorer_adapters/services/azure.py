@@ -11,7 +11,7 @@ from rescorer_adapters.common.fields import lowered
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, hypothesis, listed
 
-TICKS = 1e7  # This many ticks make a second.
+TICKS = 1e7  # Per second.
 _UNITS = {"inticks": TICKS, "milliseconds": fields.MILLISECONDS}  # The end of a key may name its unit.
 
 

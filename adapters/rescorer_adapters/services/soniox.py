@@ -10,7 +10,7 @@ from rescorer_adapters.common import fields
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, timed_word, transcript
 
-MARKS = ("<end>", "<fin>")  # These tokens mark an endpoint, and are no speech.
+MARKS = ("<end>", "<fin>")  # Tokens that mark an endpoint, and are no speech.
 
 
 def _detect(source: Source) -> bool:
@@ -35,7 +35,7 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
         interim[:] = [token["text"] for token in tokens if not token.get("is_final", True)]
         return []
 
-    yield from fields.each_json(source, take)  # This gives only the errors.
+    yield from fields.each_json(source, take)  # Only for its errors.
     for run in by_speaker(pieces):
         yield from map(transcript, by_pause(written_words("".join(piece.text for piece in run), run)))
     if interim:

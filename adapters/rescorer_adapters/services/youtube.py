@@ -11,7 +11,7 @@ from rescorer_adapters.common.fields import MILLISECONDS
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, transcript
 
-NEW_SPEAKER = ">>"  # This marks a change of speaker, but names nobody.
+NEW_SPEAKER = ">>"  # Marks a change of speaker, but names nobody.
 MAX_WORD_SECONDS = 1.0  # Words have only starts, so this bounds their length.
 
 

@@ -24,7 +24,7 @@ class Cue(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    text: str  # This begins with a space if the piece begins a word.
+    text: str  # With a leading space if the piece begins a word.
     start: Seconds
     end: Seconds
 
@@ -60,7 +60,9 @@ def _pieces(words: list[str], span: TimeSpan, times: list[TimeSpan] | None, room
         size = max(room, LINE_WIDTH // 2)
         word_pieces = [piece[at : at + size] for piece in pieces_of(word) for at in range(0, len(piece), size)]
         spans = even_times(len(word_pieces), start, max(start, end))
-        cue_pieces += [_Piece(" " * (not place) + text, *spans[place]) for place, text in enumerate(word_pieces)]
+        cue_pieces += [
+            _Piece((" " if not place else "") + text, *spans[place]) for place, text in enumerate(word_pieces)
+        ]
     return cue_pieces
 
 

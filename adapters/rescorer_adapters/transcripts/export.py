@@ -17,7 +17,7 @@ from rescorer_adapters.transcripts.labels import Said, labels_in, names_among, t
 from rescorer_adapters.transcripts.plain import rewrite
 from rescorer_adapters.transcripts.prose import is_appointment
 
-LONG_HEADER = 60  # This is counted in words.
+LONG_HEADER = 60  # In words.
 MAX_TURN = 1500  # An export has at most this many words per time stamp, on average.
 _ANY_TIME = re.compile(r"\d:\d|\ds ?-|^\[\d+\.\d| - Transcript")
 _MARKDOWN = re.compile(
@@ -37,7 +37,7 @@ class Block(NamedTuple):
 
 
 class Layout(NamedTuple):
-    header: list[str]  # These lines hold such things as a title, a date or who attended.
+    header: list[str]  # Such things as a title, a date or who attended.
     turns: list[tuple[Heading | None, Said]]  # A turn that opens a block comes with its heading.
 
 

@@ -25,7 +25,7 @@ class Heading(NamedTuple):
     name: str | None
     start: str
     end: str | None
-    rest: str  # This is the rest of the line.
+    rest: str
     marked: bool  # The time is set off by brackets, a dash, a wide gap or a range, which speech is not.
 
     @property

@@ -15,7 +15,7 @@ _BOLD = r"(?:\*\*|__)?"
 _COLON = re.compile(
     rf"(?:[-*] |\d+[.)] |>> ?)?{_BOLD}([^\s:<][^:<]{{0,99}}?)\s*{_BOLD}(?::{_BOLD}(?:\s+|$)|：\s*)(.*)", re.DOTALL
 )
-# These marks also occur in speech, so nearly every line must have them.
+# Marks that also occur in speech, so nearly every line must have them.
 _WEAK = [re.compile(p, re.DOTALL) for p in (r"[\[<(]([^\]>)]{1,60})[\]>)]\s*(.+)", r"(.{1,60}?)(?:\t| [-–—] )\s*(.+)")]
 _CHAT = re.compile(r"From +(.+?) +to +Everyone")
 _DECORATION = re.compile(r"\s*[(\[|,/@]| [-–—] ")

@@ -10,8 +10,8 @@ from rescorer_adapters.common.clock import STAMP
 from rescorer_adapters.common.fields import NUMBER
 from rescorer_adapters.transcripts.labels import labels_in
 
-MANY, MOST = 0.25, 0.75  # These are shares of the lines.
-SAMPLE_LINES, LINE_ENDS = 300, 200  # This many lines are looked at, and this many characters at each of their ends.
+MANY, MOST = 0.25, 0.75  # Shares of the lines.
+SAMPLE_LINES, LINE_ENDS = 300, 200  # The lines that are looked at, and the characters at each of their ends.
 RECORD = "convert it to our record (docs/formats.md)"
 _STAMP = re.compile(rf"(?<![\w:]){STAMP}(?::\d\d)?(?![\w:])")
 _APPOINTMENT = re.compile(r"\d{1,2}:[0-5][05]( ?[ap]m)?", re.IGNORECASE)

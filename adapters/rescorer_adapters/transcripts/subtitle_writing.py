@@ -90,7 +90,9 @@ def rewrite(is_vtt: bool, text: str, revisions: Sequence[Revision], source: Sour
 
     def new_cue(turn: Utterance) -> str:
         timing = _timing(Cue(turn.start or 0.0, turn.end or 0.0, []), "." if is_vtt else ",")
-        return line_break.join(["", "", *["0"] * (not is_vtt), timing, label(label_of(turn)) + escape(turn.text or "")])
+        return line_break.join(
+            ["", "", *(["0"] if not is_vtt else []), timing, label(label_of(turn)) + escape(turn.text or "")]
+        )
 
     pieces = _split_at_payloads(text)
     payloads = rewritten(pieces[1::2], revisions, markup, label, line_break, new_cue)

@@ -29,7 +29,7 @@ LABELLED = 0.75  # If more than this share of the cues have a label, one without
 class Cue(NamedTuple):
     start: Seconds
     end: Seconds
-    lines: list[str]  # These keep their markup.
+    lines: list[str]  # With their markup.
 
 
 def _payload(lines: list[str], is_last: bool) -> list[str]:

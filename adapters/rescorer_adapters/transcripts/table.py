@@ -21,7 +21,7 @@ from rescorer_adapters.transcripts import plain
 from rescorer_adapters.transcripts.prose import check_is_prose
 from rescorer_adapters.transcripts.table_rewriting import FORMULA, Layout, rewritten_table
 
-# These headers stand for each field, best first. They are in lower case, without spaces, marks or units.
+# The headers for each field, best first: in lower case, without spaces, marks or units.
 _HEADERS = {
     "text": "text transcript transcription sentence dialogue speech content message caption words utterance word quote",
     "recognised": "predtext hypothesis hyp prediction",
@@ -73,7 +73,7 @@ def _as_header(line: str, delimiter: str) -> Header:
 def _header(source: Source, least_columns: int) -> Header | None:
     """Find the first line that names a column of words, with another known column or with rows of its width below."""
     for place, line in enumerate(source.head[:TITLE_LINES]):
-        # This check must be quick, because it runs on every file.
+        # A quick check comes first, because every file is tried.
         if not _NAMES_WORDS.search(_MARKS.sub("", line).lower()):
             continue
         for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):

@@ -18,7 +18,7 @@ SPEAKER_HEADER = "speaker"
 class Layout(NamedTuple):
     """Describes a table as the reader has understood it."""
 
-    header: str  # This is the line that names the columns.
+    header: str
     delimiter: str
     width: int
     columns: dict[str, int]  # The column of the words that were read is called "text".
@@ -27,7 +27,7 @@ class Layout(NamedTuple):
 
 
 class _Row(NamedTuple):
-    cells: list[str]  # These are as they are written, with their quotes.
+    cells: list[str]  # As they are written, with their quotes.
     end: str
 
 

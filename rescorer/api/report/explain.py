@@ -20,7 +20,7 @@ from rescorer.rescoring.stage import Stage
 
 RARE = np.log(2e-3)  # A word below this log probability is worth tracing to who said it before.
 ECHO_SECONDS = 8.0  # A common word is traced no further back than this.
-# This cause means that MBR chose the words because the other likely hypotheses agree with them.
+# MBR chose the words, because the other likely hypotheses agree with them.
 CONSENSUS = "consensus"
 
 
@@ -75,7 +75,7 @@ def _with_span_changes(earlier: list[Change], stage: Stage, words_after: list[st
             first, last = places[start], places[end - 1] + 1 if end > start else places[start]
             old = " ".join(change.old for change in words[first:last] if change.old)
             words[first:last] = [Change(old, " ".join(new), stage.generator.cause.format(candidate.source))]
-    written = iter(words_after)  # These have the capitals and punctuation that splicing gave them.
+    written = iter(words_after)  # With the capitals and punctuation that splicing gave them.
     return _joined([replace(change, new=" ".join(islice(written, len(change.new.split())))) for change in words])
 
 

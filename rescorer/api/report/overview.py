@@ -12,7 +12,7 @@ from rescorer.metrics.wer import Score
 
 PIXELS_PER_SECOND = 12
 MAX_GAP_SECONDS = 60.0  # A longer gap between one start or end and the next is shortened on the timeline.
-MAX_WIDTH = 200_000  # This is in pixels.
+MAX_WIDTH = 200_000  # In pixels.
 MAX_INFLUENCE_SPEAKERS = 20
 
 
@@ -58,7 +58,8 @@ def _by_meeting(title: str, parts: list[tuple[Summary, Iterator[str]]]) -> Itera
     if parts:
         yield f"<details><summary>{title}</summary>"
         for meeting, part in parts:
-            yield f"<h3><bdi>{escape(meeting.name)}</bdi></h3>" * (len(parts) > 1)
+            if len(parts) > 1:
+                yield f"<h3><bdi>{escape(meeting.name)}</bdi></h3>"
             yield from part
         yield "</details>"
 
@@ -74,7 +75,7 @@ def _rates(title: str, before: dict[str, Score], after: dict[str, Score]) -> Ite
 
 def _timeline(meeting: Summary, first_turn: int) -> Iterator[str]:
     times = np.unique([(item.start, item.end) for item in meeting.items])
-    # These are the positions of those times on the axis.
+    # The positions of those times on the axis.
     shown = np.append(0, np.minimum(np.diff(times), MAX_GAP_SECONDS).cumsum())
     length = max(shown[-1], 1.0)
     edges = 100 * np.interp([(item.start, item.end) for item in meeting.items], times, shown) / length
@@ -88,13 +89,13 @@ def _timeline(meeting: Summary, first_turn: int) -> Iterator[str]:
     lanes: dict[int, list[str]] = {speaker: [] for speaker in sorted(meeting.speakers)}
     for index, (item, (left, right)) in enumerate(zip(meeting.items, edges, strict=True)):
         place = f"left:{left:.3f}%;width:{right - left:.3f}%"
-        changed = ' class="changed"' * bool(item.changes)
+        changed = ' class="changed"' if item.changes else ""
         lanes[item.speaker].append(f'<a href="#turn-{first_turn + index}"{changed} style="{place}"></a>')
     yield from (f'<div class="lane">{"".join(lane)}</div>' for lane in lanes.values())
     ticks = max(int(width / 120) // 8, 1) * 8
     yield '<div class="axis">'
     for i in range(ticks):
-        minor = ' class="minor"' * bool(i % (ticks // 8))
+        minor = ' class="minor"' if i % (ticks // 8) else ""
         time = float(np.interp(length * i / ticks, shown, times))
         yield f'<span{minor} style="left:{100 * i / ticks:.3f}%">{clock(time)}</span>'
     yield "</div></div></div></div>"

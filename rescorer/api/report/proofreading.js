@@ -1,4 +1,4 @@
-// This file shows the transcript and handles the reader's keys. Users' text only ever becomes text nodes.
+// Shows the transcript and handles the reader's keys. Users' text only ever becomes text nodes.
 "use strict";
 
 const TURNS_PER_CHUNK = 50; // The browser lays out a chunk only when it comes into view.
@@ -12,12 +12,12 @@ const data = JSON.parse(byId("data").textContent);
 const turns = data.utterances.map(turnOf);
 const storageKey = `proofreading ${data.id}`;
 const audio = byId("audio");
-const rows = new Map(); // This gives the element of each turn.
-const touched = new Set(); // These turns differ from the page's own data.
+const rows = new Map(); // The element of each turn.
+const touched = new Set(); // The turns that differ from the page's own data.
 const history = []; // Each step holds its turns as they were before it.
 let queue = [];
-let current = null; // This is a turn, and the place of one of its marks or -1.
-let offer = null; // This is a name that was just mended, with its other places.
+let current = null; // A turn, and the place of one of its marks or -1.
+let offer = null; // A name that was just mended, with its other places.
 let stopAt = 0;
 
 function element(tag, className, ...children) {

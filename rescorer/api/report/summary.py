@@ -18,7 +18,7 @@ class ShownTurn:
     speaker: int
     start: Seconds
     end: Seconds
-    changes: list[Change]  # This is empty if nothing changed.
+    changes: list[Change]
 
 
 @dataclass

@@ -1,4 +1,4 @@
-// This file holds the transcript and every change to it. It knows nothing of the page.
+// The transcript and every change to it. It knows nothing of the page.
 "use strict";
 
 const MAX_DIFF_CELLS = 250000; // A larger edit counts as one replacement.

@@ -12,7 +12,7 @@ from rescorer.combination.edits.features import FEATURES
 from rescorer.core.errors import log, quoted
 
 MAX_DEVIATIONS = 4.0  # A feature is clipped at this many standard deviations, since the fit says nothing beyond.
-Layer = tuple[np.ndarray, np.ndarray]  # These are a matrix of inputs by outputs, and a bias.
+Layer = tuple[np.ndarray, np.ndarray]  # A matrix of inputs by outputs, and a bias.
 
 MIN_TOKENS = 500  # A shorter meeting shows too little.
 MIN_GAIN = 0.01  # The user is told when a recogniser seems to make this many fewer errors per token.

@@ -18,7 +18,7 @@ from rescorer.core.text.frequency import OBSCURE, zipf
 
 MAX_COUNTS = 400_000  # When a table has more entries than this, those that were counted once are forgotten.
 PRIOR_TOKENS, PRIOR_EDITS = 100, 10  # Rates and means are drawn towards neutral values by this much evidence.
-USUAL_RATE = 0.02  # This is the neutral rate per token of each kind of difference.
+USUAL_RATE = 0.02  # The neutral rate per token of each kind of difference.
 USUAL_CORRELATION = 0.35  # When two other recognisers both differ from the main input, they agree about this often.
 USUAL_INDEPENDENCE, MIN_INDEPENDENCE = 0.75, 0.1
 ECHO_TOKENS = 1000  # Echoes are counted per so many tokens.
@@ -35,7 +35,7 @@ class SystemProfile(NamedTuple):
     substitution_lm_gain: float  # The background LM prefers its words by this much on average.
     insertion_lm_fit: float  # Its extra words fit their context this much better than the main input's extra words.
     familiarity_gain: float  # Its word pairs are agreed on elsewhere this much more often than the main input's.
-    obscure_words: float  # This is the log ratio of its obscure words to the main input's, where they differ.
+    obscure_words: float  # The log ratio of its obscure words to the main input's, where they differ.
     stumble_rate: float
     echo_rate: float  # It repeats a nearby phrase that the main input has once.
     lone_rate: float  # It stands alone against the main input and another recogniser. With no third one, this is 0.
@@ -51,7 +51,7 @@ class _Tally:
     substitutions: int = 0
     inserted: int = 0
     deleted: int = 0
-    gaps: int = 0  # This counts the insertions and the deletions, whatever their length.
+    gaps: int = 0  # The insertions and the deletions, whatever their length.
     substitution_lm_gain: float = 0.0
     insertion_lm_fit: float = 0.0
     familiarity_gain: float = 0.0
@@ -73,7 +73,7 @@ def _clipped(gain: float) -> float:
 
 class MeetingEvidence:
     def __init__(self) -> None:
-        self.agreed: Counter[Hashable] = Counter()  # This counts words, pairs and triples that nobody disputed.
+        self.agreed: Counter[Hashable] = Counter()  # Words, pairs and triples that nobody disputed.
         self.disputed: Counter[Hashable] = Counter()  # The key is a recogniser, and a word that it has in a dispute.
         self.confusions: Counter[Hashable] = Counter()  # The key is the main input's tokens, and another's for them.
         self.tokens = 0

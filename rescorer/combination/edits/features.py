@@ -43,8 +43,8 @@ class Shape(NamedTuple):
     new_length: float
     old_letters: float
     new_letters: float
-    similarity: float  # This compares their letters, from 0 to 1.
-    sound_similarity: float  # This compares their consonants, with those that sound alike taken as one.
+    similarity: float  # Of their letters, from 0 to 1.
+    sound_similarity: float  # Of their consonants, with those that sound alike taken as one.
     adds_ending: float
     drops_ending: float
     same_start: float
@@ -56,7 +56,7 @@ class Votes(NamedTuple):
     supporters: float
     is_lone: float  # Only one recogniser supports the edit.
     support_share: float
-    opponents: float  # These recognisers have the main input's words.
+    opponents: float  # The recognisers that have the main input's words.
     opponent_share: float
     leaning: float  # The recognisers that have other words again are this much nearer to the edit.
     word_support: float  # On average, this share of the other recognisers has each new word somewhere here.
@@ -109,7 +109,7 @@ class Familiarity(NamedTuple):
     triples: float
     by_main: float  # The main input has the rarest word this often where the recognisers disagree.
     by_supporters: float
-    echoes: float  # This share of the words also occurs among the neighbours.
+    echoes: float  # The share of the words that also occur among the neighbours.
 
 
 class Language(NamedTuple):
@@ -139,7 +139,7 @@ def _sided(fields: Sequence[str]) -> list[str]:
     return [f"{side}_{field}" for side in ("old", "new") for field in fields]
 
 
-# These are the names of the features by kind of evidence, in the order in which `edit_features` gives them.
+# The names of the features by kind of evidence, in the order in which `edit_features` gives them.
 EVIDENCE = {
     "shape": list(Shape._fields),
     "votes": list(Votes._fields),

@@ -8,8 +8,8 @@ from rescorer.core.errors import RescorerError
 OPEN, OR, CLOSE, NOTHING = "{", "/", "}", "@"
 MAX_DEPTH = 50
 # Readers set these marks on a record, and only for scoring.
-MARKED = "marked"  # This holds the text with its marks, and also says that sclite's conventions apply.
-IGNORED = "ignored"  # This marks a segment whose words are not scored.
+MARKED = "marked"  # Holds the text with its marks, and also says that sclite's conventions apply.
+IGNORED = "ignored"  # Marks a segment whose words are not scored.
 
 
 class Dispensable(NamedTuple):

@@ -27,7 +27,7 @@ class NormalisedToken(NamedTuple):
     normalised: str
     first: int  # The token's group is the text's words[first:last].
     last: int
-    opens: bool  # This is true for the first token of a group.
+    opens: bool  # True for the first token of a group.
 
 
 @cache

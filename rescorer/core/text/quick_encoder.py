@@ -10,9 +10,9 @@ from rescorer.core.text.vocabulary import Encoded, Lexicon
 
 SLOT_BITS = 15
 SLOTS = 1 << SLOT_BITS  # The cache maps a word's hash to its token, and a word may take either of two slots.
-_BREAK = "\0"  # This separates the texts.
+_BREAK = "\0"
 MISS_WIDTH = 4
-PLACE, FIRST_BYTE, END_BYTE, HASH = range(MISS_WIDTH)  # These columns describe a word that the cache lacks.
+PLACE, FIRST_BYTE, END_BYTE, HASH = range(MISS_WIDTH)
 _IN_WORD = np.array([byte != 0 and not chr(byte).isspace() for byte in range(256)])
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from rescorer.core.text.normalise import normalise_group, normaliser
 
 YEARS = range(1900, 2100)
-CARDINAL_YEARS = range(2000, 2010)  # These are said like any other number.
-# These are the names of CLDR's rules for spelling numbers. The verbose ones say "one hundred and one".
+CARDINAL_YEARS = range(2000, 2010)  # Said like any other number.
+# The names of CLDR's rules for spelling numbers. The verbose ones say "one hundred and one".
 CARDINAL, ORDINAL, YEAR = "spellout-cardinal-verbose", "spellout-ordinal-verbose", "spellout-numbering-year"
 _NUMBER = re.compile(r"(?P<unit>[$£€¢]?)(?P<whole>\d{1,15})(\.(?P<decimals>\d{1,9}))?(?P<ending>%|st|nd|rd|th|s)?")
 _UNITS = {"$": "dollars", "£": "pounds", "€": "euros", "¢": "cents", "%": "percent"}
@@ -59,7 +59,7 @@ def _british() -> dict[str, str]:
 
 def respellings(piece: str) -> Iterator[tuple[str, ...]]:
     """List other ways to write a token: in words and American spelling, then in British spelling, then with digits."""
-    if piece.isalpha():  # This is the usual case, so it is kept quick.
+    if piece.isalpha():  # A shortcut for the usual case.
         yield (_american().get(piece, piece),)
         yield (_british().get(piece, piece),)
     elif tokens := normalise_group(piece):

@@ -10,8 +10,8 @@ from rescorer.core.text.unspaced import UNSPACED
 _PIECE = re.compile(f"[{UNSPACED}]|[^{UNSPACED}]+")
 _NOISE = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!(null|sil|enter|exit|sent_start|sent_end)")
 _UNKNOWN = ("<unk>", "[unk]")
-_KEPT = "'-%#&@"  # These marks belong to words, as in 'cause, th-, 5% and c#.
-# This matches the markup of <context>name</context> and <|en|>hello.
+_KEPT = "'-%#&@"  # Marks that belong to words, as in 'cause, th-, 5% and c#.
+# The markup of <context>name</context> and <|en|>hello.
 _TAG = re.compile(r"</?(?!unk>|s>)[a-z_]+>|<\|[^|<>]*\|>", re.IGNORECASE)
 _ANONYMOUS = re.compile(
     r"(channel_\d+_)?(spk|speaker|guest|channel|ch)?[ _-]?\d{1,2}|speaker[ _][a-z]|unknown speaker", re.IGNORECASE

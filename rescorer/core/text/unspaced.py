@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 from rescorer.core.text.package_data import wordfreq_data
 
-UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"  # These are Thai, Lao, kana and Han.
+UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"  # Thai, Lao, kana and Han.
 _OPENING, _CLOSING = "(（「『“《", ".,;:?!…)”。，、；：？！）」』》"
 _LETTER = re.compile(f"[{UNSPACED}]")
 _PIECE = re.compile(f"[{_OPENING}]*[{UNSPACED}][{_CLOSING}]*|[^{UNSPACED}]+?(?=[{_OPENING}]*[{UNSPACED}]|$)")

@@ -14,8 +14,8 @@ from rescorer.core.text.tokenise import word_tokens
 
 UNK, BOS, EOS = 0, 1, 2
 SPECIALS = ("<unk>", "<s>", "</s>")
-ABSENT = -1  # This stands for a factor without a value, such as the history before <s>.
-_IRREGULAR = -1  # This stands for a written word that is not exactly one token.
+ABSENT = -1  # Stands for a factor without a value, such as the history before <s>.
+_IRREGULAR = -1  # Stands for a written word that is not exactly one token.
 Encoded = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]
 
 TOKEN_BITS = 32
@@ -62,7 +62,7 @@ class Lexicon(dict[str, int]):
         self.extra: list[str] = []
         self._extra_ids: dict[str, int] = {}
         self._prints = np.zeros(len(vocabulary) + 1024, np.uint64)
-        self.letters = np.zeros(len(self._prints), np.int32)  # This is indexed by token id, like `fingerprints`.
+        self.letters = np.zeros(len(self._prints), np.int32)  # Indexed by token id, like `fingerprints`.
         self._prints[: len(SPECIALS)] = [fingerprint(word) for word in SPECIALS]
         for word in extra:
             self.intern(word)

@@ -16,7 +16,7 @@ class Revision(NamedTuple):
 
     original: Utterance
     parts: list[Utterance]  # There are several if it was cut at a change of speaker.
-    added: list[Utterance]  # These turns follow it, and the file has no words of them.
+    added: list[Utterance]  # Turns that follow it, of which the file has no words.
 
     @property
     def old_words(self) -> list[str]:
@@ -40,8 +40,8 @@ def label_of(utterance: Utterance) -> str:
     return (utterance.speaker or "").removeprefix(f"{utterance.meeting}:")
 
 
-Located = list[range | None]  # This holds the visible characters of each of an utterance's old words.
-# This gives the raw text that announces a part's speaker, given whether the part opens its utterance.
+Located = list[range | None]  # The visible characters of each of an utterance's old words.
+# The raw text that announces a part's speaker, given whether the part opens its utterance.
 Announcer = Callable[[Utterance, bool], str]
 
 

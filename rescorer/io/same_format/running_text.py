@@ -21,7 +21,7 @@ def rewritten(
     goes at the end of the text before it. Without it, such a turn gets a line of its own.
     """
     text, since = VisibleText(texts, markup), 0
-    is_renamed: dict[tuple[str | None, str | None], bool] = {}  # This says whether the latest label already serves.
+    is_renamed: dict[tuple[str | None, str | None], bool] = {}  # Whether the latest label already serves.
     for revision, words in located(text, revisions):
         change = revision.original.speaker, revision.parts[0].speaker
         needs_label = revision.has_new_speakers and change[0] != change[1]

@@ -13,9 +13,9 @@ _ALWAYS_HIDDEN, _DECOMPOSED = "\ufeff|\x1b\\[[\\d;]*m", ".[\u0300-\u036f\u3099\u
 class Markup(NamedTuple):
     """Says how a format writes text. The first three fields are regular expressions."""
 
-    hidden: str = _NOTHING  # This shows nothing, like a tag.
-    breaks: str = _NOTHING  # This separates words, like the end of a paragraph.
-    escaped: str = _NOTHING  # This stands for other characters, like `&amp;`.
+    hidden: str = _NOTHING  # Shows nothing, like a tag.
+    breaks: str = _NOTHING  # Separates words, like the end of a paragraph.
+    escaped: str = _NOTHING  # Stands for other characters, like `&amp;`.
     unescape: Callable[[str], str] = str
     escape: Callable[[str], str] = str
 

@@ -8,7 +8,7 @@ from rescorer.core.errors import RescorerError
 if TYPE_CHECKING:
     from rescorer.lm.components.protocol import Component
 
-BASE = "ngram"  # This one is always present, and the others are mixed with it.
+BASE = "ngram"  # Always present. The others are mixed with it.
 REGISTRY = {
     "classes": "rescorer.lm.components.classes:ClassModel",
     "mslm": "rescorer.lm.components.mslm:MultiSpeakerModel",

@@ -11,21 +11,21 @@ from rescorer.meeting.turn import END, SERIAL, SPEAKER, START, TOKEN, Context
 PITCH_BINS = 20
 PITCH_RANGE = 10.0  # Slopes beyond this many standard deviations per second fall in the outer bins.
 
-# These are the cues, and the bins that turn each into a small integer. Stored classifiers depend on these numbers.
+# The cues, and the bins that turn each into a small integer. Stored classifiers depend on these numbers.
 CUES = 14
 (
     DURATION, LAST_WORD_DURATION, OWN_BEFORE, OTHER_BEFORE, OWN_AFTER, OTHER_AFTER, OVERLAP, OTHERS_LATELY, PAUSES,
     SPEAKER_CHANGED, OWN_WORD, OTHER_WORD, NEXT_WORD, LAST_PITCH,
 ) = range(CUES)  # fmt: skip
 UNKNOWN = -1
-_GAPS = np.array([-0.5, 0.0, 0.05, 0.15, 0.3, 0.6, 1.0, 2.0, 5.0])  # These are in seconds.
+_GAPS = np.array([-0.5, 0.0, 0.05, 0.15, 0.3, 0.6, 1.0, 2.0, 5.0])  # In seconds.
 GAPS_PER_COARSE_BIN, COARSE_BINS = 3, 4  # PAUSES joins three gaps, each in a coarse bin.
 FRAMES_PER_SECOND, DURATION_STEPS = 100, 3  # A duration is counted in thirds of the log of its frames.
 OVERLAP_BINS = 3
-# These bin the number of words that the others said in the last few seconds.
+# Bins for the number of words that the others said in the last few seconds.
 RECENT_SECONDS, WORDS_PER_BIN, MAX_BINS = 4.0, 3, 5
 
-# These are the kinds of hashed feature. Eight describe the whole sentence, and three go with each cue.
+# The kinds of hashed feature. Eight describe the whole sentence, and three go with each cue.
 (
     WORD, BIGRAM, BIAS, SIZE, FIRST, FIRST_TWO, FIRST_THREE, LAST_BY_SIZE, LAST_TWO, FIRST_BY_SIZE,
     CUE, CUE_BY_SIZE, CUE_BY_LAST,

@@ -24,10 +24,10 @@ from rescorer.meeting.turn import Turn
 
 MAX_ACTS = 64
 MIN_LABELLED = 20
-GENERATIVE_WEIGHTS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # These are tried on held-out data. Without any, the first is used.
-NEW_SPEAKER = 1  # This selects the matrix of `succession` for a change of speaker.
-NO_ACT = -1  # This selects the row of `succession` for a turn that follows none.
-ActPosteriors = WeakKeyDictionary[Turn, np.ndarray]  # This holds P(act) for the turns that the meeting still keeps.
+GENERATIVE_WEIGHTS = (0.2, 0.0, 0.1, 0.3, 0.5, 1.0)  # Tried on held-out data. Without any, the first is used.
+NEW_SPEAKER = 1  # The matrix of `succession` for a change of speaker.
+NO_ACT = -1  # The row of `succession` for a turn that follows none.
+ActPosteriors = WeakKeyDictionary[Turn, np.ndarray]  # P(act) for the turns that the meeting still keeps.
 
 PENALTY = 5.0
 MIN_COUNT = 2
@@ -42,9 +42,9 @@ class ActModel(Component):
     defaults = {"states": "fork", "iterations": 6, "triggers": True, "classifier": True, "blend": None}
 
     acts: list[str]
-    chains: Sequence  # These are the fields of a HiddenBackoff.
-    succession: np.ndarray  # This is P(act | speaker changed, previous act). The last row is for no previous act.
-    pitch: np.ndarray  # This is log P(pitch bin | act).
+    chains: Sequence  # The fields of a HiddenBackoff.
+    succession: np.ndarray  # P(act | speaker changed, previous act). The last row is for no previous act.
+    pitch: np.ndarray  # log P(pitch bin | act).
     keys: np.ndarray
     weights: np.ndarray
 
@@ -162,7 +162,7 @@ def train_classifier(corpus: Corpus, labels: np.ndarray, acts: int) -> tuple[np.
     keys, bounds = feature_keys(corpus.word, corpus.offsets, corpus.cues)
     known, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
     matrix = sparse.csr_matrix((np.ones(len(keys)), index, bounds))[labels >= 0][:, counts >= MIN_COUNT]
-    scale = (counts[counts >= MIN_COUNT, None] / 20 + PENALTY) ** -0.5  # This scaling evens out the curvature.
+    scale = (counts[counts >= MIN_COUNT, None] / 20 + PENALTY) ** -0.5  # The scaling evens out the curvature.
     truth = np.eye(acts)[labels[labels >= 0]]
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:

@@ -16,7 +16,7 @@ from rescorer.meeting.history import BEFORE, BEFORE_THAT, MAX_CONTEXT_TOKENS, SE
 # A token's weight falls with its age in tokens: exponentially in the short cache, and by a power law in the long
 # one.
 SHORT, LONG = range(2)
-AGE_SCALE = 60  # This is counted in tokens.
+AGE_SCALE = 60  # In tokens.
 LONG_EXPONENT = 0.8
 _AGES = np.arange(MAX_CONTEXT_TOKENS + 1) / AGE_SCALE
 _OLDEST = 50  # Ages are capped at this multiple of the scale, so that the exponential does not underflow.
@@ -24,7 +24,7 @@ DECAY = np.column_stack([np.exp(-np.minimum(_AGES, _OLDEST)), (1 + _AGES) ** -LO
 PREFIX_REACH = 24  # The caches also see this many earlier tokens of the same utterance.
 PREFIX_DECAY = 0.92
 
-# These are the distributions in order, each with its weight when there is no held-out data. The signals are in the
+# The distributions in order, each with its weight when there is no held-out data. The signals are in the
 # same order.
 PRIOR = {
     "own recent words": 0.01, "own words": 0.01, "others' recent words": 0.01, "others' words": 0.01,
@@ -34,16 +34,16 @@ PRIOR = {
 COLUMNS = tuple(PRIOR)
 SIDES = 2  # The sides are the speaker's own words and the others' words.
 WORD_CACHES = SIDES * 2  # The first distributions are SHORT and LONG for each side.
-CONDITIONAL_CACHES = 5  # These follow the word caches.
+CONDITIONAL_CACHES = 5  # They follow the word caches.
 OWN_BIGRAM, OTHERS_BIGRAM, TRIGRAM, PREFIX_WORD, PREFIX_BIGRAM = range(CONDITIONAL_CACHES)
 RESCALED = WORD_CACHES + CONDITIONAL_CACHES
 POOLED = 0  # Trigrams are counted under this side, whoever said them.
 
 QUERIES = 3  # Each token has this many slots in the table of n-grams.
 BIGRAM_SLOT, CONTEXT_SLOT, TRIGRAM_SLOT = range(QUERIES)
-ANY = ZERO + ABSENT - 1  # This fills the unused place of a triple.
+ANY = ZERO + ABSENT - 1  # Fills the unused place of a triple.
 EMPTY = 1e-9  # A cache with less weight than this makes no prediction.
-WORD_FLOOR, CONDITIONAL_FLOOR = 0.1, 0.01  # These are added to a cache's weight before its log becomes a signal.
+WORD_FLOOR, CONDITIONAL_FLOOR = 0.1, 0.01  # Added to a cache's weight before its log becomes a signal.
 PRIOR_WORDS = 60.0  # In rescaling, the training frequencies count as this many words of the meeting.
 RATIO_FLOOR = 0.15
 
@@ -53,7 +53,7 @@ class CacheModel(Component):
     name = "cache"
     open_columns = range(RESCALED)
 
-    frequency: np.ndarray  # This is each word's frequency in training.
+    frequency: np.ndarray  # Each word's frequency in training.
 
     @classmethod
     def train(cls, data: TrainingData, settings: Settings) -> Self:

@@ -16,14 +16,14 @@ from rescorer.lm.search.batch import Batch
 # Each pair is a number of classes and an order. Coarse classes allow longer contexts.
 SIZES = ((60, 5), (200, 4), (600, 3))
 MIN_TOKENS = 5_000
-DISCOUNT, MIN_COUNT = 0.6, 0.2  # These apply to a word's count within its class.
+DISCOUNT, MIN_COUNT = 0.6, 0.2  # For a word's count within its class.
 
 
 @dataclass(frozen=True)
 class ClassModel(Component):
     name = "classes"
 
-    classes: list[np.ndarray]  # This is indexed by word. The extra last entry maps ABSENT to itself.
+    classes: list[np.ndarray]  # Indexed by word. The extra last entry maps ABSENT to itself.
     membership: list[np.ndarray]
     tables: list[Table]
 

@@ -11,8 +11,8 @@ from rescorer.lm.ngram.rows import unique_rows
 
 RESERVED = 3
 PASSES = 4
-LEAVING, JOINING = ZERO - 1, ZERO + 1  # These are the signs with which a word moves.
-MAX_CELLS = 40_000_000  # This bounds outcomes times classes. Past it, the rarest outcomes are ignored.
+LEAVING, JOINING = ZERO - 1, ZERO + 1  # The signs with which a word moves.
+MAX_CELLS = 40_000_000  # Outcomes times classes. Past it, the rarest outcomes are ignored.
 
 
 def _start(counts: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -53,7 +53,7 @@ TOPOLOGIES = {
     "six": [[BEFORE, AFTER, BEFORE], [AFTER, BEFORE, AFTER]],
     "unconstrained": [[BEFORE, AFTER]],
 }
-TRIGGERS = 300  # This many frequent words have transition probabilities of their own.
+TRIGGERS = 300  # Frequent words with transition probabilities of their own.
 MIN_TOKENS = 200
 SELF_LOOP_WEIGHT = 3  # At first, a state's self-loop gets this much more weight than its other arcs.
 BACKCHANNEL_SHARE = 0.2  # A word opens a backchannel if this share of its uses are whole sentences.

@@ -20,11 +20,11 @@ FORK_PATH = path((W1, STATE), (STATE,), ())
 CHAIN_PATH = path((W1, STATE), (W1,), ())
 FORK_STATES = 5
 ONE_WORD, SHORT, OPENING, MIDDLE, CLOSE = range(FORK_STATES)
-# These lengths set the fork's first alignment. They are counted in tokens, including </s>.
+# The lengths that set the fork's first alignment, in tokens, including </s>.
 ONE_WORD_TOKENS, SHORT_TOKENS, OPENING_TOKENS, CLOSING_TOKENS = 2, 5, 3, 2
-TYING = 0.9  # This share of a middle state's emissions comes from the shared model.
-TRIGGERS = 300  # This many frequent words have transition probabilities of their own.
-PSEUDO_COUNT = 0.1  # This is added to each allowed start and arc.
+TYING = 0.9  # The share of a middle state's emissions that comes from the shared model.
+TRIGGERS = 300  # Frequent words with transition probabilities of their own.
+PSEUDO_COUNT = 0.1  # Added to each allowed start and arc.
 CONVERGED = 0.002  # Training stops when the relative change of the log likelihood is below this.
 
 
@@ -32,9 +32,9 @@ class HiddenBackoff(NamedTuple):
     """Holds the states of all acts in a row. The table has one more state, which is the shared middle."""
 
     table: Table
-    act: np.ndarray  # This is each state's act.
+    act: np.ndarray  # Each state's act.
     tying: np.ndarray
-    initial: np.ndarray  # This is P(first state | act).
+    initial: np.ndarray  # P(first state | act).
     transitions: np.ndarray
     kinds: np.ndarray  # For each word, this selects the transition matrix that follows it.
 

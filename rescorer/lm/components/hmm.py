@@ -8,12 +8,12 @@ from rescorer.lm.ngram.layout import PLAN
 from rescorer.lm.ngram.lookup import distinct_queries, fill
 from rescorer.lm.ngram.table import TOP, Table
 
-W1, W2, STATE = range(3)  # These are the factors of a table of emissions.
-FROM, TO = range(2)  # These are the columns of `allowed_arcs`.
-USUAL_MOVES = 3  # This pseudo-count draws a trigger word's transitions towards the usual ones.
+W1, W2, STATE = range(3)
+FROM, TO = range(2)
+USUAL_MOVES = 3  # A pseudo-count that draws a trigger word's transitions towards the usual ones.
 TRANSITION_STEPS = 3  # The transitions get this many EM steps for each estimate of the emissions.
-BLOCK = 4096  # This many tokens are looked up at once.
-FOLD_SENTENCES = 50  # This many consecutive sentences go to the same half.
+BLOCK = 4096
+FOLD_SENTENCES = 50  # Consecutive sentences that go to the same half.
 
 
 def emissions(table: Table, history: np.ndarray, words: np.ndarray, states: int) -> np.ndarray:

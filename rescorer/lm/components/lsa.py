@@ -21,7 +21,7 @@ from rescorer.lm.ngram.lookup import MIN_PROB
 from rescorer.lm.ngram.rows import unique_rows
 from rescorer.lm.search.batch import Batch
 
-# These are tried in this order on held-out data, starting from the first of each. A window of 0 is a whole meeting.
+# Tried in this order on held-out data, starting from the first of each. A window of 0 is a whole meeting.
 GRID: dict[str, tuple] = {
     "exponent": (6, 3, 4, 5, 8, 10),
     "window": (300, 100, 1000, 0),

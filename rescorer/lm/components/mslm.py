@@ -28,28 +28,28 @@ NEAR, FAR, PAIR = range(ECHOES)
 ECHO_PRIOR = (0.01, 0.02, 0.05)
 ECHO_SIGNALS = 10
 (
-    OWN_PAUSE,  # This is the log of the seconds since this speaker's previous utterance.
-    OPENING_PAUSE,  # This is the same, for the first token only.
-    OTHERS_PAUSE,  # This is the log of the seconds since the latest other word.
+    OWN_PAUSE,  # The log of the seconds since this speaker's previous utterance.
+    OPENING_PAUSE,  # The same, for the first token only.
+    OTHERS_PAUSE,  # The log of the seconds since the latest other word.
     OVERLAPPING,
     FINISHED,
     CHANGED,
-    INFLUENCE,  # This is the latest other speaker's share of the others' words.
-    ECHOING,  # This says how much our previous word repeats one of theirs.
-    PAIRS,  # This says how often they followed our previous word with another.
-    TAKING_OVER,  # This marks our first token after somebody else has spoken.
+    INFLUENCE,  # The latest other speaker's share of the others' words.
+    ECHOING,  # How much our previous word repeats one of theirs.
+    PAIRS,  # How often they followed our previous word with another.
+    TAKING_OVER,  # 1 for our first token after somebody else has spoken.
 ) = range(ECHO_SIGNALS)
 
 MAX_OTHER_WORDS = 48
-PAIR_REACH = 5  # This many other words are searched for the previous word of the same utterance.
-NEAR_DECAY, FAR_DECAY = 0.7, 0.96  # These are applied once per word.
-MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # These are in seconds.
-NO_WORD = ABSENT - 1  # This stands before our first word. It must differ from the ABSENT before theirs.
+PAIR_REACH = 5  # Other words that are searched for the previous word of the same utterance.
+NEAR_DECAY, FAR_DECAY = 0.7, 0.96  # Applied once per word.
+MIN_PAUSE, MAX_PAUSE = 0.1, 60.0  # In seconds.
+NO_WORD = ABSENT - 1  # Stands before our first word. It must differ from the ABSENT before theirs.
 
-# These are the factors. The first five after the speaker's own words are those of `meeting.partners`, in its order.
+# The factors. The first five after the speaker's own words are those of `meeting.partners`, in its order.
 W1, W2, PARTNER, LATEST, BEFORE_LATEST, FLOOR, OWN_LAST, PARTNER_CLASS, LATEST_CLASS = range(9)
 
-# This is P(word | two own words, the partner's class), as published. With no classes, each word is its own class.
+# P(word | two own words, the partner's class), as published. With no classes, each word is its own class.
 SINGLE = path((W1, W2, PARTNER_CLASS), (W1, W2), (W1,), ())
 PARALLEL = [
     Node((W1, W2, PARTNER_CLASS), (1, 2)),
@@ -59,7 +59,7 @@ PARALLEL = [
     Node((PARTNER_CLASS,), (5,)),
     Node(()),
 ]
-TRIGRAM_NODE = 1  # This is the trigram's node in both published forms.
+TRIGRAM_NODE = 1
 FORMS = {
     "single": [SINGLE],
     "parallel": [PARALLEL],
@@ -72,7 +72,7 @@ FORMS = {
 }
 EXTENDED_PRIOR = (0.4, 0.05, 0.1, 0.2)
 CLASS_COUNTS = (10, 30, 100, 500)
-DEFAULT_CLASSES = 30  # This is used when there is no held-out data.
+DEFAULT_CLASSES = 30  # Used when there is no held-out data.
 CLASS_PATH = 1  # The number of classes is chosen on this graph of the extended form.
 
 
@@ -145,7 +145,7 @@ class MultiSpeakerModel(Component):
     defaults = {"form": "extended", "clustering": "mmi", "classes": None, "alignment": "end"}
     choices = {"form": tuple(FORMS), "clustering": ("none", "brown", "mmi", "mcmi"), "alignment": ("end", "start")}
 
-    classes: np.ndarray  # This is indexed by word. The extra last entry maps ABSENT to itself.
+    classes: np.ndarray  # Indexed by word. The extra last entry maps ABSENT to itself.
     tables: list[Table]
 
     @classmethod

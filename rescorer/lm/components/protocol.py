@@ -28,7 +28,7 @@ class Distributions(NamedTuple):
     """
 
     probs: np.ndarray  # There is a column for each of the component's distributions. ABSTAIN means no prediction.
-    signals: np.ndarray  # These are facts about the context, from which the gate weighs the distributions.
+    signals: np.ndarray  # Facts about the context, from which the gate weighs the distributions.
     trace: Any = None  # The component gets this back in `conclude`.
 
 
@@ -42,11 +42,11 @@ class Component(ABC):
     name: ClassVar[str]
     defaults: ClassVar[Settings] = {}  # A setting of None is chosen on held-out data.
     choices: ClassVar[dict[str, tuple]] = {}
-    timed: ClassVar[bool] = False  # This says whether scores depend on the hypothesis's word times.
+    timed: ClassVar[bool] = False  # Whether scores depend on the hypothesis's word times.
     sets_fields: ClassVar[bool] = False  # A component that sets fields on the result runs even if it saves no errors.
-    open_columns: ClassVar[range] = range(0)  # These distributions tell words outside the vocabulary apart.
+    open_columns: ClassVar[range] = range(0)  # The distributions that tell words outside the vocabulary apart.
 
-    settings: Settings  # These are the settings after every choice has been made.
+    settings: Settings
 
     @classmethod
     @abstractmethod

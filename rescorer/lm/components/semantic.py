@@ -15,18 +15,18 @@ UNIT = 32767  # The document's direction is held in 16 bits.
 
 
 class Space(NamedTuple):
-    words: np.ndarray  # These are the vocabulary ids that have a vector.
-    vectors: np.ndarray  # These are the rows of U S^1/2, stored as bytes because every utterance reads them all.
-    scales: np.ndarray  # These factors give the vectors unit length.
+    words: np.ndarray
+    vectors: np.ndarray  # The rows of U S^1/2, stored as bytes because every utterance reads them all.
+    scales: np.ndarray  # Factors that give the vectors unit length.
     gains: np.ndarray  # With `singular`, this turns a row into what its word adds to a pseudo-document.
     singular: np.ndarray
-    information: np.ndarray  # This is 1 - normalised entropy, indexed by vocabulary id.
+    information: np.ndarray  # 1 - normalised entropy, indexed by vocabulary id.
 
 
 class Decomposition(NamedTuple):
     words: np.ndarray
-    left: np.ndarray  # This is U.
-    singular: np.ndarray  # This is S, largest first.
+    left: np.ndarray  # U.
+    singular: np.ndarray  # S, largest first.
     information: np.ndarray
 
 

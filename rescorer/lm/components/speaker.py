@@ -15,8 +15,8 @@ from rescorer.lm.ngram.table import Table, path
 from rescorer.lm.search.batch import Batch
 
 W1, W2, SPEAKER = range(3)
-PRIOR = (0.3, 0.05)  # These weigh the speaker's trigram and bigram.
-NODES = 3  # This many nodes of the graph depend on the speaker.
+PRIOR = (0.3, 0.05)  # The weights of the speaker's trigram and bigram.
+NODES = 3
 MIN_TOKENS = 20  # A speaker with fewer tokens counts as new.
 
 

@@ -22,11 +22,11 @@ UNIGRAM_WORDS = 2000  # The base model's unigrams count as this many words of te
 
 
 class _Sentence(NamedTuple):
-    length: int  # This includes </s>.
+    length: int  # Including </s>.
     meeting: int
-    origin: int  # This is the number of its corpus.
-    previous: int  # This is the index of the sentence before, or -1.
-    changed: int  # This says whether the previous sentence was another speaker's.
+    origin: int  # The number of its corpus.
+    previous: int  # The index of the sentence before, or -1.
+    changed: int  # Whether the previous sentence was another speaker's.
 
 
 class Corpus:

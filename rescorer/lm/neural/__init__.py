@@ -2,4 +2,4 @@
 
 from rescorer.core.telemetry import disable_onnx_telemetry
 
-disable_onnx_telemetry()  # This runs before any module here imports ONNX Runtime.
+disable_onnx_telemetry()  # Before any module here imports ONNX Runtime.

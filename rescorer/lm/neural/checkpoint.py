@@ -30,13 +30,13 @@ class Checkpoint:
     layers: int
     heads: int
     key_heads: int
-    window: int  # This is counted in tokens.
-    epsilon: float  # This belongs to the RMS norms.
+    window: int  # In tokens.
+    epsilon: float
     # The rotary embedding turns each pair of a head's dimensions by this many radians per position.
     frequencies: np.ndarray
     interleaved: bool  # If this is set, those pairs are neighbours, and not half a head apart.
     names: Collection[str]
-    tensor: Callable[[str], np.ndarray]  # This reads one tensor as float32.
+    tensor: Callable[[str], np.ndarray]
 
     @property
     def head_size(self) -> int:

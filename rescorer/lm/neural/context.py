@@ -24,7 +24,7 @@ MayWin = Callable[[np.ndarray], np.ndarray]  # From estimated scores, this selec
 Read = Callable[[Sequence[Tokens]], list[np.ndarray]]
 
 LOOK_AHEAD = 4  # An edit is taken to affect this many words after it.
-# These are in nats per byte. A model that knows the language stays near the first, and a random one is over 2.
+# In nats per byte. A model that knows the language stays near the first, and a random one is over 2.
 USUAL_SURPRISE, MAX_SURPRISE = 0.9, 1.7
 PRIOR_BYTES = 200  # A meeting starts as if this much text had come, with the usual surprise.
 
@@ -65,9 +65,9 @@ def _tree_size(lines: Sequence[Tokens]) -> int:
 class Edit(NamedTuple):
     """Holds a turn's words with one candidate in them."""
 
-    first: int  # This is the position of the candidate among the turn's words.
-    words: Sequence[str]  # These run from the start of that position's line to some words after the candidate.
-    ends: bool  # This says whether the turn ends there.
+    first: int  # The position of the candidate among the turn's words.
+    words: Sequence[str]  # From the start of that position's line to some words after the candidate.
+    ends: bool  # Whether the turn ends there.
 
 
 class NeuralContext:
@@ -78,11 +78,11 @@ class NeuralContext:
     ) -> None:
         self._pretrained, self._budget, self._second_pass = pretrained, budget, second_pass
         self._prompt = Prompt(pretrained.tokeniser, about, min(pretrained.network.window, MAX_TOKENS))
-        self._key = object()  # This identifies its prefix cache, which must not keep a forgotten meeting alive.
-        self._clock_offset: float | None = None  # This converts the meeting's clock to the time budget's.
+        self._key = object()  # Identifies its prefix cache, which must not keep a forgotten meeting alive.
+        self._clock_offset: float | None = None  # From the meeting's clock to the time budget's.
         self._nats, self._bytes = PRIOR_BYTES * USUAL_SURPRISE, PRIOR_BYTES
         self._disabled = False
-        self._skipped = 0  # This counts the utterances that were skipped for lack of time.
+        self._skipped = 0
         self._meeting: str | None = None
 
     def score_hypotheses(self, context: Context, texts: Sequence[str], may_win_of: MayWin | None) -> np.ndarray | None:

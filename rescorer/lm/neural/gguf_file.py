@@ -13,7 +13,7 @@ from rescorer.lm.neural.checkpoint import DEFAULT_ROTARY_BASE, FAMILY, Checkpoin
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 ENCODER_DECODERS = ("t5", "t5encoder")
-ROTARY_FACTORS = "rope_freqs.weight"  # This tensor slows each rotation by a factor of its own.
+ROTARY_FACTORS = "rope_freqs.weight"  # The tensor that slows each rotation by a factor of its own.
 SPACE = "\u2581"  # SentencePiece writes a space in this way.
 # Llama 3 and Qwen split text by this pattern before merging. They differ in how many digits stay together.
 _PIECES = (
@@ -90,7 +90,7 @@ class GgufFile:
         if cutting in _DIGITS_TOGETHER:
             steps = [pre_tokenizers.Split(Regex(_PIECES % _DIGITS_TOGETHER[cutting]), "isolated")]
         elif cutting in ("smollm", "gpt-2"):
-            steps = [pre_tokenizers.Digits(individual_digits=True)] * (cutting == "smollm")
+            steps = [pre_tokenizers.Digits(individual_digits=True)] if cutting == "smollm" else []
         else:
             raise Unsupported(f"the tokeniser {cutting!r}")
         to_bytes = pre_tokenizers.ByteLevel(add_prefix_space=False, use_regex=cutting not in _DIGITS_TOGETHER)

@@ -68,7 +68,7 @@ class HubFolder:
 
     def _places(self) -> dict[str, tuple[Path, str]]:
         """Map each of GGUF's tensor names to the tensor's file and its name there."""
-        # This architecture has all the names.
+        # An architecture that has all the names.
         names = gguf.get_tensor_name_map(gguf.MODEL_ARCH.QWEN3, self._config["num_hidden_layers"])
         places: dict[str, tuple[Path, str]] = {}
         for file in sorted(self._path.glob("model*.safetensors")):

@@ -18,7 +18,7 @@ from rescorer.lm.neural.time_budget import BudgetedNetwork, TimeBudget
 from rescorer.lm.neural.tokeniser import Tokeniser
 
 MAX_PREFIX_CACHES = (
-    32  # This many meetings keep their cached context. The one that has been idle longest must read it again.
+    32  # Meetings that keep their cached context. The one that has been idle longest must read it again.
 )
 MAX_THREADS = 8  # Our batches are too small for more threads.
 MIN_WINDOW = 16

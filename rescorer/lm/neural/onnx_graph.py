@@ -15,7 +15,7 @@ INLINE_SIZE = 4_096  # Constants with more elements are passed beside the graph,
 MAX_INTEGER, INPUT_ZERO = 127, 128  # Weights are signed integers, and inputs are unsigned.
 MIXED_CHANNELS = 32
 TINY = 1e-20
-ERRORS_ONLY = 3  # This is a level of the runtime's log.
+ERRORS_ONLY = 3  # A level of the runtime's log.
 
 
 class GraphWriter:

@@ -10,7 +10,7 @@ from rescorer.lm.neural.runtime import Step
 
 CPU = "CPUExecutionProvider"
 GPUS = ("CUDAExecutionProvider", "MIGraphXExecutionProvider", "DmlExecutionProvider")
-HIDDEN = np.float32(-1e30)  # This is added to the attention score of a token that is not visible.
+HIDDEN = np.float32(-1e30)  # Added to the attention score of a token that is not visible.
 EMBEDDINGS, HEAD = "token_embd.weight", "output.weight"
 
 
@@ -56,8 +56,8 @@ class _Transformer:
 
     def __init__(self, graph: GraphWriter, checkpoint: Checkpoint) -> None:
         self._graph, self._checkpoint = graph, checkpoint
-        self.used: set[str] = set()  # These are the names of the tensors that the graph applies.
-        self._new: list[str] = []  # These are the keys and values of the layers so far.
+        self.used: set[str] = set()
+        self._new: list[str] = []
 
     def outputs(self) -> list[str]:
         graph, checkpoint = self._graph, self._checkpoint
@@ -71,7 +71,7 @@ class _Transformer:
             state = graph.node("Add", state, self._feed_forward(state, f"blk.{layer}."))
         state = self._normed(graph.node("Gather", state, graph.input("asked", np.int64, "rows")), "output_norm")
         head = self._tensor(HEAD if HEAD in checkpoint.names else EMBEDDINGS)
-        # This gives the same distribution from smaller weights.
+        # The same distribution, from smaller weights.
         (logits,) = graph.linear(state, head - head.mean(axis=0))
         return [graph.node("LogSoftmax", logits), graph.node("Concat", *self._new, axis=0)]
 

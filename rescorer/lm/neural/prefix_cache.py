@@ -8,8 +8,8 @@ import numpy as np
 from rescorer.lm.neural.runtime import Network, Step
 
 Tokens = tuple[int, ...]
-MAX_TOKENS = 1_024  # This bounds the context and the line together, if the model's window allows so many.
-SPARE_SLOTS = 512  # These slots are for the branches.
+MAX_TOKENS = 1_024  # The context and the line together, if the model's window allows so many.
+SPARE_SLOTS = 512  # For the branches.
 STEP = 128  # One pass reads this many tokens, whose distributions must fit in memory.
 UNREAD = -1
 
@@ -20,7 +20,7 @@ class _Node:
     parent: "_Node | None"
     position: int
     slot: int = UNREAD
-    log_prob: float | None = None  # This is the token's log probability after its ancestors.
+    log_prob: float | None = None  # The token's log probability after its ancestors.
     children: dict[int, "_Node"] = field(default_factory=dict)
 
     def child(self, token: int) -> "_Node":
@@ -118,7 +118,7 @@ def _visibility(trunk: list[_Node], new: list[_Node]) -> tuple[list[_Node], np.n
     rows = {node: row for row, node in enumerate(new)}
     columns = {node: column for column, node in enumerate(shared)}
     cached: list[list[int]] = []  # For each new token, this lists its cached ancestors up to a new or a shared one.
-    nearest: list[int | None] = []  # This is the row of that new ancestor.
+    nearest: list[int | None] = []  # The row of that new ancestor.
     for node in new:
         at, ancestors = node.parent, []
         while at is not None and at.position >= len(shared) and at not in rows:

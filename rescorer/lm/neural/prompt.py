@@ -16,7 +16,7 @@ from rescorer.lm.neural.tokeniser import Tokeniser
 HEADING = "A verbatim transcript of a conversation."
 LINE_WORDS = 60  # A longer turn goes on in a new line.
 
-MAX_LETTERS = 4_000  # This is more than the model is ever shown.
+MAX_LETTERS = 4_000  # More than the model is ever shown.
 _FILE_NAME = re.compile(r"\S+\.(txt|md|text|rst|csv|tsv|json|html?|docx?|pdf)", re.IGNORECASE)
 
 
@@ -25,9 +25,9 @@ class Layout(NamedTuple):
 
     about: int = 192
     max_turns: int = 448  # When the turns exceed this, the oldest are dropped and the rest is read again.
-    min_turns: int = 128  # This much of the turns stays then.
-    overlap: int = 48  # This is for speech that is not decided yet.
-    following: int = 64  # This is for later turns, in a second pass.
+    min_turns: int = 128  # The part of the turns that stays then.
+    overlap: int = 48  # For speech that is not decided yet.
+    following: int = 64  # For later turns, in a second pass.
 
 
 class SpokenTurn(NamedTuple):

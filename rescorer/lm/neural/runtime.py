@@ -10,8 +10,8 @@ class Step(NamedTuple):
 
     tokens: np.ndarray
     positions: np.ndarray
-    past: np.ndarray  # These are the cache's slots that any of them follows, in no order.
-    # This has a row per new token. It has a column for each of `past`, and then for each new token.
+    past: np.ndarray  # The cache's slots that any of them follows, in no order.
+    # A row per new token. A column for each of `past`, and then for each new token.
     visible: np.ndarray
     asked: np.ndarray  # The next token's distribution is wanted after these new tokens.
 
@@ -19,7 +19,7 @@ class Step(NamedTuple):
 class Network(Protocol):
     """Runs a model. It is immutable, and is shared by meetings and threads."""
 
-    window: int  # This is counted in tokens.
+    window: int  # In tokens.
 
     def new_cache(self, slots: int) -> np.ndarray:
         """Allocate room for tokens' keys and values. The slots are the last axis but one."""

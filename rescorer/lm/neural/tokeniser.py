@@ -24,7 +24,7 @@ class Tokeniser:
 
     def _line(self, text: str, ends: bool = True) -> tuple[int, ...]:
         """Tokenise a line as if it followed another, because some tokenisers put a space before a text's first word."""
-        return self._encoded("\n" + text + "\n" * ends)[len(self._newline) :]
+        return self._encoded("\n" + text + ("\n" if ends else ""))[len(self._newline) :]
 
     def _encoded(self, text: str) -> tuple[int, ...]:
         return tuple(self._tokenizer.encode(text, add_special_tokens=False).ids)

@@ -24,7 +24,7 @@ _SECTION = re.compile(rb"\\(\d{1,3})-grams:")
 
 class _Section:
     def __init__(self, line: int = 0) -> None:
-        self.line = line  # This is the line number of the section's heading.
+        self.line = line
         self.ids, self.probs, self.backoffs = array("i"), array("d"), array("d")
 
     def listing(self, order: int) -> Listing:

@@ -12,8 +12,8 @@ from rescorer.core.text.vocabulary import ABSENT, BOS, UNK
 from rescorer.lm.ngram.rows import row_keys, unique_rows
 from rescorer.lm.ngram.table import Level, Table, assemble, ngram_path, unigram_level, unigram_table
 
-WORD = 0  # This column holds an n-gram's predicted word, and its context follows.
-NgramProbs = Callable[[np.ndarray], np.ndarray]  # This maps n-grams to probabilities.
+WORD = 0  # The column of an n-gram's predicted word. Its context follows.
+NgramProbs = Callable[[np.ndarray], np.ndarray]
 
 
 class Listing(NamedTuple):
@@ -58,7 +58,7 @@ def _level(lower: Table, below: Listing, listing: Listing) -> Level:
     backoff = backoff.astype(np.float32)
     order = np.argsort(row_keys([owner, ngrams[:, WORD]], len(ngrams)))
     sizes = np.bincount(owner, minlength=len(contexts))
-    mass = probs - backoff[owner] * shorter  # This may be negative.
+    mass = probs - backoff[owner] * shorter  # May be negative.
     return Level(contexts, np.append(0, sizes.cumsum()), backoff, sizes, ngrams[order, WORD], mass[order])
 
 

@@ -16,14 +16,14 @@ from rescorer.lm.ngram.table import Level, Node, Table, assemble
 
 FALLBACK_DISCOUNTS = np.array([0.5, 1.0, 1.5])
 
-MAX_COUNT = 5  # This is the last column of the distribution, and it holds all larger counts too.
+MAX_COUNT = 5  # The last column of the distribution, which holds all larger counts too.
 
 
 class _Passed(NamedTuple):
     """Holds what a node passes to the nodes below it."""
 
     examples: np.ndarray  # There is one example event for each of its entries.
-    occurs: np.ndarray | None  # This is the chance of each entry, if events are weighted.
+    occurs: np.ndarray | None  # The chance of each entry, if events are weighted.
     present: np.ndarray  # For each event, this says whether the node had all its factors.
 
 

@@ -14,12 +14,12 @@ import numpy as np
 from rescorer.core.hashing import MULTIPLIER
 from rescorer.lm.ngram.layout import FACTORS, FIRST_ROW, LOWER, MAX_PARALLEL, N_FACTORS, SIGNALS_PER_NODE
 
-TOP = 0  # This node stands for the whole model.
-CHUNK = 1 << 16  # This many tokens are looked up at once where memory must stay bounded.
+TOP = 0  # The node that stands for the whole model.
+CHUNK = 1 << 16  # Tokens per lookup, where memory must stay bounded.
 
 
 class Node(NamedTuple):
-    factors: tuple[int, ...]  # These are columns of the factor matrix.
+    factors: tuple[int, ...]  # Columns of the factor matrix.
     lower: tuple[int, ...] = ()  # It backs off to these later nodes. Several are averaged, which is parallel backoff.
 
 
@@ -54,7 +54,7 @@ class Lookup(NamedTuple):
     """Holds query results with a row per token and a column per node. Node 0 is the whole model."""
 
     probs: np.ndarray
-    rows: np.ndarray  # This is the context's row in the table, or -1.
+    rows: np.ndarray  # The context's row in the table, or -1.
     signals: np.ndarray  # Each node has two columns: the context's backoff mass and its log count.
 
     @property
@@ -69,15 +69,15 @@ class Lookup(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    size: int  # This is the size of the vocabulary, including <s>.
+    size: int  # The size of the vocabulary, including <s>.
     plan: np.ndarray
-    directory: np.ndarray  # This maps the top bits of a context's hash to its first candidate row.
-    keys: np.ndarray  # These are 64-bit context hashes, sorted within each node.
+    directory: np.ndarray  # By the top bits of a context's hash, its first candidate row.
+    keys: np.ndarray  # 64-bit context hashes, sorted within each node.
     spans: np.ndarray
     stats: np.ndarray
     words: np.ndarray
     mass: np.ndarray
-    contexts: np.ndarray  # These are each row's factor values. They are kept only if the table must be listed again.
+    contexts: np.ndarray  # Each row's factor values. They are kept only if the table must be listed again.
 
     @property
     def nodes(self) -> int:

@@ -59,7 +59,7 @@ class Batch:
     `history` holds the previous words, latest first. Other speakers' words are visible before `cut` only.
     """
 
-    table: Table  # This is the base n-gram model, which is set before any component is asked.
+    table: Table  # The base n-gram model, which is set before any component is asked.
 
     def __init__(
         self, context: Context, token: np.ndarray, parent: np.ndarray, cut: np.ndarray, by_start: bool = False

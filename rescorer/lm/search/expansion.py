@@ -19,9 +19,9 @@ WHOLE_PREFIX = -1  # At this depth, paths never merge unless all their words and
 STATE_WIDTH = DEPTH + 3
 NODE, SURVIVOR, KEY = range(DEPTH, STATE_WIDTH)
 VALUE_WIDTH = 2
-TOTAL, CUT = range(VALUE_WIDTH)  # These are the best path's score, and the time at which its last word ended.
+TOTAL, CUT = range(VALUE_WIDTH)  # The best path's score, and the time at which its last word ended.
 ARC_WIDTH = 3
-SOURCE, TARGET, ARC = range(ARC_WIDTH)  # These are the columns of the expanded arcs.
+SOURCE, TARGET, ARC = range(ARC_WIDTH)
 # A step goes from a state via an arc with a token, to the state with a key. It links to an earlier step of its group.
 STEP_WIDTH = 5
 ORIGIN, VIA, TOKEN, STEP_KEY, EARLIER = range(STEP_WIDTH)
@@ -30,7 +30,7 @@ BEST, LATEST, STATE = range(GROUP_WIDTH)  # A group is the steps with one key: i
 NONE = -1
 SLOTS_PER_STEP = 4  # The hash table of a node's groups has at most this many slots for each step.
 BISECTIONS = 30
-INITIAL_CAPACITY = 1024  # This applies to states, arcs and steps.
+INITIAL_CAPACITY = 1024
 TICKS_PER_SECOND = 1e4  # Cut times merge when they fall in the same tick.
 
 
@@ -39,12 +39,12 @@ class Expansion(NamedTuple):
 
     source: np.ndarray
     target: np.ndarray
-    arc: np.ndarray  # This is the original graph's arc.
-    scores: np.ndarray  # These are the arcs' scores, including the n-gram's part.
-    history: np.ndarray  # This is the history on each state's best path, latest token first.
+    arc: np.ndarray  # The original graph's arc.
+    scores: np.ndarray  # The arcs' scores, including the n-gram's part.
+    history: np.ndarray  # The history on each state's best path, latest token first.
     node: np.ndarray
-    survivor: np.ndarray  # This is the best arc into each state.
-    cut: np.ndarray  # This is the time at which each state's last word ended.
+    survivor: np.ndarray  # The best arc into each state.
+    cut: np.ndarray  # The time at which each state's last word ended.
 
 
 def expand(
@@ -114,14 +114,14 @@ def _expand(
     """Visit the nodes in order. Every state at the source of every incoming arc makes a step towards the node."""
     arcs, arc_scores = np.empty((INITIAL_CAPACITY, ARC_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, 1))
     states, values = np.empty((INITIAL_CAPACITY, STATE_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, VALUE_WIDTH))
-    # These buffers serve one node after another.
+    # The buffers serve one node after another.
     steps, step_values = np.empty((INITIAL_CAPACITY, STEP_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, VALUE_WIDTH))
     groups, slots = np.empty((INITIAL_CAPACITY, GROUP_WIDTH), np.int64), np.empty((INITIAL_CAPACITY, 1), np.int64)
     for column in range(STATE_WIDTH):
         states[0, column] = ABSENT
     states[0, 0], states[0, NODE], states[0, KEY] = BOS, 0, 1
     values[0, TOTAL], values[0, CUT] = 0.0, start
-    first = np.zeros(target[-1] + 2, np.int64)  # This is the first of each node's states.
+    first = np.zeros(target[-1] + 2, np.int64)  # The first of each node's states.
     first[1] = 1
     n_arcs = low = ZERO
     for node in range(1, target[-1] + 1):

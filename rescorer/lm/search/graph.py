@@ -10,9 +10,9 @@ from rescorer.core.records import Hypothesis, Lattice
 from rescorer.core.text.tokenise import word_tokens
 from rescorer.core.topology import node_order
 
-NOTHING = -1  # This marks an arc with no written word, or with no token.
-CONTINUED = -2  # This is the `label` of the later tokens of a written word.
-CLOSING = -2  # This is the `piece` of the last arc, which predicts </s>.
+NOTHING = -1  # For an arc with no written word, or with no token.
+CONTINUED = -2  # The `label` of the later tokens of a written word.
+CLOSING = -2  # The `piece` of the last arc, which predicts </s>.
 _TARGET = 1  # A graph is built from rows of (source, target, label, piece, arc).
 
 
@@ -20,16 +20,16 @@ class Graph(NamedTuple):
     """Holds a word graph. Node 0 is the start and the last node is the end. Arcs are sorted by target."""
 
     lattice: Lattice
-    words: list[str]  # These are the words as written, indexed by `label`.
-    pieces: list[str]  # These are the tokens that the models see, indexed by `piece`.
+    words: list[str]  # The words as written, indexed by `label`.
+    pieces: list[str]  # The tokens that the models see, indexed by `piece`.
     source: np.ndarray
     target: np.ndarray
     label: np.ndarray
     piece: np.ndarray
-    arc: np.ndarray  # This is the arc's index in the lattice record, or -1.
+    arc: np.ndarray  # The arc's index in the lattice record, or -1.
     acoustic: np.ndarray
     lm: np.ndarray
-    subtracted: np.ndarray  # This is the log probability under the first-pass LM that the user gave.
+    subtracted: np.ndarray  # The log probability under the first-pass LM that the user gave.
     times: np.ndarray | None
 
     @property

@@ -14,7 +14,7 @@ from rescorer.lm.search.paths import through
 from rescorer.meeting.turn import Context
 
 MAX_UNPRUNED_ARCS = 2_000  # A lattice without LM scores is pruned to about this many arcs before they are added.
-MIN_POSTERIOR = 1e-30  # This keeps the logs finite.
+MIN_POSTERIOR = 1e-30  # Keeps the logs finite.
 ROUNDING = 1e-6  # A path right on a beam's edge must be kept whole.
 
 

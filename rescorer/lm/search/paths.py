@@ -10,7 +10,7 @@ from rescorer.core.records import Hypothesis
 from rescorer.core.topology import grouped
 from rescorer.lm.search.graph import Graph
 
-MAX_DETOURS = 200  # This many are tried for each hypothesis that is asked for.
+MAX_DETOURS = 200  # Per hypothesis that is asked for.
 
 
 @compiled

@@ -68,7 +68,8 @@ def _parsed(key: str, value: Any, default: Any) -> Any:
             return number
     except (ValueError, TypeError):
         pass
-    raise RescorerError(f"{key} must be a {'whole ' * (option in _WHOLE)}number from {least} to {most}, not {value!r}")
+    kind = "whole number" if option in _WHOLE else "number"
+    raise RescorerError(f"{key} must be a {kind} from {least} to {most}, not {value!r}")
 
 
 def with_components(

@@ -118,7 +118,7 @@ def _ids_in(lexicon: Lexicon, vocabulary: Vocabulary) -> np.ndarray:
     ids, taken = list(range(len(SPECIALS))), set()
     for word in vocabulary.words[len(SPECIALS) :]:
         token = lexicon[word]
-        if token <= EOS or token in taken:  # This is punctuation, or a second spelling of a word.
+        if token <= EOS or token in taken:  # Punctuation, or a second spelling of a word.
             token = lexicon.intern(word)
         taken.add(token)
         ids.append(token)

@@ -20,7 +20,7 @@ from rescorer.rescoring.candidates.protocol import (
     Span,
 )
 
-MAX_CANDIDATES = 16  # This applies to one confusion set. Each recogniser's own words always count among them.
+MAX_CANDIDATES = 16  # Per confusion set. Each recogniser's own words always count among them.
 SILENCE = (
     0.5  # A vote for no word counts this much in the rough score, because recognisers delete more than they insert.
 )
@@ -31,14 +31,14 @@ MAX_FEATURE_TOKENS = 2  # Longer candidates are not told apart by their length.
 class Agreement(NamedTuple):
     """Holds the evidence on a candidate as a whole."""
 
-    block_support: float  # This is the support, summed over its blocks.
+    block_support: float  # The support, summed over its blocks.
     empty_blocks: float
-    whole_support: float  # This share of the recognisers has exactly these words.
+    whole_support: float  # The share of the recognisers that have exactly these words.
     recombined: float  # No recogniser has exactly these words.
-    letter_distance: float  # This is the distance from the voters' words.
-    respaced: float  # These are the main input's letters, cut into other words.
-    long_and_lone: float  # This is the number of added tokens beyond a few, times the share that does not have them.
-    changes_among_few: float  # This is 1 over the voters' weight, unless these are the main input's words.
+    letter_distance: float  # The distance from the voters' words.
+    respaced: float  # The main input's letters, cut into other words.
+    long_and_lone: float  # The number of added tokens beyond a few, times the share that does not have them.
+    changes_among_few: float  # 1 over the voters' weight, unless these are the main input's words.
 
 
 class _Alternative(NamedTuple):

@@ -25,7 +25,7 @@ class RuleFeatures(NamedTuple):
     right_share: float
     log_made: float
     neighbours: float  # The rule includes this many neighbouring words.
-    unsure: float  # This is the doubt in the words that it replaces.
+    unsure: float  # The doubt in the words that it replaces.
 
 
 class Corrections(CandidateGenerator):

@@ -7,14 +7,14 @@ from rescorer.core.records import TimeSpan, even_times
 from rescorer.core.text.sentences import fit_replacement
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Span
 
-MAX_CANDIDATES = 4  # This applies to one span.
+MAX_CANDIDATES = 4
 
 
 class SpanCandidate(NamedTuple):
     first: int  # The candidate replaces words[first:last], which is not empty.
     last: int
     candidate: Candidate
-    score: float  # This is a rough log odds.
+    score: float  # A rough log odds.
 
 
 def group_into_spans(current: CurrentHypothesis, offers: Iterable[SpanCandidate], width: int) -> list[Span]:

@@ -31,7 +31,7 @@ LOG_ODDS_PER_VOTE = 2.0
 class ReaderEvidence(NamedTuple):
     """Holds the evidence on one edit. The main input's own words have zeros."""
 
-    log_odds: float = 0.0  # These are the odds that the edit makes the text better, and not worse.
+    log_odds: float = 0.0  # That the edit makes the text better, and not worse.
     critical: float = 0.0  # It changes a figure, a unit or a negation.
     lone_critical: float = 0.0  # Only one other recogniser has that change.
     lone_negation: float = 0.0  # Only one other recogniser adds or removes a negation within a sentence.

@@ -15,27 +15,27 @@ if TYPE_CHECKING:
 
 
 CERTAIN_LOG_ODDS = 20.0  # No other evidence outweighs this.
-SUSPECT_LOG_ODDS = -1.0  # These change nothing, and make a doubt.
+SUSPECT_LOG_ODDS = -1.0  # Such odds change nothing, and make a doubt.
 
 
 @dataclass(frozen=True, slots=True)
 class CurrentHypothesis:
     """Holds an utterance as decided so far, which is the list's winner with what earlier generators changed."""
 
-    words: list[str]  # These are as written.
+    words: list[str]
     times: list[TimeSpan] | None
     confidences: list[float]
     context: Context
-    sources: Sequence[str] = ()  # These are the recognisers' names, the main input's first.
-    passages: Sequence["Passage"] = ()  # These align the list's winner with what the other recognisers heard.
+    sources: Sequence[str] = ()  # The recognisers' names, the main input's first.
+    passages: Sequence["Passage"] = ()  # The list's winner, aligned with what the other recognisers heard.
 
 
 class Candidate(NamedTuple):
     """Holds the words that could fill one span. It has no decoder's score, so its evidence takes that place."""
 
-    words: Sequence[str]  # These are as they would be written.
+    words: Sequence[str]
     source: str  # The report names this as the cause.
-    evidence: Sequence[float]  # These are in the order of `CandidateGenerator.evidence`.
+    evidence: Sequence[float]  # In the order of `CandidateGenerator.evidence`.
     sparse_features: Sequence[str] = ()  # `tune` may give each of these facts a weight of its own.
     times: Sequence[TimeSpan] | None = None
 

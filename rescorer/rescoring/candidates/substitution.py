@@ -14,7 +14,7 @@ from rescorer.core.text.frequency import COMMON, EVERYDAY, RARE, is_likely_name
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.sentences import ends_sentence
 
-CLEARLY_LIKELIER = 1.5  # This is a natural log under the background LM.
+CLEARLY_LIKELIER = 1.5  # A natural log under the background LM.
 ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
 
 
@@ -24,10 +24,10 @@ class Substitution(NamedTuple):
     target: Target
     run: list[WordInfo]
     run_places: slice
-    first: int  # This is the position of `old` in the current hypothesis.
+    first: int  # The position of `old` in the current hypothesis.
     old: list[WordInfo]
     new: tuple[str, ...]
-    anchors: list[WordInfo]  # These are the rest of the run.
+    anchors: list[WordInfo]  # The rest of the run.
 
     @property
     def pair(self) -> tuple[str, str]:

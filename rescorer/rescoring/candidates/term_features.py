@@ -21,14 +21,14 @@ ENDINGS = ("s", "es", "d", "ed", "ing", "ly", "n", "er")
 
 
 class PhoneticFeatures(NamedTuple):
-    cost: float  # This is the cost of hearing the one as the other.
+    cost: float  # The cost of hearing the one as the other.
     cost_a_phone: float
     log_phones: float
-    letter_distance: float  # This is a share of the longer spelling.
+    letter_distance: float  # A share of the longer spelling.
     respaced: float  # They have the same letters.
     other_start: float  # Their first phones differ.
     inflection: float  # One is the other with an ending.
-    more_words: float  # This many more words were recognised than the term has.
+    more_words: float  # How many more words were recognised than the term has.
     across_marks: float
 
 
@@ -52,13 +52,13 @@ def _compared(heard: Sequence[WordInfo], words: Sequence[str]) -> PhoneticFeatur
 class RecognitionFeatures(NamedTuple):
     """Says how likely the recognised words are to be wrong, whatever the term."""
 
-    rarest: float  # This is the rarest word's Zipf frequency, above that of an unknown word.
-    very_common: float  # This is how far that frequency exceeds COMMON.
+    rarest: float  # The rarest word's Zipf frequency, above that of an unknown word.
+    very_common: float  # How far that frequency exceeds COMMON.
     unknown: float
-    swallowed: float  # This counts the common words beside the rarest.
+    swallowed: float  # The common words beside the rarest.
     named: float
     plain: float  # All the words are in lower case, in a text that has capitals.
-    unsure: float  # This is the recogniser's own doubt, or that of an earlier stage.
+    unsure: float  # The recogniser's own doubt, or that of an earlier stage.
 
 
 def recognition_features(heard: Sequence[WordInfo], confidences: Sequence[float]) -> RecognitionFeatures:
@@ -90,16 +90,16 @@ class TermFeatures(NamedTuple):
     """Holds the evidence for a term, apart from its sound."""
 
     term_commonness: float
-    common_term: float  # This is how far its frequency exceeds RARE.
-    part: float  # It is only a part of a term.
+    common_term: float  # How far its frequency exceeds RARE.
+    part: float  # 1 for only a part of a term.
     anchored: float  # The term's other words were recognised beside it.
-    anchors: float  # This weighs those words by their rarity.
-    changed_words: float  # This counts the changed words after the first.
-    log_terms: float  # This is the log of its glossary's size, unless the term has come up or is anchored.
+    anchors: float  # Those words, weighted by their rarity.
+    changed_words: float  # The changed words after the first.
+    log_terms: float  # The log of its glossary's size, unless the term has come up or is anchored.
     # If a word is doubtful, this is the log of how much shorter than SHORT_LIST a written glossary is.
     short_list: float
     one_letter_off: float  # An obscure name is one letter from a term of such a short glossary.
-    relevance: float  # This is the log of how often that glossary's rare words come up.
+    relevance: float  # The log of how often that glossary's rare words come up.
     listed_spelling: float  # The glossary gives exactly these words as the term's sound.
     ordinary: float  # No word is doubtful, the letters differ, and nothing has led us to expect the term.
     cut_into_words: float  # No word is doubtful, and there are more words than the term has.
@@ -107,9 +107,9 @@ class TermFeatures(NamedTuple):
     times_come_up: float
     companion_has: float  # Another rare word of the term has come up.
     put_before: float  # The term has replaced these same words before.
-    kept_before: float  # These words have been kept before in this meeting.
+    kept_before: float  # The words have been kept before in this meeting.
     corrected_to: float  # People have corrected these words to this term.
-    confirmed: float  # These words occur in corrected text.
+    confirmed: float  # The words occur in corrected text.
     in_corrections: float  # The term occurs in corrected text.
     others_agree: float  # Other recognisers agree with the recognised words.
 

@@ -46,7 +46,7 @@ SURE_ANCHOR = 7.0  # A word this common is no evidence for the rest of its term.
 PRIOR_HITS, WORDS_PER_HIT = 1, 500
 SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
 MAX_EXACT_WORDS = 4
-FOR = " | for | "  # This separates the two sides in a sparse feature's name.
+FOR = " | for | "
 
 
 class Terms(CandidateGenerator):
@@ -55,9 +55,9 @@ class Terms(CandidateGenerator):
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
         self._mends_names = knowledge.mends_names
-        self._speakers: dict[str | None, bool] = {}  # This says whether each speaker's label is a name.
+        self._speakers: dict[str | None, bool] = {}
         self._speaker_names: GlossarySearch | None = None
-        self._counts: Counter[str] = Counter()  # This counts the meeting's decided words, normalised.
+        self._counts: Counter[str] = Counter()
         self._put: Counter[tuple[str, str]] = Counter()  # The key is `Substitution.pair`.
         self._cased, self._words, self._english = False, PRIOR_WORDS, PRIOR_WORDS
 

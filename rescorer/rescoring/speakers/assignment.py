@@ -30,7 +30,7 @@ DIGITS = 3
 class SpeakerWeights(NamedTuple):
     """Holds a small network that scores a speaker for a piece, and the weights of the links."""
 
-    hidden: np.ndarray  # This maps `TURN_FEATURES` to the hidden units.
+    hidden: np.ndarray
     bias: np.ndarray
     output: np.ndarray
     links: np.ndarray

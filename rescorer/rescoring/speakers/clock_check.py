@@ -15,7 +15,7 @@ MAX_SECONDS = 48 * 3600  # A longer recording is not checked.
 MIN_PAUSE, MIN_SHIFT = 0.3, 1.0
 MIN_TURNS, MANY_TURNS = 10, 100  # Fewer turns than the first show nothing, and the second are enough to be sure.
 MAX_USUAL_SECONDS = 15.0  # Longer utterances were cut by the clock and not at pauses, so their edges show nothing.
-# These are in standard deviations above chance. No shift of other audio's turns reaches the second.
+# In standard deviations above chance. No shift of other audio's turns reaches the second.
 SOME_MATCH, CLEAR_MATCH = 3.5, 8.0
 MIN_COVERED = 0.2  # The turns of the same audio cover at least this share of the speech.
 

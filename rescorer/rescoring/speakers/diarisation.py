@@ -8,7 +8,7 @@ import numpy as np
 
 from rescorer.core.records import Seconds
 
-FAR = 1e15  # This time lies beyond every meeting.
+FAR = 1e15  # Seconds, beyond every meeting.
 
 
 class SpeakerTurn(NamedTuple):

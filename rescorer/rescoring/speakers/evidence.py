@@ -15,7 +15,7 @@ BACKCHANNELS = frozenset("yeah yes yep okay ok right sure mhm mm mm-hmm uh-huh h
 MAX_BACKCHANNEL_WORDS = 3
 PADDING = 0.05  # A piece is widened by this many seconds, so that none has no length.
 EDGE_SCALE = 0.3  # The match of two edges falls by a factor of e over this many seconds.
-NEAR, WIDE, MAX_DISTANCE = 3.0, 20.0, 30.0  # These are seconds around a piece.
+NEAR, WIDE, MAX_DISTANCE = 3.0, 20.0, 30.0  # Seconds around a piece.
 LINK_SECONDS, MAX_LINKS = 3.0, 8  # A piece is linked to at most so many that start within so long after its end.
 CLEAR_SHARE = 0.8  # A speaker's words are learned from the pieces of which they alone cover this much.
 PRIOR_WORDS, MAX_WORD_EVIDENCE = 1000.0, 5.0
@@ -31,9 +31,9 @@ class Link(NamedTuple):
     """Describes two pieces that are close in time. Its weights say how much that favours one speaker for both."""
 
     overlaps: float = 0.0
-    overlap_share: float = 0.0  # This is relative to the shorter piece.
+    overlap_share: float = 0.0  # Relative to the shorter piece.
     overlap_seconds: float = 0.0
-    cut: float = 0.0  # They are neighbours in one utterance.
+    cut: float = 0.0  # 1 for neighbours in one utterance.
     cut_at_sentence: float = 0.0
     cut_at_comma: float = 0.0
     cut_unpunctuated: float = 0.0  # The utterance has no punctuation to go by.
@@ -46,7 +46,7 @@ class Link(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    turn_features: np.ndarray  # This is indexed by piece, speaker and feature.
+    turn_features: np.ndarray  # Indexed by piece, speaker and feature.
     pairs: np.ndarray  # Each link has a row with its two pieces.
     links: np.ndarray
 

@@ -27,7 +27,7 @@ class Speech(NamedTuple):
     end: Seconds
     times: Sequence[TimeSpan] | None
     may_cut: bool = True  # An N-best list or a lattice stays whole.
-    label: str | None = None  # This is the speaker that the main input gives it.
+    label: str | None = None
 
 
 class Piece(NamedTuple):

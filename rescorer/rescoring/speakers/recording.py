@@ -26,7 +26,7 @@ MIN_NAME_SHARE = 0.5  # An anonymous label takes the name that has more than thi
 
 class Labelled(NamedTuple):
     utterances: list[Utterance]
-    turns: list[SpeakerTurn]  # These are on the main input's clock. There are none if the speakers have no times.
+    turns: list[SpeakerTurn]  # On the main input's clock. There are none if the speakers have no times.
 
 
 def turns_of(utterances: Sequence[Utterance]) -> list[SpeakerTurn]:

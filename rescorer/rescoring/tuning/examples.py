@@ -45,7 +45,7 @@ class Examples:
     errors: np.ndarray
     sizes: np.ndarray
     folds: np.ndarray
-    keys: np.ndarray  # These name the columns of `sparse`.
+    keys: np.ndarray
     sparse: sparse.csr_matrix
     encoded: Sequence[tuple[np.ndarray, ...]] = ()
 

@@ -20,7 +20,7 @@ NEGLIGIBLE_WEIGHT = 1e-3  # A smaller sparse weight is not stored.
 MIN_SPREAD = 1e-9  # A feature with less spread counts as constant.
 SHARPENING = 2  # Held-out totals are multiplied by this, which brings expected errors nearer to those of a choice.
 CLEAR_GAIN = 1.0  # Held-out errors must fall by this many standard errors.
-# These only shape the steps of the search.
+# The settings below only shape the steps of the search.
 RIDGE = 0.02
 SETS_PER_CURVATURE, ROWS_PER_CURVATURE = 30, 300
 STOPPING = {"maxiter": 60, "ftol": 2e-6}
@@ -41,14 +41,14 @@ class Fitter:
     """Fits weights. A penalty is in word errors, for a weight that moves a typical candidate by one unit."""
 
     examples: Examples
-    free: np.ndarray  # This marks the dense features that may get a weight.
+    free: np.ndarray  # True for the dense features that may get a weight.
     dense_penalty: float = 1.0
     sparse_penalty: float | None = None  # Without one, the sparse features get no weights.
     # Plain expected errors give up on a set that the weights get firmly wrong. With headroom, the loss is the log of
     # how far the errors are below that many times the set's worst, which keeps a gradient there.
     headroom: float | None = None
-    offsets: np.ndarray | None = None  # These are added to the rows' totals.
-    importance: np.ndarray | None = None  # This weighs each set's loss.
+    offsets: np.ndarray | None = None  # Added to the rows' totals.
+    importance: np.ndarray | None = None
     units: np.ndarray | None = None  # If given, the penalty counts each dense weight in these units.
 
     def totals(self, fit: Fit) -> np.ndarray:

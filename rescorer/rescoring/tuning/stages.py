@@ -23,8 +23,8 @@ MAX_TOKENS = 400_000  # Each token takes most of a kilobyte, so later lists have
 TOLERATED_RISE = 0.002  # of the held-out errors, for all the skipped components together
 MIN_LISTS = 500  # Fewer lists cannot show that a component does not help.
 
-Replay = Callable[[Setup], Iterator[tuple[Decision, list[str]]]]  # It gives each decision with its reference words.
-TuningReports = dict[str, dict[str, Any]]  # They say how each stage did on held-out folds.
+Replay = Callable[[Setup], Iterator[tuple[Decision, list[str]]]]  # Gives each decision with its reference words.
+TuningReports = dict[str, dict[str, Any]]  # How each stage did on held-out folds.
 
 
 class ComponentSelector:
@@ -33,9 +33,8 @@ class ComponentSelector:
     def __init__(self, model: Model) -> None:
         self.lists = StageTuner()
         self._model, self._size = model, 0
-        # For each list, these are the probabilities, signals and previous words.
-        self._tokens: list[tuple[np.ndarray, ...]] = []
-        self._paths: list[sparse.csr_matrix] = []  # For each list, this is a matrix of hypotheses by tokens.
+        self._tokens: list[tuple[np.ndarray, ...]] = []  # Each list's probabilities, signals and previous words.
+        self._paths: list[sparse.csr_matrix] = []  # Each list's matrix of hypotheses by tokens.
         self._signal_counts: list[int] = []
 
     def add(self, decision: Decision, reference: list[str]) -> None:
@@ -64,6 +63,8 @@ class ComponentSelector:
         paths = sparse.block_diag(self._paths, "csr")
         best, chosen, names = _held_out_errors(lists), None, [component.name for component in self._model.components]
         for component in track(self._model.components[::-1], "Leaving out components"):
+            if component.sets_fields:
+                continue
             fewer, features = self._mixed([name for name in names if name != component.name], *tokens)
             columns = {name: paths @ column for name, column in features.items()}
             errors = _held_out_errors(_with_columns(lists, self._model.features, columns))

@@ -29,7 +29,7 @@ class UpdateOutcome(NamedTuple):
     choices: int
     errors: float  # The weights in force make this many.
     held_out_errors: float  # The updated weights make this many.
-    update: Update | None  # It is None if the update was not accepted.
+    update: Update | None  # None if the update was not accepted.
 
 
 def count_errors(utterance: StoredUtterance, reference: list[str]) -> None:

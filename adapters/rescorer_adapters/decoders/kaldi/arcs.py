@@ -13,7 +13,7 @@ from rescorer.io.source import Source
 from rescorer_adapters.common.fields import STRUCTURAL
 from rescorer_adapters.decoders.kaldi.tables import MissingWords, Tables
 
-LM_WEIGHT = 10.0  # This matches the usual acoustic scale of 0.1.
+LM_WEIGHT = 10.0  # The inverse of the usual acoustic scale, 0.1.
 FINAL = -1
 
 
@@ -25,7 +25,7 @@ class Arc(NamedTuple):
     word: int | str
     graph: float
     acoustic: float
-    alignment: str  # These are transition ids joined by underscores, one per frame.
+    alignment: str  # Transition ids joined by underscores, one per frame.
 
 
 def utterance(source: Source, line: int | None, key: str, start: int, arcs: list[Arc], tables: Tables) -> Item:

@@ -67,7 +67,7 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     if _is_costs(source):
         raise source.error(None, "this file holds costs; name the file of words, or the folder")
     tables, rows = Tables(source, reading).preloaded(), table(source)
-    if tables.lists(rows):  # This is one-best output whose keys happen to end in numbers.
+    if tables.lists(rows):  # One-best output whose keys happen to end in numbers.
         yield from keyed_lines(source, tables)
         return
     files = [costs_beside(source, kind) for kind in ("ac", "lm")]

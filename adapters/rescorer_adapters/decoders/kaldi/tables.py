@@ -65,7 +65,7 @@ def lookalike(source: Source) -> str | None:
 
 class Row(NamedTuple):
     line: int
-    values: list[str]  # These are the fields after the key.
+    values: list[str]  # The fields after the key.
 
 
 def table(source: Source) -> dict[str, Row]:

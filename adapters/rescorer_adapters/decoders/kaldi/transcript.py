@@ -11,7 +11,7 @@ from rescorer_adapters.decoders.kaldi.nbest import costs_beside
 from rescorer_adapters.decoders.kaldi.tables import Tables, integer_rows, keyed_lines, table
 
 _KEY = re.compile(r"(?![A-Z]\d$|\d+(st|nd|rd|th|s)$)(?=\S*\d)(?=\S*[A-Za-z_-])[\w.-]{2,}")  # Q1 and 2nd are no keys.
-# This matches times or a matrix in place of words.
+# Times or a matrix in place of words.
 _TIMED = re.compile(r"\S+\s+(\S+\s+)?[\[(]?(\d+:\d\d|-?\d+\.\d+\s+-?\d|\[\s)")
 
 
