@@ -38,7 +38,7 @@ def measure(*command: object, runs: int = 1, one_core: bool = False) -> tuple[fl
     return median(float(seconds) for seconds, _ in found), max(float(peak) for _, peak in found)
 
 
-def side_by_side(ours: tuple, peer: tuple | None, runs: int = 7, one_core: bool = False) -> tuple:
+def side_by_side(ours: tuple, peer: tuple | None, runs: int = 9, one_core: bool = False) -> tuple:
     """Measure two commands in alternating runs, so that both meet the same load."""
     rounds = [[measure(*command, one_core=one_core) for command in (ours, peer) if command] for _ in range(runs)]
     return tuple(tuple(np.median(side, axis=0).tolist()) for side in zip(*rounds, strict=True))
@@ -72,11 +72,25 @@ def against_kenlm(bench: Bench) -> None:
         ours = (*OURS, "train", text, "--with", "ngram", "--order", order, "-o", model)
         _against_peer(f"Train a {order}-gram from one text file of 2.65M words", ours, peer)
     Model.load(bench.trained("respoken", "ngram")).export_arpa(icsi := work / "icsi.arpa")
-    script = sys.executable, HERE / "kenlm_rescore.py", icsi, test / "nbest", results
-    for name, components in (("`--with ngram`", "ngram"), ("all components", None)):
-        ours = (*OURS, "rescore", test / "nbest", "--model", bench.tuned("respoken", components), "-o", results)
+    for name, components, lists in (
+        ("respoken/test, `--with ngram`", "ngram", test / "nbest"),
+        ("ten times as much, `--with ngram`", "ngram", _copies_of_lists(bench, 10)),
+        ("respoken/test, all components", None, test / "nbest"),
+    ):
+        ours = (*OURS, "rescore", lists, "--model", bench.tuned("respoken", components), "-o", results)
+        script = sys.executable, HERE / "kenlm_rescore.py", icsi, lists, results
         measure(*ours)  # The first run compiles.
-        _against_peer(f"Rescore respoken/test, {name}", ours, importlib.util.find_spec("kenlm") and script)
+        _against_peer(f"Rescore {name}", ours, importlib.util.find_spec("kenlm") and script)
+
+
+def _copies_of_lists(bench: Bench, copies: int) -> Path:
+    """Write the test lists so many times, under new names, in files like the originals."""
+    folder = _emptied(bench.work / "copies")
+    for meeting in bench.meetings("respoken/test/nbest"):
+        for copy in range(copies):
+            name = f"{meeting[0].meeting}-{copy}"
+            rescorer.write([replace(u, meeting=name) for u in meeting], folder / f"{name}.jsonl.gz")
+    return folder
 
 
 def first_runs(bench: Bench) -> None:
@@ -117,11 +131,8 @@ def scale(bench: Bench) -> None:
     )
     length = sum(meeting[-1].end - meeting[0].start for meeting in bench.meetings("respoken/test/ref"))
     row("Rescore respoken/test/lattices", seconds, round(peak), f"{length / seconds:.0f} times faster than real time")
-    lists = rescorer.read(test / "nbest")
     for copies in (1, 10):
-        folder = _emptied(work / "copies")
-        for n in range(copies):
-            rescorer.write([replace(u, meeting=f"{u.meeting}-{n}") for u in lists], folder / f"{n}.jsonl")
+        folder = _copies_of_lists(bench, copies)
         line(f"Rescore {copies} x respoken/test", "rescore", folder, "--model", model, "-o", results)
     for words in (700_000, 7_000_000):
         _zipf_text(text := work / "zipf.txt", words)
@@ -147,7 +158,7 @@ def scale(bench: Bench) -> None:
         hour = _memory_of(bench, memory := _emptied(work / "memory"), stored, Model.load(model))
         seconds, peak = measure(*OURS, "adapt", hour, "--memory", memory, "--model", model)
         row(f"Update a memory of {stored} meetings, and rebuild its models", seconds, round(peak), "")
-    _live(lists, model)
+    _live(rescorer.read(test / "nbest"), model)
 
 
 def _emptied(folder: Path) -> Path:
