@@ -178,7 +178,9 @@ def test_candidates_are_bounded(memory, monkeypatch):
 
 def test_forgetting_a_speaker_erases_the_candidates_of_their_meetings(memory):
     rescorer.rescore(decoded(corpus([50])), memory=memory)
-    rescorer.rescore(decoded([u for u in corpus([52]) if u.speaker != "cy"]), memory=memory)
+    # The toy meetings share so many phrases that one would count as a version of the other.
+    unlike = [replace(u, text=" ".join(u.text.split()[::-1])) for u in corpus([52]) if u.speaker != "cy"]
+    rescorer.rescore(decoded(unlike), memory=memory)
     erased = memory.store.candidates(["m50"])["m50"]
     memory.forget(speaker="cy")
     assert rows(memory, "candidates") == ["m52"] and erased[100:140] not in memory.store.file.read_bytes()

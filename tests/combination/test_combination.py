@@ -416,7 +416,7 @@ def test_a_long_meeting_keeps_a_bounded_track(monkeypatch):
     monkeypatch.setattr(system_output, "MAX_WORDS_BEHIND", 50)
     stream = Stream()
     results = [r for event in interleaved(MAIN, sourced(SECOND, "b"), sourced(THIRD, "c")) for r in stream.push(event)]
-    kept = stream._sessions["m"].pipeline.others._recognisers["b"].aligner.output
+    kept = stream._sessions["m"].pipeline.spans.others._recognisers["b"].aligner.output
     assert len(kept.words) < 150 and len(kept.by_id) < 20 and errors(results + stream.close(), TRUTH) < ALONE / 4
 
 

@@ -72,13 +72,13 @@ def test_a_failure_costs_only_its_own_utterance(failing):
 
 
 def test_a_stream_gives_the_recognisers_words_where_rescoring_fails(monkeypatch, caplog):
-    stream, score = Stream(glossary=["Kowalsky"]), scoring.score
+    stream, decide = Stream(glossary=["Kowalsky"]), scoring.StageDecider.decide
 
-    def failing(stage, *arguments):
+    def failing(decider, stage):
         assert stage.batch.context.turn.utterance.id != "u1", "a fault"
-        score(stage, *arguments)
+        decide(decider, stage)
 
-    monkeypatch.setattr(scoring, "score", failing)
+    monkeypatch.setattr(scoring.StageDecider, "decide", failing)
     results = [result for event in LISTS for result in stream.push(event)] + stream.close()
     assert [(u.id, u.text) for u in results] == [(u["id"], "a b") for u in LISTS]
     assert "utterance 'u1': a fault" in caplog.text

@@ -20,7 +20,7 @@ def sclite(reference, output):
     sides = ["-r", reference, reference.suffix[1:], "-h", output, output.suffix[1:]]
     command = ["sctk", "sclite", *sides, "-D", "-o", "rsum", "stdout", *["-i", "rm"] * (output.suffix == ".trn")]
     summary = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    row = next(line for line in summary.splitlines() if "| Sum" in line)
+    row = next(line for line in summary.splitlines() if re.search(r"\| +Sum ", line))  # Long paths widen the table.
     _, words, _, *kinds = map(int, re.findall(r"\d+", row)[:6])
     return words, *kinds
 
