@@ -120,9 +120,10 @@ def hand_set(bench: Bench) -> None:
     # A correction rule holds once it would have helped clearly more often than not.
     corrections = {"first": 2.4, "gain": 5.0, "unsure": 1.0, "mixture": 0.1}
     # A wrong change costs more than a missed fix, so an edit needs these log odds, and more if a reader relies on it.
-    guards = {"first": 0.6, "critical": -0.7, "lone_critical": -0.7, "lone_negation": -10.0, "lone_name": -1.0}
+    guards = {"first": 0.55, "critical": -0.7, "lone_critical": -0.7, "lone_negation": -10.0, "lone_name": -10.0}
     # On the dev sets, pairs of recognisers are as precise as larger line-ups with somewhat lower odds.
-    main_style = {"log_odds": 1.0, "adds": 0.05, "in_pair": 0.2, **guards, MEMORY_UNIT: 0.1}
+    # The lead makes the threshold bold beside a better recogniser, and strict beside a worse one.
+    main_style = {"log_odds": 1.0, "adds_few": 0.05, "in_pair": 0.15, "lead": 0.25, **guards, MEMORY_UNIT: 0.1}
     name = STYLES["main"]
     by_name = {"corrections": corrections, name: main_style, f"{name} with a model": main_style | {"mixture": 0.1}}
     store("weights", {name: {"dense": dense, "mbr": 0.0, "calibration": [0.0, 1.0]} for name, dense in by_name.items()})
@@ -145,7 +146,7 @@ def hand_set(bench: Bench) -> None:
     store("memory", {"factors": factors, "untuned factors": untuned, "largest untuned unit": 0.13})
     store("glossary", {"bonus": 0.5})
     # The looser a model fits, the more it harmed dev lists that had been made nearly right.
-    store("lead without scores", {"no model": 0.5, "close": 0.5, "loose": 1.5})
+    store("lead without scores", {"no model": 1.5, "close": 0.5, "loose": 1.5})
 
 
 def generate(bench: Bench) -> None:

@@ -17,10 +17,10 @@ from rescorer.combination.edits.features import EVIDENCE, FEATURES
 from rescorer.core.cpus import usable_cores
 from rescorer.rescoring.candidates import REGISTRY
 
-NETWORKS, HIDDEN = 2, (64, 24)
+NETWORKS, HIDDEN = 4, (48, 16)
 EPOCHS, BATCH, LEARNING_RATE, WEIGHT_DECAY, DROPOUT = 6, 512, 5e-3, 0.3, 0.2
 NEUTRAL_WEIGHT = 0.35  # A change that saves no error counts as this much of a wrong one.
-MAX_COUNTED_ERRORS = 3
+MAX_COUNTED_ERRORS = 12
 MIN_RIGHT_SHARE = 0.35
 BEST_FIRST_WEIGHT = 2.0  # Users are told to put their best recogniser first, so such line-ups count this much more.
 OLD_LENGTH, NEW_LENGTH = (FEATURES.index(f"shape {side}_length") for side in ("old", "new"))

@@ -21,9 +21,15 @@ LINE_UPS = (
     ("earnings", "whisper speechmatics"),
     ("earnings", "whisper microsoft speechmatics"),
     ("ami-systems", "canary-flash canary whisper voxtral"),
+    ("interviews", "whisper-chunked parakeet-v2"),
+    ("interviews", "whisper-turbo parakeet-v2"),
+    ("interviews", "canary-v2 parakeet-v2 whisper-turbo"),
+    *(("interviews", f"parakeet-v2 {other}") for other in ("whisper-turbo", "whisper-chunked", "canary-v2", "voxtral")),
 )
 VERDICTS = "Changes that help, %", "Figures and negations, better : worse"
-PRETRAINED_MEETINGS = {"earnings": 1, "ami-systems": 1, "consultations": 1}  # The model is slow on a CPU.
+PRETRAINED_MEETINGS = dict.fromkeys(
+    ("earnings", "ami-systems", "consultations", "interviews"), 1
+)  # The model is slow on a CPU.
 
 
 def count_changes(

@@ -36,6 +36,7 @@ SAME_TIME_WORTH = 2.0  # Equal times are worth this many matching words.
 BEHIND, AHEAD = 60, 120  # A search by text covers this many words around the cursor.
 # The search widens on each side by this much for each unmatched word, up to a limit.
 WIDENING, MAX_WIDENING = 8, 15_000
+MAX_LENGTH_RATIO = 1.25  # A recogniser seldom has more words than this for each of the main input's.
 SKIP_COST = 0.6  # A match costs this much, times the log of its distance from the cursor.
 MIN_MATCHED_SHARE = 1 / 3  # A match of a smaller share of a passage's tokens is taken for chance.
 SURE_MATCH_TOKENS = 3
@@ -72,6 +73,7 @@ class AlignedWords(NamedTuple):
     first: int
     last: int
     beyond: int = 0  # How many of its last words go on past the passage's.
+    lead: int = 0  # How many of its first words were said before the passage, and so stand for none of its tokens.
 
 
 class SystemAligner:
@@ -101,6 +103,14 @@ class SystemAligner:
             self._cursor = version.words[-1].place + 1
             self.output.forget_before(self._cursor)
         return version
+
+    def tokens_around(self, span: TimeSpan | None, before: int, ahead: int) -> list[str]:
+        """Return ample tokens for the next utterance: for so many of the main input's before it, and from it on."""
+        first = self._cursor
+        if span and self.output.timed:
+            first = next((word.place for word in self.output.words_during(span[0] - SLACK, span[1] + SLACK)), first)
+        words = self.output.between(first - before - BEHIND, first + round(ahead * MAX_LENGTH_RATIO) + AHEAD)
+        return [word.normalised for word in words]
 
     def _same_segment(self, query: Query) -> Segment | None:
         """Find the segment with the same id.

@@ -25,6 +25,7 @@ class PhraseScore(NamedTuple):
     unigrams: float  # Of the tokens alone, without any context.
     left_fit: float  # The first token gains this much from the words before it.
     right_fit: float  # The word after the tokens gains this much from its history.
+    fit: float  # All the tokens and the words after them gain this much from their histories.
 
 
 @cache
@@ -49,4 +50,4 @@ def phrase_score(before: Sequence[str], tokens: Sequence[str], after: Sequence[s
     log_probs = [_log_prob(*reversed(text[max(place - HISTORY, 0) : place + 1])) for place in places]
     unigrams = [_log_prob(text[place]) for place in places]
     gains = [*(log_prob - unigram for log_prob, unigram in zip(log_probs, unigrams, strict=True)), 0.0]
-    return PhraseScore(sum(log_probs), sum(unigrams[: len(tokens)]), gains[0], gains[len(tokens)])
+    return PhraseScore(sum(log_probs), sum(unigrams[: len(tokens)]), gains[0], gains[len(tokens)], sum(gains))

@@ -17,6 +17,7 @@ MAX_DELETION = 8  # A recogniser that lacks more tokens in a row has missed that
 # Two words in one slot cost the first value, less up to the second for similar spelling. A gap costs 1.
 SUBSTITUTION_COST, SIMILARITY_DISCOUNT = 1.4, 0.7
 MAX_GROUP_SIZE = 3  # A group's candidates are all the combinations of its sets, so groups are kept small.
+LONG_TOKENS = 5  # So many tokens more or fewer are a dropped or an invented stretch, and no mishearing.
 CONTEXT_TOKENS = 6
 Slot = list[int | None]  # A slot holds the position of each voter's token, or None.
 
@@ -66,11 +67,13 @@ class Disagreement:
     @cached_property
     def before(self) -> list[str]:
         earlier = self.passage.texts[max(self.first - CONTEXT_TOKENS, 0) : self.first]
-        return [*self.passage.before, *earlier][-CONTEXT_TOKENS:]
+        return [*self.passage.before[-CONTEXT_TOKENS:], *earlier][-CONTEXT_TOKENS:]
 
     @cached_property
     def after(self) -> list[str]:
-        return [*self.passage.texts[self.last : self.last + CONTEXT_TOKENS], *self.passage.after][:CONTEXT_TOKENS]
+        return [*self.passage.texts[self.last : self.last + CONTEXT_TOKENS], *self.passage.after[:CONTEXT_TOKENS]][
+            :CONTEXT_TOKENS
+        ]
 
     @property
     def written_range(self) -> tuple[int, int]:
@@ -90,6 +93,20 @@ def groups_in(region: Disagreement) -> Iterator[Disagreement]:
             groups.append([])
         groups[-1].append(slots)
     return (region.cut(range(group[0].start, group[-1].stop), list(map(region.cut, group))) for group in groups)
+
+
+def phrases_in(region: Disagreement) -> Iterator[Disagreement]:
+    """Cut a region into phrases, which are runs of confusion sets. A long one goes on across a chance match."""
+    phrases: list[list[range]] = []
+    for slots in _confusion_sets(region):
+        if phrases and (agreed := range(phrases[-1][-1].stop, slots.start)):
+            is_long = max(agreed.start - phrases[-1][0].start, len(slots)) >= LONG_TOKENS
+            if is_long and len(agreed) == 1:
+                phrases[-1].append(agreed)
+        if not phrases or phrases[-1][-1].stop < slots.start:
+            phrases.append([])
+        phrases[-1].append(slots)
+    return (region.cut(range(parts[0].start, parts[-1].stop), list(map(region.cut, parts))) for parts in phrases)
 
 
 def _confusion_sets(region: Disagreement) -> list[range]:
@@ -120,11 +137,23 @@ def _word_edges(region: Disagreement) -> list[int]:
     return edges[::-1]
 
 
-def regions(passage: Passage) -> Iterator[Disagreement]:
-    """Find the regions of a passage. Only what lies between agreed pairs of words is aligned in full."""
+def regions(passage: Passage, max_shared_deletion: int = MAX_DELETION) -> Iterator[Disagreement]:
+    """Find the regions of a passage. Only what lies between agreed pairs of words is aligned in full.
+
+    Where all the other recognisers lack a stretch, that is a vote against it up to `max_shared_deletion` tokens.
+    """
     main, versions = passage.texts, passage.versions
     tokens = {name: [word.normalised for word in version.words] for name, version in versions.items()}
     anchors = {name: _anchors(main, tokens[name], version) for name, version in versions.items()}
+
+    def region(parts: dict[str, range]) -> Iterator[Disagreement]:
+        whole = [tokens.get(name, main) for name in parts]
+        texts = [voter_text[part.start : part.stop] for voter_text, part in zip(whole, parts.values(), strict=True)]
+        if any(text != texts[0] for text in texts):
+            yield Disagreement(passage, list(parts), whole, parts[MAIN].start, _slots(whole, list(parts.values())))
+
+    leads = {name: range(version.lead) for name, version in versions.items() if version.first == 0}
+    yield from region({MAIN: range(0), **leads})
     cuts = [
         cut
         for cut in range(1, len(main))
@@ -132,26 +161,26 @@ def regions(passage: Passage) -> Iterator[Disagreement]:
         and all(cut in anchors[name] or not version.first < cut < version.last for name, version in versions.items())
     ]
     for first, last in zip([0, *cuts], [*cuts, len(main)], strict=True):
-        parts = {MAIN: range(first, last)}
+        parts = {}
         for name, version in versions.items():
             if version.first <= first and last <= version.last:
-                begin = 0 if first == version.first else anchors[name][first]
-                end = len(tokens[name]) if last == version.last else anchors[name][last]
-                if last - first - (end - begin) <= MAX_DELETION or loop_length(main[first:last]):
-                    parts[name] = range(begin, end)
-        whole = [tokens.get(name, main) for name in parts]
-        texts = [voter_text[part.start : part.stop] for voter_text, part in zip(whole, parts.values(), strict=True)]
-        if any(text != texts[0] for text in texts):
-            yield Disagreement(passage, list(parts), whole, first, _slots(whole, list(parts.values())))
+                begin = version.lead if first == version.first else anchors[name][first]
+                parts[name] = range(begin, len(tokens[name]) if last == version.last else anchors[name][last])
+        lacking = {name: last - first - len(part) for name, part in parts.items()}
+        if max(lacking.values(), default=0) > MAX_DELETION and not loop_length(main[first:last]):
+            most = max_shared_deletion if min(lacking.values()) >= LONG_TOKENS else MAX_DELETION
+            parts = {name: part for name, part in parts.items() if lacking[name] <= most}
+        yield from region({MAIN: range(first, last), **parts})
 
 
 def _anchors(main: list[str], other: list[str], version: AlignedWords) -> dict[int, int]:
     """Find the positions between two neighbours that both have, and map the main input's position to the other's."""
+    opcodes = Levenshtein.opcodes(main[version.first : version.last], other[version.lead :])
     return {
-        version.first + block.a + step: block.b + step
-        for block in Levenshtein.opcodes(main[version.first : version.last], other).as_matching_blocks()
+        version.first + block.a + step: version.lead + block.b + step
+        for block in opcodes.as_matching_blocks()
         for step in range(1, block.size)
-        if version.words[block.b + step].written
+        if version.words[version.lead + block.b + step].written
     }
 
 

@@ -33,6 +33,11 @@ class Loop(NamedTuple):
         return is_long or length >= MANY_COPIES * self.period > 0
 
     @property
+    def end_of_last_copy(self) -> int:
+        """Leave out a last copy that is not whole, since the sentence may go on from it."""
+        return self.last - (self.last - self.first) % self.period
+
+    @property
     def is_endless(self) -> bool:
         """Tell whether nobody could have said the loop, by its length."""
         return self.last - self.first >= _endless_length(self.period)

@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 
 from rescorer.combination.aligner import AlignedWords
 from rescorer.combination.made_up import Surroundings
+from rescorer.combination.system_output import Word
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.normalise import NormalisedToken, normalised_tokens
 from rescorer.core.text.stumbles import MAX_REPEAT_TOKENS, fluent_places, unrepeated_places
@@ -27,10 +28,13 @@ class Passage:
     surroundings: Surroundings
     # Where speakers overlap, `before` and `after` end with the utterance. A reader then sees these beside it.
     overlapping: tuple[Sequence[str], Sequence[str]] = ((), ())
+    doubled: Sequence[range] = ()  # Written words that `tokens` leaves out. An utterance's first passage has them all.
+    looped: Sequence[range] = ()  # The same, for the extra copies of long loops.
     # What `without_stumbles` has taken out:
     stumble_gaps: Set[int] = frozenset()
     repeated: Set[int] = frozenset()  # the tokens that the main input has more than once
     stumble_counts: Mapping[str, int] = field(default_factory=dict)  # by recogniser
+    around_fillers: Mapping[str, Set[tuple[str, str]]] = field(default_factory=dict)  # its tokens on both sides
 
     @cached_property
     def texts(self) -> list[str]:
@@ -49,9 +53,11 @@ class Passage:
         versions = {name: _fluent_version(version, kept) for name, version in self.versions.items()}
         counts = {name: len(self.versions[name].words) - len(version.words) for name, version in versions.items()}
         tokens = [self.tokens[place] for place in kept]
+        fillers = {name: _around_fillers(version.words) for name, version in self.versions.items() if counts[name]}
         return replace(
-            self, tokens=tokens, versions=versions, stumble_gaps=stumble_gaps, repeated=repeated, stumble_counts=counts
-        )
+            self, tokens=tokens, versions=versions, stumble_gaps=stumble_gaps, repeated=repeated,
+            stumble_counts=counts, around_fillers=fillers,
+        )  # fmt: skip
 
     def written_range(self, first: int, last: int) -> tuple[int, int]:
         """Map positions between tokens to positions between written words. Stumbles at either end stay outside."""
@@ -62,12 +68,23 @@ class Passage:
         return place, place
 
 
+def _around_fillers(words: list[Word]) -> set[tuple[str, str]]:
+    """Return the pair of tokens around each stumble that is no repeat."""
+    fluent = [place for place, word in enumerate(words) if not word.is_stumble]
+    return {
+        (words[before].normalised, words[after].normalised)
+        for before, after in pairwise(fluent)
+        if after - before > 1 and words[before + 1].normalised != words[after].normalised
+    }
+
+
 def _fluent_version(version: AlignedWords, kept: list[int]) -> AlignedWords:
     """Drop the recogniser's stumbles, including the repeats that run across its own segments."""
     words = [word for word in version.words if not word.is_stumble]
     if words and words[0].segment is not words[-1].segment:
         words = [words[place] for place in unrepeated_places([word.normalised for word in words])]
-    return AlignedWords(words, bisect_left(kept, version.first), bisect_left(kept, version.last))
+    lead = len(set(words).intersection(version.words[: version.lead])) if version.lead else 0
+    return AlignedWords(words, bisect_left(kept, version.first), bisect_left(kept, version.last), lead=lead)
 
 
 def moved_onto(passages: Sequence[Passage], words: list[str]) -> Sequence[Passage]:
@@ -89,5 +106,7 @@ def moved_onto(passages: Sequence[Passage], words: list[str]) -> Sequence[Passag
             for name, version in passage.versions.items()
             if old
         }
-        moved.append(replace(passage, tokens=tokens[first : places[end]], versions=versions, words=words))
+        moved.append(
+            replace(passage, tokens=tokens[first : places[end]], versions=versions, words=words, doubled=(), looped=())
+        )
     return moved

@@ -2,18 +2,19 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby, zip_longest
+from itertools import groupby, pairwise, zip_longest
 from typing import NamedTuple
 
 from rapidfuzz.distance import LCSseq
 from sortedcontainers import SortedKeyList
 
 from rescorer.combination.aligner import MOSTLY, is_mostly_in
+from rescorer.combination.gaps import share_gap
 from rescorer.combination.loops import longest_loop
 from rescorer.combination.passage import Passage, moved_onto
 from rescorer.combination.secondary import SecondarySystems
 from rescorer.combination.system_output import MAX_SEGMENT_SECONDS, SystemOutput, Usage, Word, overlap
-from rescorer.core.records import SECONDS_PER_WORD, TimeSpan, Utterance, span_of, split_timed
+from rescorer.core.records import SECONDS_PER_WORD, Seconds, TimeSpan, Utterance, span_of, split_timed
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.stumbles import MAX_REPEAT_TOKENS
 from rescorer.core.text.tokenise import tokens
@@ -79,11 +80,14 @@ class RecordingAlignment:
         main_source: str,
         transcripts: Sequence[Utterance],
         by_source: Mapping[str, Sequence[Utterance]],
-        takes_speakers: bool = True,
+        speaker_turns: Sequence[tuple[str, Seconds, Seconds]] | None = None,
     ) -> None:
-        """Add all the other recognisers' words at once, since a recording does not say when they arrived."""
+        """Add all the other recognisers' words at once, since a recording does not say when they arrived.
+
+        `speaker_turns` is None unless the user has said who spoke when.
+        """
         self.main_source, self.others = main_source, (others := SecondarySystems())
-        others.borrower.takes_speakers = takes_speakers and not any(utterance.speaker for utterance in transcripts)
+        others.borrower.takes_speakers = speaker_turns is None and not any(u.speaker for u in transcripts)
         others.language.add(token for utterance in transcripts for token in tokens(utterance.text or ""))
         for source, utterances in by_source.items():
             for utterance in utterances:
@@ -98,6 +102,10 @@ class RecordingAlignment:
                 others.note_arrival(following)
             words, times = split_timed((utterance.text or "").split(), utterance.times)
             by_utterance.append(others.passages(utterance, words, times, following or END_OF_RECORDING))
+        outputs = dict(zip(others.names, others.outputs, strict=True))
+        for utterance, (earlier, later) in zip(transcripts[1:], pairwise(by_utterance), strict=True):
+            if utterance.start is not None and earlier[-1].after:
+                share_gap(earlier[-1], later[0], utterance.start, outputs, speaker_turns)
         _note_overlapping(
             [by_utterance[place] for place in sorted(range(len(by_utterance)), key=lambda i: transcripts[i].start or 0)]
         )

@@ -9,7 +9,8 @@ from rapidfuzz.distance import LCSseq
 
 from rescorer.combination.aligner import MOSTLY, TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
 from rescorer.combination.borrowing import Borrower
-from rescorer.combination.loops import MIN_REPETITIONS, loop_length
+from rescorer.combination.doubles import ANCHOR_REACH, MAX_PERIOD, DoubleFinder
+from rescorer.combination.loops import MIN_REPETITIONS, all_loops, loop_length
 from rescorer.combination.made_up import Surroundings, SurroundingsTracker, suspect_ranges
 from rescorer.combination.passage import Passage
 from rescorer.combination.system_output import Heard, SystemOutput, Word
@@ -32,7 +33,8 @@ AGREEMENT_REACH = 100  # Agreement is measured over about this many recent token
 WARNING_TOKENS = 100  # The user is warned after this many tokens without agreement.
 # A passage of some length is judged by itself, if it shares almost none or most of its tokens.
 JUDGED_TOKENS, MIN_SHARE, PLAIN_SHARE = 8, 0.25, 0.6
-NEIGHBOUR_TOKENS = 12  # A passage knows this many tokens of the main input on each side.
+NEIGHBOUR_TOKENS = 12  # The aligner sees this many of the tokens that follow a passage.
+HISTORY_TOKENS = MAX_PERIOD + ANCHOR_REACH  # The first copy of a doubled stretch is sought this far back.
 IN_TURN_REACH = 30  # Utterances are taken to follow one another when this many have passed since two last overlapped.
 
 
@@ -86,6 +88,7 @@ class SecondarySystems:
         self.language = EnglishDetector()
         self._is_cased = False
         self._latest_tokens: list[str] = []
+        self._doubles = DoubleFinder()
         self._tracker = SurroundingsTracker()
 
     @property
@@ -130,24 +133,30 @@ class SecondarySystems:
         self._is_cased |= has_case(text)
         english, in_turn = self.language.is_english, self._since_overlap >= IN_TURN_REACH
         tokens = normalised_tokens(words, english)
-        texts = [token.normalised for token in tokens]
         earlier = self._latest_tokens if in_turn else []
         later = _opening_tokens(following, english) if in_turn and following else []
         surroundings = self._with_silences(self._tracker.add(utterance, words, following), utterance)
         if not in_turn:  # Overlapping tracks may well have the same words.
             surroundings = surroundings._replace(copies=0)
+        # What nobody said is set aside, so that the rest aligns well.
+        tokens, looped = _without(tokens, _long_loops(tokens))
+        is_one_track = in_turn or utterance.speaker is None  # Chunks may overlap in time, as speakers do.
+        is_judged = is_one_track and tokens and not surroundings.copies
+        doubles = self._doubles_in(tokens, later, span_of(utterance), following is not None) if is_judged else []
+        tokens, doubled = _without(tokens, doubles)
+        texts = [token.normalised for token in tokens]
         passages = []
         for first, last in _cuts(tokens, words):
             is_whole = last - first == len(tokens)
-            before = [*earlier, *texts[max(first - NEIGHBOUR_TOKENS, 0) : first]][-NEIGHBOUR_TOKENS:]
-            after = [*texts[last : last + NEIGHBOUR_TOKENS], *later][:NEIGHBOUR_TOKENS]
+            before = [*earlier, *texts[max(first - MAX_PERIOD, 0) : first]][-MAX_PERIOD:]
+            after = [*texts[last : last + MAX_PERIOD], *later][:MAX_PERIOD]
             closes = first < last and ends_sentence(words[tokens[last - 1].last - 1])
             query = Query(
                 tokens=texts[first:last],
                 id=utterance.id if is_whole and whole_id(utterance) is None else None,
                 span=span_of(utterance) if is_whole else _span_of_tokens(tokens[first:last], times),
                 in_turn=in_turn,
-                following=after,
+                following=after[:NEIGHBOUR_TOKENS],
                 may_go_on=in_turn and following is None and last == len(tokens) and not closes,
                 ends_sentence=closes,
                 new_speaker=surroundings.new_speaker and first == 0,
@@ -156,8 +165,23 @@ class SecondarySystems:
             versions = self._versions(query, utterance)
             passage = Passage(tokens[first:last], versions, words, before, after, english, self._is_cased, surroundings)
             passages.append(passage)
-        self._latest_tokens = [*self._latest_tokens, *texts[-NEIGHBOUR_TOKENS:]][-NEIGHBOUR_TOKENS:]
+        passages[0].doubled, passages[0].looped = doubled, looped
+        self._latest_tokens = [*self._latest_tokens, *texts[-HISTORY_TOKENS:]][-HISTORY_TOKENS:]
         return passages
+
+    def _doubles_in(
+        self, tokens: list[NormalisedToken], later: list[str], span: TimeSpan | None, is_complete: bool
+    ) -> list[range]:
+        earlier = self._latest_tokens
+        text, offset = [*earlier, *(token.normalised for token in tokens), *later], len(earlier)
+        cuts = [*(place for place, token in enumerate(tokens, offset) if token.opens), offset + len(tokens)]
+
+        def heard() -> list[list[str]]:
+            aligners = (recogniser.aligner for recogniser in self._recognisers.values())
+            return [aligner.tokens_around(span, offset, len(text) - offset) for aligner in aligners]
+
+        stretches = self._doubles.stretches(text, cuts, heard, is_complete)
+        return [range(stretch.start - offset, stretch.stop - offset) for stretch in stretches]
 
     def _with_silences(self, surroundings: Surroundings, utterance: Utterance) -> Surroundings:
         """Count the recognisers that have times and no words during an utterance, and those that go on after it."""
@@ -210,13 +234,34 @@ def _opening_tokens(utterance: Utterance, english: bool) -> list[str]:
     return normalised_words(words[:NEIGHBOUR_TOKENS], english)
 
 
+def _without(tokens: list[NormalisedToken], stretches: list[range]) -> tuple[list[NormalisedToken], list[range]]:
+    """Return the tokens outside some stretches, and the written words of each stretch."""
+    gone = {place for stretch in stretches for place in stretch}
+    written = [range(tokens[stretch[0]].first, tokens[stretch[-1]].last) for stretch in stretches]
+    return [token for place, token in enumerate(tokens) if place not in gone], written
+
+
+def _is_one_passage(tokens: list[NormalisedToken]) -> bool:
+    """A loop can be voted out only if it stays in one piece, so it does not count towards the length."""
+    if len(tokens) <= MAX_PASSAGE_TOKENS or len(tokens) > MAX_LOOP_TOKENS:
+        return len(tokens) <= MAX_PASSAGE_TOKENS
+    return len(tokens) - loop_length([token.normalised for token in tokens]) <= MAX_PASSAGE_TOKENS
+
+
+def _long_loops(tokens: list[NormalisedToken]) -> list[range]:
+    """Find the extra copies of the loops that nobody could have said, in an utterance that will be cut.
+
+    Each passage of such a loop would otherwise take the others' words for later speech.
+    """
+    loops = () if _is_one_passage(tokens) else all_loops([token.normalised for token in tokens])
+    copies = (range(loop.first + loop.period, loop.end_of_last_copy) for loop in loops if loop.is_endless)
+    return [places for places in copies if tokens[places.start].opens]
+
+
 def _cuts(tokens: list[NormalisedToken], words: list[str]) -> Iterator[tuple[int, int]]:
     first = 0
-    if (
-        len(tokens) <= MAX_LOOP_TOKENS
-        and len(tokens) - loop_length([token.normalised for token in tokens]) <= MAX_PASSAGE_TOKENS
-    ):
-        yield first, len(tokens)  # A loop can be voted out only if it stays in one piece.
+    if _is_one_passage(tokens):
+        yield first, len(tokens)
         return
     while len(tokens) - first > MAX_PASSAGE_TOKENS:
         places = [i for i in range(first + MIN_CUT_TOKENS, first + MAX_PASSAGE_TOKENS) if tokens[i].opens]

@@ -25,7 +25,7 @@ class Style:
         self._spellings: dict[tuple[str, ...], Counter[tuple[str, ...]]] = {}
         self._script, self._english = ChineseScript(), True
         self._words = 0
-        self._capitals = self._small_letters = self._marks = self._apostrophes = False
+        self._capitals = self._small_letters = self.has_marks = self._apostrophes = False
         self._digits_lead = 0  # The numbers in digits, less those in words.
 
     def learn(self, words: Sequence[str], tokens: Sequence[NormalisedToken], english: bool) -> None:
@@ -38,7 +38,7 @@ class Style:
         self._capitals |= text != text.lower()
         self._small_letters |= text != text.upper()
         self._apostrophes |= "'" in text or "\u2019" in text
-        self._marks = self._marks or any(bare and closing for _, bare, closing in map(split_punctuation, part))
+        self.has_marks = self.has_marks or any(bare and closing for _, bare, closing in map(split_punctuation, part))
         groups: dict[tuple[int, int], tuple[str, ...]] = {}
         for token in tokens:
             groups[token.first, token.last] = (*groups.get((token.first, token.last), ()), token.normalised)
@@ -58,7 +58,7 @@ class Style:
         for first, last in zip(starts, [*starts[1:], len(words)], strict=False):
             head = words[first]
             group = self._cased(self._spelled(head, tuple(word.normalised for word in words[first:last])), head)
-            if self._marks and head.written:
+            if self.has_marks and head.written:
                 closing = split_punctuation(head.written[-1]).closing
                 group[-1] += closing.removeprefix(".") if group[-1].endswith(".") else closing
             if self._capitals and written and ends_sentence(written[-1]):

@@ -62,6 +62,11 @@ class Segment:
     is_cased: bool
     words: list[Word] = field(default_factory=list)
 
+    def word_at(self, place: int) -> Word | None:
+        """Return the word at a position of the recogniser's output, if it is in this segment."""
+        index = place - self.words[0].place if self.words else -1
+        return self.words[index] if 0 <= index < len(self.words) else None
+
 
 class Heard(NamedTuple):
     """Holds one utterance of another recogniser."""

@@ -61,7 +61,7 @@ def swept(recording: Recording, setup: Setup, on_error: OnError = fail) -> Sweep
         from rescorer.combination.recording_alignment import RecordingAlignment
 
         main = _choices([record for record in records if record.event is None], setup, _ignore)[1]
-        alignment = RecordingAlignment(recording.source, main, others, takes_speakers=speaker_turns is None)
+        alignment = RecordingAlignment(recording.source, main, others, speaker_turns)
         records = _with_missed_turns(records, alignment, speaker_turns)
     return Sweep(records, records if any(map(is_transcript, opening)) else (), alignment)
 

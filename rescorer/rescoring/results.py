@@ -88,6 +88,9 @@ def with_current(result: Utterance, current: CurrentHypothesis, stages: Sequence
     changed = replace(
         without_doubts(result), text=text, times=current.times, confidences=current.confidences, pitch=None
     )
+    reaches = [time for stage in stages for winner in stage.winners for time in winner.reach or ()]
+    if reaches and result.start is not None and result.end is not None:
+        changed = replace(changed, start=min(result.start, *reaches), end=max(result.end, *reaches))
     removed = _removed_text(stages) if text else result.text
     return with_marks(changed, {REMOVED: removed}) if removed else changed
 

@@ -1,10 +1,9 @@
 """Put the chosen candidates into the current hypothesis, with their times and confidences."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from rescorer.core.records import TimeSpan, even_times
-from rescorer.core.text.sentences import fit_replacement
+from rescorer.core.text.sentences import fit_replacement, with_closing
 from rescorer.meeting.turn import END, START
 from rescorer.rescoring.candidates.protocol import Candidate, CurrentHypothesis, Replacement, Span
 
@@ -20,7 +19,7 @@ def spliced(current: CurrentHypothesis, replacements: list[Replacement]) -> Curr
         if list(candidate.words) != current.words[first:last]:
             if new.times is not None:
                 new.times[first:last] = _new_times(new, first, last, candidate)
-            _put(words, first, last, candidate.words, current)
+            _put(words, first, last, candidate, current)
     return new if new.times else replace(new, times=None)
 
 
@@ -34,9 +33,14 @@ def excerpt(current: CurrentHypothesis, span: Span, candidate: Candidate, before
     return spliced(around, [Replacement(moved, candidate, [1.0] * len(candidate.words))])
 
 
-def _put(words: list[str], first: int, last: int, new: Sequence[str], current: CurrentHypothesis) -> None:
+def _put(words: list[str], first: int, last: int, candidate: Candidate, current: CurrentHypothesis) -> None:
+    if candidate.is_fitted:
+        words[first:last] = candidate.words
+        return
     before, after = words[first - 1] if first else "", words[last] if last < len(words) else ""
-    fitted = fit_replacement(before, words[first:last], new, after, current.context.lexicon)
+    fitted = fit_replacement(before, words[first:last], candidate.words, after, current.context.lexicon)
+    if candidate.closing is not None:
+        fitted.words[-1] = with_closing(fitted.words[-1], candidate.closing)
     words[first - bool(before) : last + bool(after)] = filter(None, [fitted.before, *fitted.words, fitted.after])
 
 
@@ -59,6 +63,9 @@ def times_of_span(current: CurrentHypothesis, first: int, last: int) -> TimeSpan
 def _new_times(current: CurrentHypothesis, first: int, last: int, candidate: Candidate) -> list[TimeSpan]:
     """Take the source's times or an even spread, kept between the neighbours so that the words stay in order."""
     earliest, latest = _room_for(current, first, last)
+    if candidate.reach:
+        earliest = earliest if first else min(earliest, candidate.reach[START])
+        latest = latest if last < len(current.times or ()) else max(latest, candidate.reach[END])
     spans = candidate.times or even_times(len(candidate.words), *times_of_span(current, first, last))
 
     def between(time: float) -> float:

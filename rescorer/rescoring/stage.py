@@ -90,6 +90,10 @@ class Stage:
         ]
 
     @property
+    def winners(self) -> list[Candidate]:
+        return [chosen.span.candidates[chosen.winner] for chosen in self.sets if chosen.span]
+
+    @property
     def sources(self) -> Sequence[str]:
         """Return the recognisers' names, if the stage's weights depend on them."""
         return self.current.sources if self.current and self.generator and self.generator.by_recogniser else ()

@@ -40,6 +40,7 @@ class WeightSelector:
         self._corrected: dict[tuple[Weights, str], Weights] = {}
         self._completions: dict[Weights, Weights] = {}
         self._adjusted: dict[Weights, Weights] = {}
+        self._without_caution: dict[Weights, Weights] = {}  # A list needs no caution once a costly model has read it.
         self._warned = {"decoder"} if setup.first_pass else set()
 
     def for_list(self, utterance: Utterance, statistics: list[float], has_choice: bool) -> StageWeights:
@@ -61,8 +62,10 @@ class WeightSelector:
             defaults = default_weights.weights(NO_MODEL)
         else:
             defaults = default_weights.for_untuned_model(self.model_fit.fit, self.model_fit.mixes_well)
-        if math.isnan(statistics[TOTAL]) and not self._setup.costly_model:
-            defaults = default_weights.without_scores(defaults, "no model" if model.embedded else self.model_fit.grade)
+        if math.isnan(statistics[TOTAL]):
+            grade = "no model" if model.embedded else self.model_fit.grade
+            usual, defaults = defaults, default_weights.without_scores(defaults, grade)
+            self._without_caution[self._completed(defaults)] = self._completed(usual)
         return self._in_force(self._completed(defaults), LIST_STAGE)
 
     def for_spans(self, generator: GeneratorSettings, current: CurrentHypothesis) -> StageWeights:
@@ -85,7 +88,7 @@ class WeightSelector:
         """Give the weights that hold beside a costly model, or None if tuning found that it earns nothing here."""
         if costly is None:
             return stage.weights
-        model, plain = self._setup.model, stage.weights.base
+        model, plain = self._setup.model, self._without_caution.get(stage.weights.base, stage.weights.base)
         tuned = model.span_weights.get(stage.name) if stage.generator else model.weights
         is_tuned = tuned is not None and plain is self._completed(tuned)
         if is_tuned and stage.name in (by_stage := model.weights_beside(costly.identity)):

@@ -1,7 +1,7 @@
 """Estimate the odds that an edit makes a transcript better, and from them which recogniser is the better one."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +17,9 @@ Layer = tuple[np.ndarray, np.ndarray]  # A matrix of inputs by outputs, and a bi
 MIN_TOKENS = 500  # A shorter meeting shows too little.
 MIN_GAIN = 0.01  # The user is told when a recogniser seems to make this many fewer errors per token.
 MAX_COUNTED_TOKENS = 4
+# The mean of P(better) - P(worse) for an equal recogniser, and how far from it a clearly better or worse one lies.
+# The first is negative because the classifier takes a change that mends nothing for a small loss.
+EVEN_WIN, CLEAR_WIN, PRIOR_EDITS = -0.05, 0.05, 15
 KINDS = ("misses fewer words", "adds fewer words", "mishears fewer words")
 
 
@@ -52,6 +55,8 @@ class SystemRanking:
 
     def __init__(self) -> None:
         self._saved: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(KINDS, 0.0))
+        self._wins: dict[str, float] = defaultdict(float)  # expected, less the expected losses
+        self._edits: Counter[str] = Counter()
 
     def add(self, edit: Edit, log_odds: float) -> None:
         old, new = edit.disagreement.tokens, edit.tokens
@@ -59,9 +64,18 @@ class SystemRanking:
             return
         misses, adds, mishears = KINDS
         kind = misses if not old else adds if not new else mishears
-        expected = math.tanh(log_odds / 2) * min(max(len(old), len(new)), MAX_COUNTED_TOKENS)
+        win = math.tanh(log_odds / 2)  # P(better) - P(worse)
         for name in edit.supporters:
-            self._saved[name][kind] += expected
+            self._saved[name][kind] += win * min(max(len(old), len(new)), MAX_COUNTED_TOKENS)
+            self._wins[name] += win
+            self._edits[name] += 1
+
+    def lead(self, names: Sequence[str]) -> float:
+        """Say how clearly the best of some recognisers beats the main input where they differ, from -1 to 1."""
+        mean_win = max(
+            (self._wins[name] + EVEN_WIN * PRIOR_EDITS) / (self._edits[name] + PRIOR_EDITS) for name in names
+        )
+        return min(max((mean_win - EVEN_WIN) / CLEAR_WIN, -1.0), 1.0)
 
     def gains(self, tokens: int) -> dict[str, float]:
         """Return each recogniser's expected saving in errors per token."""

@@ -77,7 +77,7 @@ class MeetingEvidence:
         self.disputed: Counter[Hashable] = Counter()  # The key is a recogniser, and a word that it has in a dispute.
         self.confusions: Counter[Hashable] = Counter()  # The key is the main input's tokens, and another's for them.
         self.tokens = 0
-        self._stumbles = 0
+        self._stumbles = self._doubles = 0
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._both_differ: Counter[frozenset[str]] = Counter()
         self._differ_alike: Counter[frozenset[str]] = Counter()
@@ -86,6 +86,7 @@ class MeetingEvidence:
     def add(self, passage: Passage, disagreements: Sequence[Disagreement]) -> None:
         self.tokens += len(passage.texts)
         self._stumbles += len(passage.stumble_gaps)
+        self._doubles += len(passage.doubled)
         versions = passage.versions
         for name, version in versions.items():
             tally = self._tallies[name]
@@ -163,6 +164,10 @@ class MeetingEvidence:
     @property
     def main_stumble_rate(self) -> float:
         return _log_rate(self._stumbles, self.tokens)
+
+    @property
+    def main_double_rate(self) -> float:
+        return math.log1p(ECHO_TOKENS * self._doubles / (self.tokens + PRIOR_TOKENS))
 
     def profile(self, name: str) -> SystemProfile:
         tally = self._tallies[name]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescorer.combination.background_lm import SENTENCE_END, SENTENCE_START, PhraseScore, phrase_score
-from rescorer.combination.confusion_network import MAIN, Disagreement
+from rescorer.combination.confusion_network import LONG_TOKENS, MAIN, Disagreement
 from rescorer.combination.edits.edit import Edit, disagreements_in, edits_for
 from rescorer.combination.edits.evidence import MeetingEvidence, SystemProfile
 from rescorer.combination.edits.rules import is_allowed
@@ -19,18 +19,6 @@ from rescorer.core.text.sentences import ends_sentence, split_punctuation
 
 MAX_LM_GAIN, MAX_TOKENS = 20.0, 10_000
 _SOUNDS = str.maketrans("bdgcqvznj", "ptkkkfsms", "aeiouyhw")
-# Recognisers treat these classes of short words differently, such as by tidying them away.
-WORD_CLASSES = {
-    "article": "a an the",
-    "conjunction": "and but so or",
-    "response": "yeah yes yep okay ok right well no sure",
-    "pronoun": "i you we it they he she",
-    "auxiliary": "is are am was were have has had will would do did",
-    "preposition": "in on of to for at with as",
-    "that": "that this there what",
-    "hedge": "just like sort kind really actually",
-}
-_CLASS_OF = {word: place for place, words in enumerate(WORD_CLASSES.values()) for word in words.split()}
 MAX_DISTANCE = 12  # Another disagreement that is further away than this many tokens counts as this far.
 
 
@@ -49,6 +37,8 @@ class Shape(NamedTuple):
     drops_ending: float
     same_start: float
     same_end: float
+    long_gain: float  # The tokens that it adds, if they are a whole stretch.
+    long_loss: float
 
 
 class Votes(NamedTuple):
@@ -94,6 +84,7 @@ class Meeting(NamedTuple):
 
     tokens: float
     main_stumble_rate: float
+    main_double_rate: float
     same_confusion: float
     reverse_confusion: float
 
@@ -120,6 +111,7 @@ class Language(NamedTuple):
     left_fit: float
     right_fit: float
     mean_unigram: float
+    mean_fit: float  # What its tokens gain from their histories, on average.
 
 
 class Critical(NamedTuple):
@@ -147,7 +139,6 @@ EVIDENCE = {
     "recognisers": list(SystemProfile._fields),
     "meeting": [*Meeting._fields, *_sided(Familiarity._fields)],
     "language": ["lm_gain", "lm_gain_in_sentence", *_sided(Language._fields)],
-    "classes": _sided(list(WORD_CLASSES)),
     "critical": list(Critical._fields),
 }
 FEATURES = [f"{kind} {name}" for kind, names in EVIDENCE.items() for name in names]
@@ -167,8 +158,6 @@ def edit_features(
         *_familiarity(disagreement, disagreement.tokens, edit, evidence),
         *_familiarity(disagreement, edit.tokens, edit, evidence),
         *_language(disagreement, edit),
-        *_class_shares(disagreement.tokens),
-        *_class_shares(edit.tokens),
         *critical_words(disagreement, edit),
     ]
 
@@ -193,6 +182,8 @@ def _shape(old: Sequence[str], new: Sequence[str]) -> Shape:
         drops_ending=is_substitution and old_letters.startswith(new_letters),
         same_start=old_letters[:1] == new_letters[:1],
         same_end=old_letters[-1:] == new_letters[-1:],
+        long_gain=math.log(len(new) - len(old)) if len(new) - len(old) >= LONG_TOKENS else 0.0,
+        long_loss=math.log(len(old) - len(new)) if len(old) - len(new) >= LONG_TOKENS else 0.0,
     )
 
 
@@ -261,6 +252,7 @@ def _meeting(disagreement: Disagreement, edit: Edit, evidence: MeetingEvidence) 
     return Meeting(
         tokens=math.log1p(min(evidence.tokens, MAX_TOKENS)),
         main_stumble_rate=evidence.main_stumble_rate,
+        main_double_rate=evidence.main_double_rate,
         same_confusion=math.log(max(evidence.confusions[disagreement.tokens, edit.tokens], 1)),
         reverse_confusion=math.log1p(evidence.confusions[edit.tokens, disagreement.tokens]),
     )
@@ -301,7 +293,8 @@ def _language(disagreement: Disagreement, edit: Edit) -> list[float]:
 def _described(tokens: Sequence[str], score: PhraseScore) -> Language:
     frequencies = [zipf(token) for token in tokens if token.isalpha()] or [EVERYDAY]
     mean_unigram = score.unigrams / max(len(tokens), 1)
-    return Language(min(frequencies), max(frequencies), score.left_fit, score.right_fit, mean_unigram)
+    mean_fit = score.fit / (len(tokens) + 1)
+    return Language(min(frequencies), max(frequencies), score.left_fit, score.right_fit, mean_unigram, mean_fit)
 
 
 def _within_sentence(disagreement: Disagreement, edit: Edit) -> tuple[list[str], list[str]]:
@@ -313,14 +306,6 @@ def _within_sentence(disagreement: Disagreement, edit: Edit) -> tuple[list[str],
     if at_start and first == last and edit.new_words and not edit.new_words[0].opens_sentence:
         at_start, at_end = False, True
     return [SENTENCE_START] if at_start else disagreement.before, [SENTENCE_END] if at_end else disagreement.after
-
-
-def _class_shares(tokens: Sequence[str]) -> list[float]:
-    shares = [0.0] * len(WORD_CLASSES)
-    for token in tokens:
-        if token in _CLASS_OF:
-            shares[_CLASS_OF[token]] += 1 / len(tokens)
-    return shares
 
 
 def critical_words(disagreement: Disagreement, edit: Edit) -> Critical:

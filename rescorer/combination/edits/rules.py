@@ -1,21 +1,27 @@
-"""Rule out the edits that are only a matter of style, whatever the evidence for them."""
+"""Rule out the edits that are only a matter of style or that break a phrase, whatever the evidence for them."""
 
 import re
 from collections.abc import Sequence
 
-from rescorer.combination.confusion_network import CONTEXT_TOKENS, Disagreement
+from rescorer.combination.background_lm import phrase_score
+from rescorer.combination.confusion_network import CONTEXT_TOKENS, LONG_TOKENS, Disagreement
 from rescorer.combination.edits.edit import Edit
+from rescorer.core.text.critical import is_acronym
 from rescorer.core.text.sentences import ends_sentence
 from rescorer.core.text.stumbles import BROKEN_OFF, MAX_REPEAT_TOKENS, without_repeats
 
-ECHO_TOKENS, ECHO_REACH = 3, 25  # A phrase of the first length is sought within the second on each side.
-ECHO_SHARE = 0.5
+ECHO_TOKENS, ECHO_REACH = 3, 20  # A phrase of the first length is sought this far beyond the length of the new words.
+ECHO_SHARE, MAX_ECHOES = 0.5, 4  # New words are an echo if this share or this many of their phrases are found.
 _FILLER_WORDS = (("like",), ("you", "know"), ("i", "mean"))
 # A sentence that ends on one of these words has been broken off.
 _OPEN_ENDINGS = frozenset("and but or so because the a an of to if i we".split())
+MAX_FIT_LOSS = 4.0  # natural logs
+STEM_LETTERS = 4
+_FLUENT_REPEATS = frozenset("the a an of to in and or as".split())
 _VARIANTS = {"ok": "okay", "yup": "yep", "alright": "allright", "till": "until", "til": "until", "cause": "because"}
 _BRITISH_S = re.compile("(?<=...)is(?=e[ds]?$|ing$|ations?$)")
 _SPELLED_LETTERS = re.compile("[b-hj-z] [b-hj-z]")
+_LETTER = re.compile("[b-hj-z]")
 _DIGITS = re.compile("[1-9]")
 _SIGNS = frozenset("$£€¢%")
 
@@ -25,13 +31,98 @@ def is_allowed(disagreement: Disagreement, edit: Edit) -> bool:
         _disturbs_stumble(disagreement, edit)
         or _changes_repeat(disagreement, edit)
         or _cuts_spelled_letters(disagreement)
-        or echoes_neighbourhood(disagreement, edit.tokens)
+        or _is_lone_echo(edit)
         or _is_marked_as_broken_off(disagreement, edit)
         or _is_false_start_or_filler(disagreement, edit)
         or _is_respelling(disagreement.tokens, edit.tokens)
         or _rewrites_amount(disagreement.tokens, edit.tokens, disagreement.passage.english)
         or _splits_one_wording(disagreement, edit)
+        or _adds_abandoned_words(edit)
+        or _is_filler_in_their_place(edit)
+        or _loses_acronym(edit)
+        or _is_poor_join(edit)
+        or _swallows_word(edit)
     )
+
+
+def _is_lone_echo(edit: Edit) -> bool:
+    """Two recognisers seldom double the same long stretch, so it was said again if both have it."""
+    is_said_again = len(edit.supporters) > 1 and edit.added > MAX_REPEAT_TOKENS and not edit.disagreement.opponents
+    return not is_said_again and echoes_neighbourhood(edit.disagreement, edit.tokens)
+
+
+def _adds_abandoned_words(edit: Edit) -> bool:
+    """Tell whether an edit adds a few words that the speaker then says again, as in "comments commentary"."""
+    disagreement = edit.disagreement
+    if not (0 < edit.added <= MAX_REPEAT_TOKENS and disagreement.passage.english):
+        return False
+    if edit.new_words and edit.new_words[-1].ends_sentence or _is_before_new_sentence(edit):
+        return False
+    after = disagreement.after[: edit.added + 1]
+    return _restarts(edit.tokens, after) > _restarts(disagreement.tokens, after)
+
+
+def _is_before_new_sentence(edit: Edit) -> bool:
+    """Tell whether the recogniser itself starts a sentence right after the new words."""
+    last = next(iter(edit.new_words[-1:]), None)
+    following = last.segment.word_at(last.place + 1) if last else None
+    return following is not None and following.opens_sentence
+
+
+def _restarts(tokens: Sequence[str], after: Sequence[str]) -> int:
+    """Count the tokens whose stem comes again at once. The shortest words do so in fluent speech too."""
+    stems = [token[:STEM_LETTERS] for token in (*tokens, *after)]
+    return sum(
+        stems[place] in stems[place + 1 : place + 1 + MAX_REPEAT_TOKENS]
+        for place, token in enumerate(tokens)
+        if token not in _FLUENT_REPEATS
+    )
+
+
+def _is_filler_in_their_place(edit: Edit) -> bool:
+    """Tell whether an edit removes words for which a recogniser heard a filler. That is no vote for silence."""
+    disagreement = edit.disagreement
+    around = (*disagreement.before[-1:], *disagreement.after[:1])
+    fillers = disagreement.passage.around_fillers
+    return not edit.tokens and any(around in fillers.get(name, ()) for name in edit.supporters)
+
+
+def _loses_acronym(edit: Edit) -> bool:
+    """Tell whether words would take the place of an acronym. Those who hear "gap" for "GAAP" confirm it."""
+    passage = edit.disagreement.passage
+    if not passage.is_cased:  # Such a text writes an acronym letter by letter.
+        return passage.english and any(map(_LETTER.fullmatch, {*edit.disagreement.tokens} - {*edit.tokens}))
+    old = _acronyms_in(passage.words[slice(*edit.disagreement.written_range)])
+    is_lost = any(letters not in "".join(edit.tokens) for letters in old)
+    return is_lost and not _acronyms_in(
+        [text for word in edit.new_words if word.segment.is_cased for text in word.written]
+    )
+
+
+def _acronyms_in(words: Sequence[str]) -> list[str]:
+    parts = (part for word in words for part in word.split("-"))
+    return ["".join(filter(str.isupper, part)).lower() for part in parts if is_acronym(part)]
+
+
+def _is_poor_join(edit: Edit) -> bool:
+    """Tell whether a wording that no recogniser has reads worse than each of those that it is made of."""
+    disagreement = edit.disagreement
+    if not (edit.is_mixture and disagreement.passage.english):
+        return False
+    wordings = edit.tokens, disagreement.tokens, *(disagreement.heard[name] for name in edit.supporters)
+    joined, *whole = (phrase_score(disagreement.before, tokens, disagreement.after).fit for tokens in wordings)
+    return joined < min(whole)
+
+
+def _swallows_word(edit: Edit) -> bool:
+    """Tell whether fewer words would replace a short phrase and read far worse. Language models favour the shorter."""
+    disagreement = edit.disagreement
+    if not (0 < len(edit.tokens) < len(disagreement.tokens) < LONG_TOKENS and disagreement.passage.english):
+        return False
+    old, new = (
+        phrase_score(disagreement.before, tokens, disagreement.after) for tokens in (disagreement.tokens, edit.tokens)
+    )
+    return new.fit < old.fit - MAX_FIT_LOSS
 
 
 def _disturbs_stumble(disagreement: Disagreement, edit: Edit) -> bool:
@@ -65,12 +156,15 @@ def _cuts_spelled_letters(disagreement: Disagreement) -> bool:
 
 def echoes_neighbourhood(disagreement: Disagreement, tokens: Sequence[str]) -> bool:
     """Tell whether added words mostly repeat what the main input has nearby, as when a recogniser's chunks overlap."""
-    if len(tokens) - len(disagreement.tokens) < ECHO_TOKENS:
+    added = len(tokens) - len(disagreement.tokens)
+    if added < ECHO_TOKENS:
         return False
-    before = [*disagreement.passage.before, *disagreement.passage.texts[: disagreement.first]][-ECHO_REACH:]
-    after = [*disagreement.passage.texts[disagreement.last :], *disagreement.passage.after][:ECHO_REACH]
+    passage, reach = disagreement.passage, ECHO_REACH + added
+    before = [*passage.before, *passage.texts[: disagreement.first]][-reach:]
+    after = [*passage.texts[disagreement.last :], *passage.after][:reach]
     phrases = _phrases(tokens)
-    return len(phrases & (_phrases(before) | _phrases(after))) >= ECHO_SHARE * len(phrases)
+    echoes = len(phrases & _phrases([*before, *disagreement.tokens, *after]))
+    return echoes >= min(ECHO_SHARE * len(phrases), MAX_ECHOES)
 
 
 def _phrases(tokens: Sequence[str]) -> set[tuple[str, ...]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from rescorer.combination.edits.edit import Edit
 from rescorer.combination.style import Style
@@ -12,10 +13,15 @@ from rescorer.core.text.sentences import capitalised, ends_sentence, split_punct
 from rescorer.core.text.tokenise import fold_word
 
 
-def written_edit(
-    edit: Edit, style: Style, may_take_previous: bool
-) -> tuple[list[str], list[TimeSpan] | None, str] | None:
-    """Return an edit's words, their times, and what remains of the word before if that gives up its punctuation.
+class Wording(NamedTuple):
+    words: list[str]
+    times: list[TimeSpan] | None
+    previous: str  # What remains of the word before, if that gives up its punctuation.
+    closing: str | None  # The marks that must follow the last word, if not those of the words that go.
+
+
+def written_edit(edit: Edit, style: Style, may_take_previous: bool) -> Wording | None:
+    """Write an edit's words.
 
     Return None if it would double a neighbouring word, as "14 million" does before "million".
     """
@@ -42,10 +48,21 @@ def written_edit(
     if disagreement.passage.is_cased:
         words[1:] = [capitalised(word) if ends_sentence(before) else word for before, word in pairwise(words)]
     own_times = times if len(times) == len(words) else None
+    closing = _closing_at_end(edit, words) if last == len(main_words) and style.has_marks else None
     if first == last and may_take_previous and _goes_before_mark(edit, previous):
         closed = with_closing(words[-1], split_punctuation(previous).closing)
-        return [*words[:-1], closed], own_times, with_closing(previous, "")
-    return words, own_times, ""
+        return Wording([*words[:-1], closed], own_times, with_closing(previous, ""), closing)
+    return Wording(words, own_times, "", closing)
+
+
+def _closing_at_end(edit: Edit, words: list[str]) -> str | None:
+    """Where an edit lengthens an utterance, its recogniser shows whether the sentence ends there or goes on."""
+    final_part = edit.parts[-1]
+    if edit.added <= 0 or isinstance(final_part, range) or not final_part or not final_part[-1].segment.is_cased:
+        return None
+    following = final_part[-1].segment.word_at(final_part[-1].place + 1)
+    goes_on = following is not None and not following.opens_sentence and bool(edit.disagreement.after)
+    return split_punctuation(words[-1]).closing if goes_on or ends_sentence(words[-1]) else None
 
 
 def _doubles(neighbour: str, new: list[str], old: Sequence[str]) -> bool:

@@ -15,8 +15,11 @@ MIN_ENGLISH_ZIPF = 4.5
 PRIOR_WORDS, PRIOR_ZIPF = 4, 5.9  # A text is taken to start with a few English words.
 # A name's possessive is more common than its plural by the first margin, and within the second of the name itself.
 POSSESSIVE_LEAD, POSSESSIVE_LAG = 0.3, 2.2
-_CALENDAR = re.compile(
+# Among everyday words that sign fails, so the names there are listed, with the days and the months.
+_EVERYDAY_NAME = re.compile(
     "(mon|tues|wednes|thurs|fri|satur|sun)day|january|february|april|june|july|august|september|october|(nov|dec)ember"
+    "|john|david|james|michael|george|paul|london|york|washington|california|england|europe|india|australia|america"
+    "|canada|american|british|chinese|english|european|french|german"
 )
 _PRONOUN = re.compile("(any|every|some|no)(body|one|thing)")
 
@@ -40,7 +43,7 @@ def zipf(word: str, language: str = ENGLISH) -> float:
 
 def is_likely_name(word: str) -> bool:
     """Guess whether an English word in lower case is a name. A name has a possessive, but seldom a plural."""
-    if _CALENDAR.fullmatch(word):
+    if _EVERYDAY_NAME.fullmatch(word):
         return True
     if zipf(word) >= EVERYDAY or _PRONOUN.fullmatch(word):
         return False

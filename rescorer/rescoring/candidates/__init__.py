@@ -71,6 +71,10 @@ _IN_ORDER = (
         change_cost=0.5, counts_clean_errors=True, fixed=_CRITICAL, cautions=("first", "in_pair", *_CRITICAL),
         **_OF_RECOGNISERS,
     ),
+    GeneratorSettings(
+        "open sentences", _Imported("open_sentences", "OpenSentences"), Given.RECOGNISERS,
+        "the sentence goes on", "from other recognisers", RULE_WEIGHTS,
+    ),
     GeneratorSettings("combination", _Imported("combination", "Combination"), Given.RECOGNISERS, **_OF_RECOGNISERS),
     GeneratorSettings(
         "leakage", _Imported("leakage", "Leakage"), Given.TRANSCRIPTS | Given.TRACKS,

@@ -6,11 +6,12 @@ Words go only if another recogniser speaks against them, or if nobody could have
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from msgspec.structs import replace
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescorer.combination import made_up
 from rescorer.combination.aligner import is_mostly_in
-from rescorer.combination.loops import LongLoopFinder, Loop, all_loops, is_too_fast, longest_loop, loop_length
+from rescorer.combination.loops import LongLoopFinder, all_loops, is_too_fast, longest_loop, loop_length
 from rescorer.combination.made_up import Surroundings, SurroundingsTracker
 from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
@@ -20,6 +21,7 @@ from rescorer.core.records import TimeSpan, Utterance, is_transcript, span_of, w
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.formulas import is_formulaic
 from rescorer.core.text.tokenise import tokens, word_tokens
+from rescorer.core.text.unspaced import joined_pieces
 from rescorer.meeting.turn import END, START
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
@@ -35,7 +37,7 @@ MAX_SIMILARITY = 0.6  # Another recogniser whose letters are more like the main 
 # The others' silence adds to the points of `made_up`. No single sign reaches the number at which words go.
 SILENCE_POINTS, STOPPED_POINTS, MAX_SILENCE_POINTS = 1.5, 1.0, 3.0
 CERTAIN_POINTS = 4.0
-LOOP, PHRASE = "a loop", "a phrase in a silence"
+LOOP, PHRASE, DOUBLE = "a loop", "a phrase in a silence", "a doubled stretch"
 LISTED_UTTERANCES = 3
 
 
@@ -68,10 +70,19 @@ class Hallucinations(RemovalGenerator):
         is_impossible = self._is_impossible_repeat(utterance, current.words, surroundings)
         if not current.words:
             return []
-        spans = self._spans(current, utterance, surroundings, is_impossible)
-        if any(map(self.removes, spans)):
-            self._mended.append(utterance)
+        spans = self._with_set_aside(current, self._spans(current, utterance, surroundings, is_impossible))
+        if removed := next(filter(self.removes, spans), None):
+            self._mended.append(replace(utterance, text=joined_pieces(removed.candidates[0].words)))
         return spans
+
+    def _with_set_aside(self, current: CurrentHypothesis, spans: list[Span]) -> list[Span]:
+        """Add the removal of what the aligner has set aside, where no other span touches it."""
+        for passage in current.passages:
+            for kind, stretches in (DOUBLE, passage.doubled), (LOOP, passage.looped):
+                for places in stretches:
+                    if all(span.last <= places.start or places.stop <= span.first for span in spans):
+                        spans = [*spans, self.removal(current, places, kind)]
+        return sorted(spans, key=lambda span: span.first)
 
     def _is_impossible_repeat(self, utterance: Utterance, words: list[str], surroundings: Surroundings) -> bool:
         """Tell whether nobody could have said this repeat of earlier utterances, by its pace or the loop's length."""
@@ -133,7 +144,7 @@ class Hallucinations(RemovalGenerator):
         """Keep only the first copy of each loop that nobody could have said, and suspect the other loops."""
         owners = [place for place, word in enumerate(current.words) for _ in word_tokens(word)]
         for loop in all_loops(tokens(" ".join(current.words))):
-            repeats = range(owners[loop.first + loop.period], owners[_end_of_last_copy(loop) - 1] + 1)
+            repeats = range(owners[loop.first + loop.period], owners[loop.end_of_last_copy - 1] + 1)
             is_impossible = loop.is_endless or _is_spoken_too_fast(current, repeats, span_of(utterance))
             yield (self.removal if is_impossible else self.suspicion)(current, repeats, LOOP)
 
@@ -161,11 +172,6 @@ def _listed(utterances: Sequence[Utterance]) -> str:
     if len(utterances) > LISTED_UTTERANCES:
         listed.append("...")
     return ", ".join(listed)
-
-
-def _end_of_last_copy(loop: Loop) -> int:
-    """Leave out a last copy that is not whole, since the sentence may go on from it."""
-    return loop.last - (loop.last - loop.first) % loop.period
 
 
 def _is_spoken_too_fast(current: CurrentHypothesis, repeats: range, span: TimeSpan | None) -> bool:

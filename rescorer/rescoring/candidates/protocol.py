@@ -38,6 +38,9 @@ class Candidate(NamedTuple):
     evidence: Sequence[float]  # In the order of `CandidateGenerator.evidence`.
     sparse_features: Sequence[str] = ()  # `tune` may give each of these facts a weight of its own.
     times: Sequence[TimeSpan] | None = None
+    closing: str | None = None  # The marks after its last word, if not those of the words that it replaces.
+    is_fitted: bool = False  # It goes in as it is written, whatever the words around it.
+    reach: TimeSpan | None = None  # When it was said, if that lies outside the utterance, which then grows.
 
 
 class Span(NamedTuple):

@@ -10,7 +10,7 @@ import pytest
 from msgspec.structs import replace
 
 import rescorer
-from rescorer import Model
+from rescorer import Hypothesis, Model
 from rescorer.core import limits
 from rescorer.lm.neural import context
 from rescorer.lm.search.graph import prefix_tree
@@ -67,6 +67,14 @@ def test_a_model_that_cannot_predict_the_speech_has_no_say(toy, monkeypatch, cap
     lists = [{"hypotheses": [{"text": "καλημέρα σε όλους", "score": -5}, {"text": "καλημέρα σε", "score": -6}]}] * 5
     assert rescorer.rescore(lists, pretrained="toy") == rescorer.rescore(lists)
     assert caplog.text.count("cannot predict this speech") == 1 and len(toy) == 1
+
+
+def test_a_list_without_scores_gets_the_cautious_weights_where_it_abstains(toy, monkeypatch):
+    lists = [replace(u, hypotheses=[Hypothesis(h.text) for h in u.hypotheses[:5]]) for u in decoded(TEST, noise=12)]
+    cautious = rescorer.rescore(lists, keep="nbest")
+    assert errors(rescorer.rescore(lists, pretrained="toy")) < 0.8 * errors(cautious)
+    monkeypatch.setattr(context.NeuralContext, "score_hypotheses", lambda *_: None)
+    assert rescorer.rescore(lists, pretrained="toy", keep="nbest") == cautious
 
 
 def test_a_stream_that_outruns_it_goes_on_without_it_and_says_so(toy, monkeypatch, caplog):
