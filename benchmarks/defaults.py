@@ -123,7 +123,8 @@ def hand_set(bench: Bench) -> None:
     guards = {"first": 0.55, "critical": -0.7, "lone_critical": -0.7, "lone_negation": -10.0, "lone_name": -10.0}
     # On the dev sets, pairs of recognisers are as precise as larger line-ups with somewhat lower odds.
     # The lead makes the threshold bold beside a better recogniser, and strict beside a worse one.
-    main_style = {"log_odds": 1.0, "adds_few": 0.05, "in_pair": 0.15, "lead": 0.25, **guards, MEMORY_UNIT: 0.1}
+    by_ranking = {"lead": 0.35, "little_to_gain": -1.0}
+    main_style = {"log_odds": 1.0, "adds_few": 0.05, "in_pair": 0.2, **by_ranking, **guards, MEMORY_UNIT: 0.1}
     name = STYLES["main"]
     by_name = {"corrections": corrections, name: main_style, f"{name} with a model": main_style | {"mixture": 0.1}}
     store("weights", {name: {"dense": dense, "mbr": 0.0, "calibration": [0.0, 1.0]} for name, dense in by_name.items()})

@@ -15,7 +15,7 @@ from rescorer import Utterance
 from rescorer.combination.edits.features import FEATURES, EditFinder
 from rescorer.combination.recording_alignment import RecordingAlignment
 from rescorer.combination.screening import by_start, screened
-from rescorer.core.text.stumbles import clean_words
+from rescorer.core.text.stumbles import clean_words, usual_spelling
 from rescorer.metrics.reading import ChangeJudge
 
 # For each corpus, this is how many meetings are drawn for line-ups of each size.
@@ -72,7 +72,7 @@ def examples_of(data: Path, draw: Draw, part: str = "dev") -> EditExamples:
     said = " ".join(u.text for u in by_start(meetings_of(folder, "ref")[draw.meeting]))
     right = clean_words(said.split())
     by_passage = [passage.without_stumbles().texts for passage in passages]
-    own = [token for tokens in by_passage for token in tokens]
+    own = [usual_spelling(token) for tokens in by_passage for token in tokens]
     judge, finder = ChangeJudge(own, right), EditFinder()
     if draw.mode == "file":
         finder.survey(passages)
@@ -84,7 +84,7 @@ def examples_of(data: Path, draw: Draw, part: str = "dev") -> EditExamples:
         for edit, evidence in finder.edits(passage):
             found = edit.disagreement
             first, last = offsets[number] + found.first, offsets[number] + found.last
-            saved.append(judge.errors_saved(first, last, edit.tokens))
+            saved.append(judge.errors_saved(first, last, list(map(usual_spelling, edit.tokens))))
             features.append(evidence)
             spans.append(first + last)
             keys.append(" ".join([*found.before[-3:], "[", *found.tokens, ">", *edit.tokens, "]", *found.after[:3]]))

@@ -20,6 +20,9 @@ MAX_COUNTED_TOKENS = 4
 # The mean of P(better) - P(worse) for an equal recogniser, and how far from it a clearly better or worse one lies.
 # The first is negative because the classifier takes a change that mends nothing for a small loss.
 EVEN_WIN, CLEAR_WIN, PRIOR_EDITS = -0.05, 0.05, 15
+MIN_CLEAR_WIN = 0.2
+USELESS_RATE, USEFUL_RATE = 0.0005, 0.0009  # clear wins per token
+PRIOR_CLEAR_WINS, PRIOR_TOKENS = 0.3, 200  # A meeting starts as if the others were useful.
 KINDS = ("misses fewer words", "adds fewer words", "mishears fewer words")
 
 
@@ -56,6 +59,7 @@ class SystemRanking:
     def __init__(self) -> None:
         self._saved: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(KINDS, 0.0))
         self._wins: dict[str, float] = defaultdict(float)  # expected, less the expected losses
+        self._clear_wins: dict[str, float] = defaultdict(float)
         self._edits: Counter[str] = Counter()
 
     def add(self, edit: Edit, log_odds: float) -> None:
@@ -69,6 +73,7 @@ class SystemRanking:
             self._saved[name][kind] += win * min(max(len(old), len(new)), MAX_COUNTED_TOKENS)
             self._wins[name] += win
             self._edits[name] += 1
+            self._clear_wins[name] += max(win - MIN_CLEAR_WIN, 0.0)
 
     def lead(self, names: Sequence[str]) -> float:
         """Say how clearly the best of some recognisers beats the main input where they differ, from -1 to 1."""
@@ -76,6 +81,12 @@ class SystemRanking:
             (self._wins[name] + EVEN_WIN * PRIOR_EDITS) / (self._edits[name] + PRIOR_EDITS) for name in names
         )
         return min(max((mean_win - EVEN_WIN) / CLEAR_WIN, -1.0), 1.0)
+
+    def little_to_gain(self, names: Sequence[str], tokens: int) -> float:
+        """Say from 0 to 1 how surely some recognisers are both worse than the main input and seldom clearly right."""
+        rate = (max(self._clear_wins[name] for name in names) + PRIOR_CLEAR_WINS) / (tokens + PRIOR_TOKENS)
+        rarity = (USEFUL_RATE - rate) / (USEFUL_RATE - USELESS_RATE)
+        return min(max(rarity, 0.0), 1.0) * max(-self.lead(names), 0.0)
 
     def gains(self, tokens: int) -> dict[str, float]:
         """Return each recogniser's expected saving in errors per token."""

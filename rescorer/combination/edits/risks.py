@@ -16,6 +16,8 @@ from rescorer.core.text.frequency import RARE, zipf
 if TYPE_CHECKING:
     from rescorer.biasing.glossary import Glossary
 
+# A contraction that has lost its "'t" still negates.
+_CUT_NEGATIONS = frozenset("don doesn didn haven hasn hadn isn aren wasn weren couldn wouldn shouldn".split())
 MIN_RESPELLING_SIMILARITY = 0.6  # of the letters of a rare word and of the main input's attempt at it
 
 
@@ -37,8 +39,8 @@ def risks_of(edit: Edit, evidence: MeetingEvidence, glossaries: Sequence["Glossa
         return evidence.distinct_votes(names or edit.supporters) == 1
 
     changes_figure = figures_in(disagreement.tokens) != figures_in(edit.tokens)
-    negates = len(negations_in(disagreement.tokens)) != len(negations_in(edit.tokens))
-    lone_negation = negates and is_lone(lambda tokens: len(negations_in(tokens)))
+    negates = _negations(disagreement.tokens) != _negations(edit.tokens)
+    lone_negation = negates and is_lone(_negations)
     is_restored = not (lone_negation or negations_in(disagreement.tokens) or disagreement.opponents)
     loses_name = _loses_name(edit, evidence, glossaries)
     return Risks(
@@ -47,6 +49,10 @@ def risks_of(edit: Edit, evidence: MeetingEvidence, glossaries: Sequence["Glossa
         lone_negation=lone_negation and not _is_answer(edit),
         lone_name=disagreement.passage.english and _has_lone_name(edit, evidence, glossaries),
     )
+
+
+def _negations(tokens: Sequence[str]) -> int:
+    return len(negations_in(tokens)) + sum(token in _CUT_NEGATIONS for token in tokens)
 
 
 def _keeps_critical_words(edit: Edit) -> bool:

@@ -27,6 +27,8 @@ _SIGNS = frozenset("$£€¢%")
 
 
 def is_allowed(disagreement: Disagreement, edit: Edit) -> bool:
+    if edit.added >= 2 * MAX_REPEAT_TOKENS:  # A dropped stretch comes back whole, whatever lies at its edges.
+        return not (_is_lone_echo(edit) or _loses_acronym(edit))
     return not (
         _disturbs_stumble(disagreement, edit)
         or _changes_repeat(disagreement, edit)
@@ -91,7 +93,8 @@ def _loses_acronym(edit: Edit) -> bool:
     """Tell whether words would take the place of an acronym. Those who hear "gap" for "GAAP" confirm it."""
     passage = edit.disagreement.passage
     if not passage.is_cased:  # Such a text writes an acronym letter by letter.
-        return passage.english and any(map(_LETTER.fullmatch, {*edit.disagreement.tokens} - {*edit.tokens}))
+        is_short = passage.english and max(len(edit.disagreement.tokens), len(edit.tokens)) < LONG_TOKENS
+        return is_short and any(map(_LETTER.fullmatch, {*edit.disagreement.tokens} - {*edit.tokens}))
     old = _acronyms_in(passage.words[slice(*edit.disagreement.written_range)])
     is_lost = any(letters not in "".join(edit.tokens) for letters in old)
     return is_lost and not _acronyms_in(

@@ -8,10 +8,11 @@ from rescorer.core.text.normalise import NormalisedToken, normalised_tokens
 
 MAX_REPEAT_TOKENS = 4
 # The normaliser has already dropped "uh", "um", "hmm" and their like.
-_FILLER = re.compile(r"\W*(er+m?|a+h+|eh|o+h+|uh+|um+|hm+|(uh|mm)-?(huh|hm+))\W*", re.IGNORECASE)
+_FILLER = re.compile(r"\W*(er+m?|a+h+|eh|o+h+|uh+m*|um+|hm+|(uh|mm)-?(huh|hm+))\W*", re.IGNORECASE)
 _FILLER_PAIRS = (("you", "know"), ("i", "mean"))
 BROKEN_OFF = ("-", "-,", "\u2013", "\u2014", "...", "\u2026")  # Transcripts mark abandoned words in these ways.
 _FRAGMENT = re.compile(r"(\w+)-[,.]?")
+_RESPONSES = {"ok": "okay", "alright": "all right", "nope": "no", "yep": "yeah", "yup": "yeah"}
 _SHORT_WORDS = frozenset("a i we it to in of is so on at".split())
 
 
@@ -70,6 +71,11 @@ def without_stumbles(tokens: Sequence[str]) -> list[str]:
 
 
 def clean_words(words: Sequence[str], english: bool = True) -> list[str]:
-    """Normalise a text, and leave out its stumbles."""
+    """Normalise a text, leave out its stumbles, and spell its responses in one way."""
     tokens = normalised_tokens(words, english)
-    return [tokens[place].normalised for place in fluent_places(words, tokens, english)]
+    fluent = (tokens[place].normalised for place in fluent_places(words, tokens, english))
+    return [part for token in fluent for part in usual_spelling(token).split(" ")] if english else list(fluent)
+
+
+def usual_spelling(token: str) -> str:
+    return _RESPONSES.get(token, token)

@@ -47,6 +47,7 @@ class ReaderEvidence(NamedTuple):
     removes: float = 0.0
     adds_few: float = 0.0  # The tokens that it adds, unless they are a whole stretch.
     lead: float = 0.0  # Its best supporter is this much better than the main input in this meeting, from -1 to 1.
+    little_to_gain: float = 0.0  # Its supporters are worse, and seldom clearly right, from 0 to 1.
 
 
 class MainStyleCombination(CandidateGenerator):
@@ -130,6 +131,7 @@ class MainStyleCombination(CandidateGenerator):
             max(-edit.added, 0),
             edit.added if 0 < edit.added < LONG_TOKENS else 0,
             self._ranking.lead(edit.supporters),
+            self._ranking.little_to_gain(edit.supporters, self._finder.evidence.tokens),
         )
 
     def finish(self) -> None:

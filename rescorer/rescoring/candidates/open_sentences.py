@@ -19,7 +19,7 @@ class OpenSentences(RuleGenerator):
         self._open_speakers: tuple[str | None, ...] = ()  # who has just lost a full stop, if anybody
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
-        if not current.words or current.context.turn.speaker not in self._open_speakers:
+        if not current.words or current.context.turn.utterance.speaker not in self._open_speakers:
             return []
         versions = (version for passage in current.passages[:1] for version in passage.versions.values())
         heard = (word for version in versions for word in version.words if word.segment.is_cased)
@@ -32,4 +32,4 @@ class OpenSentences(RuleGenerator):
     def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:
         turn = current.context.turn
         last_words = [*best_text(turn.utterance).rsplit(maxsplit=1)[-1:], *current.words[-1:]]
-        self._open_speakers = (turn.speaker,) if list(map(ends_sentence, last_words)) == [True, False] else ()
+        self._open_speakers = (turn.utterance.speaker,) if list(map(ends_sentence, last_words)) == [True, False] else ()
