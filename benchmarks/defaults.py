@@ -147,7 +147,8 @@ def hand_set(bench: Bench) -> None:
     store("memory", {"factors": factors, "untuned factors": untuned, "largest untuned unit": 0.13})
     store("glossary", {"bonus": 0.5})
     # The looser a model fits, the more it harmed dev lists that had been made nearly right.
-    store("lead without scores", {"no model": 1.5, "close": 0.5, "loose": 1.5})
+    store("lead without scores", {"no model": 0.5, "close": 0.5, "loose": 1.5})
+    store("embedded share without scores", {"share": 0.5})
 
 
 def generate(bench: Bench) -> None:

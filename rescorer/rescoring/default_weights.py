@@ -69,12 +69,18 @@ def without_scores(defaults: Weights, grade: str) -> Weights:
     """Adjust the default weights to a list that gives nothing but its order, which may already be nearly right.
 
     The decoder's choice gets a lead that depends on the grade of the model's fit. A model that fits badly has no
-    weight at all, so that choice stays unless a glossary, a memory or a user's scorer favours another.
+    weight at all, so that choice stays unless a glossary, a memory or a user's scorer favours another. With no
+    model, the embedded one keeps only a share of its weight.
     """
-    if lead := _content()["lead without scores"].get(grade):
-        return defaults.updated(defaults.dense | {"first": lead})
-    kept = {name: defaults.dense[name] for name in ("rank", "first", MEMORY_UNIT)}
-    return Weights(kept | {"margin": defaults.dense["margin"]}, calibration=defaults.calibration)
+    lead = _content()["lead without scores"].get(grade)
+    kept = {name: defaults.dense[name] for name in ("rank", "first", MEMORY_UNIT, "margin")}
+    if grade == "no model":  # A larger lead would do the same, but would also hold back the user's own evidence.
+        share = _content()["embedded share without scores"]["share"]
+        guesses = {name: share * weight for name, weight in defaults.dense.items()}
+        return Weights(guesses | kept | {"first": lead}, calibration=defaults.calibration)
+    return (
+        defaults.updated(defaults.dense | {"first": lead}) if lead else Weights(kept, calibration=defaults.calibration)
+    )
 
 
 def memory_prior(dense: dict[str, float]) -> dict[str, float]:

@@ -1,8 +1,12 @@
 """An edit is judged by the phrase that results, and by who backs its rare words."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import rescorer
+from rescorer.combination.edits.classifier import SystemRanking
+from rescorer.combination.edits.edit import Edit
 
 OPENING = ["Hello everybody, and thanks for coming today.", "The first item is the plan for the garden."]
 
@@ -69,3 +73,30 @@ def test_two_votes_restore_a_negation_and_one_does_not():
 def test_an_everyday_name_from_recognisers_without_capitals_gets_one():
     other = "we will send it to david in london on friday"
     assert combined("We will send it on Friday.", other, other) == "We will send it to David in London on Friday."
+
+
+def test_one_recogniser_adds_no_long_restart_and_swaps_no_acknowledgement():
+    main = "It is worse after rain. All right, and what about the hedge?"
+    assert combined(main, "It is worse after, I have, it is worse after rain. Okay, and what about the hedge?") == main
+
+
+def test_a_contraction_that_was_cut_short_is_mended_by_one_vote():
+    other = "I am sorry, but I haven't had the time to do it."
+    assert combined(other.replace("haven't", "haven"), other) == other
+
+
+def test_a_word_is_not_swallowed_by_a_phrase_that_reads_far_worse():
+    main, other = (
+        "Does the working environment feel better to you now?",
+        "Does the working environmental better to you now?",
+    )
+    assert combined(main, other, other) == main
+
+
+def test_the_ranking_is_bold_beside_a_better_recogniser_and_still_beside_a_worse_one():
+    disagreement = SimpleNamespace(tokens=("old",), passage=SimpleNamespace(english=True))
+    ranking = SystemRanking()
+    for name, log_odds in [("better", 1.0), ("worse", -1.0)] * 50:
+        ranking.add(Edit(disagreement, ("new",), [], [name], False), log_odds)
+    assert (ranking.lead(["better"]), ranking.lead(["worse"]), ranking.lead(["worse", "better"])) == (1, -1, 1)
+    assert (ranking.little_to_gain(["better"], 2000), ranking.little_to_gain(["worse"], 2000)) == (0, 1)

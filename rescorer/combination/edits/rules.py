@@ -15,6 +15,8 @@ ECHO_SHARE, MAX_ECHOES = 0.5, 4  # New words are an echo if this share or this m
 _FILLER_WORDS = (("like",), ("you", "know"), ("i", "mean"))
 # A sentence that ends on one of these words has been broken off.
 _OPEN_ENDINGS = frozenset("and but or so because the a an of to if i we".split())
+MAX_RESTART_TOKENS = 8
+_ACKNOWLEDGEMENTS = {("okay",), ("ok",), ("all", "right"), ("alright",)}
 MAX_FIT_LOSS = 4.0  # natural logs
 STEM_LETTERS = 4
 _FLUENT_REPEATS = frozenset("the a an of to in and or as".split())
@@ -27,7 +29,9 @@ _SIGNS = frozenset("$£€¢%")
 
 
 def is_allowed(disagreement: Disagreement, edit: Edit) -> bool:
-    if edit.added >= 2 * MAX_REPEAT_TOKENS:  # A dropped stretch comes back whole, whatever lies at its edges.
+    if _is_long_restart(edit):
+        return False
+    if edit.added >= MAX_RESTART_TOKENS:  # A dropped stretch comes back whole, whatever lies at its edges.
         return not (_is_lone_echo(edit) or _loses_acronym(edit))
     return not (
         _disturbs_stumble(disagreement, edit)
@@ -44,7 +48,21 @@ def is_allowed(disagreement: Disagreement, edit: Edit) -> bool:
         or _loses_acronym(edit)
         or _is_poor_join(edit)
         or _swallows_word(edit)
+        or _swaps_response(edit)
     )
+
+
+def _is_long_restart(edit: Edit) -> bool:
+    """Tell whether one recogniser's added words only lead back to the two words before them, or to the two after."""
+    disagreement, tokens = edit.disagreement, list(edit.tokens)
+    if disagreement.tokens or len(edit.supporters) > 1 or not 2 < len(tokens) <= MAX_RESTART_TOKENS:
+        return False
+    return tokens[-2:] == disagreement.before[-2:] or tokens[:2] == disagreement.after[:2]
+
+
+def _swaps_response(edit: Edit) -> bool:
+    """Tell whether one recogniser only has another acknowledgement, which may be its habit."""
+    return len(edit.supporters) == 1 and {edit.disagreement.tokens, edit.tokens} <= _ACKNOWLEDGEMENTS
 
 
 def _is_lone_echo(edit: Edit) -> bool:
