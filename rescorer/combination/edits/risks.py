@@ -41,7 +41,7 @@ def risks_of(edit: Edit, evidence: MeetingEvidence, glossaries: Sequence["Glossa
     changes_figure = figures_in(disagreement.tokens) != figures_in(edit.tokens)
     negates = _negations(disagreement.tokens) != _negations(edit.tokens)
     lone_negation = negates and is_lone(_negations)
-    is_restored = not (lone_negation or negations_in(disagreement.tokens) or disagreement.opponents)
+    is_restored = edit.added > 0 and not (lone_negation or negations_in(disagreement.tokens) or disagreement.opponents)
     loses_name = _loses_name(edit, evidence, glossaries)
     return Risks(
         critical=changes_figure or loses_name or negates and not is_restored,
