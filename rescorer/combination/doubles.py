@@ -72,10 +72,11 @@ class _Witness:
         self._text, self._heard = text, heard
         runs = [run for run in Indel.opcodes(text, heard).as_matching_blocks() if run.size >= ANCHOR_TOKENS]
         self._anchors = {run.a + step: run.b + step for run in runs for step in range(run.size + 1)}
-        if runs:  # Where a copy lies at an edge of the text, no match beyond it can exist.
-            self._anchors.setdefault(0, runs[0].b)
-        if runs and is_complete:
-            self._anchors.setdefault(len(text), runs[-1].b + runs[-1].size)
+        # Where a copy lies at an edge of the meeting, no match beyond it can exist.
+        if runs and runs[0].b < ANCHOR_TOKENS:
+            self._anchors.setdefault(0, 0)
+        if runs and is_complete and len(heard) - runs[-1].b - runs[-1].size < ANCHOR_TOKENS:
+            self._anchors.setdefault(len(text), len(heard))
 
     def differences_saved(self, repeat: Repeat, extra: range) -> int | None:
         """Count how much nearer to this recogniser the text is without the `extra` tokens. None is an abstention."""

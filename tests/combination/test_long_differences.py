@@ -45,6 +45,12 @@ def test_a_repeat_stays_if_another_has_it_too_or_stops_before_it_or_removal_is_o
     assert texts(rescored([doubled])) == [doubled]
 
 
+def test_a_repeat_stays_if_the_other_goes_on_there_with_some_words_misheard():
+    main, misheard = f"{BEFORE} {TWICE} {TWICE}", "We all move the whole bench to a north sign of the pound."
+    (result,) = rescored([main], f"{BEFORE} {TWICE} {misheard.replace('bench to', 'bunch to')}")
+    assert len(result.text.split()) == len(main.split())
+
+
 def test_another_recognisers_double_does_not_enter():
     assert texts(rescored([SAID], f"{BEFORE} {TWICE} Thank you. {TWICE} {AFTER}")) == [SAID]
 

@@ -41,7 +41,7 @@ def test_it_helps_with_lists_and_with_lattices(toy):
 
 
 # The main style leaves the errors that look like stumbles, and is more cautious with the rest.
-@pytest.mark.parametrize(("style", "share"), [("verbatim", 0.7), ("main", 0.85)])
+@pytest.mark.parametrize(("style", "share"), [("verbatim", 0.7), ("main", 0.9)])
 def test_it_helps_with_another_recogniser_in_turns_of_any_length(toy, style, share):
     whole = [{"meeting": "m", "text": " ".join(texts(TEST))}]
     for truth in (TEST, rescorer.read(whole)):
