@@ -16,7 +16,7 @@ from rescorer.combination.system_output import SystemOutput, Usage, Word, overla
 from rescorer.core.records import Seconds
 from rescorer.core.text.alignment import aligned_positions
 
-EDGE_TOKENS = 12  # A passage's outermost match is sought among this many tokens.
+EDGE_TOKENS = 12  # Where this many tokens agree at a passage's edge, nothing needs aligning.
 MAX_LATE_WORDS = 2
 SpeakerTurns = Sequence[tuple[str, Seconds, Seconds]]
 
@@ -55,11 +55,13 @@ def share_gap(
 
 def _same_place(guide: _Gap, place: int, gap: _Gap) -> int:
     """Map a position among the guide's words to another recogniser's. Its longest pause nearby settles a doubt."""
+    if not place:
+        return 0
     ours, theirs = ([word.normalised for word in side.words] for side in (guide, gap))
     latest = int(aligned_positions(ours, theirs)[place])
     earliest = len(theirs) - int(aligned_positions(ours[::-1], theirs[::-1])[len(ours) - place])
     pauses = _pauses([gap.before, *gap.words, gap.after])
-    return max(range(min(earliest, latest), max(earliest, latest) + 1), key=pauses.__getitem__) if place else 0
+    return max(range(min(earliest, latest), max(earliest, latest) + 1), key=pauses.__getitem__)
 
 
 def _pauses(words: Sequence[Word]) -> list[Seconds]:
