@@ -73,7 +73,7 @@ def _list_examples(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             yield inputs, right_words(words, [Utterance(text=" ".join(reference))])
 
 
-def _logistic_regression(examples: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[float]:
+def logistic_regression(examples: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[float]:
     features, is_right = (np.concatenate(side) for side in zip(*examples, strict=True))
     features, is_right = features[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
 
@@ -89,7 +89,7 @@ def list_calibration(bench: Bench) -> None:
     examples = (own for name in ("swbd", "respoken") for own in _list_examples(bench.data / name / "dev"))
     stored = default_weights.weights(NO_MODEL)
     store(
-        "weights", {NO_MODEL: {"dense": stored.dense, "mbr": stored.mbr, "calibration": _logistic_regression(examples)}}
+        "weights", {NO_MODEL: {"dense": stored.dense, "mbr": stored.mbr, "calibration": logistic_regression(examples)}}
     )
 
 
@@ -98,7 +98,7 @@ def confidence_defaults(bench: Bench) -> None:
     chosen += [draw._replace(names=draw.names[:1]) for draw in chosen[::ALONE_STEP]]
     with Pool(usable_cores()) as pool:
         meetings = list(filter(None, pool.map(partial(_examples, bench.data), chosen, chunksize=4)))
-    weights = _logistic_regression((np.column_stack(list(own.values())), is_right) for own, is_right in meetings)
+    weights = logistic_regression((np.column_stack(list(own.values())), is_right) for own, is_right in meetings)
     store("weights", {"word confidence": {"dense": dict(zip(meetings[0][0], weights, strict=True))}})
     list_calibration(bench)
 

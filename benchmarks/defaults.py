@@ -28,7 +28,8 @@ COMMAND = "python benchmarks/run.py DATA --only default-weights"
 # Each of these sections uses the weights that those before it have written.
 SECTIONS = (
     "hand-set-defaults", "list-defaults", "combination-defaults", "edit-defaults", "speaker-defaults", "term-defaults",
-    "confidence-defaults", "list-neural-defaults", "combination-neural-defaults",
+    "listening-defaults", "confidence-defaults", "audio-confidence-defaults",
+    "list-neural-defaults", "combination-neural-defaults",
 )  # fmt: skip
 MBR = 30.0
 PENALTY = 1.0  # In errors for a set of the usual size.
@@ -124,9 +125,33 @@ def hand_set(bench: Bench) -> None:
     # On the dev sets, pairs of recognisers are as precise as larger line-ups with somewhat lower odds.
     # The lead makes the threshold bold beside a better recogniser, and strict beside a worse one.
     by_ranking = {"lead": 0.35, "little_to_gain": -1.0}
-    main_style = {"log_odds": 1.0, "adds_few": 0.05, "in_pair": 0.2, **by_ranking, **guards, MEMORY_UNIT: 0.1}
+    # Whisper's own words need higher odds to be right three times in four, and checked words of others lower ones.
+    by_audio = {"only_heard": -0.15, "checked": 0.2}
+    main_style = {
+        "log_odds": 1.0,
+        "adds_few": 0.05,
+        "in_pair": 0.2,
+        **by_ranking,
+        **by_audio,
+        **guards,
+        MEMORY_UNIT: 0.1,
+    }
     name = STYLES["main"]
-    by_name = {"corrections": corrections, name: main_style, f"{name} with a model": main_style | {"mixture": 0.1}}
+    # Nearly every term that Whisper hears was said. The few others were far in sound, or took a common word's place.
+    by_sound = {"first": 0.0, "gain": 0.25, "log_phones": 1.0, "cost_a_phone": -9.0}
+    heard_terms = by_sound | {
+        "commonness": -0.3,
+        "very_common": -1.5,
+        "unprompted": 0.5,
+        "replaces_term": -3.0,
+        "inflection": -1.0,
+    }
+    by_name = {
+        "corrections": corrections,
+        "heard terms": heard_terms,
+        name: main_style,
+        f"{name} with a model": main_style | {"mixture": 0.1},
+    }
     store("weights", {name: {"dense": dense, "mbr": 0.0, "calibration": [0.0, 1.0]} for name, dense in by_name.items()})
     # About what the neural LM gets among recognisers, for words in place of words.
     for_terms = {"kept": 1.0, "added": {"pretrained": 0.1}}
@@ -145,6 +170,7 @@ def hand_set(bench: Bench) -> None:
     }
     untuned = {"automatic": 0.3, "rare": 0.75, "overruled": 0.75, "overruled pairs": 0.6}
     store("memory", {"factors": factors, "untuned factors": untuned, "largest untuned unit": 0.13})
+    store("audio", {"audio:fit": 0.3, "audio:nearness": 0.5, "audio:spelling fit": 0.4})
     store("glossary", {"bonus": 0.5})
     # The looser a model fits, the more it harmed dev lists that had been made nearly right.
     store("lead without scores", {"no model": 0.5, "close": 0.5, "loose": 1.5})

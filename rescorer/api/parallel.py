@@ -25,7 +25,7 @@ _recordings: Sequence[Recording]
 def distributed_outcomes(
     recordings: Sequence[Recording], setup: Setup, jobs: int, scheduler: str | None
 ) -> Iterator[Outcome]:
-    if setup.costly_model and not scheduler and not setup.scorers:  # A user's scorer need not be safe in threads.
+    if setup.is_costly and not scheduler and not setup.scorers:  # A user's scorer need not be safe in threads.
         return _in_threads(recordings, setup, jobs)
     finished = _on_cluster(recordings, setup, scheduler) if scheduler else _in_processes(recordings, setup, jobs)
     return _logged(finished)
@@ -88,7 +88,7 @@ def _start_worker(setup: Setup, recordings: Sequence[Recording]) -> None:
 
 def _in_processes(recordings: Sequence[Recording], setup: Setup, jobs: int) -> Iterator[tuple]:
     # Forking shares the model and the loaded code, and is safe only while this is the one thread.
-    alone = threading.active_count() == 1 and not setup.costly_model
+    alone = threading.active_count() == 1 and not setup.is_costly
     method = "fork" if sys.platform == "linux" and alone else "spawn"
     inherited = recordings if method == "fork" else ()
     context = multiprocessing.get_context(method)

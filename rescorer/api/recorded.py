@@ -46,7 +46,9 @@ def rescore_meeting(
 
         meeting_log = MeetingLog()
         adaptation = memory.adaptation_to(setup.model, memory.store.entries(), recording)
-    outcome.had_choice = bool(recording.others or setup.glossary or adaptation and adaptation.glossaries)
+    outcome.had_choice = bool(
+        recording.others or recording.audio or setup.glossary or adaptation and adaptation.glossaries
+    )
     outcome.had_choice |= recording.speakers is not None or any(recording.speaker_events(lambda _: None))
     decided = decisions(recording, setup, adaptation, on_error)
     for decision in track(decided, "Rescoring", len(recording.records)):

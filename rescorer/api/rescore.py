@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from rescorer.api.recorded import Outcome, rescore_meeting
-from rescorer.api.secondary_inputs import Also, read_with_secondary
-from rescorer.api.setup import make_setup
+from rescorer.api.secondary_inputs import Also, Audio, read_with_secondary
+from rescorer.api.setup import listening_for, make_setup
 from rescorer.api.unmatched import listed_in, note_unmatched
 from rescorer.core import limits
 from rescorer.core.cpus import usable_cores
@@ -41,6 +41,11 @@ def rescore(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    listen: Audio | None = None,
+    whisper: PathLike | None = None,
+    language: str | None = None,
+    threads: int | None = None,
+    device: str = "cpu",
     speakers: Inputs | None = None,
     style: str | None = None,
     glossary: "Glossaries" = None,
@@ -70,6 +75,12 @@ def rescore(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        listen: The recording, to check the words against: a file, a file for each speaker, or a folder in which
+            each meeting has a file or a folder of its name. It needs the extra `whisper`.
+        whisper: The Whisper model that listens, by its name or folder. None is openai/whisper-small.
+        language: The language's code, such as "de". None detects it.
+        threads: The most cores that Whisper uses.
+        device: Where Whisper runs: "cpu", "cuda", "cuda:N" or "auto".
         speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
         style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
             unless the model was tuned for "verbatim".
@@ -107,6 +118,10 @@ def rescore(
         stored = as_memory(memory)
     if stored:
         stored.note_if_new()
+    if listen is not None:
+        if scheduler:
+            raise RescorerError("a cluster's workers have no recordings; use jobs instead of a scheduler")
+        jobs = jobs or 1  # Whisper uses all the cores for one meeting.
     if stored is None and jobs is None and pretrained is not None:
         jobs = min(usable_cores(), MAX_AUTOMATIC_JOBS)
     setup = make_setup(
@@ -115,7 +130,9 @@ def rescore(
         style=style, glossary=glossary, pretrained=pretrained, about=about, options=options, jobs=jobs or 1,
         shows_hypotheses=False,
     )  # fmt: skip
-    recordings = read_with_secondary(inputs, also, options, on_error or fail, speakers)
+    recordings = read_with_secondary(inputs, also, options, on_error or fail, speakers, listen)
+    at_once = 1 if stored else min(jobs or 1, max(len(recordings), 1))
+    setup = dataclasses.replace(setup, listening=listening_for(listen, whisper, language, threads, device, at_once))
     if jobs is None:
         jobs = 1 if stored else _useful_jobs(recordings)
     outcomes: Iterator[Outcome]
@@ -135,7 +152,9 @@ def rescore(
         had_choice |= outcome.had_choice
         changes.update(outcome.changes)
     if results and not had_choice and not first_pass:
-        log.warning("each utterance has one hypothesis, so there is nothing to choose from; add --also or --glossary")
+        log.warning(
+            "each utterance has one hypothesis, so there is nothing to choose from; add --listen, --also or --glossary"
+        )
     if not first_pass:
         note_unmatched(listed_in(setup, stored), results)
     changes.tell_user()

@@ -7,6 +7,7 @@ from dataclasses import replace
 from rescorer.core import limits
 from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.records import Utterance, best_text, source_of
+from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, listed, read_recordings
 from rescorer.io.jsonl import Packed, source_in
@@ -14,10 +15,16 @@ from rescorer.io.naming import names_of
 from rescorer.io.recording import Recording
 
 Also = Inputs | Iterable[Inputs] | Mapping[str, Inputs] | None
+Audio = PathLike | Iterable[PathLike]
 
 
 def read_with_secondary(
-    inputs: Inputs, also: Also, options: ReadOptions | None, on_error: OnError = fail, speakers: Inputs | None = None
+    inputs: Inputs,
+    also: Also,
+    options: ReadOptions | None,
+    on_error: OnError = fail,
+    speakers: Inputs | None = None,
+    audio: Audio | None = None,
 ) -> list[Recording]:
     """Read the main input's meetings, each with the same meeting from the others, whose formats are detected."""
     inputs = listed(inputs)
@@ -27,6 +34,10 @@ def read_with_secondary(
         recording.mark_tracks()
     if speakers is not None:
         add_speakers(recordings, speakers, options, on_error)
+    if audio is not None:
+        from rescorer.api.audio_inputs import add_audio
+
+        add_audio(recordings, audio)
     given = _each_recogniser(also)
     if len(given) > limits.MAX_RECOGNISERS:
         raise RescorerError(f"{len(given)} other recognisers are over the limit of {limits.MAX_RECOGNISERS}")

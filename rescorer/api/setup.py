@@ -1,9 +1,11 @@
 """Check a caller's arguments, and load what they name."""
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
 
-from rescorer.core.errors import RescorerError, log, quoted
+from rescorer.core import validation
+from rescorer.core.errors import RescorerError, expect, log, quoted
 from rescorer.core.validation import check_latency, number, whole_number
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
@@ -17,6 +19,7 @@ from rescorer.rescoring.setup import Keep, Setup
 
 if TYPE_CHECKING:
     from rescorer.biasing.glossary_file import Glossaries
+    from rescorer.rescoring.listening.listener import Listening
 
 MAX_STATES = 1 << 62  # fits the search's integers
 
@@ -68,6 +71,30 @@ def make_setup(
         return setup
     subtracted = Model.load(first_pass_lm)
     return replace(setup, first_pass_lm=StoredModel(subtracted.vocabulary, subtracted.table))
+
+
+def listening_for(
+    audio: object, model: PathLike | None, language: str | None, threads: int | None, device: str, jobs: int = 1
+) -> "Listening | None":
+    """Check how recordings are to be heard, and load the Whisper model. Without audio, give None."""
+    if audio is None:
+        if (model, language, threads, device) != (None, None, None, "cpu"):
+            log.warning("the options for Whisper have no effect without a recording; add --listen")
+        return None
+    from rescorer.rescoring.listening.listener import Listening
+
+    expect(language, str | None, "the language", "a code such as 'de'")
+    expect(device, str, "the device", "a name such as 'cuda'")
+    if threads is not None and (threads := whole_number(threads, "the number of threads")) < 1:
+        raise RescorerError(f"the number of threads must be at least 1, not {threads}")
+    code = language and re.split("[-_]", language.lower())[0]  # Whisper has no regional variants.
+    listening = Listening(
+        model if model is None else validation.path(model, "the Whisper model"), code, device, threads, jobs
+    )
+    known = listening.loaded().languages
+    if code is not None and code not in known:
+        raise RescorerError(f"the Whisper model has no language {quoted(language)}; its codes are {', '.join(known)}")
+    return listening
 
 
 def style_in_force(model: Model, style: str | None) -> str:

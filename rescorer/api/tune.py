@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
 from rescorer.api.recorded import replayed
-from rescorer.api.secondary_inputs import Also, read_with_secondary
-from rescorer.api.setup import make_setup, style_in_force
+from rescorer.api.secondary_inputs import Also, Audio, read_with_secondary
+from rescorer.api.setup import listening_for, make_setup, style_in_force
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, log
@@ -30,6 +30,11 @@ def tune(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    listen: Audio | None = None,
+    whisper: PathLike | None = None,
+    language: str | None = None,
+    threads: int | None = None,
+    device: str = "cpu",
     speakers: Inputs | None = None,
     style: str | None = None,
     glossary: Glossaries = None,
@@ -52,6 +57,12 @@ def tune(
         model: A `Model` or its path. None is the embedded model.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        listen: The recording, to check the words against: a file, a file for each speaker, or a folder in which
+            each meeting has a file or a folder of its name. It needs the extra `whisper`.
+        whisper: The Whisper model that listens, by its name or folder. None is openai/whisper-small.
+        language: The language's code, such as "de". None detects it.
+        threads: The most cores that Whisper uses.
+        device: Where Whisper runs: "cpu", "cuda", "cuda:N" or "auto".
         speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
         style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
             unless the model was tuned for "verbatim".
@@ -77,7 +88,9 @@ def tune(
         untuned, first_pass_lm, style=style, glossary=glossary, pretrained=pretrained, about=about, scorers=scorers,
         passes=passes, latency=latency, for_tuning=True, options=options,
     )  # fmt: skip
-    recordings = read_with_secondary(inputs, also, options, speakers=speakers)
+    recordings = read_with_secondary(inputs, also, options, speakers=speakers, audio=listen)
+    if listening := listening_for(listen, whisper, language, threads, device):
+        setup = replace(setup, listening=replace(listening, heard={}))
     truth = references_for([_as_cut(recording, setup) for recording in recordings], references, options)
     if stored := as_memory(memory):
         stored.note_if_new()

@@ -62,12 +62,12 @@ class PhoneticIndex:
         self._entries = sorted(usable, key=pronunciations.__getitem__)
         self._levels = list(_levels([pronunciations[entry] for entry in self._entries]))
 
-    def matches(self, words: Sequence[bytes], doubtful: Sequence[bool]) -> list[Match]:
+    def matches(self, words: Sequence[bytes], doubtful: Sequence[bool], loose_cost: float = LOOSE) -> list[Match]:
         """Give the best few matches from each word on. No run crosses a word that has no phones."""
         runs = [list(takewhile(bool, words[first : first + MAX_WORDS])) for first in range(len(words))]
         loose = [any(doubtful[first : first + min(DOUBT_REACH, len(run))]) for first, run in enumerate(runs)]
         endings = defaultdict(list)
-        for first, ending in self._search(runs, np.array(loose, bool)) if any(runs) else ():
+        for first, ending in self._search(runs, np.array(loose, bool), loose_cost) if any(runs) else ():
             if ending.cost_per_phone <= TIGHT or any(doubtful[first : ending.last]):
                 endings[first].append(ending)
         return [match for first in sorted(endings) for match in self._cheapest(first, sorted(endings[first]))]
@@ -83,7 +83,7 @@ class PhoneticIndex:
                     kept_costs[place : place + 1] = [float(np.float32(cost))]
         return kept
 
-    def _search(self, runs: list[list[bytes]], loose: np.ndarray) -> Iterator[tuple[int, _Ending]]:
+    def _search(self, runs: list[list[bytes]], loose: np.ndarray, loose_cost: float) -> Iterator[tuple[int, _Ending]]:
         """Walk down the tree with every run, keeping one row of the edit-distance grid for each run and node.
 
         Only the band around the diagonal is kept: at depth d, its cell k has used d + k - DRIFT phones of the run.
@@ -91,7 +91,7 @@ class PhoneticIndex:
         heard, word_ends = _padded(runs, len(self._levels))
         table = _padded_costs()
         insertions = table[GAP][heard]
-        slack, rise = np.where(loose, LOOSE_START, TIGHT_START), np.where(loose, LOOSE, TIGHT)
+        slack, rise = np.where(loose, LOOSE_START, TIGHT_START), np.where(loose, loose_cost, TIGHT)
         run = np.flatnonzero(list(map(bool, runs)))
         node = np.zeros(len(run), int)
         band = np.full((BAND, len(run)), FAR)

@@ -29,6 +29,24 @@ References = Annotated[list[str], _text("--ref", "REF", "The reference transcrip
 Also = Annotated[
     list[str] | None, _text("--also", "PATH", "Add another recogniser's output for the same audio. It may be repeated.")
 ]
+Listen = Annotated[
+    list[str] | None,
+    _text(
+        "--listen",
+        "AUDIO",
+        "Check the words against this recording, or against a folder with a recording for each meeting. "
+        "Repeat it to give a track for each speaker.",
+    ),
+]
+Whisper = Annotated[
+    str | None,
+    _text("--whisper", "MODEL", "The name or folder of the Whisper model. The default is openai/whisper-small."),
+]
+Language = Annotated[
+    str | None, _text("--language", "CODE", "The recording's language, such as de. By default it is detected.")
+]
+Threads = Annotated[int | None, _text("--threads", "N", "The most cores that Whisper uses. The default is all.")]
+Device = Annotated[str, Option("--device", metavar="cpu|cuda|auto", help="Run Whisper on the processor or on a GPU.")]
 Speakers = Annotated[
     str | None,
     _text("--speakers", "PATH", "Take the speakers from this RTTM file or transcript, and cut where they change."),

@@ -16,6 +16,11 @@ def report(
     output: Annotated[str, Option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    listen: shared.Listen = None,
+    whisper: shared.Whisper = None,
+    language: shared.Language = None,
+    threads: shared.Threads = None,
+    device: shared.Device = "cpu",
     speakers: shared.Speakers = None,
     style: shared.Style = None,
     glossary: shared.Glossary = None,
@@ -35,7 +40,18 @@ def report(
     """Write an HTML page on which to proofread the doubts and the changes."""
     guards.check_report(
         output,
-        [*inputs, *(also or []), speakers, audio, *(ref or []), model, pretrained, about, *(glossary or [])],
+        [
+            *inputs,
+            *(also or []),
+            *(listen or []),
+            speakers,
+            audio,
+            *(ref or []),
+            model,
+            pretrained,
+            about,
+            *(glossary or []),
+        ],
         options,
     )
     rescorer.report(
@@ -43,6 +59,11 @@ def report(
         output,
         model,
         also=also,
+        listen=listen or None,
+        whisper=whisper,
+        language=language,
+        threads=threads,
+        device=device,
         speakers=speakers,
         style=style,
         glossary=glossary,

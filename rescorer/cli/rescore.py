@@ -12,13 +12,20 @@ from rescorer.core import limits
 from rescorer.core.errors import NotStored, RescorerError, log
 
 TO_HELP = f"Write this format. By default, OUT's suffix decides. The formats are {shared.WRITTEN}."
-JOBS_HELP = "Work on this many meetings at once. The default is up to 4, depending on the size of the input."
+JOBS_HELP = (
+    "Work on this many meetings at once. The default is up to 4, depending on the size of the input, and 1 with audio."
+)
 
 
 @shared.reads_files
 def rescore(
     inputs: shared.Paths,
     also: shared.Also = None,
+    listen: shared.Listen = None,
+    whisper: shared.Whisper = None,
+    language: shared.Language = None,
+    threads: shared.Threads = None,
+    device: shared.Device = "cpu",
     speakers: shared.Speakers = None,
     style: shared.Style = None,
     glossary: shared.Glossary = None,
@@ -59,7 +66,9 @@ def rescore(
 
     to = output_format(output, to)
     guards.check_results(
-        output, [*inputs, *(also or []), speakers, model, pretrained, about, *(glossary or [])], options
+        output,
+        [*inputs, *(also or []), *(listen or []), speakers, model, pretrained, about, *(glossary or [])],
+        options,
     )
     if to == SAME:
         guards.check_same(output, inputs, options)
@@ -72,6 +81,7 @@ def rescore(
         first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
         keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
         doubts=doubts, removal=not no_removal, speaker_tracks=speaker_tracks,
+        listen=listen or None, whisper=whisper, language=language, threads=threads, device=device,
         scheduler=scheduler, on_error=errors.append, options=options,
     )  # fmt: skip
     whole = all(isinstance(error, NotStored) for error in errors)

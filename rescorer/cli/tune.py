@@ -18,6 +18,11 @@ def tune(
     output: shared.ModelOutput,
     model: shared.OptionalModel = None,
     also: shared.Also = None,
+    listen: shared.Listen = None,
+    whisper: shared.Whisper = None,
+    language: shared.Language = None,
+    threads: shared.Threads = None,
+    device: shared.Device = "cpu",
     speakers: shared.Speakers = None,
     style: shared.Style = None,
     glossary: shared.Glossary = None,
@@ -37,10 +42,13 @@ def tune(
     options: Any = None,
 ) -> None:
     """Tune a model to make the fewest word errors on a recogniser's output."""
-    guards.check_model(output, [*inputs, *(also or []), speakers, *ref, pretrained, about, *(glossary or [])])
+    guards.check_model(
+        output, [*inputs, *(also or []), *(listen or []), speakers, *ref, pretrained, about, *(glossary or [])]
+    )
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,
         also=also, speakers=speakers, style=style, glossary=glossary, pretrained=pretrained, about=about,
+        listen=listen or None, whisper=whisper, language=language, threads=threads, device=device,
         first_pass_lm=first_pass_lm, lexical=lexical, all_components=all_components, options=options,
     )  # fmt: skip
     tuned.save(output)

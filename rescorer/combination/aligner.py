@@ -13,7 +13,6 @@ from typing import NamedTuple
 from rapidfuzz.distance import LCSseq
 
 from rescorer.combination.local_alignment import LocalAlignment, best_local_alignment
-from rescorer.combination.loops import loop_length
 from rescorer.combination.system_output import (
     Segment,
     SystemOutput,
@@ -24,6 +23,7 @@ from rescorer.combination.system_output import (
     time_overlap_ratio,
 )
 from rescorer.core.records import TimeSpan
+from rescorer.core.text.loops import loop_length
 
 SLACK = 1.0  # Two recognisers' times for a word may differ by this many seconds.
 GUESSED_SLACK = 3.0  # They may differ by more where a word's time is only estimated from its segment.

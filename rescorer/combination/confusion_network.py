@@ -8,9 +8,9 @@ from itertools import pairwise
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescorer.combination.aligner import AlignedWords
-from rescorer.combination.loops import loop_length
 from rescorer.combination.passage import Passage
 from rescorer.combination.system_output import Word
+from rescorer.core.text.loops import loop_length
 
 MAIN = ""
 MAX_DELETION = 8  # A recogniser that lacks more tokens in a row has missed that part, and abstains.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Indel, Levenshtein
 
-from rescorer.combination.loops import loop_length
 from rescorer.core.text.frequency import EVERYDAY, zipf
+from rescorer.core.text.loops import loop_length
 from rescorer.core.text.stumbles import unrepeated_places, without_repeats
 
 SEED_TOKENS = 3  # Two copies are found by this many equal tokens in a row.

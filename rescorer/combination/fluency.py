@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rescorer.combination.loops import loop_length
+from rescorer.core.text.loops import loop_length
 
 NEIGHBOURS = 6
 EDGE = ""  # Stands for an utterance's start and end.

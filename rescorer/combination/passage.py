@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 from rescorer.combination.aligner import AlignedWords
 from rescorer.combination.made_up import Surroundings
 from rescorer.combination.system_output import Word
+from rescorer.core.records import Utterance
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.normalise import NormalisedToken, normalised_tokens
 from rescorer.core.text.stumbles import MAX_REPEAT_TOKENS, fluent_places, unrepeated_places
@@ -26,6 +27,7 @@ class Passage:
     english: bool
     is_cased: bool  # The main input has both capitals and small letters.
     surroundings: Surroundings
+    utterance: Utterance
     # Where speakers overlap, `before` and `after` end with the utterance. A reader then sees these beside it.
     overlapping: tuple[Sequence[str], Sequence[str]] = ((), ())
     doubled: Sequence[range] = ()  # Written words that `tokens` leaves out. An utterance's first passage has them all.

@@ -10,11 +10,11 @@ from sortedcontainers import SortedKeyList
 
 from rescorer.combination.aligner import MOSTLY, is_mostly_in
 from rescorer.combination.gaps import share_gap
-from rescorer.combination.loops import longest_loop
 from rescorer.combination.passage import Passage, moved_onto
 from rescorer.combination.secondary import SecondarySystems
 from rescorer.combination.system_output import MAX_SEGMENT_SECONDS, SystemOutput, Usage, Word, overlap
 from rescorer.core.records import SECONDS_PER_WORD, Seconds, TimeSpan, Utterance, span_of, split_timed
+from rescorer.core.text.loops import longest_loop
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.stumbles import MAX_REPEAT_TOKENS
 from rescorer.core.text.tokenise import tokens

@@ -77,6 +77,11 @@ def on_main_clock(main: Sequence[Utterance], utterances: list[Utterance], where:
     return [] if _is_other_audio(ours, theirs, where) else _on_our_clock(utterances, ours, theirs, where)
 
 
+def on_same_clock(main: Sequence[Utterance], utterances: list[Utterance], where: str) -> list[Utterance]:
+    """Correct the clock of a transcript that is known to be of the same speech."""
+    return _on_our_clock(utterances, _Transcript(by_start(list(main))), _Transcript(utterances), where)
+
+
 def _is_other_audio(ours: _Transcript, theirs: _Transcript, where: str) -> bool:
     is_other = min(len(ours.tokens), len(theirs.tokens)) >= JUDGED_WORDS and ours.shared(theirs) < MIN_SHARED
     if is_other:

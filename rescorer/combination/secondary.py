@@ -10,7 +10,6 @@ from rapidfuzz.distance import LCSseq
 from rescorer.combination.aligner import MOSTLY, TOGETHER, AlignedWords, Query, SystemAligner, is_mostly_in
 from rescorer.combination.borrowing import Borrower
 from rescorer.combination.doubles import ANCHOR_REACH, MAX_PERIOD, DoubleFinder
-from rescorer.combination.loops import MIN_REPETITIONS, all_loops, loop_length
 from rescorer.combination.made_up import Surroundings, SurroundingsTracker, suspect_ranges
 from rescorer.combination.passage import Passage
 from rescorer.combination.system_output import Heard, SystemOutput, Word
@@ -18,6 +17,7 @@ from rescorer.core.errors import log, quoted
 from rescorer.core.marks import whole_id
 from rescorer.core.records import TimeSpan, Utterance, best_text, span_of, split_timed
 from rescorer.core.text.frequency import EnglishDetector
+from rescorer.core.text.loops import MIN_REPETITIONS, all_loops, loop_length
 from rescorer.core.text.normalise import NormalisedToken, normalised_tokens, normalised_words
 from rescorer.core.text.sentences import ends_sentence, has_case
 from rescorer.core.text.tokenise import tokens as plain_tokens
@@ -163,7 +163,9 @@ class SecondarySystems:
                 is_repeat=is_whole and surroundings.copies > 0,
             )
             versions = self._versions(query, utterance)
-            passage = Passage(tokens[first:last], versions, words, before, after, english, self._is_cased, surroundings)
+            passage = Passage(
+                tokens[first:last], versions, words, before, after, english, self._is_cased, surroundings, utterance
+            )
             passages.append(passage)
         passages[0].doubled, passages[0].looped = doubled, looped
         self._latest_tokens = [*self._latest_tokens, *texts[-HISTORY_TOKENS:]][-HISTORY_TOKENS:]

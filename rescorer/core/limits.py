@@ -14,6 +14,7 @@ MAX_TRANSCRIPT_WORDS = 100_000  # For an utterance without alternatives.
 MAX_LIST_WORDS = 500_000
 MAX_OPEN_MEETINGS = 1_000
 MAX_RECOGNISERS = 16  # The main one is not counted. The cost of aligning them grows with the square.
+MAX_TRACKS = 64  # For the audio of one meeting. Each two of them are compared.
 MAX_TERMS = 200_000  # For all the glossaries of a run together.
 MAX_TERM_WORDS = 10
 # The memory keeps this many candidates of a meeting, and this many hypotheses of a list.

@@ -1,8 +1,9 @@
 """Show progress bars on stderr. They are off unless the command line turns them on for a terminal."""
 
 import threading
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 _free = False  # True while bars are on and none is showing.
@@ -13,9 +14,30 @@ def enable(on: bool) -> None:
     _free = on
 
 
+def is_enabled() -> bool:
+    return _free
+
+
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    with _bar() as bar:
+        yield from bar.track(items, total=total, description=description) if bar else items
+
+
+def track_amount(items: Iterable[T], description: str, total: float | None, done: Callable[[T], float]) -> Iterator[T]:
+    """Show progress by how much of the total is `done` with each item."""
+    with _bar() as bar:
+        task = bar and bar.add_task(description, total=total)
+        for item in items:
+            if bar:
+                bar.update(task, completed=done(item))
+            yield item
+
+
+@contextmanager
+def _bar() -> Iterator[Any]:
+    """Give a bar, or None if bars are off or one is showing."""
     if not _free or threading.current_thread() is not threading.main_thread():
-        yield from items
+        yield None
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -23,6 +45,6 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
     enable(False)
     try:
         with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            yield from bar.track(items, total=total, description=description)
+            yield bar
     finally:
         enable(True)

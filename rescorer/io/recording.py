@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -38,6 +38,7 @@ class Recording:
     others: "dict[str, Recording]" = field(default_factory=dict)
     file: PurePath | None = None  # Set if the meeting is named after its file.
     speakers: "Recording | None" = None
+    audio: tuple[Path, ...] = ()  # one file, or a track for each speaker
 
     def mark_tracks(self) -> None:
         """If the meeting comes from several files, make each of them a track."""

@@ -5,6 +5,10 @@ import re
 from rescorer.io.source import HEAD_BYTES, Source
 
 MODEL_MAGIC = b"meeting-rescorer model\n\0"
+MEDIA_SUFFIXES = frozenset(
+    ".3gp .aac .ac3 .aif .aiff .amr .asf .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpeg "
+    ".mpg .oga .ogg .ogv .opus .sph .ts .w64 .wav .webm .wma .wmv".split()
+)
 _SAVE_AS = "save it as plain text or .docx"
 _NO_INPUT = (
     (re.escape(MODEL_MAGIC), "a model; name it with --model"),

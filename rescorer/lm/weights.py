@@ -39,7 +39,12 @@ LIST_STAGE = "list"  # The stage that chooses among the decoder's hypotheses. Ea
 SCORER = "scorer:"
 MEMORY = "memory:"
 GLOSSARY = "glossary"
-UNBLENDED = (SCORER, MEMORY, GLOSSARY, "other length", "loops")
+AUDIO_FEATURES = (
+    "audio:fit",  # Whisper's log probability of a wording, relative to the first.
+    "audio:nearness",  # How many words nearer it is to Whisper's own hearing.
+    "audio:spelling fit",  # The log probability of a term or a correction, with its spelling in the prompt.
+)
+UNBLENDED = (*AUDIO_FEATURES, SCORER, MEMORY, GLOSSARY, "other length", "loops")
 
 
 @dataclass(frozen=True, eq=False)

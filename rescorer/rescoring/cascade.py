@@ -28,7 +28,9 @@ NO_CONTENDERS = -1.0  # a beam for a model without components
 
 def may_cascade(word_model: WordModel, setup: Setup) -> bool:
     """Allow a cascade unless all features are written out or learned from, or something else may favour any row."""
-    favours_any = setup.scorers or setup.costly_model or word_model.adaptation or word_model.glossaries
+    favours_any = (
+        setup.scorers or setup.costly_model or setup.listening or word_model.adaptation or word_model.glossaries
+    )
     return not (setup.for_tuning or setup.keep != "winner" or favours_any or np.isinf(setup.beam))
 
 

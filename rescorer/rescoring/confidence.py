@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -18,6 +18,9 @@ from rescorer.rescoring.candidates.protocol import CurrentHypothesis
 from rescorer.rescoring.mbr import sigmoid
 from rescorer.rescoring.stage import Stage
 
+if TYPE_CHECKING:
+    from rescorer.rescoring.listening.listener import Listener
+
 # A meeting starts as if so many words had been compared, with the usual share of them in dispute.
 PRIOR_WORDS, USUAL_DISPUTED_SHARE = 100.0, 0.08
 USUAL_CHANGE_CHANCE = 0.15  # The usual chance that another recogniser is right about a disputed word.
@@ -26,6 +29,8 @@ SHORT_LETTERS, SHORT_UTTERANCE = 3, 4
 NEARBY = 2  # A dispute within this many words makes a word less sure.
 MAX_RARE_WORDS, MAX_RECURRENCES = 20_000, 8
 MAX_LOG_ODDS = 4.0
+# These features weigh differently once Whisper has checked the words.
+BESIDE_AUDIO = ("bias", "disputed", "decided", "log_odds", "changed", "meeting_disputes")
 DIGITS = 3
 
 
@@ -60,7 +65,8 @@ def _shape(word: str, english: bool) -> WordShape:
 class ConfidenceEstimator:
     """Follows one meeting, since words are less sure where the recognisers often differ."""
 
-    def __init__(self) -> None:
+    def __init__(self, listener: "Listener | None" = None) -> None:
+        self._listener = listener
         self._compared, self._disputed = PRIOR_WORDS, PRIOR_WORDS * USUAL_DISPUTED_SHARE
         self._expected_changes = self._disputed * USUAL_CHANGE_CHANCE
         self._rare_words: Counter[str] = Counter()
@@ -81,10 +87,23 @@ class ConfidenceEstimator:
             features[f"{name} if disputed"] = values * features["disputed"]
         self.latest_features = features
         log_odds = default_weights.weights("word confidence").vector(tuple(features)) @ list(features.values())
+        if self._listener:
+            log_odds = self._with_audio(self._listener, current, log_odds)
         # A term is expected however rare it is, so only the odds of its own decision count.
         estimates = sigmoid(np.where(decisions.is_term, decisions.log_odds, log_odds))
         is_estimated = (features["disputed"] + decisions.decided > 0) | (not has_own)
         return np.where(is_estimated, estimates.round(DIGITS), current.confidences).tolist()
+
+    def _with_audio(self, listener: "Listener", current: CurrentHypothesis, log_odds: np.ndarray) -> np.ndarray:
+        """Correct the estimates by the text, for the words that the recording holds."""
+        from rescorer.rescoring.listening.confidence import WEIGHTS, audio_features
+
+        features = {name: self.latest_features[name] for name in BESIDE_AUDIO} | {"by_text": log_odds}
+        self.latest_features = features = features | audio_features(
+            listener, current.context.turn.utterance, current.words
+        )
+        with_audio = default_weights.weights(WEIGHTS).vector(tuple(features)) @ list(features.values())
+        return np.where(features["covered"], with_audio, log_odds)
 
     def _is_english(self, current: CurrentHypothesis) -> bool:
         if current.passages:

@@ -52,6 +52,10 @@ def speaker_weights() -> dict[str, Any]:
     return _content()["speakers"]
 
 
+def audio_weights() -> dict[str, float]:
+    return _content()["audio"]
+
+
 def glossary_weight() -> float:
     return _content()["glossary"]["bonus"]
 

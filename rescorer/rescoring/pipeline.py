@@ -28,6 +28,7 @@ from rescorer.rescoring.weight_selection import WeightSelector
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
     from rescorer.rescoring.confidence import ConfidenceEstimator
+    from rescorer.rescoring.listening.listener import Listener
 
 UNKNOWN_SAMPLE = 200  # The share of unknown words is judged after this many words of a meeting.
 
@@ -61,7 +62,13 @@ class Decision:
 class Pipeline:
     """Rescores one meeting's turns. A second pass takes over what the `first` has learned."""
 
-    def __init__(self, setup: Setup, adaptation: "AdaptedModel | None" = None, first: "Pipeline | None" = None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        adaptation: "AdaptedModel | None" = None,
+        first: "Pipeline | None" = None,
+        listener: "Listener | None" = None,
+    ) -> None:
         self.setup, self.uses_context = setup, bool(setup.model.components)
         glossaries = list(filter(None, [setup.glossary, *(adaptation.glossaries if adaptation else ())]))
         self.word_model = word_model = WordModel(setup.model, adaptation, glossaries)
@@ -70,9 +77,10 @@ class Pipeline:
         )
         self.lexicon = self.encoder.lexicon
         self.selector: WeightSelector = WeightSelector(setup, adaptation, first.selector if first else None)
-        self._decider = StageDecider(setup, word_model, self.selector, second_pass=first is not None)
+        self._decider = StageDecider(setup, word_model, self.selector, first is not None, listener)
         self.lists = ListDecider(setup, word_model, self.selector, self._decider, self.encoder)
-        self.spans = SpanDecider(setup, glossaries, adaptation, self.selector, self._decider)
+        self.spans = SpanDecider(setup, glossaries, adaptation, self.selector, self._decider, listener)
+        self._listener = listener
         self._confidence: ConfidenceEstimator | None = None
         self._words = self._unknown = 0
 
@@ -153,7 +161,7 @@ class Pipeline:
         if is_transcript(given) and current.words:
             from rescorer.rescoring.confidence import ConfidenceEstimator
 
-            self._confidence = self._confidence or ConfidenceEstimator()
+            self._confidence = self._confidence or ConfidenceEstimator(self._listener)
             confidences = self._confidence.confidences(current, decision.span_stages, results.has_confidences(given))
             by_word = results.respaced(dataclasses.replace(current, confidences=confidences), given).confidences
             decision.result = replace(decision.result, confidences=by_word)

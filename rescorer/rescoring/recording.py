@@ -13,6 +13,7 @@ from rescorer.io.recording import Recording
 from rescorer.lm.search.hypotheses import usable_times
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import Context, Turn
+from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.lists import own_choice
 from rescorer.rescoring.pipeline import Decision, Pipeline, failure_of
 from rescorer.rescoring.setup import Setup
@@ -20,6 +21,7 @@ from rescorer.rescoring.setup import Setup
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
     from rescorer.combination.recording_alignment import RecordingAlignment
+    from rescorer.rescoring.listening.listener import Listener
     from rescorer.rescoring.speakers.diarisation import SpeakerTurn
 
 BATCH_TURNS = 64  # A larger batch no longer fits the processor's cache.
@@ -31,6 +33,7 @@ class Sweep(NamedTuple):
     records: Iterable[Utterance]  # to replay; lists are too large to hold at once, so they may be read only once
     transcripts: Sequence[Utterance] = ()  # the same records, if they are transcripts
     alignment: "RecordingAlignment | None" = None  # with the other recognisers
+    listener: "Listener | None" = None
 
 
 def decisions(
@@ -39,18 +42,24 @@ def decisions(
     sweep, first, earlier_turns = swept(recording, setup, on_error), None, None
     if setup.passes == 2 and (setup.model.components or setup.costly_model) and not setup.first_pass:
         sweep = sweep._replace(records=list(sweep.records))
-        first = Pipeline(dataclasses.replace(setup, keep="winner", costly_model=None), adaptation)
+        first = Pipeline(dataclasses.replace(setup, keep="winner", costly_model=None), adaptation, None, sweep.listener)
         earlier_turns = [decision.turn for decision in _replayed(sweep, first, None, _ignore)]
-    pipeline = Pipeline(setup, adaptation, first)
+    pipeline = Pipeline(setup, adaptation, first, sweep.listener)
     yield from _replayed(sweep, pipeline, earlier_turns, on_error)
     pipeline.finish()
 
 
 def swept(recording: Recording, setup: Setup, on_error: OnError = fail) -> Sweep:
-    """Screen the other recognisers, give the main input its speakers, align them all, and add the missed turns."""
+    """Hear the audio, screen the other recognisers, give the speakers, align them all, and add the missed turns."""
     others: dict[str, list[Utterance]] = {}
-    if recording.others and not setup.first_pass:
-        others = _screened_others(recording, setup, on_error)
+    listener = None
+    if (recording.others or recording.audio) and not setup.first_pass:
+        _, main = _choices(
+            recording.utterances(_ignore), setup, _ignore
+        )  # Its errors are reported when it is rescored.
+        others = _screened_others(recording, main, setup, on_error)
+        if setup.listening and (listener := setup.listening.listener_for(recording, main)):
+            others[AUDIO] = listener.utterances(recording.name, main)
     records, speaker_turns = _with_speakers(recording, list(others.values()), setup, on_error)
     rest = iter(records)
     opening = list(islice(rest, 1))
@@ -61,18 +70,21 @@ def swept(recording: Recording, setup: Setup, on_error: OnError = fail) -> Sweep
         from rescorer.combination.recording_alignment import RecordingAlignment
 
         main = _choices([record for record in records if record.event is None], setup, _ignore)[1]
+        if listener and speaker_turns is not None:  # The speakers have cut the utterances.
+            listener.place(main)
         alignment = RecordingAlignment(recording.source, main, others, speaker_turns)
         records = _with_missed_turns(records, alignment, speaker_turns)
-    return Sweep(records, records if any(map(is_transcript, opening)) else (), alignment)
+    return Sweep(records, records if any(map(is_transcript, opening)) else (), alignment, listener)
 
 
-def _screened_others(recording: Recording, setup: Setup, on_error: OnError) -> dict[str, list[Utterance]]:
+def _screened_others(
+    recording: Recording, main: list[Utterance], setup: Setup, on_error: OnError
+) -> dict[str, list[Utterance]]:
     from rescorer.combination.screening import screened
 
     others = {
         name: _choices(other.utterances(on_error), setup, on_error)[1] for name, other in recording.others.items()
     }
-    _, main = _choices(recording.utterances(_ignore), setup, _ignore)  # Its errors are reported when it is rescored.
     return screened(recording.name, main, others)
 
 

@@ -1,5 +1,7 @@
 """Score a stage: the word model and the sparse weights add their features, and then each scorer from outside."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from rescorer.lm.weights import GLOSSARY, LEXICAL, Weights
@@ -11,15 +13,29 @@ from rescorer.rescoring.setup import Setup
 from rescorer.rescoring.stage import Stage, StageScorer, StageWeights, Traced
 from rescorer.rescoring.weight_selection import WeightSelector
 
+if TYPE_CHECKING:
+    from rescorer.rescoring.listening.listener import Listener
+
 
 class StageDecider:
     """Scores one meeting's stages in full, and chooses their winners."""
 
-    def __init__(self, setup: Setup, word_model: WordModel, selector: WeightSelector, second_pass: bool) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        word_model: WordModel,
+        selector: WeightSelector,
+        second_pass: bool,
+        listener: "Listener | None",
+    ) -> None:
         self._word_model, self._selector, self._first_pass = word_model, selector, setup.first_pass
         # Tuning and corrections may give a weight to a feature that has none yet.
         self._needs_all_features = setup.for_tuning or word_model.adaptation is not None
         self.scorers: list[StageScorer] = [UserScorers(setup.scorers, setup.survive_errors)] if setup.scorers else []
+        if setup.listening:
+            from rescorer.rescoring.listening.scorer import AcousticScorer
+
+            self.scorers.append(AcousticScorer(listener))
         if setup.costly_model:
             self.scorers.append(setup.costly_model.for_meeting(second_pass, setup.for_tuning))
 

@@ -13,6 +13,7 @@ from rescorer.rescoring.stage import CostlyModel
 
 if TYPE_CHECKING:
     from rescorer.biasing.glossary import Glossary
+    from rescorer.rescoring.listening.listener import Listening
 
 Keep = Literal["winner", "nbest", "lattice"]
 
@@ -22,6 +23,7 @@ class Setup:
     model: Model
     scorers: Sequence[Scorer] = ()
     costly_model: CostlyModel | None = None
+    listening: "Listening | None" = None
     generators: Sequence[GeneratorSettings] = ()
     glossary: "Glossary | None" = None
     latency: float = limits.LATENCY
@@ -37,3 +39,8 @@ class Setup:
     for_tuning: bool = False  # Tuning needs every hypothesis and every feature.
     shows_hypotheses: bool = True  # If the caller gets only results, the losers' word times need not be decoded.
     survive_errors: bool = False  # A scorer that fails is left out, and any other failure costs one result's changes.
+
+    @property
+    def is_costly(self) -> bool:
+        """Tell whether a large model runs, which has threads of its own."""
+        return bool(self.costly_model or self.listening)

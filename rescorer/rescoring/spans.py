@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from rescorer.combination.passage import Passage
     from rescorer.combination.recording_alignment import RecordingAlignment
     from rescorer.combination.secondary import SecondarySystems
+    from rescorer.rescoring.listening.listener import Listener
 
 MIN_KEPT_LETTERS = 0.5  # A candidate with a smaller share of a span's letters is a deletion, and no other spelling.
 
@@ -47,13 +48,13 @@ class SpanDecider:
 
     def __init__(
         self, setup: Setup, glossaries: Sequence["Glossary"], adaptation: "AdaptedModel | None",
-        selector: WeightSelector, decider: StageDecider,
+        selector: WeightSelector, decider: StageDecider, listener: "Listener | None",
     ) -> None:  # fmt: skip
         self._setup, self._selector, self._decider = setup, selector, decider
         if adaptation and adaptation.own_corrections:
             glossaries = [*glossaries, adaptation.own_corrections]
         rules, mends_names = adaptation.rules if adaptation else {}, setup.glossary is not None or bool(adaptation)
-        self._knowledge = PriorKnowledge(glossaries, rules, mends_names, setup.removal, setup.speaker_tracks)
+        self._knowledge = PriorKnowledge(glossaries, rules, mends_names, setup.removal, setup.speaker_tracks, listener)
         self._generators: dict[str, CandidateGenerator] = {}
         self._given = Given(0)
         self._speakers: set[str | None] = set()
@@ -61,7 +62,13 @@ class SpanDecider:
         self.others: SecondarySystems | None = None
         self.main_source = ""  # the name of the main input's recogniser, if it has one
         self.has_speakers = False  # The user says who speaks, so no speaker is taken from another recogniser.
-        for given, has_it in (Given.GLOSSARY, glossaries), (Given.RULES, rules), (Given.TRACKS, setup.speaker_tracks):
+        known = {
+            Given.GLOSSARY: glossaries,
+            Given.RULES: rules,
+            Given.TRACKS: setup.speaker_tracks,
+            Given.AUDIO: listener,
+        }
+        for given, has_it in known.items():
             if has_it:
                 self._note(given)
 

@@ -129,6 +129,8 @@ class WeightSelector:
             added[SUBTRACTED] = -given.dense.get("ngram", 0.0)
             # Up to model format 2, the glossary's weight had the memory's prefix.
             added[GLOSSARY] = given.dense.get(MEMORY + GLOSSARY, default_weights.glossary_weight())
+            if self._setup.listening:
+                added |= default_weights.audio_weights()
             if self._remembers:
                 added |= default_weights.untuned_memory(given.dense)
             self._completions[given] = given.updated({**added, **given.dense, LEXICAL: 1.0})

@@ -1,6 +1,7 @@
 """Write the proofreading page, which is one HTML file with no outside resource."""
 
 import base64
+import dataclasses
 import hashlib
 import json
 import os
@@ -20,8 +21,8 @@ from rescorer.api.recorded import replayed
 from rescorer.api.report.marks import marks_of
 from rescorer.api.report.overview import lead, sections
 from rescorer.api.report.summary import ShownTurn, Summary, summarise
-from rescorer.api.secondary_inputs import Also, read_with_secondary
-from rescorer.api.setup import make_setup
+from rescorer.api.secondary_inputs import Also, Audio, read_with_secondary
+from rescorer.api.setup import listening_for, make_setup
 from rescorer.api.unmatched import listed_in, unmatched
 from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, marks, validation
@@ -49,6 +50,11 @@ def report(
     model: Model | PathLike | None = None,
     *,
     also: Also = None,
+    listen: Audio | None = None,
+    whisper: PathLike | None = None,
+    language: str | None = None,
+    threads: int | None = None,
+    device: str = "cpu",
     speakers: Inputs | None = None,
     style: str | None = None,
     glossary: Glossaries = None,
@@ -73,6 +79,12 @@ def report(
         audio: The recording, from which the page plays each doubt. The page links to it, and does not hold it.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
+        listen: The recording, to check the words against: a file, a file for each speaker, or a folder in which
+            each meeting has a file or a folder of its name. It needs the extra `whisper`.
+        whisper: The Whisper model that listens, by its name or folder. None is openai/whisper-small.
+        language: The language's code, such as "de". None detects it.
+        threads: The most cores that Whisper uses.
+        device: Where Whisper runs: "cpu", "cuda", "cuda:N" or "auto".
         speakers: Who spoke when: an RTTM file, or any transcript with speakers. Utterances are cut where they change.
         style: "main" keeps the main input's way with stumbles, and "verbatim" seeks every spoken word. None is "main",
             unless the model was tuned for "verbatim".
@@ -97,7 +109,8 @@ def report(
     if stored := as_memory(memory):
         stored.existing()
     inputs = listed(inputs)
-    recordings, changes = read_with_secondary(inputs, also, options, speakers=speakers), ChangeCounts()
+    recordings, changes = read_with_secondary(inputs, also, options, speakers=speakers, audio=listen), ChangeCounts()
+    setup = dataclasses.replace(setup, listening=listening_for(listen, whisper, language, threads, device))
     meetings = summarise(changes.counting(replayed(recordings, setup, stored)))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []

@@ -92,8 +92,8 @@ class SystemRanking:
         """Return each recogniser's expected saving in errors per token."""
         return {name: sum(by_kind.values()) / max(tokens, 1) for name, by_kind in self._saved.items()}
 
-    def tell_user(self, meeting: str | None, tokens: int) -> None:
-        gains = self.gains(tokens)
+    def tell_user(self, meeting: str | None, tokens: int, ignored: str = "") -> None:
+        gains = {name: gain for name, gain in self.gains(tokens).items() if name != ignored}
         best = max(gains, key=gains.__getitem__, default="")
         if tokens >= MIN_TOKENS and gains.get(best, 0.0) >= MIN_GAIN:
             strengths = " and ".join(kind for kind, saved in self._saved[best].items() if saved > 0)

@@ -27,6 +27,11 @@ def pieces_of(word: str) -> list[str]:
     return _PIECE.findall(word) if has_unspaced(word) else [word]
 
 
+def words_and_characters(text: str) -> list[str]:
+    """Split a text into words, or into characters where its script has no spaces."""
+    return [piece for word in text.split() for piece in pieces_of(word)]
+
+
 def joined_pieces(pieces: Sequence[str]) -> str:
     """Join pieces into a text, with a space only between two that are both in a script that has spaces."""
     return " ".join("".join(pieces[group.start : group.stop]) for group in regrouped([], pieces))

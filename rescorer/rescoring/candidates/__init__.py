@@ -11,6 +11,7 @@ from rescorer.rescoring import default_weights
 
 RULE_WEIGHTS = Weights({"log_odds": 1.0}, calibration=[0.0, 1.0])
 SPEAKER_NAMES = "speaker"  # the source of a term that is a speaker's name
+AUDIO = "the audio"  # the name of Whisper's own hearing among the recognisers
 
 
 class Given(Flag):
@@ -22,6 +23,7 @@ class Given(Flag):
     GLOSSARY = auto()
     NAMED_SPEAKERS = auto()
     RULES = auto()
+    AUDIO = auto()
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class GeneratorSettings:
     removes: bool = False  # Its changes take out what nobody said, and its losing candidates are suspicions.
     by_recogniser: bool = False  # Its weights depend on which other recognisers there are.
     rewards_terms: bool = False  # Its candidates earn the bonus of the glossary terms in them.
+    listens: bool = False  # It weighs the recording itself, so no scorer does.
     change_cost: float = 0.0  # errors that tuning counts for a change that mends nothing
     counts_clean_errors: bool = False  # Tuning leaves the reference's stumbles out of account.
     fixed: tuple[str, ...] = ()  # features that keep their default weights, as guards or as the user's own wishes
@@ -68,8 +71,8 @@ _IN_ORDER = (
     ),
     GeneratorSettings(
         "main-style combination", _Imported("main_style", "MainStyleCombination"), Given.RECOGNISERS,
-        change_cost=0.5, counts_clean_errors=True, fixed=_CRITICAL, cautions=("first", "in_pair", *_CRITICAL),
-        **_OF_RECOGNISERS,
+        change_cost=0.5, counts_clean_errors=True, fixed=_CRITICAL, listens=True,
+        cautions=("first", "in_pair", "only_heard", "checked", *_CRITICAL), **_OF_RECOGNISERS,
     ),
     GeneratorSettings(
         "open sentences", _Imported("open_sentences", "OpenSentences"), Given.RECOGNISERS,
@@ -83,6 +86,10 @@ _IN_ORDER = (
     GeneratorSettings(
         "listed spellings", _Imported("listed_spellings", "ListedSpellings"), Given.GLOSSARY,
         "spelled as a term ({})", "from terms", RULE_WEIGHTS,
+    ),
+    GeneratorSettings(
+        "heard terms", _Imported("heard_terms", "HeardTerms"), Given.AUDIO,
+        "heard as a term ({})", "from terms", listens=True, change_cost=0.5,
     ),
     GeneratorSettings(
         "terms", _Imported("terms", "Terms"), Given.GLOSSARY | Given.NAMED_SPEAKERS,

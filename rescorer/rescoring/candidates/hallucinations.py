@@ -11,7 +11,6 @@ from rapidfuzz.distance import Indel, Levenshtein
 
 from rescorer.combination import made_up
 from rescorer.combination.aligner import is_mostly_in
-from rescorer.combination.loops import LongLoopFinder, all_loops, is_too_fast, longest_loop, loop_length
 from rescorer.combination.made_up import Surroundings, SurroundingsTracker
 from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
@@ -20,6 +19,7 @@ from rescorer.core.errors import counted, log, quoted
 from rescorer.core.records import TimeSpan, Utterance, is_transcript, span_of, whisper_score
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.formulas import is_formulaic
+from rescorer.core.text.loops import LongLoopFinder, all_loops, is_too_fast, longest_loop, loop_length
 from rescorer.core.text.tokenise import tokens, word_tokens
 from rescorer.core.text.unspaced import joined_pieces
 from rescorer.meeting.turn import END, START

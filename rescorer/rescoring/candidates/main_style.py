@@ -1,8 +1,8 @@
 """Offer other recognisers' words where they would make the transcript better to read, in the main input's style."""
 
 from collections.abc import Sequence
-from itertools import groupby
-from typing import NamedTuple
+from itertools import chain, groupby
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from rescorer.combination.confusion_network import LONG_TOKENS
 from rescorer.combination.edits.classifier import SystemRanking
 from rescorer.combination.edits.edit import Edit
 from rescorer.combination.edits.features import EditFinder
-from rescorer.combination.edits.risks import risks_of
+from rescorer.combination.edits.risks import Risks, risks_of
 from rescorer.combination.edits.writing import written_edit
 from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
 from rescorer.core.records import TimeSpan, Utterance, span_of
 from rescorer.rescoring import default_weights
+from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
     CandidateGenerator,
@@ -23,6 +24,9 @@ from rescorer.rescoring.candidates.protocol import (
     PriorKnowledge,
     Span,
 )
+
+if TYPE_CHECKING:
+    from rescorer.rescoring.listening.edits import EditJudge, Verdict
 
 MIN_LOG_ODDS = -3.0  # A less likely edit is not offered.
 # The classifier is fitted on English. In other languages, each vote more for the edit is worth this many log odds.
@@ -48,6 +52,14 @@ class ReaderEvidence(NamedTuple):
     adds_few: float = 0.0  # The tokens that it adds, unless they are a whole stretch.
     lead: float = 0.0  # Its best supporter is this much better than the main input in this meeting, from -1 to 1.
     little_to_gain: float = 0.0  # Its supporters are worse, and seldom clearly right, from 0 to 1.
+    only_heard: float = 0.0  # Nothing but Whisper's own hearing has the new words.
+    checked: float = 0.0  # Another recogniser has them, and they have been scored against the audio.
+
+
+class ScoredEdit(NamedTuple):
+    edit: Edit
+    log_odds: float
+    verdict: "Verdict | None" = None  # the recording's
 
 
 class MainStyleCombination(CandidateGenerator):
@@ -56,40 +68,59 @@ class MainStyleCombination(CandidateGenerator):
     def __init__(self, knowledge: PriorKnowledge) -> None:
         self._finder, self._style, self._ranking = EditFinder(), Style(), SystemRanking()
         self._glossaries = knowledge.glossaries
-        self._surveyed: dict[Passage, list[tuple[Edit, float]]] = {}
+        self._surveyed: dict[Passage, list[ScoredEdit]] = {}
         self._has_surveyed = False
         self._meeting: str | None = None
+        self._judge: EditJudge | None = None
+        if knowledge.listener:
+            from rescorer.rescoring.listening import edits
+
+            self._judge = edits.EditJudge(knowledge.listener, self._style)
 
     def survey(self, transcripts: Sequence[Utterance], passages: Sequence[Passage]) -> None:
         self._finder.survey(passages)
         for passage in passages:
             self._style.learn(passage.words, passage.tokens, passage.english)
-        self._surveyed = {passage: self._scored(passage) for passage in passages}
+        by_text = {passage: self._by_text(passage) for passage in passages}
+        if self._judge:
+            self._judge.survey(chain.from_iterable(by_text.values()))
+        self._surveyed = {passage: self._offered(edits) for passage, edits in by_text.items()}
         self._has_surveyed = True
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         self._meeting = current.context.turn.utterance.meeting
-        scored: list[tuple[Edit, float]] = []
+        scored: list[ScoredEdit] = []
         for passage in current.passages:
             if not self._has_surveyed:
                 self._style.learn(current.words, passage.tokens, passage.english)
-            scored += self._surveyed.pop(passage) if passage in self._surveyed else self._scored(passage)
+            scored += (
+                self._surveyed.pop(passage) if passage in self._surveyed else self._offered(self._by_text(passage))
+            )
         spans: list[Span] = []
-        for _, group in groupby(scored, lambda item: item[0].disagreement):
+        for _, group in groupby(scored, lambda item: item.edit.disagreement):
             span = self._span_of(current, list(group), spans[-1].last if spans else 0)
             if len(span.candidates) > 1:
                 spans.append(span)
         return spans
 
-    def _scored(self, passage: Passage) -> list[tuple[Edit, float]]:
-        """Return the edits that are worth offering, with their log odds. Each passage ranks the recognisers once."""
+    def _by_text(self, passage: Passage) -> list[tuple[Edit, float]]:
+        """Return a passage's edits with their log odds, before anything has been heard."""
         if not (described := list(self._finder.edits(passage))):
             return []
         edits, features = zip(*described, strict=True)
-        scored = list(zip(edits, self._log_odds(edits, features), strict=True))
-        for edit, log_odds in () if self._has_surveyed else scored:
+        return list(zip(edits, self._log_odds(edits, features), strict=True))
+
+    def _offered(self, by_text: list[tuple[Edit, float]]) -> list[ScoredEdit]:
+        """Let the recording judge, and return the edits that are worth offering. Each ranks the recognisers once."""
+        scored = []
+        for edit, log_odds in by_text:
+            is_shortlisted = log_odds > MIN_LOG_ODDS or abs(edit.added) >= LONG_TOKENS
+            verdict = self._judge.verdict(edit, log_odds) if self._judge and is_shortlisted else None
+            if verdict or edit.supporters != [AUDIO]:
+                scored.append(ScoredEdit(edit, verdict.log_odds if verdict else log_odds, verdict))
+        for edit, log_odds, _ in () if self._has_surveyed else scored:
             self._ranking.add(edit, log_odds)
-        return [(edit, log_odds) for edit, log_odds in scored if log_odds > MIN_LOG_ODDS]
+        return [item for item in scored if item.log_odds > MIN_LOG_ODDS]
 
     def _log_odds(self, edits: Sequence[Edit], features: Sequence[list[float]]) -> list[float]:
         votes = self._finder.evidence.distinct_votes
@@ -102,40 +133,44 @@ class MainStyleCombination(CandidateGenerator):
             for edit, log_odds in zip(edits, all_odds, strict=True)
         ]
 
-    def _span_of(self, current: CurrentHypothesis, scored: list[tuple[Edit, float]], free_from: int) -> Span:
+    def _span_of(self, current: CurrentHypothesis, scored: list[ScoredEdit], free_from: int) -> Span:
         """Write one disagreement's edits as candidates. An edit may take in the word before it, to move a full stop."""
-        first, last = scored[0][0].disagreement.written_range
+        first, last = scored[0].edit.disagreement.written_range
         written = [
-            (edit, log_odds, wording)
-            for edit, log_odds in scored
-            if (wording := written_edit(edit, self._style, first > free_from))
+            (item, wording) for item in scored if (wording := written_edit(item.edit, self._style, first > free_from))
         ]
-        start = first - any(wording.previous for _, _, wording in written)
+        start = first - any(wording.previous for _, wording in written)
         candidates = [Candidate(current.words[start:last], "", ReaderEvidence(), ["keeps the main input"])]
-        for edit, log_odds, (words, times, previous_word, closing) in written if first >= free_from else ():
+        for item, (words, times, previous_word, closing) in written if first >= free_from else ():
             words = [*([previous_word] if previous_word else current.words[start:first]), *words]
             times = times and current.times and [*current.times[start:first], *times]
-            source, evidence, facts = ", ".join(edit.supporters), self._evidence(edit, log_odds), _sparse_features(edit)
-            reach = _reach(edit, current)
+            source, evidence, facts = ", ".join(item.edit.supporters), self._evidence(item), _sparse_features(item.edit)
+            reach = _reach(item.edit, current)
             candidates.append(Candidate(words, source, evidence, facts, times or None, closing, reach=reach))
         return Span(start, last, candidates)
 
-    def _evidence(self, edit: Edit, log_odds: float) -> ReaderEvidence:
-        return ReaderEvidence(
-            log_odds,
-            *risks_of(edit, self._finder.evidence, self._glossaries),
-            len(edit.disagreement.heard) == 1,
-            len(edit.supporters),
-            len(edit.disagreement.opponents),
-            max(edit.added, 0),
-            max(-edit.added, 0),
-            edit.added if 0 < edit.added < LONG_TOKENS else 0,
-            self._ranking.lead(edit.supporters),
-            self._ranking.little_to_gain(edit.supporters, self._finder.evidence.tokens),
+    def _evidence(self, scored: ScoredEdit) -> ReaderEvidence:
+        edit, log_odds, verdict = scored
+        risks = risks_of(edit, self._finder.evidence, self._glossaries)
+        if verdict and verdict.is_clear:
+            risks = Risks(critical=any(risks))
+        counts = ReaderEvidence(log_odds, *risks)._replace(
+            supporters=len(edit.supporters),
+            opponents=len(edit.disagreement.opponents),
+            adds=max(edit.added, 0),
+            removes=max(-edit.added, 0),
+        )
+        if verdict:  # Its log odds already hold which recogniser is better.
+            return counts._replace(only_heard=edit.supporters == [AUDIO], checked=edit.supporters != [AUDIO])
+        return counts._replace(
+            in_pair=len(edit.disagreement.heard) == 1,
+            adds_few=edit.added if 0 < edit.added < LONG_TOKENS else 0,
+            lead=self._ranking.lead(edit.supporters),
+            little_to_gain=self._ranking.little_to_gain(edit.supporters, self._finder.evidence.tokens),
         )
 
     def finish(self) -> None:
-        self._ranking.tell_user(self._meeting, self._finder.evidence.tokens)
+        self._ranking.tell_user(self._meeting, self._finder.evidence.tokens, ignored=AUDIO)
 
 
 def _is_unheard(edit: Edit) -> bool:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rescorer.adaptation.correction_rules import CorrectionRule, Phrase
     from rescorer.biasing.glossary import Glossary
     from rescorer.combination.passage import Passage
+    from rescorer.rescoring.listening.listener import Listener
 
 
 CERTAIN_LOG_ODDS = 20.0  # No other evidence outweighs this.
@@ -67,6 +68,7 @@ class PriorKnowledge(NamedTuple):
     mends_names: bool  # The user has given a glossary or a memory.
     removal: bool
     speaker_tracks: bool
+    listener: "Listener | None" = None  # It has heard the recording.
 
 
 class CandidateGenerator(ABC):

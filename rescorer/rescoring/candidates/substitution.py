@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from rescorer.biasing.glossary import Target
 from rescorer.biasing.phonetic_index import Match
-from rescorer.biasing.spelling import normalise_word
+from rescorer.biasing.spelling import normalise_word, word_zipf
 from rescorer.biasing.words import WordInfo
 from rescorer.combination.background_lm import HISTORY, phrase_score
 from rescorer.core.text.alignment import common_affixes
 from rescorer.core.text.critical import negations_in
 from rescorer.core.text.frequency import COMMON, EVERYDAY, RARE, is_likely_name
 from rescorer.core.text.normalise import normalised_words
-from rescorer.core.text.sentences import ends_sentence
+from rescorer.core.text.sentences import capitalised, ends_sentence
 
 CLEARLY_LIKELIER = 1.5  # A natural log under the background LM.
 ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
@@ -101,6 +101,12 @@ def _may_be_other_name(substitution: Substitution) -> bool:
         word.named or is_likely_name(word.normalised) or word.zipf < RARE for word in substitution.old
     )
     return looks_like_name and written != term and (is_attested or has_other_ending)
+
+
+def with_name_capital(term: Sequence[str], old: Sequence[WordInfo]) -> list[str]:
+    """A rare word that is listed in small letters keeps the capital of the name that it replaces."""
+    is_name = len(term) == 1 and old[0].named and word_zipf(term[0]) < RARE
+    return [capitalised(term[0])] if is_name else list(term)
 
 
 def as_spoken(words: Sequence[str]) -> list[str]:

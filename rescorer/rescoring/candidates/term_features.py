@@ -35,7 +35,7 @@ class PhoneticFeatures(NamedTuple):
 def _compared(heard: Sequence[WordInfo], words: Sequence[str]) -> PhoneticFeatures:
     theirs, ours = b"".join(word.phones for word in heard), pronounce_words(words)
     written, letters = "".join(word.normalised for word in heard), "".join(map(normalise_word, words))
-    cost, (shorter, longer) = phone_distance(theirs, ours), sorted((written, letters), key=len)
+    cost = phone_distance(theirs, ours)
     return PhoneticFeatures(
         cost=cost,
         cost_a_phone=cost / max(len(ours), 1),
@@ -43,10 +43,15 @@ def _compared(heard: Sequence[WordInfo], words: Sequence[str]) -> PhoneticFeatur
         letter_distance=Levenshtein.normalized_distance(written, letters),
         respaced=written == letters,
         other_start=theirs[:1] != ours[:1],
-        inflection=longer.startswith(shorter) and longer[len(shorter) :] in ENDINGS,
+        inflection=is_inflection(written, letters),
         more_words=max(len(heard) - len(words), 0),
         across_marks=sum(word.closes for word in heard[:-1]),
     )
+
+
+def is_inflection(one: str, other: str) -> bool:
+    shorter, longer = sorted((one, other), key=len)
+    return longer.startswith(shorter) and longer[len(shorter) :] in ENDINGS
 
 
 class RecognitionFeatures(NamedTuple):

@@ -26,7 +26,13 @@ from rescorer.rescoring.candidates.protocol import (
     Replacement,
     Span,
 )
-from rescorer.rescoring.candidates.substitution import Substitution, as_spoken, substitution_for, would_harm
+from rescorer.rescoring.candidates.substitution import (
+    Substitution,
+    as_spoken,
+    substitution_for,
+    with_name_capital,
+    would_harm,
+)
 from rescorer.rescoring.candidates.term_features import (
     PhoneticFeatures,
     RecognitionFeatures,
@@ -144,6 +150,7 @@ class Terms(CandidateGenerator):
         score = float(np.dot(evidence, defaults.vector(self.evidence))) - defaults.dense["first"]
         stem, ending = split_possessive(substitution.new[-1])
         words = [*substitution.new[:-1], stem + (split_possessive(current.words[replaced][-1])[1] or ending)]
+        words = with_name_capital(words, substitution.old)
         if score < PRUNING_THRESHOLD or as_spoken(words) == as_spoken(current.words[replaced]):
             return None
         candidate = Candidate(words, search.glossary.source, evidence, [FOR.join(substitution.pair)])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from rescorer.lm.weights import CHANGE_NOTHING, LIST_STAGE, SCORER, Weights
+from rescorer.lm.weights import AUDIO_FEATURES, CHANGE_NOTHING, LIST_STAGE, SCORER, Weights
 from rescorer.rescoring.candidates import GeneratorSettings
 from rescorer.rescoring.differences import differences_in
 from rescorer.rescoring.input_fit import signature_of
@@ -114,7 +114,7 @@ class StageTuner:
         return weights.updated(never_varied | weights.dense)
 
     def _changing_nothing(self, examples: Examples) -> Weights:
-        silenced = {name: 0.0 for name in examples.names if name.startswith(SCORER)}
+        silenced = {name: 0.0 for name in examples.names if name.startswith((SCORER, *AUDIO_FEATURES))}
         return Weights(CHANGE_NOTHING.dense | silenced, calibration=self._defaults.calibration)
 
     def calibration(self, rows: np.ndarray, posteriors: list[np.ndarray]) -> list[float]:
