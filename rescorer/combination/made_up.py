@@ -113,6 +113,11 @@ def _phrase_points(words: Sequence[str]) -> float:
     return next((points for pattern, points in _POINTS_BY_PHRASE if pattern.fullmatch(text)), 0.0)
 
 
+def is_typical_invention(words: Sequence[str]) -> bool:
+    """Tell whether a sentence is a credit, a stock phrase or a courtesy of the kind that Whisper writes in silence."""
+    return _phrase_points(words) > 0
+
+
 def stock_sentences(words: Sequence[str]) -> Iterator[range]:
     """Find the sentences that are stock phrases of videos or of their subtitles."""
     for sentence in sentence_ranges(words):

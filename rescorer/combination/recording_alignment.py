@@ -19,7 +19,7 @@ from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.stumbles import MAX_REPEAT_TOKENS
 from rescorer.core.text.tokenise import tokens
 
-MIN_TOKENS = 2
+MIN_TOKENS, MIN_LONE_TOKENS = 2, 4
 NEAR = 3.0  # If the main input has the same words within this many seconds, they only failed to align.
 
 END_OF_RECORDING = Utterance(text="")
@@ -31,8 +31,13 @@ class MissedTurn(NamedTuple):
     words: list[Word]
 
 
-def missed_turns(outputs: Sequence[SystemOutput], main: Sequence[Utterance], english: bool) -> list[MissedTurn]:
-    """Call this when all of the main input has been aligned. At least two recognisers must have a turn."""
+def missed_turns(
+    outputs: Sequence[SystemOutput], main: Sequence[Utterance], english: bool, trusted: SystemOutput | None = None
+) -> list[MissedTurn]:
+    """Call this when all of the main input has been aligned.
+
+    At least two recognisers must have a turn, or else the `trusted` one must have it as a whole sentence.
+    """
     timed = SortedKeyList((u for u in main if span_of(u)), key=lambda u: u.start)
     taken = SortedKeyList(key=lambda turn: min(turn.span))
     for output in sorted(outputs, key=lambda candidate_output: not candidate_output.is_cased):
@@ -40,7 +45,8 @@ def missed_turns(outputs: Sequence[SystemOutput], main: Sequence[Utterance], eng
             start, end = turn.span
             texts = [word.normalised for word in turn.words]
             others = (other.words_during(start - NEAR, end + NEAR) for other in outputs if other is not output)
-            if not any(is_mostly_in(texts, list(filter(_is_free, words))) for words in others):
+            is_sure = output is trusted and MIN_LONE_TOKENS <= len(texts) == len(turn.words[0].segment.words)
+            if not is_sure and not any(is_mostly_in(texts, list(filter(_is_free, words))) for words in others):
                 continue
             earlier = taken.irange_key(start - MAX_SEGMENT_SECONDS, end)
             near = (u for u in timed.irange_key(start - MAX_SEGMENT_SECONDS, end + NEAR) if u.end > start - NEAR)
@@ -81,10 +87,12 @@ class RecordingAlignment:
         transcripts: Sequence[Utterance],
         by_source: Mapping[str, Sequence[Utterance]],
         speaker_turns: Sequence[tuple[str, Seconds, Seconds]] | None = None,
+        trusted: str | None = None,
     ) -> None:
         """Add all the other recognisers' words at once, since a recording does not say when they arrived.
 
-        `speaker_turns` is None unless the user has said who spoke when.
+        `speaker_turns` is None unless the user has said who spoke when. `trusted` names a recogniser that decodes
+        only where it has detected speech.
         """
         self.main_source, self.others = main_source, (others := SecondarySystems())
         others.borrower.takes_speakers = speaker_turns is None and not any(u.speaker for u in transcripts)
@@ -110,7 +118,9 @@ class RecordingAlignment:
             [by_utterance[place] for place in sorted(range(len(by_utterance)), key=lambda i: transcripts[i].start or 0)]
         )
         self.passages = [passage for utterance_passages in by_utterance for passage in utterance_passages]
-        self.missed_turns = missed_turns(others.outputs, transcripts, others.language.is_english)
+        self.missed_turns = missed_turns(
+            others.outputs, transcripts, others.language.is_english, outputs.get(trusted or "")
+        )
         self._by_utterance: dict[tuple, deque[list[Passage]]] = defaultdict(deque)
         for utterance, utterance_passages in zip(transcripts, by_utterance, strict=True):
             self._by_utterance[_key(utterance)].append(utterance_passages)

@@ -6,11 +6,17 @@ from dataclasses import dataclass, field
 
 from rescorer.core.errors import counted, log, quoted
 from rescorer.core.marks import is_recovered
-from rescorer.rescoring.candidates import SPEAKER_NAMES
+from rescorer.rescoring.candidates import AUDIO, FROM_AUDIO, SPEAKER_NAMES, GeneratorSettings
 from rescorer.rescoring.pipeline import Decision
 
 FROM_NAMES = "from the speakers' names"
 FROM_LIST, RECOVERED_TURN = "from the decoder's alternatives", "for turns that the main input lacks"
+
+
+def _cause(generator: GeneratorSettings, source: str) -> str:
+    if source == SPEAKER_NAMES and generator.name == "terms":
+        return FROM_NAMES
+    return FROM_AUDIO if source == AUDIO else generator.counted_as
 
 
 @dataclass
@@ -29,8 +35,7 @@ class ChangeCounts:
                 assert stage.generator and candidate_set.span
                 candidates = candidate_set.span.candidates
                 if candidate_set.winner:
-                    is_name = candidates[candidate_set.winner].source == SPEAKER_NAMES and stage.name == "terms"
-                    self.by_cause[FROM_NAMES if is_name else stage.generator.counted_as] += 1
+                    self.by_cause[_cause(stage.generator, candidates[candidate_set.winner].source)] += 1
                 elif stage.generator.removes:
                     self.suspicions += 1
                     self.first_suspicion = self.first_suspicion or " ".join(candidates[0].words)
@@ -49,7 +54,8 @@ class ChangeCounts:
         if self.suspicions:
             log.info(
                 "kept %s that may be made up or copied from another microphone, such as %s; to settle them, proofread "
-                "with `report`, add a recogniser with --also, or say --speaker-tracks if each speaker has a track",
+                "with `report`, add the recording with --listen or a recogniser with --also, "
+                "or say --speaker-tracks if each speaker has a track",
                 counted(self.suspicions, "passage"),
                 quoted(self.first_suspicion),
             )

@@ -70,10 +70,10 @@ def swept(recording: Recording, setup: Setup, on_error: OnError = fail) -> Sweep
         from rescorer.combination.recording_alignment import RecordingAlignment
 
         main = _choices([record for record in records if record.event is None], setup, _ignore)[1]
-        if listener and speaker_turns is not None:  # The speakers have cut the utterances.
-            listener.place(main)
-        alignment = RecordingAlignment(recording.source, main, others, speaker_turns)
+        alignment = RecordingAlignment(recording.source, main, others, speaker_turns, AUDIO if listener else None)
         records = _with_missed_turns(records, alignment, speaker_turns)
+        if listener and speaker_turns is not None:  # The speakers have cut the utterances, and added some.
+            listener.place(_choices([record for record in records if record.event is None], setup, _ignore)[1])
     return Sweep(records, records if any(map(is_transcript, opening)) else (), alignment, listener)
 
 
@@ -118,7 +118,7 @@ def _with_missed_turns(
 
         return list(with_missed_turns(records, alignment.missed_turns, speaker_turns, records[0]))
     if alignment.missed_turns:
-        message = "meeting %s: the other recognisers agree on %s that the main input lacks; --speakers adds them"
+        message = "meeting %s: the other recognisers have %s that the main input lacks; --speakers adds them"
         log.info(message, quoted(records[0].meeting), counted(len(alignment.missed_turns), "turn"))
     return records
 

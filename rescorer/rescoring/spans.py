@@ -122,7 +122,11 @@ class SpanDecider:
         for settings in self._setup.generators:
             if not (generator := self._generators.get(settings.name)):
                 continue
-            current = self.with_moved_passages(current) if settings.by_recogniser else current
+            current = (
+                self.with_moved_passages(current)
+                if settings.by_recogniser or settings.needs is Given.AUDIO
+                else current
+            )
             spans, chosen = generator.generate(current), []
             if spans := spans if self._setup.removal or settings.removes else _without_deletions(spans):
                 weights = self._selector.for_spans(settings, current)

@@ -12,6 +12,7 @@ from rescorer.rescoring import default_weights
 RULE_WEIGHTS = Weights({"log_odds": 1.0}, calibration=[0.0, 1.0])
 SPEAKER_NAMES = "speaker"  # the source of a term that is a speaker's name
 AUDIO = "the audio"  # the name of Whisper's own hearing among the recognisers
+FROM_AUDIO = "from the audio"
 
 
 class Given(Flag):
@@ -70,6 +71,10 @@ _IN_ORDER = (
         "made up ({})", "for made-up words", RULE_WEIGHTS, removes=True,
     ),
     GeneratorSettings(
+        "unheard", _Imported("unheard", "Unheard"), Given.AUDIO,
+        "not in the audio ({})", "for words that are not in the audio", RULE_WEIGHTS, removes=True,
+    ),
+    GeneratorSettings(
         "main-style combination", _Imported("main_style", "MainStyleCombination"), Given.RECOGNISERS,
         change_cost=0.5, counts_clean_errors=True, fixed=_CRITICAL, listens=True,
         cautions=("first", "in_pair", "only_heard", "checked", *_CRITICAL), **_OF_RECOGNISERS,
@@ -79,6 +84,10 @@ _IN_ORDER = (
         "the sentence goes on", "from other recognisers", RULE_WEIGHTS,
     ),
     GeneratorSettings("combination", _Imported("combination", "Combination"), Given.RECOGNISERS, **_OF_RECOGNISERS),
+    GeneratorSettings(
+        "dropped speech", _Imported("dropped_speech", "DroppedSpeech"), Given.AUDIO,
+        "heard in {}", FROM_AUDIO, RULE_WEIGHTS,
+    ),
     GeneratorSettings(
         "leakage", _Imported("leakage", "Leakage"), Given.TRANSCRIPTS | Given.TRACKS,
         "leaked from the microphone of {}", "for leakage", RULE_WEIGHTS, removes=True,

@@ -3,12 +3,14 @@
 Whisper's words on both sides stay, so that all wordings of a place end in the same words and have the same style.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from rescorer.audio.hearing import Hearing
 from rescorer.audio.whisper import STATES_PER_SECOND
@@ -22,6 +24,8 @@ WORDS_BEFORE, WORDS_AFTER, SECONDS_BEFORE, SECONDS_AFTER = 6, 2, 0.3, 1.0
 # The decoder's attention rests on the padding at a window's end. With that, a word's log probability is within about
 # 0.1 of that in the whole window, for a quarter of the time. Without it, the difference is ten times as large.
 PADDING_STATES = 50
+NEARBY_WORDS = 10
+SPARE_SECONDS = 0.3  # Two durations are compared with this added to both.
 MAX_KEPT_FITS = 20_000
 
 
@@ -44,6 +48,8 @@ class Acoustics:
         self.words = [word for heard in hearing.windows for word in heard.words]
         self.texts = [word.text for word in self.words]
         self.firsts: list[int] = [0, *accumulate(len(heard.words) for heard in hearing.windows)]  # of each window
+        speech = sum(heard.window.speech_seconds for heard in hearing.windows)
+        self._seconds_per_letter = speech / max(sum(map(len, self.texts)), 1)
         self._fits: dict[tuple, Fit] = {}
 
     def window_of(self, place: int) -> int:
@@ -56,6 +62,27 @@ class Acoustics:
                 self._fits.clear()
             self._fits[key] = self._scored(places, styled, prompt)
         return self._fits[key]
+
+    def distance(self, places: range, wording: Sequence[str]) -> int:
+        """Count the words by which a wording differs from Whisper's own."""
+        return Levenshtein.distance(comparable(wording), comparable(self.texts[places.start : places.stop]))
+
+    def nearby_log_prob(self, places: range) -> float:
+        """Return how sure Whisper is of its own words around a place, on average."""
+        nearby = self.around(places, NEARBY_WORDS, NEARBY_WORDS)
+        return float(np.mean([word.log_prob for word in self.words[nearby.start : nearby.stop]]))
+
+    def duration_misfit(self, places: range, wording: Sequence[str]) -> float:
+        """Compare the time that a wording and its two neighbours need with the speech activity, as a log ratio."""
+        around = self.around(places, 1, 1)
+        needed = self.seconds_needed(
+            [*self.texts[around.start : places.start], *wording, *self.texts[places.stop : around.stop]]
+        )
+        return abs(math.log((self.speech_seconds(around) + SPARE_SECONDS) / (needed + SPARE_SECONDS)))
+
+    def seconds_needed(self, words: Sequence[str]) -> Seconds:
+        """Estimate how long some words take at this recording's pace."""
+        return self._seconds_per_letter * sum(map(len, words))
 
     def speech_seconds(self, places: range) -> Seconds:
         """Measure the speech activity during some words and the pauses among them."""

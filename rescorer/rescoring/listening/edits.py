@@ -17,13 +17,15 @@ from rescorer.rescoring.listening.placement import Slot
 
 ENGLISH, ANY_LANGUAGE = "edits with audio", "edits with audio in any language"
 FOREIGN_CAUTION = 1.0  # in log odds, since those weights too are fitted on English speech
-NEARBY_WORDS = 10
+# Whisper's word alone needs higher odds where it removes words, and the less sure Whisper is beyond this doubt.
+REMOVAL_CAUTION, TOLERATED_DOUBT = 0.4, -0.3
+MARGINS = (0, 3, 8)  # in anchors
 PRIOR_EDITS = 10
-SPARE_SECONDS = 0.3  # Two durations are compared with this added to both.
 # The dev sets have too few dropped or invented stretches to fit on, so the evidence for those is judged by rule.
 STRETCH_TOKENS = 4
 SURE_LOG_ODDS, UNSUPPORTED_LOG_ODDS = 2.5, -1.0
 HEARD_LOG_PROB, UNHEARD_LOG_PROB = -0.6, -1.5  # of a stretch's words, on average
+SURE_NEARBY = -0.5  # Where Whisper is less sure of its own words, it is no witness against others.
 CLEAR_DURATION_GAIN = 0.25
 CLEAR_GAIN = 6.0  # in log probability
 
@@ -66,8 +68,6 @@ class EditJudge:
 
     def __init__(self, listener: Listener, style: Style) -> None:
         self._listener, self._acoustics, self._style = listener, listener.acoustics, style
-        speech = sum(heard.window.speech_seconds for heard in self._acoustics.hearing.windows)
-        self._seconds_per_letter = speech / _letters(self._acoustics.texts)
         self._standing = 0.0
 
     def survey(self, scored: Iterable[tuple[Edit, float]]) -> None:
@@ -82,51 +82,57 @@ class EditJudge:
         is_english = edit.disagreement.passage.english and self._listener.language == "en"
         weights = default_weights.weights(ENGLISH if is_english else ANY_LANGUAGE).vector(AudioEvidence._fields)
         log_odds = float(weights @ heard.evidence) - FOREIGN_CAUTION * (not is_english)
+        if edit.supporters == [AUDIO]:
+            log_odds -= REMOVAL_CAUTION * (edit.added < 0) + max(self._listener.doubt - TOLERATED_DOUBT, 0.0)
         if abs(edit.added) >= STRETCH_TOKENS:
             log_odds = _of_stretch(edit, heard, log_odds)
         return Verdict(log_odds, heard.gain >= CLEAR_GAIN and heard.new_log_prob >= HEARD_LOG_PROB)
 
     def heard(self, edit: Edit, text_log_odds: float) -> Heard | None:
         passage, (first, last) = edit.disagreement.passage, edit.disagreement.written_range
-        slot = self._listener.placement.slot(passage.utterance, passage.words, first, last)
-        if slot is None or (wording := written_edit(edit, self._style, may_take_previous=False)) is None:
+        wording = written_edit(edit, self._style, may_take_previous=False)
+        if wording is None or (slot := self._slot(edit, wording.words)) is None:
             return None
+        if edit.added < 0 and (slot.is_at_edge or self._listener.placement.lacks_speech):
+            return None  # The recording may simply not hold these words.
         old, new = passage.words[first:last], wording.words
         (old_own, old_rest), (new_own, new_rest) = self._log_probs(slot, old), self._log_probs(slot, new)
         gain = new_own.sum() + new_rest.sum() - old_own.sum() - old_rest.sum()
         following_gain = new_rest[len(slot.before) :].sum() - old_rest[len(slot.before) :].sum()
-        nearby = self._acoustics.around(slot.heard, NEARBY_WORDS, NEARBY_WORDS)
-        nearby_log_prob = np.mean([word.log_prob for word in self._acoustics.words[nearby.start : nearby.stop]])
+        old_misfit, new_misfit = (
+            self._acoustics.duration_misfit(slot.heard, slot.filled(words)) for words in (old, new)
+        )
         is_alone = edit.supporters == [AUDIO]
         evidence = AudioEvidence(
             bias=1.0,
             text=text_log_odds,
             gain=_compressed(gain),
             following_gain=_compressed(following_gain),
-            duration_gain=self._duration_misfit(slot, old) - self._duration_misfit(slot, new),
+            duration_gain=old_misfit - new_misfit,
             old_length=math.log1p(len(edit.disagreement.tokens)),
             new_rarity=max([0.0, *(RARE - zipf(token) for token in edit.tokens if token.isalpha())]),
             heard_too=AUDIO in edit.supporters and not is_alone,
             heard_alone=is_alone,
             inserts=is_alone and not edit.disagreement.tokens,
             deletes=is_alone and not edit.tokens,
-            nearby_confidence=is_alone * _compressed(nearby_log_prob),
+            nearby_confidence=is_alone * _compressed(self._acoustics.nearby_log_prob(slot.heard)),
             doubt=is_alone * self._listener.doubt,
             standing=is_alone * self._standing,
         )
         return Heard(evidence, gain, old_own.sum() / max(len(old), 1), new_own.sum() / max(len(new), 1))
 
+    def _slot(self, edit: Edit, new: list[str]) -> Slot | None:
+        """Widen the slot where an anchor has matched one of the edit's own words by chance."""
+        passage = edit.disagreement.passage
+        place = passage.utterance, passage.words, *edit.disagreement.written_range
+        margins = MARGINS if AUDIO in edit.supporters else MARGINS[:1]
+        slots = filter(None, (self._listener.placement.slot(*place, margin) for margin in margins))
+        return min(slots, key=lambda slot: self._acoustics.distance(slot.heard, slot.filled(new)), default=None)
+
     def _log_probs(self, slot: Slot, wording: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Give the log probabilities of a wording's words, and those of the words around it."""
         fit, own = self._acoustics.fit(slot.heard, slot.filled(wording)), np.arange(len(wording)) + len(slot.before)
         return fit.words[own], np.append(np.delete(fit.words, own), fit.following)
-
-    def _duration_misfit(self, slot: Slot, wording: Sequence[str]) -> float:
-        """Compare the time that a wording and its two neighbours would take with the speech activity there."""
-        texts, around = self._acoustics.texts, self._acoustics.around(slot.heard, 1, 1)
-        words = [*texts[around.start : slot.heard.start], *slot.filled(wording), *texts[slot.heard.stop : around.stop]]
-        needed = _letters(words) * self._seconds_per_letter
-        return abs(math.log((self._acoustics.speech_seconds(around) + SPARE_SECONDS) / (needed + SPARE_SECONDS)))
 
 
 def _of_stretch(edit: Edit, heard: Heard, log_odds: float) -> float:
@@ -137,7 +143,8 @@ def _of_stretch(edit: Edit, heard: Heard, log_odds: float) -> float:
     # Whisper itself skips and makes up stretches, so its word alone is not enough.
     if not fits_activity and (edit.supporters == [AUDIO] or not is_heard):
         return min(log_odds, UNSUPPORTED_LOG_ODDS)
-    is_clear = heard.new_log_prob >= HEARD_LOG_PROB and (edit.added > 0 or heard.old_log_prob <= UNHEARD_LOG_PROB)
+    is_absent = heard.old_log_prob <= UNHEARD_LOG_PROB and heard.evidence.nearby_confidence >= SURE_NEARBY
+    is_clear = heard.new_log_prob >= HEARD_LOG_PROB and (edit.added > 0 or is_absent)
     is_disputed = bool(edit.disagreement.opponents)
     if is_heard and is_clear and heard.evidence.duration_gain >= CLEAR_DURATION_GAIN and not is_disputed:
         return max(log_odds, SURE_LOG_ODDS)
@@ -146,7 +153,3 @@ def _of_stretch(edit: Edit, heard: Heard, log_odds: float) -> float:
 
 def _compressed(log_prob: float) -> float:
     return math.copysign(math.log1p(abs(log_prob)), log_prob)
-
-
-def _letters(words: Sequence[str]) -> int:
-    return sum(map(len, words))

@@ -13,7 +13,7 @@ from rescorer.audio.hearing import Hearing
 from rescorer.audio.sentences import sentences_in, utterance_of
 from rescorer.combination.screening import on_same_clock
 from rescorer.core.errors import log, quoted
-from rescorer.core.records import Utterance
+from rescorer.core.records import Seconds, Utterance
 from rescorer.core.text.sentences import split_punctuation, with_closing
 from rescorer.core.text.tokenise import fold_word
 from rescorer.io.folders import PathLike
@@ -59,6 +59,8 @@ class Listener:
 
     def __init__(self, acoustics: Acoustics, transcripts: Sequence[Utterance], files: Sequence[Path]) -> None:
         self.acoustics, self._files = acoustics, files
+        self.speakers: Sequence[str | None] = [file.stem for file in files] if len(files) > 1 else [None]  # by track
+        self.shift: Seconds | None = 0.0  # from the recording's clock to the transcript's, unless one of them drifts
         self.place(transcripts)
         by_language: Counter[str] = Counter()
         for heard in acoustics.hearing.windows:
@@ -91,6 +93,10 @@ class Listener:
             if self.placement.covered_share < MIN_WHOLE_SHARE:
                 message = "%s holds only %.0f%% of the transcript; the rest is not checked against it"
                 log.warning(message, where, 100 * self.placement.covered_share)
+            elif self.placement.lacks_speech:
+                log.warning(
+                    "%s lacks much of the transcript's speech, so it removes no word; is a track missing?", where
+                )
             return True
         return False
 
@@ -100,7 +106,8 @@ class Listener:
         for written, place in self.placement.shared_words():
             if fold_word(written) != fold_word(text := words[place].text):  # such as "okay" for "OK"
                 words[place] = words[place]._replace(text=with_closing(written, split_punctuation(text).closing))
-        speakers = [file.stem for file in self._files] if len(self._files) > 1 else [None]
         sentences = sentences_in(words[heard.start : heard.stop])
-        utterances = [utterance_of(sentence, meeting, speakers[sentence[0].track]) for sentence in sentences]
-        return on_same_clock(transcripts, utterances, f"meeting {quoted(meeting)}: {self._files[0]}")
+        utterances = [utterance_of(sentence, meeting, self.speakers[sentence[0].track]) for sentence in sentences]
+        moved = on_same_clock(transcripts, utterances, f"meeting {quoted(meeting)}: {self._files[0]}")
+        self.shift = None if moved[0].start is None else moved[0].start - (utterances[0].start or 0.0)
+        return moved

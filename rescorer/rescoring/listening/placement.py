@@ -20,6 +20,7 @@ MIN_ANCHOR_WORDS = 2  # A single shared word may be chance.
 FIRM_WORDS, FIRM_REACH, FIRM_SHARE = 3, 20, 0.4
 MAX_EDGE_WORDS = 20  # If either has more before or after that, the recording is shorter or longer than the transcript.
 MAX_GAP_WORDS = 100  # If both have more between two anchors, they are of different speech there.
+MAX_WORDS_RATIO = 1.2
 MAX_NEIGHBOURS = 8
 MAX_SPEAKERS_AT_ONCE = 8
 MIN_COVERED_WORDS = 100  # Two meetings of one kind may well share a sentence or two.
@@ -31,6 +32,7 @@ class Slot(NamedTuple):
     heard: range  # among Whisper's words
     before: list[str]  # the transcript's other words in that stretch
     after: list[str]
+    is_at_edge: bool  # It lies before the first anchor or after the last.
 
     def filled(self, wording: Sequence[str]) -> list[str]:
         return [*self.before, *wording, *self.after]
@@ -66,14 +68,20 @@ class Placement:
         """Return the share of the words that the two have in common, in the part that both cover."""
         return len(self._anchors) / max(len(self.covered), len(self.heard), self._least_words)
 
+    @property
+    def lacks_speech(self) -> bool:
+        """Tell whether the recording holds far fewer words than the transcript, as one side of a call does."""
+        return len(self.covered) > MAX_WORDS_RATIO * len(self.heard) + MAX_EDGE_WORDS
+
     def shared_words(self) -> Iterator[tuple[str, int]]:
         """Yield each word of the transcript that Whisper has too, with its position among Whisper's words."""
         return zip(map(self._words.__getitem__, self._anchors), self._heard_anchors.tolist(), strict=True)
 
-    def slot(self, utterance: Utterance, words: Sequence[str], first: int, last: int) -> Slot | None:
+    def slot(self, utterance: Utterance, words: Sequence[str], first: int, last: int, margin: int = 0) -> Slot | None:
         """Place words[first:last] of an utterance, which may have changed since.
 
-        Give None outside the recording, and where two speak at once.
+        The slot takes in `margin` anchors more on each side. Give None outside the recording,
+        and where two speak at once.
         """
         if _key(utterance) not in self._ranges:
             return None
@@ -84,6 +92,8 @@ class Placement:
         if self._is_overlapped[max(start - (start == stop), 0) : stop + (start == stop)].any():
             return None
         left, right = np.searchsorted(self._anchors, [start, stop]).tolist()
+        is_at_edge = left == 0 or right == len(self._anchors)
+        left, right = max(left - margin, 0), min(right + margin, len(self._anchors))
         own, heard = self._between_anchors(left, right)
         if min(len(own), len(heard)) - (right - left) > MAX_GAP_WORDS:
             return None
@@ -91,7 +101,7 @@ class Placement:
         earliest, latest = np.searchsorted(places, own.start, "right") - 1, np.searchsorted(places, own.stop)
         before = [*self._words[own.start : places[0]], *words[max(earliest, 0) : first]]
         after = [*words[last:latest], *self._words[places[-1] : own.stop]]
-        return Slot(heard, before[-MAX_NEIGHBOURS:], after[:MAX_NEIGHBOURS])
+        return Slot(heard, before[-MAX_NEIGHBOURS - margin :], after[: MAX_NEIGHBOURS + margin], is_at_edge)
 
     def heard_during(self, utterance: Utterance, words: Sequence[str]) -> range:
         """Give those of Whisper's words that may stand for an utterance's."""

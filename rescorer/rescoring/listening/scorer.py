@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
 from rescorer.core.text.alignment import common_affixes
 from rescorer.core.text.unspaced import words_and_characters
 from rescorer.lm.weights import AUDIO_FEATURES
 from rescorer.rescoring.listening.listener import Listener
-from rescorer.rescoring.listening.placement import comparable
 from rescorer.rescoring.stage import CandidateSet, Stage, StageScorer
 
 BEAM, MAX_CANDIDATES = 8.0, 5  # The beam is in log posterior below the best candidate.
@@ -59,8 +57,7 @@ class AcousticScorer(StageScorer):
         prompt = ", ".join(" ".join(wording).strip(".,?!") for wording in choice.wordings[1:]) * is_spelling
         texts = [slot.filled(wording) for wording in choice.wordings]
         fits = np.array([acoustics.fit(slot.heard, text, prompt).total for text in texts])
-        heard = comparable(acoustics.texts[slot.heard.start : slot.heard.stop])
-        distances = np.array([Levenshtein.distance(comparable(text), heard) for text in texts])
+        distances = np.array([acoustics.distance(slot.heard, text) for text in texts])
         gains, nearer = (fits - fits[0]).clip(-MAX_GAIN, MAX_GAIN), distances[0] - distances
         # Such scores favour shorter text, so leaving words out gains only if Whisper's own hearing agrees.
         is_unsupported = (np.array(list(map(len, texts))) < len(texts[0])) & (nearer <= 0) & (not is_spelling)
