@@ -76,3 +76,25 @@ def word_errors(bench: Bench, part: str = "test", sizes: Sequence[str] = ("small
         for names, (before, after, _, interval, *rest) in zip(line_ups, outcomes, strict=True):
             row(", ".join(names), before, after, interval, *rest)
         row("The median alone", "", "", median(outcome[2] for outcome in outcomes[: len(RECOGNISERS)]), "", "", "")
+
+
+def names(bench: Bench, part: str = "test") -> None:
+    folder, main = bench.data / "chapters" / part, "whisper-base"
+    glossary, reference = folder / "glossary.txt", records_of(folder, "ref")
+    outputs = {
+        "As it came": records_of(folder, main),
+        "--glossary": rescorer.rescore(records_of(folder, main), glossary=glossary),
+        "--glossary and --listen": listened(bench.work, folder, "base", [main], glossary=glossary),
+    }
+    table("Names in read chapters, heard by base", "whisper-base", "WER", "Term recall", "Term precision")
+    for label, results in outputs.items():
+        found = rescorer.score(results, reference, normalise=True, glossary=glossary)
+        row(label, 100 * found.wer, 100 * found.terms.recall, 100 * found.terms.precision)
+
+
+def speakers(bench: Bench, part: str = "test") -> None:
+    folder = bench.data / "interviews-audio" / part
+    results = listened(bench.work, folder, "small", ["parakeet-v2"], speakers=folder / "rttm")
+    reference = records_of(folder, "ref")
+    table("Speakers for a transcript without times", "Input", "WER", "cpWER")
+    row("parakeet-v2", 100 * rescorer.score(results, reference, normalise=True).wer, 100 * cp_wer(results, reference))

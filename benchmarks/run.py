@@ -38,6 +38,8 @@ SECTIONS = {
     "terms-speed": "terms:speed",
     "edit-checks": "edit_defaults:checks",
     "listening": "listening:word_errors",
+    "listening-names": "listening:names",
+    "listening-speakers": "listening:speakers",
     "listening-speed": "listening_speed:against_peer",
     "listening-memory": "listening_speed:long_recording",
     "listening-checks": "listening_defaults:checks",

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from rescorer.core.marks import PART_OF, PARTS, with_marks
 from rescorer.core.records import Seconds, Utterance, split_timed
+from rescorer.core.text.tokenise import is_anonymous_label
 from rescorer.core.text.unspaced import pieces_of as characters_of
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.speakers.diarisation import Diarisation
@@ -87,7 +88,8 @@ def assigned(speeches: Sequence[Speech], diarisation: Diarisation) -> list[list[
     labels = [speeches[piece.utterance].label for piece in pieces]
     starts, ends = np.array([(piece.start, piece.end) for piece in pieces]).T
     label_shares = _label_shares(labels, diarisation.overlaps(starts, ends))
-    is_known = np.array(labels, object)[:, None] == np.array(diarisation.names, object)
+    real_names = [None if is_anonymous_label(label) else label for label in labels]  # Two diarisers' numbers coincide.
+    is_known = np.array(real_names, object)[:, None] == np.array(diarisation.names, object)
     scores = own_scores(evidence, weights) + LABEL_WEIGHT * label_shares + KNOWN_WEIGHT * is_known
     best = posteriors(scores, evidence, weights).argmax(axis=1)
     is_claimed = (

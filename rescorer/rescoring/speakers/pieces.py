@@ -78,12 +78,13 @@ def pieces_of(speeches: Sequence[Speech], diarisation: Diarisation) -> list[Piec
 
 def _cuts(speech: Speech, times: Sequence[TimeSpan], edges: np.ndarray) -> list[int]:
     """Choose the gap between words that is nearest to each turn's edge, and the punctuation near it."""
-    gaps = np.maximum.accumulate([(max(before) + min(after)) / 2 for before, after in pairwise(times)])
+    gaps = [sorted((max(before), min(after))) for before, after in pairwise(times)]
+    starts, ends = np.maximum.accumulate(gaps).T  # A gap may be a long pause, anywhere in which a turn may end.
     reach = EXACT_REACH if speech.times else ESTIMATED_REACH
     inside = edges[np.searchsorted(edges, speech.start, "right") : np.searchsorted(edges, speech.end)]
-    later = np.minimum(np.searchsorted(gaps, inside), len(gaps) - 1)
+    later = np.minimum(np.searchsorted(ends, inside), len(gaps) - 1)
     earlier = np.maximum(later - 1, 0)
-    nearest = np.where(np.abs(gaps[earlier] - inside) < np.abs(gaps[later] - inside), earlier, later)
-    is_near = np.searchsorted(edges, gaps + reach) > np.searchsorted(edges, gaps - reach)
+    nearest = np.where(inside - ends[earlier] < starts[later] - inside, earlier, later)
+    is_near = np.searchsorted(edges, ends + reach) > np.searchsorted(edges, starts - reach)
     at_marks = [gap for gap in np.flatnonzero(is_near).tolist() if split_punctuation(speech.words[gap]).closing]
     return sorted({gap + 1 for gap in [*nearest.tolist(), *at_marks]})
