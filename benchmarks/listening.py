@@ -20,6 +20,8 @@ from rescorer import Utterance
 from rescorer.core.cpus import usable_cores
 from rescorer.metrics.pairing import in_spoken_order
 from rescorer.metrics.reading import clean_meeting, judged_changes
+from speakers import cpwer
+from terms import measured
 from whisper_cache import cached_hearing
 
 PAIR = ["whisper-turbo", "parakeet-v2"]
@@ -86,10 +88,9 @@ def names(bench: Bench, part: str = "test") -> None:
         "--glossary": rescorer.rescore(records_of(folder, main), glossary=glossary),
         "--glossary and --listen": listened(bench.work, folder, "base", [main], glossary=glossary),
     }
-    table("Names in read chapters, heard by base", "whisper-base", "WER", "Term recall", "Term precision")
+    table("Names in read chapters, heard by base", "whisper-base", "WER", "Term recall", "Term precision", "F1")
     for label, results in outputs.items():
-        found = rescorer.score(results, reference, normalise=True, glossary=glossary)
-        row(label, 100 * found.wer, 100 * found.terms.recall, 100 * found.terms.precision)
+        row(label, *measured(bench, results, reference, of=f"chapters/{part}"))
 
 
 def speakers(bench: Bench, part: str = "test") -> None:
@@ -97,4 +98,4 @@ def speakers(bench: Bench, part: str = "test") -> None:
     results = listened(bench.work, folder, "small", ["parakeet-v2"], speakers=folder / "rttm")
     reference = records_of(folder, "ref")
     table("Speakers for a transcript without times", "Input", "WER", "cpWER")
-    row("parakeet-v2", 100 * rescorer.score(results, reference, normalise=True).wer, 100 * cp_wer(results, reference))
+    row("parakeet-v2", measured(bench, results, reference, terms=False)[0], cpwer(results, reference))

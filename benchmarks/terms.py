@@ -32,9 +32,12 @@ def _tool(data: Path) -> ModuleType:
     return module
 
 
-def measured(bench: Bench, results: list[Utterance], references: list[Utterance], terms: bool = True) -> list:
+def measured(
+    bench: Bench, results: list[Utterance], references: list[Utterance], terms: bool = True, of: str = "earnings"
+) -> list:
+    """Measure the terms too if `terms`, by the glossary in the folder `of`."""
     sides = ([json.loads(encode(u)) for u in side] for side in (results, references))
-    found = _tool(bench.data).measure(*sides, terms and bench.data / "earnings/glossary.txt")
+    found = _tool(bench.data).measure(*sides, terms and bench.data / of / "glossary.txt")
     return [str(found.get(name, "")) for name in FIGURES]
 
 

@@ -41,9 +41,12 @@ def read_blocks(path: PathLike) -> Iterator[np.ndarray]:
 
     with _opened(path) as container:
         origin = (container.start_time or 0) / av.time_base
-        resampler, layout, position = None, None, 0.0
+        resampler, layout, first_rate, position = None, None, 0, 0.0
         for frame in _frames(container, path):
-            if frame.time is not None and MIN_GAP < (gap := frame.time - origin - position) < MAX_GAP:
+            # A raw stream's time stamps are only counted, at its first rate.
+            first_rate = first_rate or frame.sample_rate
+            has_time = frame.time is not None and frame.sample_rate == first_rate
+            if has_time and MIN_GAP < (gap := frame.time - origin - position) < MAX_GAP:
                 yield from _silence(gap)
                 position += gap
             position += frame.samples / frame.sample_rate

@@ -33,10 +33,12 @@ def _start_of(path: str, size: int = HEAD_BYTES) -> bytes:
 
 
 def _kind_of(start: bytes) -> str | None:
-    from rescorer.io.signatures import MODEL_MAGIC
+    from rescorer.io.signatures import MEDIA_MAGIC, MODEL_MAGIC
 
     if start.startswith(MODEL_MAGIC):
         return "a model"
+    if re.match(MEDIA_MAGIC, start, re.DOTALL):
+        return "a recording"
     if start.startswith(b"SQLite format 3"):
         return "a database"
     return "an ARPA file" if re.search(rb"(?m)^\s*\\data\\\s+ngram\s", start) else None
@@ -61,6 +63,11 @@ def check_results(output: str, inputs: Paths, options: "ReadOptions | None" = No
         _refuse_inputs(output, inputs, options)
         if kind := _kind_of(start):
             raise RescorerError(f"{output}: this is {kind}, and results would replace it; name another file")
+
+
+def files_among(paths: Sequence[str] | None) -> list[str]:
+    """Of a folder of recordings only the recordings are read, so results may be written beside them."""
+    return [path for path in paths or () if not os.path.isdir(path)]
 
 
 def check_same(output: str, inputs: Sequence[str], options: "ReadOptions") -> None:

@@ -43,7 +43,7 @@ def report(
         [
             *inputs,
             *(also or []),
-            *(listen or []),
+            *guards.files_among(listen),
             speakers,
             audio,
             *(ref or []),

@@ -67,7 +67,7 @@ def rescore(
     to = output_format(output, to)
     guards.check_results(
         output,
-        [*inputs, *(also or []), *(listen or []), speakers, model, pretrained, about, *(glossary or [])],
+        [*inputs, *(also or []), *guards.files_among(listen), speakers, model, pretrained, about, *(glossary or [])],
         options,
     )
     if to == SAME:

@@ -43,7 +43,8 @@ def tune(
 ) -> None:
     """Tune a model to make the fewest word errors on a recogniser's output."""
     guards.check_model(
-        output, [*inputs, *(also or []), *(listen or []), speakers, *ref, pretrained, about, *(glossary or [])]
+        output,
+        [*inputs, *(also or []), *guards.files_among(listen), speakers, *ref, pretrained, about, *(glossary or [])],
     )
     tuned = rescorer.tune(
         inputs, ref, model, memory=shared.memory_from(memory, scopes, incremental), passes=passes, latency=latency,

@@ -5,6 +5,7 @@ import re
 from rescorer.io.source import HEAD_BYTES, Source
 
 MODEL_MAGIC = b"meeting-rescorer model\n\0"
+MEDIA_MAGIC = rb"RIFF....(WAVE|AVI )|fLaC|OggS\0|ID3[\2-\4]|....ftyp|\x1a\x45\xdf\xa3"
 MEDIA_SUFFIXES = frozenset(
     ".3gp .aac .ac3 .aif .aiff .amr .asf .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpeg "
     ".mpg .oga .ogg .ogv .opus .sph .ts .w64 .wav .webm .wma .wmv".split()
@@ -17,7 +18,7 @@ _NO_INPUT = (
     (rb"%PDF-", f"a PDF document; {_SAVE_AS}"),
     (rb"\xd0\xcf\x11\xe0", f"an old or encrypted Office document; {_SAVE_AS}, or a table as CSV"),
     (rb"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"),
-    (rb"RIFF....(WAVE|AVI )|fLaC|OggS\0|ID3[\2-\4]|....ftyp", "audio or video; give a recogniser's output for it"),
+    (MEDIA_MAGIC, "audio or video; give a recogniser's output for it, and the recording with --listen"),
 )
 _ARPA_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*\n\s*ngram\s", re.MULTILINE)
 

@@ -48,6 +48,7 @@ class Decision:
     list_stage: Stage | None  # A transcript has none, unless the word model must follow its words.
     span_stages: list[Stage] = field(default_factory=list)  # Generators without candidates have no stage.
     confidence_features: dict[str, np.ndarray] | None = None  # for fitting a transcript's confidences
+    audio_shift: float = 0.0  # seconds from the recording's clock to the meeting's
     failure: RescorerError | None = None  # If there is one, nothing was decided.
 
     @property
@@ -131,6 +132,7 @@ class Pipeline:
         """Decide the spans, finish the result, and pass it to all that keep state."""
         turn, setup, winner = decision.context.turn, self.setup, decision.result
         is_open = not marks.is_proofread(winner)
+        decision.audio_shift = self._listener and self._listener.shift or 0.0
         current = None
         if is_open and self.spans.has_work(turn.utterance):
             current = self.spans.decide(winner, decision.context, decision.span_stages)

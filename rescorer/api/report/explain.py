@@ -11,9 +11,10 @@ from rescorer.core.text.unspaced import has_unspaced, joined_pieces, pieces_of
 from rescorer.lm.gate import BASE_FEATURE, MIXTURE_FEATURE
 from rescorer.lm.search.batch import Batch
 from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
-from rescorer.lm.weights import GLOSSARY, PRETRAINED, PRETRAINED_FEATURES, SCORER
+from rescorer.lm.weights import AUDIO_FEATURES, GLOSSARY, PRETRAINED, PRETRAINED_FEATURES, SCORER
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
+from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.features import lexical_scores
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.stage import Stage
@@ -140,6 +141,7 @@ def _cause(stage: Stage, by_token: np.ndarray, old: np.ndarray, new: np.ndarray)
     weighted = (stage.features[winner] - stage.features[0]) * weights.vector(stage.names)
     by_name = dict(zip(stage.names, weighted, strict=True))
     gains |= {name: gain for name, gain in by_name.items() if name.startswith(SCORER)}
+    gains[AUDIO] = sum(by_name.get(name, 0.0) for name in AUDIO_FEATURES)
     if stage.shortlisted is not None and stage.shortlisted[winner]:
         gains[PRETRAINED] = sum(by_name[name] for name in PRETRAINED_FEATURES)
     best = max(gains, key=gains.__getitem__)

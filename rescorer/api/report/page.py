@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -34,10 +34,12 @@ from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, checked_options, listed
 from rescorer.io.originals import embeddable
 from rescorer.io.proofread import RECORD_MARKS, saved_header
+from rescorer.io.recording import Recording
 from rescorer.lm.model import Model
 from rescorer.metrics.references import read_references
 from rescorer.metrics.wer import score
 from rescorer.rescoring.change_counts import ChangeCounts
+from rescorer.rescoring.pipeline import Decision
 
 ASSETS = ("style.css", "page.html", "transcript.js", "proofreading.js")
 MAX_NAME_LETTERS = 80
@@ -77,6 +79,7 @@ def report(
         model: A `Model` or its path. None is the embedded model.
         references: What was really said, to show error rates.
         audio: The recording, from which the page plays each doubt. The page links to it, and does not hold it.
+            None plays what `listen` names.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
         listen: The recording, to check the words against: a file, a file for each speaker, or a folder in which
@@ -111,12 +114,14 @@ def report(
     inputs = listed(inputs)
     recordings, changes = read_with_secondary(inputs, also, options, speakers=speakers, audio=listen), ChangeCounts()
     setup = dataclasses.replace(setup, listening=listening_for(listen, whisper, language, threads, device))
-    meetings = summarise(changes.counting(replayed(recordings, setup, stored)))
+    shifts: dict[str | None, float] = {}
+    meetings = summarise(_noting_shifts(changes.counting(replayed(recordings, setup, stored)), shifts))
     items = [item for meeting in meetings for item in meeting.items]
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     missing = unmatched(listed_in(setup, stored), [item.after for item in items])
     data = _data(meetings) | {
         "audio": _link(audio, path),
+        "recordings": [] if audio else _heard_files(recordings, shifts, path),
         "saved": saved_header(embeddable(inputs, checked_options(options)), list(map(_set_aside, items))),
     }
     page = _page(data, lead(items, scores), "".join(sections(meetings, scores, missing)))
@@ -145,6 +150,28 @@ def _set_aside(item: ShownTurn) -> dict[str, Any]:
     """Return the user's fields whose names the page needs for itself."""
     fields = marks.user_fields(marks.without_doubts(item.before))
     return msgspec.json.decode(validation.encode(Utterance(extra={k: fields[k] for k in PAGE_FIELDS if k in fields})))
+
+
+def _noting_shifts(decisions: Iterable[Decision], shifts: dict[str | None, float]) -> Iterator[Decision]:
+    for decision in decisions:
+        shifts[decision.result.meeting] = decision.audio_shift
+        yield decision
+
+
+def _heard_files(
+    recordings: Sequence[Recording], shifts: dict[str | None, float], page: PathLike
+) -> list[dict[str, Any]]:
+    """List the files that were listened to. The page plays a speaker's own track, or else the meeting's first."""
+    return [
+        {
+            "meeting": recording.name,
+            "speaker": file.stem,
+            "link": _link(file, page),
+            "shift": shifts.get(recording.name, 0.0),
+        }
+        for recording in recordings
+        for file in recording.audio
+    ]
 
 
 def _link(audio: PathLike | None, page: PathLike) -> str | None:

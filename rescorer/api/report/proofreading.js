@@ -315,13 +315,23 @@ function rename() {
 
 // Listening and saving
 
+// Load the file that was listened to for a turn, unless the reader has chosen one. Give its clock's shift in seconds.
+function loadRecording(turn) {
+  const ofMeeting = data.recordings.filter((file) => file.meeting === turn.record.meeting);
+  const file = ofMeeting.find((track) => track.speaker.toLowerCase() === turn.record.speaker?.toLowerCase()) ?? ofMeeting[0];
+  if (file && !audio.src.startsWith("blob:") && audio.getAttribute("src") !== file.link) audio.src = file.link;
+  return file?.shift ?? 0;
+}
+
 function play() {
-  if (!audio.readyState) return say(audio.error ? "The audio could not be loaded. Choose it with Audio." : "Choose the recording with Audio.");
+  const shift = current ? loadRecording(current.turn) : 0;
+  if (audio.error) return say("The audio could not be loaded. Choose it with Audio.");
+  if (!audio.src) return say("Choose the recording with Audio.");
   const mark = currentMark() ?? { first: 0, last: current?.turn.words.length };
   const seconds = current && secondsOf(current.turn, mark.first, mark.last);
   if (!seconds) return say("These words have no times.");
-  audio.currentTime = Math.max(seconds[0] - SECONDS_BEFORE, 0);
-  stopAt = seconds[1] + SECONDS_AFTER;
+  audio.currentTime = Math.max(seconds[0] - shift - SECONDS_BEFORE, 0);
+  stopAt = seconds[1] - shift + SECONDS_AFTER;
   audio.play().catch(() => {}); // A browser may refuse to play before the reader has pressed a key.
 }
 
@@ -404,6 +414,7 @@ byId("audio-file").onchange = (event) => {
 audio.ontimeupdate = () => audio.currentTime >= stopAt && audio.pause();
 audio.onerror = () => say("The audio could not be loaded. Choose it with Audio.");
 if (data.audio) audio.src = data.audio;
+else if (data.recordings.length) audio.src = data.recordings[0].link;
 
 restore();
 showAll();

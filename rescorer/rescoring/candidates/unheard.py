@@ -13,6 +13,7 @@ from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowl
 
 MIN_WORDS = 4  # Whisper skips shorter remarks all the time, so those go only if they are typical inventions.
 MAX_WORDS = 40  # Where more is missing, the recording has probably been cut.
+MAX_COURTESY_WORDS = 2  # People really say "Thank you." and "Bye."
 MIN_UNHEARD_SHARE = 0.7
 MIN_GAIN, MIN_GAIN_PER_WORD = 6.0, 1.5  # in log probability
 MIN_DURATION_GAIN = 0.1
@@ -58,7 +59,8 @@ class Unheard(RemovalGenerator):
         acoustics, words = self._acoustics, current.words[places.start : places.stop]
         slot = self._placement.slot(current.context.turn.utterance, current.words, places.start, places.stop)
         # At its edges, the recording may only be a little shorter than the transcript.
-        if slot is None or slot.is_at_edge and not (is_typical and len(words) > 2):
+        is_stock = is_typical and len(words) > MAX_COURTESY_WORDS
+        if slot is None or slot.is_at_edge and not is_stock:
             return False
         with_them, without = slot.filled(words), slot.filled([])
         if acoustics.distance(slot.heard, with_them) - acoustics.distance(
@@ -70,6 +72,8 @@ class Unheard(RemovalGenerator):
             < MIN_DURATION_GAIN
         ):
             return False
+        if is_stock:  # Such a phrase scores well even on silence.
+            return True
         gain = acoustics.fit(slot.heard, without).total - acoustics.fit(slot.heard, with_them).total
         is_witness = acoustics.nearby_log_prob(slot.heard) >= MIN_NEARBY_LOG_PROB
         return is_witness and gain >= max(MIN_GAIN, MIN_GAIN_PER_WORD * len(words))

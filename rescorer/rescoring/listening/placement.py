@@ -1,6 +1,6 @@
 """Line a transcript up with what Whisper heard, by the words that the two share."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,7 +20,9 @@ MIN_ANCHOR_WORDS = 2  # A single shared word may be chance.
 FIRM_WORDS, FIRM_REACH, FIRM_SHARE = 3, 20, 0.4
 MAX_EDGE_WORDS = 20  # If either has more before or after that, the recording is shorter or longer than the transcript.
 MAX_GAP_WORDS = 100  # If both have more between two anchors, they are of different speech there.
-MAX_WORDS_RATIO = 1.2
+# A recording that lacks more than this share of the words, and so many more, has probably missed a speaker.
+MAX_UNHEARD_SHARE, SPARE_UNHEARD_WORDS, MIN_STRETCH_WORDS = 0.04, 15, 4
+MIN_SPEAKER_SHARE = 0.1
 MAX_NEIGHBOURS = 8
 MAX_SPEAKERS_AT_ONCE = 8
 MIN_COVERED_WORDS = 100  # Two meetings of one kind may well share a sentence or two.
@@ -46,16 +48,21 @@ class Placement:
     def __init__(self, transcripts: Sequence[Utterance], heard: Sequence[str], is_mixed: bool = True) -> None:
         """`is_mixed` says that the recording has all speakers in one track, so that Whisper hears one at a time."""
         self._words: list[str] = []
+        speakers: list[str | None] = []
         self._ranges: dict[tuple, list[range]] = defaultdict(list)
         for utterance in (spoken := by_start(list(transcripts))):
             words = words_and_characters(utterance.text or "")
             self._ranges[_key(utterance)].append(range(len(self._words), len(self._words) + len(words)))
             self._words += words
-        self._is_overlapped = _overlapped(spoken) if is_mixed else np.zeros(len(self._words), bool)
+            speakers += [utterance.speaker] * len(words)
         self._tokens, heard_tokens = comparable(self._words), comparable(heard)
         self._anchors, self._heard_anchors = _anchors(self._tokens, heard_tokens)
         self.covered = _with_edges(self._anchors, len(self._words))  # the transcript's words that the recording holds
         self.heard = _with_edges(self._heard_anchors, len(heard))  # Whisper's words that belong to the transcript
+        self._is_inaudible = self._of_absent_speakers(speakers) | (is_mixed and _overlapped(spoken))
+        self.lacks_speech = (
+            self._unheard_words(heard_tokens) > MAX_UNHEARD_SHARE * len(self.covered) + SPARE_UNHEARD_WORDS
+        )
         self._least_words = max(min(len(self._words), len(heard), MIN_COVERED_WORDS), 1)
         self._latest: tuple[tuple, np.ndarray] = (), np.zeros(0, int)
 
@@ -68,10 +75,20 @@ class Placement:
         """Return the share of the words that the two have in common, in the part that both cover."""
         return len(self._anchors) / max(len(self.covered), len(self.heard), self._least_words)
 
-    @property
-    def lacks_speech(self) -> bool:
-        """Tell whether the recording holds far fewer words than the transcript, as one side of a call does."""
-        return len(self.covered) > MAX_WORDS_RATIO * len(self.heard) + MAX_EDGE_WORDS
+    def _unheard_words(self, heard_tokens: list[str]) -> int:
+        """Count the words of the stretches that Whisper lacks, apart from those that are only doubled."""
+        phrases = set(zip(heard_tokens, heard_tokens[1:], heard_tokens[2:], strict=False))
+        count = 0
+        for left in np.flatnonzero(np.diff(self._anchors) - np.diff(self._heard_anchors) >= MIN_STRETCH_WORDS):
+            tokens = self._tokens[self._anchors[left] + 1 : self._anchors[left + 1] + 2]
+            count += sum(phrase not in phrases for phrase in zip(tokens, tokens[1:], tokens[2:], strict=False))
+        return count
+
+    def _of_absent_speakers(self, speakers: list[str | None]) -> np.ndarray:
+        """Mark the words of those speakers of whom the recording holds next to nothing."""
+        words, shared = Counter(speakers), Counter(speakers[place] for place in self._anchors)
+        absent = {name for name, count in words.items() if name and shared[name] < MIN_SPEAKER_SHARE * count}
+        return np.array([name in absent for name in speakers], bool)
 
     def shared_words(self) -> Iterator[tuple[str, int]]:
         """Yield each word of the transcript that Whisper has too, with its position among Whisper's words."""
@@ -81,7 +98,7 @@ class Placement:
         """Place words[first:last] of an utterance, which may have changed since.
 
         The slot takes in `margin` anchors more on each side. Give None outside the recording,
-        and where two speak at once.
+        where two speak at once, and for a speaker whom it lacks.
         """
         if _key(utterance) not in self._ranges:
             return None
@@ -89,7 +106,7 @@ class Placement:
         start, stop = int(places[first]), int(places[last])
         if not self.covered or start < self.covered.start or stop > self.covered.stop:
             return None
-        if self._is_overlapped[max(start - (start == stop), 0) : stop + (start == stop)].any():
+        if self._is_inaudible[max(start - (start == stop), 0) : stop + (start == stop)].any():
             return None
         left, right = np.searchsorted(self._anchors, [start, stop]).tolist()
         is_at_edge = left == 0 or right == len(self._anchors)

@@ -1,0 +1,20 @@
+from functools import cache
+
+import pytest
+
+import speech
+
+
+@cache
+def _heard_once(whisper, files, language):
+    from rescorer.audio.hearing import Hearing
+
+    return Hearing(whisper, files, language)
+
+
+@pytest.fixture
+def tiny(monkeypatch):
+    """Give the options for Whisper tiny. Each recording is heard once for all the tests."""
+    speech.require_tiny()
+    monkeypatch.setattr("rescorer.rescoring.listening.listener.Hearing", _heard_once)
+    return {"whisper": speech.TINY, "threads": 1}
