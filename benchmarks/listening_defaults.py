@@ -31,7 +31,8 @@ from rescorer.core.cpus import usable_cores
 from rescorer.core.text.stumbles import clean_words, usual_spelling
 from rescorer.metrics.reading import ChangeJudge
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.candidates import AUDIO, REGISTRY, STYLES
+from rescorer.rescoring.candidates import REGISTRY, STYLES
+from rescorer.rescoring.listening import AUDIO
 from rescorer.rescoring.listening.acoustics import Acoustics
 from rescorer.rescoring.listening.confidence import WEIGHTS as CONFIDENCE_WEIGHTS
 from rescorer.rescoring.listening.edits import ANY_LANGUAGE, ENGLISH, AudioEvidence, EditJudge

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from rescorer.core.errors import counted, log, quoted
 from rescorer.core.marks import is_recovered
-from rescorer.rescoring.candidates import AUDIO, FROM_AUDIO, SPEAKER_NAMES, GeneratorSettings
+from rescorer.rescoring.candidates import FROM_AUDIO, SPEAKER_NAMES, GeneratorSettings
+from rescorer.rescoring.listening import AUDIO
 from rescorer.rescoring.pipeline import Decision
 
 FROM_NAMES = "from the speakers' names"

@@ -13,7 +13,7 @@ from rescorer.io.recording import Recording
 from rescorer.lm.search.hypotheses import usable_times
 from rescorer.meeting.meeting import Meeting
 from rescorer.meeting.turn import Context, Turn
-from rescorer.rescoring.candidates import AUDIO
+from rescorer.rescoring.listening import AUDIO
 from rescorer.rescoring.lists import own_choice
 from rescorer.rescoring.pipeline import Decision, Pipeline, failure_of
 from rescorer.rescoring.setup import Setup

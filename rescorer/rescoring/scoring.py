@@ -33,7 +33,7 @@ class StageDecider:
         self._needs_all_features = setup.for_tuning or word_model.adaptation is not None
         self.scorers: list[StageScorer] = [UserScorers(setup.scorers, setup.survive_errors)] if setup.scorers else []
         if setup.listening:
-            from rescorer.rescoring.listening.scorer import AcousticScorer
+            from rescorer.rescoring.acoustic_scorer import AcousticScorer
 
             self.scorers.append(AcousticScorer(listener))
         if setup.costly_model:

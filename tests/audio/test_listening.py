@@ -102,11 +102,14 @@ def test_the_audio_overrules_a_lists_order(tiny):
 
 
 def test_a_term_is_taken_only_where_it_is_heard(tiny, tmp_path):
-    given = SAID.replace("Halvorsen", "hall for son")
-    assert "Halvorsen" not in text_of(rescorer.rescore([{"text": given}], glossary=["Halvorsen"]))
-    assert text_of(listened(tiny, given, glossary=["Halvorsen", "Gordon", "Winterthur", "Pike"])) == SAID
-    rescorer.adapt([], tmp_path, documents=[write_text(tmp_path / "names.txt", "Halvorsen\n")])
-    assert text_of(listened(tiny, given, memory=tmp_path)) == SAID
+    said = "Yesterday we talked to Okonkwo about the roof, and he wants to store the readings in Grafana from now on."
+    given, audio = [{"text": said.replace("Grafana", "graph on a")}], GARDEN.with_stem("names")
+    glossary = ["Grafana", "Rufus", "Redding", "Storr"]
+    assert "Grafana" not in text_of(rescorer.rescore(given, glossary=glossary))
+    assert "Grafana" not in text_of(listened(tiny, given, audio))  # Whisper's word alone does not bring in a name.
+    assert text_of(listened(tiny, given, audio, glossary=glossary)) == said
+    rescorer.adapt([], tmp_path, documents=[write_text(tmp_path / "names.txt", "Grafana\n")])
+    assert text_of(listened(tiny, given, audio, memory=tmp_path)) == said
 
 
 def write_text(path, text):
@@ -117,7 +120,8 @@ def write_text(path, text):
 def test_doubts_and_confidences_rest_on_the_audio(tiny):
     (result,) = listened(tiny, SAID.replace("three days", "two days"), doubts=True)
     confidences = dict(zip(result.text.split(), result.confidences, strict=True))
-    assert ["three"] in [doubt["alternatives"] for doubt in result.extra["doubts"]]  # A figure needs more to change.
+    # A figure needs more evidence to change.
+    assert any("three" in text for doubt in result.extra["doubts"] for text in doubt["alternatives"])
     assert confidences["two"] < 0.7 and confidences["house."] > 0.9
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from importlib.util import find_spec
 
 import pytest
 
+import speech
 from tiny_models import gguf_file, needs_torch
 
 # The hook notes each attempt and stops it, so nothing leaves the process.
@@ -94,6 +96,14 @@ transformers.AutoModelForCausalLM.from_pretrained = asking
 codes.append(run("rescore lists.jsonl --pretrained tiny.gguf".split()))
 """
     assert attempts(tmp_path, then=asking) == []
+
+
+def test_listening_with_a_model_that_has_been_downloaded(tmp_path):
+    pytest.importorskip("faster_whisper")
+    speech.require_tiny()
+    (tmp_path / "a.txt").write_text(speech.SAID)
+    shutil.copy(speech.GARDEN, tmp_path)
+    assert attempts(tmp_path, f"rescore a.txt --listen garden.opus --whisper {speech.TINY} -o b.txt") == []
 
 
 def test_whispers_beam_turns_the_telemetry_off(tmp_path):

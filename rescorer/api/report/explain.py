@@ -14,8 +14,8 @@ from rescorer.lm.search.hypotheses import EncodedHypotheses, hypotheses_of
 from rescorer.lm.weights import AUDIO_FEATURES, GLOSSARY, PRETRAINED, PRETRAINED_FEATURES, SCORER
 from rescorer.meeting import history, partners
 from rescorer.meeting.turn import SPEAKER, START, TOKEN
-from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.features import lexical_scores
+from rescorer.rescoring.listening import AUDIO
 from rescorer.rescoring.pipeline import Decision
 from rescorer.rescoring.stage import Stage
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, takewhile
 from typing import NamedTuple
 
-from rescorer.core.records import TimeSpan
 from rescorer.core.text.unspaced import spoken_length
 
 MAX_PHRASE_TOKENS = 30
@@ -47,7 +46,7 @@ def _endless_length(period: int) -> int:
     return max(ENDLESS_TOKENS, MANY_COPIES * period)
 
 
-def is_too_fast(words: Sequence[str], span: TimeSpan) -> bool:
+def is_too_fast(words: Sequence[str], span: tuple[float, float]) -> bool:
     """Tell whether nobody could have said these words in this time. One word is allowed for rounded times."""
     start, end = span
     most_words = MAX_WORDS_PER_SECOND * (end - start) + 1

@@ -11,7 +11,6 @@ from rescorer.rescoring import default_weights
 
 RULE_WEIGHTS = Weights({"log_odds": 1.0}, calibration=[0.0, 1.0])
 SPEAKER_NAMES = "speaker"  # the source of a term that is a speaker's name
-AUDIO = "the audio"  # the name of Whisper's own hearing among the recognisers
 FROM_AUDIO = "from the audio"
 
 

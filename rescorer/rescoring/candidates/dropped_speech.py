@@ -13,7 +13,6 @@ from rescorer.core.records import span_of
 from rescorer.core.text.alignment import aligned_positions
 from rescorer.core.text.sentences import ends_sentence, has_case, split_punctuation
 from rescorer.core.text.stumbles import clean_words
-from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.candidates.protocol import (
     CERTAIN_LOG_ODDS,
     SUSPECT_LOG_ODDS,
@@ -24,6 +23,7 @@ from rescorer.rescoring.candidates.protocol import (
     RuleGenerator,
     Span,
 )
+from rescorer.rescoring.listening import AUDIO
 from rescorer.rescoring.listening.placement import comparable
 
 MIN_WORDS = 4  # without stumbles. Shorter remarks are left to the vote.
@@ -43,7 +43,7 @@ class DroppedSpeech(RuleGenerator):
         assert knowledge.listener is not None
         self._listener, self._acoustics = knowledge.listener, knowledge.listener.acoustics
         self._earlier: list[str] = []  # the latest words of the results so far
-        self._heard_so_far = self._listener.placement.heard.start  # Whisper's words up to the latest shared one
+        self._heard_so_far = self._listener.placement.heard.start  # So many of Whisper's words have been passed.
         self._is_cased = self._has_marks = False
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
@@ -65,11 +65,9 @@ class DroppedSpeech(RuleGenerator):
             is_free = not spans or spans[-1].last < position
             if is_own and is_free and places.start >= own.start - MAX_SHIFT and self._is_real(places):
                 spans += self._spans(current, places, position)
-        self._heard_so_far = max(
-            self._heard_so_far,
-            int(placement.heard_places(utterance, current.words)[0].max()) + 1,
-            own.stop * is_in_turn,
-        )
+        heard_places, _ = placement.heard_places(utterance, current.words)
+        reached = own.stop if is_in_turn else int(heard_places.max()) + 1
+        self._heard_so_far = max(self._heard_so_far, reached)
         return spans
 
     def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:
@@ -113,14 +111,8 @@ class DroppedSpeech(RuleGenerator):
         is_inside = 0 < position < len(current.words)
         reach = (times[0][0], times[-1][1]) if times and span_of(utterance) and not is_inside else None
         written = texts if self._is_cased else list(map(str.lower, texts))
-        candidate = Candidate(
-            written,
-            AUDIO,
-            (),
-            times=times,
-            is_fitted=self._has_marks and (not position or ends_sentence(current.words[position - 1])),
-            reach=reach,
-        )
+        is_between_sentences = self._has_marks and (not position or ends_sentence(current.words[position - 1]))
+        candidate = Candidate(written, AUDIO, (), times=times, is_fitted=is_between_sentences, reach=reach)
         log_odds = CERTAIN_LOG_ODDS if self._is_same_speaker(utterance.speaker, words, is_inside) else SUSPECT_LOG_ODDS
         return [self.rule_span(current, range(position, position), candidate, log_odds)]
 

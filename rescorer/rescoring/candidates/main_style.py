@@ -16,7 +16,6 @@ from rescorer.combination.passage import Passage
 from rescorer.combination.style import Style
 from rescorer.core.records import TimeSpan, Utterance, span_of
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.candidates.protocol import (
     Candidate,
     CandidateGenerator,
@@ -24,6 +23,7 @@ from rescorer.rescoring.candidates.protocol import (
     PriorKnowledge,
     Span,
 )
+from rescorer.rescoring.listening import AUDIO
 
 if TYPE_CHECKING:
     from rescorer.rescoring.listening.edits import EditJudge, Verdict

@@ -8,8 +8,8 @@ from rescorer.combination.made_up import is_typical_invention
 from rescorer.core.records import is_transcript
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.sentences import sentence_ranges
-from rescorer.rescoring.candidates import AUDIO
 from rescorer.rescoring.candidates.protocol import CurrentHypothesis, PriorKnowledge, RemovalGenerator, Span
+from rescorer.rescoring.listening import AUDIO
 
 MIN_WORDS = 4  # Whisper skips shorter remarks all the time, so those go only if they are typical inventions.
 MAX_WORDS = 40  # Where more is missing, the recording has probably been cut.
@@ -34,11 +34,8 @@ class Unheard(RemovalGenerator):
         for places, is_typical in self._suspects(current):
             if self._is_absent(current, places, is_typical) and not _is_confirmed(current, places):
                 is_proven = is_typical or not self._placement.lacks_speech
-                spans.append(
-                    (self.removal if is_proven else self.suspicion)(
-                        current, places, STOCK_PHRASE if is_typical else SENTENCE
-                    )
-                )
+                make_span = self.removal if is_proven else self.suspicion
+                spans.append(make_span(current, places, STOCK_PHRASE if is_typical else SENTENCE))
         return spans
 
     def _suspects(self, current: CurrentHypothesis) -> Iterator[tuple[range, bool]]:
@@ -58,19 +55,16 @@ class Unheard(RemovalGenerator):
     def _is_absent(self, current: CurrentHypothesis, places: range, is_typical: bool) -> bool:
         acoustics, words = self._acoustics, current.words[places.start : places.stop]
         slot = self._placement.slot(current.context.turn.utterance, current.words, places.start, places.stop)
-        # At its edges, the recording may only be a little shorter than the transcript.
         is_stock = is_typical and len(words) > MAX_COURTESY_WORDS
+        # At its edges, the recording may only be a little shorter than the transcript.
         if slot is None or slot.is_at_edge and not is_stock:
             return False
         with_them, without = slot.filled(words), slot.filled([])
-        if acoustics.distance(slot.heard, with_them) - acoustics.distance(
+        nearer = acoustics.distance(slot.heard, with_them) - acoustics.distance(slot.heard, without)
+        duration_gain = acoustics.duration_misfit(slot.heard, with_them) - acoustics.duration_misfit(
             slot.heard, without
-        ) < MIN_UNHEARD_SHARE * len(words):
-            return False
-        if (
-            acoustics.duration_misfit(slot.heard, with_them) - acoustics.duration_misfit(slot.heard, without)
-            < MIN_DURATION_GAIN
-        ):
+        )
+        if nearer < MIN_UNHEARD_SHARE * len(words) or duration_gain < MIN_DURATION_GAIN:
             return False
         if is_stock:  # Such a phrase scores well even on silence.
             return True
@@ -85,9 +79,7 @@ def _is_confirmed(current: CurrentHypothesis, places: range) -> bool:
     for passage in current.passages:
         if own := [number for number, token in enumerate(passage.tokens) if token.first in places]:
             for name, version in passage.versions.items():
-                nearby = version.words[
-                    max(own[0] - version.first - len(own), 0) : max(own[-1] - version.first + len(own), 0) + 1
-                ]
-                if name != AUDIO and is_mostly_in(tokens, nearby):
+                first, last = own[0] - version.first - len(own), own[-1] - version.first + len(own) + 1
+                if name != AUDIO and is_mostly_in(tokens, version.words[max(first, 0) : max(last, 0)]):
                     return True
     return False

@@ -11,7 +11,7 @@ from rescorer.combination.edits.writing import written_edit
 from rescorer.combination.style import Style
 from rescorer.core.text.frequency import RARE, zipf
 from rescorer.rescoring import default_weights
-from rescorer.rescoring.candidates import AUDIO
+from rescorer.rescoring.listening import AUDIO
 from rescorer.rescoring.listening.listener import Listener
 from rescorer.rescoring.listening.placement import Slot
 

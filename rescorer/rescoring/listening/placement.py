@@ -1,4 +1,4 @@
-"""Line a transcript up with what Whisper heard, by the words that the two share."""
+"""Line a transcript up with what Whisper heard, by the words that the two share, which are the anchors."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -115,7 +115,7 @@ class Placement:
         if min(len(own), len(heard)) - (right - left) > MAX_GAP_WORDS:
             return None
         # The utterance's own words count as they are now, and its neighbours' as they were.
-        earliest, latest = np.searchsorted(places, own.start, "right") - 1, np.searchsorted(places, own.stop)
+        earliest, latest = int(np.searchsorted(places, own.start, "right")) - 1, int(np.searchsorted(places, own.stop))
         before = [*self._words[own.start : places[0]], *words[max(earliest, 0) : first]]
         after = [*words[last:latest], *self._words[places[-1] : own.stop]]
         return Slot(heard, before[-MAX_NEIGHBOURS - margin :], after[: MAX_NEIGHBOURS + margin], is_at_edge)
@@ -196,8 +196,9 @@ def _anchors(tokens: list[str], heard: list[str]) -> tuple[np.ndarray, np.ndarra
     shortest = min(MIN_ANCHOR_WORDS, len(tokens))
     blocks = [block for block in LCSseq.opcodes(tokens, heard).as_matching_blocks() if block.size >= max(shortest, 1)]
     pairs = np.array([(block.a + step, block.b + step) for block in blocks for step in range(block.size)], int)
+    pairs = pairs.reshape(-1, 2)
     if len(pairs) <= FIRM_REACH:
-        return tuple(pairs.reshape(-1, 2).T)  # type: ignore[return-value]
+        return pairs[:, 0], pairs[:, 1]
     # Beyond the part that they really share, the alignment still finds a few common phrases.
     count = round(FIRM_SHARE * FIRM_REACH)
     is_dense = (pairs[count:] - pairs[:-count]).max(axis=1) <= FIRM_REACH

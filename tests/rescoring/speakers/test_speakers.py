@@ -173,3 +173,23 @@ def test_a_turn_that_only_the_others_heard_never_goes_to_the_next_speaker(caplog
     assert "agree on 1 turn " in caplog.text
     results = rescorer.rescore(main, also=[LABELLED] * 2, speakers=LABELLED)
     assert [(u.speaker, u.start, u.end, u.text) for u in results] == [tuple(u.values()) for u in LABELLED]
+
+
+def _turns(*turns):
+    return [{"speaker": speaker, "start": start, "end": end, "text": ""} for speaker, start, end in turns]
+
+
+def test_a_turn_may_end_anywhere_in_a_long_pause():
+    times = [(0.0, 0.4), (0.4, 0.8), (0.8, 1.2), (5.0, 5.6), (5.6, 5.8), (5.8, 6.2)]
+    given = {"start": 0.0, "end": 6.2, "text": "Are you ready? Yes, I am.", "times": times}
+    results = rescorer.rescore([given], speakers=_turns(("Asha", 0.0, 1.2), ("Ben", 5.0, 6.2)))
+    assert [(result.speaker, result.text) for result in results] == [("Asha", "Are you ready?"), ("Ben", "Yes, I am.")]
+
+
+def test_two_diarisers_numbers_are_not_taken_for_the_same_speaker():
+    given = [
+        {"speaker": label, "start": start, "end": start + 3, "text": "we are here"}
+        for label, start in (("spk_1", 0), ("spk_2", 5))
+    ]
+    results = rescorer.rescore(given, speakers=_turns(("spk_2", 0, 3), ("spk_1", 5, 8)))
+    assert [result.speaker[-5:] for result in results] == ["spk_2", "spk_1"]
