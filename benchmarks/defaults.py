@@ -142,7 +142,7 @@ def hand_set(bench: Bench) -> None:
     heard_terms = by_sound | {
         "commonness": -0.3,
         "very_common": -1.5,
-        "unprompted": 0.5,
+        "unknown": 1.2,
         "replaces_term": -3.0,
         "inflection": -1.0,
     }

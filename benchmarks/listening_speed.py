@@ -12,7 +12,7 @@ from rescorer.audio.reading import duration_of
 from rescorer.core.cpus import usable_cores
 from speed import measure
 
-MAIN, TIMED_MEETINGS, HOUR = "whisper-turbo", 2, 3600
+MAIN, TIMED_MEETINGS, HOUR = "whisper-turbo", 1, 3600
 PEER = """
 import sys
 from faster_whisper import WhisperModel

@@ -35,7 +35,7 @@ class HeardTermFeatures(NamedTuple):
     log_phones: float
     commonness: float  # The Zipf frequency of the rarest word that it replaces, above that of an unknown word.
     very_common: float
-    unprompted: float  # Whisper heard the term even without the prompt.
+    unknown: float  # That word is in no real use, and so was only a guess at the spelling.
     replaces_term: float
     inflection: float
 
@@ -93,7 +93,6 @@ class HeardTerms(CandidateGenerator):
             for wording in (current.words[first:last], words)
         )
         rarest = min(word.zipf for word in old)
-        first_heard = list(map(normalise_word, acoustics.texts[slot.heard.start : slot.heard.stop]))
         written, letters = "".join(word.normalised for word in old), "".join(term.target.tokens)
         evidence = HeardTermFeatures(
             gain=max(-MAX_GAIN, min(new_fit - old_fit, MAX_GAIN)),
@@ -101,7 +100,7 @@ class HeardTerms(CandidateGenerator):
             log_phones=math.log(max(len(spoken), 1)),
             commonness=rarest - RAREST,
             very_common=max(rarest - COMMON, 0),
-            unprompted=set(term.target.tokens) <= set(first_heard),
+            unknown=rarest == RAREST,
             replaces_term=any(tuple(word.normalised for word in old) in known.entries for known in self._glossaries),
             inflection=is_inflection(written, letters),
         )
