@@ -108,7 +108,7 @@ def test_a_term_is_taken_only_where_it_is_heard(tiny, tmp_path):
     assert "Grafana" not in text_of(rescorer.rescore(given, glossary=glossary))
     assert "Grafana" not in text_of(listened(tiny, given, audio))  # Whisper's word alone does not bring in a name.
     assert text_of(listened(tiny, given, audio, glossary=glossary)) == said
-    rescorer.adapt([], tmp_path, documents=[write_text(tmp_path / "names.txt", "Grafana\n")])
+    rescorer.adapt([{"meeting": "notes", "text": "The charts are in Grafana."}], tmp_path, documents=True)
     assert text_of(listened(tiny, given, audio, memory=tmp_path)) == said
 
 

@@ -170,7 +170,7 @@ def test_a_turn_that_only_the_others_heard_never_goes_to_the_next_speaker(caplog
     caplog.set_level("INFO")
     main = [LABELLED[0], LABELLED[2]]
     assert texts(rescorer.rescore(main, also=[LABELLED] * 2)) == [u["text"] for u in main]
-    assert "agree on 1 turn " in caplog.text
+    assert "have 1 turn " in caplog.text
     results = rescorer.rescore(main, also=[LABELLED] * 2, speakers=LABELLED)
     assert [(u.speaker, u.start, u.end, u.text) for u in results] == [tuple(u.values()) for u in LABELLED]
 
