@@ -120,9 +120,6 @@ class Whisper:
             token_starts[np.searchsorted(owners, np.arange(len(words) + 1))],
         )
 
-    def count_tokens(self, text: str) -> int:
-        return len(self._tokeniser("en").encode(_as_plain_text(text)))
-
     def _tokens_of(self, words: Sequence[str], language: str) -> tuple[list[int], np.ndarray, np.ndarray]:
         """Give a text's tokens, the word that each belongs to, and whether it is punctuation."""
         spaced = [("" if has_unspaced(word) else " ") + _as_plain_text(word) for word in words]

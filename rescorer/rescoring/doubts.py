@@ -14,7 +14,7 @@ from rescorer.core import marks
 from rescorer.core.records import Utterance
 from rescorer.core.text.alignment import aligned_positions, aligned_runs, common_affixes
 from rescorer.core.text.stumbles import clean_words
-from rescorer.core.text.unspaced import joined_pieces, pieces_of
+from rescorer.core.text.unspaced import joined_pieces, pieces_of, words_and_characters
 from rescorer.rescoring.results import has_confidences
 from rescorer.rescoring.splicing import excerpt
 from rescorer.rescoring.stage import CandidateSet, Stage
@@ -98,7 +98,7 @@ def _of_list(stage: Stage) -> tuple[list[str], list[Alternative]]:
     chances = stage.beliefs(whole_list)
 
     def pieces(row: int) -> list[str]:
-        return [piece for word in hypotheses[row].text.split() for piece in pieces_of(word)]
+        return words_and_characters(hypotheses[row].text)
 
     words, by_edit = pieces(whole_list.winner), defaultdict[tuple, float](float)
     likeliest = np.argsort(-chances)[:MAX_HYPOTHESES].tolist()

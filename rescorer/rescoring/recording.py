@@ -54,9 +54,8 @@ def swept(recording: Recording, setup: Setup, on_error: OnError = fail) -> Sweep
     others: dict[str, list[Utterance]] = {}
     listener = None
     if (recording.others or recording.audio) and not setup.first_pass:
-        _, main = _choices(
-            recording.utterances(_ignore), setup, _ignore
-        )  # Its errors are reported when it is rescored.
+        # The main input's errors are reported when it is rescored.
+        _, main = _choices(recording.utterances(_ignore), setup, _ignore)
         others = _screened_others(recording, main, setup, on_error)
         if setup.listening and (listener := setup.listening.listener_for(recording, main)):
             others[AUDIO] = listener.utterances(recording.name, main)

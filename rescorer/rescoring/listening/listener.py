@@ -21,7 +21,7 @@ from rescorer.io.recording import Recording
 from rescorer.rescoring.listening.acoustics import Acoustics
 from rescorer.rescoring.listening.placement import Placement
 
-MIN_AGREEMENT = 0.3  # Another meeting's recording shares under 0.15 of the words.
+MIN_AGREEMENT = 0.3  # A recording that shares fewer of the words is taken for another meeting's.
 # The defaults are fitted on English. In another language, Whisper must agree this well before it changes a word.
 MIN_FOREIGN_AGREEMENT = 0.75
 MIN_LOG_PROB, USUAL_LOG_PROB = -5.0, -0.25  # of one of Whisper's own words
