@@ -23,7 +23,7 @@ from rescorer import Utterance
 from rescorer.api.recorded import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
-from rescorer.audio.hearing import Hearing
+from rescorer.audio.hearing import hear
 from rescorer.combination.edits.features import EditFinder
 from rescorer.combination.recording_alignment import RecordingAlignment
 from rescorer.combination.style import Style
@@ -88,9 +88,9 @@ def _examples(work: Path, recorded: Recorded) -> list[HeardEdits]:
     def output_of(name: str) -> list[Utterance]:
         if name not in SMALLER_MAINS:
             return meetings_of(folder, name)[file.stem]
-        return [Utterance(text=" ".join(Acoustics(Hearing(cached_whisper(name, work), [file])).texts))]
+        return [Utterance(text=" ".join(Acoustics(hear(cached_whisper(name, work), [file])).texts))]
 
-    acoustics, examples = Acoustics(Hearing(cached_whisper(size, work), [file])), []
+    acoustics, examples = Acoustics(hear(cached_whisper(size, work), [file])), []
     right = clean_words(" ".join(u.text for u in meetings_of(folder, "ref")[file.stem]).split())
     for names in line_ups:
         main, *others = map(output_of, names)

@@ -53,6 +53,9 @@ class CachedWhisper(Whisper):
     def decode(self, encoding, seconds, language, prompt="", beam=1):
         return self._remembered(super().decode, encoding, seconds, language, prompt, beam)
 
+    def continuations(self, encodings, openings, expected, language, beam):
+        return self._remembered(super().continuations, encodings, openings, expected, language, beam)
+
     def align(self, encoding, words, language, seconds=None, prompt=""):
         return self._remembered(super().align, encoding, list(words), language, seconds, prompt)
 

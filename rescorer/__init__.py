@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rescorer.api.rescore import rescore, tag
     from rescorer.api.stream import Stream
     from rescorer.api.train import train
+    from rescorer.api.transcribe import transcribe
     from rescorer.api.tune import tune
     from rescorer.cli.demo.run import demo
     from rescorer.core.errors import RescorerError
@@ -31,7 +32,7 @@ __version__ = "0.4.0"
 __all__ = [
     "Hypothesis", "Lattice", "Memory", "Model", "Perplexity", "ReadOptions", "RescorerError", "Score", "Scorer",
     "Stream", "Utterance", "adapt", "demo", "perplexity", "read", "report", "rescore", "score", "tag", "train",
-    "tune", "write",
+    "transcribe", "tune", "write",
 ]  # fmt: skip
 
 _MODULES = {
@@ -41,6 +42,7 @@ _MODULES = {
     "api.rescore": "rescore tag",
     "api.stream": "Stream",
     "api.train": "train",
+    "api.transcribe": "transcribe",
     "api.tune": "tune",
     "adaptation.memory": "Memory",
     "cli.demo.run": "demo",

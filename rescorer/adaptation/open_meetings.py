@@ -15,6 +15,7 @@ from rescorer.adaptation.store import Change, Entry, Line, Store
 from rescorer.core import limits, validation
 from rescorer.core.errors import NotStored, RescorerError, log, quoted
 from rescorer.core.records import Utterance, stored_name
+from rescorer.io.recording import Recording
 
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
@@ -51,6 +52,12 @@ class LiveMemory:
         itself = None if stored in self._ended else stored
         adaptation = self._memory.adaptation(model, self._memory.store.entries(), itself, series)
         self._open[name] = OpenMeeting(stored, series, self._ended.get(stored), lines)
+        return adaptation
+
+    def open_recorded(self, opening: Recording, model: "Model", lines: list[Line]) -> "AdaptedModel":
+        """Begin a meeting whose first words show which stored meeting of its name it is, if any."""
+        adaptation = self._memory.adaptation_to(model, self._memory.store.entries(), opening)
+        self._open[opening.name] = OpenMeeting(opening.stored_name, opening.named_series, lines=lines)
         return adaptation
 
     def end(self, name: str, candidates: bytes | None) -> None:

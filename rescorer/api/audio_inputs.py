@@ -51,14 +51,14 @@ def add_audio(recordings: list[Recording], audio: PathLike | Iterable[PathLike])
             "there is no recording of %d of %d meetings, such as %s", len(missing), len(recordings), quoted(missing[0])
         )
     for recording in recordings:
-        check_tracks(recording.audio)
+        check_track_count(len(recording.audio))
+        for file in recording.audio:
+            duration_of(file)
 
 
-def check_tracks(tracks: Tracks) -> None:
-    if len(tracks) > limits.MAX_TRACKS:
-        raise RescorerError(f"{len(tracks)} tracks in one meeting are over the limit of {limits.MAX_TRACKS}")
-    for file in tracks:
-        duration_of(file)
+def check_track_count(tracks: int) -> None:
+    if tracks > limits.MAX_TRACKS:
+        raise RescorerError(f"{tracks} tracks in one meeting are over the limit of {limits.MAX_TRACKS}")
 
 
 def _by_name(paths: Sequence[Path]) -> dict[str, Tracks]:

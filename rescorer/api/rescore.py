@@ -8,14 +8,13 @@ from msgspec.structs import replace
 
 from rescorer.api.recorded import Outcome, rescore_meeting
 from rescorer.api.secondary_inputs import Also, Audio, read_with_secondary
-from rescorer.api.setup import listening_for, make_setup
+from rescorer.api.setup import checked_jobs, listening_for, make_setup
 from rescorer.api.unmatched import listed_in, note_unmatched
 from rescorer.core import limits
 from rescorer.core.cpus import usable_cores
 from rescorer.core.errors import OnError, RescorerError, expect, fail, log
 from rescorer.core.progress import track
 from rescorer.core.records import Utterance
-from rescorer.core.validation import whole_number
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, read_recordings
@@ -108,8 +107,7 @@ def rescore(
         >>> rescorer.rescore([{"hypotheses": ["see you", "see who"]}])[0].text
         'see you'
     """
-    if jobs is not None and (jobs := whole_number(jobs, "the number of jobs")) < 1:
-        raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
+    jobs = None if jobs is None else checked_jobs(jobs)
     expect(on_error, Callable | None, "on_error", "a function")
     stored = None
     if memory is not None:

@@ -38,11 +38,19 @@ def read_with_secondary(
         from rescorer.api.audio_inputs import add_audio
 
         add_audio(recordings, audio)
+    add_others(recordings, inputs, also, options, on_error)
+    return recordings
+
+
+def add_others(
+    recordings: list[Recording], inputs: list, also: Also, options: ReadOptions | None, on_error: OnError = fail
+) -> None:
+    """Give each meeting the other recognisers' versions of it. The main `inputs` serve only to name them all apart."""
     given = _each_recogniser(also)
     if len(given) > limits.MAX_RECOGNISERS:
         raise RescorerError(f"{len(given)} other recognisers are over the limit of {limits.MAX_RECOGNISERS}")
     if not given:
-        return recordings
+        return
     options = options and replace(options, format=None)
     by_recogniser = [read_recordings(items, options, on_error=on_error) for _, items in given]
     main, *names = _names([(None, inputs), *given], [recordings, *by_recogniser])
@@ -50,7 +58,6 @@ def read_with_secondary(
         recording.source = recording.source or main
     for name, theirs in zip(names, by_recogniser, strict=True):
         _pair(recordings, theirs, name)
-    return recordings
 
 
 def _split_by_source(recording: Recording) -> None:

@@ -97,6 +97,12 @@ def listening_for(
     return listening
 
 
+def checked_jobs(jobs: int) -> int:
+    if (jobs := whole_number(jobs, "the number of jobs")) < 1:
+        raise RescorerError(f"the number of jobs must be at least 1, not {jobs}")
+    return jobs
+
+
 def style_in_force(model: Model, style: str | None) -> str:
     """Return the style that the caller named, or else the one that the model was tuned for, or else "main"."""
     if style is None:

@@ -17,6 +17,9 @@ PROMPT_LETTERS = 600
 # A window keeps the recording's main language unless another has this probability. Whisper would otherwise translate.
 OTHER_LANGUAGE_PROB = 0.8
 MIN_WORDS_PER_SECOND = 1.5  # of speech. With fewer, Whisper has probably skipped some.
+MIN_JUDGED_SECONDS = 2.0  # Less speech shows neither its language nor a skip.
+# Whisper tidies speech up, and drops real words with the stumbles. It keeps them if its prompt opens with some.
+STUMBLES = {"en": "Okay, so, um, I, I think that, uh, like, yeah. And, and it's, you know, kind of... Mm-hmm. Alright."}
 
 
 class Transcription(NamedTuple):
@@ -26,37 +29,49 @@ class Transcription(NamedTuple):
 
 
 class ConversationDecoder:
-    def __init__(self, whisper: Whisper, language: str | None = None, beam: int = BEAM) -> None:
-        self._whisper, self._given_language, self._beam = whisper, language, beam
+    def __init__(self, whisper: Whisper, language: str | None = None, verbatim: bool = False) -> None:
+        self._whisper, self._given_language = whisper, language
+        self._openings = STUMBLES if verbatim else {}
         self._language_seconds: Counter[str] = Counter()
         self._earlier: dict[str, str] = {}  # the end of the conversation, by language
 
     def decode(self, window: Window, encoding: np.ndarray) -> Transcription:
         language = self._given_language or self._language_of(window, encoding)
-        prompt = self._earlier.get(language, "")
-        hypotheses = self._whisper.decode(encoding, window.seconds, language, prompt, self._beam)
+        prompt = " ".join(filter(None, [self._openings.get(language), self._earlier.get(language)]))
+        hypotheses = self._whisper.decode(encoding, window.seconds, language, prompt, BEAM)
         if prompt and _has_failed(hypotheses[0], window):
-            unprompted = self._whisper.decode(encoding, window.seconds, language, "", self._beam)
+            unprompted = self._whisper.decode(encoding, window.seconds, language, "", BEAM)
             hypotheses = max(hypotheses, unprompted, key=_usable_words)
         hypotheses = [hypothesis for hypothesis in hypotheses if not _loops(hypothesis.text)] or [
             hypotheses[0]._replace(text=_without_loops(hypotheses[0].text))
         ]
-        self._remember(language, hypotheses[0].text)
         return Transcription(language, prompt, hypotheses)
 
     def _language_of(self, window: Window, encoding: np.ndarray) -> str:
+        if self._language_seconds and window.speech_seconds < MIN_JUDGED_SECONDS:
+            return self._main_language()
         probs = self._whisper.language_probs(encoding)
         for language, prob in probs.items():
             self._language_seconds[language] += prob * window.speech_seconds  # type: ignore[assignment]
         likeliest = max(probs, key=probs.__getitem__)
-        return likeliest if probs[likeliest] >= OTHER_LANGUAGE_PROB else self._language_seconds.most_common(1)[0][0]
+        return likeliest if probs[likeliest] >= OTHER_LANGUAGE_PROB else self._main_language()
 
-    def _remember(self, language: str, text: str) -> None:
-        """Whisper copies its prompt's style, so text that has lost its punctuation is left out."""
+    def _main_language(self) -> str:
+        return self._language_seconds.most_common(1)[0][0]
+
+    def remember(self, language: str, text: str) -> None:
+        """Add text to the prompt. Whisper copies its style, so text that has lost its punctuation is left out."""
         if any(map(ends_sentence, words_and_characters(text))):
             whole = f"{self._earlier.get(language, '')} {text}".strip()
-            latest = whole[-PROMPT_LETTERS:]
+            latest = whole[len(self._openings.get(language, "")) - PROMPT_LETTERS :]
             self._earlier[language] = latest if latest == whole else latest.partition(" ")[2] or latest
+
+    def revise(self, heard: str, mended: str) -> None:
+        """Put a mended sentence into the prompt, so that Whisper goes on with its spelling."""
+        for language, prompt in self._earlier.items():
+            before, is_there, after = prompt.rpartition(heard)
+            if is_there:
+                self._earlier[language] = before + mended + after
 
 
 def _loops(text: str) -> bool:
@@ -64,7 +79,8 @@ def _loops(text: str) -> bool:
 
 
 def _has_failed(best: Decoded, window: Window) -> bool:
-    return _loops(best.text) or len(words_and_characters(best.text)) < MIN_WORDS_PER_SECOND * window.speech_seconds
+    words, seconds = len(words_and_characters(best.text)), window.speech_seconds
+    return _loops(best.text) or not words or seconds >= MIN_JUDGED_SECONDS and words < MIN_WORDS_PER_SECOND * seconds
 
 
 def _usable_words(hypotheses: list[Decoded]) -> int:

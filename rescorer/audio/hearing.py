@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,36 +51,43 @@ def timed_words(whisper: Whisper, window: Window, encoding: np.ndarray, transcri
 class Hearing:
     """Holds Whisper's own words for a recording. The encodings wait in a temporary file, so that memory stays flat."""
 
-    def __init__(self, whisper: Whisper, files: Sequence[PathLike], language: str | None = None) -> None:
+    def __init__(self, whisper: Whisper) -> None:
         self.whisper = whisper
+        self.windows: list[HeardWindow] = []
         self._encodings = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._encodings.close)
         self._shape: tuple[int, ...] = ()
-        seconds = max(duration_of(file) or 0.0 for file in files)
-        heard = self._heard(files, ConversationDecoder(whisper, language))
-        self.windows = list(track_amount(heard, "Listening", seconds or None, _end_of))
+        self._offsets: dict[int, int] = {}  # in that file, by a window's number
+        self._free_offsets: list[int] = []
 
-    def _heard(self, files: Sequence[PathLike], decoder: ConversationDecoder) -> Iterator[HeardWindow]:
-        for window, samples in windows_in(files):
-            encoding = self.whisper.encode(samples)
-            self._store(encoding)
-            yield timed_words(self.whisper, window, encoding, decoder.decode(window, encoding))
-
-    def _store(self, encoding: np.ndarray) -> None:
-        self._shape = encoding.shape
+    def add(self, heard: HeardWindow, encoding: np.ndarray) -> None:
+        offset = self._free_offsets.pop() if self._free_offsets else len(self._offsets) * encoding.nbytes
         try:
+            self._encodings.seek(offset)
             self._encodings.write(encoding.tobytes())
             self._encodings.flush()
         except OSError as error:
             message = f"cannot keep the encoded audio in {tempfile.gettempdir()}: {error.strerror}"
             raise RescorerError(f"{message}; set TMPDIR to another folder") from None
+        self._shape, self._offsets[len(self.windows)] = encoding.shape, offset
+        self.windows.append(heard)
 
     def encoding(self, number: int) -> np.ndarray:
         encoding = np.empty(self._shape, np.float16)
-        self._encodings.seek(number * encoding.nbytes)
+        self._encodings.seek(self._offsets[number])
         self._encodings.readinto(encoding.data)
         return encoding
 
+    def drop_encodings(self, before: int) -> None:
+        self._free_offsets += [self._offsets.pop(number) for number in list(self._offsets) if number < before]
 
-def _end_of(heard: HeardWindow) -> Seconds:
-    return float(heard.window.numbers.max() * FRAME_SECONDS)
+
+def hear(whisper: Whisper, files: Sequence[PathLike], language: str | None = None) -> Hearing:
+    hearing, decoder = Hearing(whisper), ConversationDecoder(whisper, language)
+    seconds = max(duration_of(file) or 0.0 for file in files)
+    for window, samples in track_amount(windows_in(files), "Listening", seconds or None, lambda item: item[0].end):
+        encoding = whisper.encode(samples)
+        transcription = decoder.decode(window, encoding)
+        decoder.remember(transcription.language, transcription.hypotheses[0].text)
+        hearing.add(timed_words(whisper, window, encoding, transcription), encoding)
+    return hearing

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.core.errors import RescorerError, log
+from rescorer.audio.truncation import is_cut_off
+from rescorer.core.errors import RescorerError, clock, log
 from rescorer.io.folders import PathLike
 
 SAMPLE_RATE = 16_000
@@ -35,27 +36,42 @@ def duration_of(path: PathLike) -> float | None:
         return container.duration / av.time_base if container.duration else None
 
 
-def read_blocks(path: PathLike) -> Iterator[np.ndarray]:
-    """Yield a file's sound as one channel. Gaps and damaged packets become silence, so that later times stay true."""
+def channels_in(path: PathLike) -> int:
+    with _opened(path) as container:
+        return container.streams.best("audio").channels
+
+
+def read_blocks(path: PathLike, channel: int | None = None, whole: bool = False) -> Iterator[np.ndarray]:
+    """Yield one channel of a file, or the mean of them all. With `whole`, a file that is cut off ends in an error."""
+    with _opened(path) as container:
+        samples = 0
+        for block in blocks_of(container, path):
+            samples += block.shape[1]
+            yield block.mean(axis=0) if channel is None else block[min(channel, len(block) - 1)]
+        if whole and is_cut_off(path, container, samples / SAMPLE_RATE):
+            raise RescorerError(f"{path}: the recording is cut off after {clock(samples / SAMPLE_RATE)}")
+
+
+def blocks_of(container: Any, name: PathLike) -> Iterator[np.ndarray]:
+    """Yield the sound with a row for each channel. Gaps and damaged packets become silence, so that times stay true."""
     import av
 
-    with _opened(path) as container:
-        origin = (container.start_time or 0) / av.time_base
-        resampler, layout, first_rate, position = None, None, 0, 0.0
-        for frame in _frames(container, path):
-            # A raw stream's time stamps are only counted, at its first rate.
-            first_rate = first_rate or frame.sample_rate
-            has_time = frame.time is not None and frame.sample_rate == first_rate
-            if has_time and MIN_GAP < (gap := frame.time - origin - position) < MAX_GAP:
-                yield from _silence(gap)
-                position += gap
-            position += frame.samples / frame.sample_rate
-            if (frame_layout := (frame.format.name, frame.layout.name, frame.sample_rate)) != layout:
-                yield from _resampled(resampler, None)  # Joined recordings may change their rate or their channels.
-                resampler, layout = av.AudioResampler("fltp", rate=SAMPLE_RATE), frame_layout
-            frame.pts = None
-            yield from _resampled(resampler, frame)
-        yield from _resampled(resampler, None)
+    origin = (container.start_time or 0) / av.time_base
+    resampler, layout, first_rate, position = None, None, 0, 0.0
+    for frame in _frames(container, name):
+        # A raw stream's time stamps are only counted, at its first rate.
+        first_rate = first_rate or frame.sample_rate
+        has_time = frame.time is not None and frame.sample_rate == first_rate
+        if has_time and MIN_GAP < (gap := frame.time - origin - position) < MAX_GAP:
+            yield from _silence(gap, frame.layout.nb_channels)
+            position += gap
+        position += frame.samples / frame.sample_rate
+        if (frame_layout := (frame.format.name, frame.layout.name, frame.sample_rate)) != layout:
+            yield from _resampled(resampler, None)  # Joined recordings may change their rate or their channels.
+            resampler, layout = av.AudioResampler("flt", rate=SAMPLE_RATE), frame_layout
+        frame.pts = None
+        yield from _resampled(resampler, frame)
+    yield from _resampled(resampler, None)
 
 
 @contextmanager
@@ -96,12 +112,12 @@ def _frames(container: Any, path: PathLike) -> Iterator[Any]:
 def _resampled(resampler: Any, frame: Any) -> Iterator[np.ndarray]:
     """Resample a frame, or with None what the resampler still holds."""
     for block in resampler.resample(frame) if resampler else ():
-        channels = np.frombuffer(b"".join(bytes(plane)[: 4 * block.samples] for plane in block.planes), np.float32)
-        mono = channels.reshape(-1, block.samples).mean(axis=0)
-        yield np.nan_to_num(mono, posinf=FULL_SCALE, neginf=-FULL_SCALE)
+        interleaved = np.frombuffer(block.planes[0], np.float32, block.samples * block.layout.nb_channels)
+        channels = interleaved.reshape(block.samples, -1).T
+        yield np.nan_to_num(channels, posinf=FULL_SCALE, neginf=-FULL_SCALE)
 
 
-def _silence(seconds: float) -> Iterator[np.ndarray]:
+def _silence(seconds: float, channels: int) -> Iterator[np.ndarray]:
     samples = round(seconds * SAMPLE_RATE)
     for start in range(0, samples, SAMPLE_RATE):
-        yield np.zeros(min(SAMPLE_RATE, samples - start), np.float32)
+        yield np.zeros((channels, min(SAMPLE_RATE, samples - start)), np.float32)

@@ -48,17 +48,28 @@ NO_FRAMES = Frames(
 )
 
 
+class SpeechDetector:
+    """Numbers one track's frames as they come, and judges them."""
+
+    def __init__(self, track: int) -> None:
+        disable_onnx_telemetry()
+        from faster_whisper.vad import get_vad_model
+
+        self._model, self._track = get_vad_model(), track
+        self._earlier, self._count = NO_FRAMES.samples, 0
+
+    def judged(self, samples: np.ndarray) -> Frames:
+        """Take samples with a row for each frame."""
+        with_earlier = np.concatenate([self._earlier, samples])
+        activity = self._model(with_earlier.ravel()).ravel()[len(self._earlier) :]
+        numbers = np.arange(self._count, self._count + len(samples), dtype=np.int32)
+        self._earlier, self._count = with_earlier[-WARM_UP_FRAMES:], self._count + len(samples)
+        return Frames(np.full(len(samples), self._track, np.int16), numbers, samples, activity)
+
+
 def framed(blocks: Iterable[np.ndarray], track: int = 0) -> Iterator[Frames]:
     """Yield a track's frames in batches, which are equally long but for the last."""
-    disable_onnx_telemetry()
-    from faster_whisper.vad import get_vad_model
-
-    earlier, count = NO_FRAMES.samples, 0
-    for samples in _batches(blocks):
-        activity = get_vad_model()(np.concatenate([earlier, samples]).ravel()).ravel()[len(earlier) :]
-        numbers = np.arange(count, count + len(samples), dtype=np.int32)
-        yield Frames(np.full(len(samples), track, np.int16), numbers, samples, activity)
-        earlier, count = samples[-WARM_UP_FRAMES:], count + len(samples)
+    return map(SpeechDetector(track).judged, _batches(blocks))
 
 
 def _batches(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -3,7 +3,7 @@
 import re
 import threading
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,15 @@ from rescorer.core.cpus import usable_cores
 from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Seconds
 from rescorer.core.telemetry import disable_onnx_telemetry
-from rescorer.core.text.unspaced import has_unspaced
+from rescorer.core.text.unspaced import has_unspaced, words_and_characters
 from rescorer.io.folders import PathLike
 
 DEFAULT_MODEL = "openai/whisper-small"
 WINDOW_SAMPLES, WINDOW_FEATURES = 30 * SAMPLE_RATE, 3000
 FEATURES_PER_SECOND, STATES_PER_SECOND = 100, 50  # The encoder halves the rate.
+# The decoder's attention rests on the padding at a window's end. An excerpt that ends with it gives a word's log
+# probability within about 0.1, in a quarter of the time. Without it, the difference is ten times as large.
+PADDING_STATES = 50
 MEL_BANDS = (80, 128)
 MAX_POSITIONS = 448  # for the prompt and the text together
 MAX_PROMPT_TOKENS = 200
@@ -29,6 +32,8 @@ ENGLISH_TOKENS_PER_SECOND, OTHER_TOKENS_PER_SECOND, SPARE_TOKENS = 7, 50, 24
 UNTIMED_FEATURES = 8  # Aligning so few costs nothing, and the scores still rest on the whole encoding.
 MIN_PROB = 1e-9
 MAX_CAUSE_LETTERS = 200  # A library's error message is cut to this length.
+USUALLY_SUPPRESSED = -1  # stands for the symbols that the model's configuration suppresses
+_PUNCTUATION = re.compile(r' ?[,.?!…"。，、？！]+')
 _DEVICE = re.compile(r"(?P<kind>cpu|auto|cuda)(:(?P<index>\d+))?")
 _loading = threading.Lock()
 
@@ -37,6 +42,12 @@ class Decoded(NamedTuple):
     text: str
     log_prob: float  # of a token, on average
     tokens: int
+    no_speech_prob: float = 0.0  # of the whole window
+
+
+class Continuation(NamedTuple):
+    text: str
+    log_prob: float
 
 
 class Aligned(NamedTuple):
@@ -83,10 +94,40 @@ class Whisper:
         length = min(max(2 * most, most + len(start)), MAX_POSITIONS)
         (result,) = self._engine.generate(
             _storage(encoding[None]), [start], beam_size=beam, num_hypotheses=beam, max_length=length,
-            return_scores=True,
+            return_scores=True, return_no_speech_prob=True,
         )  # fmt: skip
         scored = zip(result.sequences_ids, result.scores, strict=True)
-        return [Decoded(tokeniser.decode(tokens).strip(), score, len(tokens)) for tokens, score in scored]
+        return [Decoded(tokeniser.decode(ids).strip(), score, len(ids), result.no_speech_prob) for ids, score in scored]
+
+    def continuations(
+        self, encodings: np.ndarray, openings: Sequence[str], expected: Sequence[str], language: str, beam: int
+    ) -> list[list[Continuation]]:
+        """Let each of several equally long encodings go on from its opening text, for about as long as expected.
+
+        Punctuation is suppressed, so that a beam's hypotheses differ in their words.
+        """
+        tokeniser, start = self._tokeniser(language), self._start(language, "")
+        forced = [self._tokens_of(words_and_characters(text), language)[0] if text else [] for text in openings]
+        lengths = [len(tokeniser.encode(" " + _as_plain_text(text))) for text in expected]
+        most = max(len(tokens) + length for tokens, length in zip(forced, lengths, strict=True))
+        results = self._engine.generate(
+            _storage(_unlike_features(encodings)), [[*start, tokeniser.no_timestamps, *tokens] for tokens in forced],
+            beam_size=beam, num_hypotheses=beam, max_length=min(2 * most + len(start), MAX_POSITIONS),
+            return_scores=True, length_penalty=0, suppress_tokens=[USUALLY_SUPPRESSED, *self._punctuation],
+        )  # fmt: skip
+        return [
+            [
+                Continuation(tokeniser.decode(ids[len(tokens) :]), score)
+                for ids, score in zip(result.sequences_ids, result.scores, strict=True)
+            ]
+            for tokens, result in zip(forced, results, strict=True)
+        ]
+
+    @cached_property
+    def _punctuation(self) -> list[int]:
+        tokeniser = self._tokeniser("en")
+        texts = tokeniser.tokenizer.decode_batch([[token] for token in range(tokeniser.eot)])
+        return [token for token, text in enumerate(texts) if _PUNCTUATION.fullmatch(text)]
 
     def align(
         self,
@@ -107,7 +148,7 @@ class Whisper:
         if taken:
             features = max(int((seconds or 0.0) * FEATURES_PER_SECOND), UNTIMED_FEATURES)
             (result,) = self._engine.align(
-                _storage(_unlike_features(encoding)[None]), start, [tokens[:taken]], features
+                _storage(_unlike_features(encoding[None])), start, [tokens[:taken]], features
             )
             log_probs[:taken] = np.log(np.maximum(result.text_token_probs, MIN_PROB))
             if result.alignments:
@@ -140,15 +181,20 @@ class Whisper:
         return Tokenizer(self._model.hf_tokenizer, self._engine.is_multilingual, "transcribe", language)
 
 
+def state_at(time: Seconds) -> int:
+    """Give the row of an encoding for a time on its window's clock."""
+    return max(round(time * STATES_PER_SECOND), 0)
+
+
 def _storage(array: np.ndarray) -> Any:
     from ctranslate2 import StorageView
 
     return StorageView.from_array(np.ascontiguousarray(array, np.float32))
 
 
-def _unlike_features(encoding: np.ndarray) -> np.ndarray:
+def _unlike_features(encodings: np.ndarray) -> np.ndarray:
     """CTranslate2 takes an array with as many rows as there are mel bands for features, and would encode it again."""
-    return encoding[:-1] if len(encoding) in MEL_BANDS else encoding
+    return encodings[:, :-1] if encodings.shape[1] in MEL_BANDS else encodings
 
 
 def _as_plain_text(text: str) -> str:

@@ -1,6 +1,6 @@
 """Gather the speech of a recording into windows that Whisper can take, cut at pauses."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,17 @@ class Window(NamedTuple):
         return len(self.numbers) * FRAME_SECONDS
 
     @property
+    def end(self) -> Seconds:
+        """Give the latest time in the recording that it reaches."""
+        return float((self.numbers.max() + 1) * FRAME_SECONDS)
+
+    @property
     def speech_seconds(self) -> Seconds:
         return self.speech_between(0.0, self.seconds)
+
+    @property
+    def has_speech(self) -> bool:
+        return bool(self.is_speech.sum() >= MIN_SPEECH_FRAMES)
 
     def speech_between(self, start: Seconds, end: Seconds) -> Seconds:
         return float(self.is_speech[frames_in(start) : frames_in(end)].sum() * FRAME_SECONDS)
@@ -70,32 +79,47 @@ class Window(NamedTuple):
         return Place(int(self.tracks[run[0]]), first_number * FRAME_SECONDS, (last_number + 1) * FRAME_SECONDS)
 
 
+def speech_in(read_tracks: Callable[[], Sequence[Iterable[np.ndarray]]]) -> Iterator[Frames]:
+    """Yield the speech of one recording, or of a track for each speaker, as one conversation.
+
+    Several tracks are read twice, because their leakage is measured first.
+    """
+    tracks = read_tracks()
+    if len(tracks) == 1:
+        return map(PauseShortener().kept, framed(tracks[0]))
+
+    def batches(blocks_by_track: Sequence[Iterable[np.ndarray]]) -> Iterator[list[Frames]]:
+        return side_by_side([framed(blocks, track) for track, blocks in enumerate(blocks_by_track)])
+
+    leakage = LeakageModel(len(tracks))
+    for batch in batches(tracks):
+        leakage.observe(batch)
+    return in_turn(map(leakage.without_leakage, batches(read_tracks())), len(tracks))
+
+
 def windows_in(files: Sequence[PathLike]) -> Iterator[tuple[Window, np.ndarray]]:
     """Yield the windows of one recording, or of a track for each speaker, with their samples."""
-    if len(files) == 1:
-        return windows_of(map(PauseShortener().kept, framed(read_blocks(files[0]))))
-
-    def batches() -> Iterator[list[Frames]]:
-        return side_by_side([framed(read_blocks(file), track) for track, file in enumerate(files)])
-
-    leakage = LeakageModel(len(files))
-    for batch in batches():
-        leakage.observe(batch)
-    return windows_of(in_turn(map(leakage.without_leakage, batches()), len(files)))
-
-
-def windows_of(speech: Iterable[Frames]) -> Iterator[tuple[Window, np.ndarray]]:
     waiting = NO_FRAMES
-    for frames in speech:
+    for frames in speech_in(lambda: list(map(read_blocks, files))):
         waiting = waiting.followed_by(frames)
         while waiting.size > MAX_FRAMES:
-            end = best_pause(waiting.activity, MIN_FRAMES, MAX_FRAMES, PAUSE_FRAMES)
-            yield from _window_of(waiting.picked(slice(end)))
-            waiting = waiting.picked(slice(end, None))
-    yield from _window_of(waiting)
+            size = window_size(waiting)
+            yield from _with_samples(waiting.picked(slice(size)))
+            waiting = waiting.picked(slice(size, None))
+    yield from _with_samples(waiting)
 
 
-def _window_of(frames: Frames) -> Iterator[tuple[Window, np.ndarray]]:
-    is_speech = frames.activity >= SPEECH
-    if is_speech.sum() >= MIN_SPEECH_FRAMES:
-        yield Window(frames.tracks.copy(), frames.numbers.copy(), is_speech), frames.samples.ravel()
+def window_size(waiting: Frames) -> int:
+    """Count the frames that go into the next window."""
+    if waiting.size <= MAX_FRAMES:
+        return waiting.size
+    return best_pause(waiting.activity, MIN_FRAMES, MAX_FRAMES, PAUSE_FRAMES)
+
+
+def window_of(frames: Frames) -> Window:
+    return Window(frames.tracks.copy(), frames.numbers.copy(), frames.activity >= SPEECH)
+
+
+def _with_samples(frames: Frames) -> Iterator[tuple[Window, np.ndarray]]:
+    if (window := window_of(frames)).has_speech:
+        yield window, frames.samples.ravel()

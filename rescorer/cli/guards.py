@@ -65,6 +65,17 @@ def check_results(output: str, inputs: Paths, options: "ReadOptions | None" = No
             raise RescorerError(f"{output}: this is {kind}, and results would replace it; name another file")
 
 
+def check_writable(output: str) -> None:
+    """Refuse an output that cannot be written, before hours are spent on what would go into it."""
+    if os.path.isdir(output):
+        raise RescorerError(f"{output}: cannot write: it is a folder")
+    if output == "-" or os.path.exists(output) and not os.path.isfile(output):
+        return
+    folder = next(folder for folder in Path(output).resolve().parents if folder.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise RescorerError(f"{output}: cannot write: {folder} is not a folder that you may write in")
+
+
 def files_among(paths: Sequence[str] | None) -> list[str]:
     """Of a folder of recordings only the recordings are read, so results may be written beside them."""
     return [path for path in paths or () if not os.path.isdir(path)]

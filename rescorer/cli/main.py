@@ -24,11 +24,15 @@ from rescorer.cli.serve import serve
 from rescorer.cli.stream import stream
 from rescorer.cli.tag import tag
 from rescorer.cli.train import train
+from rescorer.cli.transcribe import transcribe
 from rescorer.cli.tune import tune
 from rescorer.core import progress
 from rescorer.core.errors import RescorerError, log
 
-COMMANDS = (demo, rescore, inspect, report, score, stream, serve, adapt, memory, train, tune, perplexity, tag, compile)
+COMMANDS = (
+    demo, transcribe, rescore, inspect, report, score, stream, serve, adapt, memory, train, tune, perplexity, tag,
+    compile,
+)  # fmt: skip
 MAX_REPEATS = 5  # One kind of warning or note is shown this many times.
 
 app = typer.Typer(

@@ -8,8 +8,9 @@ from typer import Option
 import rescorer
 from rescorer.cli import guards
 from rescorer.cli import options as shared
+from rescorer.cli.partial_results import write_or_fail
 from rescorer.core import limits
-from rescorer.core.errors import NotStored, RescorerError, log
+from rescorer.core.errors import RescorerError, log
 
 TO_HELP = f"Write this format. By default, OUT's suffix decides. The formats are {shared.WRITTEN}."
 JOBS_HELP = (
@@ -62,7 +63,7 @@ def rescore(
     options: Any = None,
 ) -> None:
     """Choose the best words from N-best lists, lattices or several recognisers."""
-    from rescorer.io.outputs import SAME, needs_lattices, output_format, write_records
+    from rescorer.io.outputs import SAME, kept_for, output_format, write_records
 
     to = output_format(output, to)
     guards.check_results(
@@ -79,22 +80,11 @@ def rescore(
         inputs, model, also=also, speakers=speakers, memory=shared.memory_from(memory, scopes, incremental),
         style=style, glossary=glossary, pretrained=pretrained, about=about, passes=passes, latency=latency,
         first_pass=first_pass, first_pass_lm=first_pass_lm, beam=beam, max_states=max_states, jobs=jobs,
-        keep="lattice" if needs_lattices(to) else "nbest" if to == "nbest" else "winner",
+        keep=kept_for(to),
         doubts=doubts, removal=not no_removal, speaker_tracks=speaker_tracks,
         listen=listen or None, whisper=whisper, language=language, threads=threads, device=device,
         scheduler=scheduler, on_error=errors.append, options=options,
     )  # fmt: skip
-    whole = all(isinstance(error, NotStored) for error in errors)
-    messages = list(dict.fromkeys(map(str, errors)))
-    for message in messages[:-1]:
-        log.error("%s", message)
-    if whole and not results:
+    if not results and not errors:
         log.warning("the input holds no utterances")
-    if not whole and results:  # The rest is not lost, and neither is an earlier, complete output.
-        if os.path.isfile(output):
-            output += ".partial"
-        messages[-1] += f" (wrote the other {len(results)} results to {'stdout' if output == '-' else output})"
-    if whole or results:
-        write_records(results, output, to, options, inputs)
-    if messages:
-        raise RescorerError(messages[-1])
+    write_or_fail(len(results), errors, output, lambda path: write_records(results, path, to, options, inputs))

@@ -56,6 +56,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + ("s" if count != 1 else "")
 
 
+def clock(time: float) -> str:
+    """Write seconds as in "3:07" and "1:03:07"."""
+    minutes, seconds = divmod(int(max(time, 0)), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}" if minutes >= 60 else f"{minutes}:{seconds:02d}"
+
+
 def expect(value: object, kind: Any, name: str, described: str) -> None:
     """Refuse a caller's argument that has the wrong type."""
     if not isinstance(value, kind):

@@ -1,6 +1,7 @@
 """These are the defaults and the stated limits, which docs/limits.md lists for users."""
 
 LATENCY = 2.0  # A result waits this many seconds for overlapping speech.
+LIVE_AUDIO_LATENCY = 0.0  # Live audio is decoded only after a pause, so the others' words are known by then.
 ORDER = 4
 MAX_ORDER = 6
 BEAM = 9.0  # A lattice search keeps paths whose log posterior is within this of the best.

@@ -19,6 +19,7 @@ DOUBTS = "doubts"
 RECOVERED = "recovered"  # a turn that only the other recognisers heard
 REMOVED = "removed"  # the words that were taken out as leakage or as made up
 TRACK = "track"  # the files, channels and connections that a record came through
+TRANSCRIBED = "transcribed"  # Our own decoding made the list, so the scale of its scores is known.
 NO_TRACK = (None, None, None)
 
 _DOUBT_KEYS = {"first", "last", "alternatives", "worth"}
@@ -79,6 +80,10 @@ def without_doubts(record: Utterance) -> Utterance:
 
 def is_proofread(record: Utterance) -> bool:
     return CHECKED in marks_of(record)
+
+
+def is_transcribed(record: Utterance) -> bool:
+    return TRANSCRIBED in marks_of(record)
 
 
 def whole_id(record: Utterance) -> str | None:

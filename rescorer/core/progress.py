@@ -1,5 +1,6 @@
 """Show progress bars on stderr. They are off unless the command line turns them on for a terminal."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -44,7 +45,8 @@ def _bar() -> Iterator[Any]:
 
     enable(False)
     try:
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        # What is printed to the same terminal must go above the bar.
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
             yield bar
     finally:
         enable(True)

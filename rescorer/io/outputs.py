@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -54,6 +55,11 @@ def needs_lattices(name: str) -> bool:
     return name not in (*OURS, SAME) and formats.named(name).holds == "hypotheses"
 
 
+def kept_for(name: str) -> Literal["winner", "nbest", "lattice"]:
+    """Say what a result must keep of its alternatives, to be written in a format."""
+    return "lattice" if needs_lattices(name) else "nbest" if name == "nbest" else "winner"
+
+
 def write(
     results: Iterable[validation.Event],
     path: PathLike,
@@ -95,11 +101,14 @@ def write_records(
         return
     if needs_lattices(name) and any(result.lattice is None for result in results):
         raise RescorerError(f'the format {name} needs lattices; rescore with keep="lattice"')
-    chunks: Iterable[bytes] = (validation.encode(result) + b"\n" for result in results)
+    write_atomically(path, chunks_of(results, name, options))
+
+
+def chunks_of(results: Sequence[Utterance], name: str, options: ReadOptions | None = None) -> Iterable[bytes]:
     if name not in OURS and (writer := formats.named(name).write):
         records = results if needs_lattices(name) else [_as_transcript(u) for u in results if u.event is None]
-        chunks = (text.encode() for text in writer(records, Reading(checked_options(options))))
-    write_atomically(path, chunks)
+        return (text.encode() for text in writer(records, Reading(checked_options(options))))
+    return (validation.encode(result) + b"\n" for result in results)
 
 
 def _as_transcript(record: Utterance) -> Utterance:

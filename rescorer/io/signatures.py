@@ -1,6 +1,7 @@
 """Recognise files that cannot be input by their first bytes."""
 
 import re
+from pathlib import PurePath
 
 from rescorer.io.source import HEAD_BYTES, Source
 
@@ -10,6 +11,7 @@ MEDIA_SUFFIXES = frozenset(
     ".3gp .aac .ac3 .aif .aiff .amr .asf .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpeg "
     ".mpg .oga .ogg .ogv .opus .sph .ts .w64 .wav .webm .wma .wmv".split()
 )
+_MEDIA = "audio or video; `rescorer transcribe` makes its transcript, and --listen checks one against it"
 _SAVE_AS = "save it as plain text or .docx"
 _NO_INPUT = (
     (re.escape(MODEL_MAGIC), "a model; name it with --model"),
@@ -18,7 +20,7 @@ _NO_INPUT = (
     (rb"%PDF-", f"a PDF document; {_SAVE_AS}"),
     (rb"\xd0\xcf\x11\xe0", f"an old or encrypted Office document; {_SAVE_AS}, or a table as CSV"),
     (rb"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"),
-    (MEDIA_MAGIC, "audio or video; give a recogniser's output for it, and the recording with --listen"),
+    (MEDIA_MAGIC, _MEDIA),
 )
 _ARPA_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*\n\s*ngram\s", re.MULTILINE)
 
@@ -29,4 +31,7 @@ def is_arpa(source: Source) -> bool:
 
 def no_input(source: Source) -> str | None:
     """Say what the file is and what to do, or return None if it may be input."""
-    return next((kind for start, kind in _NO_INPUT if re.match(start, source.data, re.DOTALL)), None)
+    if kind := next((kind for start, kind in _NO_INPUT if re.match(start, source.data, re.DOTALL)), None):
+        return kind
+    # An MP3 file without tags has no such first bytes, and neither have some rarer kinds.
+    return _MEDIA if PurePath(source.name).suffix.lower() in MEDIA_SUFFIXES and source.binary else None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescorer.core.marks import is_transcribed
 from rescorer.core.text.alignment import common_affixes
 from rescorer.core.text.unspaced import words_and_characters
 from rescorer.lm.weights import AUDIO_FEATURES
@@ -38,6 +39,8 @@ class AcousticScorer(StageScorer):
     ) -> np.ndarray | None:
         if stage.generator and (stage.generator.rule_weights or stage.generator.listens):
             return None
+        if not stage.generator and is_transcribed(stage.encoded.turn.utterance):  # Its scores are Whisper's already.
+            return np.zeros((len(totals), len(self.features)))
         scores = np.zeros((len(totals), len(self.features)))
         for candidate_set in stage.sets if self._listener else ():
             if len(places := _shortlist(totals[candidate_set.rows])) > 1:

@@ -17,6 +17,8 @@ FILE = Path(__file__).with_suffix(".json")
 # The names of the weights for N-best lists. Those for spans are named after their candidate generator.
 NO_MODEL, ANY_MODEL, TUNED_MODEL = "list without a model", "list with a model", "list with a tuned model"
 FITTING_MODEL, MISFIT_MODEL = "list with a model that fits", "list with a model that does not fit"
+# The lists that `transcribe` makes have weights of their own, under the names above with this in front.
+TRANSCRIBED = "transcribed "
 MEMORY_UNIT = "memory unit"  # Not a feature. It scales the memory's weights where the word model's are small.
 
 
@@ -61,9 +63,9 @@ def glossary_weight() -> float:
 
 
 @cache
-def for_untuned_model(fit: float, mixes_well: bool) -> Weights:
+def for_untuned_model(fit: float, mixes_well: bool, kind: str = "") -> Weights:
     """Interpolate the list weights by how well the model fits the speech, which runs from 0 to 1 in a few steps."""
-    fitting, misfit = weights(FITTING_MODEL), weights(MISFIT_MODEL)
+    fitting, misfit = weights(kind + FITTING_MODEL), weights(kind + MISFIT_MODEL)
     dense = {name: fit * weight + (1 - fit) * misfit.dense[name] for name, weight in fitting.dense.items()}
     return fitting.updated(dense if mixes_well else dense | {"mixture": 0.0})
 

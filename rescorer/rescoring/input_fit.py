@@ -21,6 +21,7 @@ PRIOR_TOKENS = 40  # A meeting starts as if this many tokens had come, with a ga
 STEPS = 4
 # On the dev sets, a model of the same corpus gains 1.3 to 1.8, and one of other conversations 0.8 to 1.3.
 LOOSE_GAIN, CLOSE_GAIN = 1.25, 1.5
+SAME_KIND_GAIN = 2.0  # On the dev interviews, their own model mostly gains more, and others at most 1.6.
 GRADE_PRIOR_TOKENS, GRADE_PRIOR_GAIN = 15, 2.0  # A sentence or two can change the grade.
 Grade = Literal["close", "loose", "bad"]
 UNIGRAMS = -1  # The n-gram's last node.
@@ -83,8 +84,16 @@ class ModelFit:
     @property
     def fit(self) -> float:
         """Return the fit, from 0 to 1."""
-        gain = (self._context_gain + PRIOR_TOKENS * (POOR_GAIN + GOOD_GAIN) / 2) / (self._tokens + PRIOR_TOKENS)
-        share = (gain - POOR_GAIN) / (GOOD_GAIN - POOR_GAIN)
+        return self._share_between(POOR_GAIN, GOOD_GAIN)
+
+    @property
+    def strict_fit(self) -> float:
+        """Return the fit beside Whisper, which knows the language better than any model of other speech does."""
+        return self._share_between(CLOSE_GAIN, SAME_KIND_GAIN)
+
+    def _share_between(self, low: float, high: float) -> float:
+        gain = (self._context_gain + PRIOR_TOKENS * (low + high) / 2) / (self._tokens + PRIOR_TOKENS)
+        share = (gain - low) / (high - low)
         return round(STEPS * min(max(share, 0.0), 1.0)) / STEPS
 
     @property

@@ -39,7 +39,11 @@ class Sweep(NamedTuple):
 def decisions(
     recording: Recording, setup: Setup, adaptation: "AdaptedModel | None" = None, on_error: OnError = fail
 ) -> Iterator[Decision]:
-    sweep, first, earlier_turns = swept(recording, setup, on_error), None, None
+    yield from decided(swept(recording, setup, on_error), setup, adaptation, on_error)
+
+
+def decided(sweep: Sweep, setup: Setup, adaptation: "AdaptedModel | None", on_error: OnError) -> Iterator[Decision]:
+    first, earlier_turns = None, None
     if setup.passes == 2 and (setup.model.components or setup.costly_model) and not setup.first_pass:
         sweep = sweep._replace(records=list(sweep.records))
         first = Pipeline(dataclasses.replace(setup, keep="winner", costly_model=None), adaptation, None, sweep.listener)
@@ -163,10 +167,10 @@ def _replayed(
     if pipeline.lists.takes_batches:
         contexts = Meeting(_Postponing(pipeline), pipeline.setup.latency).replay(sweep.records, on_bad_record)
         batches = iter(lambda: list(islice(contexts, BATCH_TURNS)), [])
-        decided: Iterator[Decision] = chain.from_iterable(map(pipeline.decide_in_batches, batches))
+        in_order: Iterator[Decision] = chain.from_iterable(map(pipeline.decide_in_batches, batches))
     else:
-        decided = Meeting(pipeline, pipeline.setup.latency, earlier_turns).replay(sweep.records, on_bad_record)
-    for decision in decided:
+        in_order = Meeting(pipeline, pipeline.setup.latency, earlier_turns).replay(sweep.records, on_bad_record)
+    for decision in in_order:
         if decision.failure:
             on_error(decision.failure)
         else:

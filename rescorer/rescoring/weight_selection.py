@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rescorer.core.errors import log, quoted
+from rescorer.core.marks import is_transcribed
 from rescorer.core.records import Utterance
 from rescorer.lm.weights import (
     GLOSSARY,
@@ -19,7 +20,7 @@ from rescorer.lm.weights import (
 from rescorer.rescoring import default_weights
 from rescorer.rescoring.candidates import GeneratorSettings
 from rescorer.rescoring.candidates.protocol import CurrentHypothesis
-from rescorer.rescoring.default_weights import ANY_MODEL, NO_MODEL, TUNED_MODEL
+from rescorer.rescoring.default_weights import ANY_MODEL, NO_MODEL, TRANSCRIBED, TUNED_MODEL
 from rescorer.rescoring.features import TOTAL
 from rescorer.rescoring.input_fit import DecoderProfile, ModelFit
 from rescorer.rescoring.setup import Setup
@@ -58,10 +59,12 @@ class WeightSelector:
                 "using the default weights where they differ (tune again for this decoder)",
                 utterance.meeting,
             )
+        kind = TRANSCRIBED if is_transcribed(utterance) else ""
         if model.embedded:
-            defaults = default_weights.weights(NO_MODEL)
+            defaults = default_weights.weights(kind + NO_MODEL)
         else:
-            defaults = default_weights.for_untuned_model(self.model_fit.fit, self.model_fit.mixes_well)
+            fit = self.model_fit.strict_fit if kind else self.model_fit.fit
+            defaults = default_weights.for_untuned_model(fit, self.model_fit.mixes_well, kind)
         if math.isnan(statistics[TOTAL]):
             grade = "no model" if model.embedded else self.model_fit.grade
             usual, defaults = defaults, default_weights.without_scores(defaults, grade)

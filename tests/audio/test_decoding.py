@@ -6,7 +6,7 @@ from rescorer.audio.decoding import ConversationDecoder
 from rescorer.audio.whisper import Decoded
 from rescorer.audio.windows import Window
 
-WINDOW = Window(np.zeros(60, int), np.arange(60), np.ones(60, bool))
+WINDOW = Window(np.zeros(64, int), np.arange(64), np.ones(64, bool))
 ENGLISH = {"en": 0.9, "de": 0.1}
 
 
@@ -22,7 +22,11 @@ class Scripted:
 
 def decoded(*encodings, language=None):
     decoder = ConversationDecoder(Scripted(), language)
-    return [decoder.decode(WINDOW, encoding) for encoding in encodings]
+    results = []
+    for encoding in encodings:
+        results.append(result := decoder.decode(WINDOW, encoding))
+        decoder.remember(result.language, result.hypotheses[0].text)
+    return results
 
 
 def test_a_loop_reaches_neither_the_words_nor_the_next_prompt():

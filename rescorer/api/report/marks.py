@@ -5,8 +5,9 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from rescorer.api.report.explain import Change
-from rescorer.api.report.summary import ShownTurn, Summary, clock
+from rescorer.api.report.summary import ShownTurn, Summary
 from rescorer.core import marks as record_marks
+from rescorer.core.errors import clock
 from rescorer.core.text.alignment import aligned_runs
 from rescorer.core.text.critical import figures_in, is_acronym, is_capitalised_name, negations_in
 from rescorer.core.text.frequency import EVERYDAY, zipf

@@ -7,7 +7,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from rescorer.api.report.summary import ShownTurn, Summary, clock
+from rescorer.api.report.summary import ShownTurn, Summary
+from rescorer.core.errors import clock
 from rescorer.metrics.wer import Score
 
 PIXELS_PER_SECOND = 12

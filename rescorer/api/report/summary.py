@@ -52,8 +52,3 @@ def summarise(decisions: Iterable[Decision]) -> list[Summary]:
     for meeting in meetings.values():
         meeting.items.sort(key=lambda item: item.start)
     return list(meetings.values())
-
-
-def clock(time: Seconds) -> str:
-    minutes, seconds = divmod(int(max(time, 0)), 60)
-    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}" if minutes >= 60 else f"{minutes}:{seconds:02d}"

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rescorer.api.recorded import replayed
-from rescorer.api.report.summary import Summary, clock, summarise
+from rescorer.api.report.summary import Summary, summarise
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.api.train import train
 from rescorer.cli.demo import meetings
 from rescorer.cli.demo.files import check_folder, write_files
 from rescorer.core import validation
-from rescorer.core.errors import log
+from rescorer.core.errors import clock, log
 from rescorer.core.records import Utterance
 from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model

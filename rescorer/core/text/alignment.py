@@ -6,6 +6,15 @@ from itertools import groupby
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from rescorer.core.text.stumbles import usual_spelling
+from rescorer.core.text.tokenise import fold_word
+from rescorer.core.text.unspaced import simplified
+
+
+def comparable(words: Sequence[str]) -> list[str]:
+    """Give each word in a form without the case, punctuation and spelling that cannot be heard."""
+    return [usual_spelling(simplified(fold_word(word))) for word in words]
+
 
 def aligned_positions(words: Sequence[str], other: Sequence[str]) -> np.ndarray:
     """Map each position between the words, and both ends, to the same position in the other text."""

@@ -10,7 +10,7 @@ from rescorer.audio.hearing import HeardWord
 from rescorer.audio.sentences import sentences_in
 from rescorer.combination.made_up import is_typical_invention
 from rescorer.core.records import span_of
-from rescorer.core.text.alignment import aligned_positions
+from rescorer.core.text.alignment import aligned_positions, comparable
 from rescorer.core.text.sentences import ends_sentence, has_case, split_punctuation
 from rescorer.core.text.stumbles import clean_words
 from rescorer.rescoring.candidates.protocol import (
@@ -24,7 +24,6 @@ from rescorer.rescoring.candidates.protocol import (
     Span,
 )
 from rescorer.rescoring.listening import AUDIO
-from rescorer.rescoring.listening.placement import comparable
 
 MIN_WORDS = 4  # without stumbles. Shorter remarks are left to the vote.
 MAX_PRESENT_SHARE = 0.35  # So many of a missing sentence's words may match by chance.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rescorer.biasing.pronunciation import phone_distance, pronounce_words
 from rescorer.biasing.spelling import normalise_word, split_possessive
 from rescorer.biasing.words import WordInfo, describe_words
-from rescorer.core.text.alignment import aligned_positions, aligned_runs
+from rescorer.core.text.alignment import aligned_positions, aligned_runs, comparable
 from rescorer.core.text.frequency import COMMON, RAREST
 from rescorer.core.text.sentences import has_case
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
@@ -20,7 +20,6 @@ from rescorer.rescoring.candidates.protocol import (
 )
 from rescorer.rescoring.candidates.substitution import with_name_capital
 from rescorer.rescoring.candidates.term_features import is_inflection
-from rescorer.rescoring.listening.placement import comparable
 from rescorer.rescoring.listening.terms import ListedTerm, SecondHearing, heard_with_terms
 
 SPARE_WORDS = 2  # A term may have been recognised as so many more words than it has.

@@ -6,24 +6,19 @@ Whisper's words on both sides stay, so that all wordings of a place end in the s
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.audio.hearing import Hearing
-from rescorer.audio.whisper import STATES_PER_SECOND
+from rescorer.audio.hearing import HeardWord, Hearing
+from rescorer.audio.whisper import PADDING_STATES, state_at
 from rescorer.core.records import Seconds
-from rescorer.core.text.alignment import aligned_runs
+from rescorer.core.text.alignment import aligned_runs, comparable
 from rescorer.core.text.sentences import fit_replacement
-from rescorer.rescoring.listening.placement import comparable
 
 # A wording is scored between so many of Whisper's words, on the encoding of just their time and some seconds more.
 WORDS_BEFORE, WORDS_AFTER, SECONDS_BEFORE, SECONDS_AFTER = 6, 2, 0.3, 1.0
-# The decoder's attention rests on the padding at a window's end. With that, a word's log probability is within about
-# 0.1 of that in the whole window, for a quarter of the time. Without it, the difference is ten times as large.
-PADDING_STATES = 50
 NEARBY_WORDS = 10
 SPARE_SECONDS = 0.3  # Two durations are compared with this added to both.
 MAX_KEPT_FITS = 20_000
@@ -45,12 +40,21 @@ class Acoustics:
 
     def __init__(self, hearing: Hearing) -> None:
         self.hearing = hearing
-        self.words = [word for heard in hearing.windows for word in heard.words]
-        self.texts = [word.text for word in self.words]
-        self.firsts: list[int] = [0, *accumulate(len(heard.words) for heard in hearing.windows)]  # of each window
-        speech = sum(heard.window.speech_seconds for heard in hearing.windows)
-        self._seconds_per_letter = speech / max(sum(map(len, self.texts)), 1)
+        self.words: list[HeardWord] = []
+        self.texts: list[str] = []
+        self.firsts = [0]  # of each window
+        self._speech_seconds, self._letters = 0.0, 0
         self._fits: dict[tuple, Fit] = {}
+        self.update()
+
+    def update(self) -> None:
+        """Take in the windows that have been heard since the last time."""
+        for heard in self.hearing.windows[len(self.firsts) - 1 :]:
+            self.words += heard.words
+            self.texts += [word.text for word in heard.words]
+            self.firsts.append(len(self.words))
+            self._speech_seconds += heard.window.speech_seconds
+            self._letters += sum(len(word.text) for word in heard.words)
 
     def window_of(self, place: int) -> int:
         return bisect_right(self.firsts, min(place, len(self.words) - 1)) - 1
@@ -82,7 +86,7 @@ class Acoustics:
 
     def seconds_needed(self, words: Sequence[str]) -> Seconds:
         """Estimate how long some words take at this recording's pace."""
-        return self._seconds_per_letter * sum(map(len, words))
+        return self._speech_seconds / max(self._letters, 1) * sum(map(len, words))
 
     def speech_seconds(self, places: range) -> Seconds:
         """Measure the speech activity during some words and the pauses among them."""
@@ -118,7 +122,7 @@ class Acoustics:
         parts = []
         for number, start, end in self._parts(places):
             encoding = self.hearing.encoding(number)
-            parts.append(encoding[_state(start - SECONDS_BEFORE) : _state(end + SECONDS_AFTER)])
+            parts.append(encoding[state_at(start - SECONDS_BEFORE) : state_at(end + SECONDS_AFTER)])
         return np.concatenate([*parts, encoding[-PADDING_STATES:]])
 
     def _parts(self, places: range) -> Iterator[tuple[int, Seconds, Seconds]]:
@@ -128,7 +132,3 @@ class Acoustics:
             start = heard.edges[places.start - first] if places.start > first else 0.0
             end = heard.edges[places.stop - first] if places.stop < last else heard.window.seconds
             yield number, start, end
-
-
-def _state(time: Seconds) -> int:
-    return max(round(time * STATES_PER_SECOND), 0)

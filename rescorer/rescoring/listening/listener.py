@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rescorer.audio import whisper
-from rescorer.audio.hearing import Hearing
+from rescorer.audio.hearing import hear
 from rescorer.audio.sentences import sentences_in, utterance_of
 from rescorer.combination.screening import on_same_clock
 from rescorer.core.errors import log, quoted
@@ -49,7 +49,7 @@ class Listening:
             return None
         heard = {} if self.heard is None else self.heard
         if recording.audio not in heard:
-            heard[recording.audio] = Acoustics(Hearing(self.loaded(), recording.audio, self.language))
+            heard[recording.audio] = Acoustics(hear(self.loaded(), recording.audio, self.language))
         listener = Listener(heard[recording.audio], transcripts, recording.audio)
         return listener if listener.is_usable(recording.name) else None
 
@@ -70,9 +70,9 @@ class Listener:
         # The log of how much less sure than usual Whisper is of its words.
         self.doubt = math.log(np.mean([*log_probs, USUAL_LOG_PROB]) / USUAL_LOG_PROB)
 
-    def place(self, transcripts: Sequence[Utterance]) -> None:
-        """Line up the main input's utterances, as they will be decided."""
-        self.placement = Placement(transcripts, self.acoustics.texts, is_mixed=len(self._files) == 1)
+    def place(self, transcripts: Sequence[Utterance], first: int = 0) -> None:
+        """Line up the main input's utterances, as they will be decided, with Whisper's words from `first` on."""
+        self.placement = Placement(transcripts, self.acoustics.texts, len(self._files) == 1, first)
 
     def is_usable(self, meeting: str) -> bool:
         """Tell whether the recording can judge the transcript, and tell the user if it cannot, or only in part."""

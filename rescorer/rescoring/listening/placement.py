@@ -10,10 +10,8 @@ from rapidfuzz.distance import LCSseq, Levenshtein
 from rescorer.combination.aligner import TOGETHER
 from rescorer.combination.screening import by_start
 from rescorer.core.records import Utterance, span_of, timed_words
-from rescorer.core.text.alignment import aligned_positions
-from rescorer.core.text.stumbles import usual_spelling
-from rescorer.core.text.tokenise import fold_word
-from rescorer.core.text.unspaced import pieces_of, simplified, words_and_characters
+from rescorer.core.text.alignment import aligned_positions, comparable
+from rescorer.core.text.unspaced import pieces_of, words_and_characters
 
 MIN_ANCHOR_WORDS = 2  # A single shared word may be chance.
 # The two begin and end together where a run of this length is followed or preceded by more shared words.
@@ -40,13 +38,14 @@ class Slot(NamedTuple):
         return [*self.before, *wording, *self.after]
 
 
-def comparable(words: Sequence[str]) -> list[str]:
-    return [usual_spelling(simplified(fold_word(word))) for word in words]
-
-
 class Placement:
-    def __init__(self, transcripts: Sequence[Utterance], heard: Sequence[str], is_mixed: bool = True) -> None:
-        """`is_mixed` says that the recording has all speakers in one track, so that Whisper hears one at a time."""
+    def __init__(
+        self, transcripts: Sequence[Utterance], heard: Sequence[str], is_mixed: bool = True, first: int = 0
+    ) -> None:
+        """Line the transcripts up with Whisper's words from the place `first` on.
+
+        `is_mixed` says that the recording has all speakers in one track, so that Whisper hears one at a time.
+        """
         self._words: list[str] = []
         speakers: list[str | None] = []
         self._ranges: dict[tuple, list[range]] = defaultdict(list)
@@ -55,15 +54,16 @@ class Placement:
             self._ranges[_key(utterance)].append(range(len(self._words), len(self._words) + len(words)))
             self._words += words
             speakers += [utterance.speaker] * len(words)
-        self._tokens, heard_tokens = comparable(self._words), comparable(heard)
-        self._anchors, self._heard_anchors = _anchors(self._tokens, heard_tokens)
+        self._tokens, heard_tokens = comparable(self._words), comparable(heard[first:])
+        self._anchors, heard_anchors = _anchors(self._tokens, heard_tokens)
+        self._heard_anchors, shared = first + heard_anchors, _with_edges(heard_anchors, len(heard_tokens))
         self.covered = _with_edges(self._anchors, len(self._words))  # the transcript's words that the recording holds
-        self.heard = _with_edges(self._heard_anchors, len(heard))  # Whisper's words that belong to the transcript
+        self.heard = range(first + shared.start, first + shared.stop)  # Whisper's words that belong to the transcript
         self._is_inaudible = self._of_absent_speakers(speakers) | (is_mixed and _overlapped(spoken))
         self.lacks_speech = (
             self._unheard_words(heard_tokens) > MAX_UNHEARD_SHARE * len(self.covered) + SPARE_UNHEARD_WORDS
         )
-        self._least_words = max(min(len(self._words), len(heard), MIN_COVERED_WORDS), 1)
+        self._least_words = max(min(len(self._words), len(heard_tokens), MIN_COVERED_WORDS), 1)
         self._latest: tuple[tuple, np.ndarray] = (), np.zeros(0, int)
 
     @property
