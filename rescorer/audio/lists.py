@@ -1,7 +1,7 @@
 """Make an N-best list of a sentence, from the alternatives to its words."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -13,6 +13,7 @@ from rescorer.core.records import Hypothesis, Utterance, even_times
 from rescorer.core.text.frequency import zipf
 from rescorer.core.text.sentences import capitalised, fit_replacement
 from rescorer.core.text.tokenise import fold_word
+from rescorer.core.text.unspaced import words_and_characters
 
 MAX_HYPOTHESES = 20
 _HESITATION = re.compile(r"[Uu](m+|h+m*)[,.?!…-]*")  # in English
@@ -20,8 +21,23 @@ _HESITATION = re.compile(r"[Uu](m+|h+m*)[,.?!…-]*")  # in English
 FUNCTION_WORD_ZIPF, RESPONSES = 5.5, ("no", "yes", "yeah", "well", "right", "now")
 
 
-def alternatives_within(alternatives: Sequence[Alternative], places: range) -> list[Alternative]:
-    """Give the alternatives to some of the words, counted from the first of those. None may delete them all."""
+def lists_of(
+    sentences: Sequence[Utterance], words: Sequence[HeardWord], alternatives: Sequence[Alternative], hesitations: bool,
+    size: int = MAX_HYPOTHESES,
+) -> Iterator[Utterance]:  # fmt: skip
+    """Turn the sentences, which hold all of the words in order, into lists that have Whisper's own words first.
+
+    Unless `hesitations` are wanted, they are left out, and so is a sentence that has nothing else.
+    """
+    last = 0
+    for sentence in sentences:
+        first, last = last, last + len(words_and_characters(sentence.text or ""))
+        if hesitations or not all(_HESITATION.fullmatch(word.text) for word in words[first:last]):
+            yield _list_of(sentence, words[first:last], _within(alternatives, range(first, last)), hesitations, size)
+
+
+def _within(alternatives: Sequence[Alternative], places: range) -> list[Alternative]:
+    """Give the alternatives to some of the words, counted from the first of those."""
     return [
         Alternative(first - places.start, last - places.start, words, log_odds)
         for first, last, words, log_odds in alternatives
@@ -29,16 +45,10 @@ def alternatives_within(alternatives: Sequence[Alternative], places: range) -> l
     ]
 
 
-def list_of(
-    sentence: Utterance, words: Sequence[HeardWord], alternatives: Sequence[Alternative], hesitations: bool,
-    size: int = MAX_HYPOTHESES,
-) -> Utterance | None:  # fmt: skip
-    """Turn a sentence's record into a list, with Whisper's own words first. A score is a whole log probability.
-
-    Unless `hesitations` are wanted, they are left out, and a sentence that has nothing else gives None.
-    """
-    if not hesitations and all(_HESITATION.fullmatch(word.text) for word in words):
-        return None
+def _list_of(
+    sentence: Utterance, words: Sequence[HeardWord], alternatives: Sequence[Alternative], hesitations: bool, size: int
+) -> Utterance:
+    """A score is a whole log probability."""
     log_prob, hypotheses = sum(word.log_prob for word in words), []
     for edits in _combinations(alternatives, size):
         edited = list(words)

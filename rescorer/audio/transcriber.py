@@ -10,19 +10,23 @@ from rescorer.audio.decoding import ConversationDecoder
 from rescorer.audio.hearing import HeardWindow, timed_words
 from rescorer.audio.sentences import MAX_SECONDS, sentences_in
 from rescorer.audio.speech import FRAME_SECONDS, NO_FRAMES, Frames, best_pause, frames_in
-from rescorer.audio.whisper import Whisper
-from rescorer.audio.windows import MAX_FRAMES, PAUSE_FRAMES, window_of, window_size
+from rescorer.audio.whisper import Decoded, Whisper
+from rescorer.audio.windows import MAX_FRAMES, PAUSE_FRAMES, Window, window_of, window_size
+from rescorer.core.errors import clock, log
 from rescorer.core.text.sentences import ends_sentence
 from rescorer.core.text.stumbles import BROKEN_OFF
-from rescorer.core.text.unspaced import joined_pieces
+from rescorer.core.text.unspaced import joined_pieces, words_and_characters
 
 # A word takes at most about this long, in seconds. If a few words leave more speech over, some may have been skipped.
 SECONDS_PER_WORD, SECONDS_PER_LETTER, SKIP_WORDS, SKIPPED_SECONDS = 0.25, 0.06, 4, 2.0
 SHORT_FRAMES = frames_in(12.0)  # Whisper seldom skips speech in a shorter window.
 SKIP_REACH_FRAMES = frames_in(4.0)  # A skip's own window ends at the best pause within this of it.
 CUT_REACH_FRAMES = frames_in(0.1)  # A word's edges are known this well.
-# By Whisper's own rule, a window with these two values holds no speech.
-NO_SPEECH_PROB, NO_SPEECH_LOG_PROB = 0.6, -1.0
+# Whisper writes words for music and noise too, but with a token's log probability below this on average. They are
+# dropped if the detector is nowhere sure of speech, or if Whisper itself thinks that there is none.
+UNSURE_LOG_PROB, SURE_SPEECH, NO_SPEECH_PROB = -0.7, 0.9, 0.6
+# For a babble of voices, it is still less sure, and writes far fewer words than anybody says.
+BABBLE_LOG_PROB, BABBLE_WORDS_PER_SECOND, MIN_BABBLE_SECONDS = -1.2, 1.0, 3.0
 
 
 class Settled(NamedTuple):
@@ -105,8 +109,10 @@ class Transcriber:
         encoding = self.whisper.encode(frames.samples.ravel())
         transcription = self.decoder.decode(window, encoding)
         best = transcription.hypotheses[0]
-        is_noise = best.no_speech_prob > NO_SPEECH_PROB and best.log_prob < NO_SPEECH_LOG_PROB
-        if is_noise or not any(map(str.isalnum, best.text)):
+        if _is_noise(best, frames) or not any(map(str.isalnum, best.text)):
+            return None
+        if _is_babble(best, window):
+            log.warning("no words could be made out from %s to %s", clock(window.start), clock(window.end))
             return None
         return _Draft(frames, timed_words(self.whisper, window, encoding, transcription), encoding)
 
@@ -134,6 +140,16 @@ class Transcriber:
         )
         self.decoder.remember(heard.transcription.language, joined_pieces([word.text for word in heard.words]))
         return [Settled(heard, draft.encoding, alternatives_in(self.whisper, heard, draft.encoding))], frames
+
+
+def _is_noise(best: Decoded, frames: Frames) -> bool:
+    lacks_speech = frames.activity.max() < SURE_SPEECH or best.no_speech_prob > NO_SPEECH_PROB
+    return lacks_speech and best.log_prob < UNSURE_LOG_PROB
+
+
+def _is_babble(best: Decoded, window: Window) -> bool:
+    is_sparse = len(words_and_characters(best.text)) < BABBLE_WORDS_PER_SECOND * window.speech_seconds
+    return is_sparse and best.log_prob < BABBLE_LOG_PROB and window.speech_seconds >= MIN_BABBLE_SECONDS
 
 
 def _whole(draft: _Draft) -> tuple[int, int]:

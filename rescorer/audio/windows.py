@@ -48,8 +48,12 @@ class Window(NamedTuple):
         return len(self.numbers) * FRAME_SECONDS
 
     @property
+    def start(self) -> Seconds:
+        """Give the earliest time of the recording that it holds. `end` is the latest."""
+        return float(self.numbers.min() * FRAME_SECONDS)
+
+    @property
     def end(self) -> Seconds:
-        """Give the latest time in the recording that it reaches."""
         return float((self.numbers.max() + 1) * FRAME_SECONDS)
 
     @property

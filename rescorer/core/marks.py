@@ -65,12 +65,17 @@ def with_doubts(record: Utterance, doubts: list[dict[str, Any]]) -> Utterance:
     return marked
 
 
+def earlier_doubts(record: Utterance) -> list[dict[str, Any]]:
+    """Give the doubts that an earlier run wrote. A user's own field of that name gives none."""
+    doubts = (record.extra or {}).get(DOUBTS)
+    if not isinstance(doubts, list):
+        return []
+    return doubts if all(isinstance(doubt, dict) and doubt.keys() >= _DOUBT_KEYS for doubt in doubts) else []
+
+
 def without_doubts(record: Utterance) -> Utterance:
     """Drop the doubts of an earlier run, whose positions no longer fit once the words have changed."""
-    doubts = (record.extra or {}).get(DOUBTS)
-    if not (doubts and isinstance(doubts, list)):
-        return record
-    if not all(isinstance(doubt, dict) and doubt.keys() >= _DOUBT_KEYS for doubt in doubts):
+    if not earlier_doubts(record):
         return record
     marked = with_hidden_marks(record, {DOUBTS: []})
     assert marked.extra is not None

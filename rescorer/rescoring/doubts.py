@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
@@ -46,6 +47,13 @@ class Doubt(NamedTuple):
     worth: float
 
 
+class _StoredDoubt(msgspec.Struct):
+    first: int
+    last: int
+    alternatives: list[str]
+    worth: float
+
+
 def with_doubts(result: Utterance, given: Utterance, stages: Sequence[Stage]) -> Utterance:
     """Add a result's doubts, in order. Its confidences raise one only if the recogniser gave confidences."""
     words, own_confidences = (result.text or "").split(), result.confidences if has_confidences(given) else None
@@ -53,17 +61,33 @@ def with_doubts(result: Utterance, given: Utterance, stages: Sequence[Stage]) ->
     offered = [alternative for stage in stages for alternative in _in_result(stage, pieces)]
     if len(pieces) > len(words):
         offered = [_in_whole_words(alternative, words) for alternative in offered]
+    earlier = list(_earlier(given, words))
     offered += [
         Alternative(place, place + 1, (words[place],), TYPED_SHARE * (1 - confidence))
         for place, confidence in enumerate(own_confidences or ())
-        if confidence < LOW_CONFIDENCE
+        if confidence < LOW_CONFIDENCE and not any(doubt.first <= place < doubt.last for doubt in earlier)
     ]
     doubts = _joined([doubt for doubt in _grouped(offered, words) if doubt.worth >= MIN_WORTH], words)
+    doubts = sorted([*doubts, *(old for old in earlier if not any(_overlap(old, new) for new in doubts))])
     fields = [
         {"first": first, "last": last, "alternatives": list(map(" ".join, others)), "worth": round(worth, DIGITS)}
         for first, last, others, worth in doubts
     ]
     return marks.with_doubts(result, fields)
+
+
+def _earlier(given: Utterance, words: list[str]) -> Iterator[Doubt]:
+    """Yield the doubts that came with a transcript, if they are well formed and their words are still there."""
+    old_words = (given.text or "").split()
+    try:
+        stored = msgspec.convert(marks.earlier_doubts(given), list[_StoredDoubt])
+    except msgspec.ValidationError:
+        return
+    places = aligned_positions(old_words, words).tolist() if stored else []
+    for doubt in (doubt for doubt in stored if 0 <= doubt.first <= doubt.last <= len(old_words)):
+        first, last = places[doubt.first], places[doubt.last]
+        if words[first:last] == old_words[doubt.first : doubt.last]:
+            yield Doubt(first, last, [tuple(text.split()) for text in doubt.alternatives], doubt.worth)
 
 
 def _in_result(stage: Stage, final: list[str]) -> Iterator[Alternative]:
@@ -189,7 +213,7 @@ def _within_limit(alternative: Alternative, words: list[str]) -> Alternative:
     return alternative
 
 
-def _overlap(one: Alternative, other: Alternative) -> bool:
+def _overlap(one: Alternative | Doubt, other: Alternative | Doubt) -> bool:
     return one.first == other.first or one.first < other.last and other.first < one.last
 
 

@@ -3,19 +3,18 @@
 import dataclasses
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, count
+from itertools import count
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from rescorer.audio.alternatives import Alternative
 from rescorer.audio.hearing import Hearing
-from rescorer.audio.lists import alternatives_within, list_of
+from rescorer.audio.lists import lists_of
 from rescorer.audio.sentences import sentences_in, utterance_of
 from rescorer.audio.transcriber import Settled, Transcriber
 from rescorer.core.errors import OnError
 from rescorer.core.records import Seconds, Utterance, without_alternatives
-from rescorer.core.text.unspaced import words_and_characters
 from rescorer.io.recording import Recording
 from rescorer.rescoring.listening.acoustics import NEARBY_WORDS, Acoustics
 from rescorer.rescoring.listening.listener import Listener
@@ -42,7 +41,6 @@ class Transcription:
         self._is_verbatim = is_verbatim
         self._acoustics = Acoustics(Hearing(transcriber.whisper))
         self.listener = Listener(self._acoustics, (), [Path(speaker or "") for speaker in speakers])
-        self._alternatives: list[Alternative] = []  # counted from the meeting's first word
         self._numbers = count(1)
         self._windows: deque[tuple[int, list[Utterance]]] = deque()  # the undecided: a first word, and sentences
         self._undecided: set[str | None] = set()
@@ -54,15 +52,19 @@ class Transcription:
                 yield Utterance(event="clock", time=item)
                 continue
             first = len(self._acoustics.words)
-            self._alternatives.clear()
-            lists = list(self._listed(first, self._sentences(item)))
+            lists = self._listed(first, self._sentences(item), item.alternatives)
             self._follow(first, list(map(without_alternatives, lists)))
             yield from sorted(lists, key=lambda record: record.end or 0.0)
 
     def whole(self, items: Iterable[Settled | Seconds], setup: Setup, on_error: OnError) -> Sweep:
         """Decode all of a recording first, as its speakers and other transcripts are lined up with the whole of it."""
-        sentences = [sentence for item in items if isinstance(item, Settled) for sentence in self._sentences(item)]
-        lists = list(self._listed(0, self._with_speakers(sentences, on_error)))
+        sentences, alternatives = [], []
+        for settled in items:
+            if isinstance(settled, Settled):
+                first = len(self._acoustics.words)
+                alternatives += [a._replace(first=first + a.first, last=first + a.last) for a in settled.alternatives]
+                sentences += self._sentences(settled)
+        lists = self._listed(0, self._with_speakers(sentences, on_error), alternatives)
         recording = dataclasses.replace(self._recording, records=list(lists), speakers=None)
         if not (recording.others and setup.listening):
             self.listener.place(list(map(without_alternatives, lists)))
@@ -78,8 +80,6 @@ class Transcription:
 
     def _sentences(self, settled: Settled) -> list[Utterance]:
         """Take in a window, and give its sentences as Whisper heard them."""
-        first = len(self._acoustics.words)
-        self._alternatives += [a._replace(first=first + a.first, last=first + a.last) for a in settled.alternatives]
         self._acoustics.hearing.add(settled.heard, settled.encoding)
         self._acoustics.update()
         return [
@@ -87,17 +87,15 @@ class Transcription:
             for words in sentences_in(settled.heard.words)
         ]
 
-    def _listed(self, first: int, sentences: list[Utterance]) -> Iterator[Utterance]:
-        """Make a list of each sentence. They hold Whisper's words in order, from the place `first` on."""
-        lengths = [len(words_and_characters(sentence.text or "")) for sentence in sentences]
-        for sentence, start, length in zip(sentences, accumulate(lengths, initial=first), lengths, strict=False):
-            alternatives = alternatives_within(self._alternatives, range(start, start + length))
-            language = self._acoustics.hearing.windows[self._acoustics.window_of(start)].transcription.language
-            words, hesitations = self._acoustics.words[start : start + length], self._is_verbatim or language != "en"
-            if listed := list_of(
-                replace(sentence, series=self._recording.series, extra=None), words, alternatives, hesitations
-            ):
-                yield replace(listed, id=f"{self._recording.name}-{next(self._numbers):04d}")
+    def _listed(self, first: int, sentences: list[Utterance], alternatives: list[Alternative]) -> list[Utterance]:
+        """Make lists of the sentences that hold the words from `first` on. The alternatives count from there too."""
+        windows = self._acoustics.hearing.windows[self._acoustics.window_of(first) :]
+        # In another language, "um" may be a word.
+        hesitations = self._is_verbatim or any(heard.transcription.language != "en" for heard in windows)
+        name, series = self._recording.name, self._recording.series
+        sentences = [replace(sentence, series=series, extra=None) for sentence in sentences]
+        lists = lists_of(sentences, self._acoustics.words[first:], alternatives, hesitations)
+        return [replace(listed, id=f"{name}-{next(self._numbers):04d}") for listed in lists]
 
     def _follow(self, first: int, sentences: list[Utterance]) -> None:
         """Line the listener up with the windows that still wait for results, and let it forget those before them."""
