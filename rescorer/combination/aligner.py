@@ -80,6 +80,7 @@ class SystemAligner:
     def __init__(self) -> None:
         self.output = SystemOutput()
         self.silent = False  # The recogniser had nothing at all for the latest passage.
+        self.limit = math.inf  # In a recording, the words from this position on are known to belong to later passages.
         self._cursor = 0  # The position after the last word that a passage got.
         self._in_step = True  # The previous passage was found, up to its end.
         self._previous_end = -math.inf
@@ -173,7 +174,11 @@ class SystemAligner:
             return []
         ahead = self.output.between(self._cursor, self._cursor + MAX_LOOP_WORDS)
         next_start = best_local_alignment(query.following, [word.normalised for word in ahead])
-        return ahead[: max(next_start.begin - next_start.first, 0)] if next_start else [] if query.following else ahead
+        if next_start is None:
+            return [] if query.following else ahead
+        # A word or two, such as "okay", also come by chance, and the main input may yet have the words before them.
+        is_sure = next_start.last - next_start.first >= SURE_MATCH_TOKENS
+        return ahead[: max(next_start.begin - next_start.first, 0)] if is_sure else []
 
     def _extended(self, query: Query, window: list[Word], match: LocalAlignment) -> AlignedWords:
         middle = window[match.begin : match.end]
@@ -195,7 +200,8 @@ class SystemAligner:
     def _by_text(self, query: Query) -> list[Word]:
         more = min(WIDENING * self._unmatched, MAX_WIDENING)
         near = self.output.between(self._cursor - BEHIND - more, self._cursor + len(query.tokens) + AHEAD + more)
-        return [word for word in near if word.usage is not Usage.ALIGNED]
+        limit = self.limit if query.in_turn else math.inf
+        return [word for word in near if word.usage is not Usage.ALIGNED and word.place < limit]
 
     def _by_time(self, query: Query) -> list[Word]:
         """Find a passage by time.

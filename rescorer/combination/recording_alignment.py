@@ -8,7 +8,8 @@ from typing import NamedTuple
 from rapidfuzz.distance import LCSseq
 from sortedcontainers import SortedKeyList
 
-from rescorer.combination.aligner import MOSTLY, is_mostly_in
+from rescorer.combination.aligner import MOSTLY, SystemAligner, is_mostly_in
+from rescorer.combination.anchors import search_limits
 from rescorer.combination.gaps import share_gap
 from rescorer.combination.passage import Passage, moved_onto
 from rescorer.combination.secondary import SecondarySystems
@@ -104,8 +105,10 @@ class RecordingAlignment:
             output.may_forget = False
         if transcripts:
             others.note_arrival(transcripts[0])
-        by_utterance = []
-        for utterance, following in zip_longest(transcripts, transcripts[1:]):
+        by_utterance, limits = [], _limits_by_aligner(others, transcripts)
+        for number, (utterance, following) in enumerate(zip_longest(transcripts, transcripts[1:])):
+            for aligner, of_aligner in limits.items():
+                aligner.limit = of_aligner[number]
             if following:
                 others.note_arrival(following)
             words, times = split_timed((utterance.text or "").split(), utterance.times)
@@ -131,6 +134,14 @@ class RecordingAlignment:
             return []
         alike.rotate(-1)  # Utterances with the same key come in turn, and again in a second pass.
         return moved_onto(alike[-1], words)
+
+
+def _limits_by_aligner(others: SecondarySystems, transcripts: Sequence[Utterance]) -> dict[SystemAligner, list[int]]:
+    """Limit the aligners that go by text. One match too far ahead would double all the words that it skips."""
+    is_timed = all(map(span_of, transcripts))
+    by_text = [aligner for aligner in others.aligners if not (is_timed and aligner.output.timed)]
+    main = [_tokens(utterance, others.language.is_english) for utterance in transcripts] if by_text else []
+    return {aligner: search_limits(main, [word.normalised for word in aligner.output.words]) for aligner in by_text}
 
 
 def _note_overlapping(by_start: list[list[Passage]]) -> None:

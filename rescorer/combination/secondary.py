@@ -96,8 +96,12 @@ class SecondarySystems:
         return list(self._recognisers)
 
     @property
+    def aligners(self) -> list[SystemAligner]:
+        return [recogniser.aligner for recogniser in self._recognisers.values()]
+
+    @property
     def outputs(self) -> list[SystemOutput]:
-        return [recogniser.aligner.output for recogniser in self._recognisers.values()]
+        return [aligner.output for aligner in self.aligners]
 
     def add(self, source: str, utterance: Utterance, text: str, times: list[TimeSpan] | None) -> None:
         """Add another recogniser's utterance, whose best words are `text`."""
@@ -179,8 +183,7 @@ class SecondarySystems:
         cuts = [*(place for place, token in enumerate(tokens, offset) if token.opens), offset + len(tokens)]
 
         def heard() -> list[list[str]]:
-            aligners = (recogniser.aligner for recogniser in self._recognisers.values())
-            return [aligner.tokens_around(span, offset, len(text) - offset) for aligner in aligners]
+            return [aligner.tokens_around(span, offset, len(text) - offset) for aligner in self.aligners]
 
         stretches = self._doubles.stretches(text, cuts, heard, is_complete)
         return [range(stretch.start - offset, stretch.stop - offset) for stretch in stretches]

@@ -112,6 +112,21 @@ def test_the_main_input_may_have_any_shape_too(shape):
     assert len(results) == len(main) and errors(results, TRUTH) < ALONE / 4
 
 
+def test_repeated_responses_do_not_take_the_untimed_words_before_their_next_use():
+    said = [*texts(TRUTH[:10]), "yeah", "okay", *texts(TRUTH[10:13]), "okay", *texts(TRUTH[13:20])]
+    main = [*said[:12], "yeah", "okay", *said[12:]]
+    timed = [Utterance(start=5.0 * number, end=5.0 * number + 4, text=text) for number, text in enumerate(main)]
+    results = rescorer.rescore(timed, also=[[{"text": " ".join(said)}]] * 2)
+    assert errors(results, [Utterance(text=text) for text in said]) <= 2
+
+
+def test_a_phrase_that_comes_again_later_does_not_double_the_untimed_words_before_it():
+    said = [*texts(TRUTH[:10]), "no idea", *texts(TRUTH[10:13]), "i do not know", *texts(TRUTH[13:20])]
+    main = [*said[:10], "i do not know", *said[11:]]
+    results = rescorer.rescore([{"text": text} for text in main], also=[[{"text": " ".join(said)}]] * 2)
+    assert errors(results, [Utterance(text=text) for text in said]) <= 4
+
+
 def test_words_are_chosen_one_by_one():
     said = [
         "the brown fax jumps over the lazy dog",
