@@ -1,5 +1,6 @@
 """A short recording of a made-up meeting, spoken by the Piper voices ljspeech and john, and Whisper tiny to hear it."""
 
+import io
 import wave
 from functools import cache
 from importlib.util import find_spec
@@ -7,6 +8,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
+import rescorer
 from rescorer import RescorerError
 from support import ROOT
 
@@ -21,6 +23,8 @@ TURNS = [
     ("asha", 19.51, 24.52, "Very good. Then we can meet again next week and look at the results."),
 ]
 SAID = " ".join(text for *_, text in TURNS)
+OPTIONS = "--whisper", TINY, "--threads", 1
+FEW_ERRORS = 3  # Whisper tiny does not know the name, and may mishear another word or two.
 
 needs_extra = pytest.mark.skipif(not find_spec("faster_whisper"), reason="needs the extra `whisper`")
 
@@ -79,3 +83,30 @@ def records(shift=0.0):
         }
         for number, (speaker, start, end, text) in enumerate(TURNS)
     ]
+
+
+def errors_in(results, said=SAID):
+    text = " ".join(result.text for result in sorted(results, key=lambda result: result.start))
+    return rescorer.score([{"text": text}], [{"text": said}], normalise=True).errors
+
+
+def said_by(speaker):
+    return " ".join(text for who, *_, text in TURNS if who == speaker)
+
+
+def assert_each_has_their_words(results, names=("asha", "ben")):
+    assert {result.speaker for result in results} == set(names)
+    for name, speaker in zip(names, ("asha", "ben"), strict=True):
+        assert errors_in([result for result in results if result.speaker == name], said_by(speaker)) <= FEW_ERRORS
+
+
+def file_bytes(samples, container, codec):
+    """Give the bytes of a file of one channel."""
+    import av
+
+    with av.open(file := io.BytesIO(), "w", container) as output:
+        stream = output.add_stream(codec, RATE, layout="mono")
+        frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
+        frame.sample_rate, frame.pts = RATE, 0
+        output.mux(stream.encode(frame) + stream.encode(None))
+    return file.getvalue()

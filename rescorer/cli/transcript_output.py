@@ -29,6 +29,7 @@ class TranscriptOutput:
         self._is_by_line = to in BY_LINE and (output == "-" or is_live and not output.lower().endswith(".gz"))
         self._growing = output + PARTIAL if os.path.isfile(output) else output
         self._file: BinaryIO | None = None
+        self._has_failed = False
         if is_live and not self._is_by_line:
             log.info("only text and JSON Lines can be written live, so this is written when the audio ends")
 
@@ -40,6 +41,7 @@ class TranscriptOutput:
             if self._is_by_line:
                 self._write_line(result)
         except OSError as error:
+            self._has_failed = True
             raise OutputFailed(self._failure(error)) from None
 
     def reached(self) -> str:
@@ -57,7 +59,8 @@ class TranscriptOutput:
                 self._file.close()
             if self._growing == self._output and os.path.isfile(self._output):
                 os.unlink(self._output)  # It is ours, and no earlier output that must be kept.
-        write_or_fail(len(self.results), errors, self._output, self._write_whole)
+        can_write = self._output != "-" or not self._has_failed
+        write_or_fail(len(self.results) if can_write else 0, errors, self._output, self._write_whole)
 
     def _show(self, result: Utterance) -> None:
         if len(self.results) > 1 and self.results[-2].meeting != result.meeting:

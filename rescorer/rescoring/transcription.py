@@ -66,11 +66,11 @@ class Transcription:
                 sentences += self._sentences(settled)
         lists = self._listed(0, self._with_speakers(sentences, on_error), alternatives)
         recording = dataclasses.replace(self._recording, records=list(lists), speakers=None)
-        if not (recording.others and setup.listening):
-            self.listener.place(list(map(without_alternatives, lists)))
-            return Sweep(recording.utterances(), listener=self.listener)
-        heard = dataclasses.replace(setup.listening, heard={recording.audio: self._acoustics})
-        return swept(recording, dataclasses.replace(setup, listening=heard), on_error)
+        if recording.others:
+            # Whisper would only hear its own words again, and outvote the other recognisers.
+            return swept(recording, dataclasses.replace(setup, listening=None), on_error)
+        self.listener.place(list(map(without_alternatives, lists)))
+        return Sweep(recording.utterances(), listener=self.listener)
 
     def conclude(self, decision: Decision) -> None:
         """Take note of a result. One that has a mended term goes into the prompt."""

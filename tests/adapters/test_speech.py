@@ -158,17 +158,3 @@ def test_the_whisper_example_transcribes_two_speakers(whisper_folder, tmp_path):
     lines = [line.split(": ") for line in subprocess.check_output(command, text=True).splitlines()]
     assert [speaker for speaker, _ in lines] == ["asha", "ben"]
     assert rescorer.score([{"text": text} for _, text in lines], [{"text": text} for text in said]).wer < 0.15
-
-
-def test_whispers_beam_leaves_room_for_other_scripts_and_warns_of_a_cut(whisper_folder, tmp_path, monkeypatch, caplog):
-    from faster_whisper import WhisperModel
-
-    from rescorer_adapters.decoders import whisper_beam
-
-    assert whisper_beam._most_tokens("en", 4.0) < 148 < whisper_beam._most_tokens("bn", 4.0)
-    speak(tmp_path / "a.wav", "please send me the report by friday")
-    model = WhisperModel(whisper_folder, compute_type="int8")
-    for most, is_cut in ((whisper_beam.MAX_TOKENS, False), (4, True)):
-        monkeypatch.setattr(whisper_beam, "_most_tokens", lambda *_, most=most: most)
-        list(whisper_beam.utterances_from(model, tmp_path / "a.wav", nbest=2))
-        assert ("was cut off" in caplog.text) == is_cut

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rescorer import RescorerError
-from speech import RATE, TURNS, needs_extra, samples_of, voices, write_wave
+from speech import RATE, TURNS, file_bytes, needs_extra, samples_of, voices, write_wave
 
 pytestmark = needs_extra
 
@@ -135,3 +135,18 @@ def test_where_two_speak_at_once_both_are_heard_in_turn(tmp_path):
     ]
     expected = [(speaker == "ben", start - 3 * (speaker == "ben")) for speaker, start, _, _ in TURNS]
     assert spoken_spans(files)[:, :2] == pytest.approx(np.array(expected), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("container", "codec"),
+    [("wav", "pcm_s16le"), ("flac", "flac"), ("ogg", "libopus"), ("webm", "libopus"), ("mp3", "mp3")],
+)
+def test_a_cut_off_file_is_told_from_a_whole_one(tmp_path, container, codec):
+    from rescorer.audio.reading import read_blocks
+
+    data, file = file_bytes(samples_of()[: 10 * RATE], container, codec), tmp_path / f"a.{container}"
+    file.write_bytes(data)
+    assert sum(map(len, read_blocks(file, whole=True))) == pytest.approx(10 * RATE, rel=0.02)
+    file.write_bytes(data[: len(data) // 2])
+    with pytest.raises(RescorerError, match="cut off after 0:0[45]"):
+        list(read_blocks(file, whole=True))

@@ -14,6 +14,13 @@ def demo(
     lists: Annotated[
         bool, Option("--lists", help="Also rescore N-best lists with a trained model. The first run has to compile.")
     ] = False,
+    audio: Annotated[
+        bool, Option("--audio", help="Transcribe recordings instead. This needs the extra whisper, and a download.")
+    ] = False,
+    whisper: Annotated[
+        str | None,
+        Option("--whisper", metavar="MODEL", help="The model for --audio, by default openai/whisper-base."),
+    ] = None,
 ) -> None:
-    """Rescore a small, made-up meeting."""
-    print(rescorer.demo(output, lists=lists))
+    """Rescore or transcribe a small, made-up meeting."""
+    print(rescorer.demo(output, lists=lists, audio=audio, whisper=whisper))

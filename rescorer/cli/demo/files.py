@@ -11,6 +11,8 @@ from rescorer.io.atomic import write_atomically
 from rescorer.lm.model import Model
 
 MODEL, REPORT, EARLIER = "demo.model", "report.html", "earlier.txt"
+RECORDING, TRANSCRIPT, TRANSCRIPT_REPORT = "monday.opus", "monday.jsonl", "monday.html"
+OUTPUTS_BY_INPUT = {EARLIER: (MODEL, REPORT), RECORDING: (TRANSCRIPT, TRANSCRIPT_REPORT)}
 
 
 def _lines(records: list[Utterance]) -> bytes:
@@ -27,18 +29,19 @@ def _inputs() -> dict[str, bytes]:
         EARLIER: meetings.packaged(EARLIER).encode(),
         "nbest.jsonl": _lines(lists),
         "reference.jsonl": _lines(said),
-    }
+    } | {file.name: file.read_bytes() for file in map(meetings.recording, meetings.RECORDED)}
 
 
 def check_folder(folder: Path) -> None:
-    """Refuse a folder whose files the demo did not write. A model and a report count as the demo's beside its text."""
+    """Refuse a folder whose files the demo did not write. An output counts as the demo's beside its input."""
     foreign = [
         name
         for name, content in _inputs().items()
         if (folder / name).exists() and (folder / name).read_bytes() != content
     ]
-    if not (folder / EARLIER).exists():
-        foreign += [name for name in (MODEL, REPORT) if (folder / name).exists()]
+    for source, outputs in OUTPUTS_BY_INPUT.items():
+        if not (folder / source).exists():
+            foreign += [name for name in outputs if (folder / name).exists()]
     if foreign:
         raise RescorerError(f"{folder / foreign[0]}: the demo would replace this file of yours; name another folder")
 
@@ -54,3 +57,10 @@ def write_files(folder: Path, model: Model, report_on_lists: bool) -> list[str]:
     else:
         report(folder / "main.jsonl", folder / REPORT, also=folder / "second.jsonl", glossary=folder / "names.txt")
     return [*inputs, MODEL, REPORT]
+
+
+def write_transcript(folder: Path, results: list[Utterance]) -> list[str]:
+    """Write the recording's transcript and the page on which to proofread it, and give the files' names."""
+    write_atomically(folder / TRANSCRIPT, [_lines(results)])
+    report(folder / TRANSCRIPT, folder / TRANSCRIPT_REPORT, audio=folder / RECORDING)
+    return [TRANSCRIPT, TRANSCRIPT_REPORT]

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -11,6 +12,7 @@ from msgspec.structs import replace
 from rescorer.core.records import Hypothesis, TimeSpan, Utterance, even_times
 
 SECONDS_PER_WORD = PAUSE = 0.3
+RECORDED = ("monday", "tuesday")  # Each has a script, and a recording with a channel for each speaker.
 _CHOICE = re.compile(r"\{(=?)(.*?)\}")
 
 
@@ -40,9 +42,21 @@ def _times(text: str, said: Utterance) -> list[TimeSpan]:
     return [(round(a, 2), round(b, 2)) for a, b in even_times(len(text.split()), said.start or 0, said.end or 0)]
 
 
-def earlier() -> list[Utterance]:
-    lines = (line.split(": ") for line in packaged("earlier.txt").splitlines())
+def _lines_of(name: str) -> list[Utterance]:
+    lines = (line.split(": ") for line in packaged(name).splitlines())
     return [Utterance(speaker=speaker, text=text) for speaker, text in lines]
+
+
+def earlier() -> list[Utterance]:
+    return _lines_of("earlier.txt")
+
+
+def said_on(day: str) -> list[Utterance]:
+    return [replace(line, meeting=day) for line in _lines_of(f"{day}.txt")]
+
+
+def recording(day: str) -> Path:
+    return Path(__file__).with_name(f"{day}.opus")
 
 
 def two_recognisers() -> tuple[list[Utterance], list[Utterance], list[Utterance]]:

@@ -1,4 +1,4 @@
-"""Run the demo's two parts: two recognisers' transcripts, and a decoder's lists with a trained model."""
+"""Run the demo's parts: two recognisers' transcripts or recordings, and a decoder's lists with a trained model."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -11,9 +11,9 @@ from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.api.train import train
 from rescorer.cli.demo import meetings
-from rescorer.cli.demo.files import check_folder, write_files
+from rescorer.cli.demo.files import check_folder, write_files, write_transcript
 from rescorer.core import validation
-from rescorer.core.errors import clock, log
+from rescorer.core.errors import RescorerError, clock, log
 from rescorer.core.records import Utterance
 from rescorer.io.folders import PathLike
 from rescorer.lm.model import Model
@@ -21,14 +21,15 @@ from rescorer.metrics.wer import score
 from rescorer.rescoring.pipeline import Decision
 
 COMPONENTS = ("ngram", "mslm", "speaker", "cache")
-# The demo's text is too short for Kneser-Ney's discounts, and its transcript has a loop on purpose.
-EXPECTED_WARNINGS = ("Kneser-Ney", "made up words")
+# The demo's text is too short for Kneser-Ney's discounts, its transcript has a loop on purpose, its first recording has
+# no speakers, and its memory is new.
+EXPECTED_MESSAGES = ("Kneser-Ney", "made up words", "mixed recording", "no memory here yet")
 
 
 @contextmanager
-def _without_expected_warnings() -> Iterator[None]:
+def _without_expected_messages() -> Iterator[None]:
     def is_news(record: logging.LogRecord) -> bool:
-        return not any(words in str(record.msg) for words in EXPECTED_WARNINGS)
+        return not any(words in str(record.msg) for words in EXPECTED_MESSAGES)
 
     log.addFilter(is_news)
     try:
@@ -37,30 +38,45 @@ def _without_expected_warnings() -> Iterator[None]:
         log.removeFilter(is_news)
 
 
-def demo(folder: PathLike | None = None, *, lists: bool = False) -> str:
-    """Rescore a small, made-up meeting, and describe what changed.
+def demo(
+    folder: PathLike | None = None, *, lists: bool = False, audio: bool = False, whisper: PathLike | None = None
+) -> str:
+    """Rescore or transcribe a small, made-up meeting, and describe what happened.
 
     Args:
         folder: The demo keeps its input files, a model and a report here.
         lists: If true, it also rescores N-best lists with a trained model. The first such run has to compile.
+        audio: If true, it transcribes recordings instead of rescoring transcripts. That needs the extra `whisper`.
+        whisper: The Whisper model for that, by its name or folder. None is openai/whisper-base.
 
     Example:
         >>> "Word errors" in rescorer.demo("demo")
         True
     """
     out = None if folder is None else Path(validation.path(folder, "the folder"))
+    if whisper is not None and not audio:
+        raise RescorerError("the demo uses a Whisper model only with --audio")
     if out:
         check_folder(out)
-    with _without_expected_warnings():
+    with _without_expected_messages():
+        first_part, transcript = _with_audio(whisper) if audio else (_with_no_set_up(), [])
         model = train(meetings.earlier(), order=3, components=COMPONENTS if lists else ["ngram"])
         parts = [
             "The meetings and their recognisers' output are made up, so they are no measure of accuracy.",
-            *_with_no_set_up(),
+            *first_part,
             *(_with_a_model(model) if lists else ["To see a decoder's N-best lists rescored too, add --lists."]),
+            *([] if audio else ["To see recordings transcribed, add --audio."]),
         ]
         if out:
-            parts.append(f"Wrote in {out}: {', '.join(write_files(out, model, lists))}.")
+            names = write_files(out, model, lists) + (write_transcript(out, transcript) if transcript else [])
+            parts.append(f"Wrote in {out}: {', '.join(names)}.")
     return "\n\n".join(parts)
+
+
+def _with_audio(whisper: PathLike | None) -> tuple[list[str], list[Utterance]]:
+    from rescorer.cli.demo.recorded import transcribed
+
+    return transcribed(whisper)
 
 
 def _with_no_set_up() -> list[str]:
