@@ -42,10 +42,12 @@ class ConversationDecoder:
         if prompt and _has_failed(hypotheses[0], window):
             unprompted = self._whisper.decode(encoding, window.seconds, language, "", BEAM)
             hypotheses = max(hypotheses, unprompted, key=_usable_words)
-        hypotheses = [hypothesis for hypothesis in hypotheses if not _loops(hypothesis.text)] or [
-            hypotheses[0]._replace(text=_without_loops(hypotheses[0].text))
-        ]
-        return Transcription(language, prompt, hypotheses)
+        return Transcription(language, prompt, _loop_free(hypotheses))
+
+    def decode_unprompted(self, window: Window, encoding: np.ndarray, language: str) -> Transcription:
+        return Transcription(
+            language, "", _loop_free(self._whisper.decode(encoding, window.seconds, language, "", BEAM))
+        )
 
     def _language_of(self, window: Window, encoding: np.ndarray) -> str:
         if self._language_seconds and window.speech_seconds < MIN_JUDGED_SECONDS:
@@ -76,6 +78,12 @@ class ConversationDecoder:
 
 def _loops(text: str) -> bool:
     return longest_loop(list(map(fold_word, words_and_characters(text)))).is_unnatural
+
+
+def _loop_free(hypotheses: list[Decoded]) -> list[Decoded]:
+    """Leave out the hypotheses that loop. If all do, keep the best without its loops."""
+    best = hypotheses[0]
+    return [each for each in hypotheses if not _loops(each.text)] or [best._replace(text=_without_loops(best.text))]
 
 
 def _has_failed(best: Decoded, window: Window) -> bool:

@@ -98,6 +98,7 @@ class Transcriber:
             return [], open_turn.first if open_turn and not is_full and size < SHORT_FRAMES else size
         if (is_full or not open_turn) and size > SHORT_FRAMES and (skip := _skipped_place(draft.heard)) is not None:
             return self._with_skip_decoded(draft, skip)
+        draft = self._unprompted_if_skipping(draft)
         if is_full:
             return self._settled(draft, *_end_of_full(draft))
         return self._settled(draft, *(_end_of_open(draft, open_turn) if open_turn else _whole(draft)))
@@ -126,8 +127,20 @@ class Transcriber:
             last = best_pause(draft.frames.activity, earliest, earliest + SKIP_REACH_FRAMES, PAUSE_FRAMES)
         if (again := self._draft(draft.frames.picked(slice(first, last)))) is None:
             return settled, last
+        again = self._unprompted_if_skipping(again)
         later, used = self._settled(again, *(_end_of_full(again) if last < draft.frames.size else _whole(again)))
         return settled + later, first + used
+
+    def _unprompted_if_skipping(self, draft: _Draft) -> _Draft:
+        """A prompt can make Whisper skip even in a short window. Prefer a draft without one if it fills the gap."""
+        window, prompted = draft.heard.window, draft.heard.transcription
+        if not prompted.prompt or _skipped_place(draft.heard) is None:
+            return draft
+        unprompted = self.decoder.decode_unprompted(window, draft.encoding, prompted.language)
+        if len(words_and_characters(unprompted.hypotheses[0].text)) <= len(draft.heard.words):
+            return draft
+        heard = timed_words(self.whisper, window, draft.encoding, unprompted)
+        return draft._replace(heard=heard) if _skipped_place(heard) is None else draft
 
     def _settled(self, draft: _Draft, words: int, frames: int) -> tuple[list[Settled], int]:
         """Keep so many of a draft's words and frames."""
