@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -89,6 +89,25 @@ def other_speaker(bench: Bench, part: str = "test", size: str = "base") -> None:
     table(f"The other speaker's words, with {size}", "Decoding", "cpWER")
     for name, results in outputs.items():
         row(name, cpwer(results, reference))
+
+
+def real_meeting(bench: Bench, sizes: Sequence[str] = SIZES) -> None:
+    folder = bench.data.parent / "samples/ami-audio"
+    (audio,) = folder.glob("*.wav")
+    said = [Utterance(text=_text_of(rescorer.read(folder / "reference.jsonl")))]
+    table("A real meeting of four, as one mixed recording: errors", "Whisper", "Words", "faster-whisper", "transcribe")
+    with tempfile.TemporaryDirectory() as scratch:
+        alone = Path(scratch) / folder.name
+        alone.mkdir()
+        shutil.copy(audio, alone)
+        for size in sizes:
+            outputs = peer_results(bench.work, alone, size), transcribed(bench, audio, size)
+            scores = [rescorer.score([Utterance(text=_text_of(side))], said, normalise=True) for side in outputs]
+            row(size, scores[0].words, *(score.errors for score in scores))
+
+
+def _text_of(utterances: Iterable[Utterance]) -> str:
+    return " ".join(utterance.text for utterance in sorted(utterances, key=lambda utterance: utterance.start))
 
 
 def names(bench: Bench, part: str = "test", sizes: Sequence[str] = SIZES) -> None:
