@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shutil
 import sys
 from itertools import pairwise
@@ -61,11 +62,10 @@ def test_a_recording_gives_timed_sentences_with_lists_that_differ_in_words(tiny,
 
 def test_a_glossary_mends_a_name_and_the_first_pass_does_not(tiny):
     def text(**choices):
-        return " ".join(
-            result.text for result in rescorer.transcribe(GARDEN, **tiny, glossary=["Halvorsen"], **choices)
-        )
+        results = rescorer.transcribe(GARDEN.with_name("names.opus"), **tiny, glossary=["Okonkwo"], **choices)
+        return " ".join(result.text for result in results)
 
-    assert "Halvorsen" in text() and "Halvorsen" not in text(first_pass=True)
+    assert "Okonkwo" in text() and "Okonkwo" not in text(first_pass=True)
 
 
 def test_files_of_one_meeting_are_tracks_whatever_their_rate_length_and_loudness(tiny, tmp_path):
@@ -213,3 +213,12 @@ def test_a_wrong_call_is_refused_before_a_model_is_loaded(audio, choices, cause)
 
 def test_rescore_given_a_recording_names_transcribe(cli):
     assert "rescorer transcribe" in cli("rescore", GARDEN).err[-1]
+
+
+def test_the_demo_transcribes_and_learns_names(tiny, cli, tmp_path):
+    done = cli("demo", "--audio", "--whisper", tiny["whisper"], "-o", tmp_path)
+    mixed, tracks, live = map(int, re.findall(r"Word errors: (\d+) of", done.out))
+    without_memory = int(re.search(r"Without the memory: (\d+) of", done.out)[1])
+    assert done.code == 0 and tracks < mixed and live < without_memory
+    assert {result.speaker for result in rescorer.read(tmp_path / "monday.jsonl")} == {"channel_0", "channel_1"}
+    assert "Okonkwo" in (tmp_path / "monday.html").read_text()

@@ -61,8 +61,9 @@ def demo(
     with _without_expected_messages():
         first_part, transcript = _with_audio(whisper) if audio else (_with_no_set_up(), [])
         model = train(meetings.earlier(), order=3, components=COMPONENTS if lists else ["ngram"])
+        made_up = "voices" if audio else "recognisers' output"
         parts = [
-            "The meetings and their recognisers' output are made up, so they are no measure of accuracy.",
+            f"The meetings and their {made_up} are made up, so they are no measure of accuracy.",
             *first_part,
             *(_with_a_model(model) if lists else ["To see a decoder's N-best lists rescored too, add --lists."]),
             *([] if audio else ["To see recordings transcribed, add --audio."]),
