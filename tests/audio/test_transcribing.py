@@ -12,6 +12,7 @@ import pytest
 
 import rescorer
 from rescorer import RescorerError
+from rescorer.cli.demo.meetings import recording
 from speech import (
     FEW_ERRORS,
     GARDEN,
@@ -62,10 +63,10 @@ def test_a_recording_gives_timed_sentences_with_lists_that_differ_in_words(tiny,
 
 def test_a_glossary_mends_a_name_and_the_first_pass_does_not(tiny):
     def text(**choices):
-        results = rescorer.transcribe(GARDEN.with_name("names.opus"), **tiny, glossary=["Okonkwo"], **choices)
+        results = rescorer.transcribe(recording("monday"), **tiny, glossary=["Halvorsen"], **choices)
         return " ".join(result.text for result in results)
 
-    assert "Okonkwo" in text() and "Okonkwo" not in text(first_pass=True)
+    assert "Halvorsen" in text() and "Halvorsen" not in text(first_pass=True)
 
 
 def test_files_of_one_meeting_are_tracks_whatever_their_rate_length_and_loudness(tiny, tmp_path):
