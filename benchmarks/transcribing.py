@@ -66,7 +66,7 @@ def tracks(bench: Bench, part: str = "test", sizes: Sequence[str] = SIZES) -> No
     )
     for size in sizes:
         theirs = cpwer(peer_results(bench.work, CLEAN_TRACKS.made_from(folder, bench.work), size), reference)
-        for kind in (CLEAN_TRACKS, LEAKING_TRACKS, ROOM_TRACKS):
+        for kind in (CLEAN_TRACKS, LEAKING_TRACKS, *([ROOM_TRACKS] if size == SIZES[0] else [])):
             ours = cpwer(transcribed(bench, kind.made_from(folder, bench.work), size), reference)
             row(size, kind.name, theirs, ours, 100 * (ours / theirs - 1))
 

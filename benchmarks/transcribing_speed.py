@@ -82,6 +82,6 @@ def live(bench: Bench, part: str = "test", size: str = "base", meetings: int | N
         u for meeting in played for u in transcribed(bench, sorted(meeting.iterdir()), size, meeting=meeting.name)
     ]
     reference = [u for u in records_of(folder, "ref") if u.meeting in {meeting.name for meeting in played}]
-    title = f"Live with {size}, for {ends[-1] / 60:.0f} minutes of two channels"
+    title = f"Live with {size}, for {ends[-1] / 60:.0f} minutes of two channels; cores: {usable_cores()}"
     table(title, "Median delay, s", "99th percentile", "Longest", "cpWER from files", "cpWER live")
     row(*np.percentile(delays, [50, 99, 100]), cpwer(from_files, reference), cpwer(by_meeting, reference))

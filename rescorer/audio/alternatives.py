@@ -22,9 +22,9 @@ from rescorer.core.text.unspaced import joined_pieces, words_and_characters
 UNSURE_LOG_PROB = math.log(0.7)
 MAX_WORDS = 3  # in a stretch, and on each side of an alternative
 MAX_STRETCHES = 12  # Of more in one window, the least sure are searched.
-BEAM = 8
+BEAM = 5
 # A stretch is searched between so many words, on the encoding of their time and some seconds more.
-WORDS_BEFORE, WORDS_AFTER, SECONDS_BEFORE, SECONDS_AFTER = 4, 3, 0.2, 0.8
+WORDS_BEFORE, WORDS_AFTER, SECONDS_BEFORE, SECONDS_AFTER = 3, 2, 0.2, 0.8
 # The search of a stretch lacks the conversation. On the dev set, its log odds were too high by about this much.
 STRETCH_DISCOUNT = 3.0
 
