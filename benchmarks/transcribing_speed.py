@@ -1,17 +1,18 @@
 """Time `transcribe` against faster-whisper, and measure how soon live results come."""
 
+import json
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Thread
 from typing import IO
 
-import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+import rescorer
 from bench import Bench, row, table
 from line_ups import records_of
 from listening_speed import PEER
@@ -54,16 +55,15 @@ def _live_results(samples: np.ndarray, size: str) -> Iterator[tuple[Utterance, f
     """Give each result, with the seconds from the end of its speech to its arrival."""
     raw = f"{SAMPLE_RATE},{samples.shape[1]}"
     command = [*TRANSCRIBE, "-", "--raw", raw, "--channels", "--whisper", f"openai/whisper-{size}", "--to", "jsonl"]
-    with (
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process,
-        ThreadPoolExecutor() as pool,
-    ):
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         started = time.monotonic()
-        playing = pool.submit(_play, samples, process.stdin, started)
+        Thread(target=_play, args=(samples, process.stdin, started), daemon=True).start()
         for line in process.stdout:
-            result = msgspec.json.decode(line, type=Utterance)
-            yield result, time.monotonic() - started - result.end
-        playing.result()
+            arrival = time.monotonic() - started
+            (result,) = rescorer.read([json.loads(line)])
+            yield result, arrival - result.end
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
 
 
 def _channels(meeting: Path) -> np.ndarray:
@@ -74,6 +74,7 @@ def live(bench: Bench, part: str = "test", size: str = "base", meetings: int | N
     """Play the interviews' tracks one after another, as two channels at real time."""
     folder = bench.data / "interviews-audio" / part
     played = sorted(CLEAN_TRACKS.made_from(folder, bench.work).iterdir())[:meetings]
+    subprocess.run([sys.executable, "-m", "rescorer", "compile"], check=True)
     channels = list(map(_channels, played))
     ends = np.cumsum(list(map(len, channels))) / SAMPLE_RATE
     results, delays = zip(*_live_results(np.vstack(channels), size), strict=True)
