@@ -35,6 +35,10 @@ SECTIONS = {
     "corrections": "terms:corrections",
     "terms-pretrained": "terms:with_pretrained",
     "terms-speed": "terms:speed",
+    "series": "series:corrections_made",
+    "series-interviews": "series:interviews",
+    "series-context": "learned_term_context:context",
+    "series-speed": "series:speed",
     "edit-checks": "edit_defaults:checks",
     "listening": "listening:word_errors",
     "listening-names": "listening:names",
@@ -86,6 +90,7 @@ FITS = {
     "audio-confidence-defaults": "listening_defaults:audio_confidence_defaults",
     "transcribing-defaults": "transcribing_defaults:transcribing_defaults",
     "term-defaults": "term_defaults:term_defaults",
+    "learned-term-defaults": "learned_term_defaults:learned_term_defaults",
     "list-neural-defaults": "neural_defaults:list_neural_defaults",
     "combination-neural-defaults": "neural_defaults:combination_neural_defaults",
 }

@@ -5,18 +5,14 @@ What has come up in a meeting depends on the weights, so after a change to the e
 
 import math
 import random
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
-import rescorer
 from bench import Bench
 from defaults import Condition, checked, fitted, store
 from recognisers import paths
-from rescorer import Memory
-from rescorer.adaptation.store import Entry, Line
 from rescorer.api.recorded import replayed
 from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
@@ -28,14 +24,12 @@ from rescorer.metrics.references import references_for
 from rescorer.rescoring.candidates import REGISTRY
 from rescorer.rescoring.candidates.terms import Terms
 from rescorer.rescoring.tuning.stage_tuner import StageTuner
-from terms import quarters
 
 PENALTY, TEMPERATURE = 0.3, 1.0
 BOLDNESS = 1.0  # A term gets this much more log odds, since a missed name counts for more than another error.
-SET_BY_HAND = {"listed_spelling": 20.0, "corrected_to": 2.0, "ordinary": -6.0, "short_list": 0.6, "one_letter_off": 2.0}
+SET_BY_HAND = {"listed_spelling": 20.0, "ordinary": -6.0, "short_list": 0.6, "one_letter_off": 2.0}
 # The most terms that are spoken in the meeting, and the most that are not.
 SIZES = {"short": (1000, 30), "tiny": (8, 3)}
-CORRECTED_IMPORTANCE = {"whisper": 3, "amazon": 1}
 # A case is a set, its recognisers, the glossary and an importance. A glossary that does not apply can only do harm.
 CASES = (
     ("earnings", "whisper", "long", 3), ("earnings", "amazon", "long", 2), ("earnings", "kaldi", "long", 1),
@@ -53,16 +47,14 @@ def short_glossary(whole: Glossary, size: str, said: str, seed: str) -> Glossary
     return Glossary([*draw(spoken, min(most, len(spoken))), *draw(whole.terms, unspoken)], whole.source)
 
 
-def decided(
-    bench: Bench, name: str, line_up: str, glossary_for: Callable, memory: Memory | None = None, **choices: object
-) -> Iterator[list]:
+def decided(bench: Bench, name: str, line_up: str, glossary_for: Callable, **choices: object) -> Iterator[list]:
     """Yield for each dev meeting the number of its words, and each decision with its reference words."""
     main, *others, references = paths(bench, name, "dev", [*line_up.split(), "ref"])
     recordings, setup = read_with_secondary(main, others, None), make_setup(None, for_tuning=True, **choices)
     truth = bench.remembered(f"{name} {main.name} references", partial(references_for, recordings, references, None))
     for recording in recordings:
         said = " ".join(word for (meeting, _), words in truth.items() if meeting == recording.name for word in words)
-        found = replayed([recording], replace(setup, glossary=glossary_for(said, recording.name)), memory)
+        found = replayed([recording], replace(setup, glossary=glossary_for(said, recording.name)), None)
         keyed = (((item.result.meeting, item.result.id), item) for item in found)
         yield len(said.split()), ((item, truth[place]) for place, item in keyed if place in truth)
 
@@ -81,30 +73,12 @@ def halves(meetings: Iterator, label: str, importance: float) -> list[Condition]
     ]
 
 
-def corrected_conditions(bench: Bench) -> list[Condition]:
-    """Make conditions with no glossary, but one memory in which the first quarter of every call is corrected."""
-    conditions = []
-    for system, importance in CORRECTED_IMPORTANCE.items():
-        with tempfile.TemporaryDirectory() as folder:
-            memory = Memory(folder)
-            memory.keep_text_only()
-            for meeting in bench.meetings(f"earnings/dev/{system}"):
-                lines = [
-                    Line(u.text, start=u.start, end=u.end, confidences=[1.0] * len(u.text.split())) for u in meeting
-                ]
-                memory.store.put([Entry.of(meeting[0].meeting, None, "automatic", lines)])
-            rescorer.adapt([u for meeting in bench.meetings("earnings/dev/ref") for u in quarters(meeting)[0]], memory)
-            meetings = decided(bench, "earnings", system, lambda *_: None, memory)
-            conditions += halves(meetings, f"earnings, {system}, corrected", importance)
-    return conditions
-
-
 @patch("rescorer.rescoring.candidates.terms.PRUNING_THRESHOLD", -math.inf)
 def term_conditions(bench: Bench) -> list[Condition]:
     """Make the conditions with every candidate, since weights that have not seen the hopeless ones would admit them."""
     whole = read_glossary(bench.data / "earnings/glossary.txt")
     glossaries = {"long": lambda *_: whole} | {size: partial(short_glossary, whole, size) for size in SIZES}
-    return corrected_conditions(bench) + [
+    return [
         condition
         for name, line_up, size, importance in CASES
         for condition in halves(
@@ -116,7 +90,7 @@ def term_conditions(bench: Bench) -> list[Condition]:
 def term_weights(conditions: Sequence[Condition]) -> dict[str, float]:
     """Fit the weights.
 
-    What a user has listed or corrected is trusted more than these references, whose spelling varies.
+    What a user has listed is trusted more than these references, whose spelling varies.
     """
     names = [name for name in (*Terms.evidence, "first") if name not in SET_BY_HAND]
     weights = fitted(conditions, names, TEMPERATURE, PENALTY)

@@ -8,12 +8,19 @@ from functools import partial
 import numpy as np
 
 from rescorer.adaptation import features
-from rescorer.adaptation.learned import correction_rules, glossaries_of, own_corrections
+from rescorer.adaptation.learned import (
+    correction_rules,
+    documented,
+    learned_glossary,
+    modelled_part,
+    with_own_corrections,
+)
 from rescorer.adaptation.ngram_events import Text
 from rescorer.adaptation.scopes import COLUMNS, SCOPES, Scopes
 from rescorer.adaptation.store import Entry, Line
 from rescorer.adaptation.stored_candidates import updates_in
 from rescorer.biasing.glossary import Glossary
+from rescorer.biasing.term_choices import NO_CHOICES, TermChoices
 from rescorer.core.records import Utterance
 from rescorer.core.text.vocabulary import ABSENT, BOS, UNK, Lexicon, Vocabulary
 from rescorer.core.validation import checked
@@ -43,14 +50,16 @@ class AdaptedModel:
         scopes: Sequence[str] = SCOPES,
         incremental: bool = False,
         held_out: Sequence[Line] | None = None,
+        choices: TermChoices = NO_CHOICES,
     ) -> None:
         """Build the model. `held_out` stands in for the text of the held-out meeting when the weights are fitted."""
-        self.glossaries: Sequence[Glossary] = glossaries_of(entries)
+        self.learned = learned_glossary(entries, choices)
+        self.glossaries: Sequence[Glossary] = list(filter(None, [documented(entries, choices), self.learned]))
         self.own_corrections: Glossary | None = None
         self.series = series
-        self.rules = correction_rules(entries)
+        self.rules = correction_rules(entries, choices)
         self.updates: Mapping[str, Update] = updates_in(entries)
-        self._entries = [part for entry in entries for part in entry.parts()]
+        self._entries = [modelled_part(x) if x.kind == "document" else x for entry in entries for x in entry.parts()]
         self.model, self._lexicon = model, Lexicon(model.vocabulary, respells=model.respells)
         texts = self.texts()
         self.size = self._lexicon.size
@@ -74,7 +83,7 @@ class AdaptedModel:
     def for_meeting(self, stored_version: Entry | None) -> "AdaptedModel":
         """Return this model for one meeting. Meetings share everything except what is stored of themselves."""
         adapted = copy.copy(self)
-        adapted.own_corrections = own_corrections(stored_version) if stored_version else None
+        adapted.own_corrections = with_own_corrections(self.learned, stored_version) if stored_version else None
         return adapted
 
     def texts(self) -> list[Text]:

@@ -1,6 +1,6 @@
 """Turn proofread records into a memory's lines, of which only the words that a person checked count as corrected."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -27,9 +27,13 @@ def checked_marks(utterance: Utterance) -> list[bool]:
     ]
 
 
-def lines_of(utterance: Utterance) -> Iterator[Line]:
-    """Split a record into corrected lines and automatic ones, which have confidences."""
-    words, shown = (utterance.text or "").split(), marks_of(utterance)[SHOWN].split()
+def lines_of(utterance: Utterance, recognised: Mapping[str, str]) -> Iterator[Line]:
+    """Split a record into corrected lines and automatic ones, which have confidences.
+
+    `recognised` gives for a shown text what had been recognised, if terms have changed it.
+    """
+    shown_text = marks_of(utterance)[SHOWN]
+    words, shown = (utterance.text or "").split(), recognised.get(shown_text, shown_text).split()
     marks = checked_marks(utterance)
     # An everyday word before the checked ones comes with them, since it shows that a capital opens no sentence.
     is_taken = [
@@ -44,7 +48,7 @@ def lines_of(utterance: Utterance) -> Iterator[Line]:
         line.times = utterance.times and utterance.times[part]
         if not is_checked:
             line.confidences = (utterance.confidences or [USUAL_CONFIDENCE] * len(words))[part]
-        elif (heard := " ".join(shown[_heard_part(part, places, words, shown)])) != line.text:
+        if (heard := " ".join(shown[_heard_part(part, places, words, shown)])) != line.text:
             line.heard = heard
         yield line
 

@@ -58,7 +58,19 @@ def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None
     if count is None:
         return None
     lines = attribution.with_speakers(stored[:count], lines)
-    heard = [(word, line) for line in stored[:count] for word in line.recognised.split()]
+    before = (line.recognised if line.confidences is None else line.text for line in stored[:count])
+    edits = Levenshtein.distance(*map(attribution.folded_words, (" ".join(before), " ".join(_texts(lines)))))
+    return Corrected(_with_heard(stored[:count], lines), stored[count:], edits)
+
+
+def recognised_for(stored: Sequence[Line], shown: Sequence[Line]) -> dict[str, str]:
+    """Map each shown line's text to what had been recognised, where that differs."""
+    unattributed = [replace(line, speaker=None, unclaimed=None) for line in _in_spoken_order(stored)]
+    return {line.text: line.heard for line in _with_heard(unattributed, _in_spoken_order(shown)) if line.heard}
+
+
+def _with_heard(stored: Sequence[Line], lines: Sequence[Line]) -> list[Line]:
+    heard = [(word, line) for line in stored for word in line.recognised.split()]
     ours, theirs = [fold_word(word) for word, _ in heard], [list(map(fold_word, line.text.split())) for line in lines]
     written = [folded for tokens in theirs for folded in tokens]
     places = aligned_positions(written, ours)[list(accumulate(map(len, theirs), initial=0))]
@@ -68,7 +80,7 @@ def corrected(stored: Sequence[Line], lines: Sequence[Line]) -> Corrected | None
         heard_words = [word for word, origin in heard[first:last] if attribution.is_same_person(origin, line)]
         is_unchanged = own_tokens in (ours[first:last], list(map(fold_word, heard_words)))
         corrected_lines.append(line if is_unchanged else replace(line, heard=" ".join(heard_words)))
-    return Corrected(corrected_lines, stored[count:], Levenshtein.distance(written, ours))
+    return corrected_lines
 
 
 def _in_spoken_order(lines: Sequence[Line]) -> list[Line]:

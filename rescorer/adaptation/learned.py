@@ -4,55 +4,77 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from rescorer.adaptation.correction_rules import CorrectionRule, Phrase, learn_rules
-from rescorer.adaptation.store import Entry
+from rescorer.adaptation.store import Entry, Line, Store
 from rescorer.biasing.glossary import Glossary
-from rescorer.biasing.glossary_file import terms_in_lines
-from rescorer.biasing.learned_terms import LearnedGlossary, LearnedTerms, learn_terms
+from rescorer.biasing.glossary_file import terms_in_lines, without_syntax
+from rescorer.biasing.learned_glossary import HALF_LIFE, LearnedGlossary, recency_weights
+from rescorer.biasing.learned_terms import CorrectedLine, WordCounts, count_words
+from rescorer.biasing.spelling import form_of_text
+from rescorer.biasing.term_choices import NO_CHOICES, TermChoices, chosen_term
 
 MAX_CORRECTED = 40  # Terms are learned from this many of the latest meetings.
+MAX_CACHED_DOCUMENTS = 16
 MAX_RULE_WORDS = 200_000  # Correction rules are sought in this many of the latest words.
+
+
+def choices_in(store: Store) -> TermChoices:
+    return TermChoices(*(tuple(map(chosen_term, texts)) for texts in store.chosen_terms()))
+
+
+@lru_cache(maxsize=MAX_CACHED_DOCUMENTS)
+def modelled_part(document: Entry) -> Entry:
+    """Leave of a document what somebody might say, which is not a glossary's mishearings, labels or weights."""
+    lines = without_syntax([line.text for line in document.lines()])
+    return Entry.of(document.name, document.series, document.kind, list(map(Line, lines)))
 
 
 def latest_corrected(entries: Sequence[Entry]) -> list[Entry]:
     return [entry for entry in entries if entry.kind == "corrected"][-MAX_CORRECTED:]
 
 
-def glossaries_of(entries: Sequence[Entry]) -> list[Glossary]:
-    corrected = latest_corrected(entries)
-    return [
-        glossary
-        for glossary in (documented(entries), LearnedGlossary(list(map(learned_terms_of, corrected))))
-        if glossary
-    ]
+def learned_glossary(entries: Sequence[Entry], choices: TermChoices) -> LearnedGlossary:
+    return LearnedGlossary(list(map(counts_of, latest_corrected(entries))), choices)
 
 
-def correction_rules(entries: Sequence[Entry]) -> Mapping[Phrase, Sequence[CorrectionRule]]:
-    """Learn the rules from the meetings that were corrected after they had been recognised."""
-    lines, words = [], 0
-    for entry in reversed(entries):
-        if entry.kind == "corrected" and words < MAX_RULE_WORDS and b'"heard"' in entry.data:
-            for line in entry.parts()[0].lines():
-                lines.append((line.text, line.recognised))
-                words += line.text.count(" ") + 1
-    return learn_rules(lines)
-
-
-def documented(entries: Sequence[Entry]) -> Glossary:
-    return _of_documents(tuple(entry for entry in entries if entry.kind == "document"))
-
-
-def own_corrections(entry: Entry) -> Glossary | None:
+def with_own_corrections(earlier: LearnedGlossary, entry: Entry) -> LearnedGlossary | None:
+    """Add what a meeting's own corrected part teaches, for the speech after that part."""
     if entry.kind != "corrected":
         return None
-    return LearnedGlossary([learned_terms_of(entry)], " ".join(line.text for line in entry.parts()[0].lines()))
+    own_text = " ".join(line.text for line in _corrected_lines(entry))
+    return LearnedGlossary([*earlier.meetings, counts_of(entry)], earlier.choices, own_text)
+
+
+def correction_rules(entries: Sequence[Entry], choices: TermChoices) -> Mapping[Phrase, Sequence[CorrectionRule]]:
+    """Learn the rules from the meetings that were corrected after they had been recognised."""
+    meetings: list[list[CorrectedLine]] = []
+    words = 0
+    for entry in reversed(entries):
+        if entry.kind == "corrected" and words < MAX_RULE_WORDS and b'"heard"' in entry.data:
+            meetings.insert(0, _corrected_lines(entry))
+            words += sum(line.text.count(" ") + 1 for line in meetings[0])
+    return learn_rules(meetings, recency_weights(len(meetings), HALF_LIFE), choices)
+
+
+def documented(entries: Sequence[Entry], choices: TermChoices = NO_CHOICES) -> Glossary:
+    """Give the terms that people listed: the pinned ones, and those of documents."""
+    return _listed(tuple(entry for entry in entries if entry.kind == "document"), choices)
 
 
 @lru_cache(maxsize=MAX_CORRECTED + 1)
-def learned_terms_of(entry: Entry) -> LearnedTerms:
-    return learn_terms([(line.text, line.heard) for line in entry.parts()[0].lines()])
+def counts_of(entry: Entry) -> WordCounts:
+    return count_words(_corrected_lines(entry))
+
+
+def _corrected_lines(entry: Entry) -> list[CorrectedLine]:
+    return [CorrectedLine(line.text, line.heard) for line in entry.parts()[0].lines()]
 
 
 @lru_cache(maxsize=1)
-def _of_documents(documents: tuple[Entry, ...]) -> Glossary:
-    terms = [term for entry in documents for term in terms_in_lines([line.text for line in entry.lines()])]
-    return Glossary(terms, "memory")
+def _listed(documents: tuple[Entry, ...], choices: TermChoices) -> Glossary:
+    terms = []
+    for term in (term for entry in documents for term in terms_in_lines([line.text for line in entry.lines()])):
+        form = form_of_text(term.text)
+        if not choices.strikes(form) and form not in choices.renamed:
+            heard = (text for text in term.sounds_like if (form_of_text(text), form) not in choices.struck_mishearings)
+            terms.append(term._replace(sounds_like=tuple(heard)))
+    return Glossary([*choices.pinned, *terms], "memory")

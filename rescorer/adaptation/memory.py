@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rescorer.adaptation.scopes import SCOPES
-from rescorer.adaptation.store import Entry, Line, Store
+from rescorer.adaptation.store import ChosenTerms, Entry, Line, Store
 from rescorer.core import validation
 from rescorer.core.errors import RescorerError, log
 from rescorer.core.records import best_text
@@ -15,6 +15,7 @@ from rescorer.io.recording import Recording
 
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
+    from rescorer.biasing.term_choices import TermChoices
     from rescorer.lm.model import Model
 
 MAX_CACHED_MODELS = 4  # Adapted models are cached for later meetings that open on the same text and series.
@@ -26,10 +27,13 @@ class _CacheKey(NamedTuple):
     model: int  # The model's `id`, which cannot be reused while the adapted model holds it.
     series: str | None
     texts: tuple[tuple, ...]
+    choices: "TermChoices"
 
 
 class Memory:
-    """Stores earlier meetings. Only `describe`, `forget`, `keep_text_only`, `export` and `export_arpa` are public.
+    """Stores earlier meetings.
+
+    Only `describe`, `choose_terms`, `forget`, `keep_text_only`, `export` and `export_arpa` are public.
 
     Args:
         folder: Where they are stored. It is made at the first update.
@@ -51,12 +55,14 @@ class Memory:
         self.store = Store(self.folder)
 
     def describe(self, model: "Model | PathLike | None" = None, series: str | None = None) -> dict[str, Any]:
-        """Give what is stored, oldest first, and the mixture weights that the next meeting would get.
+        """Give the stored meetings, oldest first, the terms, best first, and the next meeting's mixture weights.
 
         Args:
             model: A `Model` or its path. None is the embedded model.
             series: The series of that next meeting.
         """
+        from rescorer.adaptation.learned import choices_in
+        from rescorer.adaptation.term_list import described_terms
         from rescorer.lm.model import as_model
 
         entries, stored = self.existing(), []
@@ -69,10 +75,35 @@ class Memory:
             )
         return {
             "meetings": stored,
+            "terms": described_terms(entries, choices_in(self.store), series),
+            **self.store.chosen_terms()._asdict(),
             "weights": self.adaptation(as_model(model), entries, None, series).named_weights(),
             "with candidates": self.store.with_candidates(),
             "text only": self.store.is_text_only(),
         }
+
+    def choose_terms(
+        self, *, strike: str | Iterable[str] = (), pin: str | Iterable[str] = (), reset: str | Iterable[str] = ()
+    ) -> None:
+        """Overrule what corrections teach about terms, now and later. Each argument takes one text or several.
+
+        Args:
+            strike: A term that is never to be put in or exported. "HEARD -> TERM" strikes only that mishearing.
+            pin: A term in its right spelling. With "HEARD -> TERM", it is always written for those words.
+            reset: A term that is to be neither struck nor pinned any more.
+        """
+        from rescorer.biasing.term_choices import TermChoices, chosen_term, text_of
+
+        given = [list(map(chosen_term, validation.names(texts, "a term"))) for texts in (strike, pin, reset)]
+        if not any(given):
+            raise RescorerError("name a term to strike, to pin or to reset")
+
+        def change(old: ChosenTerms) -> ChosenTerms:
+            new = TermChoices(*(tuple(map(chosen_term, texts)) for texts in old)).changed(*given)
+            return ChosenTerms(list(map(text_of, new.struck)), list(map(text_of, new.pinned)))
+
+        self.existing()
+        self.store.choose_terms(change)
 
     def forget(self, *, meeting: str | Iterable[str] | None = None, speaker: str | Iterable[str] | None = None) -> None:
         """Erase text, its meeting's candidates and what was learned from them.
@@ -118,6 +149,7 @@ class Memory:
         arpa: PathLike | None = None,
         dictionary: PathLike | None = None,
         terms: PathLike | None = None,
+        max_tokens: int | None = None,
     ) -> None:
         """Write files for a decoder's first pass, readable by their owner only. Either all are written or none is.
 
@@ -128,27 +160,30 @@ class Memory:
             arpa: Where to write the base n-gram and the memory as one static model.
             dictionary: Where to write PocketSphinx's pronunciation dictionary, with the words of that model added.
             terms: Where to write the most useful terms, one a line and best first.
+            max_tokens: Write only as many terms as fit into this many tokens of Whisper's prompt, joined by commas.
         """
         from rescorer.adaptation import export
+        from rescorer.adaptation.learned import choices_in
         from rescorer.adaptation.static_model import static_model
         from rescorer.lm.model import Model, as_model
         from rescorer.lm.ngram.arpa import arpa_chunks
 
         _check_distinct([path for path in (arpa, dictionary, terms) if path is not None])
-        entries = self.existing()
+        if max_tokens is not None and (terms is None or not isinstance(max_tokens, int) or max_tokens < 1):
+            raise RescorerError("the most tokens must be a whole number above 0, and needs a file for the terms")
+        entries, choices = self.existing(), choices_in(self.store)
         files: list[tuple[PathLike, Chunks]] = []
         if arpa is not None or dictionary is not None:
             # The memory's weight is fitted beside the n-gram alone, since the other components are not exported.
             base = as_model(model)
-            adapted = self.adaptation(
-                base if base.embedded else Model(base.vocabulary, base.table), entries, None, series
-            )
+            ngram = base if base.embedded else Model(base.vocabulary, base.table)
+            adapted = self.adaptation(ngram, export.rightly_spelled(entries, choices), None, series)
             if arpa is not None:
                 files.append((arpa, arpa_chunks(adapted.vocabulary(), static_model(adapted, speaker))))
             if dictionary is not None:
-                files.append((dictionary, [export.dictionary_file(adapted.vocabulary(), entries)]))
+                files.append((dictionary, [export.dictionary_file(adapted.vocabulary(), entries, choices)]))
         if terms is not None:
-            files.append((terms, [listed := export.terms_file(entries, series)]))
+            files.append((terms, [listed := export.terms_file(entries, choices, series, max_tokens)]))
             if listed and terms != "-":
                 self.store.note_export(export.checksum(listed))
         write_together(files, mode=0o600)
@@ -185,13 +220,15 @@ class Memory:
     ) -> "AdaptedModel":
         """Adapt the model for one meeting, from the documents and from the meetings that were stored before it."""
         from rescorer.adaptation.adapted_model import AdaptedModel
+        from rescorer.adaptation.learned import choices_in
 
         place = place_of(entries, meeting)
         stored_version = entries[place] if place < len(entries) else None
         series = series or (stored_version.series if stored_version else None)
         known = [entry for i, entry in enumerate(entries) if i < place or entry.kind == "document"]
-        key = _CacheKey(id(model), series, tuple(entry.fingerprint() for entry in known))
-        shared = self._shared.pop(key, None) or AdaptedModel(model, known, series, self.scopes, self.incremental)
+        key = _CacheKey(id(model), series, tuple(entry.fingerprint() for entry in known), choices_in(self.store))
+        shared = self._shared.pop(key, None)
+        shared = shared or AdaptedModel(model, known, series, self.scopes, self.incremental, choices=key.choices)
         current = [item for item in self._shared.items() if item[0].texts == key.texts]
         self._shared = dict([*current, (key, shared)][-MAX_CACHED_MODELS:])
         return shared.for_meeting(stored_version)

@@ -14,8 +14,9 @@ from rescorer.core.records import TimeSpan
 
 Kind = Literal["automatic", "corrected", "document"]
 MAX_MEETINGS_WITH_CANDIDATES = 12  # Corrected meetings, and as many uncorrected ones.
-# The rows of the table of settings. The last marks a meeting that no longer holds all of its speakers.
-TEXT_ONLY, EXPORTED, LACKS_SPEAKER = "text only", "exported ", "lacks a speaker: "
+# The rows of the table of settings begin with these.
+TEXT_ONLY, EXPORTED, STRUCK, PINNED = "text only", "exported ", "struck: ", "pinned: "
+LACKS_SPEAKER = "lacks a speaker: "  # for a meeting that no longer holds all of its speakers
 
 
 class Line(msgspec.Struct, omit_defaults=True, gc=False):
@@ -29,7 +30,7 @@ class Line(msgspec.Struct, omit_defaults=True, gc=False):
     confidences: list[float] | None = None
     # For each word and bigram, this is the decoder's expected count less ours.
     overruled: dict[str, float] | None = None
-    heard: str | None = None  # For a corrected line, this is what had been recognised, if that differs.
+    heard: str | None = None  # what had been recognised, if a person or a term has changed it
     aliases: list[str] | None = None  # the speaker's names in other versions of the meeting
     unclaimed: list[int] | None = None  # the positions of words that no version gives to a speaker
 
@@ -79,6 +80,16 @@ class StoredMeeting(NamedTuple):
     lacks_speaker: bool  # A correction has left somebody out, or somebody has been forgotten.
 
 
+class ChosenTerms(NamedTuple):
+    """Holds what a user has struck out and pinned, each as `TERM` or `HEARD -> TERM`."""
+
+    struck: list[str]
+    pinned: list[str]
+
+    def rows(self) -> list[tuple[str]]:
+        return [(STRUCK + text,) for text in self.struck] + [(PINNED + text,) for text in self.pinned]
+
+
 class Change(NamedTuple):
     """Describes one update."""
 
@@ -119,6 +130,16 @@ class Store:
                 connection.execute("DELETE FROM candidates")
                 connection.execute("DELETE FROM updates")
                 rewrite(connection)
+
+    def chosen_terms(self) -> ChosenTerms:
+        with self._database.transaction(write=False) as connection:
+            return _chosen_terms(connection)
+
+    def choose_terms(self, change: Callable[[ChosenTerms], ChosenTerms]) -> None:
+        with self._database.transaction(write=True) as connection:
+            old = _chosen_terms(connection)
+            connection.executemany("DELETE FROM settings WHERE name = ?", old.rows())
+            connection.executemany(_ADD_SETTING, change(old).rows())
 
     def note_export(self, checksum: str) -> None:
         """Record that a file was exported, so that a later export may replace it."""
@@ -228,6 +249,11 @@ _DROP_LATER_UPDATES = """DELETE FROM updates WHERE name IN (
 
 def _names_in(entry: Entry) -> set[str]:
     return {name for line in entry.lines() for name in line.names}
+
+
+def _chosen_terms(connection: sqlite3.Connection) -> ChosenTerms:
+    names = [name for (name,) in connection.execute("SELECT name FROM settings ORDER BY name")]
+    return ChosenTerms(*([n.removeprefix(kind) for n in names if n.startswith(kind)] for kind in (STRUCK, PINNED)))
 
 
 def _has_setting(connection: sqlite3.Connection, name: str) -> bool:

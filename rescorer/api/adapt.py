@@ -7,6 +7,8 @@ from msgspec.structs import replace
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Entry, Line
 from rescorer.api.corrections import CorrectionBatch
+from rescorer.biasing.glossary_file import check_document
+from rescorer.biasing.glossary_lines import has_mishearing_label
 from rescorer.core.errors import RescorerError
 from rescorer.core.marks import is_proofread
 from rescorer.core.records import Utterance, best_text
@@ -51,7 +53,8 @@ def adapt(
         elif not documents and not batch.knows_meeting(name):
             name = batch.name_by_content([Line(best_text(u), start=u.start) for u in utterances], name)
         spoken = batch.knows_meeting(name) or any(u.speaker or u.end is not None for u in utterances)
-        is_document = not spoken if documents is None else documents
+        is_glossary = any(has_mishearing_label(f"{u.speaker}:") for u in utterances if u.speaker and u.end is None)
+        is_document = is_glossary or not spoken if documents is None else documents
         if is_document:  # `Term: meaning` is not somebody speaking.
             lines = [Line(": ".join(filter(None, [u.speaker, best_text(u)]))) for u in utterances]
         else:
@@ -59,6 +62,7 @@ def adapt(
         if lines := [line for line in lines if line.text.strip()]:
             has_words = True
             if is_document:
+                check_document([line.text for line in lines], name)
                 batch.add_document(Entry.of(name, series, "document", lines))
             else:
                 batch.correct(Entry.of(name, series, "corrected", lines), utterances)

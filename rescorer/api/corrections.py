@@ -6,9 +6,10 @@ from msgspec.structs import replace
 
 from rescorer.adaptation import checked_words, correction_alignment, placement
 from rescorer.adaptation.attribution import with_speakers
-from rescorer.adaptation.learned import learned_terms_of
+from rescorer.adaptation.learned import counts_of
 from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Change, Entry, Line, Store
 from rescorer.adaptation.stored_candidates import StoredCandidates, packed_updates, updates_in
+from rescorer.biasing.learned_glossary import LearnedGlossary
 from rescorer.core.errors import RescorerError, counted, log, quoted
 from rescorer.core.marks import SHOWN, marks_of
 from rescorer.core.records import Utterance
@@ -81,11 +82,13 @@ class CorrectionBatch:
     def take_proofread(self, name: str, series: str | None, utterances: list[Utterance], is_named: bool) -> bool:
         """Learn from the words that a person checked in the page, and tell whether there were any."""
         utterances = in_spoken_order(utterances)
-        lines = [line for utterance in utterances for line in checked_words.lines_of(utterance)]
+        shown = checked_words.shown_lines(utterances)
+        recognised = self._recognised_for(name, shown)
+        lines = [line for utterance in utterances for line in checked_words.lines_of(utterance, recognised)]
         checked = [line for line in lines if line.confidences is None]
         if not checked:
             return False
-        old = self._proofread_meeting(name, checked_words.shown_lines(utterances), checked, is_named)
+        old = self._proofread_meeting(name, shown, checked, is_named)
         if old is None:
             name = self._take(
                 placement.as_new(self.stored | self.entries, Entry.of(name, series, "corrected", checked))
@@ -102,6 +105,12 @@ class CorrectionBatch:
         log.info("%s: learned from the %d words that were checked", quoted(name), placement.word_count(checked))
         self._log_terms(self.entries[name])
         return True
+
+    def _recognised_for(self, name: str, shown: list[Line]) -> dict[str, str]:
+        entry = placement.matching_entry(self.stored, name, shown) or placement.entry_with_words(self.stored, shown)
+        stored = entry.lines() if entry else []
+        is_usable = any(line.heard for line in stored) and placement.is_same(stored, shown)
+        return correction_alignment.recognised_for(stored, shown) if is_usable else {}
 
     def _proofread_meeting(self, name: str, shown: list[Line], checked: list[Line], is_named: bool) -> Entry | None:
         """Find the stored meeting that a proofread file is of, or the checked words that it gave before."""
@@ -186,11 +195,9 @@ class CorrectionBatch:
         return {latest[-1].name: latest[-1]._replace(updates=packed_updates(kept) if kept else None)}
 
     def _log_terms(self, entry: Entry) -> None:
-        terms = learned_terms_of(entry).terms
-        substitutions = list(
-            dict.fromkeys(f"{term.sounds_like[0]} -> {term.text}" for term in terms if term.sounds_like)
-        )
-        names = list(dict.fromkeys(term.text for term in terms))
+        glossary = LearnedGlossary([counts_of(entry)])
+        names = [term.text for term in glossary.terms]
+        substitutions = [f"{heard} -> {term.text}" for term in glossary.terms for heard in term.sounds_like]
         for label, examples in (("term", names), ("mishearing", substitutions)):
             if examples:
                 shown = ", ".join(examples[:MAX_SHOWN]) + (", ..." if len(examples) > MAX_SHOWN else "")

@@ -18,9 +18,9 @@ def listed_in(setup: Setup, memory: "Memory | None") -> list["Glossary"]:
     """Return the glossaries that people wrote."""
     glossaries = [setup.glossary]
     if memory:
-        from rescorer.adaptation.learned import documented
+        from rescorer.adaptation.learned import choices_in, documented
 
-        glossaries.append(documented(memory.store.entries()))
+        glossaries.append(documented(memory.store.entries(), choices_in(memory.store)))
     return [glossary for glossary in glossaries if glossary]
 
 

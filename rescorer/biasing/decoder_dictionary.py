@@ -16,6 +16,7 @@ SIGNATURE = "meeting-rescorer M IY T IH NG R IY S K AO R ER\n"
 MAX_PRONUNCIATIONS = 3
 # Fragments such as "th-", words with the brackets of a second pronunciation, and comments.
 _UNUSABLE = re.compile(r"^-|-$|[()]|^##|^;;")
+_ABBREVIATION = re.compile(r"(?:[a-z]{1,2}\.)+[a-z]")  # such as "u.s" and "ph.d"
 
 
 class Dictionary(NamedTuple):
@@ -31,16 +32,20 @@ def decoder_dictionary(words: Iterable[str], terms: Sequence[Term]) -> Dictionar
     for term in terms:
         if len(term.text.split()) == 1:
             sounds_like.setdefault(fold_word(term.text), []).extend(term.sounds_like)
+    words = set(words)
+    # The model's tokens have lost their last dot, and "u.s" in the shipped dictionary is not "U.S.".
+    abbreviations = {word for word in words if _ABBREVIATION.fullmatch(word)}
+    shipped = [line for line in sorted_lines() if "." not in line or re.split("[ (]", line)[0] not in abbreviations]
     lines: list[str] = []
     added: list[str] = []
     left_out: list[str] = []
-    for word in sorted(word for word in set(words) if not listed_phones(word)):
+    for word in sorted(word for word in words if word in abbreviations or not listed_phones(word)):
         pronunciations = (
             [] if _UNUSABLE.search(word) else _pronunciations(spellings.get(word, word), sounds_like.get(word, ()))
         )
         lines += _entries(word, pronunciations)
         (added if pronunciations else left_out).append(word)
-    return Dictionary(SIGNATURE + "\n".join([*sorted_lines(), *lines]) + "\n", added, left_out)
+    return Dictionary(SIGNATURE + "\n".join([*shipped, *lines]) + "\n", added, left_out)
 
 
 def _pronunciations(spelling: str, sounds_like: Sequence[str]) -> list[bytes]:
@@ -50,9 +55,17 @@ def _pronunciations(spelling: str, sounds_like: Sequence[str]) -> list[bytes]:
 
 def _pronounce_text(text: str) -> bytes:
     """Pronounce words, with their numbers spelled out. The result is empty if any of them cannot be pronounced."""
-    words = [said for word in text.split() for said in (spoken_form(word) if word[0].isdigit() else [word])]
+    words = [said for word in text.split() for said in _as_said(word)]
     parts = list(map(pronounce, words))
     return b"".join(parts) if all(parts) else b""
+
+
+def _as_said(word: str) -> Sequence[str]:
+    if _ABBREVIATION.fullmatch(dotless := word.lower().removesuffix(".")):
+        return (
+            [dotless + "."] if listed_phones(dotless + ".") else [letter + "." for letter in dotless.replace(".", "")]
+        )
+    return spoken_form(word) if word.lstrip("$£€")[:1].isdigit() else [word]
 
 
 def _entries(word: str, pronunciations: Sequence[bytes]) -> Iterator[str]:

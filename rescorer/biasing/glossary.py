@@ -1,18 +1,19 @@
 """Hold a set of terms, with the parts of them that may be spoken alone, ready to be searched by sound."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from rescorer.biasing.bonuses import Bonuses
 from rescorer.biasing.phonetic_index import PhoneticIndex
 from rescorer.biasing.pronunciation import pronounce, pronounce_words
-from rescorer.biasing.spelling import normalise_word, word_zipf
+from rescorer.biasing.spelling import form_of_text, normalise_word, word_zipf
 from rescorer.core.text.frequency import COMMON, OBSCURE, RARE
 from rescorer.core.text.unspaced import has_unspaced, pieces_of
 
 MIN_PART_LETTERS = 3
+MAX_MATCHED_WORDS = 4  # A longer term is recognised by its parts.
 
 
 class Term(NamedTuple):
@@ -35,18 +36,12 @@ class Glossary:
 
     def __init__(self, terms: Iterable[Term], source: str) -> None:
         self.source = source  # The report names this as the cause.
-        self.corrections: Counter[tuple[str, str]] = (
-            Counter()
-        )  # With the next two, empty except in a `LearnedGlossary`.
-        self.written: Counter[str] = Counter()
-        # For each normalised word, the numbers of the meetings that have it.
-        self.origins: dict[str, list[int]] = {}
         merged: dict[tuple[str, ...], Term] = {}
         for term in terms:
             if any(tokens := tuple(map(normalise_word, term.text.split()))):
                 first = merged.setdefault(tokens, term)
                 merged[tokens] = first._replace(sounds_like=tuple(dict.fromkeys(first.sounds_like + term.sounds_like)))
-        self.terms = list(merged.values())
+        self.terms = [_without_listed_mishearings(term, merged) for term in merged.values()]
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -85,6 +80,9 @@ class Glossary:
                     by_word[other].append(rare)
         return dict(by_word)
 
+    def has_whole(self, tokens: tuple[str, ...]) -> bool:
+        return tokens in self.entries and self.targets[self.entries[tokens]].whole
+
     def unmatched(self, texts: Sequence[str]) -> list[str]:
         """List the terms that these texts have neither whole nor by an obscure word."""
         said = [list(map(normalise_word, text.split())) for text in texts]
@@ -104,6 +102,23 @@ class Glossary:
             return not hopeless and any(map(is_there, targets_of(term)))
 
         return [term.text for term in self.terms if not has_matched(term)]
+
+
+def _without_listed_mishearings(term: Term, listed: Container[tuple[str, ...]]) -> Term:
+    """A term is never replaced by another, whatever their entries say."""
+    own = form_of_text(term.text) if term.sounds_like else ""
+    heard = (
+        text for text in term.sounds_like if (form := form_of_text(text)) == own or tuple(form.split()) not in listed
+    )
+    return term._replace(sounds_like=tuple(heard)) if term.sounds_like else term
+
+
+def listed_places(tokens: Sequence[str], glossaries: Sequence[Glossary], min_words: int = 1) -> set[int]:
+    """Give the places of the normalised words that make up a term, or a part of one that is sought alone."""
+    sizes = range(min_words, MAX_MATCHED_WORDS + 1) if glossaries else ()
+    runs = (range(first, first + size) for size in sizes for first in range(len(tokens) - size + 1))
+    listed = (run for run in runs if any(tuple(tokens[run.start : run.stop]) in g.entries for g in glossaries))
+    return {place for run in listed for place in run}
 
 
 def _phones_of(target: Target) -> bytes:

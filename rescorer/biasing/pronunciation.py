@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
-from itertools import accumulate
+from itertools import accumulate, product
 
 import numpy as np
 
@@ -54,6 +54,7 @@ _WEAK, WEAK_GAP, STRONG_GAP = [*VOWELS, "HH", "Y", "W", "R", "T", "D"], 0.6, 0.8
 _DIGITS = "zero one two three four five six seven eight nine".split()
 _PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z']+|\d|&")
 _LETTERS = str.maketrans({"ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "æ": "ae", "ß": "ss", "\u2019": "'"})
+_ACRONYM = re.compile("[a-z]?[A-Z]{2,5}s?")
 SPELLED_OUT = 3  # Up to this many capitals that are no word are said letter by letter.
 MIN_HALF_LETTERS = 4  # Each half of a compound has at least this many letters.
 MAX_DISTANCE_PER_PHONE = 0.5  # Words sound alike if their distance per phone is at most this.
@@ -89,6 +90,25 @@ def pronounce(word: str) -> bytes:
 
 def pronounce_words(words: Iterable[str]) -> bytes:
     return b"".join(map(pronounce, words))
+
+
+@lru_cache(maxsize=1 << 16)
+def pronunciations(text: str) -> tuple[bytes, ...]:
+    """Give the usual pronunciation of some words, and another in which their short acronyms are spelled out."""
+    words = text.split()
+    spelled = (_spelled_out(word) if _ACRONYM.fullmatch(word) else pronounce(word) for word in words)
+    return tuple(dict.fromkeys([pronounce_words(words), b"".join(spelled)]))
+
+
+def _spelled_out(acronym: str) -> bytes:
+    letters = acronym.removesuffix("s")
+    return pronounce_words(letter + "." for letter in letters) + (_coded(["Z"]) if letters != acronym else b"")
+
+
+def distance_per_phone(text: str, heard: str) -> float:
+    """Give the lowest cost for a phone of hearing one text as another, however their acronyms are said."""
+    pairs = product(pronunciations(text), pronunciations(heard))
+    return min(phone_distance(spoken, other) / max(len(spoken), 1) for spoken, other in pairs)
 
 
 def _without_accents(word: str) -> str:

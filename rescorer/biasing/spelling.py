@@ -14,6 +14,8 @@ MAX_ACRONYM_LETTERS = 3  # A longer word needs only a vowel to count as a name.
 PHONES_PER_LETTER = 1.5  # A word that the dictionary spells out has at least this many phones per letter.
 _VOWELS = frozenset("aeiouy")
 _POSSESSIVE = re.compile(r"['\u2019][sS]$")
+_WITH_ENDING = re.compile(r"([^\W\d_]{2,})(-\w.*|\d[\d.-]*)")
+ENDINGS = ("s", "es", "d", "ed", "ing", "ly", "n", "er")
 _LETTERS = re.compile(r"[^\W\d_]+")
 
 
@@ -25,6 +27,21 @@ def split_possessive(word: str) -> tuple[str, str]:
     return stem, bare[len(stem) :]
 
 
+def split_ending(stem: str) -> tuple[str, str]:
+    """Split off a last number or what follows a hyphen, as in "testnet3", "RFC-12" and "Kafka-based"."""
+    parts = _WITH_ENDING.fullmatch(stem)
+    return (parts[1], parts[2]) if parts else (stem, "")
+
+
+def is_plural(one: str, other: str) -> bool:
+    return one + "s" == other or other + "s" == one
+
+
+def is_inflection(one: str, other: str) -> bool:
+    shorter, longer = sorted((one, other), key=len)
+    return longer.startswith(shorter) and longer[len(shorter) :] in ENDINGS
+
+
 @lru_cache(maxsize=1 << 17)
 def normalise_word(word: str) -> str:
     """Reduce a word to its letters and digits in lower case, without a possessive ending."""
@@ -32,6 +49,10 @@ def normalise_word(word: str) -> str:
         return word.lower()
     token = fold_word(split_possessive(word)[0])
     return "".join(c for c in token if unicodedata.category(c)[0] in "LMN") if token != "<unk>" else ""
+
+
+def form_of_text(text: str) -> str:
+    return " ".join(map(normalise_word, text.split()))
 
 
 @lru_cache(maxsize=1 << 17)

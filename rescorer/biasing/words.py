@@ -10,7 +10,7 @@ from rescorer.biasing.spelling import normalise_word, split_possessive, word_zip
 from rescorer.core.text.frequency import RARE
 from rescorer.core.text.sentences import ends_sentence, split_punctuation
 
-_USER_NAME = re.compile(r"@|\w_\w|://|^#|^[a-z]+\.[a-z]+|^[a-z]{3,}\d")
+_USER_NAME = re.compile(r"@|\w_\w|://|^#|^[a-z]+\.[a-z]+|^[a-z]{3,}\d|[a-z]{2}\d+[A-Za-z]{2}")
 
 
 class WordInfo(NamedTuple):
@@ -35,7 +35,7 @@ def describe_words(words: Sequence[str], cased: bool) -> list[WordInfo]:
 
 
 def is_user_name(word: str) -> bool:
-    """Recognise a handle, an address or an identifier, such as @priya, j_smith or priya.k."""
+    """Recognise a handle, an address or an identifier, such as @priya, j_smith, priya.k or Pri4Kay."""
     return not word.isalpha() and _USER_NAME.search(word) is not None
 
 

@@ -1,12 +1,15 @@
 """Define the `memory` command."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from rescorer.cli import guards
 from rescorer.cli import options as shared
 from rescorer.core.errors import RescorerError, log
+
+SHOWN_TERMS, SHOWN_MISHEARINGS = 30, 4
 
 
 def memory(
@@ -27,6 +30,20 @@ def memory(
         list[str] | None,
         Option("--forget-speaker", metavar="NAME", help="Erase what this speaker said. It may be repeated."),
     ] = None,
+    strike: Annotated[
+        list[str] | None,
+        Option("--strike", metavar="TERM", help="Never use this term, or with 'HEARD -> TERM' this mishearing."),
+    ] = None,
+    pin: Annotated[
+        list[str] | None,
+        Option("--pin", metavar="TERM", help="Fix a term's spelling. With 'HEARD -> TERM', always write it for HEARD."),
+    ] = None,
+    reset: Annotated[
+        list[str] | None, Option("--reset", metavar="TERM", help="Undo --strike and --pin for this term.")
+    ] = None,
+    all_terms: Annotated[
+        bool, Option("--all-terms", help=f"List every term, not just the best {SHOWN_TERMS}.")
+    ] = False,
     text_only: Annotated[
         bool | None,
         Option("--text-only/--keep-candidates", help="Erase the meetings' candidates and keep no more, or keep them."),
@@ -41,12 +58,16 @@ def memory(
     terms: Annotated[
         str | None, Option("--terms", metavar="FILE", help="Write the most useful learned terms, best first.")
     ] = None,
+    max_tokens: Annotated[
+        int | None,
+        Option("--max-tokens", metavar="N", help="Cut --terms to this many tokens. Whisper's prompt has room for 200."),
+    ] = None,
     speaker: Annotated[
         str | None, Option("--speaker", metavar="NAME", help="Export the model for a decoder that hears only them.")
     ] = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """List what a memory holds, forget part of it, or export it for a decoder."""
+    """List what a memory holds, overrule its terms, forget part of it, or export it for a decoder."""
     stored = shared.memory_from(folder or named, scopes, incremental)
     if stored is None:
         raise RescorerError("name the memory's folder")
@@ -60,6 +81,11 @@ def memory(
         guards.check_terms(terms, stored)
     if speaker and not arpa:
         raise RescorerError("--speaker needs --arpa; to erase a speaker, use --forget-speaker")
+    if max_tokens is not None and not terms:
+        raise RescorerError("--max-tokens needs --terms")
+    if chooses := bool(strike or pin or reset):
+        stored.choose_terms(strike=strike or (), pin=pin or (), reset=reset or ())
+        _print_choices(stored.store.chosen_terms()._asdict(), log.info)
     exports = bool(arpa or dictionary or terms)
     forgets = bool(forget_meeting or forget_speaker)
     if forgets:
@@ -69,12 +95,33 @@ def memory(
         stored.keep_text_only(text_only)
         log.info("the memory keeps %s from now on", "text only" if text_only else "candidates too")
     if exports:
-        stored.export(model, series, speaker=speaker, arpa=arpa, dictionary=dictionary, terms=terms)
+        stored.export(
+            model, series, speaker=speaker, arpa=arpa, dictionary=dictionary, terms=terms, max_tokens=max_tokens
+        )
     if as_json:
         shared.print_json(stored.describe(model, series))
-    elif not forgets and not exports and text_only is None:
+    elif not (chooses or forgets or exports) and text_only is None:
         description = stored.describe(model, series)
         for item in description["meetings"]:
             line = f"{item['name']:<24} {item['kind']:<10} {item['words']:>7} words  {item['series'] or '-':<12} "
             print(shared.printable(line + ", ".join(item["speakers"])))
         print("weights:", shared.mixture_weights(description))
+        _print_terms(description["terms"], None if all_terms else SHOWN_TERMS)
+        _print_choices(description, print)
+
+
+def _print_terms(terms: list[dict[str, Any]], limit: int | None) -> None:
+    if terms:
+        print(f"\n{'term':<24} {'written':>7}  heard as (times corrected, times kept)")
+    for term in terms[:limit]:
+        heard = [f"{item['text']} ({item['corrected']}, {item['kept']})" for item in term["heard as"]]
+        shown = heard if limit is None or len(heard) <= SHOWN_MISHEARINGS else [*heard[:SHOWN_MISHEARINGS], "..."]
+        print(shared.printable(f"{term['term']:<24} {term['written']:>7}  {', '.join(shown)}").rstrip())
+    if limit and len(terms) > limit:
+        print(f"and {len(terms) - limit} more, which --all-terms lists")
+
+
+def _print_choices(chosen: dict[str, Any], show: Callable[[str], None]) -> None:
+    for kind in ("struck", "pinned"):
+        if chosen[kind]:
+            show(shared.printable(f"{kind}: {', '.join(chosen[kind])}"))

@@ -1,10 +1,12 @@
 """Log what a rescored meeting leaves in the memory: its text, and its candidates for later corrections."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from rescorer.adaptation.store import Line
 from rescorer.adaptation.stored_candidates import StoredCandidates, StoredCandidateSet, StoredStage, StoredUtterance
 from rescorer.core import limits
+from rescorer.core.text.unspaced import joined_pieces
 from rescorer.core.text.vocabulary import BOS, EOS, pair_key, unpacked
 from rescorer.lm.search.batch import Batch, Paths
 from rescorer.lm.weights import GLOSSARY, LEXICAL, MEMORY, Update
@@ -73,9 +75,18 @@ def _uncorrected_totals(stage: Stage, differences: Differences, update: Update |
 def automatic_line(decision: Decision) -> Line:
     result = decision.result
     overruled = _overruled(decision.list_stage) if decision.list_stage else None
-    return Line(
-        result.text or "", result.speaker, result.start, result.end, result.times, result.confidences, overruled or None
-    )
+    line = Line(result.text or "", result.speaker, result.start, result.end, result.times, result.confidences)
+    return replace(line, overruled=overruled or None, heard=_before_terms(decision))
+
+
+def _before_terms(decision: Decision) -> str | None:
+    """Give the words as they were before terms and earlier corrections changed any.
+
+    A mishearing that we mended is still evidence, and a term that we put in wrongly is no mishearing.
+    """
+    stages = [stage for stage in decision.span_stages if stage.generator and stage.generator.corrects]
+    current = next((stage.current for stage in stages if any(chosen.winner for chosen in stage.sets)), None)
+    return joined_pieces(current.words) if current else None
 
 
 def _overruled(stage: Stage) -> dict[str, float]:

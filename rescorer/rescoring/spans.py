@@ -64,6 +64,7 @@ class SpanDecider:
         self.has_speakers = False  # The user says who speaks, so no speaker is taken from another recogniser.
         known = {
             Given.GLOSSARY: glossaries,
+            Given.LEARNED_TERMS: adaptation and (adaptation.learned or adaptation.own_corrections),
             Given.RULES: rules,
             Given.TRACKS: setup.speaker_tracks,
             Given.AUDIO: listener,

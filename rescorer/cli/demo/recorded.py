@@ -46,7 +46,7 @@ def _describe(results: Sequence[Utterance]) -> list[str]:
 
 
 def _errors(results: Sequence[Utterance]) -> str:
-    sides = results, meetings.said_on(results[0].meeting)
+    sides = results, meetings.said_on(results[0].meeting or "")
     heard, said = ([Utterance(text=" ".join(line.text or "" for line in side))] for side in sides)
     found = score(heard, said, normalise=True)
     return f"{found.errors} of {found.words} words"

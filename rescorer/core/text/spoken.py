@@ -12,6 +12,7 @@ CARDINAL_YEARS = range(2000, 2010)  # Said like any other number.
 # The names of CLDR's rules for spelling numbers. The verbose ones say "one hundred and one".
 CARDINAL, ORDINAL, YEAR = "spellout-cardinal-verbose", "spellout-ordinal-verbose", "spellout-numbering-year"
 _NUMBER = re.compile(r"(?P<unit>[$£€¢]?)(?P<whole>\d{1,15})(\.(?P<decimals>\d{1,9}))?(?P<ending>%|st|nd|rd|th|s)?")
+_ONE_IN_NUMBER = re.compile(r"[$£€¢.]1(?!\d)|(?<![\d,])1[.%]")
 _UNITS = {"$": "dollars", "£": "pounds", "€": "euros", "¢": "cents", "%": "percent"}
 _ORDINALS = ("st", "nd", "rd", "th")
 
@@ -31,7 +32,8 @@ def number_words(token: str) -> tuple[str, ...]:
         words[-1] = re.sub("y$", "ie", words[-1]) + "s"
     if number["decimals"]:
         words += ["point", *(word for digit in number["decimals"] for word in _spelled(int(digit), CARDINAL))]
-    return (*words, *(_UNITS[sign] for sign in (number["unit"], ending) if sign in _UNITS))
+    units = (_UNITS[sign] for sign in (number["unit"], ending) if sign in _UNITS)
+    return (*words, *(unit.removesuffix("s") if words == ["one"] else unit for unit in units))
 
 
 @cache
@@ -57,12 +59,20 @@ def _british() -> dict[str, str]:
     return {american: british for british, american in _american().items()}
 
 
+def _normalised(piece: str) -> tuple[str, ...]:
+    """The normaliser writes a lone 1 as a word even within a number, and then loses the number's point or sign."""
+    if not _ONE_IN_NUMBER.search(piece):
+        return normalise_group(piece)
+    parts = piece.split("-")
+    return tuple(token for part in parts for token in ((part,) if _NUMBER.fullmatch(part) else normalise_group(part)))
+
+
 def respellings(piece: str) -> Iterator[tuple[str, ...]]:
     """List other ways to write a token: in words and American spelling, then in British spelling, then with digits."""
     if piece.isalpha():  # A shortcut for the usual case.
         yield (_american().get(piece, piece),)
         yield (_british().get(piece, piece),)
-    elif tokens := normalise_group(piece):
+    elif tokens := _normalised(piece):
         words = tuple(word for token in tokens for word in number_words(token))
         yield words
         yield tuple(_british().get(word, word) for word in words)

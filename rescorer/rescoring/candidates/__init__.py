@@ -22,6 +22,7 @@ class Given(Flag):
     TRACKS = auto()
     GLOSSARY = auto()
     NAMED_SPEAKERS = auto()
+    LEARNED_TERMS = auto()
     RULES = auto()
     AUDIO = auto()
 
@@ -40,6 +41,7 @@ class GeneratorSettings:
     by_recogniser: bool = False  # Its weights depend on which other recognisers there are.
     rewards_terms: bool = False  # Its candidates earn the bonus of the glossary terms in them.
     listens: bool = False  # It weighs the recording itself, so no scorer does.
+    corrects: bool = False  # It does an editor's work, so the memory keeps the words that it replaced.
     change_cost: float = 0.0  # errors that tuning counts for a change that mends nothing
     counts_clean_errors: bool = False  # Tuning leaves the reference's stumbles out of account.
     fixed: tuple[str, ...] = ()  # features that keep their default weights, as guards or as the user's own wishes
@@ -63,6 +65,7 @@ _CRITICAL = ("critical", "lone_critical", "lone_negation", "lone_name")
 _OF_RECOGNISERS: dict[str, Any] = {
     "cause": "heard by {}", "counted_as": "from other recognisers", "by_recogniser": True, "rewards_terms": True,
 }  # fmt: skip
+_OF_TERMS: dict[str, Any] = {"counted_as": "from terms", "corrects": True}
 # They run in this order, each on what those before it have decided.
 _IN_ORDER = (
     GeneratorSettings(
@@ -93,20 +96,24 @@ _IN_ORDER = (
     ),
     GeneratorSettings(
         "listed spellings", _Imported("listed_spellings", "ListedSpellings"), Given.GLOSSARY,
-        "spelled as a term ({})", "from terms", RULE_WEIGHTS,
+        "spelled as a term ({})", rule_weights=RULE_WEIGHTS, **_OF_TERMS,
     ),
     GeneratorSettings(
         "heard terms", _Imported("heard_terms", "HeardTerms"), Given.AUDIO,
-        "heard as a term ({})", "from terms", listens=True, change_cost=0.5,
+        "heard as a term ({})", listens=True, change_cost=0.5, **_OF_TERMS,
     ),
     GeneratorSettings(
         "terms", _Imported("terms", "Terms"), Given.GLOSSARY | Given.NAMED_SPEAKERS,
-        "sounds like a term ({})", "from terms", change_cost=0.5,
-        fixed=("listed_spelling", "corrected_to", "ordinary", "short_list", "one_letter_off"),
+        "sounds like a term ({})", change_cost=0.5,
+        fixed=("listed_spelling", "ordinary", "short_list", "one_letter_off"), **_OF_TERMS,
+    ),
+    GeneratorSettings(
+        "learned terms", _Imported("learned_terms", "LearnedTerms"), Given.LEARNED_TERMS,
+        "sounds like a term ({})", rule_weights=RULE_WEIGHTS, **_OF_TERMS,
     ),
     GeneratorSettings(
         "corrections", _Imported("corrections", "Corrections"), Given.RULES,
-        "corrected before", "from earlier corrections", rewards_terms=True, change_cost=0.25,
+        "corrected before", "from earlier corrections", rewards_terms=True, corrects=True, change_cost=0.25,
     ),
 )  # fmt: skip
 REGISTRY = {settings.name: settings for settings in _IN_ORDER}

@@ -4,7 +4,18 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rescorer.adaptation.correction_rules import EDGE, PRIOR_COUNT, CorrectionRule, Phrase, occurrences, with_edges
+from rescorer.adaptation.correction_rules import (
+    EDGE,
+    PRIOR_COUNT,
+    CorrectionRule,
+    Phrase,
+    occurrences,
+    starts_of,
+    with_edges,
+)
+from rescorer.biasing.glossary import listed_places
+from rescorer.biasing.learned_glossary import LearnedGlossary
+from rescorer.biasing.spelling import normalise_word
 from rescorer.core.text.alignment import common_affixes
 from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
 from rescorer.rescoring.candidates.protocol import (
@@ -32,7 +43,8 @@ class Corrections(CandidateGenerator):
     evidence = RuleFeatures._fields
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
-        self._rules = knowledge.rules
+        self._rules, self._starts = knowledge.rules, starts_of(knowledge.rules)
+        self._listed = [glossary for glossary in knowledge.glossaries if not isinstance(glossary, LearnedGlossary)]
 
     def generate(self, current: CurrentHypothesis) -> list[Span]:
         if not self._rules or not current.words:
@@ -40,11 +52,13 @@ class Corrections(CandidateGenerator):
         tokens = with_edges(current.words)
         offers = [
             item
-            for first, last in occurrences(tokens, self._rules)
+            for first, last in occurrences(tokens, self._rules, self._starts)
             for rule in self._rules[tokens[first:last]]
             if rule.gain >= MIN_GAIN
             for item in _candidates_for(current, tokens[first:last], first - 1, rule)
         ]
+        listed = listed_places(list(map(normalise_word, current.words)), self._listed if offers else ())
+        offers = [offer for offer in offers if listed.isdisjoint(range(offer.first, offer.last))]
         return group_into_spans(current, offers, len(self.evidence))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rescorer.biasing.pronunciation import phone_distance, pronounce_words
-from rescorer.biasing.spelling import normalise_word, split_possessive
+from rescorer.biasing.spelling import is_inflection, normalise_word, split_possessive
 from rescorer.biasing.words import WordInfo, describe_words
 from rescorer.core.text.alignment import aligned_positions, aligned_runs, comparable
 from rescorer.core.text.frequency import COMMON, RAREST
@@ -19,7 +19,6 @@ from rescorer.rescoring.candidates.protocol import (
     Span,
 )
 from rescorer.rescoring.candidates.substitution import with_name_capital
-from rescorer.rescoring.candidates.term_features import is_inflection
 from rescorer.rescoring.listening.terms import ListedTerm, SecondHearing, heard_with_terms
 
 SPARE_WORDS = 2  # A term may have been recognised as so many more words than it has.

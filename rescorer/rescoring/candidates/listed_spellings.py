@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from rescorer.biasing.learned_terms import LearnedGlossary
+from rescorer.biasing.learned_glossary import LearnedGlossary
 from rescorer.biasing.spelling_rules import SpellingRules
 from rescorer.core.text.frequency import ENGLISH, language_of
 from rescorer.core.text.sentences import has_case
@@ -15,7 +15,7 @@ _rules_of = lru_cache(maxsize=8)(SpellingRules)
 
 class ListedSpellings(RuleGenerator):
     def __init__(self, knowledge: PriorKnowledge) -> None:
-        # What was learned from this very meeting is left to `Terms`, which keeps it from the corrected speech.
+        # What was learned from this very meeting is left to `LearnedTerms`, which keeps it from the corrected speech.
         self._glossaries = [
             glossary
             for glossary in knowledge.glossaries

@@ -7,17 +7,14 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.biasing.glossary import Glossary
-from rescorer.biasing.learned_terms import LearnedGlossary
 from rescorer.biasing.pronunciation import phone_distance, pronounce_words
-from rescorer.biasing.spelling import normalise_word
+from rescorer.biasing.spelling import is_inflection, normalise_word
 from rescorer.biasing.spelling_rules import ONE_EDIT_LETTERS
 from rescorer.biasing.words import WordInfo
 from rescorer.core.text.frequency import COMMON, OBSCURE, RAREST
 from rescorer.rescoring.candidates.substitution import Substitution
 
 MAX_COUNT = 8  # A higher count says nothing new.
-ENDINGS = ("s", "es", "d", "ed", "ing", "ly", "n", "er")
 
 
 class PhoneticFeatures(NamedTuple):
@@ -49,11 +46,6 @@ def _compared(heard: Sequence[WordInfo], words: Sequence[str]) -> PhoneticFeatur
     )
 
 
-def is_inflection(one: str, other: str) -> bool:
-    shorter, longer = sorted((one, other), key=len)
-    return longer.startswith(shorter) and longer[len(shorter) :] in ENDINGS
-
-
 class RecognitionFeatures(NamedTuple):
     """Says how likely the recognised words are to be wrong, whatever the term."""
 
@@ -83,10 +75,9 @@ def saturated(counts: Counter, item: object) -> float:
     return math.log1p(min(counts[item], MAX_COUNT))
 
 
-def phonetic_features(substitution: Substitution, glossary: Glossary) -> PhoneticFeatures:
-    """Compare with the term, or with the spelling by which it was found if that was listed or has just recurred."""
-    repeated = substitution.as_spelled and any(word.doubtful for word in substitution.old)
-    if substitution.target.heard_as and (repeated or not isinstance(glossary, LearnedGlossary)):
+def phonetic_features(substitution: Substitution) -> PhoneticFeatures:
+    """Compare with the term, or with the listed spelling by which it was found."""
+    if substitution.target.heard_as:
         return _compared(substitution.run, substitution.target.heard_as)._replace(respaced=False)
     return _compared(substitution.old, substitution.new)
 
@@ -113,9 +104,6 @@ class TermFeatures(NamedTuple):
     companion_has: float  # Another rare word of the term has come up.
     put_before: float  # The term has replaced these same words before.
     kept_before: float  # The words have been kept before in this meeting.
-    corrected_to: float  # People have corrected these words to this term.
-    confirmed: float  # The words occur in corrected text.
-    in_corrections: float  # The term occurs in corrected text.
     others_agree: float  # Other recognisers agree with the recognised words.
 
 

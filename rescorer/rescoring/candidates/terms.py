@@ -1,4 +1,4 @@
-"""Offer terms that sound like what was recognised, from glossaries, the memory and the speakers' names."""
+"""Offer terms that sound like what was recognised, from glossaries, documents and the speakers' names."""
 
 import math
 from collections import Counter
@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rescorer.biasing.glossary import Glossary, Term
+from rescorer.biasing.glossary import Glossary, Term, listed_places
 from rescorer.biasing.glossary_search import GlossarySearch
-from rescorer.biasing.learned_terms import LearnedGlossary
+from rescorer.biasing.learned_glossary import LearnedGlossary
 from rescorer.biasing.phonetic_index import Match
 from rescorer.biasing.spelling import normalise_word, split_possessive, word_zipf
 from rescorer.biasing.words import WordInfo, describe_words, is_user_name
@@ -51,7 +51,6 @@ MIN_ENGLISH, PRIOR_WORDS = 0.7, 5
 SURE_ANCHOR = 7.0  # A word this common is no evidence for the rest of its term.
 PRIOR_HITS, WORDS_PER_HIT = 1, 500
 SHORT_LIST = 50  # Whoever lists fewer terms than this expects each of them.
-MAX_EXACT_WORDS = 4
 FOR = " | for | "
 
 
@@ -59,7 +58,7 @@ class Terms(CandidateGenerator):
     evidence = (*PhoneticFeatures._fields, *RecognitionFeatures._fields, *TermFeatures._fields)
 
     def __init__(self, knowledge: PriorKnowledge) -> None:
-        self._searches = [GlossarySearch(glossary) for glossary in knowledge.glossaries]
+        self._searches = [GlossarySearch(g) for g in knowledge.glossaries if not isinstance(g, LearnedGlossary)]
         self._mends_names = knowledge.mends_names
         self._speakers: dict[str | None, bool] = {}
         self._speaker_names: GlossarySearch | None = None
@@ -76,7 +75,8 @@ class Terms(CandidateGenerator):
         self._words += len(heard)
         self._english += sum(word.zipf >= RARE or not word.normalised.isalpha() for word in heard)
         doubtful = [word.doubtful or sure < UNSURE for word, sure in zip(heard, current.confidences, strict=True)]
-        settled = self._settled(heard)
+        glossaries = [search.glossary for search in self._searches]
+        settled = listed_places([word.normalised for word in heard], glossaries, min_words=2)
         offers: list[SpanCandidate] = []
         for search in self._searches:
             for match in search.matches(heard, doubtful):
@@ -111,14 +111,10 @@ class Terms(CandidateGenerator):
                 self._speaker_names = GlossarySearch(Glossary(names, SPEAKER_NAMES))
                 self._searches.append(self._speaker_names)
 
-    def _settled(self, heard: Sequence[WordInfo]) -> list[bool]:
-        """Find the words of terms that were recognised with two words or more."""
-        tokens, settled = tuple(word.normalised for word in heard), [False] * len(heard)
-        for size in range(2, MAX_EXACT_WORDS + 1):
-            for first in range(len(tokens) - size + 1):
-                if self._is_listed(tokens[first : first + size]):
-                    settled[first : first + size] = [True] * size
-        return settled
+    def _is_listed_term(self, substitution: Substitution) -> bool:
+        """Tell whether the recognised words are a term as they stand."""
+        tokens = tuple(word.normalised for word in substitution.run)
+        return any(search.glossary.has_whole(tokens) for search in self._searches if search is not self._speaker_names)
 
     def _is_listed(self, tokens: tuple[str, ...]) -> bool:
         return any(tokens in search.glossary.entries for search in self._searches)
@@ -127,7 +123,7 @@ class Terms(CandidateGenerator):
         self,
         current: CurrentHypothesis,
         heard: list[WordInfo],
-        settled: list[bool],
+        settled: set[int],
         search: GlossarySearch,
         match: Match,
     ) -> SpanCandidate | None:
@@ -135,14 +131,13 @@ class Terms(CandidateGenerator):
         if (substitution := substitution_for(heard, search.glossary.targets[match.entry], match)) is None:
             return None
         replaced = slice(substitution.first, substitution.first + len(substitution.old))
-        listed, close = (
-            substitution.as_spelled and not isinstance(search.glossary, LearnedGlossary),
-            phonetic_features(substitution, search.glossary),
-        )
+        listed, close = substitution.as_spelled, phonetic_features(substitution)
         is_english = self._english >= MIN_ENGLISH * self._words
         if not listed and would_harm(current.words, substitution, search is self._speaker_names):
             return None
-        if any(settled[replaced]) or not (is_english or listed or close.respaced):
+        if self._is_listed_term(substitution):
+            return None
+        if not settled.isdisjoint(range(replaced.start, replaced.stop)) or not (is_english or listed or close.respaced):
             return None
         support = self._support(current, search, substitution)._replace(listed_spelling=listed)
         evidence = (*close, *recognition_features(substitution.old, current.confidences[replaced]), *support)
@@ -165,9 +160,9 @@ class Terms(CandidateGenerator):
         )
         has_come_up = term_token in self._counts and word_zipf(rarest) < COMMON
         plain = not any(word.doubtful for word in substitution.old)
-        expected = has_come_up or substitution.anchors or term_token in glossary.written
+        expected = has_come_up or substitution.anchors
         written, term = substitution.pair
-        shortness = max(math.log(SHORT_LIST / len(glossary)), 0) * (not plain and not glossary.written)
+        shortness = max(math.log(SHORT_LIST / len(glossary)), 0) * (not plain)
         return TermFeatures(
             term_commonness=word_zipf(rarest) - RAREST,
             common_term=max(word_zipf(rarest) - RARE, 0),
@@ -178,7 +173,7 @@ class Terms(CandidateGenerator):
             log_terms=math.log(len(glossary)) * (not has_come_up and not substitution.anchors),
             short_list=shortness,
             one_letter_off=shortness > 0 and is_one_letter_off(substitution),
-            relevance=math.log((search.hits(term_token) + PRIOR_HITS) / (self._words / WORDS_PER_HIT + PRIOR_HITS)),
+            relevance=math.log((search.hits + PRIOR_HITS) / (self._words / WORDS_PER_HIT + PRIOR_HITS)),
             listed_spelling=0.0,
             ordinary=plain and not expected and written != term,
             cut_into_words=plain * max(len(substitution.old) - len(substitution.new), 0),
@@ -187,9 +182,6 @@ class Terms(CandidateGenerator):
             companion_has=any(other in self._counts for other in glossary.companions.get(term_token, ())),
             put_before=saturated(self._put, substitution.pair),
             kept_before=saturated(self._counts, old_token),
-            corrected_to=saturated(glossary.corrections, substitution.pair),
-            confirmed=saturated(glossary.written, old_token),
-            in_corrections=saturated(glossary.written, term_token),
             others_agree=sum(tokens.issuperset(old_tokens) for tokens in versions) / max(len(versions), 1),
         )
 

@@ -1,0 +1,191 @@
+"""Fit the default weights for learned terms.
+
+The examples are from the dev series, from earnings calls whose first quarter is corrected, and from interviews. The
+series seldom use a mishearing in its ordinary sense, so sentences of other corpora that do are put among their lines.
+"""
+
+import random
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from bench import Bench, row, table
+from defaults import DIGITS, store
+from rescorer import Utterance
+from rescorer.biasing.learned_glossary import LearnedGlossary
+from rescorer.biasing.learned_terms import CorrectedLine, WordCounts, count_words
+from rescorer.biasing.spelling import form_of_text
+from rescorer.core.text.alignment import aligned_positions
+from rescorer.core.text.sentences import ends_sentence
+from rescorer.metrics.pairing import in_spoken_order
+from rescorer.rescoring.candidates.learned_terms import FEATURES, WEIGHTS, Offer, TermFinder
+from series import CORRECTED_INTERVIEWS, meetings_in, names_of_series
+from terms import quarters
+
+PENALTY, FOLDS = 0.3, 4
+# Related features could take opposite weights that fit these meetings and no others, so their signs are fixed.
+FOR_A_TERM = "corrected corrected_share term_said misheard_share mishearings unknown named".split()
+AGAINST_A_TERM = """inflection known_commonness unconfirmed_commonness term_commonness rarest very_common swallowed
+set_phrase ordinary""".split()
+BOLDNESS = 0.5  # A term gets this much more log odds, because the editors overlooked many right ones.
+ORDINARY_USES = 3  # Each meeting gets so many sentences for each mishearing.
+RESCORED_INTERVIEWS = 8
+ORDINARY = "ordinary uses"
+
+
+class Line(NamedTuple):
+    heard: list[str]
+    right: list[str]
+    speaker: str | None = None
+    is_inserted: bool = False
+
+
+class Example(NamedTuple):
+    source: str  # a series or a corpus
+    meeting: int
+    line: Line
+    offer: Offer
+    is_confirmed: bool
+    said_by_speaker: int  # the term, earlier in this meeting
+
+    @property
+    def kind(self) -> str:
+        return ORDINARY if self.line.is_inserted else self.source
+
+
+def _words(words: Sequence[str]) -> list[str]:
+    """Split words as the measure of corrections does."""
+    return re.findall(r"\w+(?:'\w+)?", re.sub(r"'s\b", "", " ".join(words).lower().replace("\u2019", "'")))
+
+
+def _sentences(heard: Sequence[Utterance], right: Sequence[Utterance]) -> list[Line]:
+    """Cut the recognised words into sentences, each with its share of the right words."""
+    ours, theirs = ([word for u in in_spoken_order(side) for word in u.text.split()] for side in (heard, right))
+    places = aligned_positions(*(form_of_text(" ".join(side)).split(" ") for side in (ours, theirs)))
+    cuts = sorted({0, len(ours), *(place for place, word in enumerate(ours, 1) if ends_sentence(word))})
+    return [Line(ours[first:last], theirs[places[first] : places[last]]) for first, last in pairwise(cuts)]
+
+
+def _counts(lines: Sequence[Line]) -> WordCounts:
+    return count_words(
+        [CorrectedLine(" ".join(x.right), " ".join(x.heard) if x.heard != x.right else None) for x in lines]
+    )
+
+
+def _examples(source: str, meeting: int, glossary: LearnedGlossary, lines: Sequence[Line]) -> Iterator[Example]:
+    finder, said = TermFinder(glossary), defaultdict(Counter)
+    for line in lines:
+        right = _words(line.right)
+        errors = Levenshtein.distance(_words(line.heard), right)
+        for offer in finder.offers(line.heard, cased=True):
+            changed = [*line.heard[: offer.first], *offer.words, *line.heard[offer.last :]]
+            is_confirmed = Levenshtein.distance(_words(changed), right) < errors
+            yield Example(source, meeting, line, offer, is_confirmed, said[line.speaker][_words(offer.words)[0]])
+        finder.note(line.heard)
+        said[line.speaker].update(_words(line.heard))
+
+
+def _ordinary_uses(bench: Bench) -> dict[str, list[Line]]:
+    """Give the sentences of other corpora by their words."""
+    by_word = defaultdict(list)
+    for meeting in (*bench.meetings("earnings/dev/ref"), *bench.meetings("interviews/train/ref.jsonl.gz")):
+        for line in _sentences(meeting, meeting):
+            for word in set(form_of_text(" ".join(line.heard)).split()):
+                by_word[word].append(line._replace(is_inserted=True))
+    return by_word
+
+
+def series_lines(bench: Bench, name: str) -> list[list[Line]]:
+    return [
+        [Line(heard.text.split(), right.text.split(), heard.speaker) for heard, right in zip(*sides, strict=True)]
+        for sides in meetings_in(bench.data / "series/dev" / name)
+    ]
+
+
+def series_examples(bench: Bench) -> Iterator[Example]:
+    uses, draw = _ordinary_uses(bench), random.Random(0)
+    for name in names_of_series(bench, "dev"):
+        earlier: list[WordCounts] = []
+        for number, lines in enumerate(series_lines(bench, name)):
+            glossary, mixed = LearnedGlossary(list(earlier)), list(lines)
+            for form in (form for form in glossary.counts.replaced if glossary.term_for(form) and form in uses):
+                for line in draw.choices(uses[form], k=ORDINARY_USES):
+                    mixed.insert(place := draw.randrange(len(mixed)), line._replace(speaker=mixed[place].speaker))
+            yield from _examples(name, number, glossary, mixed) if earlier else ()
+            earlier.append(_counts(lines))
+
+
+def earnings_examples(bench: Bench) -> Iterator[Example]:
+    for system in ("whisper", "amazon"):
+        calls = zip(*(bench.meetings(f"earnings/dev/{name}") for name in (system, "ref")), strict=True)
+        for number, (heard, right) in enumerate(calls):
+            lines = _sentences(heard, right)
+            corrected_words = sum(len(u.text.split()) for u in quarters(right)[0])
+            count = sum(end <= corrected_words for end in accumulate(len(line.right) for line in lines))
+            yield from _examples("earnings", number, LearnedGlossary([_counts(lines[:count])]), lines[count:])
+
+
+def interview_examples(bench: Bench) -> Iterator[Example]:
+    def interviews(part: str, count: int) -> list[list[Line]]:
+        heard, right = (bench.meetings(f"interviews/{part}/{name}.jsonl.gz") for name in ("whisper-turbo", "ref"))
+        return [_sentences(*sides) for sides in list(zip(heard, right, strict=True))[:count]]
+
+    glossary = LearnedGlossary(list(map(_counts, interviews("train", CORRECTED_INTERVIEWS))))
+    for number, lines in enumerate(interviews("dev", RESCORED_INTERVIEWS)):
+        yield from _examples("interviews", number, glossary, lines)
+
+
+def all_examples(bench: Bench) -> list[Example]:
+    return [*series_examples(bench), *earnings_examples(bench), *interview_examples(bench)]
+
+
+def fitted(features: np.ndarray, is_confirmed: np.ndarray) -> np.ndarray:
+    """Fit a logistic regression. A feature past those of FEATURES may have either sign."""
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = features @ weights
+        value = (np.logaddexp(0, logits) - is_confirmed * logits).sum() + PENALTY * weights @ weights / 2
+        return value, (expit(logits) - is_confirmed) @ features + PENALTY * weights
+
+    names = [*FEATURES, *[""] * (features.shape[1] - len(FEATURES))]
+    bounds = [(0 if name in FOR_A_TERM else None, 0 if name in AGAINST_A_TERM else None) for name in names]
+    weights = minimize(loss, np.zeros(len(names)), jac=True, bounds=bounds).x
+    weights[FEATURES.index("bias")] += BOLDNESS
+    return weights
+
+
+def held_out_log_odds(examples: Sequence[Example], features: np.ndarray) -> np.ndarray:
+    is_confirmed = np.array([example.is_confirmed for example in examples])
+    folds, log_odds = np.array([example.meeting % FOLDS for example in examples]), np.zeros(len(examples))
+    for fold in range(FOLDS):
+        log_odds[folds == fold] = features[folds == fold] @ fitted(features[folds != fold], is_confirmed[folds != fold])
+    return log_odds
+
+
+def changes(examples: Sequence[Example], log_odds: np.ndarray) -> Iterator[Example]:
+    """Yield the examples that would be changes."""
+    taken: set[tuple[int, int]] = set()
+    for number in np.argsort(-log_odds)[: (log_odds > 0).sum()]:
+        example = examples[number]
+        places = {(id(example.line), place) for place in range(example.offer.first, example.offer.last)}
+        if not example.offer.is_usually_kept and taken.isdisjoint(places):
+            taken |= places
+            yield example
+
+
+def learned_term_defaults(bench: Bench) -> None:
+    examples = all_examples(bench)
+    features = np.array([example.offer.features for example in examples], float)
+    counts = Counter((x.kind, x.is_confirmed) for x in changes(examples, held_out_log_odds(examples, features)))
+    table("Learned terms, on held-out dev meetings", "Examples", "Confirmed changes", "Other changes")
+    for kind in dict.fromkeys(example.kind for example in examples):
+        row(kind, counts[kind, True], counts[kind, False])
+    weights = fitted(features, np.array([example.is_confirmed for example in examples])).round(DIGITS).tolist()
+    store("weights", {WEIGHTS: {"dense": dict(zip(FEATURES, weights, strict=True))}})

@@ -1,0 +1,167 @@
+"""Offer the terms that corrected meetings have taught, with the odds that a logistic regression gives each."""
+
+import re
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rescorer.biasing.glossary import listed_places
+from rescorer.biasing.learned_glossary import LearnedGlossary, grams
+from rescorer.biasing.learned_search import search_in
+from rescorer.biasing.learned_terms import MAX_NAME_WORDS, form_of, spelling_of
+from rescorer.biasing.spelling import form_of_text, is_plural, normalise_word, split_ending, split_possessive
+from rescorer.biasing.words import WordInfo, describe_word, describe_words
+from rescorer.core.text.critical import negations_in
+from rescorer.core.text.frequency import EVERYDAY, EnglishDetector
+from rescorer.core.text.sentences import has_case
+from rescorer.rescoring import default_weights
+from rescorer.rescoring.candidates.grouping import SpanCandidate, group_into_spans
+from rescorer.rescoring.candidates.learned_term_features import (
+    ContextFeatures,
+    CountFeatures,
+    Place,
+    SoundFeatures,
+    context_features,
+    count_features,
+    sound_features,
+)
+from rescorer.rescoring.candidates.protocol import (
+    SUSPECT_LOG_ODDS,
+    Candidate,
+    CurrentHypothesis,
+    PriorKnowledge,
+    Replacement,
+    RuleGenerator,
+    Span,
+)
+from rescorer.rescoring.candidates.substitution import as_spoken
+from rescorer.rescoring.candidates.term_features import RecognitionFeatures, recognition_features
+
+WEIGHTS = "learned terms"
+# No recogniser's confidences were among the examples, so `unsure` has no weight.
+FEATURES = (
+    *SoundFeatures._fields,
+    *CountFeatures._fields,
+    *RecognitionFeatures._fields,
+    *ContextFeatures._fields,
+    "bias",
+)
+MIN_LOG_ODDS = -2.0  # A term with lower odds is not even a doubt.
+ESTABLISHED = 3  # Words that were kept so often are not searched, unless they have been corrected too.
+MAX_NEW_WORDS, MAX_NEW_ORDINARY_WORDS = 3, 2  # in a mishearing that has not been seen before
+# The speech is past the corrected part of its meeting when few of its latest n-grams are in that part.
+RECENT_GRAMS, FEW_KNOWN = 40, 0.1
+
+
+class Offer(NamedTuple):
+    first: int  # It replaces words[first:last].
+    last: int
+    words: list[str]
+    features: tuple[float, ...]
+    is_usually_kept: bool
+
+
+class _Run(NamedTuple):
+    first: int
+    last: int
+    words: list[WordInfo]
+    ending: str  # It stays after the term: a possessive, a number, or the rest of a word with hyphens.
+
+
+class TermFinder:
+    """Finds one glossary's terms in one meeting's utterances, which come in turn."""
+
+    def __init__(self, glossary: LearnedGlossary) -> None:
+        self.glossary, self._search = glossary, search_in(glossary)
+        self._said: Counter[str] = Counter()
+
+    def note(self, words: Sequence[str]) -> None:
+        self._said.update(map(normalise_word, words))
+
+    def offers(self, words: Sequence[str], cased: bool) -> Iterator[Offer]:
+        heard = describe_words(words, cased)
+        tokens = [word.normalised for word in heard]
+        for run in self._runs(words, heard, cased):
+            form, place = form_of(run.words), Place(tokens[: run.first], run.words, tokens[run.last :])
+            for term, likeness in self._search.terms_like(spelling_of(run.words)).items():
+                spelling = self._search.spellings[term]
+                counts = count_features(self.glossary, run.words, term, spelling)
+                if counts.known or not _would_harm(run.words, term, spelling):
+                    features = (
+                        *sound_features(run.words, term, spelling, likeness, is_new=not counts.known),
+                        *counts,
+                        *recognition_features(run.words, ()),
+                        *context_features(self.glossary, place, term, self._said),
+                        1.0,
+                    )
+                    new_words = (spelling + run.ending).split()
+                    yield Offer(run.first, run.last, new_words, features, self.glossary.is_usually_kept(form))
+
+    def _runs(self, words: Sequence[str], heard: list[WordInfo], cased: bool) -> Iterator[_Run]:
+        """Yield the runs of words that are worth a search. None crosses a punctuation mark."""
+        for first, word in enumerate(heard):
+            stem, ending = split_ending(word.stem)
+            if ending and self._may_be_misheard(head := [describe_word(stem, not word.named, cased)]):
+                yield _Run(first, first + 1, head, ending + split_possessive(words[first])[1])
+            for last in range(first + 1, min(first + MAX_NAME_WORDS, len(heard)) + 1):
+                if self._may_be_misheard(heard[first:last]):
+                    yield _Run(first, last, heard[first:last], split_possessive(words[last - 1])[1])
+                if heard[last - 1].closes:
+                    break
+
+    def _may_be_misheard(self, words: list[WordInfo]) -> bool:
+        if self._search.is_known(form := form_of(words)):
+            return True
+        if len(words) > MAX_NEW_WORDS or self.glossary.times_kept(form) >= ESTABLISHED:
+            return False
+        is_odd = any(word.doubtful and self.glossary.times_kept(word.normalised) < ESTABLISHED for word in words)
+        is_short_and_unusual = len(words) <= MAX_NEW_ORDINARY_WORDS and min(word.zipf for word in words) < EVERYDAY
+        return all(word.phones for word in words) and (is_odd or is_short_and_unusual)
+
+
+def _would_harm(old: list[WordInfo], term: str, spelling: str) -> bool:
+    """Tell whether a term would replace its plural or singular, a neighbour, a number or a negation."""
+    form = form_of(old)
+    has_term = f" {term} " in f" {form_of_text(spelling_of(old).replace('-', ' '))} "
+    if is_plural(form, term) or has_term or re.findall(r"\d", form) != re.findall(r"\d", term):
+        return True
+    return bool(negations_in(as_spoken([word.stem for word in old]))) and not negations_in(as_spoken(spelling.split()))
+
+
+class LearnedTerms(RuleGenerator):
+    def __init__(self, knowledge: PriorKnowledge) -> None:
+        learned = [glossary for glossary in knowledge.glossaries if isinstance(glossary, LearnedGlossary)]
+        self._listed = [glossary for glossary in knowledge.glossaries if glossary not in learned]
+        self._finders = list(map(TermFinder, learned))
+        self._weights = default_weights.weights(WEIGHTS).vector(FEATURES)
+        self._language, self._cased = EnglishDetector(), False
+        self._is_corrected: deque[bool] = deque(maxlen=RECENT_GRAMS)
+
+    def generate(self, current: CurrentHypothesis) -> list[Span]:
+        self._cased |= has_case(" ".join(current.words))
+        tokens = list(map(normalise_word, current.words))
+        self._language.add(filter(None, tokens))
+        finder = next((finder for finder in reversed(self._finders) if self._applies(finder.glossary, tokens)), None)
+        if finder is None or not self._language.is_english:
+            return []
+        listed, candidates = listed_places(tokens, self._listed), []
+        for offer in finder.offers(current.words, self._cased):
+            log_odds = float(np.dot(offer.features, self._weights))
+            if log_odds >= MIN_LOG_ODDS and listed.isdisjoint(range(offer.first, offer.last)):
+                log_odds = min(log_odds, SUSPECT_LOG_ODDS) if offer.is_usually_kept else log_odds
+                candidate = Candidate(offer.words, finder.glossary.source, (log_odds,))
+                candidates.append(SpanCandidate(offer.first, offer.last, candidate, log_odds))
+        return group_into_spans(current, candidates, len(self.evidence))
+
+    def conclude(self, current: CurrentHypothesis, chosen: Sequence[Replacement]) -> None:
+        for finder in self._finders:
+            finder.note(current.words)
+
+    def _applies(self, glossary: LearnedGlossary, tokens: list[str]) -> bool:
+        """A meeting's own correction must not reach the speech that it corrects."""
+        if glossary.own_grams is None:
+            return True
+        self._is_corrected.extend(gram in glossary.own_grams for gram in grams(tokens))
+        return bool(self._is_corrected) and sum(self._is_corrected) <= FEW_KNOWN * len(self._is_corrected)
