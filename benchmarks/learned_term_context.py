@@ -18,7 +18,7 @@ KINDS = {
     "the memory's bigrams": ("left_neighbour", "right_neighbour"),
     "the meeting's cache": ("term_in_meeting", "words_in_meeting"),
     "the memory's unigrams, as the topic": ("topic",),
-    "a general n-gram": ("fit_in_english", "set_phrase"),
+    "a general n-gram": ("fit_in_english",),
 }
 PASSAGE_WORDS, DIMENSIONS = 100, 50
 

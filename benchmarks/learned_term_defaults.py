@@ -31,9 +31,8 @@ from terms import quarters
 
 PENALTY, FOLDS = 0.3, 4
 # Related features could take opposite weights that fit these meetings and no others, so their signs are fixed.
-FOR_A_TERM = "corrected corrected_share term_said misheard_share mishearings unknown named".split()
-AGAINST_A_TERM = """inflection known_commonness unconfirmed_commonness term_commonness rarest very_common swallowed
-set_phrase ordinary""".split()
+FOR_A_TERM = "corrected term_said misheard_share mishearings unknown named".split()
+AGAINST_A_TERM = "rarest very_common swallowed".split()
 BOLDNESS = 0.5  # A term gets this much more log odds, because the editors overlooked many right ones.
 ORDINARY_USES = 3  # Each meeting gets so many sentences for each mishearing.
 RESCORED_INTERVIEWS = 8
@@ -129,7 +128,8 @@ def earnings_examples(bench: Bench) -> Iterator[Example]:
             lines = _sentences(heard, right)
             corrected_words = sum(len(u.text.split()) for u in quarters(right)[0])
             count = sum(end <= corrected_words for end in accumulate(len(line.right) for line in lines))
-            yield from _examples("earnings", number, LearnedGlossary([_counts(lines[:count])]), lines[count:])
+            glossary = LearnedGlossary([_counts(lines[:count])], own_text="")
+            yield from _examples("earnings", number, glossary, lines[count:])
 
 
 def interview_examples(bench: Bench) -> Iterator[Example]:
@@ -175,7 +175,7 @@ def changes(examples: Sequence[Example], log_odds: np.ndarray) -> Iterator[Examp
     for number in np.argsort(-log_odds)[: (log_odds > 0).sum()]:
         example = examples[number]
         places = {(id(example.line), place) for place in range(example.offer.first, example.offer.last)}
-        if not example.offer.is_usually_kept and taken.isdisjoint(places):
+        if not example.offer.is_only_doubt and taken.isdisjoint(places):
             taken |= places
             yield example
 

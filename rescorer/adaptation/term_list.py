@@ -1,6 +1,6 @@
 """List a memory's terms, best first, with what was heard for them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rescorer.adaptation.learned import counts_of, documented, latest_corrected, learned_glossary
@@ -9,8 +9,11 @@ from rescorer.biasing.glossary import Glossary, Term
 from rescorer.biasing.learned_glossary import LearnedGlossary, times_written
 from rescorer.biasing.learned_search import overlooked_mishearings
 from rescorer.biasing.learned_terms import WordCounts
-from rescorer.biasing.spelling import form_of_text
+from rescorer.biasing.spelling import form_of_text, word_zipf
 from rescorer.biasing.term_choices import TermChoices
+from rescorer.core.text.frequency import RARE
+
+FEW_MEETINGS = 4  # In a larger memory, a name that was never corrected must have come up in two meetings.
 
 
 def ranked_terms(entries: Sequence[Entry], choices: TermChoices, series: str | None = None) -> list[Term]:
@@ -24,7 +27,6 @@ def ranked_terms(entries: Sequence[Entry], choices: TermChoices, series: str | N
     listed_forms = {form_of_text(term.text) for term in listed.terms}
     of_series = [counts_of(entry) for entry in latest_corrected(entries) if series in (None, entry.series)]
     series_forms = listed_forms | {form for counts in of_series for form, _ in counts.spellings}
-    wrong = overlooked_mishearings(learned).keys() | set(map(form_of_text, _mishearings_in(listed)))
 
     def usefulness(term: Term) -> tuple[bool, bool, float, bool, float, int]:
         form = form_of_text(term.text)
@@ -32,13 +34,23 @@ def ranked_terms(entries: Sequence[Entry], choices: TermChoices, series: str | N
         is_pinned, said = form in choices.spellings, learned.times_kept(form)
         return is_pinned, form in series_forms, corrected, form in listed_forms, said, form.count(" ")
 
-    by_form = {form_of_text(term.text): term for term in learned.terms}
-    right = (term for form, term in by_form.items() if wrong.isdisjoint([form, *form.split()]))
-    return sorted(Glossary([*listed.terms, *right], "memory").terms, key=usefulness, reverse=True)
+    return sorted(
+        Glossary([*listed.terms, *_trusted_terms(learned, listed)], "memory").terms, key=usefulness, reverse=True
+    )
 
 
-def _mishearings_in(glossary: Glossary) -> list[str]:
-    return [heard for term in glossary.terms for heard in term.sounds_like]
+def _trusted_terms(learned: LearnedGlossary, listed: Glossary) -> Iterator[Term]:
+    """Leave out the names in corrected text that may be mishearings which the editor overlooked."""
+    suspects = {form_of_text(heard) for term in listed.terms for heard in term.sounds_like}
+    suspects |= overlooked_mishearings(learned).keys()
+    suspects |= {heard for heard, _ in learned.counts.corrections if min(map(word_zipf, heard.split())) >= RARE}
+    suspects -= learned.mishearings.keys()
+    for term in learned.terms:
+        form = form_of_text(term.text)
+        meetings = sum(times_written(meeting, form) > 0 for meeting in learned.meetings)
+        is_established = form in learned.mishearings or meetings > 1 or len(learned.meetings) <= FEW_MEETINGS
+        if is_established and suspects.isdisjoint([form, *form.split()]):
+            yield term
 
 
 def described_terms(entries: Sequence[Entry], choices: TermChoices, series: str | None) -> list[dict[str, Any]]:

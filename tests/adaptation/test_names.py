@@ -91,7 +91,7 @@ def test_a_burst_of_meetings_shares_one_build(memory, tmp_path, monkeypatch):
     rescorer.adapt(saved(tmp_path, "a.txt", ROOF), memory)
     stream = rescorer.Stream(memory=memory)
     builds, build = [], AdaptedModel.__init__
-    monkeypatch.setattr(AdaptedModel, "__init__", lambda *arguments: builds.append(build(*arguments)))
+    monkeypatch.setattr(AdaptedModel, "__init__", lambda *given, **named: builds.append(build(*given, **named)))
     for number in range(8):
         stream.push({"meeting": f"m{number}", "series": "ab"[number % 2], "text": "hello"})
     assert len(builds) == 2

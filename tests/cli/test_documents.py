@@ -118,7 +118,8 @@ def test_a_public_name_is_in_the_manual_and_explains_its_arguments(name):
 def test_each_public_name_has_an_example_that_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rescorer.demo("demo")
-    for name in rescorer.__all__:
+    names = [name for name in rescorer.__all__ if name != "transcribe"]  # That would download a Whisper model.
+    for name in names:
         text = inspect.getdoc(getattr(rescorer, name))
         outcome = doctest.DocTestRunner().run(
             doctest.DocTestParser().get_doctest(text, {"rescorer": rescorer}, name, None, 0)

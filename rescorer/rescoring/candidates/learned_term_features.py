@@ -9,15 +9,13 @@ from rescorer.biasing.learned_glossary import LearnedGlossary
 from rescorer.biasing.learned_search import Likeness
 from rescorer.biasing.learned_terms import form_of, spelling_of
 from rescorer.biasing.pronunciation import pronunciations
-from rescorer.biasing.spelling import is_inflection, word_zipf
 from rescorer.biasing.words import WordInfo
 from rescorer.combination.background_lm import phrase_score
-from rescorer.core.text.frequency import EVERYDAY, OBSCURE, RAREST, TOP_OF_SCALE, zipf
+from rescorer.core.text.frequency import EVERYDAY, OBSCURE, TOP_OF_SCALE, zipf
 
-PRIOR_OCCURRENCES = 0.5  # A form is taken to have been heard so many more times, and not corrected.
+PRIOR_OCCURRENCES = 0.5  # A word is taken to have been written, and to be expected, so many more times.
 PRIOR_USES = 2  # A term is taken to have been recognised rightly so many more times.
 PRIOR_NEIGHBOURS = 5  # A term is taken to have had so many more neighbours, of the usual words.
-USUAL_FIT = 2.0
 TOPIC_WORDS = 10  # on each side
 MAX_TOPIC_LOG_RATIO = 3.0
 
@@ -39,7 +37,6 @@ class SoundFeatures(NamedTuple):
     log_phones: float
     other_start: float  # Their first phones differ.
     respaced: float
-    inflection: float
     both_acronyms: float
 
 
@@ -56,7 +53,6 @@ def sound_features(
         log_phones=math.log(max(len(spoken[-1]), 1)),
         other_start={phones[:1] for phones in spoken}.isdisjoint(phones[:1] for phones in heard),
         respaced=old_letters == letters,
-        inflection=is_inflection(old_letters, letters),
         both_acronyms=_is_acronym(old[0].stem) and _is_acronym(spelling),
     )
 
@@ -70,12 +66,7 @@ class CountFeatures(NamedTuple):
 
     known: float  # The words have been corrected to the term.
     corrected: float
-    corrected_share: float  # of the times that they were heard
     corrected_otherwise: float
-    # A common word needs more corrections than a rare one. These are its Zipf frequency above that of an unknown word,
-    # if it has been corrected to the term, and that divided by the corrections.
-    known_commonness: float
-    unconfirmed_commonness: float
     kept: float
     part_kept: float  # Of several words, the one that was kept least.
     swallows_term: float  # Of several words, one is a term that is usually kept.
@@ -84,22 +75,17 @@ class CountFeatures(NamedTuple):
     never_misheard: float
     misheard_share: float  # of the times that the term was said
     mishearings: float  # the different ones
-    term_commonness: float  # in the language, above that of an unknown word
 
 
-def count_features(glossary: LearnedGlossary, old: Sequence[WordInfo], term: str, spelling: str) -> CountFeatures:
+def count_features(glossary: LearnedGlossary, old: Sequence[WordInfo], term: str) -> CountFeatures:
     form, mishearings = form_of(old), glossary.mishearings.get(term, Counter())
     corrected, replaced, kept = mishearings[form], glossary.counts.replaced[form], glossary.times_kept(form)
     said, misheard = glossary.times_kept(term), sum(mishearings.values())
-    commonness = min(word.zipf for word in old) - RAREST
     parts = form.split() if len(old) > 1 else []
     return CountFeatures(
         known=corrected > 0,
         corrected=math.log1p(corrected),
-        corrected_share=corrected / (replaced + kept + PRIOR_OCCURRENCES),
         corrected_otherwise=math.log1p(max(replaced - corrected, 0)),
-        known_commonness=commonness * (corrected > 0),
-        unconfirmed_commonness=commonness / (1 + corrected) * (corrected > 0),
         kept=math.log1p(kept),
         part_kept=math.log1p(min(map(glossary.times_kept, parts), default=0)),
         swallows_term=any(part in glossary.spellings for part in parts),
@@ -108,27 +94,28 @@ def count_features(glossary: LearnedGlossary, old: Sequence[WordInfo], term: str
         never_misheard=not misheard,
         misheard_share=misheard / (max(said, misheard) + PRIOR_USES),
         mishearings=math.log1p(len(mishearings)),
-        term_commonness=min(map(word_zipf, spelling.split())) - RAREST,
     )
 
 
 class ContextFeatures(NamedTuple):
-    """Holds natural logs of ratios. Those of the last four are 0 unless the words are ordinary ones."""
+    """Holds natural logs of ratios. Those of the last two are 0 unless the words are ordinary ones."""
 
     left_neighbour: float  # The word before stood before the term this much more often than by chance.
     right_neighbour: float
     term_in_meeting: float  # log(1 + the times that it has come up)
     words_in_meeting: float
     fit_in_english: float  # The recognised words fit their neighbours this much better than by chance.
-    set_phrase: float  # the part of that fit that only a set phrase has, such as "fossil fuel"
     topic: float  # The words nearby are this much more frequent in the corrected meetings than in English.
-    ordinary: float
+
+
+def are_ordinary(words: Sequence[WordInfo]) -> bool:
+    return all(word.zipf >= OBSCURE for word in words)
 
 
 def context_features(glossary: LearnedGlossary, place: Place, term: str, said: Counter[str]) -> ContextFeatures:
     before, words, after = place
     form, term_words = form_of(words), term.split()
-    is_ordinary = all(word.zipf >= OBSCURE for word in words)
+    is_ordinary = are_ordinary(words)
     fit = phrase_score(before, form.split(), after).fit if is_ordinary else 0.0
     nearby = [*before[-TOPIC_WORDS:], *after[:TOPIC_WORDS]] if is_ordinary else []
     return ContextFeatures(
@@ -137,9 +124,7 @@ def context_features(glossary: LearnedGlossary, place: Place, term: str, said: C
         term_in_meeting=math.log1p(min(map(said.__getitem__, term_words))),
         words_in_meeting=math.log1p(min(map(said.__getitem__, form.split()))),
         fit_in_english=fit,
-        set_phrase=max(fit - USUAL_FIT, 0.0),
         topic=sum(_topic_log_ratio(glossary, word) for word in nearby) / (len(nearby) + PRIOR_NEIGHBOURS),
-        ordinary=is_ordinary,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rescorer.biasing.glossary import listed_places
 from rescorer.biasing.learned_glossary import LearnedGlossary, grams
-from rescorer.biasing.learned_search import search_in
+from rescorer.biasing.learned_search import Likeness, search_in
 from rescorer.biasing.learned_terms import MAX_NAME_WORDS, form_of, spelling_of
 from rescorer.biasing.spelling import form_of_text, is_plural, normalise_word, split_ending, split_possessive
 from rescorer.biasing.words import WordInfo, describe_word, describe_words
@@ -23,6 +23,7 @@ from rescorer.rescoring.candidates.learned_term_features import (
     CountFeatures,
     Place,
     SoundFeatures,
+    are_ordinary,
     context_features,
     count_features,
     sound_features,
@@ -53,6 +54,8 @@ ESTABLISHED = 3  # Words that were kept so often are not searched, unless they h
 MAX_NEW_WORDS, MAX_NEW_ORDINARY_WORDS = 3, 2  # in a mishearing that has not been seen before
 # The speech is past the corrected part of its meeting when few of its latest n-grams are in that part.
 RECENT_GRAMS, FEW_KNOWN = 40, 0.1
+# Limits on what a single correction justifies, as the cost for a phone and as the feature `topic`.
+MAX_DISTANCE, MAX_ORDINARY_DISTANCE, MIN_ORDINARY_TOPIC = 0.45, 0.3, 0.3
 
 
 class Offer(NamedTuple):
@@ -60,7 +63,7 @@ class Offer(NamedTuple):
     last: int
     words: list[str]
     features: tuple[float, ...]
-    is_usually_kept: bool
+    is_only_doubt: bool  # whatever its odds
 
 
 class _Run(NamedTuple):
@@ -84,20 +87,24 @@ class TermFinder:
         heard = describe_words(words, cased)
         tokens = [word.normalised for word in heard]
         for run in self._runs(words, heard, cased):
-            form, place = form_of(run.words), Place(tokens[: run.first], run.words, tokens[run.last :])
+            place = Place(tokens[: run.first], run.words, tokens[run.last :])
             for term, likeness in self._search.terms_like(spelling_of(run.words)).items():
-                spelling = self._search.spellings[term]
-                counts = count_features(self.glossary, run.words, term, spelling)
+                spelling, counts = self._search.spellings[term], count_features(self.glossary, run.words, term)
                 if counts.known or not _would_harm(run.words, term, spelling):
-                    features = (
-                        *sound_features(run.words, term, spelling, likeness, is_new=not counts.known),
-                        *counts,
-                        *recognition_features(run.words, ()),
-                        *context_features(self.glossary, place, term, self._said),
-                        1.0,
-                    )
-                    new_words = (spelling + run.ending).split()
-                    yield Offer(run.first, run.last, new_words, features, self.glossary.is_usually_kept(form))
+                    sound = sound_features(run.words, term, spelling, likeness, is_new=not counts.known)
+                    context = context_features(self.glossary, place, term, self._said)
+                    features = (*sound, *counts, *recognition_features(run.words, ()), *context, 1.0)
+                    is_only_doubt = self._is_only_doubt(run.words, term, likeness, context)
+                    yield Offer(run.first, run.last, (spelling + run.ending).split(), features, is_only_doubt)
+
+    def _is_only_doubt(self, old: list[WordInfo], term: str, likeness: Likeness, context: ContextFeatures) -> bool:
+        """A form that is usually kept stays. One correction may be a slip, or meant for its own sentence alone."""
+        form, is_ordinary = form_of(old), are_ordinary(old)
+        is_repeated = self.glossary.counts.corrections[form, term] > 1
+        if self.glossary.is_usually_kept(form) or likeness.phones > MAX_DISTANCE and (is_ordinary or not is_repeated):
+            return True
+        is_on_topic = context.topic >= MIN_ORDINARY_TOPIC or self.glossary.own_grams is not None
+        return is_ordinary and not is_repeated and (likeness.phones > MAX_ORDINARY_DISTANCE or not is_on_topic)
 
     def _runs(self, words: Sequence[str], heard: list[WordInfo], cased: bool) -> Iterator[_Run]:
         """Yield the runs of words that are worth a search. None crosses a punctuation mark."""
@@ -150,7 +157,7 @@ class LearnedTerms(RuleGenerator):
         for offer in finder.offers(current.words, self._cased):
             log_odds = float(np.dot(offer.features, self._weights))
             if log_odds >= MIN_LOG_ODDS and listed.isdisjoint(range(offer.first, offer.last)):
-                log_odds = min(log_odds, SUSPECT_LOG_ODDS) if offer.is_usually_kept else log_odds
+                log_odds = min(log_odds, SUSPECT_LOG_ODDS) if offer.is_only_doubt else log_odds
                 candidate = Candidate(offer.words, finder.glossary.source, (log_odds,))
                 candidates.append(SpanCandidate(offer.first, offer.last, candidate, log_odds))
         return group_into_spans(current, candidates, len(self.evidence))
