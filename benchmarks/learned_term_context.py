@@ -10,7 +10,17 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import svds
 
 from bench import Bench, row, table
-from learned_term_defaults import ORDINARY, Example, changes, held_out_log_odds, series_examples, series_lines
+from learned_term_defaults import (
+    BOLDNESS,
+    ORDINARY,
+    Example,
+    Labels,
+    changes,
+    held_out_log_odds,
+    log_losses,
+    series_examples,
+    series_lines,
+)
 from rescorer.biasing.spelling import form_of_text
 from rescorer.rescoring.candidates.learned_terms import FEATURES
 
@@ -68,10 +78,9 @@ def context(bench: Bench) -> None:
     variants["With the speaker's cache"] = np.column_stack(
         [features, [math.log1p(x.said_by_speaker) for x in examples]]
     )
-    is_confirmed = np.array([example.is_confirmed for example in examples])
     table("Context for learned terms", "Evidence", "Log loss", "Confirmed changes", "Changes to ordinary uses")
     for name, columns in variants.items():
         log_odds = held_out_log_odds(examples, columns)
         counts = Counter(x.kind if x.kind == ORDINARY else x.is_confirmed for x in changes(examples, log_odds))
-        row(name, round((np.logaddexp(0, log_odds) - is_confirmed * log_odds).sum()), counts[True], counts[ORDINARY])
+        row(name, round(log_losses(Labels.of(examples), log_odds - BOLDNESS)[0].sum()), counts[True], counts[ORDINARY])
     print(f"\nThe ordinary uses got {sum(example.kind == ORDINARY for example in examples)} offers.")

@@ -8,7 +8,7 @@ import random
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +33,14 @@ PENALTY, FOLDS = 0.3, 4
 # Related features could take opposite weights that fit these meetings and no others, so their signs are fixed.
 FOR_A_TERM = "corrected term_said misheard_share mishearings unknown named".split()
 AGAINST_A_TERM = "rarest very_common swallowed".split()
-BOLDNESS = 0.5  # A term gets this much more log odds, because the editors overlooked many right ones.
+# The series' editors overlook much. The likeliest value for the share of right changes that they made is this.
+MADE_BY_EDITORS = 0.7
+BOLDNESS = 0.5  # A term gets this much more log odds, since a missed name counts for more than another error.
 ORDINARY_USES = 3  # Each meeting gets so many sentences for each mishearing.
 RESCORED_INTERVIEWS = 8
 ORDINARY = "ordinary uses"
+FULLY_CORRECTED = (ORDINARY, "earnings", "interviews")
+MIN_PROB = 1e-12
 
 
 class Line(NamedTuple):
@@ -146,13 +150,31 @@ def all_examples(bench: Bench) -> list[Example]:
     return [*series_examples(bench), *earnings_examples(bench), *interview_examples(bench)]
 
 
-def fitted(features: np.ndarray, is_confirmed: np.ndarray) -> np.ndarray:
-    """Fit a logistic regression. A feature past those of FEATURES may have either sign."""
+class Labels(NamedTuple):
+    is_confirmed: np.ndarray
+    made: np.ndarray  # the chance that the editor has made the change, if it is right
+
+    @classmethod
+    def of(cls, examples: Sequence[Example]) -> "Labels":
+        made = [1.0 if example.kind in FULLY_CORRECTED else MADE_BY_EDITORS for example in examples]
+        return cls(np.array([example.is_confirmed for example in examples]), np.array(made))
+
+
+def log_losses(labels: Labels, log_odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each example's loss and its slope, where P(confirmed) = P(right) * P(made | right)."""
+    is_confirmed, made = labels
+    right = expit(log_odds).clip(MIN_PROB, 1 - MIN_PROB)
+    losses = -np.log(np.where(is_confirmed, made * right, 1 - made * right))
+    return losses, np.where(is_confirmed, right - 1, made * right * (1 - right) / (1 - made * right))
+
+
+def fitted(examples: Sequence[Example], features: np.ndarray) -> np.ndarray:
+    """Fit the log odds that an offer is right. A feature past those of FEATURES may have either sign."""
+    labels = Labels.of(examples)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = features @ weights
-        value = (np.logaddexp(0, logits) - is_confirmed * logits).sum() + PENALTY * weights @ weights / 2
-        return value, (expit(logits) - is_confirmed) @ features + PENALTY * weights
+        losses, slopes = log_losses(labels, features @ weights)
+        return losses.sum() + PENALTY * weights @ weights / 2, slopes @ features + PENALTY * weights
 
     names = [*FEATURES, *[""] * (features.shape[1] - len(FEATURES))]
     bounds = [(0 if name in FOR_A_TERM else None, 0 if name in AGAINST_A_TERM else None) for name in names]
@@ -162,10 +184,10 @@ def fitted(features: np.ndarray, is_confirmed: np.ndarray) -> np.ndarray:
 
 
 def held_out_log_odds(examples: Sequence[Example], features: np.ndarray) -> np.ndarray:
-    is_confirmed = np.array([example.is_confirmed for example in examples])
     folds, log_odds = np.array([example.meeting % FOLDS for example in examples]), np.zeros(len(examples))
     for fold in range(FOLDS):
-        log_odds[folds == fold] = features[folds == fold] @ fitted(features[folds != fold], is_confirmed[folds != fold])
+        weights = fitted(list(compress(examples, folds != fold)), features[folds != fold])
+        log_odds[folds == fold] = features[folds == fold] @ weights
     return log_odds
 
 
@@ -187,5 +209,5 @@ def learned_term_defaults(bench: Bench) -> None:
     table("Learned terms, on held-out dev meetings", "Examples", "Confirmed changes", "Other changes")
     for kind in dict.fromkeys(example.kind for example in examples):
         row(kind, counts[kind, True], counts[kind, False])
-    weights = fitted(features, np.array([example.is_confirmed for example in examples])).round(DIGITS).tolist()
+    weights = fitted(examples, features).round(DIGITS).tolist()
     store("weights", {WEIGHTS: {"dense": dict(zip(FEATURES, weights, strict=True))}})
