@@ -14,7 +14,7 @@ from rescorer.biasing.pronunciation import distance_per_phone
 from rescorer.biasing.spelling import is_inflection, is_plural, split_ending
 from rescorer.biasing.words import WordInfo, describe_word, describe_words
 from rescorer.core.text.alignment import aligned_runs
-from rescorer.core.text.frequency import COMMON, ENGLISH, OBSCURE, RARE, language_of, zipf
+from rescorer.core.text.frequency import COMMON, ENGLISH, EVERYDAY, OBSCURE, RARE, language_of, zipf
 from rescorer.core.text.sentences import has_case
 from rescorer.core.text.tokenise import tokens
 
@@ -152,7 +152,8 @@ def _mishearings(heard: list[WordInfo], written: list[WordInfo]) -> Iterator[tup
 def _is_heard_as_one(written: list[WordInfo], heard: list[WordInfo]) -> bool:
     """Tell whether a word stands for a whole term of several words, and not just for one of those."""
     is_term = any(map(_may_be_term, written)) and all(word.stem[-1:].isalnum() for word in written)
-    if not (is_term and 1 < len(written) <= MAX_NAME_WORDS):
+    has_ordinary_edge = any(word.plain and word.zipf >= EVERYDAY for word in (written[0], written[-1]))
+    if not is_term or has_ordinary_edge or not 1 < len(written) <= MAX_NAME_WORDS:
         return False
     return _distance(written, heard) < min(_distance([word], heard) for word in written)
 

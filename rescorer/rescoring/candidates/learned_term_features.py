@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rescorer.biasing.learned_glossary import LearnedGlossary
@@ -53,11 +53,11 @@ def sound_features(
         log_phones=math.log(max(len(spoken[-1]), 1)),
         other_start={phones[:1] for phones in spoken}.isdisjoint(phones[:1] for phones in heard),
         respaced=old_letters == letters,
-        both_acronyms=_is_acronym(old[0].stem) and _is_acronym(spelling),
+        both_acronyms=is_acronym(old[0].stem) and is_acronym(spelling),
     )
 
 
-def _is_acronym(word: str) -> bool:
+def is_acronym(word: str) -> bool:
     return word[1:].removesuffix("s").isupper()
 
 
@@ -75,9 +75,12 @@ class CountFeatures(NamedTuple):
     never_misheard: float
     misheard_share: float  # of the times that the term was said
     mishearings: float  # the different ones
+    commoner_rival: float  # how far `term_said` is below that of another term that the words sound like
 
 
-def count_features(glossary: LearnedGlossary, old: Sequence[WordInfo], term: str) -> CountFeatures:
+def count_features(
+    glossary: LearnedGlossary, old: Sequence[WordInfo], term: str, rivals: Iterable[str]
+) -> CountFeatures:
     form, mishearings = form_of(old), glossary.mishearings.get(term, Counter())
     corrected, replaced, kept = mishearings[form], glossary.counts.replaced[form], glossary.times_kept(form)
     said, misheard = glossary.times_kept(term), sum(mishearings.values())
@@ -94,6 +97,7 @@ def count_features(glossary: LearnedGlossary, old: Sequence[WordInfo], term: str
         never_misheard=not misheard,
         misheard_share=misheard / (max(said, misheard) + PRIOR_USES),
         mishearings=math.log1p(len(mishearings)),
+        commoner_rival=math.log1p(max([said, *map(glossary.times_kept, rivals)])) - math.log1p(said),
     )
 
 

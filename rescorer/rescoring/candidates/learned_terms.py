@@ -26,6 +26,7 @@ from rescorer.rescoring.candidates.learned_term_features import (
     are_ordinary,
     context_features,
     count_features,
+    is_acronym,
     sound_features,
 )
 from rescorer.rescoring.candidates.protocol import (
@@ -56,6 +57,7 @@ MAX_NEW_WORDS, MAX_NEW_ORDINARY_WORDS = 3, 2  # in a mishearing that has not bee
 RECENT_GRAMS, FEW_KNOWN = 40, 0.1
 # Limits on what a single correction justifies, as the cost for a phone and as the feature `topic`.
 MAX_DISTANCE, MAX_ORDINARY_DISTANCE, MIN_ORDINARY_TOPIC = 0.45, 0.3, 0.3
+MIN_ACRONYM_MISHEARINGS = 2
 
 
 class Offer(NamedTuple):
@@ -88,20 +90,27 @@ class TermFinder:
         tokens = [word.normalised for word in heard]
         for run in self._runs(words, heard, cased):
             place = Place(tokens[: run.first], run.words, tokens[run.last :])
-            for term, likeness in self._search.terms_like(spelling_of(run.words)).items():
-                spelling, counts = self._search.spellings[term], count_features(self.glossary, run.words, term)
+            alike = self._search.terms_like(spelling_of(run.words))
+            rivals = [term for term, likeness in alike.items() if likeness.phones <= MAX_DISTANCE]
+            for term, likeness in alike.items():
+                spelling, counts = self._search.spellings[term], count_features(self.glossary, run.words, term, rivals)
                 if counts.known or not _would_harm(run.words, term, spelling):
                     sound = sound_features(run.words, term, spelling, likeness, is_new=not counts.known)
                     context = context_features(self.glossary, place, term, self._said)
                     features = (*sound, *counts, *recognition_features(run.words, ()), *context, 1.0)
                     is_only_doubt = self._is_only_doubt(run.words, term, likeness, context)
-                    yield Offer(run.first, run.last, (spelling + run.ending).split(), features, is_only_doubt)
+                    yield Offer(run.first, run.last, _with_ending(spelling, run), features, is_only_doubt)
 
     def _is_only_doubt(self, old: list[WordInfo], term: str, likeness: Likeness, context: ContextFeatures) -> bool:
         """A form that is usually kept stays. One correction may be a slip, or meant for its own sentence alone."""
         form, is_ordinary = form_of(old), are_ordinary(old)
         is_repeated = self.glossary.counts.corrections[form, term] > 1
         if self.glossary.is_usually_kept(form) or likeness.phones > MAX_DISTANCE and (is_ordinary or not is_repeated):
+            return True
+        # Acronyms that differ in one letter are often both real, so the term must be known to be misheard.
+        is_new_acronym = is_acronym(old[0].stem) and (form, term) not in self.glossary.counts.corrections
+        is_often_misheard = len(self.glossary.mishearings.get(term, ())) >= MIN_ACRONYM_MISHEARINGS
+        if is_new_acronym and is_acronym(self._search.spellings[term]) and not is_often_misheard:
             return True
         is_on_topic = context.topic >= MIN_ORDINARY_TOPIC or self.glossary.own_grams is not None
         return is_ordinary and not is_repeated and (likeness.phones > MAX_ORDINARY_DISTANCE or not is_on_topic)
@@ -126,6 +135,12 @@ class TermFinder:
         is_odd = any(word.doubtful and self.glossary.times_kept(word.normalised) < ESTABLISHED for word in words)
         is_short_and_unusual = len(words) <= MAX_NEW_ORDINARY_WORDS and min(word.zipf for word in words) < EVERYDAY
         return all(word.phones for word in words) and (is_odd or is_short_and_unusual)
+
+
+def _with_ending(spelling: str, run: _Run) -> list[str]:
+    """A possessive may be the term's own last s, as in "cooper net's" for "Kubernetes"."""
+    is_own = spelling.endswith("s") and not run.words[-1].stem.endswith("s") and run.ending[1:] == "s"
+    return (spelling if is_own else spelling + run.ending).split()
 
 
 def _would_harm(old: list[WordInfo], term: str, spelling: str) -> bool:
