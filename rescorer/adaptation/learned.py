@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from rescorer.adaptation.correction_rules import CorrectionRule, Phrase, learn_rules
+from rescorer.adaptation.correction_rules import EDGE, CorrectionRule, Phrase, learn_rules
 from rescorer.adaptation.store import Entry, Line, Store
 from rescorer.biasing.glossary import Glossary
 from rescorer.biasing.glossary_file import terms_in_lines, without_syntax
@@ -11,6 +11,7 @@ from rescorer.biasing.learned_glossary import HALF_LIFE, LearnedGlossary, recenc
 from rescorer.biasing.learned_terms import CorrectedLine, WordCounts, count_words
 from rescorer.biasing.spelling import form_of_text
 from rescorer.biasing.term_choices import NO_CHOICES, TermChoices, chosen_term
+from rescorer.core.text.frequency import OBSCURE, zipf
 
 MAX_CORRECTED = 40  # Terms are learned from this many of the latest meetings.
 MAX_CACHED_DOCUMENTS = 16
@@ -52,7 +53,15 @@ def correction_rules(entries: Sequence[Entry], choices: TermChoices) -> Mapping[
         if entry.kind == "corrected" and words < MAX_RULE_WORDS and b'"heard"' in entry.data:
             meetings.insert(0, _corrected_lines(entry))
             words += sum(line.text.count(" ") + 1 for line in meetings[0])
-    return learn_rules(meetings, recency_weights(len(meetings), HALF_LIFE), choices)
+    rules = learn_rules(meetings, recency_weights(len(meetings), HALF_LIFE), choices)
+    misheard = {heard for entry in latest_corrected(entries) for heard, _ in counts_of(entry).corrections}
+    return {phrase: rules[phrase] for phrase in rules if not _needs_context(phrase, misheard)}
+
+
+def _needs_context(phrase: Phrase, misheard: set[str]) -> bool:
+    """Ordinary words that stand for a term are left to the learned terms, which look at their sentence."""
+    words = [word for word in phrase if word != EDGE]
+    return form_of_text(" ".join(words)) in misheard and all(zipf(word) >= OBSCURE for word in words)
 
 
 def documented(entries: Sequence[Entry], choices: TermChoices = NO_CHOICES) -> Glossary:

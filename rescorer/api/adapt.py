@@ -1,20 +1,21 @@
 """Adapt a memory with corrected transcripts and documents."""
 
 import os
+from pathlib import Path
 
 from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory
 from rescorer.adaptation.store import Entry, Line
 from rescorer.api.corrections import CorrectionBatch
-from rescorer.biasing.glossary_file import check_document
+from rescorer.biasing.glossary_file import as_document, check_document
 from rescorer.biasing.glossary_lines import has_mishearing_label
 from rescorer.core.errors import RescorerError
 from rescorer.core.marks import is_proofread
 from rescorer.core.records import Utterance, best_text
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
-from rescorer.io.inputs import Inputs, listed, read_recordings
+from rescorer.io.inputs import Inputs, checked_options, listed, read_recordings
 
 
 def adapt(
@@ -39,8 +40,10 @@ def adapt(
     """
     stored = memory if isinstance(memory, Memory) else Memory(memory)
     transcripts = listed(transcripts)
-    batch, has_words = CorrectionBatch(stored.store), False
-    for recording in read_recordings(transcripts, options, "documents" if documents else "transcripts"):
+    batch = CorrectionBatch(stored.store)
+    others = [item for item in transcripts if documents is False or not _took_glossary(batch, item, options)]
+    has_words = bool(batch.entries)
+    for recording in read_recordings(others, options, "documents" if documents else "transcripts") if others else ():
         utterances, name, series = recording.utterances(), recording.stored_name, recording.named_series
         if any(u.text is None for u in utterances):
             raise RescorerError(f"{recording.name!r} is a decoder's output, not a transcript; use rescore --memory")
@@ -72,6 +75,14 @@ def adapt(
         stored.note_if_new()
         batch.commit()
     return list(batch.entries)
+
+
+def _took_glossary(batch: CorrectionBatch, item: object, options: ReadOptions | None) -> bool:
+    options = checked_options(options)
+    if not isinstance(item, str | os.PathLike) or options.format or not (lines := as_document(item, options.encoding)):
+        return False
+    batch.add_document(Entry.of(options.meeting or Path(item).stem, options.series, "document", list(map(Line, lines))))
+    return True
 
 
 def _without_file_name(utterances: list[Utterance], inputs: list, known: set[str | None]) -> list[Utterance]:

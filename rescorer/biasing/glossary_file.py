@@ -14,18 +14,17 @@ from rescorer.biasing.glossary_rows import (
     SEVERAL,
     GlossaryEntry,
     Row,
-    are_alike,
     as_terms,
     entries_of,
     has_pair,
+    is_heading_of,
     terms_of,
 )
 from rescorer.biasing.learned_terms import MAX_NAME_WORDS, names_in
-from rescorer.biasing.spelling import form_of_text, restore_case, word_zipf
+from rescorer.biasing.spelling import form_of_text, restore_case
 from rescorer.biasing.words import describe_words
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, expect, log, quoted
-from rescorer.core.text.frequency import RARE
 from rescorer.core.text.sentences import has_case
 from rescorer.io.folders import PathLike, open_file
 
@@ -45,6 +44,7 @@ HEARD_NAMES = (
 RIGHT_NAMES = "right correct corrected correction shouldbe replace replacement replacewith to after"
 BOOST_NAMES = "boost weight score"
 TABLE_SUFFIXES = (".csv", ".tsv")
+YAML_SUFFIXES = (".yaml", ".yml")
 DELIMITERS = "\t,;"
 TITLE_LINES = 3  # Lines that may stand above a header.
 _OTHER_COLUMN = re.compile("|no|nr|id|number|notes?|comments?|description|meaning|email|role|title|country")
@@ -92,6 +92,27 @@ def terms_in_lines(lines: Sequence[str]) -> list[Term]:
 
 def _document_entries(lines: Sequence[str]) -> list[GlossaryEntry]:
     return _table(lines, False) or list(entries_in([line for line in lines if ". " not in line]))
+
+
+def as_document(path: PathLike, encoding: str | None) -> list[str] | None:
+    """Give a line for each term, if a file is a glossary whose layout a reader of transcripts would lose."""
+    if not Path(path).is_file():
+        return None
+    is_yaml = str(path).lower().endswith(YAML_SUFFIXES)
+    if not is_yaml and not _has_column_of_mishearings(path, encoding):
+        return None
+    terms = read_glossary(Path(path), encoding).terms
+    return [
+        f"{term.text} (sounds like: {', '.join(term.sounds_like)})" if term.sounds_like else term.text for term in terms
+    ]
+
+
+def _has_column_of_mishearings(path: PathLike, encoding: str | None) -> bool:
+    if not str(path).lower().endswith((*TABLE_SUFFIXES, ".txt")) or (source := open_file(path, encoding)).binary:
+        return False
+    header = source.utf8.partition(b"\n")[0].decode()
+    names = set(_usual_names(list(map(_name, re.split(f"[{DELIMITERS}]", header)))))
+    return not names.isdisjoint(TERM_NAMES.split()) and not names.isdisjoint(SOUND_NAMES.split())
 
 
 def check_document(lines: Sequence[str], name: str) -> None:
@@ -253,10 +274,8 @@ def _in_json(text: str, path: PathLike) -> Iterator[GlossaryEntry]:
 
 
 def _member_entries(key: str, value: object) -> Iterable[GlossaryEntry]:
-    """A list is of a term's mishearings, unless its key is a heading: ordinary words that sound like none of it."""
+    """A list is of a term's mishearings, unless its key is a heading."""
     if not isinstance(value, list):
         return entries_of([key, str(value or "")])
     items = list(map(str, value))
-    is_ordinary = min(map(word_zipf, key.replace("_", " ").split()), default=0) >= RARE and not key.isupper()
-    is_heading = is_ordinary and any(not item.islower() for item in items) and not any(are_alike(key, x) for x in items)
-    return [term for item in items for term in terms_of(item)] if is_heading else terms_of(key, items)
+    return [term for item in items for term in terms_of(item)] if is_heading_of(key, items) else terms_of(key, items)

@@ -7,7 +7,15 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from rescorer.biasing.glossary import Term
-from rescorer.biasing.glossary_rows import NUMBER, SEVERAL, GlossaryEntry, are_alike, entries_of, terms_of
+from rescorer.biasing.glossary_rows import (
+    NUMBER,
+    SEVERAL,
+    GlossaryEntry,
+    are_alike,
+    entries_of,
+    is_heading_of,
+    terms_of,
+)
 
 _BULLET = re.compile(r"^(?:[-*+\u2022]|\d+[.)])\s+")
 _SOUNDS_LIKE = re.compile(r"[\s(\[,;:|=-]*\bsounds[ _-]?like\b[\s:=]*(.*?)[)\]]?$", re.IGNORECASE)
@@ -80,7 +88,8 @@ def _with_sections(lines: Sequence[str]) -> Iterator[tuple[str, int]]:
             continue
         items = [item for item, _ in takewhile(lambda line: line.is_item and _is_plain(line.text), texts)]
         term = _SOUNDS_LIKE.sub("", text).removesuffix(":")
-        if not text.startswith("#") and (_SOUNDS_LIKE.search(text) or any(are_alike(term, item) for item in items)):
+        has_mishearings = any(are_alike(term, item) for item in items) and not is_heading_of(term, items)
+        if not text.startswith("#") and (_SOUNDS_LIKE.search(text) or has_mishearings):
             yield f"{term} sounds like: {', '.join(texts.popleft().text for _ in items)}", section
         else:
             section += 1

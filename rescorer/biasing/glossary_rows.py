@@ -7,15 +7,16 @@ from itertools import groupby
 from typing import NamedTuple
 
 from rescorer.biasing.glossary import Term
-from rescorer.biasing.pronunciation import sounds_alike
+from rescorer.biasing.pronunciation import distance_per_phone, sounds_alike
 from rescorer.biasing.spelling import form_of_text, word_zipf
 from rescorer.core import limits
 from rescorer.core.errors import RescorerError, quoted
-from rescorer.core.text.frequency import COMMON, OBSCURE
+from rescorer.core.text.frequency import COMMON, OBSCURE, RARE
 
 NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 SEVERAL = re.compile(r"\s*[,;|]\s*")
 _BRACKETED = re.compile(r"\s*\(([^()]*)\)")
+MAX_NEAR_DISTANCE = 0.25  # the cost for a phone
 CLEAR_MAJORITY = 3  # A table's direction needs this many rows for it to each one against.
 
 
@@ -59,6 +60,13 @@ def entries_of(cells: Sequence[str], section: int = 0) -> Iterator[GlossaryEntry
 def are_alike(text: str, other: str) -> bool:
     words = other.split()
     return not re.fullmatch(NUMBER, other) and len(words) <= limits.MAX_TERM_WORDS and sounds_alike(text.split(), words)
+
+
+def is_heading_of(text: str, items: Sequence[str]) -> bool:
+    """Tell whether ordinary words stand above names, as "products" does, and are no term above its mishearings."""
+    is_ordinary = min(map(word_zipf, text.replace("_", " ").split()), default=0) >= RARE and not text.isupper()
+    is_near = any(distance_per_phone(text, item) <= MAX_NEAR_DISTANCE for item in items)
+    return is_ordinary and not is_near and not all(map(str.islower, items))
 
 
 def has_pair(row: Row) -> bool:

@@ -60,7 +60,9 @@ def memory(
     ] = None,
     max_tokens: Annotated[
         int | None,
-        Option("--max-tokens", metavar="N", help="Cut --terms to this many tokens. Whisper's prompt has room for 200."),
+        Option(
+            "--max-tokens", metavar="N", help="Cut --terms to fit this many tokens of Whisper's prompt, such as 80."
+        ),
     ] = None,
     speaker: Annotated[
         str | None, Option("--speaker", metavar="NAME", help="Export the model for a decoder that hears only them.")

@@ -152,3 +152,49 @@ def test_attendee_lists_and_markdown(name, content, expected, tmp_path, caplog):
 def test_a_glossary_that_is_not_understood_says_so(content, warning, tmp_path, caplog):
     read_glossary(saved(tmp_path, "names.csv", content))
     assert "names.csv" in caplog.text and warning in caplog.text
+
+
+PAIRS = [Term("Zorvanix", ("sore vannicks",)), Term("Watchtower", ("watch tower",))]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.txt", "Zorvanix: sore vannicks\nWatchtower: watch tower"),
+        ("a.txt", "sore vannicks: Zorvanix\nwatch tower: Watchtower"),
+        ("a.txt", "sore vannicks = Zorvanix\nwatch tower = Watchtower"),
+        ("a.csv", "sore vannicks,Zorvanix\nwatch tower,Watchtower"),
+        ("a.csv", "Wrong,Right\nsore vannicks,Zorvanix\nwatch tower,Watchtower"),
+        ("a.csv", "Correct;Heard\nZorvanix;sore vannicks\nWatchtower;watch tower"),
+        ("a.csv", "word,replacement\nsore vannicks,Zorvanix\nwatch tower,Watchtower"),
+        ("a.md", "| Misheard | Term |\n|--|--|\n| sore vannicks | Zorvanix |\n| watch tower | Watchtower |"),
+        ("a.json", '{"sore vannicks": "Zorvanix", "watch tower": "Watchtower"}'),
+        ("a.json", '[{"from": "sore vannicks", "to": "Zorvanix"}, {"from": "watch tower", "to": "Watchtower"}]'),
+        ("a.yaml", "tools:\n- Zorvanix\n- Watchtower\nfixes:\n  sore vannicks: Zorvanix\n  watch tower: Watchtower"),
+        ("a.yaml", "Zorvanix:\n  - sore vannicks\nWatchtower: [watch tower]"),
+        (
+            "a.yaml",
+            "- term: Zorvanix\n  sounds_like: [sore vannicks]\n- term: Watchtower\n  sounds_like:\n  - watch tower",
+        ),
+        ("a.txt", "Zorvanix\nWatchtower\nZorvanix -> sore vannicks\nWatchtower -> watch tower"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_table_of_mishearings_is_read_either_way_round(name, text, encoding, tmp_path):
+    assert read(tmp_path, text, name, encoding) == PAIRS
+
+
+@pytest.mark.parametrize(
+    "text", ["Kolvrane,Colvrain\nHalverzen,Halvorsen", "Zorvanix,sore vannicks\nwatch tower,Watchtower"]
+)
+def test_an_ambiguous_table_is_refused(text, tmp_path):
+    with pytest.raises(RescorerError, match=r"a\.csv: it is not clear whether .* `heard -> term`"):
+        read(tmp_path, text, "a.csv")
+
+
+def test_a_term_is_no_mishearing_of_another():
+    assert read_glossary(["Petersen", "Peterson", "Peterson -> Petersen"]).terms == [Term("Petersen"), Term("Peterson")]
+
+
+def test_a_heading_is_no_term(tmp_path):
+    assert read(tmp_path, '{"products": ["Zorvanix"], "people": ["Okonkwo"]}') == [Term("Zorvanix"), Term("Okonkwo")]

@@ -11,6 +11,7 @@ from rescorer.biasing.glossary import listed_places
 from rescorer.biasing.learned_glossary import LearnedGlossary, grams
 from rescorer.biasing.learned_search import Likeness, search_in
 from rescorer.biasing.learned_terms import MAX_NAME_WORDS, form_of, spelling_of
+from rescorer.biasing.pronunciation import distance_per_phone
 from rescorer.biasing.spelling import form_of_text, is_plural, normalise_word, split_ending, split_possessive
 from rescorer.biasing.words import WordInfo, describe_word, describe_words
 from rescorer.core.text.critical import negations_in
@@ -58,6 +59,7 @@ RECENT_GRAMS, FEW_KNOWN = 40, 0.1
 # Limits on what a single correction justifies, as the cost for a phone and as the feature `topic`.
 MAX_DISTANCE, MAX_ORDINARY_DISTANCE, MIN_ORDINARY_TOPIC = 0.45, 0.3, 0.3
 MIN_ACRONYM_MISHEARINGS = 2
+MAX_FIT_IN_ENGLISH = 5.0  # Words that fit their neighbours better, as in "fossil fuels", have their ordinary sense.
 
 
 class Offer(NamedTuple):
@@ -94,7 +96,7 @@ class TermFinder:
             rivals = [term for term, likeness in alike.items() if likeness.phones <= MAX_DISTANCE]
             for term, likeness in alike.items():
                 spelling, counts = self._search.spellings[term], count_features(self.glossary, run.words, term, rivals)
-                if counts.known or not _would_harm(run.words, term, spelling):
+                if counts.known or not (_would_harm(run.words, term, spelling) or _has_spare_word(run.words, spelling)):
                     sound = sound_features(run.words, term, spelling, likeness, is_new=not counts.known)
                     context = context_features(self.glossary, place, term, self._said)
                     features = (*sound, *counts, *recognition_features(run.words, ()), *context, 1.0)
@@ -112,7 +114,10 @@ class TermFinder:
         is_often_misheard = len(self.glossary.mishearings.get(term, ())) >= MIN_ACRONYM_MISHEARINGS
         if is_new_acronym and is_acronym(self._search.spellings[term]) and not is_often_misheard:
             return True
-        is_on_topic = context.topic >= MIN_ORDINARY_TOPIC or self.glossary.own_grams is not None
+        is_of_this_meeting = self.glossary.own_grams is not None
+        if is_ordinary and context.fit_in_english > MAX_FIT_IN_ENGLISH and not is_of_this_meeting:
+            return True
+        is_on_topic = context.topic >= MIN_ORDINARY_TOPIC or is_of_this_meeting
         return is_ordinary and not is_repeated and (likeness.phones > MAX_ORDINARY_DISTANCE or not is_on_topic)
 
     def _runs(self, words: Sequence[str], heard: list[WordInfo], cased: bool) -> Iterator[_Run]:
@@ -141,6 +146,13 @@ def _with_ending(spelling: str, run: _Run) -> list[str]:
     """A possessive may be the term's own last s, as in "cooper net's" for "Kubernetes"."""
     is_own = spelling.endswith("s") and not run.words[-1].stem.endswith("s") and run.ending[1:] == "s"
     return (spelling if is_own else spelling + run.ending).split()
+
+
+def _has_spare_word(old: list[WordInfo], spelling: str) -> bool:
+    """Tell whether the words sound as much like the term without an everyday word at one end."""
+    rests = [rest for edge, rest in ((old[0], old[1:]), (old[-1], old[:-1])) if rest and edge.zipf >= EVERYDAY]
+    whole = distance_per_phone(spelling, spelling_of(old)) if rests else 0.0
+    return any(distance_per_phone(spelling, spelling_of(rest)) <= whole for rest in rests)
 
 
 def _would_harm(old: list[WordInfo], term: str, spelling: str) -> bool:

@@ -10,11 +10,12 @@ from rescorer.biasing.words import WordInfo
 from rescorer.combination.background_lm import HISTORY, phrase_score
 from rescorer.core.text.alignment import common_affixes
 from rescorer.core.text.critical import negations_in
-from rescorer.core.text.frequency import COMMON, EVERYDAY, RARE, is_likely_name
+from rescorer.core.text.frequency import COMMON, EVERYDAY, OBSCURE, RARE, is_likely_name
 from rescorer.core.text.normalise import normalised_words
 from rescorer.core.text.sentences import capitalised, ends_sentence
 
 CLEARLY_LIKELIER = 1.5  # A natural log under the background LM.
+ARTICLE_ZIPF = 7.0  # Words as common as "a" and "of" are so short that a match may take one in.
 ATTESTED = 2.0  # A spelling with this Zipf frequency is in real use, and no mere guess of the recogniser's.
 
 
@@ -61,7 +62,7 @@ def would_harm(words: list[str], substitution: Substitution, is_speaker_name: bo
         return True
     if written != term and any(map(ends_sentence, words[substitution.run_places][:-1])):
         return True
-    if _reads_well(words, substitution) or _takes_ordinary_words(substitution):
+    if _reads_well(words, substitution) or _takes_ordinary_words(substitution) or _respells_ordinary_word(substitution):
         return True
     if not is_speaker_name:
         return False
@@ -78,6 +79,14 @@ def _reads_well(words: list[str], substitution: Substitution) -> bool:
     as_heard = phrase_score(before, [word.normalised for word in old], after)
     as_term = phrase_score(before, list(map(normalise_word, substitution.new)), after)
     return as_heard.total > as_term.total + CLEARLY_LIKELIER
+
+
+def _respells_ordinary_word(substitution: Substitution) -> bool:
+    """Tell whether a name would replace a word that was written in small letters, as in "the lights flicker"."""
+    word, *others = sorted(substitution.old, key=lambda word: word.zipf)
+    is_ordinary = word.plain and word.zipf >= OBSCURE and not is_likely_name(word.normalised)
+    is_name = not substitution.new[0].islower() and not substitution.anchors and len(set(substitution.pair)) > 1
+    return is_ordinary and is_name and all(other.zipf >= ARTICLE_ZIPF for other in others)
 
 
 def _takes_ordinary_words(substitution: Substitution) -> bool:
