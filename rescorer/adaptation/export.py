@@ -23,7 +23,7 @@ from rescorer.core.text.vocabulary import SPECIALS, Vocabulary
 
 MAX_TERMS = 1_000  # Few services take a longer vocabulary.
 EXAMPLES = 3
-LETTERS_PER_TOKEN = 3  # Whisper's tokens are seldom shorter within a name.
+LETTERS_PER_TOKEN = 2.5  # Whisper's tokens are seldom shorter within a name.
 _TOKEN_STRETCHES = re.compile("[A-Z]?[a-z]+|[^ ]")
 
 
