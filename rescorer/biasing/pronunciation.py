@@ -151,8 +151,14 @@ def phone_distance(one: bytes, other: bytes) -> float:
     above = list(accumulate(insertions, initial=0.0))
     for phone in one:
         substitutions, deletion = table[phone], table[phone][GAP]
-        row = [above[0] + deletion]
-        for j, heard in enumerate(other):
-            row.append(min(above[j] + substitutions[heard], above[j + 1] + deletion, row[j] + insertions[j]))
+        row = [cost := above[0] + deletion]
+        for heard, insertion, diagonal, upper in zip(other, insertions, above, above[1:], strict=False):
+            # Comparisons take half the time of `min`, and this is the inner loop of the search for learned terms.
+            cost, substituted, deleted = cost + insertion, diagonal + substitutions[heard], upper + deletion
+            if substituted < cost:
+                cost = substituted
+            if deleted < cost:
+                cost = deleted
+            row.append(cost)
         above = row
     return above[-1]
