@@ -17,7 +17,7 @@ from rescorer.audio.whisper import PADDING_STATES, Continuation, Whisper, state_
 from rescorer.core.text.alignment import aligned_runs, common_affixes, comparable
 from rescorer.core.text.sentences import split_punctuation, uncapitalised
 from rescorer.core.text.stumbles import clean_words
-from rescorer.core.text.unspaced import joined_pieces, words_and_characters
+from rescorer.core.text.unspaced import has_unspaced, joined_pieces, words_and_characters
 
 UNSURE_LOG_PROB = math.log(0.7)
 MAX_WORDS = 3  # in a stretch, and on each side of an alternative
@@ -104,7 +104,9 @@ def _of_beam(texts: list[str], stretch: range, beam: list[Continuation]) -> Iter
     spellings: dict[tuple, tuple[str, ...]] = {}
     for text, log_prob in beam:
         words = words_and_characters(text)
-        if difference := _difference(own, comparable(words), len(stretch)):
+        # Text without a space before it goes on with the last word of the opening, as "'d" does after "I".
+        is_ending = stretch.start > 0 and not (text[:1].isspace() or has_unspaced(text))
+        if not is_ending and (difference := _difference(own, comparable(words), len(stretch))):
             old, new = difference
             edit = (old.start, old.stop, *comparable(words[new])) if own[old] or words[new] else ()
             log_probs[edit].append(log_prob)
