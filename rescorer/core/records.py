@@ -1,6 +1,7 @@
 """Define the utterance record. Times are seconds on the meeting's clock. Scores are natural logs, higher is better."""
 
 import zlib
+from itertools import accumulate, pairwise
 from typing import Any, Literal
 
 import msgspec
@@ -164,6 +165,12 @@ def even_times(count: int, start: Seconds, end: Seconds) -> list[TimeSpan]:
     """Divide a time span equally among words that have no times of their own."""
     step = (end - start) / max(count, 1)
     return [(start + i * step, start + (i + 1) * step) for i in range(count)]
+
+
+def times_by_letters(words: list[str], start: Seconds, end: Seconds) -> list[TimeSpan]:
+    """Divide a time span among words by their lengths, each with its space."""
+    letters = list(accumulate((len(word) + 1 for word in words), initial=0))
+    return list(pairwise(start + (end - start) * count / max(letters[-1], 1) for count in letters))
 
 
 def timed_words(utterance: Utterance) -> list[tuple[str, Seconds, Seconds]]:

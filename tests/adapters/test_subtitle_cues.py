@@ -30,7 +30,8 @@ def test_cues_hold_every_word_and_keep_to_the_limits(words, seconds, indent):
     assert "".join(line for cue in cues for line in cue.lines).replace(" ", "") == "".join(words)
     for cue in cues:
         assert 0 < round(cue.end, 3) - round(cue.start, 3) <= 7.001 and 1 <= len(cue.lines) <= 2
-        assert indent + width(cue.lines[0]) <= 42 and width(cue.lines[-1]) <= 42
+        assert indent + width(cue.lines[0]) <= 42 or " " not in cue.lines[0]
+        assert max(map(width, cue.lines)) <= 42
 
 
 def test_cuts_fall_at_punctuation_and_at_the_words_own_times():

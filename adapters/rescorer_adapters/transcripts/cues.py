@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import NamedTuple
 from unicodedata import east_asian_width
 
-from rescorer.core.records import Seconds, TimeSpan, even_times
+from rescorer.core.records import Seconds, TimeSpan, even_times, times_by_letters
 from rescorer.core.text.sentences import ends_sentence, split_punctuation
 from rescorer.core.text.unspaced import pieces_of
 
@@ -15,6 +15,8 @@ MIN_SECONDS = 0.3  # A cue without length is shown for this long.
 LONG_PAUSE = 1.5  # A cue is not kept on show through a pause of more seconds.
 # A cut costs more within a clause than after one, and every cue costs a little, as does an unevenly short one.
 CUE_COST, CLAUSE_COST, WORD_COST, SHORTNESS_COST, PAUSE_COST = 1.0, 0.5, 1.5, 1.5, 3.0
+LINE_BREAK_SHARE = 0.25  # A line break costs this share of a cut at its place.
+OVERFLOW_COST = 10.0  # for each character by which a line is too long
 
 
 class Cue(NamedTuple):
@@ -34,8 +36,11 @@ def width(text: str) -> int:
 
 
 def cues_of(text: str, span: TimeSpan, times: list[TimeSpan] | None, indent: int = 0) -> Iterator[Cue]:
-    """Cut one utterance. The first line of each cue leaves `indent` characters free for a speaker's name."""
-    pieces = _pieces(text.split(), span, times, LINE_WIDTH - indent)
+    """Cut one utterance. The first line of each cue leaves `indent` characters free for a speaker's name.
+
+    That line is too long if the name takes more than half of it, or leaves no room for the first word.
+    """
+    pieces, indent = _pieces(text.split(), span, times), min(indent, LINE_WIDTH // 2)
     cuts = _best_cuts(pieces, indent)
     for first, last in zip(cuts, cuts[1:], strict=False):
         start, end = pieces[first].start, max(piece.end for piece in pieces[first:last])
@@ -46,19 +51,18 @@ def cues_of(text: str, span: TimeSpan, times: list[TimeSpan] | None, indent: int
             end = max(span)
         start = max(start, 0.0)
         end = min(end, start + MAX_SECONDS) if round(end, 3) > round(start, 3) else start + MIN_SECONDS
-        yield Cue(start, end, _lines(pieces[first:last], indent) or [])
+        yield Cue(start, end, _lines(pieces[first:last], indent))
 
 
-def _pieces(words: list[str], span: TimeSpan, times: list[TimeSpan] | None, room: int) -> list[_Piece]:
+def _pieces(words: list[str], span: TimeSpan, times: list[TimeSpan] | None) -> list[_Piece]:
     """Split words into the pieces that a line may end after. A word that no line could hold is split too."""
     if not times or len(times) != len(words):
-        ends = list(accumulate((len(word) + 1 for word in words), initial=0))
-        clock = [min(span) + (max(span) - min(span)) * end / ends[-1] for end in ends]
-        times = list(zip(clock, clock[1:], strict=False))
+        times = times_by_letters(words, min(span), max(span))
     cue_pieces = []
     for word, (start, end) in zip(words, times, strict=True):
-        size = max(room, LINE_WIDTH // 2)
-        word_pieces = [piece[at : at + size] for piece in pieces_of(word) for at in range(0, len(piece), size)]
+        word_pieces = [
+            piece[at : at + LINE_WIDTH] for piece in pieces_of(word) for at in range(0, len(piece), LINE_WIDTH)
+        ]
         spans = even_times(len(word_pieces), start, max(start, end))
         cue_pieces += [
             _Piece((" " if not place else "") + text, *spans[place]) for place, text in enumerate(word_pieces)
@@ -66,18 +70,22 @@ def _pieces(words: list[str], span: TimeSpan, times: list[TimeSpan] | None, room
     return cue_pieces
 
 
-def _lines(pieces: list[_Piece], indent: int) -> list[str] | None:
-    """Lay pieces out on one line or on two even ones, or return None if they do not fit."""
+def _lines(pieces: list[_Piece], indent: int) -> list[str]:
+    """Lay pieces out on one line, or on the two that overflow least and are the most even."""
     texts = [piece.text for piece in pieces]
     if indent + width("".join(texts).strip()) <= LINE_WIDTH or len(texts) == 1:
         return ["".join(texts).strip()]
-    options = []
-    for cut in range(1, len(texts)):
-        top, bottom = "".join(texts[:cut]).strip(), "".join(texts[cut:]).strip()
-        if max(indent + width(top), width(bottom)) <= LINE_WIDTH:
-            imbalance = abs(indent + width(top) - width(bottom)) / LINE_WIDTH
-            options.append((imbalance + _cut_cost(texts[cut - 1]) / 4, [top, bottom]))
-    return min(options)[1] if options else None
+
+    def halves(cut: int) -> list[str]:
+        return ["".join(texts[:cut]).strip(), "".join(texts[cut:]).strip()]
+
+    def cost(cut: int) -> float:
+        top, bottom = map(width, halves(cut))
+        overflow = max(indent + top - LINE_WIDTH, bottom - LINE_WIDTH, 0)
+        imbalance = abs(indent + top - bottom) / LINE_WIDTH
+        return OVERFLOW_COST * overflow + imbalance + LINE_BREAK_SHARE * _cut_cost(texts[cut - 1])
+
+    return halves(min(range(1, len(texts)), key=cost))
 
 
 def _cut_cost(previous: str) -> float:

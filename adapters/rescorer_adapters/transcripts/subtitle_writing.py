@@ -12,12 +12,13 @@ from rescorer.io.same_format.running_text import line_break_of, rewritten
 from rescorer.io.same_format.visible_text import Markup
 from rescorer.io.source import Source
 from rescorer_adapters.common import clock, fields
-from rescorer_adapters.transcripts.cues import LINE_WIDTH, Cue, cues_of
-from rescorer_adapters.transcripts.labels import labels_in, written_label
-from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, TAG
+from rescorer_adapters.transcripts.cues import Cue, cues_of, width
+from rescorer_adapters.transcripts.labels import turns_in, written_label
+from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, ONLY_VOICES_NOTE, TAG, WORD_JOINER
 
-_LOOKS_MARKED = re.compile(r"<(?=/?\w)|\{(?=\\)")
-_AMPERSAND = re.compile(r"&(?=(#?\w+;?))")
+_PLAYER_CODE = re.compile(r"\{(?=\\|\w:)|\\(?=[Nnh])")  # as in {\an8} and \N, which players follow in both formats
+_SRT_MARKUP = re.compile(rf"<(?=\s*/?\s*[\w>][^<>]*>|[/\w>])|--(?=>)|{_PLAYER_CODE.pattern}")
+_AMPERSAND = re.compile(r"&#?\w+;?")
 _REFERENCE = r"&#?\w+;"
 _VOICE_TAG = re.compile(r"<v(?:\.[^\s<>]*)?\s+(?=[^<>]*>)")
 
@@ -31,7 +32,7 @@ def _in_order(results: Sequence[Utterance], label_width: bool) -> list[tuple[str
     ordered = []
     for result, start, end in fields.written_spans(results):
         speaker = " ".join((fields.speaker_label(result) or "").split())
-        indent = min(len(written_label(speaker)) + len(": "), LINE_WIDTH) if label_width else 0
+        indent = width(f"{written_label(speaker)}: ") if label_width else 0
         if result.text and result.text.strip():
             ordered += [(speaker, cue) for cue in cues_of(result.text, (start, end), result.times, indent)]
     return sorted(ordered, key=lambda item: item[1].start)
@@ -42,44 +43,58 @@ def _timing(cue: Cue, separator: str = ".") -> str:
 
 
 def _vtt_escaped(text: str) -> str:
-    return html.escape(text, quote=False)
+    return _PLAYER_CODE.sub(rf"\g<0>{WORD_JOINER}", html.escape(text, quote=False))
 
 
 def _srt_escaped(text: str) -> str:
-    """Not every player knows character references, so only what would be misread gets one."""
-    text = _AMPERSAND.sub(lambda entity: "&" if html.unescape(f"&{entity[1]}") == f"&{entity[1]}" else "&#38;", text)
-    text = _LOOKS_MARKED.sub(lambda mark: f"&#{ord(mark[0])};", text)
-    return text.replace("-->", "--&gt;") if MEANT_AS_TIMING.match(text) or text == "-->" else text
+    text = _SRT_MARKUP.sub(rf"\g<0>{WORD_JOINER}", text)
+    return _AMPERSAND.sub(_as_literal, text)
+
+
+def _as_literal(reference: re.Match[str]) -> str:
+    return reference[0] if html.unescape(reference[0]) == reference[0] else f"&{WORD_JOINER}{reference[0][1:]}"
+
+
+def _looks_labelled(cues: list[list[str]]) -> list[bool]:
+    """Tell for each cue whether a reader would take some of its words for a speaker's name."""
+    return [any(said.speaker for said in turns) for turns in turns_in(cues)]
 
 
 def write_vtt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
+    cues = _in_order(results, label_width=False)
     yield "WEBVTT\n"
-    for speaker, cue in _in_order(results, label_width=False):
+    if any(_looks_labelled([cue.lines for speaker, cue in cues if not speaker])):
+        yield f"\n{ONLY_VOICES_NOTE}\n"
+    for speaker, cue in cues:
         text = _vtt_escaped("\n".join(cue.lines))
-        payload = f"<v {_vtt_escaped(speaker)}>{text}</v>" if speaker else re.sub(r":(?=\s)", "&#58;", text)
+        payload = f"<v {_vtt_escaped(speaker)}>{text}</v>" if speaker else text
         yield f"\n{_timing(cue)}\n{payload}\n"
 
 
 def write_srt(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
     named = any(result.speaker and result.text for result in results)
     cues = _in_order(results, label_width=named)
-    false_labels = labels_in([line for _, cue in cues for line in cue.lines]) if not named else {}
-    for number, (speaker, cue) in enumerate(cues, 1):
-        lines = [_srt_escaped(line) for line in cue.lines]
-        looks_labelled = [named and place > 0 or line in false_labels for place, line in enumerate(cue.lines)]
-        lines = [
-            re.sub(r":(?=\s|$)", "&#58;", line, count=1) if looks else line
-            for line, looks in zip(lines, looks_labelled, strict=True)
-        ]
-        if named:
-            lines[0] = f"{_srt_escaped(written_label(speaker))}: {lines[0]}"
-        yield f"{number}\n{_timing(cue, ',')}\n" + "\n".join(lines) + "\n\n"
+    payloads = _labelled(cues) if named else _unlabelled([cue.lines for _, cue in cues])
+    for number, ((_speaker, cue), lines) in enumerate(zip(cues, payloads, strict=True), 1):
+        yield f"{number}\n{_timing(cue, ',')}\n" + _srt_escaped("\n".join(lines)) + "\n\n"
+
+
+def _labelled(cues: list[tuple[str, Cue]]) -> Iterator[list[str]]:
+    """Put the name before each cue's words. A second line that would read as another speaker's joins the first."""
+    payloads = [[f"{written_label(speaker)}: {cue.lines[0]}", *cue.lines[1:]] for speaker, cue in cues]
+    for lines, turns in zip(payloads, turns_in(payloads), strict=True):
+        yield lines if len(turns) == 1 else [" ".join(lines)]
+
+
+def _unlabelled(payloads: list[list[str]]) -> Iterator[list[str]]:
+    for lines, looks_labelled in zip(payloads, _looks_labelled(payloads), strict=True):
+        yield [line.replace(": ", f":{WORD_JOINER} ") for line in lines] if looks_labelled else lines
 
 
 def rewrite(is_vtt: bool, text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
     """Change only the payloads of the cues. A voice's name is shown to the search, so that it can be replaced."""
     line_break, escape = line_break_of(text), _vtt_escaped if is_vtt else _srt_escaped
-    hidden = f"{_VOICE_TAG.pattern}|{TAG.pattern}"
+    hidden = f"{_VOICE_TAG.pattern}|{TAG.pattern}|{WORD_JOINER}"
     markup = Markup(hidden, escaped=_REFERENCE, unescape=html.unescape, escape=escape)
     uses_voices = is_vtt and (
         bool(_VOICE_TAG.search(text)) or not any(revision.original.speaker for revision in revisions)

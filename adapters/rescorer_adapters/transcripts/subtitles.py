@@ -13,7 +13,7 @@ from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
 from rescorer_adapters.common import clock
 from rescorer_adapters.transcripts.labels import Said, turns_in
-from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, TAG
+from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, ONLY_VOICES_NOTE, TAG, WORD_JOINER
 from rescorer_adapters.transcripts.subtitle_writing import rewrite, write_srt, write_vtt
 
 _TIME = r"(?:\d{1,9}:)?\d{1,2}:\d{1,2}(?:[.,]\d{1,6})?"
@@ -61,6 +61,10 @@ def _cues(source: Source) -> Iterator[Cue | RescorerError]:
 
 def _plain(marked: str) -> str:
     return " ".join(TAG.sub("", marked).split())
+
+
+def _unescaped(text: str) -> str:
+    return html.unescape(text).replace(WORD_JOINER, "")
 
 
 def _new_lines(before: Cue, cue: Cue) -> list[str]:
@@ -117,14 +121,14 @@ def _continued(said: list[list[Said]]) -> list[list[Said]]:
     return said
 
 
-def _utterances(cues: list[Cue]) -> Iterator[Utterance]:
-    voiced = [any(map(_VOICE.search, cue.lines)) for cue in cues]
+def _utterances(cues: list[Cue], has_only_voices: bool) -> Iterator[Utterance]:
+    voiced = [has_only_voices or any(map(_VOICE.search, cue.lines)) for cue in cues]
     written = turns_in([list(filter(None, map(_plain, cue.lines))) for cue in cues])
     said = [_voices(cue) if cue_voices else turns for cue, cue_voices, turns in zip(cues, voiced, written, strict=True)]
     for cue, turns in zip(cues, said if any(voiced) else _continued(said), strict=True):
         records = []
         for speaker, text in turns or [Said(None, "")]:
-            name, words = speaker and html.unescape(speaker).strip(), html.unescape(text).split()
+            name, words = speaker and _unescaped(speaker).strip(), _unescaped(text).split()
             records.append(Utterance(speaker=name, start=cue.start, end=cue.end, text=" ".join(words)))
         if len(records) > 1 and cue.start < cue.end:
             clock.share(records, cue.start, cue.end)
@@ -134,7 +138,8 @@ def _utterances(cues: list[Cue]) -> Iterator[Utterance]:
 def _read(source: Source, _: Reading) -> Iterator[Item]:
     all_cues = list(_cues(source))
     yield from (item for item in all_cues if isinstance(item, RescorerError))
-    yield from clock.in_file_order(source, _utterances(_unrolled([cue for cue in all_cues if isinstance(cue, Cue)])))
+    cues = _unrolled([cue for cue in all_cues if isinstance(cue, Cue)])
+    yield from clock.in_file_order(source, _utterances(cues, ONLY_VOICES_NOTE in source.head))
 
 
 def _is_vtt(source: Source) -> bool:
