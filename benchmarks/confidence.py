@@ -23,8 +23,8 @@ from rescorer.api.secondary_inputs import read_with_secondary
 from rescorer.api.setup import make_setup
 from rescorer.core.cpus import usable_cores
 from rescorer.core.text.alignment import aligned_positions
-from rescorer.core.text.normalise import normalised_tokens, normalised_words
-from rescorer.core.text.stumbles import clean_words
+from rescorer.core.text.normalise import normalised_tokens
+from rescorer.core.text.stumbles import clean_words, fluent_places, usual_spelling
 from rescorer.core.text.tokenise import fold_word
 from rescorer.metrics.pairing import in_spoken_order
 from rescorer.rescoring import default_weights
@@ -38,15 +38,18 @@ BANDS, MIN_BAND_WORDS = 10, 200
 
 
 def right_words(words: list[str], reference: Sequence[Utterance]) -> np.ndarray:
-    """Mark each word as right or wrong after normalising. A filler, which has no token, gets NaN."""
-    tokens, found = normalised_tokens(words), np.full(len(words), np.nan)
-    said = normalised_words(" ".join(u.text for u in in_spoken_order(reference)).split())
-    edits = Levenshtein.editops([token.normalised for token in tokens], said)
-    for token in tokens:
-        found[token.first : token.last] = 1
-    for token in (tokens[edit.src_pos] for edit in edits if edit.tag != "insert"):
-        found[token.first : token.last] = 0
-    return found
+    """Mark each clean word as right or wrong. A stumble, which is no clean word, gets NaN."""
+    tokens, is_right = normalised_tokens(words), np.full(len(words), np.nan)
+    fluent = (tokens[place] for place in fluent_places(words, tokens))
+    spelled = [(part, token) for token in fluent for part in usual_spelling(token.normalised).split()]
+    said = clean_words(" ".join(u.text for u in in_spoken_order(reference)).split())
+    for _, token in spelled:
+        is_right[token.first : token.last] = 1
+    for edit in Levenshtein.editops([part for part, _ in spelled], said):
+        if edit.tag != "insert":
+            _, token = spelled[edit.src_pos]
+            is_right[token.first : token.last] = 0
+    return is_right
 
 
 def _examples(data: Path, draw: Draw) -> tuple[dict[str, np.ndarray], np.ndarray] | None:
@@ -130,22 +133,28 @@ def reviewed_errors(results: Sequence[Utterance], reference: Sequence[Utterance]
     return Levenshtein.distance(right, clean_words(words)), Levenshtein.distance(right, clean_words(answered))
 
 
+def judged_words(results: Sequence[Utterance], folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Give the confidence of each clean word, and whether it is right."""
+    meetings = list(_by_meeting(results, folder))
+    confidences = np.array([value for of_meeting, _ in meetings for u in of_meeting for value in u.confidences or ()])
+    is_right = np.concatenate([right_words([w for u in own for w in u.text.split()], said) for own, said in meetings])
+    return confidences[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
+
+
 def _measured(folder: Path, names: list[str]) -> tuple[float, np.ndarray, np.ndarray]:
     """Return the share of clean errors that the review saves, and each word's confidence and whether it is right."""
     logging.getLogger("rescorer").setLevel(logging.ERROR)
     main, *others = (records_of(folder, name) for name in names)
-    meetings = list(_by_meeting(rescorer.rescore(main, also=others, doubts=True), folder))
-    before, after = np.sum([reviewed_errors(*own) for own in meetings], axis=0)
-    confidences = np.array([value for results, _ in meetings for u in results for value in u.confidences])
-    is_right = np.concatenate([right_words([w for u in own for w in u.text.split()], said) for own, said in meetings])
-    return 100 * (1 - after / before), confidences[~np.isnan(is_right)], is_right[~np.isnan(is_right)]
+    results = rescorer.rescore(main, also=others, doubts=True)
+    before, after = np.sum([reviewed_errors(*own) for own in _by_meeting(results, folder)], axis=0)
+    return 100 * (1 - after / before), *judged_words(results, folder)
 
 
-def _worst_band(confidences: np.ndarray, is_right: np.ndarray) -> float:
+def band_gaps(confidences: np.ndarray, is_right: np.ndarray) -> Iterator[tuple[int, int, float]]:
+    """Yield each band that holds enough words, with their number and their mean confidence less the share right."""
     bands = np.minimum((confidences * BANDS).astype(int), BANDS - 1)
-    counts = np.bincount(bands)
-    gaps = np.bincount(bands, confidences - is_right) / np.maximum(counts, 1)
-    return float(np.abs(gaps[counts >= MIN_BAND_WORDS]).max())
+    counts, totals = np.bincount(bands), np.bincount(bands, confidences - is_right)
+    return ((band, counts[band], totals[band] / counts[band]) for band in np.flatnonzero(counts >= MIN_BAND_WORDS))
 
 
 def doubts(bench: Bench, part: str = "test") -> None:
@@ -162,4 +171,5 @@ def doubts(bench: Bench, part: str = "test") -> None:
     with Pool(usable_cores()) as pool:
         for label, runs in cases.items():
             gains, confidences, is_right = zip(*pool.starmap(_measured, runs), strict=True)
-            row(label, median(gains), _worst_band(np.concatenate(confidences), np.concatenate(is_right)))
+            gaps = band_gaps(np.concatenate(confidences), np.concatenate(is_right))
+            row(label, median(gains), max(abs(gap) for *_, gap in gaps))

@@ -13,7 +13,7 @@ from rapidfuzz.distance import Levenshtein
 
 import rescorer
 from bench import Bench, row, table
-from confidence import reviewed_errors
+from confidence import BANDS, band_gaps, judged_words, reviewed_errors
 from line_ups import meetings_of, records_of
 from recordings import RECOGNISERS
 from rescorer import Utterance
@@ -26,6 +26,7 @@ from whisper_cache import cached_hearing
 
 PAIR = ["whisper-turbo", "parakeet-v2"]
 PASSAGE_WORDS, RESAMPLINGS = 50, 2000
+LEAST_SURE_SHARE = 0.05
 
 
 def listened(work: Path, folder: Path, size: str, names: Sequence[str], **choices: object) -> list[Utterance]:
@@ -78,6 +79,18 @@ def word_errors(bench: Bench, part: str = "test", sizes: Sequence[str] = ("small
         for names, (before, after, _, interval, *rest) in zip(line_ups, outcomes, strict=True):
             row(", ".join(names), before, after, interval, *rest)
         row("The median alone", "", "", median(outcome[2] for outcome in outcomes[: len(RECOGNISERS)]), "", "", "")
+
+
+def confidences(bench: Bench, part: str = "test", size: str = "small") -> None:
+    folder = bench.data / "interviews-audio" / part
+    by_recogniser = [judged_words(listened(bench.work, folder, size, [name]), folder) for name in RECOGNISERS]
+    values, is_right = map(np.concatenate, zip(*by_recogniser, strict=True))
+    table("Confidences with --listen, over the five recognisers", "Band", "Words", "Confidence less the share right")
+    for band, words, gap in band_gaps(values, is_right):
+        row(f"{band / BANDS:.1f} to {(band + 1) / BANDS:.1f}", words, f"{gap:+.3f}")
+    least_sure = np.argsort(values, kind="stable")[: round(LEAST_SURE_SHARE * len(values))]
+    share = 100 * (1 - is_right[least_sure]).sum() / (1 - is_right).sum()
+    row(f"The least sure {LEAST_SURE_SHARE:.0%}", len(least_sure), f"hold {share:.1f}% of the wrong words")
 
 
 def names(bench: Bench, part: str = "test") -> None:

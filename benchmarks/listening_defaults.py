@@ -44,7 +44,6 @@ SMALLER_MAINS = ("tiny", "base")  # Their own hearings also serve as poor main i
 SMALLER_MAIN_WEIGHT = 0.4  # which count less.
 PAIR_STEPS = (2, 3)
 PENALTY = 8.0
-CONFIDENCE_LINE_UPS = 8  # The first few of a recording are enough for so few weights.
 NEED_ENGLISH = ("text", "new_rarity", "standing")
 
 
@@ -167,7 +166,7 @@ def _word_examples(work: Path, recorded: Recorded) -> list[tuple[dict[str, np.nd
     """Give the features of each result's confidences, and which of its words are right."""
     size, folder, file, line_ups = recorded
     setup, examples = replace(make_setup(None), listening=Listening(size, heard={})), []
-    for names in (names for names in line_ups[:CONFIDENCE_LINE_UPS] if names[0] not in SMALLER_MAINS):
+    for names in line_ups:
         main, *others = (meetings_of(folder, name)[file.stem] for name in names)
         with cached_hearing(work):
             decisions = [
@@ -187,9 +186,18 @@ def _word_examples(work: Path, recorded: Recorded) -> list[tuple[dict[str, np.nd
     return examples
 
 
+def _confidence_conditions(bench: Bench) -> Iterator[Recorded]:
+    """The default model on clear speech and a smaller one in noise span how sure Whisper is of a meeting."""
+    interviews = bench.data / "interviews-audio/dev"
+    line_ups = [*([name] for name in RECOGNISERS), list(RECOGNISERS[::2])]
+    noisy = in_noisy_room(interviews / "audio", bench.work / "noisy-dev")
+    for size, audio in (("small", interviews / "audio"), ("base", noisy)):
+        yield from (Recorded(size, interviews, file, line_ups) for file in sorted(audio.iterdir()))
+
+
 def audio_confidence_defaults(bench: Bench) -> None:
     with Pool(usable_cores()) as pool:
-        by_recording = pool.map(partial(_word_examples, bench.work), list(_conditions(bench)), chunksize=1)
+        by_recording = pool.map(partial(_word_examples, bench.work), list(_confidence_conditions(bench)), chunksize=1)
     examples = [own for found in by_recording for own in found]
     weights = logistic_regression((np.column_stack(list(own.values())), is_right) for own, is_right in examples)
     store("weights", {CONFIDENCE_WEIGHTS: {"dense": dict(zip(examples[0][0], weights, strict=True))}})

@@ -27,7 +27,9 @@ from rescorer.rescoring.weight_selection import WeightSelector
 
 if TYPE_CHECKING:
     from rescorer.adaptation.adapted_model import AdaptedModel
+    from rescorer.combination.recording_alignment import RecordingAlignment
     from rescorer.rescoring.confidence import ConfidenceEstimator
+    from rescorer.rescoring.doubts.finder import DoubtFinder
     from rescorer.rescoring.listening.listener import Listener
 
 UNKNOWN_SAMPLE = 200  # The share of unknown words is judged after this many words of a meeting.
@@ -83,7 +85,18 @@ class Pipeline:
         self.spans = SpanDecider(setup, glossaries, adaptation, self.selector, self._decider, listener)
         self._listener = listener
         self._confidence: ConfidenceEstimator | None = None
+        self._doubts: DoubtFinder | None = None
+        if setup.doubts:
+            from rescorer.rescoring.doubts import finder
+
+            self._doubts = finder.DoubtFinder()
         self._words = self._unknown = 0
+
+    def survey(self, transcripts: Sequence[Utterance], alignment: "RecordingAlignment | None") -> None:
+        """Take in a whole recording before any of it is decided."""
+        self.spans.survey(transcripts, alignment)
+        if self._doubts:
+            self._doubts.survey(transcripts)
 
     def on_arrival(self, turn: Turn) -> None:
         turn.first_pass = self.lists.read_first_pass(turn)
@@ -142,12 +155,11 @@ class Pipeline:
             fields = self._adopt_current(turn, respaced)
         else:
             fields = self._adopt_winner(turn, decision.list_stage) if decision.list_stage else {}
-        if is_open and setup.doubts:
-            from rescorer.rescoring.doubts import with_doubts
-
-            decision.result = with_doubts(decision.result, turn.utterance, decision.stages)
         if current:
             self._finish_current(decision, current)
+        if is_open and self._doubts:
+            is_compared = bool(current and any(passage.versions for passage in current.passages))
+            decision.result = self._doubts.with_doubts(decision.result, turn.utterance, decision.stages, is_compared)
         if fields:
             decision.result = replace(decision.result, **fields)
         if setup.keep != "winner":

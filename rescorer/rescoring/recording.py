@@ -163,7 +163,7 @@ def _replayed(
     def on_bad_record(record: Utterance, error: RescorerError) -> None:
         on_error(failure_of(record, error))
 
-    pipeline.spans.survey(sweep.transcripts, sweep.alignment)
+    pipeline.survey(sweep.transcripts, sweep.alignment)
     if pipeline.lists.takes_batches:
         contexts = Meeting(_Postponing(pipeline), pipeline.setup.latency).replay(sweep.records, on_bad_record)
         batches = iter(lambda: list(islice(contexts, BATCH_TURNS)), [])

@@ -70,3 +70,29 @@ def test_a_live_result_has_its_doubts():
     stream = rescorer.Stream(glossary=["Kowalski"], doubts=True)
     results = stream.push(timed("Ask Kolsky about it.")[0]) + stream.close()
     assert [offered(result) for result in results] == [{"Kolsky": ["Kowalski"]}]
+
+
+def all_offered(records, **choices):
+    return {
+        words: others for u in rescorer.rescore(records, doubts=True, **choices) for words, others in offered(u).items()
+    }
+
+
+@pytest.mark.parametrize(
+    "heard", ["We signed the lease for of northern warehouse", "We signed the lease for thin nor then wear house"]
+)
+def test_an_alternative_that_makes_no_sense_is_not_offered(heard):
+    other = timed(SAID.replace("We signed the lease for the northern warehouse", heard).replace("Friday", "Monday"))
+    assert all_offered(timed(SAID), also=[other]) == {"Friday,": ["Monday,"]}
+
+
+def test_one_transcript_doubts_the_rarer_spelling_of_a_name_even_where_it_comes_first():
+    texts = ["Ask Ms. Lindquist about Austria.", "I called Lindqvist in Australia.", "And Lindqvist's answer was yes."]
+    doubts = all_offered([{"text": text} for text in texts])
+    assert {words: others for words, others in doubts.items() if others} == {"Lindquist": ["Lindqvist"]}
+
+
+def test_one_transcript_doubts_its_figures_and_the_least_sure_word_of_an_unsure_segment():
+    assert set(all_offered(timed("We need 15 trays for the garden."))) == {"15"}
+    assert set(all_offered(timed("We need some more shovels for them.", avg_logprob=-1.4))) == {"shovels"}
+    assert not all_offered(timed("We need some more shovels for them.", avg_logprob=-0.2))
