@@ -75,3 +75,14 @@ def test_a_file_that_release_0_3_0_saved_opens_whole(tmp_path):
         assert [(line.text, line.heard) for line in memory.store.entries()[0].lines()] == [
             ("with Trevanian", "with Trevanion")
         ]
+
+
+def test_a_saved_file_of_format_2_opens_with_its_cut_and_joined_lines(tmp_path):
+    path = ROOT / "tests/fixtures/proofread-2.json"
+    results = rescorer.rescore(path)
+    assert [(u.speaker, u.text) for u in results] == [
+        ("Asha", "Is the lease signed?"),
+        ("Ben", "Not yet. I spoke with Trevanian."),
+    ]
+    rescorer.write(results, tmp_path / "out.vtt", "same", original=path)
+    assert [u.speaker for u in rescorer.read(tmp_path / "out.vtt")] == ["Asha", "Ben", "Ben"]

@@ -1,5 +1,6 @@
 """Learn from corrected transcripts, and report what was learned."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -11,8 +12,9 @@ from rescorer.adaptation.store import MAX_MEETINGS_WITH_CANDIDATES, Change, Entr
 from rescorer.adaptation.stored_candidates import StoredCandidates, packed_updates, updates_in
 from rescorer.biasing.learned_glossary import LearnedGlossary
 from rescorer.core.errors import RescorerError, counted, log, quoted
-from rescorer.core.marks import SHOWN, marks_of
+from rescorer.core.marks import SHOWN, marks_of, whole_id
 from rescorer.core.records import Utterance
+from rescorer.io.proofread_lines import merged
 from rescorer.io.recording import Recording
 from rescorer.lm.weights import LIST_STAGE
 from rescorer.metrics.pairing import in_spoken_order
@@ -128,7 +130,10 @@ class CorrectionBatch:
         """Count the errors of the stored candidates that the checked words settle."""
         if not (data := self._store.candidates([name]).get(name)):
             return
-        kept, by_id = StoredCandidates.unpacked(data), {u.id: u for u in utterances}
+        kept, parts = StoredCandidates.unpacked(data), defaultdict(list)
+        for utterance in utterances:
+            parts[whole_id(utterance)].append(utterance)
+        by_id = {whole: merged(of_whole) for whole, of_whole in parts.items() if whole} | {u.id: u for u in utterances}
         for stored in kept.utterances:
             if (proofread := by_id.get(stored.id)) and marks_of(proofread)[SHOWN] == stored.text:
                 updating.count_checked_errors(

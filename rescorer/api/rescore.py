@@ -19,6 +19,7 @@ from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
 from rescorer.io.inputs import Inputs, read_recordings
 from rescorer.io.jsonl import Packed
+from rescorer.io.proofread_lines import joined
 from rescorer.io.recording import Recording
 from rescorer.lm.model import Model, as_model
 from rescorer.rescoring.change_counts import ChangeCounts
@@ -146,7 +147,7 @@ def rescore(
     for outcome in track(outcomes, "Rescoring", len(recordings)) if len(recordings) > 1 else outcomes:
         for error in outcome.errors:
             (on_error or fail)(error)
-        results += outcome.results
+        results += joined(outcome.results)
         had_choice |= outcome.had_choice
         changes.update(outcome.changes)
     if results and not had_choice and not first_pass:

@@ -112,7 +112,7 @@ READ = (
     "rttm"
 )  # The names are spelled out, since loading the adapters would slow every start.
 WRITTEN = (
-    "same (the input's own), jsonl, nbest, text, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; "
+    "same (the input's own), jsonl, nbest, text, docx, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; "
     "or lattices: kaldi, slf"
 )
 ALL_SCOPES = "all,series,speaker"

@@ -29,7 +29,9 @@ def report(
     ref: Annotated[
         list[str] | None, Option("--ref", metavar="REF", help="Show error rates against these references.")
     ] = None,
-    audio: Annotated[str | None, Option("--audio", metavar="FILE", help="Play each doubt from this recording.")] = None,
+    audio: Annotated[
+        list[str] | None, Option("--audio", metavar="FILE", help="Play this recording. Repeat it for each track.")
+    ] = None,
     memory: shared.MemoryPath = None,
     passes: shared.Passes = 1,
     latency: shared.Latency = limits.LATENCY,
@@ -45,7 +47,7 @@ def report(
             *(also or []),
             *guards.files_among(listen),
             speakers,
-            audio,
+            *(audio or []),
             *(ref or []),
             model,
             pretrained,
@@ -70,7 +72,7 @@ def report(
         pretrained=pretrained,
         about=about,
         references=ref or None,
-        audio=audio,
+        audio=audio or None,
         memory=memory,
         passes=passes,
         latency=latency,

@@ -15,6 +15,8 @@ from rescorer.core.records import Utterance, source_of
 
 PART_OF, PARTS = "part_of", "parts"  # the id of an utterance that was cut at a change of speaker; its number of parts
 CHECKED, SHOWN = "checked", "shown"  # the ranges of words that a proofreader has checked; the text that they saw
+CONTINUES = "continues"  # the id of the record whose line a proofreader has joined this one to
+JOINED = "joined"  # the records that a result was joined from
 DOUBTS = "doubts"
 RECOVERED = "recovered"  # a turn that only the other recognisers heard
 REMOVED = "removed"  # the words that were taken out as leakage or as made up

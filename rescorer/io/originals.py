@@ -4,6 +4,7 @@ import os
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from rescorer.io.encoding import exact_codec
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import Format, Reading, ReadOptions, formats, named
 from rescorer.io.inputs import labelled_sources, read_source
+from rescorer.io.proofread_lines import merged, unjoined
 from rescorer.io.same_format.docx import rewritten_document
 from rescorer.io.same_format.revision import Revision
 from rescorer.io.source import Source
@@ -141,7 +143,7 @@ def write_same(results: Sequence[Utterance], path: PathLike, inputs: Sequence[ob
 def _revisions(input_files: Sequence[Original], results: Sequence[Utterance]) -> Iterator[list[Revision]]:
     by_id: dict[tuple, deque[Utterance]] = defaultdict(deque)
     recovered = defaultdict(list)
-    for result in sorted(results, key=lambda u: u.start or 0.0):
+    for result in (record for line in sorted(results, key=lambda u: u.start or 0.0) for record in unjoined(line)):
         if is_recovered(result):
             recovered[result.meeting].append(result)
         else:
@@ -166,7 +168,7 @@ def _take_parts(waiting: deque[Utterance]) -> list[Utterance]:
         return [waiting.popleft()] if waiting else []
     parts = sorted(waiting, key=lambda part: (len(part.id or ""), part.id))
     waiting.clear()
-    return parts
+    return [merged(list(of_speaker)) for _, of_speaker in groupby(parts, lambda part: part.speaker)]
 
 
 def _check_same_meeting(original: Original, revisions: list[Revision]) -> None:

@@ -1,5 +1,6 @@
 """Write results in any format."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Literal
@@ -16,9 +17,10 @@ from rescorer.io.formats import Reading, ReadOptions
 from rescorer.io.inputs import Inputs, checked_options, listed
 
 OURS = ("jsonl", "nbest")  # Both hold the same records, but `nbest` keeps the rescored lists.
-SAME = "same"
+SAME, DOCX = "same", "docx"
+BUILT_IN = (SAME, *OURS, DOCX)
 _OUR_SUFFIXES = ("", ".json", ".jsonl", ".ndjson")
-_NOT_WRITTEN = """.docx .doc .odt .rtf .pdf .md .html .htm .xml .xlsx .xls .ods .ass .ssa .sbv .ttml .dfxp .lrc
+_NOT_WRITTEN = """.doc .odt .rtf .pdf .md .html .htm .xml .xlsx .xls .ods .ass .ssa .sbv .ttml .dfxp .lrc
     .textgrid .eaf .rttm .arpa .model .yaml .yml .zip .tar .bz2 .xz""".split()
 
 
@@ -29,6 +31,8 @@ def _by_suffix(path: PathLike) -> str:
         log.info("%s holds JSON Lines, with a record on each line; --to same writes the input's own JSON", path)
     if suffix in _OUR_SUFFIXES:
         return "jsonl"
+    if suffix == f".{DOCX}":
+        return DOCX
     if by_suffix := next(
         (item.name for item in formats.formats().values() if item.write and suffix in item.suffixes), None
     ):
@@ -45,14 +49,16 @@ def output_format(path: PathLike, name: str | None) -> str:
     expect(name, str | None, "the format", "a string")
     if name is None:
         return _by_suffix(path)
-    if name not in (*OURS, SAME) and (name not in formats.formats() or formats.named(name).write is None):
+    if name == DOCX and path == "-" and sys.stdout.isatty():
+        raise RescorerError("a terminal cannot show a Word document; name a file with -o")
+    if name not in BUILT_IN and (name not in formats.formats() or formats.named(name).write is None):
         writers = sorted(item.name for item in formats.formats().values() if item.write)
-        raise RescorerError(f"cannot write {name!r}; choose from {', '.join([SAME, *OURS, *writers])}")
+        raise RescorerError(f"cannot write {name!r}; choose from {', '.join([*BUILT_IN, *writers])}")
     return name
 
 
 def needs_lattices(name: str) -> bool:
-    return name not in (*OURS, SAME) and formats.named(name).holds == "hypotheses"
+    return name not in BUILT_IN and formats.named(name).holds == "hypotheses"
 
 
 def kept_for(name: str) -> Literal["winner", "nbest", "lattice"]:
@@ -105,6 +111,10 @@ def write_records(
 
 
 def chunks_of(results: Sequence[Utterance], name: str, options: ReadOptions | None = None) -> Iterable[bytes]:
+    if name == DOCX:
+        from rescorer.io.word_writing import document_of
+
+        return [document_of([_as_transcript(u) for u in results if u.event is None])]
     if name not in OURS and (writer := formats.named(name).write):
         records = results if needs_lattices(name) else [_as_transcript(u) for u in results if u.event is None]
         return (text.encode() for text in writer(records, Reading(checked_options(options))))

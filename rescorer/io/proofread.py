@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 from rescorer.core.marks import CHECKED, DOUBTS, PART_OF, PARTS, REMOVED, SHOWN
 from rescorer.io.source import Source, allowance
 
-VERSION_KEY, VERSION = "proofread", 1
+VERSION_KEY, VERSION = "proofread", 2
+READ_VERSIONS = (1, 2)  # The first has no cuts and no joins.
 RECORD_MARKS = (CHECKED, SHOWN, DOUBTS, REMOVED, PART_OF, PARTS)  # In a saved record, these fields are ours.
 OWN_FIELDS = "own_fields"  # the user's fields of those names, by the record's position
+CUTS = "cuts"  # the lines that a record was cut into, by its position
+JOINS = "joins"  # the position of the record whose last line a record continues, by its own position
 
 
 class Embedded(NamedTuple):
@@ -44,7 +47,7 @@ def _packed(file: Embedded) -> dict[str, Any]:
 
 def content_of(source: Source) -> dict[str, Any]:
     (_, content), *_ = source.json_values()
-    if content.get(VERSION_KEY) != VERSION:
+    if content.get(VERSION_KEY) not in READ_VERSIONS:
         raise source.error(None, "this proofread file is of a later version; upgrade meeting-rescorer to read it")
     return content
 

@@ -109,8 +109,8 @@ def test_a_table_holds_no_formula(tmp_path):
 def test_a_suffix_never_gets_another_format(tmp_path):
     rescorer.write([{"start": 1, "end": 2.5, "text": "hello"}], path := tmp_path / "out.srt")
     assert path.read_text() == "1\n00:00:01,000 --> 00:00:02,500\nhello\n\n"
-    with pytest.raises(rescorer.RescorerError, match="we write no .docx"):
-        rescorer.write([{"text": "hello"}], tmp_path / "out.docx")
+    with pytest.raises(rescorer.RescorerError, match="we write no .pdf"):
+        rescorer.write([{"text": "hello"}], tmp_path / "out.pdf")
 
 
 @pytest.mark.parametrize("name", ["slf", "kaldi"])

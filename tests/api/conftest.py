@@ -3,6 +3,9 @@ import shutil
 
 import pytest
 
+import rescorer
+from page import MISHEARD, MONDAY, subtitles, write_silence
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -23,6 +26,7 @@ def opened(browser):
 
     def open_page(path):
         page = context.new_page()
+        page.set_default_timeout(15_000)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
@@ -31,3 +35,15 @@ def opened(browser):
     yield open_page
     context.close()
     assert not errors and all(url.startswith(("file:", "blob:")) for url in requests)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Hold a recording, its subtitles, a second recogniser's, and the page for them."""
+    (tmp_path / "monday.vtt").write_text(second := subtitles(MONDAY))
+    for old, new in MISHEARD.items():
+        second = second.replace(old, new)
+    (tmp_path / "second.vtt").write_text(second)
+    given = {"also": [tmp_path / "second.vtt"], "audio": write_silence(tmp_path / "monday call.wav", 30)}
+    rescorer.report(tmp_path / "monday.vtt", tmp_path / "page.html", **given)
+    return tmp_path

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from msgspec.structs import replace
 
 import rescorer
@@ -55,3 +56,13 @@ def test_one_absurd_time_does_not_shrink_the_timeline(tmp_path):
     rescorer.report(records, tmp_path / "r.html")
     widths = re.findall(r"%;width:([\d.]+)%", (tmp_path / "r.html").read_text())
     assert len(widths) == 3 and min(map(float, widths)) > 5
+
+
+@pytest.mark.parametrize("height", [560, 800])
+def test_on_a_narrow_screen_the_text_has_two_thirds_of_the_height(opened, folder, height):
+    page = opened(folder / "page.html")
+    page.set_viewport_size({"width": 380, "height": height})
+    assert page.locator("#options button").first.is_visible()
+    for key in ("j", "f"):
+        page.keyboard.press(key)
+        assert page.locator("#view").bounding_box()["height"] >= 2 / 3 * height

@@ -18,7 +18,8 @@ MAX_INFLUENCE_SPEAKERS = 20
 
 
 def lead(items: Sequence[ShownTurn], scores: list[Score]) -> str:
-    text = f"Rescoring changed {sum(bool(item.changes) for item in items)} of {len(items)} utterances."
+    changed = sum(bool(item.changes) for item in items)
+    text = f"Rescoring changed {changed} of {len(items)} utterances." if changed else ""
     if scores:
         text += f" The word error rate went from <b>{scores[0].wer:.1%}</b> to <b>{scores[1].wer:.1%}</b>."
     return text

@@ -18,8 +18,10 @@ from msgspec.structs import replace
 
 from rescorer.adaptation.memory import Memory, as_memory
 from rescorer.api.recorded import replayed
-from rescorer.api.report.marks import marks_of
+from rescorer.api.report.layout import line_starts, paragraph_starts
+from rescorer.api.report.marks import choose_short_list, marks_of
 from rescorer.api.report.overview import lead, sections
+from rescorer.api.report.script import bundled_script
 from rescorer.api.report.summary import ShownTurn, Summary, summarise
 from rescorer.api.secondary_inputs import Also, Audio, read_with_secondary
 from rescorer.api.setup import listening_for, make_setup
@@ -28,6 +30,9 @@ from rescorer.biasing.glossary_file import Glossaries
 from rescorer.core import limits, marks, validation
 from rescorer.core.errors import log
 from rescorer.core.records import Utterance
+from rescorer.core.text.frequency import EVERYDAY, zipf
+from rescorer.core.text.tokenise import fold_word
+from rescorer.io import word_writing
 from rescorer.io.atomic import write_atomically
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import ReadOptions
@@ -35,15 +40,14 @@ from rescorer.io.inputs import Inputs, checked_options, listed
 from rescorer.io.originals import embeddable
 from rescorer.io.proofread import RECORD_MARKS, saved_header
 from rescorer.io.recording import Recording
+from rescorer.io.word_document import BODY
 from rescorer.lm.model import Model
 from rescorer.metrics.references import read_references
 from rescorer.metrics.wer import score
 from rescorer.rescoring.change_counts import ChangeCounts
 from rescorer.rescoring.pipeline import Decision
 
-ASSETS = ("style.css", "page.html", "transcript.js", "proofreading.js")
 MAX_NAME_LETTERS = 80
-PAGE_FIELDS = (*RECORD_MARKS, "marks")
 
 
 def report(
@@ -63,7 +67,7 @@ def report(
     pretrained: PathLike | None = None,
     about: PathLike | None = None,
     references: Inputs | None = None,
-    audio: PathLike | None = None,
+    audio: Audio | None = None,
     memory: Memory | PathLike | None = None,
     passes: int = 1,
     latency: float = limits.LATENCY,
@@ -78,8 +82,8 @@ def report(
         path: The HTML file to write.
         model: A `Model` or its path. None is the embedded model.
         references: What was really said, to show error rates.
-        audio: The recording, from which the page plays each doubt. The page links to it, and does not hold it.
-            None plays what `listen` names.
+        audio: The recording for the page to play, or a list of its tracks. The page links to it, and does not hold
+            it. None plays what `listen` names.
         also: Other recognisers' output for the same audio: a list with one entry like `inputs` for each, or a
             dict of those by name.
         listen: The recording, to check the words against: a file, a file for each speaker, or a folder in which
@@ -120,8 +124,7 @@ def report(
     scores = [score([getattr(item, side) for item in items], truth) for side in ("before", "after")] if truth else []
     missing = unmatched(listed_in(setup, stored), [item.after for item in items])
     data = _data(meetings) | {
-        "audio": _link(audio, path),
-        "recordings": [] if audio else _heard_files(recordings, shifts, path),
+        "recordings": _given_files(audio, path) if audio else _heard_files(recordings, shifts, path),
         "saved": saved_header(embeddable(inputs, checked_options(options)), list(map(_set_aside, items))),
     }
     page = _page(data, lead(items, scores), "".join(sections(meetings, scores, missing)))
@@ -130,26 +133,51 @@ def report(
 
 
 def _data(meetings: Sequence[Summary]) -> dict[str, Any]:
-    records = [_record(item, meeting) for meeting in meetings for item in meeting.items]
-    name = re.sub(r"[^\w.-]+", "_", meetings[0].name)[:MAX_NAME_LETTERS] if len(meetings) == 1 else "meetings"
-    # The page keeps the reader's work under this digest, so work on another transcript never mixes with it.
-    digest = hashlib.sha256(msgspec.json.encode(records)).hexdigest()
-    return {"id": digest, "fileName": f"{name}.proofread.json", "utterances": records}
+    results = [item.after for meeting in meetings for item in meeting.items]
+    places = {(result.meeting, result.id): place for place, result in enumerate(results)}
+    layouts = [_layout(item, meeting, places) for meeting in meetings for item in meeting.items]
+    choose_short_list([mark for layout in layouts for mark in layout["marks"]])
+    transcript = {"utterances": list(map(_record, results)), "layouts": layouts}
+    words = {fold_word(word) for result in results for word in (result.text or "").split()}
+    return transcript | {
+        # The page keeps the reader's work under this digest, so work on another transcript never mixes with it.
+        "id": hashlib.sha256(msgspec.json.encode(transcript)).hexdigest(),
+        "name": re.sub(r"[^\w.-]+", "_", meetings[0].name)[:MAX_NAME_LETTERS] if len(meetings) == 1 else "meetings",
+        "everydayWords": sorted(word for word in words if zipf(word) >= EVERYDAY),
+        "wordDocument": {
+            "fixedParts": word_writing.FIXED_PARTS,
+            "bodyName": BODY,
+            "templates": word_writing.TEMPLATES,
+            "paragraphLetters": word_writing.PARAGRAPH_LETTERS,
+            "maxParagraphLetters": word_writing.MAX_PARAGRAPH_LETTERS,
+        },
+    }
 
 
-def _record(item: ShownTurn, meeting: Summary) -> dict[str, Any]:
-    """Describe a result for the page, in which the fields that the page and its saved file use are always ours."""
-    fields = json.loads(validation.encode(replace(item.after, pitch=None)))
-    record = {name: value for name, value in fields.items() if name not in PAGE_FIELDS}
-    ours = {name: value for name, value in marks.marks_of(item.after).items() if name in RECORD_MARKS}
+def _record(result: Utterance) -> dict[str, Any]:
+    """Describe a result for the page, in which the fields that its saved file uses are always ours."""
+    fields = json.loads(validation.encode(replace(result, pitch=None)))
+    record = {name: value for name, value in fields.items() if name not in RECORD_MARKS}
+    ours = {name: value for name, value in marks.marks_of(result).items() if name in RECORD_MARKS}
     ours.pop(marks.DOUBTS, None)
-    return record | ours | {"marks": marks_of(item, meeting)}
+    return record | ours
+
+
+def _layout(item: ShownTurn, meeting: Summary, places: dict[tuple, int]) -> dict[str, Any]:
+    result, shown_marks = item.after, marks_of(item, meeting)
+    starts = line_starts((result.text or "").split(), result.times, shown_marks)
+    return {
+        "marks": shown_marks,
+        "lineStarts": starts,
+        "paragraphStarts": paragraph_starts(starts),
+        "continues": places.get((result.meeting, marks.marks_of(result).get(marks.CONTINUES))),
+    }
 
 
 def _set_aside(item: ShownTurn) -> dict[str, Any]:
     """Return the user's fields whose names the page needs for itself."""
     fields = marks.user_fields(marks.without_doubts(item.before))
-    return msgspec.json.decode(validation.encode(Utterance(extra={k: fields[k] for k in PAGE_FIELDS if k in fields})))
+    return msgspec.json.decode(validation.encode(Utterance(extra={k: fields[k] for k in RECORD_MARKS if k in fields})))
 
 
 def _noting_shifts(decisions: Iterable[Decision], shifts: dict[str | None, float]) -> Iterator[Decision]:
@@ -158,26 +186,24 @@ def _noting_shifts(decisions: Iterable[Decision], shifts: dict[str | None, float
         yield decision
 
 
+def _given_files(audio: Audio, page: PathLike) -> list[dict[str, Any]]:
+    tracks = [audio] if isinstance(audio, str | bytes | os.PathLike) or not isinstance(audio, Iterable) else audio
+    return [{"link": _link(file, page), "shift": 0.0} for file in tracks]
+
+
 def _heard_files(
     recordings: Sequence[Recording], shifts: dict[str | None, float], page: PathLike
 ) -> list[dict[str, Any]]:
-    """List the files that were listened to. The page plays a speaker's own track, or else the meeting's first."""
+    """List the files that were listened to. The page plays a meeting's tracks together."""
     return [
-        {
-            "meeting": recording.name,
-            "speaker": file.stem,
-            "link": _link(file, page),
-            "shift": shifts.get(recording.name, 0.0),
-        }
+        {"meeting": recording.name, "link": _link(file, page), "shift": shifts.get(recording.name, 0.0)}
         for recording in recordings
         for file in recording.audio
     ]
 
 
-def _link(audio: PathLike | None, page: PathLike) -> str | None:
+def _link(audio: PathLike, page: PathLike) -> str:
     """Return the audio's address relative to the page, so that the two can be moved together."""
-    if audio is None:
-        return None
     if not os.path.isfile(validation.path(audio, "the audio")):
         log.warning("%s: there is no such audio file; the page lets you choose one", audio)
     relative = os.path.relpath(audio, os.path.dirname(os.path.abspath(page)))
@@ -187,8 +213,8 @@ def _link(audio: PathLike | None, page: PathLike) -> str | None:
 def _page(data: dict[str, Any], lead_text: str, overview: str) -> str:
     """Fill the template. Its policy lets only our own script run, and allows no connection."""
     folder = files("rescorer.api.report")
-    style, template, *scripts = (folder.joinpath(name).read_text("utf-8") for name in ASSETS)
-    script = "\n".join(scripts)
+    style, template = (folder.joinpath(name).read_text("utf-8") for name in ("style.css", "page.html"))
+    script = bundled_script()
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'; media-src 'self' file: blob:"
