@@ -28,7 +28,7 @@ COMMAND = "python benchmarks/run.py DATA --only default-weights"
 # Each of these sections uses the weights that those before it have written.
 SECTIONS = (
     "hand-set-defaults", "list-defaults", "combination-defaults", "edit-defaults", "speaker-defaults", "term-defaults",
-    "learned-term-defaults", "listening-defaults", "confidence-defaults", "audio-confidence-defaults", "doubt-defaults",
+    "learned-term-defaults", "listening-defaults", "confidence-defaults", "audio-confidence-defaults",
     "transcribing-defaults",
     "list-neural-defaults", "combination-neural-defaults",
 )  # fmt: skip

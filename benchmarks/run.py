@@ -89,7 +89,6 @@ FITS = {
     "listening-defaults": "listening_defaults:listening_defaults",
     "confidence-defaults": "confidence:confidence_defaults",
     "audio-confidence-defaults": "listening_defaults:audio_confidence_defaults",
-    "doubt-defaults": "doubt_defaults:doubt_defaults",
     "transcribing-defaults": "transcribing_defaults:transcribing_defaults",
     "term-defaults": "term_defaults:term_defaults",
     "learned-term-defaults": "learned_term_defaults:learned_term_defaults",

@@ -1,5 +1,6 @@
 import pytest
 
+from rescorer.api.report.priorities import priority_of
 from rescorer.api.report.stakes import stake_of
 
 
@@ -25,3 +26,12 @@ from rescorer.api.report.stakes import stake_of
 def test_a_label_needs_a_real_figure_negation_or_name(marked, alternative, stake):
     before, present, after = (part.split() for part in marked.replace("]", "[").split("["))
     assert stake_of([*before, *present, *after], len(before), len(before) + len(present), [alternative]) == stake
+
+
+def test_an_unsure_word_that_carries_meaning_ranks_above_a_sure_one_an_ending_and_a_filler():
+    def priority(text, alternative, confidence=0.6, **more):
+        mark = {"first": 1, "last": 2, "alternatives": [alternative], "worth": 0.4, **more}
+        return priority_of(mark, text.split(), [0.9, confidence])
+
+    lesser = [priority("the roofs", "hooves", 0.9), priority("the roofs", "roof"), priority("a big", "kind of big")]
+    assert max(lesser) < priority("the roofs", "hooves") < priority("ask Lindqvist", "Lindgren", kind="name")

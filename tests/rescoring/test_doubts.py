@@ -78,12 +78,9 @@ def all_offered(records, **choices):
     }
 
 
-@pytest.mark.parametrize(
-    "heard", ["We signed the lease for of northern warehouse", "We signed the lease for thin nor then wear house"]
-)
-def test_an_alternative_that_makes_no_sense_is_not_offered(heard):
-    other = timed(SAID.replace("We signed the lease for the northern warehouse", heard).replace("Friday", "Monday"))
-    assert all_offered(timed(SAID), also=[other]) == {"Friday,": ["Monday,"]}
+def test_an_alternative_that_makes_no_sense_is_not_offered():
+    other = timed(SAID.replace("next week", "necks tweak").replace("lease", "leases"))
+    assert all_offered(timed(SAID), also=[other]) == {"lease": ["leases"]}
 
 
 def test_one_transcript_doubts_the_rarer_spelling_of_a_name_even_where_it_comes_first():

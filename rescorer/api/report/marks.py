@@ -1,27 +1,19 @@
 """Find what the proofreading page marks in a result: its doubts, and the changes that rescoring made."""
 
-import math
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from rapidfuzz.distance import Levenshtein
-
 from rescorer.api.report.explain import Change
+from rescorer.api.report.priorities import priority_of
 from rescorer.api.report.stakes import stake_of
 from rescorer.api.report.summary import ShownTurn, Summary
 from rescorer.core import marks as record_marks
 from rescorer.core.errors import clock
 from rescorer.core.text.alignment import aligned_runs
-from rescorer.core.text.critical import stem_of
-from rescorer.core.text.frequency import zipf
 from rescorer.core.text.unspaced import has_unspaced
 
 CHANGE_WORTH = 0.05  # A change that has no doubt, such as a long one, is still worth a look.
-# A wrong figure, negation or name costs a reader as much as so many other words, and a word such as "the" less.
-CRITICAL_FACTOR, SMALL_WORD_FACTOR, SMALL_WORD_ZIPF = 2.0, 0.5, 5.7
-SHORT_LIST_PRIORITY = 0.4  # A check is worth its time if it is expected to mend so many words.
-MIN_SHORT_LIST = 10  # So many checks take a minute or two, which any transcript is worth.
 
 
 class _MadeChange(NamedTuple):
@@ -54,7 +46,7 @@ def marks_of(turn: ShownTurn, meeting: Summary) -> list[dict[str, Any]]:
             _add_undoing(mark, changes, words)
         if kind := stake_of(words, mark["first"], mark["last"], mark["alternatives"]):
             mark["kind"] = kind
-        mark["priority"] = _priority(mark, words)
+        mark["priority"] = priority_of(mark, words, turn.after.confidences)
     return _without_overlaps(sorted(marks, key=lambda mark: (mark["first"], mark["last"])))
 
 
@@ -97,19 +89,3 @@ def _add_undoing(mark: dict[str, Any], changes: list[_MadeChange], words: list[s
     mark["old"], mark["why"] = " ".join(old), "; ".join(dict.fromkeys(change.why for change in changes))
     if mark["old"] not in mark["alternatives"]:
         mark["alternatives"] = [*mark["alternatives"], mark["old"]]
-
-
-def _priority(mark: dict[str, Any], words: list[str]) -> float:
-    """A long difference takes longer to check, and its alternative is seldom all right."""
-    present, others = words[mark["first"] : mark["last"]], [text.split() for text in mark["alternatives"]]
-    size = max((Levenshtein.distance(present, other) for other in others), default=1)
-    differing = {stem_of(word) for other in others or [[]] for word in set(present).symmetric_difference(other)}
-    is_small_word = all(zipf(stem) >= SMALL_WORD_ZIPF for stem in differing)
-    factor = CRITICAL_FACTOR if "kind" in mark else SMALL_WORD_FACTOR if is_small_word else 1
-    return factor * mark["worth"] / math.sqrt(max(size, 1))
-
-
-def choose_short_list(marks: list[dict[str, Any]]) -> None:
-    """Say of each mark whether it is worth a reader's time."""
-    for rank, mark in enumerate(sorted(marks, key=lambda mark: -mark["priority"])):
-        mark["isOnShortList"] = rank < MIN_SHORT_LIST or mark["priority"] >= SHORT_LIST_PRIORITY

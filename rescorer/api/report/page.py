@@ -19,8 +19,9 @@ from msgspec.structs import replace
 from rescorer.adaptation.memory import Memory, as_memory
 from rescorer.api.recorded import replayed
 from rescorer.api.report.layout import line_starts, paragraph_starts
-from rescorer.api.report.marks import choose_short_list, marks_of
+from rescorer.api.report.marks import marks_of
 from rescorer.api.report.overview import lead, sections
+from rescorer.api.report.priorities import choose_short_list
 from rescorer.api.report.script import bundled_script
 from rescorer.api.report.summary import ShownTurn, Summary, summarise
 from rescorer.api.secondary_inputs import Also, Audio, read_with_secondary

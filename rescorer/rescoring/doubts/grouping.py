@@ -6,7 +6,6 @@ from typing import NamedTuple
 MAX_WORDS = 8
 MAX_ALTERNATIVES = 3
 MIN_WORTH = 0.04  # A check that is expected to save fewer errors is not worth a reader's time.
-MIN_JOINED_WORTH = 0.15  # A lesser doubt would only spoil the alternatives of the one that it joined.
 
 
 class Alternative(NamedTuple):
@@ -92,7 +91,7 @@ def _joined(doubts: list[Doubt], words: list[str]) -> list[Doubt]:
 
 
 def _as_one(one: Doubt, other: Doubt, words: list[str]) -> Doubt | None:
-    if len(one.alternatives) != 1 or len(other.alternatives) != 1 or min(one.worth, other.worth) < MIN_JOINED_WORTH:
+    if len(one.alternatives) != 1 or len(other.alternatives) != 1:
         return None
     between, (left,), (right,) = words[one.last : other.first], one.alternatives, other.alternatives
     only_left, only_right = (*left, *words[one.last : other.last]), (*words[one.first : other.first], *right)
