@@ -97,6 +97,8 @@ DOCUMENTS = {
     "speechmatics": {"a.json": _json({"results": [{"type": "word", "start_time": w["start"], "end_time": w["end"], "alternatives": [{"content": w["word"], "speaker": "S2"}]} for w in _timed()]})},
     "rev": {"a.json": _json({"monologues": [{"speaker": 1, "elements": [_timed("value", "ts", "end_ts")[0], {"type": "punct", "value": " "}, _timed("value", "ts", "end_ts")[1]]}]})},
     "sherpa-onnx": {"a.json": _json({"text": "café hello", "tokens": [" ca", "fé", " hello"], "timestamps": [0, 0.5, 1], "durations": [0.5, 0.5, 1], "segment": 0, "start_time": 1, "is_final": True})},
+    "ass": {"a.ass": "[Script Info]\n\n[Events]\nFormat: Layer, Start, End, Style, Name, Text\nComment: 0,0:00:00.00,0:00:01.00,Default,,note\nDialogue: 0,0:00:01.00,0:00:03.00,Default,Ann Lee,{\\i1}café\\Nhello\n"},
+    "whisper-live": {"a.json": _json({"uid": "u", "message": "SERVER_READY"}) + _json({"uid": "u", "segments": [{"start": "1.000", "end": "2.000", "text": " cafe", "completed": False}]}) + _json({"uid": "u", "segments": [{"start": "1.000", "end": "3.000", "text": " café hello", "completed": True}]})},
     "nemo": {"a.json": _json({"audio_filepath": "x/m.wav", "offset": 1, "duration": 2, "pred_text": "café hello"})},
     "dadb": {"a.dadb": "1,3,Bxx001-c0_0001000_0003000,A,1+2+café|XXXX+XXXX+{@reject@}|2+3+<hello>,fh|qy^d,Bxx001-c0,me001,,,,,,\n"},
     "nxt": {

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from msgspec import structs
+
 from rescorer.core import limits
 from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.records import Utterance, best_text, source_of
@@ -139,12 +141,32 @@ def add_speakers(
     recordings: list[Recording], speakers: Inputs, options: ReadOptions | None, on_error: OnError = fail
 ) -> None:
     """Give each meeting its part of the file of speakers, whose format is detected."""
-    of_speakers = read_recordings(speakers, options and replace(options, format=None), "speakers", on_error)
+    errors: list[RescorerError] = []
+    of_speakers = read_recordings(speakers, options and replace(options, format=None), "speakers", errors.append)
+    for error in errors:
+        on_error(error)
     by_name = {recording.name: recording for recording in of_speakers}
     if len(recordings) == len(of_speakers) == 1:
-        by_name = {recordings[0].name: of_speakers[0]}
+        by_name = {recordings[0].name: _renamed(of_speakers[0], recordings[0].name, on_error)}
     for recording in recordings:
         recording.speakers = by_name.get(recording.name)
-    if missing := [recording.name for recording in recordings if recording.speakers is None]:
+    missing = [recording.name for recording in recordings if recording.speakers is None]
+    if missing and not (errors and not of_speakers):
         message = "the file of speakers lacks %d of %d meetings, such as %s, which keep the speakers that they have"
         log.warning(message, len(missing), len(recordings), quoted(missing[0]))
+
+
+def _renamed(recording: Recording, name: str, on_error: OnError) -> Recording:
+    """Move a diariser's labels into the meeting, since its own name for the recording means nothing to a reader."""
+    if recording.name == name:
+        return recording
+    records: list[Packed | Utterance] = [
+        structs.replace(turn, meeting=name, speaker=turn.speaker and _rescoped(turn.speaker, recording.name, name))
+        for turn in recording.utterances(on_error)
+    ]
+    return Recording(name, recording.series, records=records)
+
+
+def _rescoped(speaker: str, old_meeting: str, meeting: str) -> str:
+    label = speaker.removeprefix(f"{old_meeting}:")
+    return speaker if label == speaker else f"{meeting}:{label}"

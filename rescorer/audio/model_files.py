@@ -127,6 +127,8 @@ def _download(name: str) -> Path:
         ]
         if not any(fnmatch(file, WEIGHTS) or file == CONVERTED_WEIGHTS for file in files):
             raise RescorerError("the model has no safetensors weights; other kinds are never loaded")
+        if TOKENISER not in files and "vocab.json" not in files:
+            raise RescorerError(f"the model lacks its {TOKENISER}")
         megabytes = sum(sizes[file] or 0 for file in files) / MEGABYTE
         size = f" ({megabytes:,.0f} MB)" if megabytes else ""
         log.info("downloading the Whisper model %s%s from Hugging Face; later runs need no network", name, size)

@@ -106,10 +106,10 @@ SpeakerTracks = Annotated[
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 READ = (
-    "jsonl, proofread, text, export, csv, tsv, vtt, srt, youtube; whisper, whisper-cpp, assemblyai, aws, azure, crisp, "
-    "deepgram, gladia, google, nemo, openai, parakeet, recall, rev, sherpa-onnx, soniox, speechmatics, vibe, vosk, "
-    "espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, kaldi-text; ctm, stm, trn, seglst, nxt, dadb, "
-    "rttm"
+    "jsonl, proofread, text, export, csv, tsv, vtt, srt, ass, youtube; whisper, whisper-cpp, whisper-live, assemblyai, "
+    "aws, azure, crisp, deepgram, gladia, google, nemo, openai, parakeet, recall, rev, sherpa-onnx, soniox, "
+    "speechmatics, vibe, vosk, espnet, srilm, slf; kaldi, kaldi-binary, kaldi-cnet, kaldi-nbest, kaldi-text; ctm, stm, "
+    "trn, seglst, nxt, dadb, rttm, turns"
 )  # The names are spelled out, since loading the adapters would slow every start.
 WRITTEN = (
     "same (the input's own), jsonl, nbest, text, docx, srt, vtt, csv, tsv, ctm, stm, trn, seglst, kaldi-text; "

@@ -10,7 +10,7 @@ from rescorer.cli import guards
 from rescorer.cli import options as shared
 from rescorer.cli.partial_results import write_or_fail
 from rescorer.core import limits
-from rescorer.core.errors import RescorerError, log
+from rescorer.core.errors import RescorerError
 
 TO_HELP = f"Write this format. By default, OUT's suffix decides. The formats are {shared.WRITTEN}."
 JOBS_HELP = (
@@ -63,6 +63,7 @@ def rescore(
     options: Any = None,
 ) -> None:
     """Choose the best words from N-best lists, lattices or several recognisers."""
+    from rescorer.io.inputs import NO_UTTERANCES
     from rescorer.io.outputs import SAME, kept_for, output_format, write_records
 
     to = output_format(output, to)
@@ -86,5 +87,5 @@ def rescore(
         scheduler=scheduler, on_error=errors.append, options=options,
     )  # fmt: skip
     if not results and not errors:
-        log.warning("the input holds no utterances")
+        errors.append(RescorerError(NO_UTTERANCES))
     write_or_fail(len(results), errors, output, lambda path: write_records(results, path, to, options, inputs))

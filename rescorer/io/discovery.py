@@ -11,8 +11,10 @@ from pathlib import Path
 from rescorer.core.errors import OnError, RescorerError, fail, log, quoted
 from rescorer.core.progress import track
 from rescorer.io import jsonl
+from rescorer.io.envelopes import contents_of, without_event_syntax
 from rescorer.io.folders import PathLike, archive_files, folder_files, is_archive, open_file
 from rescorer.io.formats import Format, ReadOptions, Wanted, formats, named
+from rescorer.io.service_errors import failure_in
 from rescorer.io.signatures import is_arpa, no_input
 from rescorer.io.source import Source
 
@@ -22,6 +24,7 @@ _ABOUT = re.compile(r"(?<![a-z])(readme|licen[cs]es?|manifest)(?![a-z])", re.IGN
 PLAIN_TEXT = "text"
 CONVERT = "convert it to our record (docs/formats.md), or name its format with --from"
 KEYS_SHOWN = 6
+MAX_ENVELOPES = 4  # one inside another
 
 
 def sources(path: PathLike | Source, options: ReadOptions, wanted: Wanted, on_error: OnError = fail) -> Iterator[Found]:
@@ -34,7 +37,7 @@ def sources(path: PathLike | Source, options: ReadOptions, wanted: Wanted, on_er
     else:
         source = path if isinstance(path, Source) else open_file(path, options.encoding)
         if not is_archive(source):
-            yield source, format_of(source, options)
+            yield recognised(source, options)
             return
         name, members = source.name, archive_files(source)
     kind = "hypotheses" if wanted == "hypotheses" else "transcripts"
@@ -52,13 +55,13 @@ def _known(members: list[Source], options: ReadOptions, on_error: OnError) -> It
             ours = options.format == "jsonl" or not options.format and jsonl.is_plainly_ours(source)
             if not ours and any(item.companion(source) for item in formats().values()):
                 continue
-            file_format = format_of(source, options)
+            content, file_format = recognised(source, options)
         except UnknownFormat as error:
             log.warning("skipped %s", error)
         except RescorerError as error:
             on_error(error)
         else:
-            yield source, file_format
+            yield content, file_format
             source.release()
 
 
@@ -98,6 +101,29 @@ class UnknownFormat(RescorerError):
     """No reader recognises the file. In a folder, such a file is skipped."""
 
 
+def recognised(source: Source, options: ReadOptions) -> Found:
+    """Give a file with its format, or else what lies in its envelope if a reader knows that."""
+    if no_input(source) or options.format and not (source.is_json or without_event_syntax(source) is not source):
+        return source, format_of(source, options)
+    source = without_event_syntax(source)
+    content: Source | None = source
+    for _ in range(MAX_ENVELOPES):
+        if content is None or not content.json_head:
+            break
+        if _is_known_json(content, options):
+            return content, format_of(content, options)
+        if failure := next(filter(None, map(failure_in, content.json_head)), None):
+            raise source.error(None, failure)
+        content = contents_of(content)
+    return source, format_of(source, options)
+
+
+def _is_known_json(source: Source, options: ReadOptions) -> bool:
+    if options.format:
+        return options.format == "jsonl" or named(options.format).detect(source)
+    return jsonl.is_plainly_ours(source) or claimant(source) is not None or jsonl.may_be_ours(source)
+
+
 def format_of(source: Source, options: ReadOptions) -> Format | None:
     """Return the file's format, or None for our own."""
     if kind := no_input(source):
@@ -125,16 +151,17 @@ def format_of(source: Source, options: ReadOptions) -> Format | None:
 
 
 def claimant(source: Source) -> Format | None:
-    """Find the first format with strong evidence, or else the first with any."""
-    weak = None
+    """Find the first format with strong evidence. Of those with weak evidence, prefer the one that the suffix names."""
+    weak: list[Format] = []
     for item in formats().values():
-        if weak is None and (kind := item.lookalike(source)):
+        if not weak and (kind := item.lookalike(source)):
             raise UnknownFormat(f"{source.name}: {kind}")
         if item.detect(source):
             if item.is_sure(source):
                 return item
-            weak = weak or item
-    return weak
+            weak.append(item)
+    by_suffix = (item for item in weak if source.suffix in item.suffixes and item.name != PLAIN_TEXT)
+    return next(by_suffix, weak[0] if weak else None)
 
 
 def _by_suffix(source: Source) -> Format | None:

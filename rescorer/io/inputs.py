@@ -29,6 +29,7 @@ Read = Packed | Utterance | RescorerError
 
 # An adapter raises these when a file looks like its format but has another structure.
 MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError, struct.error)
+NO_UTTERANCES = "the input holds no utterances"
 _LINE_START = re.compile(rb"^[ \t]*\S", re.MULTILINE)
 
 

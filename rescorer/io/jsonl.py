@@ -15,6 +15,7 @@ from rescorer.core.records import Utterance
 from rescorer.io.source import Source
 
 _FIELDS = {*Utterance.__struct_fields__, "source"}
+_TURN_FIELDS = {"start", "end", "speaker"}  # With only these, a file is a diariser's.
 _ONLY_OURS = {"hypotheses", "lattice", "meeting", "confidences"}
 _EVENTS = ("partial", "clock", "end", "speaker")
 _OTHER_SPELLINGS = {
@@ -60,6 +61,8 @@ def header_of(record: Utterance) -> Header:
 def is_plainly_ours(source: Source) -> bool:
     """Tell whether a file is so clearly in our format that no adapter need be asked."""
     head = source.json_head
+    if all(_TURN_FIELDS <= value.keys() <= {*_TURN_FIELDS, "meeting"} for value in head):
+        return False
     return _has_records(head) and all(value.keys() <= _FIELDS or _is_marked(value) for value in head)
 
 

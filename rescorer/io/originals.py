@@ -15,18 +15,20 @@ from rescorer.core.marks import is_recovered, whole_id
 from rescorer.core.records import Utterance, best_text
 from rescorer.core.text.tokenise import tokens
 from rescorer.io import jsonl, proofread, word_document
-from rescorer.io.atomic import write_atomically
+from rescorer.io.atomic import write_together
 from rescorer.io.encoding import exact_codec
+from rescorer.io.envelopes import Content
 from rescorer.io.folders import PathLike
 from rescorer.io.formats import Format, Reading, ReadOptions, formats, named
-from rescorer.io.inputs import labelled_sources, read_source
+from rescorer.io.inputs import NO_UTTERANCES, labelled_sources, read_source
 from rescorer.io.proofread_lines import merged, unjoined
-from rescorer.io.same_format.docx import rewritten_document
+from rescorer.io.same_format import docx
 from rescorer.io.same_format.revision import Revision
 from rescorer.io.source import Source
 
 MIN_SHARED = 0.3  # Results share at least this much of their words with the file that they came from.
 MIN_JUDGED_WORDS = 20
+WORD_TABLE_FORMAT = "tsv"  # A table in a Word document is read with tabs between its cells.
 
 
 class Original(NamedTuple):
@@ -50,7 +52,9 @@ def originals(inputs: Sequence[object], options: ReadOptions) -> list[Original]:
             for source, file_format in labelled_sources(item, Reading(options), files):
                 if file_format is not None and file_format.name == proofread.VERSION_KEY:
                     input_files += _inside(source, options)
-                elif file_format is None or file_format.rewrite is None:
+                elif file_format is None or file_format.rewrite is None or isinstance(source, Content):
+                    if not _read(source, file_format, options):  # A damaged file gets its own error first.
+                        raise source.error(None, NO_UTTERANCES)
                     raise _not_rewritable(source, file_format)
                 else:
                     is_in_folder = source.name.startswith(str(Path(item)) + os.sep)
@@ -94,11 +98,12 @@ def embeddable(inputs: Sequence[object], options: ReadOptions) -> list[proofread
 def _not_rewritable(source: Source, file_format: Format | None) -> RescorerError:
     name = file_format.name if file_format else "jsonl"
     instead = f"--to {name}" if file_format is None or file_format.write else "--to jsonl, vtt, srt, csv or text"
+    name = f"{name} in a service's envelope" if isinstance(source, Content) else name
     known = ", ".join(sorted(item.name for item in formats().values() if item.rewrite))
     return RescorerError(f"{source.name}: --to same cannot write {name} (only {known} and .docx); use {instead}")
 
 
-def _read(source: Source, file_format: Format, options: ReadOptions) -> list[Utterance]:
+def _read(source: Source, file_format: Format | None, options: ReadOptions) -> list[Utterance]:
     utterances = []
     for item in read_source(source, file_format, Reading(options)):
         if isinstance(item, RescorerError):
@@ -129,15 +134,14 @@ def targets(inputs: Sequence[object], input_files: Sequence[Original], path: Pat
 
 
 def write_same(results: Sequence[Utterance], path: PathLike, inputs: Sequence[object], options: ReadOptions) -> None:
-    """Rewrite and check every file before the first is written."""
+    """Rewrite and check every file, and write all of them or none."""
     input_files = originals(inputs, options)
     paths = targets(inputs, input_files, path)
     contents = [
         _checked(original, revisions)
         for original, revisions in zip(input_files, _revisions(input_files, results), strict=True)
     ]
-    for target, content in zip(paths, contents, strict=True):
-        write_atomically(target, [content])
+    write_together([(target, [content]) for target, content in zip(paths, contents, strict=True)])
 
 
 def _revisions(input_files: Sequence[Original], results: Sequence[Utterance]) -> Iterator[list[Revision]]:
@@ -172,13 +176,9 @@ def _take_parts(waiting: deque[Utterance]) -> list[Utterance]:
 
 
 def _check_same_meeting(original: Original, revisions: list[Revision]) -> None:
-    old, new = (
-        tokens(" ".join(word for revision in revisions for word in getattr(revision, side)))
-        for side in ("old_words", "new_words")
-    )
-    if min(len(old), len(new)) >= MIN_JUDGED_WORDS and LCSseq.similarity(old, new) < MIN_SHARED * min(
-        len(old), len(new)
-    ):
+    pairs = [(tokens(" ".join(revision.old_words)), tokens(" ".join(revision.new_words))) for revision in revisions]
+    fewer = min(sum(len(old) for old, _ in pairs), sum(len(new) for _, new in pairs))
+    if fewer >= MIN_JUDGED_WORDS and sum(LCSseq.similarity(*pair) for pair in pairs) < MIN_SHARED * fewer:
         raise RescorerError(f"{original.source.name}: these results are those of another meeting")
 
 
@@ -211,11 +211,15 @@ def _differ_in_labels(read_back: Sequence[Utterance], expected: Sequence[Utteran
 
 def _rewritten(original: Original, revisions: list[Revision], options: ReadOptions) -> bytes:
     source = original.source
+    assert original.format.rewrite is not None
     if word_document.is_word_document(source.unpacked):
-        return rewritten_document(source.unpacked, revisions)
+        if original.format.name != WORD_TABLE_FORMAT:
+            return docx.with_new_words(source.unpacked, revisions)
+        table = source.text()
+        new_table = original.format.rewrite(table, revisions, source, Reading(options))
+        return docx.with_new_rows(source.unpacked, table, new_table)
     with quiet():
         codec = exact_codec(source.data, source.name, source.encoding)
-    assert original.format.rewrite is not None
     text = original.format.rewrite(source.data.decode(codec, "surrogateescape"), revisions, source, Reading(options))
     try:
         return text.encode(codec, "surrogateescape")

@@ -155,10 +155,11 @@ class Source:
     def is_json(self) -> bool:
         return not self.binary and _JSON_START.match(self.utf8) is not None
 
-    def json_values(self, limit: int | None = None) -> Iterator[tuple[int, Any]]:
+    def json_values(self, limit: int | None = None, without_nulls: bool = False) -> Iterator[tuple[int, Any]]:
         """Yield the numbered values of JSON Lines, concatenated JSON or top-level arrays, within `limit` bytes."""
         text = self.utf8[:limit].decode(errors="ignore")
-        decoder, position, counted, line, in_array = json.JSONDecoder(), 0, 0, 1, False
+        decoder = json.JSONDecoder(object_hook=_without_nulls if without_nulls and "null" in text else None)
+        position, counted, line, in_array = 0, 0, 1, False
         while (position := _GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
             line, counted = line + text.count("\n", counted, position), position
             if text[position] == ("]" if in_array else "["):
@@ -194,6 +195,10 @@ class Source:
 
     def error(self, line: int | None, cause: object) -> RescorerError:
         return RescorerError(f"{self.name}:{line}: {cause}" if line else f"{self.name}: {cause}")
+
+
+def _without_nulls(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None}
 
 
 def _says_something(value: Any) -> bool:

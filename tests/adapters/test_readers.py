@@ -33,6 +33,7 @@ SAVED_AS = {
 UNTIMED = ("kaldi with words", "kaldi-nbest", "srilm", "srilm 1.0", "espnet", "text", "text with speakers", "trn")
 IN_FRAMES = ("kaldi", "kaldi plain", "kaldi-binary", "kaldi-binary plain")
 SPEAKERS = {
+    "ass": "Ann Lee",
     "kaldi-text": "ann",
     "azure batch": "a:spk_1",
     "google": "a:spk_2",

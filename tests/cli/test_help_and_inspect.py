@@ -22,7 +22,7 @@ def test_help_lists_every_format_and_groups_kaldis_flags(cli):
 
     writable = [name for name, item in formats().items() if item.write]
     assert listed(options.READ) == {"jsonl", *formats()}
-    assert listed(options.WRITTEN) == {"same (the input's own)", "jsonl", "nbest", *writable}
+    assert listed(options.WRITTEN) == {"same (the input's own)", "jsonl", "nbest", "docx", *writable}
     common, kaldis = cli("rescore", "--help").out.split("Kaldi and other lattices:")
     assert "--utt2spk" in kaldis and "--utt2spk" not in common and "assemblyai" in common
 

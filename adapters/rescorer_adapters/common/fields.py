@@ -9,7 +9,7 @@ from rescorer.core.errors import RescorerError, log, quoted
 from rescorer.core.marks import on_track
 from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_text
 from rescorer.core.text.tokenise import count_words
-from rescorer.io.formats import Item, LiveReader
+from rescorer.io.formats import Item
 from rescorer.io.inputs import MALFORMED
 from rescorer.io.source import Source
 
@@ -55,11 +55,6 @@ def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utter
         return [source.error(line, f"a record lacks {error}" if isinstance(error, KeyError) else error)]
 
 
-def each_json(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Iterator[Item]:
-    for line, value in source.json_values():
-        yield from guarded(source, line, read, value)
-
-
 def has_objects(value: Any, *keys: str) -> bool:
     """Tell whether a value is a list that begins with an object that has all these keys."""
     return isinstance(value, list) and bool(value) and isinstance(value[0], dict) and value[0].keys() >= set(keys)
@@ -73,29 +68,6 @@ def complete(utterances: Iterable[Utterance], full_text: Any) -> list[Utterance]
     if read < MIN_READ * written:
         raise RescorerError(f"its transcript has {written} words, and its parts only {read}; is it cut short?")
     return read_utterances
-
-
-def finished(source: Source, items: Iterable[Item]) -> Iterator[Item]:
-    """Drop interim results, which the final ones repeat."""
-    pending = ""
-    for item in items:
-        if isinstance(item, Utterance) and item.event:
-            pending = best_text(item)
-        else:
-            pending = ""
-            yield item
-    if pending:
-        log.warning("%s: it ends with an interim result, which is left out: %s", source.name, quoted(pending))
-
-
-def saved_messages(source: Source, reader: LiveReader) -> Iterator[Item]:
-    """Read a file of a live recogniser's messages."""
-
-    def items() -> Iterator[Item]:
-        yield from each_json(source, reader.events)
-        yield from reader.rest()
-
-    return finished(source, items())
 
 
 def lowered(value: dict[str, Any]) -> dict[str, Any]:

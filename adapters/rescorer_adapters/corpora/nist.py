@@ -12,6 +12,7 @@ from rescorer.io.source import Source
 from rescorer_adapters.common import fields
 
 COMMENT = ";;"
+SUFFIXES, CHANNELS = (".stm", ".ctm"), ("A", "B", "0", "1", "2")
 _TAGS = re.compile(r"(?<!\\);.*")
 
 
@@ -24,14 +25,21 @@ def has_lines_like(source: Source, match: Callable[[str], re.Match[str] | None])
     head = [line for line in source.sample if not line.startswith(COMMENT)]
     line_matches = [line_match for line_match in map(match, head) if line_match and not _is_table_row(line_match)]
     recordings = {line_match.string.split()[0] for line_match in line_matches}
-    by_design = any("." in line_match["times"] for line_match in line_matches) or len(recordings) < len(line_matches)
+    by_design = len(recordings) < len(line_matches) or _has_clear_signs(source, line_matches)
     return 2 * len(line_matches) > len(head) and by_design
 
 
 def fits_every_line(source: Source, match: Callable[[str], re.Match[str] | None]) -> bool:
-    """Tell whether all lines match, and some have times with decimals, which a line of words seldom has."""
+    """Tell whether all lines match, with signs that lines of words seldom have."""
     line_matches = [match(line) for line in source.sample if not line.startswith(COMMENT)]
-    return all(line_matches) and any(line_match and "." in line_match["times"] for line_match in line_matches)
+    return all(line_matches) and _has_clear_signs(source, list(filter(None, line_matches)))
+
+
+def _has_clear_signs(source: Source, line_matches: list[re.Match[str]]) -> bool:
+    """These are times with decimals, the suffix, or a usual channel on each line beside words that are no ids."""
+    rows = [line_match.string.split() for line_match in line_matches]
+    has_channels = len(rows) > 1 and all(row[1] in CHANNELS and not "".join(row[2:]).isdigit() for row in rows)
+    return any("." in line_match["times"] for line_match in line_matches) or source.suffix in SUFFIXES or has_channels
 
 
 def _is_table_row(match: re.Match[str]) -> bool:

@@ -9,14 +9,16 @@ from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
 from rescorer_adapters.common import fields
 
-_LINE = re.compile(r"(SPEAKER|SPKR-INFO|LEXEME|SEGMENT|NON-LEX|NON-SPEECH|NOSCORE)\s+\S.*\s\S+\s+\S+\s+<NA>")
+_TYPES = "SPEAKER SPKR-INFO LEXEME SEGMENT NON-LEX NON-SPEECH NOSCORE NO_RT_METADATA SU IP CB A/P EDIT FILLER".split()
+_LINE = re.compile(rf"({'|'.join(_TYPES)})\s+\S.*\s\S+\s+\S+\s+\S+\s+\S+\s+\S")
+_OPTIONAL = r"\s+(?:<NA>|[\d.]+)"  # A confidence and a look-ahead time may follow the speaker.
 # Some diarisers write a recording's name with spaces in it, so the fields are found from the times.
-_TURN = re.compile(r"SPEAKER\s+(.+?)\s+\S+\s+(\S+)\s+(\S+)\s+<NA>\s+\S+\s+(.+?)(\s+(<NA>|[\d.]+)\s*(<NA>)?)?")
+_TURN = re.compile(rf"SPEAKER\s+(.+?)\s+\S+\s+(\S+)\s+(\S+)\s+<NA>\s+\S+\s+(.+?)(?:{_OPTIONAL}){{0,2}}")
 
 
 def _detect(source: Source) -> bool:
     lines = [line for line in source.head if not line.startswith((";;", "#"))]
-    return bool(lines) and all(map(_LINE.match, lines[:3]))
+    return bool(lines) and all(map(_LINE.match, lines[:3])) and any("<NA>" in line for line in lines)
 
 
 def _turn(line: str) -> Iterator[Utterance]:

@@ -6,14 +6,14 @@ from typing import Any
 
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Reading
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 
 
 def _utterances(segment: dict[str, Any]) -> Iterator[Utterance]:
-    name, speaker = segment.get("id"), segment.get("speaker")
+    name, speaker, meeting = map(segment.get, ("id", "speaker", "session_id"))
     yield Utterance(
         id=None if name is None else str(name),
-        meeting=str(segment["session_id"]),
+        meeting=None if meeting is None else str(meeting),
         speaker=None if speaker is None else str(speaker),
         start=fields.moment(segment.get("start_time")),
         end=fields.moment(segment.get("end_time")),
@@ -39,7 +39,7 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
 FORMAT = Format(
     "seglst",
     lambda source: any("session_id" in value and isinstance(value.get("words"), str) for value in source.json_head),
-    lambda source, _: fields.each_json(source, _utterances),
+    lambda source, _: messages.each_json(source, _utterances),
     _write,
     suffixes=(".seglst",),
     priority=6,

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from rescorer.core.records import Seconds, Utterance, best_text
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, hypothesis, listed
 
@@ -74,7 +74,7 @@ class Messages:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    items = list(fields.saved_messages(source, Messages()))
+    items = list(messages.saved_messages(source, Messages()))
     if len(items) > 1 and len(source.json_head) > 1 and not any("start_time" in value for value in source.json_head):
         for item in items:  # Each has a clock of its own, so only their order is known.
             for holder in (item, *(item.hypotheses or ())) if isinstance(item, Utterance) else ():

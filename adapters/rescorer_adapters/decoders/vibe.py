@@ -8,19 +8,25 @@ from rescorer.core.records import SECONDS_PER_WORD, Utterance, best_text
 from rescorer.core.text.tokenise import count_words
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import clock, fields
+from rescorer_adapters.common import clock, fields, messages
 from rescorer_adapters.common.words import timed_word
 
 UNITS = (1, 100, fields.MILLISECONDS)  # So many make a second.
+TIMED_KEYS, SPEAKER_KEYS = {"start", "stop", "text"}, {"speaker", "speakerName"}
+
+
+def _is_export(value: dict[str, Any]) -> bool:
+    return "direction" in value and isinstance(value.get("transcript"), list)
 
 
 def _detect(source: Source) -> bool:
-    return any(value.keys() - {"speaker"} == {"start", "stop", "text"} for value in source.json_head)
+    return any(_is_export(value) or value.keys() - SPEAKER_KEYS == TIMED_KEYS for value in source.json_head)
 
 
-def _utterances(item: dict[str, Any]) -> list[Utterance]:
-    text, start, end, speaker, _ = timed_word(item, "text", "start", "stop")
-    return [Utterance(text=" ".join(text.split()), start=start, end=end, speaker=speaker)]
+def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
+    for item in value["transcript"] if _is_export(value) else [value]:
+        text, start, end, speaker, _ = timed_word(item, "text", "start", "stop")
+        yield Utterance(text=" ".join(text.split()), start=start, end=end, speaker=item.get("speakerName") or speaker)
 
 
 def _unit(utterances: Sequence[Utterance]) -> int:
@@ -34,9 +40,9 @@ def _unit(utterances: Sequence[Utterance]) -> int:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    items = list(fields.each_json(source, _utterances))
+    items = list(messages.each_json(source, _utterances))
     utterances = [item for item in items if isinstance(item, Utterance)]
-    unit = _unit(utterances)
+    unit = 1 if any(map(_is_export, source.json_head)) else _unit(utterances)
     for utterance in utterances:
         utterance.start, utterance.end = (time and time / unit for time in (utterance.start, utterance.end))
     return iter(clock.in_file_order(source, items))

@@ -9,7 +9,7 @@ from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.inputs import MALFORMED
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.words import Word, hypothesis, listed, transcript
 
 __all__ = ["VoskChannel"]
@@ -52,7 +52,9 @@ class VoskChannel:
             return record if record.text else None
         if "alternatives" in value:  # Here `confidence` is minus a total cost.
             hypotheses = [
-                hypothesis(self._words(item["text"], item.get("result")), fields.optional(item.get("confidence")))
+                hypothesis(
+                    self._words(item.get("text", ""), item.get("result")), fields.optional(item.get("confidence"))
+                )
                 for item in value["alternatives"]
             ]
             record = listed(hypotheses, **who)
@@ -60,7 +62,9 @@ class VoskChannel:
                 record.start, record.end = min(times), max(times)
             empty = not any(h.text for h in hypotheses)
         else:
-            record = transcript(self._words(value["text"], value.get("result")), **who)
+            record = transcript(
+                self._words(value.get("text", "") if value.get("result") else value["text"], value.get("result")), **who
+            )
             empty = not record.text
         if empty and not self._spoke:  # An empty final result must still withdraw its partials.
             return None
@@ -85,7 +89,7 @@ def _is_theirs(value: dict[str, Any]) -> bool:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.saved_messages(source, Messages(source.label))
+    return messages.saved_messages(source, Messages(source.label))
 
 
 def _detect(source: Source) -> bool:

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from rescorer.core.records import Utterance
-from rescorer.core.text.tokenise import count_words
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import clock, fields
+from rescorer_adapters.common import clock, fields, messages
 from rescorer_adapters.common.fields import has_objects, moment, optional
 from rescorer_adapters.common.word_pieces import joined, written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, transcript
 from rescorer_adapters.decoders.whisper_rewriting import rewrite
+from rescorer_adapters.decoders.whisper_words import is_word_list
 
 # Whisper's scores show which segments it has made up, so they are kept among the record's own fields.
 SCORES = ("no_speech_prob", "avg_logprob", "compression_ratio")
@@ -29,7 +29,6 @@ UNTIMED_KEYS = {
     "temperature",
     *SCORES,
 }  # A segment without times has these.
-MIN_WORDS = 5  # Fewer segments of one word each are just short utterances.
 
 
 class Segment(NamedTuple):
@@ -79,7 +78,7 @@ def _is_score(value: Any) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
 
 
-def _segment(item: dict[str, Any]) -> Segment:
+def segment_of(item: dict[str, Any]) -> Segment:
     scores = {name: item[name] for name in SCORES if _is_score(item.get(name))}
     return Segment(_word(item), list(map(_word, item.get("words") or [])), scores)
 
@@ -98,7 +97,7 @@ def _turns(whole: Word, words: list[Word]) -> Iterator[Utterance]:
 def utterances_of(segments: Sequence[Segment], pieces: Sequence[Word] = ()) -> Iterator[Utterance]:
     """Convert segments to utterances. `pieces` are the whole file's, for segments that have none of their own."""
     wholes = [segment.whole for segment in segments]
-    if len(wholes) >= MIN_WORDS and all(count_words(w.text) <= 1 and w.start is not None for w in wholes):
+    if is_word_list([whole.text for whole in wholes]) and all(whole.start is not None for whole in wholes):
         yield from map(transcript, by_pause(written_words(joined(wholes), wholes)))
         return
     if pieces and not any(segment.pieces for segment in segments):
@@ -113,9 +112,9 @@ def utterances_of(segments: Sequence[Segment], pieces: Sequence[Word] = ()) -> I
 
 def _utterances(value: dict[str, Any]) -> list[Utterance]:
     if "start" in value and not value.get("segments"):
-        return list(utterances_of([_segment(value)]))
+        return list(utterances_of([segment_of(value)]))
     diarised = value["speakers"] if has_objects(value.get("speakers"), "text") else None
-    segments = list(map(_segment, value.get("segments") or diarised or value.get("chunks") or []))
+    segments = list(map(segment_of, value.get("segments") or diarised or value.get("chunks") or []))
     pieces = list(map(_word, value.get("words") or []))
     if segments:
         return fields.complete(utterances_of(segments, pieces), value.get("text"))
@@ -123,7 +122,7 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.scoped(source, clock.in_file_order(source, fields.each_json(source, _utterances)))
+    return fields.scoped(source, clock.in_file_order(source, messages.each_json(source, _utterances)))
 
 
 FORMAT = Format("whisper", _detect, _read, holds="hypotheses", priority=4, rewrite=rewrite)

@@ -5,20 +5,17 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rescorer.core.records import Utterance, timed_words
-from rescorer.core.text.alignment import aligned_runs
-from rescorer.core.text.tokenise import fold_word
+from rescorer.core.records import Utterance
 from rescorer.io.formats import Reading
 from rescorer.io.same_format.revision import Revision, label_of
 from rescorer.io.same_format.running_text import line_break_of
 from rescorer.io.source import Source
 from rescorer_adapters.common.fields import has_objects
 from rescorer_adapters.common.fields_rewriting import RevisedField, revised_fields
+from rescorer_adapters.decoders.whisper_words import Json, WordList, is_word_list, word_key
 
-Json = dict[str, Any]
 _BETWEEN = re.compile("[\\s\ufeff]*")
 _INDENT = re.compile(r"[\r\n]([ \t]+)\S")
-DIGITS = 3
 
 
 def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
@@ -29,9 +26,7 @@ def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading
     are_loose = not lists and all("start" in holder for holder in holders)
     if are_loose:
         lists = values if isinstance(values[0], list) else [values]
-    fields = iter(revised_fields([_text_of(segment) for listed in lists for segment in listed], revisions))
-    for segments in lists:
-        segments[:] = [new for segment in segments for new in _revised(segment, next(fields))]
+    _revise_segments(lists, revisions)
     if not are_loose:
         _revise_wholes(holders, revisions)
     indent = indented[1] if (indented := _INDENT.search(text)) else None
@@ -40,6 +35,21 @@ def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading
     return (
         gaps[0] + line_break.join(written_segment.replace("\n", line_break) for written_segment in written) + gaps[-1]
     )
+
+
+def _revise_segments(lists: list[list[Json]], revisions: Sequence[Revision]) -> None:
+    if len(lists) == 1 and is_word_list(list(map(_text_of, lists[0]))) and not has_objects(lists[0][0].get("words")):
+        lists[0][:] = _all_words(lists[0], revisions)
+        return
+    fields = iter(revised_fields([_text_of(segment) for listed in lists for segment in listed], revisions))
+    for segments in lists:
+        segments[:] = [new for segment in segments for new in _revised(segment, next(fields))]
+
+
+def _all_words(entries: list[Json], revisions: Sequence[Revision]) -> list[Json]:
+    parts = [part for revision in revisions for part in (*revision.parts, *revision.added)]
+    names_speakers = any(revision.has_new_speakers for revision in revisions)
+    return [entry for entry, _ in _revised_words(entries, parts, names_speakers)]
 
 
 def _documents(text: str) -> tuple[list[str], list[Any]]:
@@ -67,14 +77,10 @@ def _segments_in(holder: Json) -> list[Json] | None:
     )
 
 
-def _word_key(entries: list[Json]) -> str:
-    return "word" if "word" in entries[0] else "text"
-
-
 def _text_of(segment: Json) -> str:
     if (segment.get("text") or "").strip() or not has_objects(segment.get("words")):
         return segment.get("text") or ""
-    return " ".join(entry[_word_key(segment["words"])] for entry in segment["words"])
+    return " ".join(entry.get(word_key(segment["words"])) or "" for entry in segment["words"])
 
 
 def _revised(segment: Json, field: RevisedField) -> Iterator[Json]:
@@ -112,34 +118,7 @@ def _revised_words(
     entries: Any, parts: Sequence[Utterance], names_speakers: bool = True
 ) -> list[tuple[Json, Utterance]]:
     """Return timed words for the results, each with its result. The entries of words that stay are kept whole."""
-    if not has_objects(entries):
-        return []
-    key = _word_key(entries)
-    is_spaced = any(entry[key][:1] == " " for entry in entries)
-    is_bare = all(entry[key].strip().isalnum() or "'" in entry[key] for entry in entries)
-    groups: list[list[Json]] = []  # The pieces of one written word, such as "follow" and "-up", form a group.
-    for entry in entries:
-        if groups and is_spaced and entry[key][:1] != " ":
-            groups[-1].append(entry)
-        else:
-            groups.append([entry])
-    new = [(word, start, end, part) for part in parts for word, start, end in timed_words(part)]
-    form = fold_word if is_bare else str.strip
-    old_texts = [form("".join(entry[key] for entry in group)) for group in groups]
-    revised = []
-    for differs, gone, put in aligned_runs(old_texts, [form(word) for word, *_ in new]):
-        for place, (word, start, end, part) in enumerate(new[put], gone.start):
-            text = (" " if is_spaced else "") + (word.strip(".,;:?!") if is_bare and len(entries) > 1 else word)
-            new_items = (
-                [{key: text, "start": round(start, DIGITS), "end": round(end, DIGITS)}] if differs else groups[place]
-            )
-            if differs and gone.stop - gone.start == put.stop - put.start and len(groups[place]) == 1:
-                new_items = [groups[place][0] | {key: text}]
-            speaker = (
-                {"speaker": label_of(part)} if part.speaker and (names_speakers or "speaker" in entries[0]) else {}
-            )
-            revised += [(entry | speaker if names_speakers else speaker | entry, part) for entry in new_items]
-    return revised
+    return list(WordList(entries).revised(parts, names_speakers)) if has_objects(entries) else []
 
 
 def _revise_wholes(holders: list[Json], revisions: Sequence[Revision]) -> None:
@@ -148,9 +127,7 @@ def _revise_wholes(holders: list[Json], revisions: Sequence[Revision]) -> None:
     merged = [revision._replace(parts=[*revision.parts, *revision.added], added=[]) for revision in revisions]
     for holder, field in zip(wholes, revised_fields([holder["text"] for holder in wholes], merged), strict=True):
         holder["text"] = field.text
-    parts = [part for merged_item in merged for part in merged_item.parts]
-    names_speakers = any(revision.has_new_speakers for revision in revisions)
     for holder in holders if len(holders) == 1 else ():
         for key in ("words", "word_segments"):
             if has_objects(holder.get(key)):
-                holder[key] = [entry for entry, _ in _revised_words(holder[key], parts, names_speakers)]
+                holder[key] = _all_words(holder[key], revisions)

@@ -7,7 +7,7 @@ from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
 _PARTS = ("utterances", "sentences", "paragraphs")
@@ -38,7 +38,10 @@ def _word(item: dict[str, Any], holder: dict[str, Any]) -> Word:
 
 
 def _words(holder: dict[str, Any]) -> list[Word]:
-    return [_word(item, holder) for item in holder.get("words") or [holder] if item.get("text")]
+    items = holder.get("words") or [holder]
+    if holder.get("words") and not all("text" in item for item in items):
+        raise RescorerError("a word lacks its text")
+    return [_word(item, holder) for item in items if item.get("text")]
 
 
 def _utterances(value: dict[str, Any]) -> list[Utterance]:
@@ -56,7 +59,7 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.scoped(source, fields.each_json(source, _utterances))
+    return fields.scoped(source, messages.each_json(source, _utterances))
 
 
 FORMAT = Format(

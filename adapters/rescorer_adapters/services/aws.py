@@ -7,7 +7,7 @@ from typing import Any
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.fields import lowered, number, optional
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, lists_of, text_of, transcript
 
@@ -102,7 +102,7 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.finished(source, fields.each_json(source, _utterances))
+    return messages.finished(source, messages.each_message(source, _utterances))
 
 
 FORMAT = Format("aws", lambda source: any(map(_is_theirs, source.json_head)), _read, holds="hypotheses", priority=5)

@@ -6,7 +6,7 @@ from typing import Any
 from rescorer.core.records import TimeSpan, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.fields import lowered
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, hypothesis, listed
@@ -71,7 +71,7 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.finished(source, fields.each_json(source, _utterances))
+    return messages.finished(source, messages.each_message(source, _utterances))
 
 
 FORMAT = Format("azure", lambda source: any(map(_is_theirs, source.json_head)), _read, holds="hypotheses", priority=5)

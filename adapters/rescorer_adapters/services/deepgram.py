@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from rescorer.core.errors import RescorerError
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.service_errors import failure_in
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.fields import optional
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, lists_of, transcript
@@ -70,6 +72,8 @@ def _of_turn(message: Mapping[str, Any]) -> Iterator[Utterance]:
 
 class Messages:
     def events(self, message: Mapping[str, Any]) -> Iterator[Utterance]:
+        if failure := failure_in(message):
+            raise RescorerError(failure)
         if "results" in message:
             yield from _prerecorded(message["results"])
         elif message.get("type") == "TurnInfo":
@@ -86,7 +90,7 @@ class Messages:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.saved_messages(source, Messages())
+    return messages.saved_messages(source, Messages())
 
 
 def _detect(source: Source) -> bool:

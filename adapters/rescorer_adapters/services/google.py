@@ -7,8 +7,9 @@ from typing import Any
 from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
+from rescorer.io.service_errors import failure_in
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.fields import lowered
 from rescorer_adapters.common.words import Word, by_speaker, lists_of, transcript
 
@@ -40,6 +41,8 @@ def _recordings(value: dict[str, Any]) -> Iterator[tuple[str | None, list[Result
         yield None, results
         return
     for address, entry in results.items():
+        if failure := failure_in(entry):
+            raise RescorerError(f"for {quoted(address)}, {failure}")
         held = lowered(lowered(entry).get("inlineresult") or entry)
         if "transcript" not in held:
             raise RescorerError(f"the result for {quoted(address)} is not inline; give the file that it was written to")
@@ -122,14 +125,14 @@ def _utterances(results: list[Result], meeting: str | None) -> Iterator[Utteranc
 def _read(source: Source, _: Reading) -> Iterator[Item]:
     """Read a stream's responses together, because they share one clock."""
     recordings: dict[str | None, list[Result]] = {}
-    for line, value in source.json_values():
+    for line, value in messages.live_values_of(source):
         try:
             for meeting, results in _recordings(value):
                 recordings.setdefault(meeting, []).extend(results)
         except RescorerError as error:
             yield source.error(line, error)
     for meeting, results in recordings.items():
-        yield from fields.finished(source, fields.guarded(source, None, _utterances, results, meeting))
+        yield from messages.finished(source, fields.guarded(source, None, _utterances, results, meeting))
 
 
 FORMAT = Format("google", lambda source: any(map(_is_theirs, source.json_head)), _read, holds="hypotheses", priority=5)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from rescorer.core.records import Utterance
+from rescorer.core.text.sentences import split_punctuation
 from rescorer.io.formats import Format
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
@@ -33,12 +34,20 @@ def _word(item: dict[str, Any]) -> Word:
     return Word(text, fields.moment(start), fields.moment(end), confidence=fields.optional(item.get("confidence")))
 
 
+def _text_of(pieces: list[Word]) -> str:
+    """Rev's spaces are elements too. Where there are none, each word gets one, but no closing mark."""
+    if any(piece.text[-1:].isspace() for piece in pieces):
+        return "".join(piece.text for piece in pieces)
+    return "".join(f" {piece.text}" if split_punctuation(piece.text).bare else piece.text for piece in pieces)
+
+
 def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
     for monologue in value["monologues"]:
         pieces = list(map(_word, monologue["elements"] if "elements" in monologue else monologue["terms"]))
-        spaced = any(piece.text[-1:].isspace() for piece in pieces)  # Rev's spaces are elements too.
-        words = written_words(("" if spaced else " ").join(piece.text for piece in pieces), pieces)
+        words = written_words(_text_of(pieces), pieces)
         yield from (transcript(run, speaker=_speaker(monologue)) for run in by_pause(words))
 
 
-FORMAT = Format("rev", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5)
+FORMAT = Format(
+    "rev", _detect, lambda source, _: messages.each_json(source, _utterances), holds="hypotheses", priority=5
+)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rescorer.core.errors import log, quoted
+from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, timed_word, transcript
 
@@ -29,17 +29,18 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
     interim: list[str] = []
 
     def take(value: dict[str, Any]) -> list:
-        tokens = list(filter(_is_speech, value["tokens"]))
+        if value.get("text") and not value.get("tokens"):
+            return [Utterance(text=" ".join(value["text"].split()))]
+        tokens = list(filter(_is_speech, value.get("tokens", ())))
         final = [token for token in tokens if token.get("is_final", True)]
         pieces.extend([timed_word(token, "text", "start_ms", "end_ms", fields.MILLISECONDS) for token in final])
         interim[:] = [token["text"] for token in tokens if not token.get("is_final", True)]
         return []
 
-    yield from fields.each_json(source, take)  # Only for its errors.
+    yield from messages.each_message(source, take)
     for run in by_speaker(pieces):
         yield from map(transcript, by_pause(written_words("".join(piece.text for piece in run), run)))
-    if interim:
-        log.warning("%s: it ends with an interim result, which is left out: %s", source.name, quoted("".join(interim)))
+    messages.warn_of_interim(source, "".join(interim))
 
 
 FORMAT = Format("soniox", _detect, _read, holds="hypotheses", priority=5)

@@ -7,12 +7,13 @@ from typing import Any
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields
+from rescorer_adapters.common import fields, messages
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
 UNKNOWN_SPEAKER = "UU"
-_MESSAGES = ("RecognitionStarted", "AddPartialTranscript", "AddTranscript")
+PARTIAL, FINAL = "AddPartialTranscript", "AddTranscript"
+_MESSAGES = ("RecognitionStarted", PARTIAL, FINAL)
 
 
 def _is_theirs(value: dict[str, Any]) -> bool:
@@ -23,7 +24,7 @@ def _is_theirs(value: dict[str, Any]) -> bool:
 def _word(item: dict[str, Any]) -> Word:
     best = item["alternatives"][0]
     speaker = None if best.get("speaker") == UNKNOWN_SPEAKER else best.get("speaker")
-    start, end = fields.moment(item["start_time"]), fields.moment(item["end_time"])
+    start, end = fields.moment(item.get("start_time")), fields.moment(item.get("end_time"))
     return Word(best["content"], start, end, speaker, fields.optional(best.get("confidence")))
 
 
@@ -33,7 +34,7 @@ def _words(items: list[dict[str, Any]]) -> list[Word]:
     opening, joins = "", False
     for item in items:
         word = _word(item)
-        side = item.get("attaches_to", "previous") if item["type"] == "punctuation" else "none"
+        side = item.get("attaches_to", "previous") if item.get("type") == "punctuation" else "none"
         if side == "next" or side != "none" and not words:
             opening += word.text
         elif side != "none":
@@ -47,12 +48,12 @@ def _words(items: list[dict[str, Any]]) -> list[Word]:
     return words
 
 
-def _utterances(messages: list[dict[str, Any]]) -> Iterator[Utterance]:
+def _utterances(values: list[dict[str, Any]]) -> Iterator[Utterance]:
     channels, delimiter = defaultdict(list), " "
-    for value in messages:
+    for value in values:
         language = (value.get("metadata") or value).get("language_pack_info") or {}
         delimiter = language.get("word_delimiter", delimiter)
-        for item in value["results"] if value.get("message", "AddTranscript") == "AddTranscript" else ():
+        for item in value["results"] if value.get("message", FINAL) == FINAL else ():
             if item.get("alternatives"):  # A change of speaker has no alternatives.
                 channels[item.get("channel") or value.get("channel")].append(item)
     for channel, items in channels.items():
@@ -62,8 +63,11 @@ def _utterances(messages: list[dict[str, Any]]) -> Iterator[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    messages = [value for _line, value in source.json_values()]
-    return fields.scoped(source, fields.guarded(source, None, _utterances, messages))
+    values = [value for _line, value in messages.live_values_of(source)]
+    transcripts = [value for value in values if value.get("message") in (PARTIAL, FINAL)]
+    if transcripts and transcripts[-1]["message"] == PARTIAL:
+        messages.warn_of_interim(source, transcripts[-1].get("metadata", {}).get("transcript", ""))
+    return fields.scoped(source, fields.guarded(source, None, _utterances, values))
 
 
 FORMAT = Format(

@@ -18,16 +18,18 @@ from rescorer_adapters.transcripts.plain import rewrite
 from rescorer_adapters.transcripts.prose import is_appointment
 
 LONG_HEADER = 60  # In words.
+MAX_TITLE_LINES = 3  # The transcript's own title stands at most so far below the heading of its part.
 MAX_TURN = 1500  # An export has at most this many words per time stamp, on average.
 _ANY_TIME = re.compile(r"\d:\d|\ds ?-|^\[\d+\.\d| - Transcript")
 _MARKDOWN = re.compile(
     r"^#+ |\*\*|!\[[^\[\]]*\]\([^()]*\)|\{#[^{}]*\}|(?<!\S)\*(?=\S)|(?<=\S)\*(?=[\s:]|$)|\\(?=[-.!\[\]()])"
 )
 _INLINE_STAMP = re.compile(rf"[\[(]{STAMP}[\])]")
+_TRANSCRIPT_HEADING = re.compile(r"📖 ?\w+|[^:]{1,200} - Transcript")
 _BOILERPLATE = re.compile(
     rf"Transcribed by https://otter\.ai|(Meeting|Transcription) ended after {STAMP}.{{0,4}}"
     r"|This editable transcript was computer generated.*|[^:]{1,100} (started|stopped) transcription"
-    r"|.{1,200} - Transcript"
+    r"|.{1,200} - Transcript|📖 ?\w+"
 )
 
 
@@ -39,11 +41,13 @@ class Block(NamedTuple):
 class Layout(NamedTuple):
     header: list[str]  # Such things as a title, a date or who attended.
     turns: list[tuple[Heading | None, Said]]  # A turn that opens a block comes with its heading.
+    notes: list[str]  # They stand above the header.
 
 
 def _layout(raw: Sequence[str]) -> Layout | None:
     """Work out an export's layout, or return None for text that is no export."""
     cleaned = [line for line in (_MARKDOWN.sub("", line).strip() for line in raw) if line]
+    notes, cleaned = _split_off_notes(cleaned)
     lines = [line for line in cleaned if not _BOILERPLATE.fullmatch(line)]
     headings = _without_title(headings_in(lines))
     labels = labels_in([line for i, line in enumerate(lines) if i not in headings])
@@ -51,7 +55,7 @@ def _layout(raw: Sequence[str]) -> Layout | None:
     labelled = sum(line in labels for i, line in enumerate(lines) if i not in headings)
     if labelled > sum(heading.name is not None for heading in headings.values()):
         headings = headings_in(lines, with_names=False)  # In `Ben: 10:30 is fine`, the time is speech.
-    branded = len(lines) < len(cleaned) or sum(len(_INLINE_STAMP.findall(line)) for line in lines) > 1
+    branded = bool(notes) or len(lines) < len(cleaned) or sum(len(_INLINE_STAMP.findall(line)) for line in lines) > 1
     if not (_are_convincing(list(headings.values()), lines) or branded and (labels or headings)):
         return None
     named = any(heading.name for heading in headings.values())
@@ -60,8 +64,15 @@ def _layout(raw: Sequence[str]) -> Layout | None:
     blocks = _blocks(lines, headings, first)
     above = [] if named else [lines[i - 1] if i else "" for i, heading in headings.items() if heading.is_bare]
     if above and (names := names_among(above)):
-        return Layout(lines[: max(first - 1, 0)], _named_from_above(blocks, above, names))
-    return Layout(lines[:first], _named_in_headings(blocks) if named else _named_in_text(blocks))
+        return Layout(lines[: max(first - 1, 0)], _named_from_above(blocks, above, names), notes)
+    return Layout(lines[:first], _named_in_headings(blocks) if named else _named_in_text(blocks), notes)
+
+
+def _split_off_notes(lines: list[str]) -> tuple[list[str], list[str]]:
+    """Meet puts its notes first, and then the transcript under a heading of its own."""
+    headings = [place for place, line in enumerate(lines) if _TRANSCRIPT_HEADING.fullmatch(line)] or [0]
+    first = max(place for place in headings if place <= headings[0] + MAX_TITLE_LINES)
+    return lines[:first], lines[first:]
 
 
 def _without_title(headings: dict[int, Heading]) -> dict[int, Heading]:
@@ -147,6 +158,8 @@ def _read(source: Source, reading: Reading) -> Iterator[Item]:
     utterances = [Utterance(speaker=said.speaker, text=" ".join(said.text.split())) for _, said in turns]
     if not utterances:
         raise source.error(None, "it has names and times, but no words that we can find; try --from text")
+    if layout.notes:
+        log.info("%s: left out the %d lines of notes above the transcript", source.name, len(layout.notes))
     _check_header(source, layout.header, utterances)
     # A time every few minutes does not place any turn.
     if 2 * sum(heading is not None for heading, _ in turns) <= len(turns):

@@ -48,8 +48,11 @@ def _heading(line: str) -> Heading | None:
     if not (match := _NAME_FIRST.fullmatch(line)):
         return None
     gap = match["gap"]
-    marked = gap[-1] in "[(" or "  " in gap or "\t" in gap or match["name"][0] == "[" or match["end"] is not None
-    return Heading(bare(match["name"]), match["start"], match["end"], match["rest"], marked)
+    marked = gap[-1] in "[(" or "  " in gap or "\t" in gap or match["name"][0] in "[(" or match["end"] is not None
+    # One pair of brackets may hold both the name and the time.
+    is_bracketed = match["name"][0] in "[(" and not re.search(r"[\])]", match["name"])
+    name = match["name"][1:].strip() if is_bracketed else bare(match["name"])
+    return Heading(name, match["start"], match["end"], match["rest"], marked)
 
 
 def headings_in(lines: Sequence[str], with_names: bool = True) -> dict[int, Heading]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 # Anything longer before a colon is a sentence, unless it recurs or reads as a display name.
 NAME_WORDS, NAME_LETTERS = 5, 60
+LONE_NAME_WORDS = 3  # A file's only label is a name in small letters if it has at most so many words.
 NEARLY_ALL = 0.9
 MAX_TURN = 400  # Where most lines have no label, there are at most this many words per label, on average.
 OPENING_LINES = 20  # Such a file has its first label among these lines.
@@ -72,7 +73,8 @@ def _with_colons(lines: Sequence[str]) -> dict[str, Said]:
     def is_speaker(name: str) -> bool:
         recurs = counts[name] > 1 and (most or is_short(name) and name.split()[0].lower() not in _NOT_NAMES)
         one_word = most and " " not in name and name.lower() not in _NOT_NAMES
-        return is_display_name(name) or recurs or one_word or nearly_all and is_short(name)
+        is_short_enough = is_short(name) and (len(labelled) > 1 or len(name.split()) <= LONE_NAME_WORDS)
+        return is_display_name(name) or recurs or one_word or nearly_all and is_short_enough
 
     names = set(filter(is_speaker, counts))
     labels = {line: said for line, said in labelled if said.speaker in names}

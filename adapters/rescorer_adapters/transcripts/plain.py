@@ -55,7 +55,7 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
 
 def rewrite(text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
     def label(name: str) -> str:
-        return f"{written_label(name)}: "
+        return f"{written_label(name)}: " if name else ""
 
     return rewritten([text], revisions, PLAIN, label, line_break_of(text))[0]
 

@@ -18,7 +18,10 @@ from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, ONLY_
 
 _PLAYER_CODE = re.compile(r"\{(?=\\|\w:)|\\(?=[Nnh])")  # as in {\an8} and \N, which players follow in both formats
 _SRT_MARKUP = re.compile(rf"<(?=\s*/?\s*[\w>][^<>]*>|[/\w>])|--(?=>)|{_PLAYER_CODE.pattern}")
+_LABEL_END = re.compile(r":(?=\s|$)")
 _AMPERSAND = re.compile(r"&#?\w+;?")
+# A cue's timing, and the line above it with its name or number.
+_CUE_HEAD = re.compile(r"(?:(?!WEBVTT)[^\r\n\ufeff]+(?:\r\n|\r|\n))?[^\r\n\ufeff]*-->[^\r\n]*(?:\r\n|\r|\n)?\Z")
 _REFERENCE = r"&#?\w+;"
 _VOICE_TAG = re.compile(r"<v(?:\.[^\s<>]*)?\s+(?=[^<>]*>)")
 
@@ -88,7 +91,7 @@ def _labelled(cues: list[tuple[str, Cue]]) -> Iterator[list[str]]:
 
 def _unlabelled(payloads: list[list[str]]) -> Iterator[list[str]]:
     for lines, looks_labelled in zip(payloads, _looks_labelled(payloads), strict=True):
-        yield [line.replace(": ", f":{WORD_JOINER} ") for line in lines] if looks_labelled else lines
+        yield [_LABEL_END.sub(rf"\g<0>{WORD_JOINER}", line) for line in lines] if looks_labelled else lines
 
 
 def rewrite(is_vtt: bool, text: str, revisions: Sequence[Revision], source: Source, _: Reading) -> str:
@@ -111,8 +114,51 @@ def rewrite(is_vtt: bool, text: str, revisions: Sequence[Revision], source: Sour
 
     pieces = _split_at_payloads(text)
     payloads = rewritten(pieces[1::2], revisions, markup, label, line_break, new_cue)
+    blank = {
+        _timing_before(head) for head, payload in zip(pieces[::2], pieces[1::2], strict=False) if _is_blank(payload)
+    }
+    unchanged = set(pieces[1::2])
     pieces[1::2] = _carried_on(pieces[1::2], payloads, line_break)
-    return "".join(pieces)
+    pieces = _split_at_payloads("".join(pieces))  # Added turns have become cues of their own.
+    pieces[1::2] = [payload if payload in unchanged else _with_voices_closed(payload) for payload in pieces[1::2]]
+    labels = {label(label_of(u)).strip() for revision in revisions for u in (revision.original, *revision.parts)}
+    return "".join(_without_emptied(pieces, blank, labels))
+
+
+def _timing_before(head: str) -> str:
+    return head.rstrip().splitlines()[-1]
+
+
+def _is_blank(payload: str) -> bool:
+    return not TAG.sub("", payload).strip()
+
+
+def _without_emptied(pieces: list[str], blank: set[str], labels: set[str]) -> Iterator[str]:
+    """Leave out the cues that have lost all their words. `blank` has the timings of those that never had any.
+
+    A cue's name for its speaker moves to the next cue if that has none, as it may be the only one that names them.
+    """
+    kept_head, name = None, ""
+    for head, payload in zip(pieces[::2], [*pieces[1::2], None], strict=False):
+        if kept_head is not None:  # It takes the place of the blank lines that followed the emptied cue.
+            head = kept_head + head.lstrip("\r\n") if payload is not None or head.strip() else kept_head
+        if payload is None:
+            yield head
+        elif (_is_blank(payload) or payload.strip() in labels) and _timing_before(head) not in blank:
+            kept_head, name = _CUE_HEAD.sub("", head), name if _is_blank(payload) else payload.strip() + " "
+        else:
+            has_name = any(payload.startswith(label) for label in labels if label)
+            yield head + (payload if has_name else name + payload)
+            kept_head, name = None, ""
+
+
+def _with_voices_closed(payload: str) -> str:
+    """A voice needs its end tag unless it takes the whole cue."""
+    before, *voices = re.split(f"(?={_VOICE_TAG.pattern})", payload)
+    if len(voices) + bool(before.strip()) < 2:
+        return payload
+    closed = (voice if "</v>" in voice else f"{voice.rstrip()}</v>{voice[len(voice.rstrip()) :]}" for voice in voices)
+    return before + "".join(closed)
 
 
 def _split_at_payloads(text: str) -> list[str]:

@@ -71,7 +71,8 @@ class VisibleText:
     def find(self, words: Sequence[str], cursor: int) -> list[range | None]:
         """Locate each of an utterance's words from the cursor on. They are taken in one run if they stand in one."""
         places: list[range | None] = []
-        at = cursor
+        # Notes above the first turn may hold its words one by one.
+        at = cursor = cursor or max(self._search(" ".join(words), 0), 0) if words else cursor
         for word in words:
             start = self._search(word, at)
             places.append(None if start < 0 else range(start, at := start + len(word)))

@@ -33,12 +33,18 @@ class HubFolder:
         if (path / TOKENISER).is_file():
             _json(path / TOKENISER)
 
-    def checkpoint(self) -> Checkpoint:
+    def check_architecture(self) -> None:
+        """Raise `Unsupported` if the configuration shows a model that we do not run ourselves."""
         config = self._config
         if config.get("model_type") not in FAMILY or config.get("hidden_act", "silu") != "silu":
             raise Unsupported(f"the architecture {quoted(config.get('model_type'))}")
         if "quantization_config" in config:
             raise Unsupported("a quantised folder")
+        self._frequencies()
+
+    def checkpoint(self) -> Checkpoint:
+        self.check_architecture()
+        config = self._config
         heads, window = config["num_attention_heads"], config["max_position_embeddings"]
         if config.get("use_sliding_window", True):
             window = min(window, config.get("sliding_window") or window)
@@ -55,7 +61,7 @@ class HubFolder:
             key_heads=config.get("num_key_value_heads") or heads,
             window=window,
             epsilon=config["rms_norm_eps"],
-            frequencies=self._frequencies(config.get("head_dim") or config["hidden_size"] // heads),
+            frequencies=self._frequencies(),
             interleaved=False,
             names=[name for name, (_, key) in places.items() if not key.endswith(DERIVED)],
             tensor=tensor,
@@ -79,7 +85,8 @@ class HubFolder:
             raise RescorerError("the weights lack the output layer; is a file missing?")
         return places
 
-    def _frequencies(self, head_size: int) -> np.ndarray:
+    def _frequencies(self) -> np.ndarray:
+        head_size = self._config.get("head_dim") or self._config["hidden_size"] // self._config["num_attention_heads"]
         # Where a configuration has both, Transformers follows the older name.
         rope = self._config | (self._config.get("rope_scaling") or self._config.get("rope_parameters") or {})
         if rope.get("partial_rotary_factor", 1) != 1:

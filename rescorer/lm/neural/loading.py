@@ -5,11 +5,12 @@ import os
 import threading
 from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
 from rescorer.core.cpus import usable_cores
-from rescorer.core.errors import RescorerError
+from rescorer.core.errors import RescorerError, log
 from rescorer.io.folders import PathLike
 from rescorer.lm.neural.checkpoint import Unsupported
 from rescorer.lm.neural.prefix_cache import PrefixCache
@@ -25,7 +26,7 @@ MIN_WINDOW = 16
 MAX_CAUSE_LETTERS = 200  # A library's error message is cut to this length.
 _loading = threading.Lock()
 
-HUB = "hf://"
+HUB, CONFIG = "hf://", "config.json"
 HUB_FILES = ["*.json", "model*.safetensors", "tokenizer.model", "merges.txt"]  # No code and no pickles are downloaded.
 GGUF_MAGIC = b"GGUF"
 WEIGHT_SUFFIXES = (".safetensors", ".bin")
@@ -84,17 +85,31 @@ def _loaded(path: Path, identity: str, threads: int) -> Pretrained:
     try:
         network, tokeniser = _on_onnx_runtime(path, threads)
     except Unsupported as unusual:
-        try:
-            from rescorer.lm.neural import torch_network
-        except ImportError:
-            raise RescorerError(f"{unusual} needs the extra `transformers`") from None
-        network, tokeniser = torch_network.load(path)
+        network, tokeniser = _torch_network(unusual).load(path)
     if network.window < MIN_WINDOW:
         raise RescorerError(f"a window of {network.window} tokens is too short")
     (trial,) = PrefixCache(network).log_probs(tokeniser.start, [(tokeniser.last, *tokeniser.line("A: yes"))])
     if not np.isfinite(trial).all():
         raise RescorerError("the model's scores are not finite; its weights are damaged")
     return Pretrained(path, identity, network, tokeniser)
+
+
+def _torch_network(unusual: Unsupported) -> ModuleType:
+    try:
+        from rescorer.lm.neural import torch_network
+    except ImportError:
+        raise RescorerError(f"{unusual} needs the extra `transformers`") from None
+    return torch_network
+
+
+def _check_configuration(folder: Path) -> None:
+    """Refuse a model whose configuration already shows that it cannot be used."""
+    from rescorer.lm.neural.hub_folder import HubFolder
+
+    try:
+        HubFolder(folder).check_architecture()
+    except Unsupported as unusual:
+        _torch_network(unusual).check_configuration(folder)
 
 
 def _on_onnx_runtime(path: Path, threads: int) -> tuple[Network, Tokeniser]:
@@ -113,7 +128,7 @@ def located(given: PathLike) -> Path:
     if not path.exists():
         raise RescorerError(f"no such file or folder (a hub model is named {HUB}OWNER/NAME)")
     if path.is_dir():
-        if (path / "config.json").is_file():
+        if (path / CONFIG).is_file():
             return path.absolute()
         files = sorted(path.glob("*.gguf"))
         if len(files) != 1:
@@ -144,6 +159,12 @@ def _downloaded(name: str) -> Path:
 
     parts = name.split("/", 2)
     repository, file = "/".join(parts[:2]), "".join(parts[2:])
+    if not file:
+        _check_configuration(Path(huggingface_hub.hf_hub_download(repository, CONFIG)).parent)
+    elif not file.lower().endswith(".gguf"):
+        raise RescorerError("a single file must be a GGUF file; for other weights, name the model without the file")
+    if not isinstance(huggingface_hub.try_to_load_from_cache(repository, file or "model.safetensors"), str):
+        log.info("fetching the pretrained model %s from Hugging Face", name)
     if file:
         return Path(huggingface_hub.hf_hub_download(repository, file))
     return Path(huggingface_hub.snapshot_download(repository, allow_patterns=HUB_FILES))

@@ -26,6 +26,16 @@ STORED_MASKS = ("attn.bias", "attention.bias", "masked_bias", "causal_mask", "in
 WINDOWS = ("max_position_embeddings", "max_seq_len", "sliding_window", "window_size")
 
 
+def check_configuration(folder: Path) -> None:
+    """Refuse a model that Transformers has no causal class for, without reading its weights."""
+    transformers.logging.set_verbosity_error()
+    config = transformers.AutoConfig.from_pretrained(folder, trust_remote_code=False, local_files_only=True)
+    kind = type(config)
+    is_encoder = kind in transformers.MODEL_FOR_MASKED_LM_MAPPING and not getattr(config, "is_decoder", False)
+    if is_encoder or kind not in transformers.MODEL_FOR_CAUSAL_LM_MAPPING:
+        raise RescorerError(f"{quoted(config.model_type)} is not a causal language model")
+
+
 def load(path: Path) -> tuple[Network, Tokeniser]:
     """Load a model in float32, because some overflow in float16."""
     transformers.logging.set_verbosity_error()

@@ -10,6 +10,7 @@ pytest.importorskip("onnxruntime")
 
 import rescorer
 from rescorer import RescorerError
+from rescorer.lm.neural import loading
 from rescorer.lm.neural.loading import load
 from rescorer.lm.neural.prompt import about_text
 from support import process
@@ -85,11 +86,37 @@ def test_only_a_named_hub_model_is_downloaded(tmp_path, monkeypatch):
 
     path, asked = gguf_file(tmp_path / "tiny.gguf"), []
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", lambda *names: asked.append(names) or path)
+    monkeypatch.setattr(loading, "_check_configuration", lambda folder: None)
     monkeypatch.setattr(huggingface_hub, "snapshot_download", lambda name, **_: asked.append(name) or tmp_path)
     with pytest.raises(RescorerError, match="hf://OWNER/NAME"):
         load("owner/name")
     assert load("hf://owner/name").path == load("hf://owner/name/q4/tiny.gguf").path == path
-    assert asked == ["owner/name", ("owner/name", "q4/tiny.gguf")]
+    assert asked == [("owner/name", "config.json"), "owner/name", ("owner/name", "q4/tiny.gguf")]
+
+
+@pytest.mark.parametrize(
+    "config, has_transformers, cause",
+    [
+        ({"model_type": "gpt2", "architectures": ["GPT2LMHeadModel"]}, False, "needs the extra `transformers`"),
+        ({"model_type": "bert", "architectures": ["BertForMaskedLM"]}, False, "not a causal"),
+        ({"model_type": "t5", "is_encoder_decoder": True}, False, "not a causal"),
+        ({"model_type": "roberta"}, True, "not a causal"),
+        ({"model_type": "own", "auto_map": {"AutoConfig": "own.Config"}}, True, "needs code of its own"),
+    ],
+)
+def test_a_hub_model_is_refused_from_its_configuration(config, has_transformers, cause, tmp_path, monkeypatch):
+    import huggingface_hub
+
+    if has_transformers:
+        pytest.importorskip("transformers")
+    else:
+        monkeypatch.setitem(sys.modules, "rescorer.lm.neural.torch_network", None)
+        monkeypatch.delattr("rescorer.lm.neural.torch_network", raising=False)
+    (path := tmp_path / "config.json").write_text(json.dumps(config))
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", lambda *_: path)
+    monkeypatch.setattr(huggingface_hub, "snapshot_download", lambda *_, **__: pytest.fail("weights were fetched"))
+    with pytest.raises(RescorerError, match=cause):
+        load("hf://owner/name")
 
 
 @pytest.mark.parametrize(
