@@ -59,6 +59,8 @@ SECTIONS = {
     "leakage": "speakers:leakage",
     "speakers-speed": "speakers:speed",
     "doubts": "confidence:doubts",
+    "page-speed": "file_speed:opening_page",
+    "same-speed": "file_speed:giving_back",
     "lattices": "accuracy:lattices",
     "ablation": "accuracy:ablation",
     "perplexity": "word_models:perplexities",

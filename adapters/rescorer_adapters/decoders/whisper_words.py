@@ -4,7 +4,7 @@ Entries are compared in units: words, or characters where the script has no spac
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 from rescorer.core.records import Seconds, Utterance, timed_words, times_by_letters
@@ -102,13 +102,10 @@ class WordList:
             places.update(() if differs else zip(range(gone.start, gone.stop), range(put.start, put.stop), strict=True))
         edges = list(accumulate(map(len, by_group), initial=0))
         next_group = next_unit = 0
-        for number, (first, last) in enumerate(zip(edges, edges[1:], strict=False)):
-            start = places.get(first)
-            if (
-                start is not None
-                and first < last
-                and all(places.get(at) == start + at - first for at in range(first, last))
-            ):
+        for number, (first, last) in enumerate(pairwise(edges)):
+            start = places.get(first, -1)
+            stays = first < last and all(places.get(at) == start + at - first for at in range(first, last))
+            if stays:
                 if next_group < number or next_unit < start:
                     yield _Change(slice(next_group, number), slice(next_unit, start), True)
                 next_group, next_unit = number + 1, start + last - first
@@ -157,15 +154,12 @@ class WordList:
         is_spaced = self._has_spaces and units[0].opens_word and not has_unspaced(text[:1])
         entry[self._key] = f" {text}" if is_spaced else text
         for key in entry.keys() & CONFIDENCES:
-            entry[key] = min(
-                (other[key] for other in like if isinstance(other.get(key), int | float)), default=entry[key]
-            )
-        if start is None or end is None:
-            return entry
-        times = [round(start, DIGITS), round(end, DIGITS)]
-        return entry | (
-            {"timestamp": times} if "timestamp" in entry else dict(zip(("start", "end"), times, strict=True))
-        )
+            values = [other[key] for other in like if isinstance(other.get(key), int | float)]
+            entry[key] = min(values, default=entry[key])
+        if start is not None and end is not None:
+            start, end = round(start, DIGITS), round(end, DIGITS)
+            entry |= {"timestamp": [start, end]} if "timestamp" in entry else {"start": start, "end": end}
+        return entry
 
 
 def _span(entries: Sequence[Json]) -> tuple[Seconds | None, Seconds | None]:

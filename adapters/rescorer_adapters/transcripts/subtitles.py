@@ -13,8 +13,9 @@ from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
 from rescorer_adapters.common import clock
 from rescorer_adapters.transcripts.labels import Said, turns_in
+from rescorer_adapters.transcripts.subtitle_rewriting import rewrite
 from rescorer_adapters.transcripts.subtitle_syntax import MEANT_AS_TIMING, ONLY_VOICES_NOTE, TAG, WORD_JOINER
-from rescorer_adapters.transcripts.subtitle_writing import rewrite, write_srt, write_vtt
+from rescorer_adapters.transcripts.subtitle_writing import write_srt, write_vtt
 
 _TIME = r"(?:\d{1,9}:)?\d{1,2}:\d{1,2}(?:[.,]\d{1,6})?"
 _TIMING = re.compile(rf"({_TIME})\s*-->\s*({_TIME})(\s|$)")

@@ -5,8 +5,8 @@ import { byId } from "./dom.js";
 import { isTyping } from "./editor.js";
 import { meetingOf, secondsOf } from "./lines.js";
 import { isPlaying, isPlayingOn, playedMeeting, position } from "./player.js";
-import { highlight, wordElement } from "./rows.js";
-import { selection } from "./selection.js";
+import { highlight, rowAt, showSelection, wordElement } from "./rows.js";
+import { selection, setSelection } from "./selection.js";
 import { currentLines } from "./work.js";
 
 const VIEW_MARGIN = 0.15; // The text scrolls when the word is within this share of the view's top or bottom.
@@ -39,14 +39,14 @@ export function followSpeech() {
   highlight("spoken", shown);
   // A single doubt is played without moving the selection, and so is anything while the reader types.
   if (!shown || isTyping() || (isPlaying() ? !isPlayingOn() : document.activeElement !== byId("position"))) return;
-  if (line !== selection.line || word !== selection.word) {
-    const markHere = (mark) => mark.first <= word && rowShows(shown, mark);
-    select({ line, word, mark: currentLines()[line].marks.findLast(markHere)?.id }, { scroll: false, listen: false });
-  }
+  const isShown = (mark) => rowAt(line).querySelector(`[data-mark="${mark.id}"]`);
+  const mark = currentLines()[line].marks.findLast((mark) => mark.first <= word && isShown(mark))?.id;
+  // The panel is made anew only for another doubt, so that its buttons do not vanish under the pointer.
+  if (mark !== selection.mark) select({ line, word, mark }, { scroll: false, listen: false });
+  setSelection({ line, word, mark });
+  showSelection({ scroll: false });
   if (performance.now() - scrolledAt > SCROLL_WAIT_MS) keepInView(shown);
 }
-
-const rowShows = (word, mark) => word.closest(".text").querySelector(`[data-mark="${mark.id}"]`);
 
 export function watchScrolling() {
   for (const name of ["wheel", "touchmove"]) {
