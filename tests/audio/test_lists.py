@@ -42,7 +42,9 @@ def test_a_beam_gives_only_its_differences_in_words():
 
 
 def test_an_unsure_word_gets_a_search_of_its_own_in_which_equal_wordings_add_up():
-    whisper = Scripted(("tank behind the", -1.0), ("bank behind the", -2.0), ("Bank behind a", -2.0))
+    whisper = Scripted(
+        (" tank behind the", -1.0), (" bank behind the", -2.0), (" Bank behind a", -2.0), ("ir tank behind", -2.0)
+    )
     odds = pytest.approx(np.log(2) - 1 - STRETCH_DISCOUNT)
     assert found(["Move the tank behind the house."], whisper, ["tank"]) == [Alternative(2, 3, ("bank",), odds)]
 

@@ -5,6 +5,7 @@ import json
 import os
 import signal
 from contextlib import closing, suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -119,7 +120,9 @@ def test_each_sentence_is_decided_soon_after_its_end(tiny, monkeypatch):
 
 def _live_command():
     require_tiny()
-    command = process("transcribe", "-", "--raw", "16000,1", *OPTIONS)
+    # A shell starts a job in the background with Ctrl-C ignored, and the command would inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL) if os.name == "posix" else None
+    command = process("transcribe", "-", "--raw", "16000,1", *OPTIONS, preexec_fn=heed_ctrl_c)
     command.stdin.write(as_raw(np.pad(samples_of()[: round(4.5 * RATE)], (0, 2 * RATE))))
     command.stdin.flush()
     assert json.loads(command.stdout.readline())["text"].startswith("Good morning")

@@ -11,6 +11,7 @@ from rescorer.core.records import SECONDS_PER_WORD, Seconds, Utterance, best_tex
 from rescorer.core.text.tokenise import count_words
 from rescorer.io.formats import Item
 from rescorer.io.inputs import MALFORMED
+from rescorer.io.service_errors import failure_in
 from rescorer.io.source import Source
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -53,6 +54,24 @@ def guarded(source: Source, line: int | None, read: Callable[..., Iterable[Utter
         if isinstance(error, TypeError | AttributeError):
             return [source.error(line, f"a field is null or of the wrong type ({error})")]
         return [source.error(line, f"a record lacks {error}" if isinstance(error, KeyError) else error)]
+
+
+def values_of(source: Source) -> Iterator[tuple[int, Any]]:
+    """Yield the numbered values, in which a null field counts as a missing one, apart from a service's failures."""
+    has_values = False
+    for line, value in source.json_values(without_nulls=True):
+        if not (failure := failure_in(value)):
+            has_values = True
+            yield line, value
+        elif has_values:
+            log.warning("%s:%d: %s; the transcript may be cut short", source.name, line, failure)
+        else:
+            raise source.error(line, failure)
+
+
+def each_json(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Iterator[Item]:
+    for line, value in values_of(source):
+        yield from guarded(source, line, read, value)
 
 
 def has_objects(value: Any, *keys: str) -> bool:

@@ -1,4 +1,4 @@
-"""Read a file's JSON values, which may be a service's saved messages."""
+"""Read a live recogniser's saved messages."""
 
 import json
 import re
@@ -8,24 +8,10 @@ from typing import Any
 from rescorer.core.errors import log, quoted
 from rescorer.core.records import Utterance, best_text
 from rescorer.io.formats import Item, LiveReader
-from rescorer.io.service_errors import failure_in
 from rescorer.io.source import Source
-from rescorer_adapters.common.fields import guarded
+from rescorer_adapters.common.fields import guarded, values_of
 
 _TIME_KEY = re.compile(r'"\w*(start|offset|time)\w*":', re.IGNORECASE)
-
-
-def values_of(source: Source) -> Iterator[tuple[int, Any]]:
-    """Yield the numbered values, in which a null field counts as a missing one, apart from a service's failures."""
-    has_values = False
-    for line, value in source.json_values(without_nulls=True):
-        if not (failure := failure_in(value)):
-            has_values = True
-            yield line, value
-        elif has_values:
-            log.warning("%s:%d: %s; the transcript may be cut short", source.name, line, failure)
-        else:
-            raise source.error(line, failure)
 
 
 def live_values_of(source: Source) -> Iterator[tuple[int, Any]]:
@@ -36,11 +22,6 @@ def live_values_of(source: Source) -> Iterator[tuple[int, Any]]:
             yield line, value
         if _TIME_KEY.search(text):
             seen.add(text)
-
-
-def each_json(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Iterator[Item]:
-    for line, value in values_of(source):
-        yield from guarded(source, line, read, value)
 
 
 def each_message(source: Source, read: Callable[[Any], Iterable[Utterance]]) -> Iterator[Item]:

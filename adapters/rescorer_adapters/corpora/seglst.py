@@ -6,7 +6,7 @@ from typing import Any
 
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Reading
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 
 
 def _utterances(segment: dict[str, Any]) -> Iterator[Utterance]:
@@ -39,7 +39,7 @@ def _write(results: Sequence[Utterance], _: Reading) -> Iterator[str]:
 FORMAT = Format(
     "seglst",
     lambda source: any("session_id" in value and isinstance(value.get("words"), str) for value in source.json_head),
-    lambda source, _: messages.each_json(source, _utterances),
+    lambda source, _: fields.each_json(source, _utterances),
     _write,
     suffixes=(".seglst",),
     priority=6,

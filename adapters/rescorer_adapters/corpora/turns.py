@@ -7,7 +7,7 @@ from rescorer.core.errors import RescorerError
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 
 # The keys are in lower case and without underscores.
 _LISTS = ("segments", "diarization", "turns", "speakers", "speakersegments", "content")
@@ -55,7 +55,7 @@ def _turns(value: dict[str, Any]) -> Iterator[Utterance]:
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     if reading.wanted != "speakers":
         raise source.error(None, "it says who spoke when and has no words; give it with --speakers")
-    return fields.scoped(source, messages.each_json(source, _turns))
+    return fields.scoped(source, fields.each_json(source, _turns))
 
 
 FORMAT = Format("turns", _detect, _read, priority=7)

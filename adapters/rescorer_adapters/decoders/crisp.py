@@ -7,7 +7,7 @@ from rescorer.core.errors import log
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.common.words import Word, timed_word
 from rescorer_adapters.decoders.whisper import Segment, utterances_of
 
@@ -44,5 +44,5 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 FORMAT = Format(
-    "crisp", _detect, lambda source, _: messages.each_json(source, _utterances), holds="hypotheses", priority=5
+    "crisp", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5
 )

@@ -10,7 +10,7 @@ from rescorer.core.errors import RescorerError
 from rescorer.core.records import Hypothesis, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, listed, transcript
 
@@ -72,7 +72,7 @@ def _utterances(
 def _read(source: Source, reading: Reading) -> Iterator[Item]:
     seen: Counter[str] = Counter()
     names = _recording_names(source)
-    return messages.each_json(source, lambda line: _utterances(line, reading, names, seen))
+    return fields.each_json(source, lambda line: _utterances(line, reading, names, seen))
 
 
 FORMAT = Format("nemo", lambda source: any(map(_is_theirs, source.json_head)), _read, holds="hypotheses", priority=6)

@@ -6,7 +6,7 @@ from typing import Any
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.common.words import timed_word
 from rescorer_adapters.decoders.whisper import Segment, utterances_of
 
@@ -29,5 +29,5 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 FORMAT = Format(
-    "parakeet", _detect, lambda source, _: messages.each_json(source, _utterances), holds="hypotheses", priority=5
+    "parakeet", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5
 )

@@ -8,7 +8,7 @@ from rescorer.core.records import SECONDS_PER_WORD, Utterance, best_text
 from rescorer.core.text.tokenise import count_words
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import clock, fields, messages
+from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.words import timed_word
 
 UNITS = (1, 100, fields.MILLISECONDS)  # So many make a second.
@@ -40,7 +40,7 @@ def _unit(utterances: Sequence[Utterance]) -> int:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    items = list(messages.each_json(source, _utterances))
+    items = list(fields.each_json(source, _utterances))
     utterances = [item for item in items if isinstance(item, Utterance)]
     unit = 1 if any(map(_is_export, source.json_head)) else _unit(utterances)
     for utterance in utterances:

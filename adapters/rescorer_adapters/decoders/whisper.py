@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import clock, fields, messages
+from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.fields import has_objects, moment, optional
 from rescorer_adapters.common.word_pieces import joined, written_words
 from rescorer_adapters.common.words import Word, by_pause, by_speaker, transcript
@@ -122,7 +122,7 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.scoped(source, clock.in_file_order(source, messages.each_json(source, _utterances)))
+    return fields.scoped(source, clock.in_file_order(source, fields.each_json(source, _utterances)))
 
 
 FORMAT = Format("whisper", _detect, _read, holds="hypotheses", priority=4, rewrite=rewrite)

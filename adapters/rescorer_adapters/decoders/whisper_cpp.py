@@ -7,7 +7,7 @@ from typing import Any
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import clock, fields, messages
+from rescorer_adapters.common import clock, fields
 from rescorer_adapters.common.words import Word
 from rescorer_adapters.decoders.whisper import Segment, utterances_of
 
@@ -54,7 +54,7 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return iter(clock.in_file_order(source, messages.each_json(source, _utterances)))
+    return iter(clock.in_file_order(source, fields.each_json(source, _utterances)))
 
 
 FORMAT = Format("whisper-cpp", _detect, _read, holds="hypotheses", priority=5)

@@ -7,7 +7,7 @@ from rescorer.core.errors import log, quoted
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.decoders.whisper import Segment, segment_of, utterances_of
 
 
@@ -42,7 +42,7 @@ def _read(source: Source, _: Reading) -> Iterator[Item]:
             clients.setdefault(message.get("uid"), _Client()).take(message["segments"])
         return []
 
-    yield from messages.each_json(source, take)  # Only for its errors.
+    yield from fields.each_json(source, take)  # Only for its errors.
     for client in clients.values():
         for segment in client.unfinished:
             log.warning(

@@ -7,7 +7,7 @@ from rescorer.core.errors import RescorerError, quoted
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
 _PARTS = ("utterances", "sentences", "paragraphs")
@@ -59,7 +59,7 @@ def _utterances(value: dict[str, Any]) -> list[Utterance]:
 
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
-    return fields.scoped(source, messages.each_json(source, _utterances))
+    return fields.scoped(source, fields.each_json(source, _utterances))
 
 
 FORMAT = Format(

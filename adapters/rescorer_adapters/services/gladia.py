@@ -49,7 +49,7 @@ def _of_messages(values: list[dict[str, Any]]) -> Iterator[Utterance]:
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
     if not any(map(_is_live, source.json_head)):
-        return messages.each_json(source, _utterances)
+        return fields.each_json(source, _utterances)
     values = [value for _line, value in messages.live_values_of(source) if _is_live(value)]
     return messages.finished(source, fields.guarded(source, None, _of_messages, values))
 

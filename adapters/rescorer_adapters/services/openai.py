@@ -10,7 +10,7 @@ from rescorer.core.errors import log, quoted
 from rescorer.core.records import Utterance
 from rescorer.io.formats import Format, Item, Reading
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 
 SEGMENT, DELTA, DONE = (f"transcript.text.{kind}" for kind in ("segment", "delta", "done"))
 
@@ -43,7 +43,7 @@ class _Events:
 
 def _read(source: Source, _: Reading) -> Iterator[Item]:
     events = _Events()
-    yield from fields.scoped(source, messages.each_json(source, events.utterances))
+    yield from fields.scoped(source, fields.each_json(source, events.utterances))
     if text := " ".join("".join(events.deltas).split()):
         log.warning("%s: it lacks its closing event, so the text may be cut short: %s", source.name, quoted(text))
         yield Utterance(text=text)

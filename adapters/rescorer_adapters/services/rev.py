@@ -7,7 +7,7 @@ from rescorer.core.records import Utterance
 from rescorer.core.text.sentences import split_punctuation
 from rescorer.io.formats import Format
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, by_pause, transcript
 
@@ -48,6 +48,4 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
         yield from (transcript(run, speaker=_speaker(monologue)) for run in by_pause(words))
 
 
-FORMAT = Format(
-    "rev", _detect, lambda source, _: messages.each_json(source, _utterances), holds="hypotheses", priority=5
-)
+FORMAT = Format("rev", _detect, lambda source, _: fields.each_json(source, _utterances), holds="hypotheses", priority=5)

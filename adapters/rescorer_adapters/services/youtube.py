@@ -6,7 +6,7 @@ from typing import Any
 from rescorer.core.records import Seconds, Utterance
 from rescorer.io.formats import Format
 from rescorer.io.source import Source
-from rescorer_adapters.common import fields, messages
+from rescorer_adapters.common import fields
 from rescorer_adapters.common.fields import MILLISECONDS
 from rescorer_adapters.common.word_pieces import written_words
 from rescorer_adapters.common.words import Word, transcript
@@ -47,4 +47,4 @@ def _utterances(value: dict[str, Any]) -> Iterator[Utterance]:
         yield transcript(written_words(_text(event), _pieces(event["segs"], start, end)), start=start, end=end)
 
 
-FORMAT = Format("youtube", _detect, lambda source, _: messages.each_json(source, _utterances), priority=5)
+FORMAT = Format("youtube", _detect, lambda source, _: fields.each_json(source, _utterances), priority=5)
