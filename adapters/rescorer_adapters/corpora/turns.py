@@ -39,11 +39,13 @@ def _is_turn(item: Any) -> bool:
 
 def _detect(source: Source) -> bool:
     items = [item for value in source.json_head for item in _items(value)]
-    return bool(items) and all(map(_is_turn, items))
+    return 2 * sum(map(_is_turn, items)) > len(items)
 
 
 def _turns(value: dict[str, Any]) -> Iterator[Utterance]:
     for turn in map(_flat, _items(value)):
+        if not _is_turn(turn):
+            raise RescorerError("a turn needs a start, an end or a duration, and a speaker")
         start, end = fields.number(_first(turn, _STARTS)), fields.optional(_first(turn, _ENDS))
         end = start + fields.number(turn["duration"]) if end is None else end
         if end < start:
