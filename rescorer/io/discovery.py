@@ -103,14 +103,15 @@ class UnknownFormat(RescorerError):
 
 def recognised(source: Source, options: ReadOptions) -> Found:
     """Give a file with its format, or else what lies in its envelope if a reader knows that."""
-    if no_input(source) or options.format and not (source.is_json or without_event_syntax(source) is not source):
+    if no_input(source) or options.format in ("jsonl", PLAIN_TEXT):
         return source, format_of(source, options)
     source = without_event_syntax(source)
     content: Source | None = source
     for _ in range(MAX_ENVELOPES):
         if content is None or not content.json_head:
             break
-        if _is_known_json(content, options):
+        # A file with words of its own is no envelope, but what lies in one must be known for certain.
+        if _is_known_json(content, options) or content is source and not options.format and jsonl.may_be_ours(source):
             return content, format_of(content, options)
         if failure := next(filter(None, map(failure_in, content.json_head)), None):
             raise source.error(None, failure)
@@ -120,8 +121,8 @@ def recognised(source: Source, options: ReadOptions) -> Found:
 
 def _is_known_json(source: Source, options: ReadOptions) -> bool:
     if options.format:
-        return options.format == "jsonl" or named(options.format).detect(source)
-    return jsonl.is_plainly_ours(source) or claimant(source) is not None or jsonl.may_be_ours(source)
+        return named(options.format).detect(source)
+    return jsonl.is_plainly_ours(source) or claimant(source) is not None
 
 
 def format_of(source: Source, options: ReadOptions) -> Format | None:

@@ -133,6 +133,12 @@ def test_an_envelope_or_a_stream_of_events_gives_what_it_holds(name, tmp_path):
     assert said(path) == "café hello"
 
 
+def test_an_envelope_with_json_of_an_unknown_shape_is_refused(tmp_path):
+    path = written(tmp_path, [{"data": [{"text": "café hello", "who": "Ann", "from_ms": 1000}]}])
+    with pytest.raises(RescorerError, match="a format that we do not know"):
+        rescorer.read(path)
+
+
 def test_an_envelope_is_never_given_back_without_its_cover(tmp_path, cli):
     result = cli("rescore", written(tmp_path, [{"output": SAVED["whisper"][0]}]), "--to", "same")
     assert result.code == 1 and "envelope" in result.err[-1]
