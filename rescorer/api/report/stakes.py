@@ -4,10 +4,18 @@ from collections.abc import Sequence
 
 from rapidfuzz.distance import Levenshtein
 
-from rescorer.core.text.critical import NEGATIONS, figures_in, is_figure, names_among, negations_in, stem_of
-from rescorer.core.text.frequency import RARE, zipf
+from rescorer.core.text.critical import (
+    NEGATIONS,
+    figures_in,
+    is_acronym,
+    is_capitalised_name,
+    is_figure,
+    negations_in,
+    stem_of,
+)
+from rescorer.core.text.frequency import COMMON, RARE, is_likely_name, zipf
 from rescorer.core.text.normalise import normalised_words
-from rescorer.core.text.sentences import has_case, split_punctuation
+from rescorer.core.text.sentences import ends_sentence, has_case, split_punctuation
 from rescorer.core.text.tokenise import fold_word
 
 # These are read as numbers, but are nearly always other words: "oh well", "the one that", "a second look".
@@ -56,4 +64,15 @@ def _changes_name(previous: str, present: list[str], other: list[str]) -> bool:
     """The transcript has a name that would go, or a name would take the place of a rare word."""
     old, new = ({stem_of(word) for word in side} for side in (present, other))
     has_rare_word = any(zipf(stem) < RARE and stem.isalpha() for stem in old - new)
-    return bool(names_among(previous, present) - new or has_rare_word and names_among(previous, other) - old)
+    return bool(_names_in(previous, present) - new or has_rare_word and _names_in(previous, other) - old)
+
+
+def _names_in(previous: str, words: Sequence[str]) -> set[str]:
+    """Give the stems of the acronyms, and of the words with a capital that are no ordinary ones."""
+    names = set()
+    for before, word in zip([previous, *words], words, strict=False):
+        stem = stem_of(word)
+        is_capitalised = is_capitalised_name(word, ends_sentence(before) and zipf(stem) >= RARE)
+        if is_acronym(word) or is_capitalised and (zipf(stem) < COMMON or is_likely_name(stem)):
+            names.add(stem)
+    return names

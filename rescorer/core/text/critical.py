@@ -3,8 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from rescorer.core.text.frequency import COMMON, RARE, is_likely_name, zipf
-from rescorer.core.text.sentences import ends_sentence, split_punctuation
+from rescorer.core.text.sentences import split_punctuation
 
 NEGATIONS = frozenset("not no never none nothing nobody neither nor without cannot".split())
 _UNIT = re.compile(
@@ -41,14 +40,3 @@ def is_capitalised_name(word: str, opens_sentence: bool) -> bool:
 def stem_of(word: str) -> str:
     """Give a written word in lower case, without its marks or an ending after an apostrophe."""
     return re.split("['\u2019]s?$", split_punctuation(word).bare)[0].lower()
-
-
-def names_among(previous: str, words: Sequence[str]) -> set[str]:
-    """Give the stems of the acronyms, and of the words with a capital that are no ordinary ones."""
-    names = set()
-    for before, word in zip([previous, *words], words, strict=False):
-        stem = stem_of(word)
-        is_capitalised = is_capitalised_name(word, ends_sentence(before) and zipf(stem) >= RARE)
-        if is_acronym(word) or is_capitalised and (zipf(stem) < COMMON or is_likely_name(stem)):
-            names.add(stem)
-    return names

@@ -99,7 +99,7 @@ export function chooseFiles(files) {
   load(chosenFiles.get(meeting));
 }
 
-export function seek(time) {
+function seek(time) {
   for (const track of tracks) track.currentTime = Math.max(time - shift, 0);
   if (isPlaying()) play(undefined, stopTime);
 }
